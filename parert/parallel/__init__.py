@@ -1,0 +1,1 @@
+"""The process grid, failing together, and budgets of threads and memory."""

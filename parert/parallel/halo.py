@@ -1,0 +1,55 @@
+"""Exchange of the rows that one rank owns and others read."""
+
+import numpy as np
+from mpi4py import MPI
+
+from parert.parallel.arrays import Floats, Ints
+
+
+class Halo:
+    """The layout of arrays that hold a rank's own rows first and its ghost rows after them.
+
+    A row may be one number or a block of them: a block travels in one message, which is why
+    this is not a ``VecScatter``. Every method is collective.
+
+    Args:
+        comm: The ranks, which own consecutive ranges of the global rows.
+        owned: How many rows this rank owns.
+        ghosts: The global numbers, ascending, of other ranks' rows that this rank reads.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, owned: int, ghosts: Ints) -> None:
+        starts = np.cumsum([0, *comm.allgather(owned)])
+        bounds = np.searchsorted(ghosts, starts)
+        ranks = range(comm.size)
+        wanted = comm.alltoall([ghosts[bounds[r] : bounds[r + 1]] - starts[r] for r in ranks])
+        self.comm = comm
+        self.owned = owned
+        self.size = owned + len(ghosts)
+        self.total = int(starts[-1])
+        self.global_rows = np.concatenate([starts[comm.rank] + np.arange(owned), ghosts])
+        self._lent = [(r, rows) for r, rows in enumerate(wanted) if len(rows)]
+        self._borrowed = [
+            (r, slice(owned + bounds[r], owned + bounds[r + 1]))
+            for r in ranks
+            if bounds[r] < bounds[r + 1]
+        ]
+
+    def update(self, values: Floats) -> None:
+        """Overwrite the ghost rows by their owners' values."""
+        outgoing = [(r, values[rows]) for r, rows in self._lent]
+        self._exchange(outgoing, [(r, values[rows]) for r, rows in self._borrowed])
+
+    def accumulate(self, values: Floats) -> None:
+        """Add the ghost rows to their owners' rows."""
+        incoming = [(r, values[rows]) for r, rows in self._lent]
+        self._exchange([(r, values[rows]) for r, rows in self._borrowed], incoming)
+        for (_, rows), (_, received) in zip(self._lent, incoming, strict=True):
+            values[rows] += received
+
+    def _exchange(
+        self, outgoing: list[tuple[int, Floats]], incoming: list[tuple[int, Floats]]
+    ) -> None:
+        requests = [self.comm.Irecv(buffer, rank) for rank, buffer in incoming]
+        requests += [self.comm.Isend(buffer, rank) for rank, buffer in outgoing]
+        MPI.Request.Waitall(requests)

@@ -1,0 +1,66 @@
+"""The cores and the memory that a job may use."""
+
+import logging
+import os
+import resource
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mpi4py import MPI
+from threadpoolctl import threadpool_info, threadpool_limits
+
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def thread_budget(comm: MPI.Intracomm) -> Iterator[None]:
+    """Keep the threads of the loaded libraries within this rank's share of cores. Collective."""
+    mine = _own_cores()
+    with _node(comm) as node:
+        share = max(1, min(len(mine), len(set().union(*node.allgather(mine))) // node.size))
+    asked = max((pool["num_threads"] for pool in threadpool_info()), default=1)
+    if asked > share:
+        _log.info("Using %d thread(s) per rank, not %d: there are no more cores", share, asked)
+    with threadpool_limits(share if asked > share else None):
+        yield
+
+
+def peak_memory_mib(comm: MPI.Intracomm) -> float:
+    """Return the sum of the ranks' largest resident memory so far. Collective."""
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return float(comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit))
+
+
+def memory_per_rank(comm: MPI.Intracomm) -> float:
+    """Return the bytes that a rank may use on the tightest node. Collective."""
+    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with _node(comm) as node:
+        share = min([physical, *_cgroup_limits()]) / node.size
+    return float(comm.allreduce(share, MPI.MIN))
+
+
+@contextmanager
+def _node(comm: MPI.Intracomm) -> Iterator[MPI.Comm]:
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    yield node
+    node.Free()
+
+
+def _own_cores() -> set[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
+
+
+def _cgroup_limits() -> Iterator[int]:
+    """Yield the memory limits of this process's control group and of those above it."""
+    membership = Path("/proc/self/cgroup")
+    for line in membership.read_text().splitlines() if membership.exists() else []:
+        _, controller, group = line.split(":", 2)
+        name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controller)
+        for folder in (Path(group), *Path(group).parents) if name else ():
+            limit = Path(f"/sys/fs/cgroup/{controller}/{folder}/{name}")
+            if os.access(limit, os.R_OK) and (text := limit.read_text().strip()).isdigit():
+                yield int(text)
