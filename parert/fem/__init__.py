@@ -1,0 +1,1 @@
+"""Lagrange and Raviart-Thomas finite elements on distributed simplex meshes."""

@@ -1,0 +1,1 @@
+"""Simplex meshes: building with Gmsh, distributing with DMPlex, cell geometry."""

@@ -1,0 +1,136 @@
+"""Meshes of the ground below a surface, with a vertex at each given point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import gmsh
+import numpy as np
+
+from parert.mesh.session import extract_cells, gmsh_session
+from parert.mesh.simplices import Mesh
+from parert.mesh.sizing import Sizing
+from parert.mesh.topography import Topography
+from parert.parallel.arrays import Flags, Floats
+
+
+@dataclass(frozen=True)
+class Box:
+    """Horizontal bounds and then bounds of depth below the surface. They may be infinite."""
+
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+
+def mesh_ground(
+    points: Floats,
+    topography: Topography,
+    sizing: Sizing,
+    radius: float,
+    boxes: Sequence[Box] = (),
+) -> Mesh:
+    """Mesh the ground to ``radius`` from the origin, sideways and downwards.
+
+    Args:
+        points: Distinct positions on or below the surface, which become vertices.
+        topography: The surface.
+        sizing: The cell sizes around ``points``.
+        radius: Half the width of the mesh, and its depth.
+        boxes: Bodies whose faces the mesh follows. The cells of ``boxes[i]`` get region
+            i + 1; of two that overlap, the later one holds.
+    """
+    dimension = points.shape[1]
+    # Gmsh's tolerances are absolute, so it works in units of the cell size.
+    unit = float(np.median(sizing.sizes))
+    whole = Box((-radius,) * (dimension - 1) + (0.0,), (radius,) * dimension)
+    with gmsh_session():
+        builder = (_Section if dimension == 2 else _Volume)(topography, unit, radius)
+        solids = {}
+        for region, box in enumerate([whole, *boxes]):
+            low, high = np.maximum(box.low, whole.low), np.minimum(box.high, whole.high)
+            if (low < high).all():
+                solids[region] = (dimension, builder.add_box(low, high))
+        drawn = builder.drawn(points)
+        tools = [*list(solids.values())[1:], *((0, tag) for tag in _add_points(drawn / unit))]
+        _, pieces = gmsh.model.occ.fragment([solids[0]], tools)
+        region_of = {
+            tag: region for region, parts in zip(solids, pieces, strict=False) for _, tag in parts
+        }
+        # Free copies of the points carry the size fields: fragments renumber the embedded ones.
+        centres = [_add_points(positions / unit) for positions in (drawn, points)]
+        gmsh.model.occ.synchronize()
+        builder.generate(*(sizing.add_field(tags, unit) for tags in centres))
+        vertices, cells, regions = extract_cells(dimension, region_of)
+
+    def is_far(facets: Floats) -> Flags:
+        middle = facets.mean(axis=1)
+        on_wall = np.abs(middle[:, :-1]).max(axis=1) > radius * (1 - 1e-9)
+        return on_wall | (middle[:, -1] < -radius / 2)
+
+    return Mesh.from_cells(vertices * unit, cells, regions, is_far)
+
+
+def _add_points(positions: Floats) -> list[int]:
+    padded = np.pad(positions, ((0, 0), (0, 3 - positions.shape[1])))
+    return [gmsh.model.occ.addPoint(*position) for position in padded.tolist()]
+
+
+@dataclass(frozen=True)
+class _Builder:
+    topography: Topography
+    unit: float
+    radius: float
+
+
+class _Section(_Builder):
+    """Draws a 2D ground as it is, from polygons that follow the surface."""
+
+    def drawn(self, points: Floats) -> Floats:
+        return points
+
+    def add_box(self, low: Floats, high: Floats) -> int:
+        outline = np.vstack(
+            [self._profile(low[0], high[0], low[1]), self._profile(low[0], high[0], high[1])[::-1]]
+        )
+        corners = _add_points(outline / self.unit)
+        occ = gmsh.model.occ
+        sides = [occ.addLine(a, b) for a, b in zip(corners, np.roll(corners, -1), strict=True)]
+        return int(occ.addPlaneSurface([occ.addCurveLoop(sides)]))
+
+    def generate(self, drawn_field: int, true_field: int) -> None:
+        gmsh.model.mesh.field.setAsBackgroundMesh(true_field)
+        gmsh.model.mesh.generate(2)
+
+    def _profile(self, left: float, right: float, depth: float) -> Floats:
+        if depth >= self.radius:
+            return np.array([[left, -self.radius], [right, -self.radius]])
+        kinks = self.topography.points[: 0 if self.topography.is_flat else None, 0]
+        margin = 1e-4 * self.unit
+        x = np.r_[left, kinks[(kinks > left + margin) & (kinks < right - margin)], right]
+        return np.c_[x, self.topography(x[:, None]) - depth]
+
+
+class _Volume(_Builder):
+    """Draws a 3D ground flat, lifts the meshes of its faces, and only then fills them.
+
+    Bending a finished mesh would be simpler, but turns thin tetrahedra inside out.
+    """
+
+    def drawn(self, points: Floats) -> Floats:
+        return np.c_[points[:, :2], -self.topography.depth(points)]
+
+    def add_box(self, low: Floats, high: Floats) -> int:
+        corner = np.array([low[0], low[1], -high[2]])
+        return int(gmsh.model.occ.addBox(*corner / self.unit, *(high - low) / self.unit))
+
+    def generate(self, drawn_field: int, true_field: int) -> None:
+        mesh = gmsh.model.mesh
+        mesh.field.setAsBackgroundMesh(drawn_field)
+        mesh.generate(2)
+        tags, coordinates, _ = mesh.getNodes(returnParametricCoord=False)
+        nodes = coordinates.reshape(-1, 3)
+        lift = self.topography(nodes[:, :2] * self.unit) / self.unit
+        nodes[:, 2] += lift
+        for tag, node in zip(tags[lift != 0].tolist(), nodes[lift != 0].tolist(), strict=True):
+            mesh.setNode(tag, node, [])
+        mesh.field.setAsBackgroundMesh(true_field)
+        mesh.generate(3)

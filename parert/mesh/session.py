@@ -1,0 +1,58 @@
+"""Starting Gmsh quietly, and taking its mesh out as arrays."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import gmsh
+import numpy as np
+
+from parert.mesh.simplices import in_local_order
+from parert.parallel.arrays import Floats, Ints
+from parert.parallel.errors import InputError
+
+_OPTIONS = {
+    "General.Terminal": 0,
+    # One thread makes the mesh the same in every run.
+    "General.NumThreads": 1,
+    # Delaunay: the frontal default can leave the surroundings of embedded points unrefined.
+    "Mesh.Algorithm": 5,
+    "Mesh.MeshSizeFromPoints": 0,
+    "Mesh.MeshSizeExtendFromBoundary": 0,
+    # Sizes are integrated along curves: Gmsh's own 1e-9 would cost more than all the rest.
+    "Mesh.LcIntegrationPrecision": 1e-4,
+}
+
+
+@contextmanager
+def gmsh_session() -> Iterator[None]:
+    """Run a block with a fresh Gmsh, and report Gmsh's failures as bad input."""
+    if gmsh.isInitialized():
+        raise InputError("Gmsh is already in use: call gmsh.finalize() before parert meshes")
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        for name, value in _OPTIONS.items():
+            gmsh.option.setNumber(name, value)
+        yield
+    except Exception as error:
+        # Gmsh raises plain Exceptions; anything more specific is not its doing.
+        if type(error) is not Exception:
+            raise
+        raise InputError(f"Gmsh cannot mesh this geometry: {error}") from error
+    finally:
+        gmsh.finalize()
+
+
+def extract_cells(dimension: int, region_of: Mapping[int, int]) -> tuple[Floats, Ints, Ints]:
+    """Return the points, cells and regions of Gmsh's mesh; regions go by entity tag."""
+    tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+    points = np.zeros((int(tags.max()) + 1, dimension))
+    points[tags] = coordinates.reshape(-1, 3)[:, :dimension]
+    simplex = {2: 2, 3: 4}[dimension]
+    cells, regions = [], []
+    for _, entity in gmsh.model.getEntities(dimension):
+        nodes = gmsh.model.mesh.getElementsByType(simplex, entity)[1]
+        if not len(nodes):
+            raise InputError("Gmsh left a part of the ground without cells; try another cell size")
+        cells.append(nodes.astype(np.int64).reshape(-1, dimension + 1))
+        regions.append(np.full(len(cells[-1]), region_of.get(entity, 0)))
+    return in_local_order(points, np.vstack(cells), np.concatenate(regions))

@@ -1,0 +1,86 @@
+"""A whole mesh of triangles or tetrahedra, and the geometry of its cells."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from parert.parallel.arrays import Flags, Floats, Ints, distinct_rows
+
+INTERIOR, SURFACE, FAR = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """A conforming simplex mesh, held by one rank.
+
+    Attributes:
+        points: Vertex coordinates, (vertices, dimension).
+        cells: Vertex numbers, (cells, dimension + 1).
+        boundary: For the facet opposite each vertex of each cell: INTERIOR, SURFACE or FAR.
+        regions: For each cell, 0 or the number, from 1, of the body that it lies in.
+    """
+
+    points: Floats
+    cells: Ints
+    boundary: Ints
+    regions: Ints
+
+    @classmethod
+    def from_cells(
+        cls, points: Floats, cells: Ints, regions: Ints, is_far: Callable[[Floats], Flags]
+    ) -> "Mesh":
+        """Mark the boundary; ``is_far`` gets its facets' corners, (facets, corner, axis)."""
+        facets = facet_vertices(cells)
+        _, which = distinct_rows(np.sort(facets, axis=2).reshape(-1, facets.shape[2]))
+        outer = (np.bincount(which)[which] == 1).reshape(cells.shape)
+        boundary = np.full(cells.shape, INTERIOR, dtype=np.int8)
+        boundary[outer] = np.where(is_far(points[facets[outer]]), FAR, SURFACE)
+        return cls(points, cells, boundary, regions)
+
+    @property
+    def dimension(self) -> int:
+        """2 for triangles, 3 for tetrahedra."""
+        return int(self.points.shape[1])
+
+    def centroids(self) -> Floats:
+        """Return the centre of each cell."""
+        return self.points[self.cells].mean(axis=1)
+
+    def nearest_vertices(self, positions: Floats) -> Ints:
+        """Return the vertex that is nearest to each position."""
+        return cKDTree(self.points).query(positions)[1]
+
+
+def facet_corners(dimension: int) -> Ints:
+    """Return the corners of a cell's facets; facet i lies opposite corner i."""
+    return np.array([np.delete(np.arange(dimension + 1), i) for i in range(dimension + 1)])
+
+
+def facet_vertices(cells: Ints) -> Ints:
+    """Return the vertices of every facet of every cell, (cells, facets, corners)."""
+    return cells[:, facet_corners(cells.shape[1] - 1)]
+
+
+def signed_volumes(corners: Floats) -> Floats:
+    """Return the oriented volumes of cells with the given corners, (cells, corner, axis)."""
+    return np.linalg.det(corners[:, 1:] - corners[:, :1]) / math.factorial(corners.shape[2])
+
+
+def barycentric_gradients(corners: Floats) -> Floats:
+    """Return the gradient of each barycentric coordinate, (cells, corner, axis)."""
+    rest = np.linalg.inv(corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
+    return np.concatenate([-rest.sum(axis=1, keepdims=True), rest], axis=1)
+
+
+def in_local_order(points: Floats, cells: Ints, regions: Ints) -> tuple[Floats, Ints, Ints]:
+    """Renumber so that neighbours are close in memory, and leave out unused points."""
+    order = cKDTree(points[cells].mean(axis=1)).indices
+    cells = cells[order]
+    used, first_use = np.unique(cells, return_index=True)
+    kept = used[np.argsort(first_use)]
+    renumbered = np.empty(len(points), dtype=np.int64)
+    renumbered[kept] = np.arange(len(kept))
+    return points[kept], renumbered[cells], regions[order]
