@@ -1,0 +1,84 @@
+"""The capacitance matrix C = I + J H / beta."""
+
+import numpy as np
+import scipy.linalg
+from mpi4py import MPI
+from scipy.linalg import blas
+
+from parert.inverse.jacobian import StoredRows
+from parert.parallel.arrays import Floats, chunks
+from parert.parallel.errors import SolveError
+from parert.parallel.grid import sum_in_place
+
+# Rows of H in one GEMM: enough for full speed, few enough to waste little above the diagonal.
+_PANEL_ROWS = 192
+
+
+class Capacitance:
+    """J H, whole on every rank, and the Cholesky factor of C for one beta at a time.
+
+    One M x M array holds both: the factor overwrites one triangle, and J H survives in the
+    other. Creating and factoring are collective.
+
+    Args:
+        jacobian: J.
+        smoothed: H^T, for an H = S^-1 J^T with a symmetric S.
+    """
+
+    def __init__(self, jacobian: StoredRows, smoothed: StoredRows) -> None:
+        self._world = jacobian.grid.world
+        # The transpose is in Fortran order, which LAPACK works on without a copy.
+        self._packed = _symmetric_product(jacobian, smoothed).T
+        self._diagonal = self._packed.diagonal().copy()
+
+    def gram_times(self, vector: Floats) -> Floats:
+        """Return J H v."""
+        correction = (self._diagonal - self._packed.diagonal()) * vector
+        return blas.dsymv(1.0, self._packed, vector, lower=False) + correction
+
+    def factor(self, beta: float) -> None:
+        """Factor C for this beta."""
+        packed = self._packed
+        for panel in chunks(len(packed), _PANEL_ROWS):
+            below = slice(panel.stop, None)
+            np.divide(packed[panel, below].T, beta, out=packed[below, panel])
+            upper = np.triu(packed[panel, panel], 1)
+            packed[panel, panel] = upper + upper.T / beta
+        np.fill_diagonal(packed, 1 + self._diagonal / beta)
+        _, info = scipy.linalg.lapack.dpotrf(packed, lower=True, clean=False, overwrite_a=True)
+        if self._world.allreduce(info != 0 or not np.isfinite(packed.diagonal()).all(), MPI.LOR):
+            raise SolveError(
+                f"the capacitance matrix is not positive definite at beta = {beta:.3g}: "
+                "beta is too small for double precision"
+            )
+
+    def solve(self, vector: Floats) -> Floats:
+        """Return C^-1 v for the beta that was factored last."""
+        halfway = blas.dtrsv(self._packed, vector, lower=True)
+        return blas.dtrsv(self._packed, halfway, lower=True, trans=1)
+
+
+def _symmetric_product(left: StoredRows, right: StoredRows) -> Floats:
+    """Return left right^T on every rank, computing about half of it.
+
+    Panels of ``right`` travel round the groups. A group multiplies panel p of any group by
+    its own panels from p on, so all have equal work; symmetry gives the rest.
+    """
+    grid = left.grid
+    ring, mine = grid.across, left.share
+    product = np.zeros((left.count, left.count))
+    for panel in chunks(-(-left.count // grid.groups), _PANEL_ROWS):
+        own = np.ascontiguousarray(right.block[panel])
+        rows = slice(min(mine.start + panel.start, mine.stop), mine.stop)
+        later = slice(min(mine.start + panel.stop, mine.stop), mine.stop)
+        for shift in range(grid.groups):
+            source = (ring.rank + shift) % grid.groups
+            theirs = range(left.count)[grid.share(left.count, source)][panel]
+            visitor = own
+            if shift:
+                visitor = np.empty((len(theirs), own.shape[1]))
+                ring.Sendrecv(own, (ring.rank - shift) % grid.groups, 0, visitor, source)
+            columns = slice(theirs.start, theirs.stop)
+            product[rows, columns] = left.block[panel.start :] @ visitor.T
+            product[columns, later] = product[later, columns].T
+    return sum_in_place(grid.world, product)

@@ -1,0 +1,235 @@
+"""Algorithm 2, the Gauss-Newton iteration, with the safeguards that measured data need."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from parert.inverse.beta import step_for_fit
+from parert.inverse.jacobian import Action, weighted
+from parert.inverse.misfit import Misfit
+from parert.inverse.regulariser import Regulariser, parameters
+from parert.inverse.saddle import Linearisation
+from parert.inverse.steps import SOLVERS, Iteration
+from parert.inverse.stopping import stop_reason
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError, SolveError, fail_together
+from parert.parallel.timing import Stopwatch
+
+_log = logging.getLogger(__name__)
+
+PHASES = ("forward", "jacobian", "h", "capacitance", "cholesky", "minres", "solve")
+_LINE_SEARCH_TRIALS = 6
+# The part of the decrease that the slope promises which a step must deliver.
+_SUFFICIENT_DECREASE = 0.1
+
+
+class ForwardModel(Protocol):
+    """All that the inversion asks of a forward model. Both methods are collective."""
+
+    def predict(self, model: Floats, /) -> Floats:
+        """Return all M data, on every rank, for this rank's part of the parameters."""
+
+    def jacobian(self, model: Floats, /) -> Floats | Action:
+        """Return the derivative at the model that was predicted last.
+
+        Either an array of this group's rows (``grid.share(M)``) by this rank's parameters,
+        which the inversion may overwrite, or an object with ``matvec`` and ``rmatvec``.
+        """
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How the inversion runs.
+
+    Attributes:
+        beta: The regulariser's weight; None lowers it until chi2 meets its target.
+        target_chi2: The fit at which to stop; None, with a fixed beta, takes ``max_steps``.
+        max_steps: The most Gauss-Newton steps.
+        solver: The name of the step solver.
+        tolerance: The relative residual of each step.
+        line_search: Shorten steps until the objective falls.
+        iteration: How MINRES runs.
+    """
+
+    beta: float | None = None
+    target_chi2: float | None = 1.0
+    max_steps: int = 20
+    solver: str = "woodbury"
+    tolerance: float = 1e-3
+    line_search: bool = True
+    iteration: Iteration = field(default_factory=Iteration)
+
+    def __post_init__(self) -> None:
+        for name in ("beta", "target_chi2", "max_steps", "tolerance"):
+            value = getattr(self, name)
+            if value is not None and not 0 < value < np.inf:
+                raise InputError(f"{name} must be positive and finite, not {value}")
+        if self.beta is None and self.target_chi2 is None:
+            raise InputError("beta can be chosen only for a target_chi2")
+        if self.solver not in SOLVERS:
+            raise InputError(f"no solver {self.solver!r}; choose from {', '.join(SOLVERS)}")
+
+
+@dataclass(frozen=True)
+class Step:
+    """The record of one Gauss-Newton step; ``length`` is the part of it that was taken."""
+
+    chi2: float
+    beta: float
+    iterations: int
+    length: float
+    seconds: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """This rank's part of the final model, its data, and how the iteration went."""
+
+    model: Floats
+    predicted: Floats
+    chi2: float
+    start_chi2: float
+    steps: list[Step]
+    stop_reason: str
+
+
+def gauss_newton(
+    forward: ForwardModel,
+    misfit: Misfit,
+    regulariser: Regulariser,
+    settings: Settings | None = None,
+    *,
+    start: Floats | float | None = None,
+    on_step: Callable[[Step], None] | None = None,
+) -> Solution:
+    """Minimise the squared residuals plus beta times the regulariser. Collective.
+
+    The iteration begins at ``start``, by default the reference model, and calls ``on_step``
+    after each step.
+    """
+    settings = settings or Settings()
+    with fail_together(regulariser.grid.world):
+        model = parameters(
+            regulariser.reference if start is None else start, regulariser.size, "the start model"
+        )
+    search = _Search(forward, misfit, regulariser, settings)
+    point = search.evaluate(model)
+    start_chi2 = point.chi2
+    _log.info("Start: chi2 %.4g", start_chi2)
+    steps: list[Step] = []
+    while not (
+        reason := stop_reason(
+            [start_chi2, *(step.chi2 for step in steps)],
+            stuck=bool(steps) and steps[-1].length == 0,
+            target=settings.target_chi2,
+            beta_is_free=settings.beta is None,
+            max_steps=settings.max_steps,
+        )
+    ):
+        point, step = search.advance(point, steps[-1] if steps else None)
+        steps.append(step)
+        regulariser.grid.collect_garbage()
+        if on_step:
+            on_step(step)
+    return Solution(point.model, point.predicted, point.chi2, start_chi2, steps, reason)
+
+
+@dataclass(frozen=True)
+class _Point:
+    model: Floats
+    predicted: Floats
+    residual: Floats
+    chi2: float
+
+
+class _Search:
+    def __init__(
+        self, forward: ForwardModel, misfit: Misfit, regulariser: Regulariser, settings: Settings
+    ) -> None:
+        self._forward, self._misfit, self._regulariser = forward, misfit, regulariser
+        self._settings = settings
+        self._grid = regulariser.grid
+        self._watch = Stopwatch()
+
+    def evaluate(self, model: Floats) -> _Point:
+        with self._watch("forward"):
+            predicted = np.array(self._forward.predict(model), dtype=float)
+        with fail_together(self._grid.world):
+            if predicted.shape != self._misfit.observed.shape:
+                raise InputError(
+                    f"the forward model gave data of shape {predicted.shape}, "
+                    f"but {self._misfit.observed.size} were observed"
+                )
+            if not np.isfinite(predicted).all():
+                raise SolveError("the forward model gave data that are not finite")
+        residual = self._misfit.residual(predicted)
+        return _Point(model, predicted, residual, self._grid.agree(float(np.mean(residual**2))))
+
+    def advance(self, point: _Point, last: Step | None) -> tuple[_Point, Step]:
+        """Take one step."""
+        beta, update, change, iterations = self._direction(point, last)
+        if self._settings.line_search:
+            point, length = self._line_search(point, beta, update, change)
+        else:
+            point, length = self.evaluate(point.model + update), 1.0
+        seconds = {phase: self._watch.seconds[phase] for phase in PHASES}
+        self._watch = Stopwatch()
+        return point, Step(point.chi2, beta, iterations, length, seconds)
+
+    def _direction(self, point: _Point, last: Step | None) -> tuple[float, Floats, Floats, int]:
+        """Return beta, dm, J dm and the iterations. J and H live no longer than this call."""
+        settings, regulariser = self._settings, self._regulariser
+        with self._watch("jacobian"):
+            scale = self._misfit.slope(point.predicted)
+            jacobian = weighted(
+                self._grid, self._forward.jacobian(point.model), scale, regulariser.size
+            )
+        deviation = point.model - regulariser.reference
+        problem = Linearisation(regulariser, jacobian, point.residual, deviation)
+        with self._watch("solve"):
+            solver = SOLVERS[settings.solver](problem, settings.iteration, self._watch)
+            if settings.beta is not None:
+                beta, update = settings.beta, solver.solve(settings.beta, settings.tolerance)
+            else:
+                aim, floor = self._ambition(point, last)
+                beta, update = step_for_fit(problem, solver, aim, floor, settings.tolerance)
+        return beta, update, jacobian.matvec(update), solver.iterations
+
+    def _ambition(self, point: _Point, last: Step | None) -> tuple[float, float | None]:
+        """Return the chi2 for a step to aim at, and the least beta that it may use.
+
+        A step that had to be shortened shows that the linearisation was trusted too far.
+        """
+        assert self._settings.target_chi2 is not None
+        trusted = last is None or last.length == 1
+        aim = max(self._settings.target_chi2, point.chi2 * (0.1 if trusted else 0.5))
+        return aim, None if last is None else last.beta / (100 if trusted else 2)
+
+    def _line_search(
+        self, point: _Point, beta: float, update: Floats, change: Floats
+    ) -> tuple[_Point, float]:
+        """Backtrack on the objective. Return the old point and 0 if no length lowers it."""
+        smoothed = self._regulariser.times(update)
+        cross = self._grid.dot(smoothed, point.model - self._regulariser.reference)
+        square = self._grid.dot(smoothed, update)
+        slope = 2 * (self._grid.agree(point.residual @ change) + beta * cross)
+        length = 1.0
+        for trials_left in reversed(range(_LINE_SEARCH_TRIALS if slope < 0 else 0)):
+            try:
+                trial = self.evaluate(point.model + length * update)
+            except SolveError as error:
+                if not trials_left:
+                    raise
+                _log.warning("Shortening the step, because %s", error)
+                length /= 4
+                continue
+            rise = len(change) * (trial.chi2 - point.chi2)
+            rise += beta * length * (2 * cross + length * square)
+            if rise <= _SUFFICIENT_DECREASE * length * slope:
+                return trial, length
+            parabola_minimum = -slope * length / (2 * (rise - slope * length))
+            length *= min(max(parabola_minimum, 0.2), 0.6)
+        return point, 0.0

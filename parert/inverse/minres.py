@@ -1,0 +1,127 @@
+"""PETSc's MINRES on shell operators, with a stopping test and a verdict of our own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from petsc4py import PETSc
+
+from parert.inverse.preconditioners import Map
+from parert.inverse.sparse import as_vectors
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import SolveError
+from parert.parallel.grid import ProcessGrid, broadcast_in_place
+from parert.parallel.options import default_options
+
+PREFIX = "step_"
+# Rounding lets MINRES's own estimate drift from the true residual; a restart mends that.
+_RESTARTS = 3
+_Reason = PETSc.KSP.ConvergedReason
+
+
+class NotConvergedError(SolveError):
+    """MINRES used up its iterations. ``solution`` is how far it came."""
+
+    def __init__(self, message: str, solution: Floats, iterations: int) -> None:
+        super().__init__(message)
+        self.solution = solution
+        self.iterations = iterations
+
+
+@dataclass(frozen=True)
+class Minres:
+    """Solves A x = b. Each group runs the same iteration on its copy of the vectors.
+
+    Attributes:
+        grid: The ranks. Every method is collective over all of them.
+        operator: x -> A x.
+        preconditioner: r -> P^-1 r.
+        euclidean: Measure residuals in the Euclidean norm, not in that of P^-1.
+        max_iterations: When to give up.
+    """
+
+    grid: ProcessGrid
+    operator: Map
+    preconditioner: Map
+    euclidean: bool
+    max_iterations: int
+
+    def norm(self, residual: Floats) -> float:
+        """Return the size of a residual."""
+        square = self.grid.dot(
+            residual, residual if self.euclidean else self.preconditioner(residual)
+        )
+        if not np.isfinite(square):
+            raise SolveError("MINRES met a value that is not finite in the Jacobian or the data")
+        if square < 0:
+            raise SolveError("MINRES found its preconditioner indefinite: beta may be too small")
+        return float(np.sqrt(square))
+
+    def solve(self, right_side: Floats, start: Floats, limit: float) -> tuple[Floats, int]:
+        """Return an x whose true residual is at most ``limit``, and the iterations it took."""
+        solution, iterations = start, 0
+        residual = right_side - self.operator(start)
+        for _ in range(_RESTARTS + 1):
+            change, more = self._iterate(residual, limit, self.max_iterations - iterations)
+            solution, iterations = solution + change, iterations + more
+            residual = right_side - self.operator(solution)
+            size = self.norm(residual)
+            if size <= limit:
+                return solution, iterations
+            if iterations >= self.max_iterations:
+                break
+        raise NotConvergedError(
+            f"MINRES stopped after {iterations} iterations with a true residual of {size:.3g}; "
+            f"it had to reach {limit:.3g}",
+            solution,
+            iterations,
+        )
+
+    def _iterate(self, right_side: Floats, limit: float, most: int) -> tuple[Floats, int]:
+        comm = self.grid.within
+        sizes = (len(right_side), PETSc.DECIDE)
+        matrix = PETSc.Mat().createPython((sizes, sizes), _Shell(self.operator), comm=comm)
+        matrix.setUp()
+        solver = PETSc.KSP().create(comm)
+        solver.setOptionsPrefix(PREFIX)
+        solver.setOperators(matrix)
+        solver.setType("minres")
+        solver.getPC().setType("python")
+        solver.getPC().setPythonContext(_Shell(self.preconditioner))
+        with default_options(PREFIX, {"ksp_max_it": most}):
+            solver.setFromOptions()
+        solver.setConvergenceTest(self._stopping_test(right_side, limit))
+        solution = np.zeros_like(right_side)
+        with as_vectors(comm, right_side, solution) as vectors:
+            solver.solve(*vectors)
+        iterations = solver.getIterationNumber()
+        solver.destroy()
+        matrix.destroy()
+        return broadcast_in_place(self.grid.across, solution), iterations
+
+    def _stopping_test(
+        self, right_side: Floats, limit: float
+    ) -> Callable[[PETSc.KSP, int, float], int]:
+        def test(solver: PETSc.KSP, iteration: int, estimate: float) -> int:
+            if self.euclidean:
+                current = solver.buildSolution()
+                estimate = self.norm(right_side - self.operator(current.array_r))
+                current.destroy()
+            estimate = self.grid.agree(estimate)
+            if not np.isfinite(estimate):
+                return int(_Reason.DIVERGED_NANORINF)
+            return int(_Reason.CONVERGED_ATOL if estimate <= limit else _Reason.ITERATING)
+
+        return test
+
+
+class _Shell:
+    """A map of arrays as the context of a Python matrix or preconditioner."""
+
+    def __init__(self, action: Map) -> None:
+        self._action = action
+
+    def mult(self, _: object, source: PETSc.Vec, target: PETSc.Vec) -> None:
+        target.array_w[:] = self._action(source.array_r)
+
+    apply = mult

@@ -1,0 +1,130 @@
+"""The H1 regulariser in mixed form."""
+
+from functools import cached_property
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from parert.fem.raviart_thomas import MixedSpace
+from parert.inverse.multigrid import BlockCycle
+from parert.inverse.sparse import SparseMatrix, as_vectors
+from parert.mesh.distribute import MeshPart
+from parert.mesh.simplices import INTERIOR
+from parert.parallel.arrays import Flags, Floats
+from parert.parallel.errors import InputError, SolveError, fail_together
+
+
+class Regulariser:
+    """The integral of grad(u) . W grad(u) + mass u^2, for a discontinuous u = m - m_ref.
+
+    It is u^T S u, with S = D Q^-1 D^T + B: Q is the Raviart-Thomas mass matrix for W^-1, D the
+    divergence and B the mass term. S is dense and never formed. Every method is collective,
+    and arrays hold this rank's part.
+
+    Args:
+        mesh: This rank's cells.
+        dirichlet: The boundary facets, (cells, facets), on which m = m_ref. On the others
+            the normal derivative of m - m_ref vanishes.
+        reference: m_ref, a number or one for each parameter.
+        weights: W, a number, one for each cell, or one for each cell and axis.
+        order: 0 for one parameter per cell; 1 for one at each corner of each cell.
+        lumped: Keep only the diagonal of Q.
+        mass: The weight of u^2, which must be positive if there is no Dirichlet facet.
+    """
+
+    def __init__(
+        self,
+        mesh: MeshPart,
+        dirichlet: Flags,
+        reference: Floats | float = 0.0,
+        *,
+        weights: Floats | float = 1.0,
+        order: int = 0,
+        lumped: bool = False,
+        mass: float = 0.0,
+    ) -> None:
+        self.grid = mesh.grid
+        outer = mesh.boundary != INTERIOR
+        with fail_together(self.grid.world):
+            if order not in (0, 1):
+                raise InputError(f"the regulariser's order is 0 or 1, not {order}")
+            if np.shape(dirichlet) != outer.shape:
+                raise InputError(f"dirichlet has shape {np.shape(dirichlet)}, not {outer.shape}")
+            by_axis = _weights_by_axis(np.asarray(weights, dtype=float), mesh)
+            self.size = len(outer) * (mesh.dimension + 1 if order else 1)
+            self.reference = parameters(reference, self.size, "the reference model")
+        pinned = self.grid.world.allreduce(bool((outer & dirichlet).any()), MPI.LOR)
+        if not (mass > 0 or (mass == 0 and pinned)):
+            raise InputError("the regulariser needs a Dirichlet facet or a positive mass term")
+        space = MixedSpace(mesh, order, closed=outer & ~dirichlet)
+        self.lumped = lumped
+        self.flux_size = space.flux_layout.owned
+        self.flux_functions_per_cell = space.flux_functions_per_cell
+        self.flux_mass = SparseMatrix(space.flux_mass(1 / by_axis, lumped))
+        self.divergence = SparseMatrix(space.divergence())
+        self.mass = SparseMatrix(space.scalar_mass(mass)) if mass else None
+
+    def flux(self, deviation: Floats) -> Floats:
+        """Return W grad(u), which is -Q^-1 D^T u."""
+        flux = np.zeros(self.flux_size)
+        source = -self.divergence.transposed_times(deviation)
+        solver = PETSc.KSP().create(self.grid.within)
+        solver.setOperators(self.flux_mass.petsc)
+        solver.setType("cg")
+        solver.getPC().setType("jacobi")
+        solver.setTolerances(rtol=1e-12)
+        with as_vectors(self.grid.within, source, flux) as vectors:
+            solver.solve(*vectors)
+        reason = self.grid.world.allreduce(solver.getConvergedReason(), MPI.MIN)
+        solver.destroy()
+        if reason < 0:
+            raise SolveError(f"CG failed on the regulariser's mass matrix (PETSc reason {reason})")
+        return flux
+
+    def times(self, deviation: Floats) -> Floats:
+        """Return S u."""
+        return self.mass_times(deviation) - self.divergence.times(self.flux(deviation))
+
+    def mass_times(self, deviation: Floats) -> Floats:
+        """Return B u."""
+        return self.mass.times(deviation) if self.mass else np.zeros_like(deviation)
+
+    @cached_property
+    def cycle(self) -> BlockCycle:
+        """An approximation of S^-1: multigrid on D diag(Q)^-1 D^T + B."""
+        scaled = self.divergence.petsc.copy()
+        with as_vectors(self.grid.within, 1 / self.flux_mass.diagonal()) as (inverse_diagonal,):
+            scaled.diagonalScale(R=inverse_diagonal)
+        gradient = self.divergence.petsc.transpose(PETSc.Mat())
+        laplacian = scaled.matMult(gradient)
+        if self.mass:
+            laplacian.axpy(1.0, self.mass.petsc)
+        cycle = BlockCycle(laplacian, self.grid)
+        for matrix in (laplacian, gradient, scaled):
+            matrix.destroy()
+        return cycle
+
+    def close(self) -> None:
+        """Destroy the matrices."""
+        for matrix in (self.flux_mass, self.divergence, self.mass):
+            if matrix:
+                matrix.close()
+
+
+def parameters(values: Floats | float, size: int, name: str) -> Floats:
+    """Return a finite number or array as an array of this rank's ``size`` parameters."""
+    if np.shape(values) not in ((), (size,)):
+        raise InputError(f"{name} has shape {np.shape(values)}; this rank has {size} parameters")
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} is not finite")
+    return np.full(size, values, dtype=float)
+
+
+def _weights_by_axis(weights: Floats, mesh: MeshPart) -> Floats:
+    shape = (len(mesh.corners), mesh.dimension)
+    if weights.shape not in ((), shape[:1], shape, (1, mesh.dimension)):
+        raise InputError(f"weights have shape {weights.shape}, not {shape[:1]} or {shape}")
+    if not (np.isfinite(weights) & (weights > 0)).all():
+        raise InputError("the regulariser's weights must be positive and finite")
+    return np.broadcast_to(weights[:, None] if weights.ndim == 1 else weights, shape)
