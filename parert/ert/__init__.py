@@ -1,0 +1,1 @@
+"""Electrical resistivity tomography: surveys, the forward model, field inversion."""

@@ -1,0 +1,140 @@
+"""The forward model: resistances, and their derivatives, from log conductivities."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from parert.ert.physics import Physics
+from parert.ert.potentials import PointSourceSolver
+from parert.ert.sensitivity import add_sensitivities
+from parert.ert.survey import combine
+from parert.parallel.arrays import Floats, Ints, chunks
+from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.grid import sum_in_place
+
+_SOURCES_PER_BLOCK = 64
+# Conductivities beyond e to this power, either way, are no ground's, and soon overflow.
+_LARGEST_LOGARITHM = 50.0
+
+
+class ResistanceModel:
+    """Predicts V / I for every reading, from one solve per electrode and equation.
+
+    The groups share out the solves, then exchange the potentials, so that each can compute
+    the sensitivities of any reading on its cells. Every method is collective.
+
+    Args:
+        physics: The equations.
+        vertices: The mesh vertex of each electrode.
+        readings: A, B, M and N as numbers of those electrodes, or REMOTE. The attribute may
+            be replaced at any time: the potentials serve every reading.
+    """
+
+    def __init__(self, physics: Physics, vertices: Ints, readings: Ints) -> None:
+        self.readings = readings
+        self._physics = physics
+        space = physics.space
+        self._grid, self._layout = space.mesh.grid, space.layout
+        self._dofs = space.owned_dofs_at(vertices)
+        self._sources = np.where(self._dofs >= 0, self._layout.global_rows[self._dofs], -1)
+        self._grid.within.Allreduce(MPI.IN_PLACE, self._sources, MPI.MAX)
+        self._assembler = space.assembler()
+        self._matrix: PETSc.Mat | None = None
+        self._solver: PointSourceSolver | None = None
+        self._model: Floats | None = None
+        self._potentials = self._table = np.empty(0)
+
+    def predict(self, model: Floats) -> Floats:
+        """Return the resistances for this rank's log conductivities; keep the potentials."""
+        shift = self._uniform_shift(model)
+        if shift is None:
+            self._solve(model, keep=True)
+        elif shift:
+            self._table *= np.exp(-shift)
+            self._potentials *= np.exp(-shift)
+        self._model = model.copy()
+        return combine(self._table, self.readings)
+
+    def predict_once(self, model: Floats) -> Floats:
+        """Return the resistances, without the memory that a Jacobian would need."""
+        self._solve(model, keep=False)
+        return combine(self._table, self.readings)
+
+    def jacobian(self, model: Floats) -> Floats:
+        """Return this group's rows of the derivative, on this rank's cells."""
+        self.predict(model)
+        readings = np.ascontiguousarray(self.readings[self._grid.share(len(self.readings))])
+        with fail_together(self._grid.world):
+            rows = np.zeros((len(readings), len(model)))
+        for equation, weight in enumerate(self._physics.weights):
+            add_sensitivities(
+                self._physics.elements(equation),
+                weight * np.exp(model),
+                self._physics.space.dofs,
+                self._potentials[equation],
+                readings,
+                rows,
+            )
+        return rows
+
+    def close(self) -> None:
+        """Destroy the solver and its matrix."""
+        if self._solver and self._matrix:
+            self._solver.close()
+            self._matrix.destroy()
+
+    def _uniform_shift(self, model: Floats) -> float | None:
+        """Return the constant by which ``model`` differs from the last one, if it is one."""
+        if self._model is None:
+            return None
+        change = model - self._model
+        most = self._grid.world.allreduce(change.max(initial=-np.inf), MPI.MAX)
+        least = self._grid.world.allreduce(change.min(initial=np.inf), MPI.MIN)
+        return float(most) if most == least and abs(most) < _LARGEST_LOGARITHM else None
+
+    def _solve(self, model: Floats, keep: bool) -> None:
+        self._model = None
+        count, weights = len(self._dofs), self._physics.weights
+        with fail_together(self._grid.world):
+            if not (np.abs(model) < _LARGEST_LOGARITHM).all():
+                raise SolveError("the model's resistivities left the range of 1e-21 to 1e21 ohm m")
+            # Freed first, so that two sets of potentials never coexist.
+            self._potentials = np.empty(0)
+            if keep:
+                self._potentials = np.zeros((len(weights), self._layout.size, count + 1))
+        self._table = np.zeros((count + 1, count + 1))
+        mine = np.flatnonzero(self._dofs >= 0)
+        failure = None
+        try:
+            for equation, sources, solutions in self._solutions(np.exp(model)):
+                self._table[mine, sources] += weights[equation] * solutions[self._dofs[mine]]
+                if keep:
+                    self._potentials[equation, : len(solutions), sources] = solutions
+        except SolveError as error:
+            # All ranks of this group are here; the other groups may have had no trouble.
+            failure = error
+        with fail_together(self._grid.world):
+            if failure:
+                raise failure
+        sum_in_place(self._grid.world, self._table)
+        for potentials in sum_in_place(self._grid.across, self._potentials):
+            self._layout.update(potentials)
+
+    def _solutions(self, conductivity: Floats) -> Iterator[tuple[int, slice, Floats]]:
+        """Solve for this group's share of the pairs of equation and electrode, in blocks."""
+        count = len(self._dofs)
+        share = self._grid.share(len(self._physics.weights) * count)
+        for equation in range(len(self._physics.weights)):
+            first = max(share.start - equation * count, 0)
+            last = min(share.stop - equation * count, count)
+            if first >= last:
+                continue
+            self._matrix = self._assembler.assemble(
+                self._physics.elements(equation), conductivity, into=self._matrix
+            )
+            self._solver = self._solver or PointSourceSolver(self._matrix, self._grid.within)
+            for block in chunks(last - first, _SOURCES_PER_BLOCK):
+                sources = slice(first + block.start, first + block.stop)
+                yield equation, sources, self._solver.solve(self._sources[sources])

@@ -1,0 +1,48 @@
+"""The coordinates in which a survey is modelled: a vertical section, or a centred volume."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.parallel.arrays import Floats
+
+# Electrodes form a line if it is this narrow for its length, and none steps aside from its
+# neighbour by more than this part of a spacing. Projecting then changes distances by < 2%.
+_LINE_WIDTH, _SIDESTEP = 0.03, 0.2
+
+
+@dataclass(frozen=True)
+class Frame:
+    """An origin, and the model's axes as rows in the user's x, y and z; the last points up."""
+
+    origin: Floats
+    axes: Floats
+
+    @classmethod
+    def around(cls, positions: Floats, spacing: float) -> "Frame":
+        """Choose a section if the positions form a line in plan, and a volume otherwise."""
+        mean = positions.mean(axis=0)
+        plan = positions[:, :2] - mean[:2]
+        along = np.linalg.eigh(plan.T @ plan)[1][:, 1] if plan.any() else np.array([1.0, 0.0])
+        along = along * np.sign(along[np.argmax(np.abs(along))])
+        ahead, aside = plan @ along, plan @ np.array([-along[1], along[0]])
+        sidestep = np.abs(np.diff(aside[np.argsort(ahead)])).max(initial=0)
+        is_line = sidestep <= _SIDESTEP * spacing and np.ptp(aside) <= max(
+            _LINE_WIDTH * np.ptp(ahead), _SIDESTEP * spacing
+        )
+        axes = np.array([[*along, 0.0], [0.0, 0.0, 1.0]]) if is_line else np.eye(3)
+        local = (positions - mean) @ axes.T
+        return cls(mean + (local.min(axis=0) + local.max(axis=0)) / 2 @ axes, axes)
+
+    @property
+    def dimension(self) -> int:
+        """2 for a section, 3 for a volume."""
+        return len(self.axes)
+
+    def to_local(self, positions: Floats) -> Floats:
+        """Turn the user's x, y and z into the model's coordinates."""
+        return (positions - self.origin) @ self.axes.T
+
+    def to_user(self, points: Floats) -> Floats:
+        """Turn the model's coordinates into the user's x, y and z."""
+        return self.origin + points @ self.axes

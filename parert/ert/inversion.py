@@ -1,0 +1,111 @@
+"""The inversion of a field survey."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from parert.ert.discretise import Discretisation, discretise
+from parert.ert.meshing import default_cell_size, survey_mesh
+from parert.ert.selection import Selection, relative_errors
+from parert.ert.site import Site
+from parert.ert.survey import Survey
+from parert.inverse.gauss_newton import Settings, Solution, Step, gauss_newton
+from parert.inverse.misfit import Misfit
+from parert.inverse.regulariser import Regulariser
+from parert.mesh.simplices import FAR, Mesh
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError, from_root
+from parert.parallel.resources import memory_per_rank
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """A finished inversion, whole.
+
+    Attributes:
+        survey: What was inverted.
+        site: Its geometry.
+        selection: Which readings were used.
+        mesh: The mesh, in the coordinates of ``site.frame``.
+        resistivity: The model, in ohm m for each cell.
+        misfit: The resistances that were used, and their errors.
+        solution: Their predictions, and the course of the iteration.
+        cell_size: The size of the cells at the electrodes.
+        groups: How many groups the ranks formed.
+    """
+
+    survey: Survey
+    site: Site
+    selection: Selection
+    mesh: Mesh
+    resistivity: Floats
+    misfit: Misfit
+    solution: Solution
+    cell_size: float
+    groups: int
+
+
+def invert(
+    survey: Survey,
+    comm: MPI.Intracomm,
+    settings: Settings,
+    *,
+    error: float | None = None,
+    cell_size: float | None = None,
+    groups: int | None = None,
+    on_step: Callable[[Step], None] | None = None,
+) -> Inversion | None:
+    """Find the smoothest model that fits a survey. Collective; rank 0 gets the result."""
+    site = from_root(comm, lambda: Site.of(survey))
+    for note in (*survey.notes, *site.notes):
+        _log.info(note)
+    observed = survey.resistances(site.geometric_factors)
+    errors = relative_errors(survey, error)
+    selection = Selection(len(observed))
+    selection.drop(survey.columns.get("valid", selection.used) == 0, "marked as not valid")
+    selection.drop(~site.measurable, "an electrode is used twice, or a pair is missing")
+    selection.drop(~np.isfinite(observed) | (observed == 0), "the value is zero or not a number")
+
+    cell_size = cell_size or default_cell_size(site)
+    with discretise(comm, site, lambda: survey_mesh(site, cell_size), groups) as problem:
+        part, forward = problem.part, problem.forward
+        _check_memory(problem, int(selection.used.sum()))
+        # Uniform ground on this very mesh, so that topography and burial explain their signs.
+        uniform = np.ones(len(observed))
+        uniform[site.measurable] = forward.predict(np.zeros(len(part.corners)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            apparent = observed / uniform
+        selection.drop(~(apparent > 0), "the apparent resistivity is negative")
+        background = float(np.median(apparent[selection.used]))
+        _log.info("Start and reference model: %.4g ohm m", background)
+
+        forward.readings = site.readings[selection.used]
+        misfit = Misfit(observed[selection.used], errors[selection.used], logarithmic=True)
+        regulariser = Regulariser(part, part.boundary == FAR, -np.log(background))
+        solution = gauss_newton(forward, misfit, regulariser, settings, on_step=on_step)
+        resistivity = part.gather(np.exp(-solution.model))
+        groups = part.grid.groups
+        regulariser.close()
+    if resistivity is None:
+        return None
+    return Inversion(
+        survey, site, selection, problem.mesh, resistivity, misfit, solution, cell_size, groups
+    )
+
+
+def _check_memory(problem: Discretisation, measurements: int) -> None:
+    """Refuse at the start a job whose dense matrices alone would exhaust the memory."""
+    comm = problem.part.grid.world
+    needed = 8 * measurements * (2 * problem.cells / comm.size + measurements)
+    available = memory_per_rank(comm)
+    if needed > available:
+        raise InputError(
+            f"{measurements} readings on {problem.cells} cells need {needed / 2**30:.1f} GiB "
+            f"on each rank, which has {available / 2**30:.1f}. "
+            "Use more nodes, or a larger --cell-size."
+        )

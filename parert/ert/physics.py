@@ -1,0 +1,62 @@
+"""The equations of the forward model, as element matrices for unit conductivity."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy.special import k0e, k1e
+
+from parert.ert.site import Site
+from parert.ert.wavenumbers import wavenumber_rule
+from parert.fem.lagrange import LagrangeSpace
+from parert.mesh.distribute import MeshPart
+from parert.mesh.simplices import FAR
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import from_root
+
+
+class Physics(Protocol):
+    """One or more equations; a potential is the weighted sum of their solutions."""
+
+    space: LagrangeSpace
+    weights: Floats
+
+    def elements(self, equation: int) -> Floats:
+        """Return the element matrices of an equation, (cells, functions, functions)."""
+
+
+class PointSources:
+    """Point sources in unbounded ground, on quadratic elements. Creating it is collective.
+
+    A volume has the one equation -div(sigma grad u) = delta. A section has
+    -div(sigma grad u) + k^2 sigma u = delta for each wavenumber k. At the far boundary u decays
+    like the potential of a source at the origin: du/dn = -alpha u.
+    """
+
+    def __init__(self, mesh: MeshPart, site: Site) -> None:
+        self.space = LagrangeSpace(mesh, order=2)
+        self._stiffness = self.space.stiffness()
+        self._far_cells, centres, normals, masses = self.space.facet_terms(mesh.boundary == FAR)
+        self._radii = np.linalg.norm(centres, axis=1)
+        self._far_masses = masses * ((centres * normals).sum(axis=1) / self._radii)[:, None, None]
+        if mesh.dimension == 3:
+            self._add_far_boundary(self._stiffness, 1 / self._radii)
+            self.weights = np.ones(1)
+        else:
+            self._mass = self.space.mass()
+            # A buried source's mirror image is farther away than the source.
+            longest = site.longest_array + 2 * site.topography.depth(site.positions).max()
+            self._wavenumbers, self.weights = from_root(
+                mesh.grid.world, lambda: wavenumber_rule(site.spacings.min(), longest)
+            )
+
+    def elements(self, equation: int) -> Floats:
+        """Return the element matrices of an equation, (cells, functions, functions)."""
+        if self.space.mesh.dimension == 3:
+            return self._stiffness
+        k = self._wavenumbers[equation]
+        elements = self._stiffness + k**2 * self._mass
+        self._add_far_boundary(elements, k * k1e(k * self._radii) / k0e(k * self._radii))
+        return elements
+
+    def _add_far_boundary(self, elements: Floats, decay: Floats) -> None:
+        np.add.at(elements, self._far_cells, decay[:, None, None] * self._far_masses)

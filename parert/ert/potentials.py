@@ -1,0 +1,103 @@
+"""The potentials of unit sources, by PETSc's solvers on blocks of right-hand sides."""
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from parert.inverse.sparse import as_vectors
+from parert.parallel.arrays import Floats, Ints
+from parert.parallel.errors import SolveError
+from parert.parallel.options import default_options
+
+_PREFIX = "forward_"
+_RESIDUAL_LIMIT = 1e-6
+
+
+class PointSourceSolver:
+    """Solves A u = e_i for many i. Every method is collective within one group.
+
+    The default is a sparse Cholesky factorisation, whose ordering is kept as long as the same
+    matrix is refilled. Options with the prefix ``forward_`` choose any other solver.
+    """
+
+    def __init__(self, matrix: PETSc.Mat, comm: MPI.Intracomm) -> None:
+        self._matrix, self._comm = matrix, comm
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self._solver = PETSc.KSP().create(comm)
+        self._solver.setOptionsPrefix(_PREFIX)
+        self._solver.setOperators(matrix)
+        self._defaults = _default_solver()
+        with default_options(_PREFIX, self._defaults):
+            self._solver.setFromOptions()
+
+    def solve(self, sources: Ints) -> Floats:
+        """Return this rank's rows of the solutions for sources in the given global rows."""
+        preconditioner = self._solver.getPC()
+        with default_options(_PREFIX, self._defaults):
+            # Unlike the KSP's own set-up, this notices that the matrix was refilled.
+            preconditioner.setUp()
+        by_mumps = (
+            self._solver.getType() == "preonly"
+            and preconditioner.getType() in ("cholesky", "lu")
+            and preconditioner.getFactorSolverType() == "mumps"
+        )
+        solutions = self._all_at_once(sources) if by_mumps else self._one_by_one(sources)
+        self._verify(sources, solutions)
+        return solutions
+
+    def close(self) -> None:
+        """Destroy the solver."""
+        self._solver.destroy()
+
+    def _all_at_once(self, sources: Ints) -> Floats:
+        """Hand MUMPS sparse right-hand sides, which spare it most of the forward substitution."""
+        layout = self._matrix.getSizes()[0]
+        # It wants them transposed, and with all rows and all columns on the first rank.
+        count, width = (len(sources), layout[1]) if self._comm.rank == 0 else (0, 0)
+        csr = (np.arange(count + 1), sources[:count])
+        rows = PETSc.Mat().createAIJ(
+            ((count, len(sources)), (width, layout[1])),
+            csr=(*(part.astype(PETSc.IntType) for part in csr), np.ones(count)),
+            comm=self._comm,
+        )
+        columns = PETSc.Mat().createTranspose(rows)
+        solutions = np.zeros((layout[0], len(sources)), order="F")
+        dense = PETSc.Mat().createDense(
+            (layout, (count, len(sources))), array=solutions, comm=self._comm
+        )
+        self._solver.getPC().getFactorMatrix().matSolve(columns, dense)
+        for matrix in (dense, columns, rows):
+            matrix.destroy()
+        return solutions
+
+    def _one_by_one(self, sources: Ints) -> Floats:
+        solutions = np.zeros((self._matrix.getLocalSize()[0], len(sources)), order="F")
+        for column, solution in enumerate(solutions.T):
+            with as_vectors(self._comm, self._load(sources[column : column + 1]), solution) as pair:
+                self._solver.solve(*pair)
+        return solutions
+
+    def _load(self, sources: Ints) -> Floats:
+        start, stop = self._matrix.getOwnershipRange()
+        mine = sources[(sources >= start) & (sources < stop)] - start
+        return np.bincount(mine, minlength=stop - start).astype(float)
+
+    def _verify(self, sources: Ints, solutions: Floats) -> None:
+        """Check the sum of the solutions: one product shows a failure in any of them."""
+        product = np.empty(len(solutions))
+        with as_vectors(self._comm, solutions.sum(axis=1), product) as pair:
+            self._matrix.mult(*pair)
+        squares = self._comm.allreduce(np.sum((product - self._load(sources)) ** 2))
+        residual = np.sqrt(squares / len(sources))
+        if not residual <= _RESIDUAL_LIMIT:
+            raise SolveError(
+                f"the forward solver ({self._solver.getType()} with "
+                f"{self._solver.getPC().getType()}) left a relative residual of {residual:.2g}"
+            )
+
+
+def _default_solver() -> dict[str, object]:
+    chosen = PETSc.Options(_PREFIX).getString("pc_type", "cholesky")
+    if chosen in ("cholesky", "lu") and PETSc.Sys.hasExternalPackage("mumps"):
+        return {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+    return {"ksp_type": "cg", "pc_type": "gamg", "ksp_rtol": 1e-11}

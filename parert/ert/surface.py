@@ -1,0 +1,71 @@
+"""Where the ground surface lies, and which electrodes are below it."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from parert.mesh.topography import Topography
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError
+
+# An electrode within this part of a spacing below a surveyed surface stands on it.
+_SURFACE_TOLERANCE = 0.25
+# No ground is as steep as this between neighbouring electrodes; a borehole is.
+_STEEPEST_SLOPE = 5.0
+
+
+def place_on_surface(
+    positions: Floats, surveyed: Floats, level: float, spacing: float
+) -> tuple[Floats, Topography, list[str]]:
+    """Return the electrodes' final positions, the surface, and notes on what was assumed.
+
+    Args:
+        positions: The distinct electrodes, in the model's coordinates.
+        surveyed: Points of the surface, if any, in the same coordinates.
+        level: The model's height of the user's z = 0.
+        spacing: The typical distance between electrodes.
+    """
+    stacked = _are_stacked(positions, spacing)
+    notes: list[str] = []
+    if not len(surveyed):
+        if not stacked:
+            return positions, Topography(positions), notes
+        if positions[:, -1].max() > level + 1e-6 * spacing:
+            raise InputError(
+                "some electrodes lie above one another, so they cannot all be on the surface. "
+                "For boreholes give --topography, or depths as z <= 0. "
+                "Closed bodies are not supported."
+            )
+        surveyed = np.r_[np.zeros(positions.shape[1] - 1), level][None]
+        notes.append(
+            "Electrodes lie above one another: taken as boreholes under flat ground, z = 0"
+        )
+    given = Topography(surveyed)
+    if np.abs(positions[:, -1] - level).max() < 1e-6 * spacing and given.depth(positions).any():
+        positions = np.c_[positions[:, :-1], given(positions[:, :-1])]
+        notes.append("The electrodes have no elevations: taken from the topography")
+    depths = given.depth(positions)
+    if depths.min() < -2 * spacing:
+        raise InputError(
+            f"an electrode lies {-depths.min():.3g} m above the topography; "
+            "check that both use the same coordinates"
+        )
+    standing = depths < (1e-3 if stacked else _SURFACE_TOLERANCE) * spacing
+    if not standing.all():
+        notes.append(f"{np.count_nonzero(~standing)} electrodes are buried")
+    if given.is_flat and np.abs(depths[standing]).max(initial=0) < 1e-6 * spacing:
+        positions = np.c_[positions[:, :-1], positions[:, -1] + np.where(standing, depths, 0)]
+        return positions, given, notes
+    if standing.any():
+        # The surface passes through the electrodes; surveyed points beside them would add steps.
+        gaps = cKDTree(positions[standing, :-1]).query(surveyed[:, :-1])[0]
+        surveyed = surveyed[gaps > spacing / 2]
+    return positions, Topography(np.vstack([positions[standing], surveyed])), notes
+
+
+def _are_stacked(positions: Floats, spacing: float) -> bool:
+    plan = positions[:, :-1]
+    gaps, neighbours = cKDTree(plan).query(plan, k=2)
+    rises = np.abs(np.diff(positions[neighbours, -1], axis=1))[:, 0]
+    # Where lines cross, two electrodes at one spot may differ a little in their surveyed height.
+    steep = (rises > _STEEPEST_SLOPE * gaps[:, 1]) & (rises > spacing / 2)
+    return bool(steep.any())

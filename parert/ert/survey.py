@@ -1,0 +1,82 @@
+"""A survey as a file gives it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from parert.parallel.arrays import Floats, Ints
+from parert.parallel.errors import InputError
+
+REMOTE = -1
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Electrodes and readings, in SI units and the user's coordinates, with nothing left out.
+
+    Attributes:
+        electrodes: x, y and elevation, (electrodes, 3).
+        readings: The electrodes A, B, M and N of each reading, from 0, or REMOTE.
+        columns: Values per reading. Known names: r (resistance), rhoa, k, u, i, err
+            (a fraction), valid. Others are carried along.
+        topography: Further points of the surface, (points, 3).
+        notes: What had to be assumed in reading the file, for the user to see.
+    """
+
+    electrodes: Floats
+    readings: Ints
+    columns: dict[str, Floats] = field(default_factory=dict)
+    topography: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    notes: tuple[str, ...] = ()
+
+    def column(self, name: str) -> Floats | None:
+        """Return a column, or None if it is missing or a placeholder that is all zero."""
+        values = self.columns.get(name)
+        return values if values is not None and np.nan_to_num(values).any() else None
+
+    def moved_to(self, electrodes: Floats) -> "Survey":
+        """Return the survey on other positions. Its rhoa keeps the k that it was made with."""
+        columns = dict(self.columns)
+        if self.column("rhoa") is not None and self.column("k") is None:
+            columns["k"] = half_space_factors(
+                self.electrodes, np.zeros(len(electrodes)), self.readings
+            )
+        return replace(self, electrodes=electrodes, columns=columns, notes=())
+
+    def resistances(self, geometric_factors: Floats) -> Floats:
+        """Return V / I: as measured if possible, otherwise from the apparent resistivity."""
+        voltage, current, apparent = self.column("u"), self.column("i"), self.column("rhoa")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if (resistance := self.column("r")) is not None:
+                return resistance
+            if voltage is not None and current is not None:
+                return voltage / current
+            if apparent is not None:
+                # Files often store k without its sign.
+                given = self.column("k")
+                factors = (
+                    geometric_factors if given is None else np.copysign(given, geometric_factors)
+                )
+                return apparent / factors
+        raise InputError("the survey has no measured values: it needs r, or rhoa, or u and i")
+
+
+def combine(table: Floats, readings: Ints) -> Floats:
+    """Return AM - AN - BM + BN from a table of pairs whose last row and column are REMOTE's."""
+    a, b, m, n = readings.T
+    return table[a, m] - table[a, n] - table[b, m] + table[b, n]
+
+
+def distances(positions: Floats, first: Ints, second: Ints) -> Floats:
+    """Return the distances between electrodes; infinite where one of them is remote."""
+    lengths = np.linalg.norm(positions[first] - positions[second], axis=-1)
+    return np.where((first == REMOTE) | (second == REMOTE), np.inf, lengths)
+
+
+def half_space_factors(positions: Floats, depths: Floats, readings: Ints) -> Floats:
+    """Return the signed k for which k V / I is the resistivity of a uniform half-space."""
+    sources, receivers = readings[:, [0, 0, 1, 1]], readings[:, [2, 3, 2, 3]]
+    direct = distances(positions, sources, receivers)
+    mirrored = np.sqrt(direct**2 + 4 * depths[sources] * depths[receivers])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 4 * np.pi / ((1 / direct + 1 / mirrored) @ np.array([1.0, -1.0, -1.0, 1.0]))
