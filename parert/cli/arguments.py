@@ -1,0 +1,164 @@
+"""The commands and their flags."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import NoReturn
+
+from mpi4py import MPI
+
+from parert import __version__
+from parert.cli import values
+from parert.io.toml import read_toml
+from parert.parallel.errors import InputError, from_root
+
+_PETSC_OPTION = re.compile(r"-[A-Za-z]\w+")
+_NEGATIVE_NUMBER = re.compile(r"-[\d.]")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: object) -> None:
+        # An abbreviation that works today would break with the next flag.
+        super().__init__(allow_abbrev=False, **keywords)  # type: ignore[arg-type]
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def split_petsc_options(words: list[str]) -> tuple[list[str], list[str]]:
+    """Separate our words from PETSc's: those with one dash and a long name, and their values."""
+    ours: list[str] = []
+    theirs: list[str] = []
+    expects_value = False
+    for word in words:
+        is_option = bool(_PETSC_OPTION.fullmatch(word))
+        is_value = expects_value and (not word.startswith("-") or _NEGATIVE_NUMBER.match(word))
+        (theirs if is_option or is_value else ours).append(word)
+        expects_value = is_option
+    return ours, theirs
+
+
+def parse(words: list[str], comm: MPI.Intracomm) -> argparse.Namespace | None:
+    """Return the arguments, or None if help was asked for and given. Collective."""
+    return from_root(comm, lambda: _parse(words))
+
+
+def _parse(words: list[str]) -> argparse.Namespace | None:
+    parser = _Parser(
+        prog="parert",
+        description="Parallel inversion of electrical resistivity tomography.",
+        epilog="Every command also runs under mpiexec and srun. PETSc's options, such as "
+        "-log_view, may follow a command's own.",
+    )
+    parser.add_argument("--version", action="version", version=f"parert {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    invert = commands.add_parser("invert", help="turn a survey into a resistivity model")
+    _invert_flags(invert)
+    _simulate_flags(commands.add_parser("simulate", help="compute a survey's readings on a model"))
+    _info_flags(commands.add_parser("info", help="describe a survey file"))
+    try:
+        arguments = parser.parse_args(words)
+        if arguments.command == "invert" and arguments.config:
+            invert.set_defaults(**_configured(invert, arguments.config))
+            arguments = parser.parse_args(words)
+    except SystemExit:
+        return None
+    if arguments.command == "invert" and arguments.output is None:
+        invert.error("the following arguments are required: -o/--output")
+    return arguments
+
+
+def _invert_flags(parser: argparse.ArgumentParser) -> None:
+    _survey_flags(parser, "DATA")
+    add = parser.add_argument
+    add("-o", "--output", type=Path, metavar="DIR", help="the folder for the results")
+    add("--config", type=Path, metavar="F", help="a TOML file of flags; the command line wins")
+    add(
+        "--error",
+        type=values.positive_fraction,
+        metavar="3%",
+        help="the error of every reading (default: the file's, or else 3%%)",
+    )
+    add(
+        "--beta",
+        type=values.positive,
+        metavar="B",
+        help="the weight of smoothness (default: lowered until the data are fitted)",
+    )
+    add("--target-chi2", type=values.positive, default=1.0, metavar="X", help="the fit (default 1)")
+    add("--max-steps", type=values.count, default=20, metavar="K", help="at most (default 20)")
+    add("--solver", choices=["auto", "woodbury"], default="auto", help="of each step")
+    add(
+        "--tolerance",
+        type=values.positive_fraction,
+        default=1e-3,
+        metavar="T",
+        help="the relative residual of each step (default 0.001)",
+    )
+    _run_flags(parser)
+
+
+def _simulate_flags(parser: argparse.ArgumentParser) -> None:
+    _survey_flags(parser, "SURVEY")
+    add = parser.add_argument
+    add("-o", "--output", type=Path, required=True, metavar="OUT.ohm", help="the file to write")
+    model = parser.add_mutually_exclusive_group()
+    model.add_argument(
+        "--layers",
+        type=values.layers,
+        default="100",
+        metavar="100:5,10",
+        help="100 ohm m for 5 m, over 10 ohm m (default: 100 throughout)",
+    )
+    model.add_argument("--model", type=Path, metavar="F", help="bodies in TOML, or a result.h5")
+    add("--noise", type=values.fraction, default=0.0, metavar="3%", help="Gaussian (default 0)")
+    add("--seed", type=values.natural, default=0, help="of the noise (default 0)")
+    _run_flags(parser)
+
+
+def _info_flags(parser: argparse.ArgumentParser) -> None:
+    _survey_flags(parser, "DATA")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _survey_flags(parser: argparse.ArgumentParser, name: str) -> None:
+    add = parser.add_argument
+    add("data", type=Path, metavar=name, help="a survey in the unified data format")
+    add("--electrodes", type=Path, metavar="F", help="positions that replace the file's own")
+    add("--topography", type=Path, metavar="F", help="points of the surface: x z, or x y z")
+
+
+def _run_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--cell-size",
+        type=values.positive,
+        metavar="METRES",
+        help="of the cells at the electrodes (default: from their spacing)",
+    )
+    add("--groups", type=values.count, metavar="G", help="of ranks, each with a copy of the mesh")
+    add("--overwrite", action="store_true", help="replace an earlier result")
+
+
+def _configured(parser: argparse.ArgumentParser, path: Path) -> dict[str, object]:
+    """Return a TOML file's keys as the values of their flags; its paths start from its folder."""
+    known = vars(parser.parse_args(["data"])).keys() - {"data", "config"}
+    settings: dict[str, object] = {}
+    for key, value in read_toml(path).items():
+        name = key.replace("-", "_")
+        if name not in known:
+            raise InputError(
+                f"{path}: unknown key {key!r}; the keys are {', '.join(sorted(known))}"
+            )
+        if isinstance(value, list | dict):
+            raise InputError(f"{path}: {key} takes a single value")
+        flag = "--" + name.replace("_", "-")
+        try:
+            parsed = parser.parse_args(
+                ["data", flag if isinstance(value, bool) else f"{flag}={value}"]
+            )
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+        setting = value if isinstance(value, bool) else getattr(parsed, name)
+        settings[name] = path.parent / setting if isinstance(setting, Path) else setting
+    return settings

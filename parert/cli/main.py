@@ -1,0 +1,46 @@
+"""The entry point: threads, MPI, PETSc, then one command."""
+
+import importlib
+import os
+import sys
+import time
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def main() -> int:
+    """Run the command in ``sys.argv`` on all ranks, and return its exit status."""
+    started = time.perf_counter()
+    # BLAS reads these as it loads, which is why the imports wait until here.
+    if not any(name in os.environ for name in _THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    from mpi4py import MPI
+
+    from parert.cli.arguments import parse, split_petsc_options
+    from parert.cli.failure import Watchdog
+    from parert.cli.progress import log_to_terminal
+
+    comm = MPI.COMM_WORLD
+    watchdog = Watchdog(comm)
+    log_to_terminal(comm)
+    try:
+        words, petsc_options = split_petsc_options(sys.argv[1:])
+        if (arguments := parse(words, comm)) is None:
+            return 0
+        arguments.started = started
+        _start_petsc(petsc_options)
+        from parert.parallel.resources import thread_budget
+
+        command = importlib.import_module(f"parert.cli.{arguments.command}")
+        with thread_budget(comm):
+            command.run(arguments, comm)
+    except (Exception, KeyboardInterrupt) as error:
+        return watchdog.end_job(error)
+    return 0
+
+
+def _start_petsc(options: list[str]) -> None:
+    import petsc4py
+
+    # A mistyped option would otherwise do nothing, in silence.
+    petsc4py.init(["parert", *options, *(["-options_left"] if options else [])])

@@ -1,0 +1,81 @@
+"""Progress: a bar on a terminal, plain lines in a batch log."""
+
+import logging
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mpi4py import MPI
+from tqdm import tqdm
+
+if TYPE_CHECKING:
+    from parert.inverse.gauss_newton import Step
+
+_log = logging.getLogger(__name__)
+
+
+class _AboveTheBar(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "Warning: " if record.levelno >= logging.WARNING else ""
+        tqdm.write(label + record.getMessage(), file=sys.stdout)
+        sys.stdout.flush()
+
+
+def log_to_terminal(comm: MPI.Intracomm) -> None:
+    """Let rank 0 print the package's log. The others would only repeat it."""
+    logger = logging.getLogger("parert")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_AboveTheBar() if comm.rank == 0 else logging.NullHandler())
+
+
+@contextmanager
+def step_progress(
+    comm: MPI.Intracomm, max_steps: int, target: float | None
+) -> Iterator[Callable[["Step"], None]]:
+    """Yield a callback for each step. The bar shows how much of the way to the target is done."""
+    history: list[float] = []
+    with tqdm(
+        total=1.0,
+        file=sys.stdout,
+        disable=comm.rank > 0 or not _on_terminal(),
+        bar_format="Inverting {percentage:3.0f}%|{bar:30}| {elapsed}{postfix}",
+        # The terminal that mpiexec lends a rank has no size.
+        ncols=79,
+        nrows=24,
+        leave=False,
+    ) as bar:
+
+        def report(step: "Step") -> None:
+            history.append(step.chi2)
+            done = len(history) / max_steps
+            if target is not None and history[0] > target:
+                gained = math.log(history[0] / max(step.chi2, target)) + 1
+                done = max(done, gained / (math.log(history[0] / target) + 1))
+            bar.n = done
+            bar.set_postfix_str(f"chi2 {step.chi2:.3g}")
+            seconds = sum(step.seconds[phase] for phase in ("forward", "jacobian", "solve"))
+            shortened = "" if step.length == 1 else f", length {step.length:.2f}"
+            _log.info(
+                "Step %d: chi2 %.4g, beta %.3g, %d MINRES iterations, %.1f s%s",
+                *(len(history), step.chi2, step.beta, step.iterations, seconds, shortened),
+            )
+
+        yield report
+
+
+def _on_terminal() -> bool:
+    if not sys.stdout.isatty():
+        return False
+    if "OMPI_COMM_WORLD_SIZE" not in os.environ:
+        return True
+    # Open MPI gives every rank a terminal, even if its own output goes to a file: so ask it.
+    try:
+        return str(Path(f"/proc/{os.getppid()}/fd/1").readlink()).startswith(
+            ("/dev/pts", "/dev/tty")
+        )
+    except OSError:
+        return False

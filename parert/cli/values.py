@@ -1,0 +1,59 @@
+"""Parsers of single values on the command line."""
+
+import math
+from argparse import ArgumentTypeError
+
+
+def positive(text: str) -> float:
+    """Parse a finite number above zero."""
+    value = _number(text)
+    if not 0 < value < math.inf:
+        raise ArgumentTypeError(f"{text!r} is not a positive number")
+    return value
+
+
+def natural(text: str) -> int:
+    """Parse a whole number from 0."""
+    if not (text.isascii() and text.isdigit()):
+        raise ArgumentTypeError(f"{text!r} is not a whole number")
+    return int(text)
+
+
+def count(text: str) -> int:
+    """Parse a whole number from 1."""
+    if natural(text) == 0:
+        raise ArgumentTypeError("it must be at least 1")
+    return int(text)
+
+
+def fraction(text: str) -> float:
+    """Parse 3% or 0.03, from zero up to but without the whole."""
+    value = _number(text[:-1]) / 100 if text.endswith("%") else _number(text)
+    if not 0 <= value < 1:
+        raise ArgumentTypeError(f"{text!r} is not between 0 and 100%; write 3% or 0.03")
+    return value
+
+
+def positive_fraction(text: str) -> float:
+    """Parse 3% or 0.03, above zero."""
+    if fraction(text) == 0:
+        raise ArgumentTypeError("it must be above zero")
+    return fraction(text)
+
+
+def layers(text: str) -> tuple[list[float], list[float]]:
+    """Parse 100:5,10 into resistivities and thicknesses."""
+    *upper, last = (layer.split(":") for layer in text.split(","))
+    if len(last) != 1 or any(len(layer) != 2 for layer in upper):
+        raise ArgumentTypeError(
+            f"{text!r} is not like 100:5,10 (resistivity:thickness of each layer, "
+            "then the resistivity below them)"
+        )
+    return [positive(layer[0]) for layer in (*upper, last)], [positive(h) for _, h in upper]
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a number") from None

@@ -1,0 +1,38 @@
+"""Writing files so that a failure leaves the old ones whole."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from parert.parallel.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path to write to, which takes the place of ``path`` if the block succeeds."""
+    draft = path.with_name(f".{path.stem}.{os.getpid()}.part{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        with draft.open("rb") as written:
+            os.fsync(written.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_writable(paths: list[Path], overwrite: bool) -> None:
+    """Refuse now, not after the work, outputs that exist already or cannot be written."""
+    for path in paths:
+        try:
+            if path.is_dir():
+                raise InputError(f"{path} is a folder, where a file should be written")
+            if path.exists() and not overwrite:
+                raise InputError(f"{path} exists; choose another output, or add --overwrite")
+            tempfile.TemporaryFile(dir=next(p for p in path.parents if p.exists())).close()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from error
