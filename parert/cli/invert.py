@@ -10,9 +10,8 @@ from mpi4py import MPI
 
 from parert.cli.inputs import load_survey
 from parert.cli.progress import step_progress
-from parert.ert.inversion import Inversion, invert
+from parert.ert.inversion import STOP_REASONS, Inversion, invert
 from parert.inverse.gauss_newton import Settings
-from parert.inverse.stopping import REASONS
 from parert.io.atomic import check_writable, replacing
 from parert.io.result import RESULT, XDMF, write_result
 from parert.io.summary import SUMMARY, write_summary
@@ -94,7 +93,7 @@ def _write_model(folder: Path, inversion: Inversion | None, name: str) -> None:
 
 def _report(inversion: Inversion) -> None:
     solution = inversion.solution
-    message = f"Stopped at chi2 {solution.chi2:.3g}: {REASONS[solution.stop_reason]}"
+    message = f"Stopped at chi2 {solution.chi2:.3g}: {STOP_REASONS[solution.stop_reason]}"
     if solution.stop_reason in ("target_reached", "start_fits"):
         _log.info(message)
         return

@@ -13,7 +13,7 @@ from mpi4py import MPI
 from tqdm import tqdm
 
 if TYPE_CHECKING:
-    from parert.inverse.gauss_newton import Step
+    from parert.inverse.schedule import Step
 
 _log = logging.getLogger(__name__)
 

@@ -2,25 +2,30 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from mpi4py import MPI
 
 from parert.ert.discretise import Discretisation, discretise
 from parert.ert.meshing import default_cell_size, survey_mesh
-from parert.ert.selection import Selection, relative_errors
+from parert.ert.selection import Selection, relative_errors, scatter_of_repeats
 from parert.ert.site import Site
 from parert.ert.survey import Survey
-from parert.inverse.gauss_newton import Settings, Solution, Step, gauss_newton
+from parert.inverse.gauss_newton import Settings, Solution, gauss_newton
 from parert.inverse.misfit import Misfit
 from parert.inverse.regulariser import Regulariser
+from parert.inverse.schedule import REASONS, Step
 from parert.mesh.simplices import FAR, Mesh
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, from_root
 from parert.parallel.resources import memory_per_rank
 
 _log = logging.getLogger(__name__)
+
+STOP_REASONS = REASONS | {
+    "repeats_disagree": "the model fits the means of repeated readings, which disagree"
+}
 
 
 @dataclass(frozen=True)
@@ -87,7 +92,10 @@ def invert(
         forward.readings = site.readings[selection.used]
         misfit = Misfit(observed[selection.used], errors[selection.used], logarithmic=True)
         regulariser = Regulariser(part, part.boundary == FAR, -np.log(background))
-        solution = gauss_newton(forward, misfit, regulariser, settings, on_step=on_step)
+        reachable = _reachable(settings, forward.readings, misfit)
+        solution = gauss_newton(forward, misfit, regulariser, reachable, on_step=on_step)
+        if reachable != settings and solution.stop_reason in ("target_reached", "start_fits"):
+            solution = replace(solution, stop_reason="repeats_disagree")
         resistivity = part.gather(np.exp(-solution.model))
         groups = part.grid.groups
         regulariser.close()
@@ -96,6 +104,21 @@ def invert(
     return Inversion(
         survey, site, selection, problem.mesh, resistivity, misfit, solution, cell_size, groups
     )
+
+
+def _reachable(settings: Settings, readings: Ints, misfit: Misfit) -> Settings:
+    """Raise a target that no model can meet; chasing it would only add artefacts."""
+    least = scatter_of_repeats(readings, misfit.observed, misfit.errors)
+    if settings.target_chi2 is None or least < settings.target_chi2:
+        return settings
+    target = least + settings.target_chi2
+    _log.warning(
+        "Repeated and reciprocal readings disagree: no model can have a chi2 below %.3g. "
+        "Aiming at %.3g, which fits their means.",
+        least,
+        target,
+    )
+    return replace(settings, target_chi2=target)
 
 
 def _check_memory(problem: Discretisation, measurements: int) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from parert.inverse.factor import MUMPS_CHOLESKY, checked_factor
 from parert.inverse.sparse import as_vectors
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import SolveError
@@ -51,6 +52,7 @@ class PointSourceSolver:
 
     def _all_at_once(self, sources: Ints) -> Floats:
         """Hand MUMPS sparse right-hand sides, which spare it most of the forward substitution."""
+        factor = checked_factor(self._solver.getPC(), "the forward matrix")
         layout = self._matrix.getSizes()[0]
         # It wants them transposed, and with all rows and all columns on the first rank.
         count, width = (len(sources), layout[1]) if self._comm.rank == 0 else (0, 0)
@@ -65,7 +67,7 @@ class PointSourceSolver:
         dense = PETSc.Mat().createDense(
             (layout, (count, len(sources))), array=solutions, comm=self._comm
         )
-        self._solver.getPC().getFactorMatrix().matSolve(columns, dense)
+        factor.matSolve(columns, dense)
         for matrix in (dense, columns, rows):
             matrix.destroy()
         return solutions
@@ -99,5 +101,5 @@ class PointSourceSolver:
 def _default_solver() -> dict[str, object]:
     chosen = PETSc.Options(_PREFIX).getString("pc_type", "cholesky")
     if chosen in ("cholesky", "lu") and PETSc.Sys.hasExternalPackage("mumps"):
-        return {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+        return {"ksp_type": "preonly", **MUMPS_CHOLESKY}
     return {"ksp_type": "cg", "pc_type": "gamg", "ksp_rtol": 1e-11}

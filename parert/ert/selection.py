@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from parert.ert.survey import Survey
-from parert.parallel.arrays import Flags, Floats, Ints
+from parert.parallel.arrays import Flags, Floats, Ints, distinct_rows
 from parert.parallel.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -58,3 +58,14 @@ def relative_errors(survey: Survey, error: float | None) -> Floats:
             100 * DEFAULT_ERROR,
         )
     return np.where(usable, given, DEFAULT_ERROR)
+
+
+def scatter_of_repeats(readings: Ints, observed: Floats, errors: Floats) -> float:
+    """Return the chi2 that repeats and reciprocals alone cause."""
+    pairs = np.sort(readings.reshape(-1, 2, 2) + 1, axis=2)
+    reciprocal = pairs[:, 0, 1] > pairs[:, 1, 1]
+    pairs[reciprocal] = pairs[reciprocal, ::-1]
+    _, which = distinct_rows(pairs.reshape(-1, 4))
+    logarithms, weights = np.log(np.abs(observed)), errors**-2.0
+    means = np.bincount(which, weights * logarithms) / np.bincount(which, weights)
+    return float(np.mean(weights * (logarithms - means[which]) ** 2))

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from parert.ert.frame import Frame
-from parert.ert.surface import place_on_surface
+from parert.ert.surface import are_stacked, place_on_surface
 from parert.ert.survey import REMOTE, Survey, distances, half_space_factors
 from parert.mesh.topography import Topography
 from parert.parallel.arrays import Flags, Floats, Ints
@@ -44,7 +44,9 @@ class Site:
         """Work out the geometry from the electrodes that the readings use."""
         frame, used, spacing = survey_frame(survey)
         local = frame.to_local(survey.electrodes[used])
-        twins = cKDTree(local).query_pairs(_COINCIDENT * spacing, output_type="ndarray")
+        # On the surface, one place has one height.
+        places = local if are_stacked(local, spacing) else local[:, :-1]
+        twins = cKDTree(places).query_pairs(_COINCIDENT * spacing, output_type="ndarray")
         graph = coo_matrix((np.ones(len(twins)), tuple(twins.T)), shape=(len(used),) * 2)
         labels = connected_components(graph, directed=False)[1]
         local = local[np.unique(labels, return_index=True)[1]]

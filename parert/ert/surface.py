@@ -24,7 +24,7 @@ def place_on_surface(
         level: The model's height of the user's z = 0.
         spacing: The typical distance between electrodes.
     """
-    stacked = _are_stacked(positions, spacing)
+    stacked = are_stacked(positions, spacing)
     notes: list[str] = []
     if not len(surveyed):
         if not stacked:
@@ -62,10 +62,10 @@ def place_on_surface(
     return positions, Topography(np.vstack([positions[standing], surveyed])), notes
 
 
-def _are_stacked(positions: Floats, spacing: float) -> bool:
+def are_stacked(positions: Floats, spacing: float) -> bool:
+    """Tell whether some electrodes lie above one another, as in a borehole."""
     plan = positions[:, :-1]
-    gaps, neighbours = cKDTree(plan).query(plan, k=2)
-    rises = np.abs(np.diff(positions[neighbours, -1], axis=1))[:, 0]
+    gaps, neighbours = cKDTree(plan).query(plan, k=min(16, len(plan)))
+    rises = np.abs(positions[neighbours, -1] - positions[:, -1:])
     # Where lines cross, two electrodes at one spot may differ a little in their surveyed height.
-    steep = (rises > _STEEPEST_SLOPE * gaps[:, 1]) & (rises > spacing / 2)
-    return bool(steep.any())
+    return bool(((rises > _STEEPEST_SLOPE * gaps) & (rises > spacing / 2)).any())

@@ -92,7 +92,7 @@ class MixedSpace:
         count = self._scalar_dofs.shape[1]
         reference = (1 + np.eye(count)) / (count * (count + 1))
         dofs, layout = self._scalar_dofs, self.scalar_layout
-        elements = coefficient * self._mesh.volumes[:, None, None] * reference
+        elements = np.multiply.outer(coefficient * self._mesh.volumes, reference)
         return Assembler(dofs, layout, dofs, layout).assemble(elements)
 
     def _flux_keys(self) -> Ints:

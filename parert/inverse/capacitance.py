@@ -30,6 +30,8 @@ class Capacitance:
         # The transpose is in Fortran order, which LAPACK works on without a copy.
         self._packed = _symmetric_product(jacobian, smoothed).T
         self._diagonal = self._packed.diagonal().copy()
+        if not np.isfinite(self._diagonal).all():
+            raise SolveError("the Jacobian is not finite")
 
     def gram_times(self, vector: Floats) -> Floats:
         """Return J H v."""

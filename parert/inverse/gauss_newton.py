@@ -12,8 +12,8 @@ from parert.inverse.jacobian import Action, weighted
 from parert.inverse.misfit import Misfit
 from parert.inverse.regulariser import Regulariser, parameters
 from parert.inverse.saddle import Linearisation
+from parert.inverse.schedule import Step, ambition, stop_reason
 from parert.inverse.steps import SOLVERS, Iteration
-from parert.inverse.stopping import stop_reason
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, SolveError, fail_together
 from parert.parallel.timing import Stopwatch
@@ -74,17 +74,6 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Step:
-    """The record of one Gauss-Newton step; ``length`` is the part of it that was taken."""
-
-    chi2: float
-    beta: float
-    iterations: int
-    length: float
-    seconds: dict[str, float]
-
-
-@dataclass(frozen=True)
 class Solution:
     """This rank's part of the final model, its data, and how the iteration went."""
 
@@ -120,16 +109,9 @@ def gauss_newton(
     start_chi2 = point.chi2
     _log.info("Start: chi2 %.4g", start_chi2)
     steps: list[Step] = []
-    while not (
-        reason := stop_reason(
-            [start_chi2, *(step.chi2 for step in steps)],
-            stuck=bool(steps) and steps[-1].length == 0,
-            target=settings.target_chi2,
-            beta_is_free=settings.beta is None,
-            max_steps=settings.max_steps,
-        )
-    ):
-        point, step = search.advance(point, steps[-1] if steps else None)
+    rule = settings.target_chi2, settings.beta is None, settings.max_steps
+    while not (reason := stop_reason(start_chi2, steps, *rule)):
+        point, step = search.advance(point, *ambition(start_chi2, steps, settings.target_chi2 or 0))
         steps.append(step)
         regulariser.grid.collect_garbage()
         if on_step:
@@ -168,18 +150,20 @@ class _Search:
         residual = self._misfit.residual(predicted)
         return _Point(model, predicted, residual, self._grid.agree(float(np.mean(residual**2))))
 
-    def advance(self, point: _Point, last: Step | None) -> tuple[_Point, Step]:
+    def advance(self, point: _Point, aim: float, floor: float | None) -> tuple[_Point, Step]:
         """Take one step."""
-        beta, update, change, iterations = self._direction(point, last)
+        beta, update, change, iterations = self._direction(point, aim, floor)
         if self._settings.line_search:
             point, length = self._line_search(point, beta, update, change)
         else:
             point, length = self.evaluate(point.model + update), 1.0
         seconds = {phase: self._watch.seconds[phase] for phase in PHASES}
         self._watch = Stopwatch()
-        return point, Step(point.chi2, beta, iterations, length, seconds)
+        return point, Step(point.chi2, beta, iterations, length, seconds=seconds)
 
-    def _direction(self, point: _Point, last: Step | None) -> tuple[float, Floats, Floats, int]:
+    def _direction(
+        self, point: _Point, aim: float, floor: float | None
+    ) -> tuple[float, Floats, Floats, int]:
         """Return beta, dm, J dm and the iterations. J and H live no longer than this call."""
         settings, regulariser = self._settings, self._regulariser
         with self._watch("jacobian"):
@@ -194,19 +178,8 @@ class _Search:
             if settings.beta is not None:
                 beta, update = settings.beta, solver.solve(settings.beta, settings.tolerance)
             else:
-                aim, floor = self._ambition(point, last)
                 beta, update = step_for_fit(problem, solver, aim, floor, settings.tolerance)
         return beta, update, jacobian.matvec(update), solver.iterations
-
-    def _ambition(self, point: _Point, last: Step | None) -> tuple[float, float | None]:
-        """Return the chi2 for a step to aim at, and the least beta that it may use.
-
-        A step that had to be shortened shows that the linearisation was trusted too far.
-        """
-        assert self._settings.target_chi2 is not None
-        trusted = last is None or last.length == 1
-        aim = max(self._settings.target_chi2, point.chi2 * (0.1 if trusted else 0.5))
-        return aim, None if last is None else last.beta / (100 if trusted else 2)
 
     def _line_search(
         self, point: _Point, beta: float, update: Floats, change: Floats

@@ -15,7 +15,7 @@ from parert.parallel.options import default_options
 
 PREFIX = "step_"
 # Rounding lets MINRES's own estimate drift from the true residual; a restart mends that.
-_RESTARTS = 3
+_MOST_RUNS = 4
 _Reason = PETSc.KSP.ConvergedReason
 
 
@@ -60,16 +60,15 @@ class Minres:
     def solve(self, right_side: Floats, start: Floats, limit: float) -> tuple[Floats, int]:
         """Return an x whose true residual is at most ``limit``, and the iterations it took."""
         solution, iterations = start, 0
-        residual = right_side - self.operator(start)
-        for _ in range(_RESTARTS + 1):
-            change, more = self._iterate(residual, limit, self.max_iterations - iterations)
-            solution, iterations = solution + change, iterations + more
+        for runs in range(_MOST_RUNS + 1):
             residual = right_side - self.operator(solution)
             size = self.norm(residual)
             if size <= limit:
                 return solution, iterations
-            if iterations >= self.max_iterations:
+            if iterations >= self.max_iterations or runs == _MOST_RUNS:
                 break
+            change, more = self._iterate(residual, limit / size, self.max_iterations - iterations)
+            solution, iterations = solution + change, iterations + more
         raise NotConvergedError(
             f"MINRES stopped after {iterations} iterations with a true residual of {size:.3g}; "
             f"it had to reach {limit:.3g}",
@@ -77,7 +76,7 @@ class Minres:
             iterations,
         )
 
-    def _iterate(self, right_side: Floats, limit: float, most: int) -> tuple[Floats, int]:
+    def _iterate(self, right_side: Floats, reduction: float, most: int) -> tuple[Floats, int]:
         comm = self.grid.within
         sizes = (len(right_side), PETSc.DECIDE)
         matrix = PETSc.Mat().createPython((sizes, sizes), _Shell(self.operator), comm=comm)
@@ -90,7 +89,7 @@ class Minres:
         solver.getPC().setPythonContext(_Shell(self.preconditioner))
         with default_options(PREFIX, {"ksp_max_it": most}):
             solver.setFromOptions()
-        solver.setConvergenceTest(self._stopping_test(right_side, limit))
+        solver.setConvergenceTest(self._stopping_test(right_side, reduction))
         solution = np.zeros_like(right_side)
         with as_vectors(comm, right_side, solution) as vectors:
             solver.solve(*vectors)
@@ -100,9 +99,13 @@ class Minres:
         return broadcast_in_place(self.grid.across, solution), iterations
 
     def _stopping_test(
-        self, right_side: Floats, limit: float
+        self, right_side: Floats, reduction: float
     ) -> Callable[[PETSc.KSP, int, float], int]:
+        # Only the ratio of PETSc's estimates is used: their scale differs between its versions.
+        limit = 0.0
+
         def test(solver: PETSc.KSP, iteration: int, estimate: float) -> int:
+            nonlocal limit
             if self.euclidean:
                 current = solver.buildSolution()
                 estimate = self.norm(right_side - self.operator(current.array_r))
@@ -110,7 +113,9 @@ class Minres:
             estimate = self.grid.agree(estimate)
             if not np.isfinite(estimate):
                 return int(_Reason.DIVERGED_NANORINF)
-            return int(_Reason.CONVERGED_ATOL if estimate <= limit else _Reason.ITERATING)
+            if iteration == 0:
+                limit = reduction * estimate
+            return int(_Reason.CONVERGED_RTOL if estimate <= limit else _Reason.ITERATING)
 
         return test
 

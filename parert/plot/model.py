@@ -17,7 +17,7 @@ from parert.parallel.arrays import Floats
 from parert.plot.slices import cut
 
 # The picture reaches this part of the longest array below the deepest electrode.
-_SHOWN_DEPTH = 0.25
+_SHOWN_DEPTH = 0.33
 _SLICE_DEPTHS = (0.08, 0.2, 0.4, 0.7)
 
 

@@ -1,0 +1,85 @@
+"""What each Gauss-Newton step aims at, and when the iteration ends."""
+
+import math
+from dataclasses import dataclass, field
+
+# chi2 has met its target when it is within this fraction of it.
+_BAND = 0.05
+# A step aims to divide chi2 by the first number, and may divide beta by at most the second.
+_BOLD, _CAUTIOUS = (10.0, 30.0), (3.0, 4.0)
+# The part of its aim, on a log scale, that a step must reach for the next one to be bold.
+_TRUST = 0.8
+# Stalled: chi2 fell by less than this fraction in two steps,
+_LEAST_CHANGE = 0.03
+# or beta was at least halved, and chi2 fell more slowly than this power of it.
+_LEAST_RETURN = 0.07
+
+REASONS = {
+    "target_reached": "the model fits the data to their errors",
+    "start_fits": "the start model already fits the data to their errors",
+    "stalled": "further steps and rougher models hardly improve the fit",
+    "no_descent": "no length of the last step lowered the objective",
+    "max_steps": "the limit on the number of steps was reached",
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    """The record of one Gauss-Newton step.
+
+    Attributes:
+        chi2: The fit after it.
+        beta: The regulariser's weight in it.
+        iterations: Those of MINRES.
+        length: The part of the step that was taken.
+        converged: Whether its linear solve met the tolerance.
+        seconds: The time of each phase.
+    """
+
+    chi2: float
+    beta: float
+    iterations: int = 0
+    length: float = 1.0
+    converged: bool = True
+    seconds: dict[str, float] = field(default_factory=dict)
+
+
+def ambition(start_chi2: float, steps: list[Step], target: float) -> tuple[float, float | None]:
+    """Return the chi2 for the next step to aim at, and the least beta that it may use."""
+    chi2, aim, floor = start_chi2, max(target, start_chi2 / _BOLD[0]), None
+    for step in steps:
+        delivered = step.length == 1 and step.chi2 <= chi2 * (aim / chi2) ** _TRUST
+        chi2_divisor, beta_divisor = _BOLD if delivered else _CAUTIOUS
+        chi2, aim, floor = (
+            step.chi2,
+            max(target, step.chi2 / chi2_divisor),
+            step.beta / beta_divisor,
+        )
+    return aim, floor
+
+
+def stop_reason(
+    start_chi2: float, steps: list[Step], target: float | None, beta_is_free: bool, max_steps: int
+) -> str | None:
+    """Return a key of REASONS, or None to go on."""
+    history = [start_chi2, *(step.chi2 for step in steps)]
+    stuck = bool(steps) and steps[-1].length == 0
+    if target is not None and history[-1] <= target * (1 + _BAND):
+        if not steps:
+            return "start_fits"
+        # Below the band the model fits noise: if beta is free, raise it again while that works.
+        moving = abs(history[-1] / history[-2] - 1) > _LEAST_CHANGE
+        overfitted = history[-1] < target * (1 - _BAND)
+        go_on = overfitted and beta_is_free and moving and len(steps) < max_steps
+        return None if go_on else "target_reached"
+    if stuck:
+        return "no_descent"
+    if target is not None and len(steps) >= 2 and min(history[-3:]) > target:
+        halvings = math.log2(steps[-2].beta / steps[-1].beta)
+        gain = math.log2(history[-2] / history[-1])
+        unrewarding = (
+            steps[-1].length == 1 and halvings >= 1 and 0 <= gain < _LEAST_RETURN * halvings
+        )
+        if unrewarding or history[-1] > (1 - _LEAST_CHANGE) * history[-3]:
+            return "stalled"
+    return "max_steps" if len(steps) >= max_steps else None
