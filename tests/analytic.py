@@ -1,0 +1,47 @@
+"""Exact potentials of a unit current at the surface, by the method of images."""
+
+import numpy as np
+
+
+def two_layers(upper, thickness, lower):
+    reflection = (lower - upper) / (lower + upper)
+    images = np.arange(1, 400)[:, None]
+
+    def potential(source, receiver):
+        r = np.linalg.norm(source - receiver, axis=1)
+        series = reflection**images / np.hypot(r, 2 * images * thickness)
+        return upper / (2 * np.pi) * (1 / r + 2 * series.sum(axis=0))
+
+    return potential
+
+
+def vertical_contact(left, x, right):
+    def potential(source, receiver):
+        on_left = source[:, 0] < x
+        own, other = np.where(on_left, left, right), np.where(on_left, right, left)
+        reflection = (other - own) / (other + own)
+        image = np.c_[2 * x - source[:, 0], source[:, 1:]]
+        r = np.linalg.norm(source - receiver, axis=1)
+        same_side = on_left == (receiver[:, 0] < x)
+        r_image = np.where(same_side, np.linalg.norm(image - receiver, axis=1), r)
+        return own / (2 * np.pi) * (1 / r + reflection / r_image)
+
+    return potential
+
+
+def buried_in_half_space(resistivity):
+    def potential(source, receiver):
+        direct = np.linalg.norm(source - receiver, axis=1)
+        mirrored = np.linalg.norm(source * [1, 1, -1] - receiver, axis=1)
+        return resistivity / (4 * np.pi) * (1 / direct + 1 / mirrored)
+
+    return potential
+
+
+def resistances(survey, potential):
+    total = np.zeros(len(survey.readings))
+    for source, receiver, sign in ((0, 2, 1), (0, 3, -1), (1, 2, -1), (1, 3, 1)):
+        pairs = survey.readings[:, [source, receiver]]
+        near = (pairs >= 0).all(axis=1)
+        total[near] += sign * potential(*survey.electrodes[pairs[near].T])
+    return total

@@ -1,0 +1,45 @@
+import os
+import sys
+from pathlib import Path
+
+# Before NumPy loads: ranks that each start a thread per core crawl.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+from mpi4py import MPI
+
+from parert.parallel.grid import ProcessGrid
+
+WORLD = MPI.COMM_WORLD
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """End a parallel run at its first failure: the other ranks would wait for this one."""
+    report = yield
+    if report.failed and WORLD.size > 1:
+        print(f"\nrank {WORLD.rank}: {item.nodeid}\n{report.longreprtext}", file=sys.__stderr__)
+        sys.__stderr__.flush()
+        WORLD.Abort(1)
+    return report
+
+
+@pytest.fixture(params=sorted({1, WORLD.size}), ids="{}-groups".format)
+def groups(request):
+    """Both shapes of the grid: the cells divided, and the measurements divided."""
+    return request.param
+
+
+@pytest.fixture
+def grid(groups):
+    grid = ProcessGrid(WORLD, groups)
+    yield grid
+    grid.close()
+
+
+@pytest.fixture(scope="session")
+def real_surveys():
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{folder} is missing")
+    return folder

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from meshes import unit_cube, whole
+from mpi4py import MPI
+
+from parert import InputError
+from parert.mesh.distribute import distribute
+from parert.parallel.arrays import distinct_rows
+from parert.parallel.errors import fail_together
+from parert.parallel.grid import ProcessGrid
+from parert.parallel.numbering import number_shared
+
+pytestmark = pytest.mark.mpi
+WORLD = MPI.COMM_WORLD
+
+
+@pytest.mark.parametrize("largest", [5, 2**40])
+def test_distinct_rows_equal_numpys(largest):
+    rows = np.random.default_rng(1).choice([0, 1, largest], size=(200, 4))
+    first, which = distinct_rows(rows)
+    assert np.array_equal(rows[first], np.unique(rows, axis=0))
+    assert np.array_equal(rows[first][which], rows)
+
+
+def test_a_key_has_one_number_and_one_owner():
+    # The last of several ranks knows no key at all.
+    count = 0 if 0 < WORLD.rank == WORLD.size - 1 else 60
+    keys = np.random.default_rng(WORLD.rank).integers(0, 9, size=(count, 2))
+    local, layout = number_shared(WORLD, keys)
+    table = np.vstack(WORLD.allgather(np.c_[keys, layout.global_rows[local]]))
+    assert len(np.unique(table, axis=0)) == len(np.unique(table[:, :2], axis=0)) == layout.total
+    assert set(table[:, 2]) == set(range(layout.total))
+
+    uses = np.bincount(local, minlength=layout.size).astype(float)
+    layout.accumulate(uses)
+    layout.update(uses)
+    assert np.array_equal(uses, np.bincount(table[:, 2])[layout.global_rows])
+
+
+def test_a_failure_on_one_rank_is_raised_on_all():
+    with pytest.raises(InputError, match="only the last"), fail_together(WORLD):
+        if WORLD.rank == WORLD.size - 1:
+            raise InputError("only the last")
+
+
+def test_groups_must_divide_the_ranks():
+    with pytest.raises(InputError, match="do not divide"):
+        ProcessGrid(WORLD, WORLD.size + 1)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_cells_are_shared_evenly_and_come_back_in_order(grid, dimension):
+    mesh = unit_cube(dimension, 6)
+    part = distribute(mesh if WORLD.rank == 0 else None, grid)
+    assert len(part.corners) == pytest.approx(len(mesh.cells) / grid.within.size, rel=0.1)
+    assert np.allclose(whole(part, part.corners.mean(axis=1)), mesh.centroids())
+    assert np.array_equal(part.scatter(np.arange(len(mesh.cells))), part.cell_numbers)
