@@ -1,10 +1,51 @@
 """Parallel inversion of electrical resistivity tomography, on PETSc and MPI.
 
-The public interface is the command line and the names in ``__all__``. The modules below this
-package are its internals, and may change.
+The public interface is the command line and the names in ``__all__``, as docs/api.md describes
+them. The modules below this package are its internals, and may change.
 """
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from parert.parallel.errors import InputError, SolveError
 
+if TYPE_CHECKING:
+    from parert.inverse.gauss_newton import ForwardModel, Settings, gauss_newton
+    from parert.inverse.misfit import Misfit
+    from parert.inverse.petsc_pc import WoodburyPC
+    from parert.inverse.regulariser import Regulariser
+    from parert.mesh.distribute import distribute_mesh
+    from parert.parallel.grid import ProcessGrid
+
 __version__ = "0.1.0"
-__all__ = ["InputError", "SolveError", "__version__"]
+__all__ = [
+    "ForwardModel",
+    "InputError",
+    "Misfit",
+    "ProcessGrid",
+    "Regulariser",
+    "Settings",
+    "SolveError",
+    "WoodburyPC",
+    "__version__",
+    "distribute_mesh",
+    "gauss_newton",
+]
+
+# Loaded on first use, so that importing the package starts neither MPI, PETSc nor BLAS.
+_MODULES = {
+    "ForwardModel": "inverse.gauss_newton",
+    "Misfit": "inverse.misfit",
+    "ProcessGrid": "parallel.grid",
+    "Regulariser": "inverse.regulariser",
+    "Settings": "inverse.gauss_newton",
+    "WoodburyPC": "inverse.petsc_pc",
+    "distribute_mesh": "mesh.distribute",
+    "gauss_newton": "inverse.gauss_newton",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'parert' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"parert.{_MODULES[name]}"), name)

@@ -1,8 +1,8 @@
 """A small inverse problem that is not ERT, with dense matrices for reference."""
 
 import numpy as np
-from meshes import dense_rt0, unit_cube
 
+from meshes import dense_rt0, unit_cube
 from parert.inverse.regulariser import Regulariser
 from parert.mesh.distribute import distribute
 from parert.mesh.simplices import FAR, signed_volumes

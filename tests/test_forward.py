@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import surveys
-from meshes import whole
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from meshes import whole
 from parert import SolveError
 from parert.ert.discretise import discretise
 from parert.ert.meshing import survey_mesh

@@ -1,15 +1,16 @@
 import numpy as np
 import pytest
-from meshes import whole
 from problems import Blur
 
+from meshes import whole
 from parert import SolveError
 from parert.inverse.capacitance import Capacitance
 from parert.inverse.gauss_newton import Settings, gauss_newton
+from parert.inverse.iterative import Iteration
 from parert.inverse.jacobian import StoredRows
 from parert.inverse.misfit import Misfit
 from parert.inverse.schedule import Step, ambition, stop_reason
-from parert.inverse.steps import SOLVERS, Iteration
+from parert.inverse.steps import SOLVERS
 
 pytestmark = pytest.mark.mpi
 

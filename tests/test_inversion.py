@@ -105,7 +105,7 @@ def test_percentages_in_the_error_column_are_refused():
 
 
 def test_a_job_too_large_for_the_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("parert.ert.inversion.memory_per_rank", lambda comm: 1e6)
+    monkeypatch.setattr("parert.ert.memory.memory_per_rank", lambda comm: 1e6)
     with pytest.raises(InputError, match="GiB"):
         inverted(block_survey(2))
 

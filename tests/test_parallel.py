@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from meshes import unit_cube, whole
 from mpi4py import MPI
 
+from meshes import unit_cube, whole
 from parert import InputError
 from parert.mesh.distribute import distribute
 from parert.parallel.arrays import distinct_rows

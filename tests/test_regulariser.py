@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from meshes import dense_rt0, unit_cube, whole
 
+from meshes import dense_rt0, unit_cube, whole
 from parert import InputError
 from parert.fem.quadrature import simplex_rule
 from parert.inverse.gauss_newton import Settings

@@ -12,6 +12,7 @@ from parert.cli import values
 from parert.io.toml import read_toml
 from parert.parallel.errors import InputError, from_root
 
+_SOLVERS = ["auto", "woodbury", "laplace", "direct"]
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w+")
 _NEGATIVE_NUMBER = re.compile(r"-[\d.]")
 
@@ -56,6 +57,9 @@ def _parse(words: list[str]) -> argparse.Namespace | None:
     _invert_flags(invert)
     _simulate_flags(commands.add_parser("simulate", help="compute a survey's readings on a model"))
     _info_flags(commands.add_parser("info", help="describe a survey file"))
+    _checkerboard_flags(commands.add_parser("checkerboard", help="run an experiment of the paper"))
+    _sweep_flags(commands.add_parser("sweep", help="run the paper's experiments, and compare"))
+    _spectrum_flags(commands.add_parser("spectrum", help="eigenvalues of the preconditioned step"))
     try:
         arguments = parser.parse_args(words)
         if arguments.command == "invert" and arguments.config:
@@ -87,7 +91,7 @@ def _invert_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--target-chi2", type=values.positive, default=1.0, metavar="X", help="the fit (default 1)")
     add("--max-steps", type=values.count, default=20, metavar="K", help="at most (default 20)")
-    add("--solver", choices=["auto", "woodbury"], default="auto", help="of each step")
+    add("--solver", choices=_SOLVERS, default="auto", help="of each step")
     add(
         "--tolerance",
         type=values.positive_fraction,
@@ -121,6 +125,43 @@ def _info_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
+def _checkerboard_flags(parser: argparse.ArgumentParser) -> None:
+    _experiment_flags(parser)
+    parser.add_argument("--solver", choices=_SOLVERS, default="woodbury", help="default: woodbury")
+    _job_flags(parser)
+
+
+def _spectrum_flags(parser: argparse.ArgumentParser) -> None:
+    _experiment_flags(parser)
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier result")
+
+
+def _experiment_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--dim", type=int, choices=[2, 3], required=True, help="a line, or a grid")
+    add("--electrodes", type=values.count, required=True, metavar="N", help="in all, as 17 or 81")
+    add("--beta", type=values.positive, metavar="B", help="default: 0.1 in 2D, 1e5 in 3D")
+    add(
+        "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for the results"
+    )
+
+
+def _sweep_flags(parser: argparse.ArgumentParser) -> None:
+    parser.description = (
+        "Without flags, every run of the paper. Runs that the folder holds already are kept, "
+        "and those too large for the memory are left out with a note."
+    )
+    add = parser.add_argument
+    add("--dim", type=int, choices=[2, 3], help="default: both")
+    add("--electrodes", type=values.count, nargs="+", metavar="N", help="default: the paper's")
+    add("--beta", type=values.positive, nargs="+", metavar="B", help="default: the paper's")
+    add("--solver", choices=_SOLVERS[1:], nargs="+", help="default: the paper's")
+    add(
+        "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for the results"
+    )
+    _job_flags(parser)
+
+
 def _survey_flags(parser: argparse.ArgumentParser, name: str) -> None:
     add = parser.add_argument
     add("data", type=Path, metavar=name, help="a survey in the unified data format")
@@ -136,6 +177,11 @@ def _run_flags(parser: argparse.ArgumentParser) -> None:
         metavar="METRES",
         help="of the cells at the electrodes (default: from their spacing)",
     )
+    _job_flags(parser)
+
+
+def _job_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add("--groups", type=values.count, metavar="G", help="of ranks, each with a copy of the mesh")
     add("--overwrite", action="store_true", help="replace an earlier result")
 

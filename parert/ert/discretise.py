@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 from parert.ert.forward import ResistanceModel
-from parert.ert.physics import PointSources
+from parert.ert.physics import Physics, PointSources
 from parert.ert.site import Site
 from parert.mesh.distribute import MeshPart, distribute
 from parert.mesh.simplices import Mesh
@@ -40,7 +40,11 @@ class Discretisation:
 
 @contextmanager
 def discretise(
-    comm: MPI.Intracomm, site: Site, build: Callable[[], Mesh], groups: int | None
+    comm: MPI.Intracomm,
+    site: Site,
+    build: Callable[[], Mesh],
+    groups: int | None,
+    physics: Callable[[MeshPart, Site], Physics] = PointSources,
 ) -> Iterator[Discretisation]:
     """Build the mesh on rank 0, distribute it, and set up the forward model. Collective.
 
@@ -56,7 +60,7 @@ def discretise(
     grid = ProcessGrid(comm, groups or default_groups(comm.size, site.frame.dimension, cells))
     _log.info("Mesh: %d cells, on %d group(s) of %d rank(s)", cells, grid.groups, grid.within.size)
     part = distribute(whole, grid)
-    forward = ResistanceModel(PointSources(part, site), vertices, site.readings[site.measurable])
+    forward = ResistanceModel(physics(part, site), vertices, site.readings[site.measurable])
     yield Discretisation(whole, cells, part, forward)
     forward.close()
     grid.close()

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from mpi4py import MPI
 
-from parert.ert.discretise import Discretisation, discretise
+from parert.ert.discretise import discretise
+from parert.ert.memory import check_memory
 from parert.ert.meshing import default_cell_size, survey_mesh
 from parert.ert.selection import Selection, relative_errors, scatter_of_repeats
 from parert.ert.site import Site
@@ -18,8 +19,7 @@ from parert.inverse.regulariser import Regulariser
 from parert.inverse.schedule import REASONS, Step
 from parert.mesh.simplices import FAR, Mesh
 from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import InputError, from_root
-from parert.parallel.resources import memory_per_rank
+from parert.parallel.errors import from_root
 
 _log = logging.getLogger(__name__)
 
@@ -39,9 +39,9 @@ class Inversion:
         mesh: The mesh, in the coordinates of ``site.frame``.
         resistivity: The model, in ohm m for each cell.
         misfit: The resistances that were used, and their errors.
+        geometric_factors: What turns those into apparent resistivities.
         solution: Their predictions, and the course of the iteration.
-        cell_size: The size of the cells at the electrodes.
-        groups: How many groups the ranks formed.
+        resolved: The settings that the run chose for itself.
     """
 
     survey: Survey
@@ -50,9 +50,9 @@ class Inversion:
     mesh: Mesh
     resistivity: Floats
     misfit: Misfit
+    geometric_factors: Floats
     solution: Solution
-    cell_size: float
-    groups: int
+    resolved: dict[str, object]
 
 
 def invert(
@@ -79,7 +79,7 @@ def invert(
     cell_size = cell_size or default_cell_size(site)
     with discretise(comm, site, lambda: survey_mesh(site, cell_size), groups) as problem:
         part, forward = problem.part, problem.forward
-        _check_memory(problem, int(selection.used.sum()))
+        check_memory(problem, int(selection.used.sum()))
         # Uniform ground on this very mesh, so that topography and burial explain their signs.
         uniform = np.ones(len(observed))
         uniform[site.measurable] = forward.predict(np.zeros(len(part.corners)))
@@ -97,12 +97,13 @@ def invert(
         if reachable != settings and solution.stop_reason in ("target_reached", "start_fits"):
             solution = replace(solution, stop_reason="repeats_disagree")
         resistivity = part.gather(np.exp(-solution.model))
-        groups = part.grid.groups
+        resolved = {"cell_size": cell_size, "groups": part.grid.groups, "solver": settings.solver}
         regulariser.close()
     if resistivity is None:
         return None
+    factors = site.geometric_factors[selection.used]
     return Inversion(
-        survey, site, selection, problem.mesh, resistivity, misfit, solution, cell_size, groups
+        survey, site, selection, problem.mesh, resistivity, misfit, factors, solution, resolved
     )
 
 
@@ -119,16 +120,3 @@ def _reachable(settings: Settings, readings: Ints, misfit: Misfit) -> Settings:
         target,
     )
     return replace(settings, target_chi2=target)
-
-
-def _check_memory(problem: Discretisation, measurements: int) -> None:
-    """Refuse at the start a job whose dense matrices alone would exhaust the memory."""
-    comm = problem.part.grid.world
-    needed = 8 * measurements * (2 * problem.cells / comm.size + measurements)
-    available = memory_per_rank(comm)
-    if needed > available:
-        raise InputError(
-            f"{measurements} readings on {problem.cells} cells need {needed / 2**30:.1f} GiB "
-            f"on each rank, which has {available / 2**30:.1f}. "
-            "Use more nodes, or a larger --cell-size."
-        )

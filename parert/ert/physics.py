@@ -9,7 +9,7 @@ from parert.ert.site import Site
 from parert.ert.wavenumbers import wavenumber_rule
 from parert.fem.lagrange import LagrangeSpace
 from parert.mesh.distribute import MeshPart
-from parert.mesh.simplices import FAR
+from parert.mesh.simplices import FAR, facet_corners
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import from_root
 
@@ -60,3 +60,27 @@ class PointSources:
 
     def _add_far_boundary(self, elements: Floats, decay: Floats) -> None:
         np.add.at(elements, self._far_cells, decay[:, None, None] * self._far_masses)
+
+
+class GroundedSources:
+    """The paper's model: linear elements, and u = 0 on the far boundary. Creating is collective.
+
+    There are no wavenumbers, so in 2D the sources are lines.
+    """
+
+    def __init__(self, mesh: MeshPart, site: Site) -> None:
+        self.space = LagrangeSpace(mesh, order=1)
+        self.weights = np.ones(1)
+        dofs, layout = self.space.dofs, self.space.layout
+        touches = np.zeros(layout.size)
+        touches[dofs[:, facet_corners(mesh.dimension)][mesh.boundary == FAR]] = 1
+        layout.accumulate(touches)
+        layout.update(touches)
+        free = touches[dofs] == 0
+        # Cut loose from its neighbours, and without a source, an unknown is zero.
+        kept = (free[:, :, None] & free[:, None, :]) | np.eye(mesh.dimension + 1, dtype=bool)
+        self._stiffness = self.space.stiffness() * kept
+
+    def elements(self, equation: int) -> Floats:
+        """Return the element matrices, (cells, functions, functions)."""
+        return self._stiffness

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from parert.inverse.preconditioners import Map
 from parert.inverse.saddle import Linearisation
+from parert.inverse.sparse import Map
 from parert.inverse.steps import StepSolver
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError

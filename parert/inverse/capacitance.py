@@ -32,6 +32,7 @@ class Capacitance:
         self._diagonal = self._packed.diagonal().copy()
         if not np.isfinite(self._diagonal).all():
             raise SolveError("the Jacobian is not finite")
+        self.largest_gram_entry = jacobian.grid.agree(self._diagonal.max(initial=0))
 
     def gram_times(self, vector: Floats) -> Floats:
         """Return J H v."""

@@ -2,18 +2,19 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 
 from parert.inverse.beta import step_for_fit
+from parert.inverse.iterative import Iteration
 from parert.inverse.jacobian import Action, weighted
 from parert.inverse.misfit import Misfit
 from parert.inverse.regulariser import Regulariser, parameters
 from parert.inverse.saddle import Linearisation
 from parert.inverse.schedule import Step, ambition, stop_reason
-from parert.inverse.steps import SOLVERS, Iteration
+from parert.inverse.steps import SOLVERS, step_solver
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, SolveError, fail_together
 from parert.parallel.timing import Stopwatch
@@ -51,7 +52,7 @@ class Settings:
         solver: The name of the step solver.
         tolerance: The relative residual of each step.
         line_search: Shorten steps until the objective falls.
-        iteration: How MINRES runs.
+        iteration: How MINRES runs; not part of the public interface.
     """
 
     beta: float | None = None
@@ -119,6 +120,12 @@ def gauss_newton(
     return Solution(point.model, point.predicted, point.chi2, start_chi2, steps, reason)
 
 
+def linearise(forward: ForwardModel, misfit: Misfit, regulariser: Regulariser) -> Linearisation:
+    """Return the system of a first step from the reference model. Collective."""
+    search = _Search(forward, misfit, regulariser, Settings())
+    return search.linearise(search.evaluate(regulariser.reference))
+
+
 @dataclass(frozen=True)
 class _Point:
     model: Floats
@@ -151,35 +158,40 @@ class _Search:
         return _Point(model, predicted, residual, self._grid.agree(float(np.mean(residual**2))))
 
     def advance(self, point: _Point, aim: float, floor: float | None) -> tuple[_Point, Step]:
-        """Take one step."""
-        beta, update, change, iterations = self._direction(point, aim, floor)
+        """Take one step towards a chi2 of ``aim``, with a beta of at least ``floor``."""
+        step, update, change = self._direction(point, aim, floor)
         if self._settings.line_search:
-            point, length = self._line_search(point, beta, update, change)
+            point, length = self._line_search(point, step.beta, update, change)
         else:
             point, length = self.evaluate(point.model + update), 1.0
         seconds = {phase: self._watch.seconds[phase] for phase in PHASES}
         self._watch = Stopwatch()
-        return point, Step(point.chi2, beta, iterations, length, seconds=seconds)
+        return point, replace(step, chi2=point.chi2, length=length, seconds=seconds)
 
-    def _direction(
-        self, point: _Point, aim: float, floor: float | None
-    ) -> tuple[float, Floats, Floats, int]:
-        """Return beta, dm, J dm and the iterations. J and H live no longer than this call."""
-        settings, regulariser = self._settings, self._regulariser
+    def linearise(self, point: _Point) -> Linearisation:
+        regulariser = self._regulariser
         with self._watch("jacobian"):
             scale = self._misfit.slope(point.predicted)
             jacobian = weighted(
                 self._grid, self._forward.jacobian(point.model), scale, regulariser.size
             )
         deviation = point.model - regulariser.reference
-        problem = Linearisation(regulariser, jacobian, point.residual, deviation)
+        return Linearisation(regulariser, jacobian, point.residual, deviation)
+
+    def _direction(
+        self, point: _Point, aim: float, floor: float | None
+    ) -> tuple[Step, Floats, Floats]:
+        """Return the solve's record, dm and J dm. J and H live no longer than this call."""
+        settings = self._settings
+        problem = self.linearise(point)
         with self._watch("solve"):
-            solver = SOLVERS[settings.solver](problem, settings.iteration, self._watch)
+            solver = step_solver(settings.solver, problem, settings.iteration, self._watch)
             if settings.beta is not None:
                 beta, update = settings.beta, solver.solve(settings.beta, settings.tolerance)
             else:
                 beta, update = step_for_fit(problem, solver, aim, floor, settings.tolerance)
-        return beta, update, jacobian.matvec(update), solver.iterations
+        step = Step(point.chi2, beta, solver.iterations, converged=solver.converged)
+        return step, update, problem.jacobian.matvec(update)
 
     def _line_search(
         self, point: _Point, beta: float, update: Floats, change: Floats

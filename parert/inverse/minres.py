@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from parert.inverse.preconditioners import Map
-from parert.inverse.sparse import as_vectors
+from parert.inverse.sparse import Map, Shell, as_vectors, shell_matrix
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
 from parert.parallel.grid import ProcessGrid, broadcast_in_place
@@ -15,7 +14,7 @@ from parert.parallel.options import default_options
 
 PREFIX = "step_"
 # Rounding lets MINRES's own estimate drift from the true residual; a restart mends that.
-_MOST_RUNS = 4
+_MOST_RUNS = 8
 _Reason = PETSc.KSP.ConvergedReason
 
 
@@ -38,6 +37,8 @@ class Minres:
         preconditioner: r -> P^-1 r.
         euclidean: Measure residuals in the Euclidean norm, not in that of P^-1.
         max_iterations: When to give up.
+        precision: The relative rounding error of the preconditioner. PETSc's recurrences
+            cannot reduce a residual by more, so the iteration restarts from the true one.
     """
 
     grid: ProcessGrid
@@ -45,6 +46,7 @@ class Minres:
     preconditioner: Map
     euclidean: bool
     max_iterations: int
+    precision: float = 0.0
 
     def norm(self, residual: Floats) -> float:
         """Return the size of a residual."""
@@ -67,7 +69,8 @@ class Minres:
                 return solution, iterations
             if iterations >= self.max_iterations or runs == _MOST_RUNS:
                 break
-            change, more = self._iterate(residual, limit / size, self.max_iterations - iterations)
+            reduction = max(limit / size, min(self.precision, 0.01))
+            change, more = self._iterate(residual, reduction, self.max_iterations - iterations)
             solution, iterations = solution + change, iterations + more
         raise NotConvergedError(
             f"MINRES stopped after {iterations} iterations with a true residual of {size:.3g}; "
@@ -78,15 +81,13 @@ class Minres:
 
     def _iterate(self, right_side: Floats, reduction: float, most: int) -> tuple[Floats, int]:
         comm = self.grid.within
-        sizes = (len(right_side), PETSc.DECIDE)
-        matrix = PETSc.Mat().createPython((sizes, sizes), _Shell(self.operator), comm=comm)
-        matrix.setUp()
+        matrix = shell_matrix(comm, len(right_side), self.operator)
         solver = PETSc.KSP().create(comm)
         solver.setOptionsPrefix(PREFIX)
         solver.setOperators(matrix)
         solver.setType("minres")
         solver.getPC().setType("python")
-        solver.getPC().setPythonContext(_Shell(self.preconditioner))
+        solver.getPC().setPythonContext(Shell(self.preconditioner))
         with default_options(PREFIX, {"ksp_max_it": most}):
             solver.setFromOptions()
         solver.setConvergenceTest(self._stopping_test(right_side, reduction))
@@ -118,15 +119,3 @@ class Minres:
             return int(_Reason.CONVERGED_RTOL if estimate <= limit else _Reason.ITERATING)
 
         return test
-
-
-class _Shell:
-    """A map of arrays as the context of a Python matrix or preconditioner."""
-
-    def __init__(self, action: Map) -> None:
-        self._action = action
-
-    def mult(self, _: object, source: PETSc.Vec, target: PETSc.Vec) -> None:
-        target.array_w[:] = self._action(source.array_r)
-
-    apply = mult

@@ -34,6 +34,11 @@ class Misfit:
         if not (np.isfinite(self.errors) & (self.errors > 0)).all():
             raise InputError("the errors must be positive and finite")
 
+    @property
+    def relative_errors(self) -> Floats:
+        """The errors as fractions of the data."""
+        return self.errors if self.logarithmic else self.errors / np.abs(self.observed)
+
     def residual(self, predicted: Floats) -> Floats:
         """Return each datum's misfit in units of its error."""
         if not self.logarithmic:

@@ -6,13 +6,18 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from parert.inverse.block_kernels import Csr, add_product, sweep, transpose_into
+from parert.inverse.sparse import as_vectors
 from parert.parallel.arrays import Floats, chunks
 from parert.parallel.grid import ProcessGrid, sum_in_place
 from parert.parallel.halo import Halo
 from parert.parallel.options import default_options
 
 _PREFIX = "laplace_"
-_GAMG = {"pc_gamg_coarse_eq_limit": 200, "pc_gamg_threshold": 0.02}
+_GAMG = {
+    "pc_gamg_coarse_eq_limit": 200,
+    "pc_gamg_threshold": 0.0,
+    "pc_gamg_aggressive_coarsening": 2,
+}
 _BLOCK_WIDTH = 32
 
 # This rank's rows of a matrix, with global columns, and how many columns the rank owns.
@@ -27,11 +32,11 @@ class BlockCycle:
     blocks would turn the preconditioner indefinite. Every method is collective.
     """
 
-    def __init__(self, matrix: PETSc.Mat, grid: ProcessGrid) -> None:
+    def __init__(self, matrix: PETSc.Mat, grid: ProcessGrid, prefix: str = _PREFIX) -> None:
         self._comm = grid.within
         # One group coarsens for all, so that all apply the very same cycle.
         operators, interpolations = grid.across.bcast(
-            _hierarchy(matrix) if grid.across.rank == 0 else None
+            _hierarchy(matrix, prefix) if grid.across.rank == 0 else None
         )
         self._levels = [
             _Level(self._comm, operator, interpolation)
@@ -81,6 +86,27 @@ class BlockCycle:
         return solution[: level.halo.owned]
 
 
+def lumped_schur_cycle(
+    grid: ProcessGrid,
+    flux_diagonal: Floats,
+    divergence: PETSc.Mat,
+    mass: PETSc.Mat | None,
+    prefix: str = _PREFIX,
+) -> BlockCycle:
+    """Return the cycle for D diag(Q)^-1 D^T + B. Collective."""
+    scaled = divergence.copy()
+    with as_vectors(grid.within, 1 / flux_diagonal) as (inverse_diagonal,):
+        scaled.diagonalScale(R=inverse_diagonal)
+    gradient = divergence.transpose(PETSc.Mat())
+    laplacian = scaled.matMult(gradient)
+    if mass:
+        laplacian.axpy(1.0, mass)
+    cycle = BlockCycle(laplacian, grid, prefix)
+    for matrix in (laplacian, gradient, scaled):
+        matrix.destroy()
+    return cycle
+
+
 class _Level:
     def __init__(self, comm: MPI.Intracomm, operator: _Rows, interpolation: _Rows) -> None:
         matrix, self.halo = _localise(comm, *operator)
@@ -101,16 +127,16 @@ class _Level:
         sweep(self.operator, self._relaxation, source, solution, False)
 
 
-def _hierarchy(matrix: PETSc.Mat) -> tuple[list[_Rows], list[_Rows]]:
+def _hierarchy(matrix: PETSc.Mat, prefix: str) -> tuple[list[_Rows], list[_Rows]]:
     """Return GAMG's operators and interpolations, finest first."""
     matrix.setOption(PETSc.Mat.Option.SPD, True)
     gamg = PETSc.PC().create(matrix.comm)
-    gamg.setOptionsPrefix(_PREFIX)
+    gamg.setOptionsPrefix(prefix)
     gamg.setOperators(matrix)
     gamg.setType("gamg")
     # Its smoothers are never applied, so they are spared their set-up.
     unused = {"mg_levels_ksp_type": "richardson", "mg_levels_pc_type": "none"}
-    with default_options(_PREFIX, _GAMG | unused):
+    with default_options(prefix, _GAMG | unused):
         gamg.setFromOptions()
         gamg.setUp()
     levels = range(gamg.getMGLevels() - 1, -1, -1)

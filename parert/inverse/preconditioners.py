@@ -1,16 +1,18 @@
 """The blocks of the preconditioner diag(Q, S + J^T J / beta)^-1."""
 
-from collections.abc import Callable
 from typing import Protocol
 
 from parert.inverse.capacitance import Capacitance
-from parert.inverse.jacobian import StoredRows
+from parert.inverse.jacobian import Action, StoredRows
 from parert.inverse.regulariser import Regulariser
+from parert.inverse.sparse import Map
 from parert.parallel.arrays import Floats
 from parert.parallel.timing import Stopwatch
 
-Map = Callable[[Floats], Floats]
-
+# A preconditioner for a beta within this factor costs fewer iterations than a new Cholesky.
+_BETA_DRIFT = 1.3
+# A hundred times the error that was seen, per unit of the largest entry of C.
+_ROUNDING = 1e-12
 # The spectrum of Q / diag(Q) that the Chebyshev polynomial aims at starts at this fraction of
 # its bound; the few smaller eigenvalues, which belong to flat cells, are left to MINRES.
 _CHEBYSHEV_RANGE = 0.1
@@ -24,6 +26,25 @@ class SchurInverse(Protocol):
 
     def on_rows(self, rows: Floats) -> Floats:
         """Apply it to every row of a (vectors, parameters) array."""
+
+
+class SchurBlock(Protocol):
+    """An approximation of (S + J^T J / beta)^-1. Every method is collective.
+
+    Attributes:
+        precision: A safe bound on its relative rounding error.
+    """
+
+    precision: float
+
+    def prepare(self, beta: float) -> None:
+        """Get ready for this beta."""
+
+    def __call__(self, source: Floats) -> Floats:
+        """Apply it to a vector of parameters."""
+
+    def gram_times(self, vector: Floats) -> Floats:
+        """Return J S^-1 J^T v, with this block's S^-1."""
 
 
 def flux_block(regulariser: Regulariser, sweeps: int) -> Map:
@@ -48,8 +69,28 @@ def flux_block(regulariser: Regulariser, sweeps: int) -> Map:
     return chebyshev
 
 
+class Laplace:
+    """S^-1 alone, as if there were no data: the block of Algorithm 4."""
+
+    precision = 0.0
+
+    def __init__(self, inverse: SchurInverse, jacobian: Action) -> None:
+        self._inverse, self._jacobian = inverse, jacobian
+
+    def prepare(self, beta: float) -> None:
+        """Do nothing: beta plays no part."""
+
+    def __call__(self, source: Floats) -> Floats:
+        """Apply it to a vector of parameters."""
+        return self._inverse(source)
+
+    def gram_times(self, vector: Floats) -> Floats:
+        """Return J S^-1 J^T v."""
+        return self._jacobian.matvec(self._inverse(self._jacobian.rmatvec(vector)))
+
+
 class Woodbury:
-    """(S + J^T J / beta)^-1 = S^-1 - H C^-1 H^T / beta. Every method is collective.
+    """(S + J^T J / beta)^-1 = S^-1 - H C^-1 H^T / beta: the block of Algorithm 3.
 
     Creating it computes H = S^-1 J^T and J H, which serve every beta.
     """
@@ -57,17 +98,28 @@ class Woodbury:
     def __init__(self, inverse: SchurInverse, jacobian: StoredRows, watch: Stopwatch) -> None:
         self._inverse = inverse
         self._watch = watch
-        self.beta = float("nan")
+        self.beta = self.precision = float("nan")
         with watch("h"):
             self.h = StoredRows(jacobian.grid, inverse.on_rows(jacobian.block), jacobian.count)
         with watch("capacitance"):
             self.capacitance = Capacitance(jacobian, self.h)
 
+    def gram_times(self, vector: Floats) -> Floats:
+        """Return J H v."""
+        return self.capacitance.gram_times(vector)
+
+    def prepare(self, beta: float) -> None:
+        """Factor C, unless that was done for nearly this beta."""
+        if not 1 / _BETA_DRIFT < beta / self.beta < _BETA_DRIFT:
+            self.factor(beta)
+
     def factor(self, beta: float) -> None:
-        """Prepare for this beta."""
+        """Factor C for this very beta."""
         with self._watch("cholesky"):
             self.capacitance.factor(beta)
         self.beta = beta
+        # The two terms cancel to one part in the size of C.
+        self.precision = _ROUNDING * self.capacitance.largest_gram_entry / beta
 
     def __call__(self, source: Floats) -> Floats:
         """Apply it to a vector of parameters."""

@@ -1,5 +1,6 @@
 """The H1 regulariser in mixed form."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -7,7 +8,8 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from parert.fem.raviart_thomas import MixedSpace
-from parert.inverse.multigrid import BlockCycle
+from parert.inverse.exact import ExactSchurInverse
+from parert.inverse.multigrid import BlockCycle, lumped_schur_cycle
 from parert.inverse.sparse import SparseMatrix, as_vectors
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import INTERIOR
@@ -24,10 +26,11 @@ class Regulariser:
 
     Args:
         mesh: This rank's cells.
-        dirichlet: The boundary facets, (cells, facets), on which m = m_ref. On the others
-            the normal derivative of m - m_ref vanishes.
+        dirichlet: Where on the boundary m = m_ref: True for all of it, a function of the
+            facets' centres, (facets, axis), or flags, (cells, facets). Elsewhere the normal
+            derivative of m - m_ref vanishes.
         reference: m_ref, a number or one for each parameter.
-        weights: W, a number, one for each cell, or one for each cell and axis.
+        weights: W: a number, or an array of shape (cells,), (1, axes) or (cells, axes).
         order: 0 for one parameter per cell; 1 for one at each corner of each cell.
         lumped: Keep only the diagonal of Q.
         mass: The weight of u^2, which must be positive if there is no Dirichlet facet.
@@ -36,7 +39,7 @@ class Regulariser:
     def __init__(
         self,
         mesh: MeshPart,
-        dirichlet: Flags,
+        dirichlet: Flags | Callable[[Floats], Flags] | bool = True,
         reference: Floats | float = 0.0,
         *,
         weights: Floats | float = 1.0,
@@ -49,21 +52,20 @@ class Regulariser:
         with fail_together(self.grid.world):
             if order not in (0, 1):
                 raise InputError(f"the regulariser's order is 0 or 1, not {order}")
-            if np.shape(dirichlet) != outer.shape:
-                raise InputError(f"dirichlet has shape {np.shape(dirichlet)}, not {outer.shape}")
+            fixed = _dirichlet_facets(dirichlet, mesh, outer)
             by_axis = _weights_by_axis(np.asarray(weights, dtype=float), mesh)
             self.size = len(outer) * (mesh.dimension + 1 if order else 1)
             self.reference = parameters(reference, self.size, "the reference model")
-        pinned = self.grid.world.allreduce(bool((outer & dirichlet).any()), MPI.LOR)
+        pinned = self.grid.world.allreduce(bool(fixed.any()), MPI.LOR)
         if not (mass > 0 or (mass == 0 and pinned)):
             raise InputError("the regulariser needs a Dirichlet facet or a positive mass term")
-        space = MixedSpace(mesh, order, closed=outer & ~dirichlet)
+        space = MixedSpace(mesh, order, closed=outer & ~fixed)
         self.lumped = lumped
         self.flux_size = space.flux_layout.owned
         self.flux_functions_per_cell = space.flux_functions_per_cell
         self.flux_mass = SparseMatrix(space.flux_mass(1 / by_axis, lumped))
         self.divergence = SparseMatrix(space.divergence())
-        self.mass = SparseMatrix(space.scalar_mass(mass)) if mass else None
+        self.mass = SparseMatrix(space.scalar_mass(mass))
 
     def flux(self, deviation: Floats) -> Floats:
         """Return W grad(u), which is -Q^-1 D^T u."""
@@ -84,32 +86,27 @@ class Regulariser:
 
     def times(self, deviation: Floats) -> Floats:
         """Return S u."""
-        return self.mass_times(deviation) - self.divergence.times(self.flux(deviation))
-
-    def mass_times(self, deviation: Floats) -> Floats:
-        """Return B u."""
-        return self.mass.times(deviation) if self.mass else np.zeros_like(deviation)
+        return self.mass.times(deviation) - self.divergence.times(self.flux(deviation))
 
     @cached_property
     def cycle(self) -> BlockCycle:
         """An approximation of S^-1: multigrid on D diag(Q)^-1 D^T + B."""
-        scaled = self.divergence.petsc.copy()
-        with as_vectors(self.grid.within, 1 / self.flux_mass.diagonal()) as (inverse_diagonal,):
-            scaled.diagonalScale(R=inverse_diagonal)
-        gradient = self.divergence.petsc.transpose(PETSc.Mat())
-        laplacian = scaled.matMult(gradient)
-        if self.mass:
-            laplacian.axpy(1.0, self.mass.petsc)
-        cycle = BlockCycle(laplacian, self.grid)
-        for matrix in (laplacian, gradient, scaled):
-            matrix.destroy()
-        return cycle
+        return lumped_schur_cycle(
+            self.grid, self.flux_mass.diagonal(), self.divergence.petsc, self.mass.petsc
+        )
+
+    @cached_property
+    def exact_inverse(self) -> ExactSchurInverse:
+        """S^-1, from a factorisation of the mixed Laplacian."""
+        return ExactSchurInverse(
+            self.grid, self.flux_mass.petsc, self.divergence.petsc, self.mass.petsc
+        )
 
     def close(self) -> None:
         """Destroy the matrices."""
-        for matrix in (self.flux_mass, self.divergence, self.mass):
-            if matrix:
-                matrix.close()
+        for owned in (self.flux_mass, self.divergence, self.mass, vars(self).get("exact_inverse")):
+            if owned:
+                owned.close()
 
 
 def parameters(values: Floats | float, size: int, name: str) -> Floats:
@@ -119,6 +116,19 @@ def parameters(values: Floats | float, size: int, name: str) -> Floats:
     if not np.isfinite(values).all():
         raise InputError(f"{name} is not finite")
     return np.full(size, values, dtype=float)
+
+
+def _dirichlet_facets(
+    dirichlet: Flags | Callable[[Floats], Flags] | bool, mesh: MeshPart, outer: Flags
+) -> Flags:
+    if callable(dirichlet):
+        centres = (mesh.corners.sum(axis=1, keepdims=True) - mesh.corners) / mesh.dimension
+        fixed = outer.copy()
+        fixed[outer] = dirichlet(centres[outer])
+        return fixed
+    if np.shape(dirichlet) not in ((), outer.shape):
+        raise InputError(f"dirichlet has shape {np.shape(dirichlet)}, not {outer.shape}")
+    return outer & np.asarray(dirichlet, dtype=bool)
 
 
 def _weights_by_axis(weights: Floats, mesh: MeshPart) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parert.inverse.jacobian import Action
+from parert.inverse.jacobian import Action, StoredRows, stored
 from parert.inverse.regulariser import Regulariser
 from parert.parallel.arrays import Floats
 
@@ -42,16 +42,28 @@ class Linearisation:
         data_term = self.jacobian.rmatvec(self.jacobian.matvec(update) / beta)
         return np.r_[
             parts.flux_mass.times(flux) + parts.divergence.transposed_times(update),
-            parts.divergence.times(flux) - parts.mass_times(update) - data_term,
+            parts.divergence.times(flux) - parts.mass.times(update) - data_term,
         ]
 
     def right_side(self, beta: float) -> Floats:
         """Return the right-hand side."""
         return np.r_[
             -self.regulariser.divergence.transposed_times(self.deviation),
-            self.regulariser.mass_times(self.deviation)
+            self.regulariser.mass.times(self.deviation)
             + self.jacobian.rmatvec(self.residual / beta),
         ]
+
+    def stored_rows(self) -> StoredRows:
+        """Return J as a dense matrix."""
+        return stored(
+            self.regulariser.grid, self.jacobian, len(self.residual), self.regulariser.size
+        )
+
+    def objective(self, beta: float) -> float:
+        """Return |r|^2 / beta + |m - m_ref|_S^2."""
+        grid = self.regulariser.grid
+        roughness = grid.dot(self.deviation, self.regulariser.times(self.deviation))
+        return grid.agree(self.residual @ self.residual / beta) + roughness
 
     def shifted_data(self) -> Floats:
         """Return J (m - m_ref) - r: the data that m + dm - m_ref has to explain."""

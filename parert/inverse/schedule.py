@@ -50,11 +50,9 @@ def ambition(start_chi2: float, steps: list[Step], target: float) -> tuple[float
     for step in steps:
         delivered = step.length == 1 and step.chi2 <= chi2 * (aim / chi2) ** _TRUST
         chi2_divisor, beta_divisor = _BOLD if delivered else _CAUTIOUS
-        chi2, aim, floor = (
-            step.chi2,
-            max(target, step.chi2 / chi2_divisor),
-            step.beta / beta_divisor,
-        )
+        chi2, aim = step.chi2, max(target, step.chi2 / chi2_divisor)
+        # A shortened step has yet to use the freedom that its beta gave.
+        floor = step.beta / beta_divisor if step.length == 1 else step.beta
     return aim, floor
 
 
@@ -77,9 +75,7 @@ def stop_reason(
     if target is not None and len(steps) >= 2 and min(history[-3:]) > target:
         halvings = math.log2(steps[-2].beta / steps[-1].beta)
         gain = math.log2(history[-2] / history[-1])
-        unrewarding = (
-            steps[-1].length == 1 and halvings >= 1 and 0 <= gain < _LEAST_RETURN * halvings
-        )
+        unrewarding = halvings >= 1 and 0 <= gain < _LEAST_RETURN * halvings
         if unrewarding or history[-1] > (1 - _LEAST_CHANGE) * history[-3]:
             return "stalled"
     return "max_steps" if len(steps) >= max_steps else None

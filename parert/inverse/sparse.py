@@ -1,4 +1,4 @@
-"""PETSc's matrices applied to NumPy arrays."""
+"""Bridges between PETSc's objects and NumPy arrays."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,6 +9,8 @@ from petsc4py import PETSc
 
 from parert.parallel.arrays import Floats
 
+Map = Callable[[Floats], Floats]
+
 
 @contextmanager
 def as_vectors(comm: MPI.Intracomm, *arrays: Floats) -> Iterator[list[PETSc.Vec]]:
@@ -17,6 +19,25 @@ def as_vectors(comm: MPI.Intracomm, *arrays: Floats) -> Iterator[list[PETSc.Vec]
     yield vectors
     for vector in vectors:
         vector.destroy()
+
+
+class Shell:
+    """A map of arrays as the context of a Python matrix or preconditioner."""
+
+    def __init__(self, action: Map) -> None:
+        self._action = action
+
+    def mult(self, _: object, source: PETSc.Vec, target: PETSc.Vec) -> None:
+        """Apply the map."""
+        target.array_w[:] = self._action(source.array_r)
+
+    apply = mult
+
+
+def shell_matrix(comm: MPI.Intracomm, size: int, action: Map) -> PETSc.Mat:
+    """Return a square matrix that applies a map to ``size`` entries on this rank. Collective."""
+    sizes = (size, PETSc.DECIDE)
+    return PETSc.Mat().createPython((sizes, sizes), Shell(action), comm=comm).setUp()
 
 
 class SparseMatrix:

@@ -49,8 +49,8 @@ def write_result(folder: Path, inversion: Inversion) -> None:
         "data/abmn": (inversion.survey.readings[used] + 1, ""),
         "data/observed": (inversion.misfit.observed, "ohm"),
         "data/predicted": (inversion.solution.predicted, "ohm"),
-        "data/error": (inversion.misfit.errors, ""),
-        "data/geometric_factor": (site.geometric_factors[used], "m"),
+        "data/error": (inversion.misfit.relative_errors, ""),
+        "data/geometric_factor": (inversion.geometric_factors, "m"),
     }
     with replacing(folder / RESULT) as draft, h5py.File(draft, "w") as file:
         file.attrs.update(format_version=FORMAT_VERSION, parert_version=__version__)

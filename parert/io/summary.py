@@ -3,10 +3,13 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from parert import __version__
 from parert.ert.inversion import Inversion
 from parert.io.atomic import replacing
+from parert.io.text import read_text
+from parert.parallel.errors import InputError
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
@@ -41,5 +44,23 @@ def write_summary(
         "steps": [asdict(step) for step in solution.steps],
         "dropped": {why: (rows + 1).tolist() for why, rows in inversion.selection.dropped.items()},
     }
-    with replacing(folder / SUMMARY) as draft:
-        draft.write_text(json.dumps(summary, indent=2, default=str) + "\n", encoding="utf-8")
+    write_json(folder / SUMMARY, summary)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Return a run's summary."""
+    path = folder / SUMMARY
+    try:
+        summary: dict[str, Any] = json.loads(read_text(path))
+        version = summary["format_version"]
+    except (json.JSONDecodeError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: not a summary of parert: {error}") from error
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: has format version {version}; it needs a newer parert")
+    return summary
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write a JSON file whole, or not at all."""
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(content, indent=2, default=str) + "\n", encoding="utf-8")

@@ -12,6 +12,7 @@ from petsc4py import PETSc
 
 from parert.mesh.simplices import Mesh, signed_volumes
 from parert.parallel.arrays import Floats, Ints
+from parert.parallel.errors import InputError, on_root
 from parert.parallel.grid import ProcessGrid
 
 _log = logging.getLogger(__name__)
@@ -77,6 +78,37 @@ def distribute(mesh: Mesh | None, grid: ProcessGrid) -> MeshPart:
     return MeshPart(
         grid, numbers, *(_deal(grid, numbers, a) for a in (vertices, corners, boundary))
     )
+
+
+def distribute_mesh(points: Floats | None, cells: Ints | None, grid: ProcessGrid) -> MeshPart:
+    """Divide a mesh of triangles or tetrahedra among the ranks of each group. Collective.
+
+    Args:
+        points: Vertex coordinates, (vertices, 2 or 3). Only rank 0's arrays are read.
+        cells: Vertex numbers from 0, (cells, 3 or 4).
+        grid: The ranks.
+    """
+    return distribute(
+        on_root(grid.world, lambda: _checked(np.asarray(points), np.asarray(cells))), grid
+    )
+
+
+def _checked(points: Floats, cells: Ints) -> Mesh:
+    shapes = points.shape[1:], cells.shape[1:]
+    if shapes not in (((2,), (3,)), ((3,), (4,))) or not len(cells):
+        raise InputError(
+            f"points of shape {points.shape} and cells of shape {cells.shape} are neither "
+            "triangles in the plane nor tetrahedra"
+        )
+    if cells.dtype.kind not in "iu" or cells.min() < 0 or cells.max() >= len(points):
+        raise InputError(f"cells must hold whole vertex numbers from 0 to {len(points) - 1}")
+    points, cells = points.astype(float), cells.astype(np.int64)
+    sizes = np.ptp(points[cells], axis=1).max(axis=1) ** points.shape[1]
+    sound = np.abs(signed_volumes(points[cells])) > 1e-13 * sizes
+    if not sound.all():
+        raise InputError(f"cell {np.argmin(sound)} has no volume")
+    regions = np.zeros(len(cells), dtype=int)
+    return Mesh.from_cells(points, cells, regions, lambda facets: np.ones(len(facets), dtype=bool))
 
 
 def _deal(grid: ProcessGrid, numbers: Ints, values: NDArray[Any] | None) -> NDArray[Any]:

@@ -24,7 +24,8 @@ class SolveError(RuntimeError):
 def fail_together(comm: MPI.Intracomm) -> Iterator[None]:
     """Raise on every rank if the block raises on any. Collective.
 
-    The block itself must not communicate, or the healthy ranks would wait inside it.
+    The block may communicate only among ranks that would all raise at the same point, or the
+    healthy ones would wait inside it.
     """
     failure = None
     try:

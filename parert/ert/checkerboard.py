@@ -1,0 +1,189 @@
+"""The checkerboard experiments of Blechta and Ernst, set up as they published them."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from mpi4py import MPI
+
+from parert.ert.discretise import Discretisation, discretise
+from parert.ert.inversion import Inversion
+from parert.ert.memory import check_memory
+from parert.ert.physics import GroundedSources
+from parert.ert.selection import Selection
+from parert.ert.site import Site
+from parert.ert.survey import REMOTE, Survey, distances
+from parert.inverse.gauss_newton import Settings, gauss_newton
+from parert.inverse.iterative import Iteration
+from parert.inverse.misfit import Misfit
+from parert.inverse.regulariser import Regulariser
+from parert.inverse.schedule import Step
+from parert.mesh.half_ball import half_ball_mesh
+from parert.mesh.simplices import Mesh
+from parert.parallel.arrays import Floats, Ints
+from parert.parallel.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+BACKGROUND, ANOMALY = 3500.0, 7000.0
+PAPER_BETA = {2: 0.1, 3: 1e5}
+_DIPOLE_WIDTHS = (2, 4, 8)
+# Four times the paper's largest line, and about twice the side of its largest grid.
+_LONGEST_SIDE = {2: 16_385, 3: 49}
+
+
+@dataclass(frozen=True)
+class Checkerboard:
+    """One experiment: a line or a square grid with this many electrodes in all."""
+
+    dimension: int
+    electrodes: int
+
+    def __post_init__(self) -> None:
+        fits = self.side ** (self.dimension - 1) == self.electrodes and self.side % 4 == 1
+        if not (fits and 9 <= self.side <= _LONGEST_SIDE[self.dimension]):
+            form = {2: "4 n + 1 electrodes: 9, 13, 17", 3: "(4 q + 1)^2 electrodes: 81, 169, 289"}
+            most = _LONGEST_SIDE[self.dimension] ** (self.dimension - 1)
+            raise InputError(
+                f"a {self.dimension}D checkerboard has {form[self.dimension]} and so on up to "
+                f"{most}, not {self.electrodes}"
+            )
+
+    @property
+    def side(self) -> int:
+        """The electrodes on each line."""
+        return self.electrodes if self.dimension == 2 else math.isqrt(self.electrodes)
+
+    @cached_property
+    def survey(self) -> Survey:
+        """Pole-dipole readings and their mirror images, on every line."""
+        ticks = np.linspace(-50, 50, self.side)
+        numbers = np.arange(self.electrodes).reshape(-1, self.side)
+        x, y = ticks[numbers.ravel() % self.side], ticks[numbers.ravel() // self.side]
+        lines = list(numbers) if self.dimension == 2 else [*numbers, *numbers.T]
+        readings = np.vstack([_pole_dipoles(line) for line in lines])
+        return Survey(np.c_[x, y if self.dimension == 3 else 0 * x, 0 * x], readings)
+
+    @cached_property
+    def site(self) -> Site:
+        """The survey's geometry."""
+        return Site.of(self.survey)
+
+    @cached_property
+    def geometric_factors(self) -> Floats:
+        """Those of a half-space; in 2D, for line sources."""
+        if self.dimension == 3:
+            return self.site.geometric_factors
+        a, _, m, n = self.site.readings.T
+        near, far = (distances(self.site.positions, a, other) for other in (m, n))
+        return np.pi / np.log(far / near)
+
+    @property
+    def anomaly_depths(self) -> tuple[float, float]:
+        """The top and the bottom of the anomalies."""
+        top = (80 if self.dimension == 2 else 10) / (self.side // 4)
+        return top, 2 * top
+
+    def true_resistivity(self, points: Floats) -> Floats:
+        """Return the true model at points, whose last coordinate is the elevation."""
+        count = self.side // 4
+        stripes = [count] if self.dimension == 2 else [4, 2 * count]
+        top, bottom = self.anomaly_depths
+        plan, depth = points[:, :-1], -points[:, -1]
+        anomalous = (np.abs(plan) < 40) & (np.floor((plan + 40) / 80 * stripes) % 2 == 0)
+        return np.where(
+            anomalous.all(axis=1) & (depth > top) & (depth < bottom), ANOMALY, BACKGROUND
+        )
+
+    def inversion_mesh(self) -> Mesh:
+        """Return the mesh of the inversion, which knows nothing of the anomalies."""
+        return half_ball_mesh(self.dimension, self.dimension - 1, side=self.side)
+
+    def data_mesh(self) -> Mesh:
+        """Return the finer mesh that follows the anomalies."""
+        scale = 1.0 if self.dimension == 2 else 0.5
+        return half_ball_mesh(self.dimension, 2, side=self.side, anomalies=1, scale=scale)
+
+    def simulate(self, comm: MPI.Intracomm, groups: int | None = None) -> Floats:
+        """Return the resistances of the true model, without noise. Collective."""
+        _log.info("Computing the data of the %dD checkerboard", self.dimension)
+        with discretise(comm, self.site, self.data_mesh, groups, GroundedSources) as problem:
+            resistivity = self.true_resistivity(problem.part.corners.mean(axis=1))
+            return problem.forward.predict_once(-np.log(resistivity))
+
+    @contextmanager
+    def posed(
+        self, comm: MPI.Intracomm, groups: int | None = None
+    ) -> Iterator[tuple[Discretisation, Regulariser]]:
+        """Set up the forward model and the regulariser of the inversion. Collective."""
+        with discretise(comm, self.site, self.inversion_mesh, groups, GroundedSources) as problem:
+            regulariser = Regulariser(problem.part, True, -np.log(BACKGROUND))
+            yield problem, regulariser
+            regulariser.close()
+
+    def misfit(self, resistances: Floats) -> Misfit:
+        """Return the plain differences of apparent resistivities."""
+        return Misfit(resistances, 1 / np.abs(self.geometric_factors))
+
+    def invert(
+        self,
+        comm: MPI.Intracomm,
+        data: Callable[[], Floats],
+        settings: Settings,
+        groups: int | None = None,
+        on_step: Callable[[Step], None] | None = None,
+    ) -> Inversion | None:
+        """Invert what ``data`` gives once the job is known to fit. Rank 0 gets the result."""
+        count = len(self.survey.readings)
+        with self.posed(comm, groups) as (problem, regulariser):
+            check_memory(problem, count)
+            misfit = self.misfit(data())
+            solution = gauss_newton(problem.forward, misfit, regulariser, settings, on_step=on_step)
+            resistivity = problem.part.gather(np.exp(-solution.model))
+            resolved = {"groups": problem.part.grid.groups, "solver": settings.solver}
+        if resistivity is None:
+            return None
+        return Inversion(
+            replace(self.survey, columns={"r": misfit.observed}),
+            self.site,
+            Selection(count),
+            problem.mesh,
+            resistivity,
+            misfit,
+            self.geometric_factors,
+            solution,
+            resolved,
+        )
+
+
+def paper_settings(beta: float, solver: str) -> Settings:
+    """Return the paper's two full steps, with its preconditioner blocks and stopping rule."""
+    return Settings(
+        beta=beta,
+        target_chi2=None,
+        max_steps=2,
+        solver=solver,
+        tolerance=1e-7,
+        line_search=False,
+        iteration=Iteration(flux_sweeps=1, paper_rule=True),
+    )
+
+
+def _pole_dipoles(line: Ints) -> Ints:
+    return np.vstack(
+        [
+            np.c_[
+                order[: -2 * width],
+                np.full(len(line) - 2 * width, REMOTE),
+                order[width:-width],
+                order[2 * width :],
+            ]
+            for width in _DIPOLE_WIDTHS
+            if 2 * width < len(line)
+            for order in (line, line[::-1])
+        ]
+    )
