@@ -138,7 +138,7 @@ def test_a_damaged_file_ends_the_job_with_one_message(tmp_path):
     ("failing", "place"),
     [
         ("1,", "inverse.multigrid.sweep"),
-        ("1, 2", "ert.forward.add_sensitivities"),
+        ("1, 2", "ert.sensitivity.subtract_sensitivities"),
         ("0,", "ert.meshing.mesh_ground"),
     ],
 )

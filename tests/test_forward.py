@@ -34,8 +34,7 @@ def random_cells(problem, seed):
 
 
 def jacobian(problem, model):
-    forward = problem.forward
-    return StoredRows(problem.part.grid, forward.jacobian(model), len(forward.readings))
+    return problem.forward.jacobian(model)
 
 
 def test_the_taylor_remainder_is_of_second_order(problem):
@@ -55,6 +54,24 @@ def test_the_adjoint_identity(problem):
     assert problem.part.grid.dot(rows.rmatvec(w), v) == pytest.approx(w @ rows.matvec(v), rel=1e-11)
 
 
+def test_unstored_products_equal_stored_ones(problem):
+    unstored = jacobian(problem, random_cells(problem, 1))
+    grid, rows = unstored.grid, unstored.stored()
+    v, w = random_cells(problem, 2), np.random.default_rng(3).standard_normal((rows.count, 5))
+
+    def close(computed, expected, tolerance):
+        return np.abs(computed - expected).max() <= tolerance * np.abs(expected).max()
+
+    assert close(unstored.matvec(v), rows.matvec(v), 1e-11)
+    assert close(unstored.rmatvec(w[:, 0]), rows.rmatvec(w[:, 0]), 1e-11)
+    combined = np.array([rows.rmatvec(column) for column in w.T])
+    assert close(unstored.combine_rows(w).block, combined[grid.share(5)], 1e-5)
+    block = StoredRows(grid, combined[grid.share(5)], 5)
+    expected = np.column_stack([rows.matvec(row) for row in combined])
+    assert close(unstored.times_rows(block, np.float64), expected, 1e-11)
+    assert close(unstored.times_rows(block, np.float32), expected, 1e-5)
+
+
 def test_sensitivities_sum_to_minus_the_reading(problem):
     model = random_cells(problem, 1)
     sums = jacobian(problem, model).matvec(np.ones_like(model))
@@ -71,10 +88,10 @@ def test_reciprocity(problem):
 def test_a_uniform_change_scales_the_potentials_as_a_solve_would(problem):
     forward, model = problem.forward, np.zeros(len(problem.part.corners))
     forward.predict(model)
-    scaled = forward.predict(model + 2), forward.jacobian(model + 2)
+    scaled = forward.predict(model + 2), forward.jacobian(model + 2).stored().block
     forward.predict_once(model)
     assert forward.predict(model + 2) == pytest.approx(scaled[0], rel=1e-9)
-    assert np.allclose(forward.jacobian(model + 2), scaled[1], rtol=1e-6, atol=1e-14)
+    assert np.allclose(forward.jacobian(model + 2).stored().block, scaled[1], rtol=1e-6, atol=1e-14)
 
 
 def test_a_rank_may_own_no_measurement(problem):

@@ -12,7 +12,7 @@ from parert.cli import values
 from parert.io.toml import read_toml
 from parert.parallel.errors import InputError, from_root
 
-_SOLVERS = ["auto", "woodbury", "laplace", "direct"]
+_SOLVERS = ["auto", "woodbury", "compressed", "laplace", "direct"]
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w+")
 _NEGATIVE_NUMBER = re.compile(r"-[\d.]")
 

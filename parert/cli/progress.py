@@ -59,9 +59,10 @@ def step_progress(
             bar.set_postfix_str(f"chi2 {step.chi2:.3g}")
             seconds = sum(step.seconds[phase] for phase in ("forward", "jacobian", "solve"))
             shortened = "" if step.length == 1 else f", length {step.length:.2f}"
+            rows = f" on {step.rows} rows" if step.rows else ""
             _log.info(
-                "Step %d: chi2 %.4g, beta %.3g, %d MINRES iterations, %.1f s%s",
-                *(len(history), step.chi2, step.beta, step.iterations, seconds, shortened),
+                "Step %d: chi2 %.4g, beta %.3g, %d MINRES iterations%s, %.1f s%s",
+                *(len(history), step.chi2, step.beta, step.iterations, rows, seconds, shortened),
             )
 
         yield report

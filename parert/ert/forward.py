@@ -8,11 +8,12 @@ from petsc4py import PETSc
 
 from parert.ert.physics import Physics
 from parert.ert.potentials import PointSourceSolver
-from parert.ert.sensitivity import add_sensitivities
+from parert.ert.sensitivity import Sensitivities
 from parert.ert.survey import combine
 from parert.parallel.arrays import Floats, Ints, chunks
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import sum_in_place
+from parert.parallel.simd import padded
 
 _SOURCES_PER_BLOCK = 64
 # Conductivities beyond e to this power, either way, are no ground's, and soon overflow.
@@ -62,22 +63,12 @@ class ResistanceModel:
         self._solve(model, keep=False)
         return combine(self._table, self.readings)
 
-    def jacobian(self, model: Floats) -> Floats:
-        """Return this group's rows of the derivative, on this rank's cells."""
+    def jacobian(self, model: Floats) -> Sensitivities:
+        """Return the derivative, which is valid until the next prediction."""
         self.predict(model)
-        readings = np.ascontiguousarray(self.readings[self._grid.share(len(self.readings))])
-        with fail_together(self._grid.world):
-            rows = np.zeros((len(readings), len(model)))
-        for equation, weight in enumerate(self._physics.weights):
-            add_sensitivities(
-                self._physics.elements(equation),
-                weight * np.exp(model),
-                self._physics.space.dofs,
-                self._potentials[equation],
-                readings,
-                rows,
-            )
-        return rows
+        return Sensitivities(
+            self._physics, self._assembler, np.exp(model), self._potentials, self.readings
+        )
 
     def close(self) -> None:
         """Destroy the solver and its matrix."""
@@ -103,7 +94,7 @@ class ResistanceModel:
             # Freed first, so that two sets of potentials never coexist.
             self._potentials = np.empty(0)
             if keep:
-                self._potentials = np.zeros((len(weights), self._layout.size, count + 1))
+                self._potentials = np.zeros((len(weights), self._layout.size, padded(count + 1)))
         self._table = np.zeros((count + 1, count + 1))
         mine = np.flatnonzero(self._dofs >= 0)
         failure = None

@@ -13,6 +13,8 @@ from parert.mesh.simplices import FAR, facet_corners
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import from_root
 
+_ALL = slice(None)
+
 
 class Physics(Protocol):
     """One or more equations; a potential is the weighted sum of their solutions."""
@@ -20,7 +22,7 @@ class Physics(Protocol):
     space: LagrangeSpace
     weights: Floats
 
-    def elements(self, equation: int) -> Floats:
+    def elements(self, equation: int, cells: slice = _ALL) -> Floats:
         """Return the element matrices of an equation, (cells, functions, functions)."""
 
 
@@ -49,17 +51,20 @@ class PointSources:
                 mesh.grid.world, lambda: wavenumber_rule(site.spacings.min(), longest)
             )
 
-    def elements(self, equation: int) -> Floats:
+    def elements(self, equation: int, cells: slice = _ALL) -> Floats:
         """Return the element matrices of an equation, (cells, functions, functions)."""
         if self.space.mesh.dimension == 3:
-            return self._stiffness
+            return self._stiffness[cells]
         k = self._wavenumbers[equation]
-        elements = self._stiffness + k**2 * self._mass
-        self._add_far_boundary(elements, k * k1e(k * self._radii) / k0e(k * self._radii))
+        elements = k**2 * self._mass[cells]
+        elements += self._stiffness[cells]
+        self._add_far_boundary(elements, k * k1e(k * self._radii) / k0e(k * self._radii), cells)
         return elements
 
-    def _add_far_boundary(self, elements: Floats, decay: Floats) -> None:
-        np.add.at(elements, self._far_cells, decay[:, None, None] * self._far_masses)
+    def _add_far_boundary(self, elements: Floats, decay: Floats, cells: slice = _ALL) -> None:
+        rows = self._far_cells - (cells.start or 0)
+        inside = (rows >= 0) & (rows < len(elements))
+        np.add.at(elements, rows[inside], decay[inside, None, None] * self._far_masses[inside])
 
 
 class GroundedSources:
@@ -81,6 +86,6 @@ class GroundedSources:
         kept = (free[:, :, None] & free[:, None, :]) | np.eye(mesh.dimension + 1, dtype=bool)
         self._stiffness = self.space.stiffness() * kept
 
-    def elements(self, equation: int) -> Floats:
+    def elements(self, equation: int, cells: slice = _ALL) -> Floats:
         """Return the element matrices, (cells, functions, functions)."""
-        return self._stiffness
+        return self._stiffness[cells]

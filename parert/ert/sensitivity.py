@@ -1,80 +1,106 @@
-"""The compiled kernel for the rows of the Jacobian."""
+"""The Jacobian of the resistances, as products with the potentials. Nothing M x N is stored."""
 
-import numba
+from typing import Any
+
 import numpy as np
+import scipy.sparse
 
-from parert.parallel.arrays import Floats, Ints
+from parert.ert.physics import Physics
+from parert.ert.product_kernels import entry_products, pair_products
+from parert.ert.row_kernel import subtract_sensitivities
+from parert.ert.survey import REMOTE
+from parert.fem.assembly import Assembler
+from parert.inverse.jacobian import StoredRows, Tiled
+from parert.parallel.arrays import Floats, Ints, distinct_rows
+from parert.parallel.grid import sum_in_place
 
-# Cells that are treated together: the length of the SIMD loops.
-_TILE = 32
 
-
-@numba.njit(cache=True, fastmath=True)
-def add_sensitivities(
-    elements: Floats, scales: Floats, dofs: Ints, potentials: Floats, readings: Ints, rows: Floats
-) -> None:
-    """Subtract scales[c] (u_A - u_B)^T elements[c] (u_M - u_N) from rows[reading, c].
-
-    With an element matrix as L L^T, the features L^T u are computed once per electrode, and
-    each reading takes one short inner product of their differences.
+class Sensitivities(Tiled):
+    """The derivative of each reading by the log conductivity of each cell.
 
     Args:
-        elements: Positive semi-definite matrices, (cells, functions, functions).
-        scales: Their positive factors.
-        dofs: The rows of ``potentials`` that each cell's functions stand for.
-        potentials: (dofs, electrodes + 1); the last column is a remote electrode's, all zero.
-        readings: A, B, M and N as columns of ``potentials``.
-        rows: (readings, cells).
+        physics: The equations.
+        assembler: The pattern of their matrices.
+        conductivity: Of this rank's cells.
+        potentials: (equations, dofs, electrodes), padded by at least one column of zeros.
+        readings: A, B, M and N as columns of ``potentials``, or REMOTE.
     """
-    cells, functions = dofs.shape
-    electrodes = potentials.shape[1]
-    factor = np.zeros((functions, functions))
-    feature = np.empty(electrodes)
-    features = np.zeros((electrodes, functions * _TILE))
-    products = np.empty(functions * _TILE)
-    for first in range(0, cells, _TILE):
-        width = min(_TILE, cells - first)
-        for lane in range(width):
-            cell = first + lane
-            _cholesky(elements[cell], factor)
-            root = np.sqrt(scales[cell])
-            for column in range(functions):
-                feature[:] = 0.0
-                for function in range(column, functions):
-                    entry, dof = root * factor[function, column], np.uintp(dofs[cell, function])
-                    for electrode in range(electrodes):
-                        feature[electrode] += entry * potentials[dof, electrode]
-                slot = np.uintp(column * _TILE + lane)
-                for electrode in range(electrodes):
-                    features[electrode, slot] = feature[electrode]
-        for reading in range(len(readings)):
-            a, b = features[readings[reading, 0]], features[readings[reading, 1]]
-            m, n = features[readings[reading, 2]], features[readings[reading, 3]]
-            for place in range(functions * _TILE):
-                products[place] = (a[place] - b[place]) * (m[place] - n[place])
-            # Fold the features onto the first, halving their number each time.
-            count = functions
-            while count > 1:
-                half = count // 2
-                count -= half
-                upper = products[count * _TILE :]
-                for place in range(half * _TILE):
-                    products[place] += upper[place]
-            target = rows[reading, first : first + width]
-            for lane in range(width):
-                target[lane] -= products[lane]
+
+    def __init__(
+        self,
+        physics: Physics,
+        assembler: Assembler,
+        conductivity: Floats,
+        potentials: Floats,
+        readings: Ints,
+    ) -> None:
+        super().__init__(physics.space.mesh.grid, len(readings), len(conductivity))
+        self._physics, self._assembler = physics, assembler
+        self._conductivity, self._potentials = conductivity, potentials
+        self._own_readings = np.ascontiguousarray(readings[self.share] % potentials.shape[2])
+        self._pairs, self._combination = electrode_pairs(readings, potentials.shape[2])
+        # Every group holds all the potentials, so in products the groups share out the dofs.
+        dofs = self.grid.share(potentials.shape[1])
+        self._dof_range = dofs.start, dofs.stop
+
+    def matvec(self, parameters: Floats) -> Floats:
+        """Return J v."""
+        table = np.zeros(self._combination.shape[1])
+        for equation, potentials in enumerate(self._potentials):
+            factors = self._physics.weights[equation] * self._conductivity * parameters
+            values = self._assembler.add_up(self._physics.elements(equation), factors)
+            table -= pair_products(
+                self._assembler.pattern, values, potentials, self._pairs, *self._dof_range
+            )
+        return self._combination @ sum_in_place(self.grid.world, table)
+
+    def rmatvec(self, measurements: Floats) -> Floats:
+        """Return J^T w."""
+        weights = self._combination.T @ measurements
+        result = np.zeros(self.size)
+        for equation, potentials in enumerate(self._potentials):
+            values = entry_products(
+                self._assembler.pattern, weights, potentials, self._pairs, *self._dof_range
+            )
+            by_cell = self._assembler.contract(self._physics.elements(equation), values)
+            result -= self._physics.weights[equation] * by_cell
+        return sum_in_place(self.grid.across, self._conductivity * result)
+
+    def tile(self, columns: slice, dtype: type[np.floating[Any]]) -> Floats:
+        """Return this group's rows for some of this rank's cells."""
+        tile = np.zeros((len(self._own_readings), columns.stop - columns.start), dtype)
+        self._fill(tile, columns)
+        return tile
+
+    def stored(self) -> StoredRows:
+        """Return all the rows."""
+        rows = StoredRows.zeros(self.grid, self.count, self.size, np.float64)
+        self._fill(rows.block, slice(None))
+        return rows
+
+    def _fill(self, rows: Floats, cells: slice) -> None:
+        for equation, potentials in enumerate(self._potentials):
+            subtract_sensitivities(
+                self._physics.elements(equation, cells),
+                self._physics.weights[equation] * self._conductivity[cells],
+                self._physics.space.dofs[cells],
+                potentials,
+                self._own_readings,
+                rows,
+            )
 
 
-@numba.njit(cache=True, fastmath=True)
-def _cholesky(matrix: Floats, factor: Floats) -> None:
-    """Factor a semi-definite matrix; the pivot that belongs to constants gives a zero column."""
-    size = len(matrix)
-    for column in range(size):
-        inverse_root = 0.0
-        for row in range(column, size):
-            value = matrix[row, column]
-            for earlier in range(column):
-                value -= factor[row, earlier] * factor[column, earlier]
-            if row == column and value > 1e-14 * matrix[row, row]:
-                inverse_root = 1 / np.sqrt(value)
-            factor[row, column] = value * inverse_root
+def electrode_pairs(
+    readings: Ints, electrodes: int
+) -> tuple[tuple[Ints, Ints], scipy.sparse.csr_matrix]:
+    """Return the pairs that the readings need, and the matrix that makes readings of them."""
+    # By reciprocity a pair has no direction.
+    ends = np.sort(readings[:, [[0, 2], [0, 3], [1, 2], [1, 3]]], axis=2)
+    needed = ends[..., 0] != REMOTE
+    first, which = distinct_rows(ends[needed])
+    sources, receivers = ends[needed][first].T
+    reading, term = np.nonzero(needed)
+    signs = np.array([1.0, -1.0, -1.0, 1.0])[term]
+    combination = scipy.sparse.csr_matrix((signs, (reading, which)), (len(readings), len(first)))
+    starts = np.searchsorted(sources, np.arange(electrodes + 1))
+    return (starts, np.ascontiguousarray(receivers)), combination

@@ -36,13 +36,26 @@ class Assembler:
         """Add up ``factors[c] * elements[c]``, in a new matrix or over one made here before."""
         matrix = self._create() if into is None else into
         matrix.zeroEntries()
-        values = np.zeros(len(self._columns))
-        factors = np.ones(len(elements)) if factors is None else factors
-        _add_elements(values, self._slots, np.ascontiguousarray(elements), factors)
+        values = self.add_up(elements, np.ones(len(elements)) if factors is None else factors)
         starts = self._starts.astype(PETSc.IntType)
         matrix.setValuesLocalCSR(starts, self._columns, values, addv=PETSc.InsertMode.ADD)
         matrix.assemble()
         return matrix
+
+    @property
+    def pattern(self) -> tuple[Ints, Ints]:
+        """The CSR row starts and local columns of the matrix that this rank's cells make."""
+        return self._starts, self._columns
+
+    def add_up(self, elements: Floats, factors: Floats) -> Floats:
+        """Return the entries of that matrix. Not collective."""
+        values = np.zeros(len(self._columns))
+        _add_elements(values, self._slots, np.ascontiguousarray(elements), factors)
+        return values
+
+    def contract(self, elements: Floats, values: Floats) -> Floats:
+        """Return the adjoint of ``add_up`` with respect to its factors. Not collective."""
+        return _contract_elements(values, self._slots, elements)
 
     def _create(self) -> PETSc.Mat:
         rows, columns = self._layouts
@@ -109,4 +122,18 @@ def _add_elements(values: Floats, slots: Ints, elements: Floats, factors: Floats
             for trial in range(slots.shape[2]):
                 slot = slots[cell, test, trial]
                 if slot >= 0:
-                    values[slot] += factors[cell] * elements[cell, test, trial]
+                    values[np.uintp(slot)] += factors[cell] * elements[cell, test, trial]
+
+
+@numba.njit(cache=True, fastmath=True)
+def _contract_elements(values: Floats, slots: Ints, elements: Floats) -> Floats:
+    result = np.zeros(len(slots))
+    for cell in range(slots.shape[0]):
+        total = 0.0
+        for test in range(slots.shape[1]):
+            for trial in range(slots.shape[2]):
+                slot = slots[cell, test, trial]
+                if slot >= 0:
+                    total += values[np.uintp(slot)] * elements[cell, test, trial]
+        result[cell] = total
+    return result

@@ -75,12 +75,16 @@ def step_for_fit(
     The curve comes from the preconditioner, which changes with the number of ranks. So it only
     steers: beta is corrected between ever tighter solves until the step itself hits the aim.
     """
-    curve = FitCurve(problem.regulariser.grid, solver.gram_times, problem.shifted_data(), aim)
-    # Rounded to a power of ten, so that the preconditioner does not show in the bounds either.
-    scale = 10 ** np.round(np.log10(curve.largest_eigenvalue))
-    lowest = _FIRST_FLOOR * scale if floor is None else max(floor, _FLOOR * scale)
-    proposal = curve.beta_for(aim)
-    beta = float(np.clip(proposal, lowest, _CEILING * scale))
+    data = problem.shifted_data()
+    while True:
+        curve = FitCurve(problem.regulariser.grid, solver.gram_times, data, aim)
+        # Rounded to a power of ten, so that the preconditioner does not show in the bounds either.
+        scale = 10 ** np.round(np.log10(curve.largest_eigenvalue))
+        lowest = _FIRST_FLOOR * scale if floor is None else max(floor, _FLOOR * scale)
+        proposal = curve.beta_for(aim)
+        beta = float(np.clip(proposal, lowest, _CEILING * scale))
+        if not solver.sharpen(beta):
+            break
     accuracy = max(tolerance, _FIRST_TOLERANCE)
     for _ in range(_MOST_CORRECTIONS):
         update = solver.solve(beta, accuracy)

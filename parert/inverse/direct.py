@@ -18,8 +18,14 @@ class DirectStep:
     def __init__(self, problem: Linearisation, watch: Stopwatch) -> None:
         self._problem = problem
         # The mixed Laplacian is factored once, for all steps; H and J H follow from it.
-        self._woodbury = Woodbury(problem.regulariser.exact_inverse, problem.stored_rows(), watch)
+        self._woodbury = Woodbury(
+            problem.regulariser.exact_inverse, problem.jacobian.stored(), watch
+        )
         self.gram_times = self._woodbury.gram_times
+
+    def sharpen(self, beta: float) -> bool:
+        """Do nothing: J H is exact."""
+        return False
 
     def solve(self, beta: float, tolerance: float) -> Floats:
         """Return dm = -(m - m_ref) + H y / beta, where C y = J (m - m_ref) - r."""

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from parert.inverse.beta import step_for_fit
+from parert.inverse.compressed import Compression
 from parert.inverse.iterative import Iteration
 from parert.inverse.jacobian import Action, weighted
 from parert.inverse.misfit import Misfit
@@ -52,6 +53,9 @@ class Settings:
         solver: The name of the step solver.
         tolerance: The relative residual of each step.
         line_search: Shorten steps until the objective falls.
+        store_jacobian: Turn a Jacobian that is given as an action into dense rows, which
+            ``woodbury`` and ``direct`` always do.
+        most_rows: The most rows that ``compressed`` may keep.
         iteration: How MINRES runs; not part of the public interface.
     """
 
@@ -61,10 +65,12 @@ class Settings:
     solver: str = "woodbury"
     tolerance: float = 1e-3
     line_search: bool = True
+    store_jacobian: bool = False
+    most_rows: int | None = None
     iteration: Iteration = field(default_factory=Iteration)
 
     def __post_init__(self) -> None:
-        for name in ("beta", "target_chi2", "max_steps", "tolerance"):
+        for name in ("beta", "target_chi2", "max_steps", "tolerance", "most_rows"):
             value = getattr(self, name)
             if value is not None and not 0 < value < np.inf:
                 raise InputError(f"{name} must be positive and finite, not {value}")
@@ -141,6 +147,7 @@ class _Search:
         self._forward, self._misfit, self._regulariser = forward, misfit, regulariser
         self._settings = settings
         self._grid = regulariser.grid
+        self._compression = Compression(settings.most_rows)
         self._watch = Stopwatch()
 
     def evaluate(self, model: Floats) -> _Point:
@@ -169,11 +176,12 @@ class _Search:
         return point, replace(step, chi2=point.chi2, length=length, seconds=seconds)
 
     def linearise(self, point: _Point) -> Linearisation:
-        regulariser = self._regulariser
+        regulariser, settings = self._regulariser, self._settings
+        store = settings.store_jacobian or settings.solver in ("woodbury", "direct")
         with self._watch("jacobian"):
             scale = self._misfit.slope(point.predicted)
             jacobian = weighted(
-                self._grid, self._forward.jacobian(point.model), scale, regulariser.size
+                self._grid, self._forward.jacobian(point.model), scale, regulariser.size, store
             )
         deviation = point.model - regulariser.reference
         return Linearisation(regulariser, jacobian, point.residual, deviation)
@@ -185,12 +193,20 @@ class _Search:
         settings = self._settings
         problem = self.linearise(point)
         with self._watch("solve"):
-            solver = step_solver(settings.solver, problem, settings.iteration, self._watch)
+            solver = step_solver(
+                settings.solver, problem, settings.iteration, self._compression, self._watch
+            )
             if settings.beta is not None:
                 beta, update = settings.beta, solver.solve(settings.beta, settings.tolerance)
             else:
                 beta, update = step_for_fit(problem, solver, aim, floor, settings.tolerance)
-        step = Step(point.chi2, beta, solver.iterations, converged=solver.converged)
+        step = Step(
+            point.chi2,
+            beta,
+            solver.iterations,
+            converged=solver.converged,
+            rows=len(self._compression.gram),
+        )
         return step, update, problem.jacobian.matvec(update)
 
     def _line_search(

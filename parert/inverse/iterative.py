@@ -43,7 +43,7 @@ class MinresStep:
         self._flux_block = flux_block(regulariser, iteration.flux_sweeps)
         self._schur_block = block
         self._paper_rule = iteration.paper_rule
-        self.gram_times = block.gram_times
+        self.gram_times, self.sharpen = block.gram_times, block.sharpen
         self.iterations, self.converged = 0, True
         self._solution = np.zeros(regulariser.flux_size + regulariser.size)
         self._max_iterations = iteration.max_iterations

@@ -5,12 +5,13 @@ import scipy.sparse
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from parert.inverse.block_kernels import Csr, add_product, sweep, transpose_into
+from parert.inverse.block_kernels import Csr, add_product, block_to_rows, rows_to_block, sweep
 from parert.inverse.sparse import as_vectors
 from parert.parallel.arrays import Floats, chunks
 from parert.parallel.grid import ProcessGrid, sum_in_place
 from parert.parallel.halo import Halo
 from parert.parallel.options import default_options
+from parert.parallel.simd import LANES
 
 _PREFIX = "laplace_"
 _GAMG = {
@@ -18,7 +19,6 @@ _GAMG = {
     "pc_gamg_threshold": 0.0,
     "pc_gamg_aggressive_coarsening": 2,
 }
-_BLOCK_WIDTH = 32
 
 # This rank's rows of a matrix, with global columns, and how many columns the rank owns.
 _Rows = tuple[scipy.sparse.csr_matrix, int]
@@ -55,10 +55,10 @@ class BlockCycle:
     def on_rows(self, rows: Floats) -> Floats:
         """Apply the cycle to every row of a (vectors, parameters) array."""
         result = np.empty(rows.shape)
-        for some in chunks(len(rows), _BLOCK_WIDTH):
-            block = np.empty(rows[some].shape[::-1])
-            transpose_into(np.ascontiguousarray(rows[some], dtype=float), block)
-            transpose_into(self._cycle(0, block), result[some])
+        block = np.zeros((rows.shape[1], LANES))
+        for some in chunks(len(rows), LANES):
+            rows_to_block(np.ascontiguousarray(rows[some], dtype=float), block)
+            block_to_rows(self._cycle(0, block), result[some])
         return result
 
     def _cycle(self, depth: int, source: Floats) -> Floats:

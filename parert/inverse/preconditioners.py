@@ -12,7 +12,7 @@ from parert.parallel.timing import Stopwatch
 # A preconditioner for a beta within this factor costs fewer iterations than a new Cholesky.
 _BETA_DRIFT = 1.3
 # A hundred times the error that was seen, per unit of the largest entry of C.
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 # The spectrum of Q / diag(Q) that the Chebyshev polynomial aims at starts at this fraction of
 # its bound; the few smaller eigenvalues, which belong to flat cells, are left to MINRES.
 _CHEBYSHEV_RANGE = 0.1
@@ -46,6 +46,10 @@ class SchurBlock(Protocol):
     def gram_times(self, vector: Floats) -> Floats:
         """Return J S^-1 J^T v, with this block's S^-1."""
 
+    def sharpen(self, beta: float) -> bool:
+        """Improve ``gram_times`` if this beta needs it, and tell whether it changed."""
+        return False
+
 
 def flux_block(regulariser: Regulariser, sweeps: int) -> Map:
     """Return an approximation of Q^-1 by Chebyshev sweeps; one sweep is diag(Q)^-1."""
@@ -69,7 +73,7 @@ def flux_block(regulariser: Regulariser, sweeps: int) -> Map:
     return chebyshev
 
 
-class Laplace:
+class Laplace(SchurBlock):
     """S^-1 alone, as if there were no data: the block of Algorithm 4."""
 
     precision = 0.0
@@ -89,7 +93,7 @@ class Laplace:
         return self._jacobian.matvec(self._inverse(self._jacobian.rmatvec(vector)))
 
 
-class Woodbury:
+class Woodbury(SchurBlock):
     """(S + J^T J / beta)^-1 = S^-1 - H C^-1 H^T / beta: the block of Algorithm 3.
 
     Creating it computes H = S^-1 J^T and J H, which serve every beta.
@@ -119,7 +123,7 @@ class Woodbury:
             self.capacitance.factor(beta)
         self.beta = beta
         # The two terms cancel to one part in the size of C.
-        self.precision = _ROUNDING * self.capacitance.largest_gram_entry / beta
+        self.precision = ROUNDING * self.capacitance.largest_gram_entry / beta
 
     def __call__(self, source: Floats) -> Floats:
         """Apply it to a vector of parameters."""

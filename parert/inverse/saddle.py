@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parert.inverse.jacobian import Action, StoredRows, stored
+from parert.inverse.jacobian import Jacobian
 from parert.inverse.regulariser import Regulariser
 from parert.parallel.arrays import Floats
 
@@ -27,7 +27,7 @@ class Linearisation:
     """
 
     regulariser: Regulariser
-    jacobian: Action
+    jacobian: Jacobian
     residual: Floats
     deviation: Floats
 
@@ -52,12 +52,6 @@ class Linearisation:
             self.regulariser.mass.times(self.deviation)
             + self.jacobian.rmatvec(self.residual / beta),
         ]
-
-    def stored_rows(self) -> StoredRows:
-        """Return J as a dense matrix."""
-        return stored(
-            self.regulariser.grid, self.jacobian, len(self.residual), self.regulariser.size
-        )
 
     def objective(self, beta: float) -> float:
         """Return |r|^2 / beta + |m - m_ref|_S^2."""

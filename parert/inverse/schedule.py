@@ -33,6 +33,7 @@ class Step:
         iterations: Those of MINRES.
         length: The part of the step that was taken.
         converged: Whether its linear solve met the tolerance.
+        rows: Those of the compressed preconditioner, if that was used.
         seconds: The time of each phase.
     """
 
@@ -41,6 +42,7 @@ class Step:
     iterations: int = 0
     length: float = 1.0
     converged: bool = True
+    rows: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
 
 

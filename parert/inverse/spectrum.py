@@ -42,7 +42,7 @@ def preconditioned_spectrum(
     regulariser = problem.regulariser
     grid = regulariser.grid
     inverse = regulariser.exact_inverse if exact else regulariser.cycle
-    woodbury = Woodbury(inverse, problem.stored_rows(), Stopwatch())
+    woodbury = Woodbury(inverse, problem.jacobian.stored(), Stopwatch())
     woodbury.factor(beta)
     flux_solver = DirectSolver(regulariser.flux_mass.petsc.copy(), grid, "Q") if exact else None
     diagonal = flux_block(regulariser, sweeps=1)

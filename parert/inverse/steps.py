@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from parert.inverse.compressed import Compressed, Compression
 from parert.inverse.direct import DirectStep
 from parert.inverse.iterative import Iteration, MinresStep
 from parert.inverse.preconditioners import Laplace, SchurBlock, Woodbury
@@ -9,7 +10,7 @@ from parert.inverse.saddle import Linearisation
 from parert.parallel.arrays import Floats
 from parert.parallel.timing import Stopwatch
 
-SOLVERS = ("woodbury", "laplace", "direct")
+SOLVERS = ("woodbury", "compressed", "laplace", "direct")
 
 
 class StepSolver(Protocol):
@@ -26,12 +27,19 @@ class StepSolver(Protocol):
     def gram_times(self, vector: Floats) -> Floats:
         """Return J S^-1 J^T v, or an approximation of it."""
 
+    def sharpen(self, beta: float) -> bool:
+        """Improve that approximation if this beta needs it, and tell whether it changed."""
+
     def solve(self, beta: float, tolerance: float) -> Floats:
         """Return dm."""
 
 
 def step_solver(
-    name: str, problem: Linearisation, iteration: Iteration, watch: Stopwatch
+    name: str,
+    problem: Linearisation,
+    iteration: Iteration,
+    compression: Compression,
+    watch: Stopwatch,
 ) -> StepSolver:
     """Set up the named solver for a linearisation. Collective."""
     if name == "direct":
@@ -39,7 +47,9 @@ def step_solver(
     cycle = problem.regulariser.cycle
     block: SchurBlock
     if name == "woodbury":
-        block = Woodbury(cycle, problem.stored_rows(), watch)
+        block = Woodbury(cycle, problem.jacobian.stored(), watch)
+    elif name == "compressed":
+        block = Compressed(cycle, problem, compression, watch)
     else:
         block = Laplace(cycle, problem.jacobian)
     return MinresStep(problem, block, iteration, watch)

@@ -1,0 +1,171 @@
+"""The Woodbury term on r combinations of the measurements, B = V^T J.
+
+S + B^T B / beta is positive definite for any V, and only preconditions: the step stays the
+same. What it leaves to MINRES is the part of G = J S^-1 J^T outside the span of V. So V grows
+by the block Lanczos process on G until that part has no eigenvalue far above beta.
+"""
+
+import logging
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.linalg
+
+from parert.inverse.jacobian import StoredRows
+from parert.inverse.preconditioners import ROUNDING, SchurInverse
+from parert.inverse.saddle import Linearisation
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import SolveError
+from parert.parallel.grid import broadcast_in_place
+from parert.parallel.timing import Stopwatch
+
+_log = logging.getLogger(__name__)
+
+# V stops growing when its newest block has no eigenvalue of G / beta above this.
+_LAST_BLOCK = 8.0
+# Rows of an earlier step serve while the change of J adds no eigenvalue above this.
+_STALE = 2.0
+_POWER_STEPS = 3
+
+
+def block_width(measurements: int) -> int:
+    """Return how many rows are added at a time."""
+    return min(max(measurements // 24, 32), 256)
+
+
+@dataclass
+class Compression:
+    """The rows, which outlive a Gauss-Newton step.
+
+    Attributes:
+        most_rows: The r for which there is memory.
+        basis: V, with orthonormal columns, whole on every rank.
+        rows: B in blocks, in single precision. Rounding makes it another B, no less valid.
+        gram: B S^-1 B^T, exact for that rounded B.
+        newest: The largest eigenvalue of G in the newest block.
+        beta: The last value that they served.
+    """
+
+    most_rows: int | None = None
+    basis: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    rows: list[StoredRows] = field(default_factory=list)
+    gram: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    newest: float = np.inf
+    beta: float = np.inf
+
+
+class Compressed:
+    """(S + B^T B / beta)^-1, without H: S^-1 is applied twice. Every method is collective."""
+
+    def __init__(
+        self, inverse: SchurInverse, problem: Linearisation, state: Compression, watch: Stopwatch
+    ) -> None:
+        self._inverse, self._state, self._watch = inverse, state, watch
+        self._problem, self._jacobian = problem, problem.jacobian
+        self._grid = problem.regulariser.grid
+        self._random = np.random.default_rng(0)
+        self._factored = (0, np.nan)
+        self.precision = 0.0
+        # S^-1 B^T for the newest block, from which the next one follows.
+        self._front: StoredRows | None = None
+        with watch("h"):
+            if not (state.rows and self._rows_still_work()):
+                state.basis, state.gram = np.empty((self._jacobian.count, 0)), np.empty((0, 0))
+                state.rows, state.newest = [], np.inf
+
+    def sharpen(self, beta: float) -> bool:
+        """Add a block of rows if this beta needs it, and tell whether it did."""
+        state, count = self._state, self._jacobian.count
+        room = min(count, state.most_rows or count) - len(state.gram)
+        if state.newest <= _LAST_BLOCK * beta or room <= 0:
+            return False
+        width = min(block_width(count), room)
+        with self._watch("h"):
+            directions = self._next_directions(width)
+            rows = self._jacobian.combine_rows(directions)
+            self._front = self._smoothed(rows)
+        with self._watch("capacitance"):
+            state.rows.append(rows)
+            border = np.vstack([old.times_rows(self._front, np.float64) for old in state.rows])
+        if not np.isfinite(border).all():
+            raise SolveError("the Jacobian is not finite")
+        state.basis = np.hstack([state.basis, directions])
+        state.gram = np.block([[state.gram, border[:-width]], [border.T]])
+        state.newest = self._grid.agree(np.linalg.eigvalsh(border[-width:])[-1])
+        if len(state.gram) == state.most_rows != count and state.newest > _LAST_BLOCK * beta:
+            _log.warning("Memory allows only %d compressed rows: MINRES slows", state.most_rows)
+        return True
+
+    def prepare(self, beta: float) -> None:
+        """Grow and factor the compressed capacitance matrix for this beta."""
+        while self.sharpen(beta):
+            pass
+        state = self._state
+        state.beta = beta
+        if self._factored == (len(state.gram), beta):
+            return
+        with self._watch("cholesky"):
+            capacitance = np.eye(len(state.gram)) + state.gram / beta
+            self._factor, info = scipy.linalg.lapack.dpotrf(capacitance, lower=True)
+        if self._grid.world.allreduce(abs(info)):
+            raise SolveError(f"beta = {beta:.3g} is too small for double precision")
+        self._factored = len(state.gram), beta
+        self.precision = self._grid.agree(ROUNDING * capacitance.diagonal().max())
+
+    def __call__(self, source: Floats) -> Floats:
+        """Apply it to a vector of parameters."""
+        data = self._rows_times(self._inverse(source))
+        weights = scipy.linalg.cho_solve((self._factor, True), data, check_finite=False)
+        return self._inverse(source - self._rows_transposed_times(weights / self._state.beta))
+
+    def gram_times(self, vector: Floats) -> Floats:
+        """Return the product with G, as far as V knows G."""
+        if not self._state.rows:
+            self.sharpen(0.0)
+        basis = self._state.basis
+        return basis @ (self._state.gram @ (vector @ basis))
+
+    def _next_directions(self, width: int) -> Floats:
+        """Return G times the newest block, or times a random one, made orthogonal to V."""
+        front, self._front = self._front, None
+        if front is not None:
+            return self._orthonormal(self._jacobian.times_rows(front, np.float32)[:, :width])
+        probes = self._random.standard_normal((self._jacobian.count, width))
+        # With the data among the directions, V^T G V also predicts the fit.
+        probes[:, 0] = data = self._problem.shifted_data()
+        front = self._smoothed(self._jacobian.combine_rows(self._orthonormal(probes)))
+        directions = self._jacobian.times_rows(front, np.float32)
+        return self._orthonormal(np.c_[data, directions[:, :-1]])
+
+    def _orthonormal(self, directions: Floats) -> Floats:
+        basis = self._state.basis
+        for _ in range(2):
+            directions = np.linalg.qr(directions - basis @ (basis.T @ directions))[0]
+        return broadcast_in_place(self._grid.world, np.ascontiguousarray(directions))
+
+    def _rows_still_work(self) -> bool:
+        """Estimate by power steps the largest eigenvalue of E S^-1 E^T, for E = V^T J - B."""
+        state = self._state
+        vector = self._random.standard_normal(len(state.gram))
+        for _ in range(_POWER_STEPS):
+            vector /= np.linalg.norm(vector)
+            error = self._jacobian.rmatvec(state.basis @ vector)
+            smoothed = self._inverse(error - self._rows_transposed_times(vector))
+            vector = self._jacobian.matvec(smoothed) @ state.basis - self._rows_times(smoothed)
+            size = self._grid.agree(np.linalg.norm(vector))
+            if not 0 < size <= _STALE * state.beta:
+                return size == 0
+        return True
+
+    def _smoothed(self, rows: StoredRows) -> StoredRows:
+        return StoredRows(self._grid, self._inverse.on_rows(rows.block), rows.count)
+
+    def _rows_times(self, parameters: Floats) -> Floats:
+        return np.concatenate([rows.matvec(parameters) for rows in self._state.rows])
+
+    def _rows_transposed_times(self, weights: Floats) -> Floats:
+        blocks = self._state.rows
+        parts = np.split(weights, np.cumsum([rows.count for rows in blocks])[:-1])
+        return np.sum(
+            [rows.rmatvec(part) for rows, part in zip(blocks, parts, strict=True)], axis=0
+        )
