@@ -91,7 +91,7 @@ def test_the_preconditioner_takes_a_mixed_system_and_follows_its_changes():
     options = {"ksp_type": "minres", "ksp_rtol": 1e-11, "pc_type": "python"}
     with default_options("mine_", options | {"pc_python_type": "parert.WoodburyPC"}):
         solver.setFromOptions()
-    for start, beta in ((0.0, 1e-2), (0.0, 1e-6), (3.0, 1e-6)):
+    for start, beta in ((0.0, 1e-2), (0.0, 1e-6), (-3.0, 1e-6)):
         rows = blur.jacobian(np.full(regulariser.size, start))
         transposed.getDenseArray()[:] = rows.T
         transposed.assemble()

@@ -24,9 +24,11 @@ def data(electrodes):
 
 
 def run(electrodes, solver, beta=0.1, groups=None, **changes):
-    settings = replace(paper_settings(beta, solver), **changes)
+    settings = replace(paper_settings(beta), **changes)
     board = Checkerboard(2, electrodes)
-    return WORLD.bcast(board.invert(WORLD, lambda: data(electrodes), settings, groups))
+    return WORLD.bcast(
+        board.invert(WORLD, board.plan(WORLD, solver, groups), data(electrodes), settings)
+    )
 
 
 def iterations(result):
@@ -58,7 +60,7 @@ def test_the_3d_anomalies_are_the_papers_boxes():
 
 def test_line_sources_match_the_grounded_half_disc():
     board = Checkerboard(2, 33)
-    with board.posed(WORLD) as (problem, regulariser):
+    with board.posed(WORLD, board.inversion_mesh()) as (problem, regulariser):
         computed = problem.forward.predict(regulariser.reference)
     a, _, m, n = board.survey.electrodes[board.survey.readings, 0].T
 

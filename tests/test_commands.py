@@ -99,6 +99,15 @@ def test_a_result_can_be_simulated_again(demo, tmp_path):
     assert np.median(np.abs(ratios - 1)) < 0.02
 
 
+def test_a_dry_run_prints_the_plan_and_writes_nothing(tmp_path):
+    log = parert("invert", DEMO, "-o", tmp_path / "out", "--dry-run", ranks=2).stdout
+    assert "solver woodbury, J stored, 2 group(s)" in log
+    assert "Memory over all ranks" in log
+    assert not list(tmp_path.iterdir())
+    refused = parert("invert", DEMO, "-o", tmp_path, "--memory", "100M", status=2)
+    assert "They would with" in the_message(refused)
+
+
 def test_info_prints_json_once():
     facts = json.loads(parert("info", DEMO, "--json", ranks=2).stdout)
     expected = {"format": "unified", "dimension": 2, "electrodes": 32, "measurements": 359}

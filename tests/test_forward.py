@@ -25,7 +25,7 @@ SURVEYS = {
 @pytest.fixture(params=SURVEYS)
 def problem(request, groups):
     site = Site.of(SURVEYS[request.param])
-    with discretise(MPI.COMM_WORLD, site, lambda: survey_mesh(site, 0.7), groups) as problem:
+    with discretise(MPI.COMM_WORLD, site, survey_mesh(site, 0.7), groups) as problem:
         yield problem
 
 
@@ -108,7 +108,7 @@ def test_an_iterative_solver_gives_the_same_readings(groups):
     for options in ({}, {"pc_type": "gamg"}):
         with (
             default_options("forward_", options),
-            discretise(MPI.COMM_WORLD, site, lambda: survey_mesh(site, 0.7), groups) as problem,
+            discretise(MPI.COMM_WORLD, site, survey_mesh(site, 0.7), groups) as problem,
         ):
             results.append(problem.forward.predict(random_cells(problem, 1)))
     assert results[1] == pytest.approx(results[0], rel=1e-6)

@@ -5,6 +5,7 @@ from problems import Blur
 from meshes import whole
 from parert import SolveError
 from parert.inverse.capacitance import Capacitance
+from parert.inverse.compressed import Compressed
 from parert.inverse.gauss_newton import Settings, gauss_newton
 from parert.inverse.iterative import Iteration
 from parert.inverse.jacobian import StoredRows
@@ -62,6 +63,33 @@ def test_iterations_grow_with_neither_mesh_nor_data_nor_falling_beta(grid):
         solution = gauss_newton(blur, Misfit(blur.data, 0.01), blur.regulariser(), settings)
         counts.append(solution.steps[0].iterations)
     assert max(counts) <= 1.4 * counts[0]
+
+
+def compressed_steps(blur, beta, **keywords):
+    settings = Settings(
+        beta=beta, target_chi2=None, solver="compressed", tolerance=1e-6, **keywords
+    )
+    return gauss_newton(blur, Misfit(blur.data, 0.01), blur.regulariser(), settings).steps
+
+
+def test_compressed_rows_adapt_to_beta_and_keep_the_iterations_down(grid):
+    blur = Blur(grid, 2, 400, 24)
+    smooth, rough = (compressed_steps(blur, beta, max_steps=1)[0] for beta in (1e3, 1e-4))
+    assert smooth.rows < rough.rows < 200
+    assert rough.iterations <= 1.4 * smooth.iterations
+    starved = compressed_steps(blur, 1e-4, max_steps=1, most_rows=40)[0]
+    assert starved.rows == 40
+    assert starved.iterations > 2 * rough.iterations
+
+
+def test_compressed_rows_are_kept_only_while_they_work(grid, monkeypatch):
+    verdicts, check = [], Compressed._rows_still_work
+    monkeypatch.setattr(
+        Compressed, "_rows_still_work", lambda self: verdicts.append(check(self)) or verdicts[-1]
+    )
+    steps = compressed_steps(Blur(grid, 2, 200), 1.0, max_steps=5, line_search=False)
+    assert (verdicts[0], verdicts[-1]) == (False, True)
+    assert max(step.iterations for step in steps) <= 2 * steps[0].iterations
 
 
 def test_beta_is_lowered_until_chi2_is_one(grid):

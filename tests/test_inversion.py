@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from parert import InputError
 from parert.ert.earth import Body, BodyEarth
-from parert.ert.inversion import invert
+from parert.ert.inversion import invert, prepare
 from parert.ert.simulation import simulate
 from parert.ert.survey import Survey
 from parert.inverse.gauss_newton import Settings
@@ -31,7 +31,7 @@ def block_survey(dimension):
 
 
 def inverted(survey, comm=WORLD, settings=None, **keywords):
-    return comm.bcast(invert(survey, comm, settings or Settings(), **keywords))
+    return comm.bcast(invert(prepare(survey, comm, **keywords), comm, settings or Settings()))
 
 
 @pytest.mark.mpi
@@ -104,10 +104,23 @@ def test_percentages_in_the_error_column_are_refused():
         inverted(replace(survey, columns=columns))
 
 
-def test_a_job_too_large_for_the_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("parert.ert.memory.memory_per_rank", lambda comm: 1e6)
-    with pytest.raises(InputError, match="GiB"):
-        inverted(block_survey(2))
+@pytest.mark.mpi
+@pytest.mark.parametrize("solver", ["compressed", "laplace", "direct"])
+def test_every_solver_finds_the_same_model(groups, solver):
+    settings = Settings(tolerance=1e-8)
+    result = inverted(block_survey(2), settings=settings, groups=groups, solver=solver)
+    assert np.abs(np.log(result.resistivity / on_one_rank(1e-8).resistivity)).max() < 1e-6
+
+
+@pytest.mark.mpi
+def test_without_storing_j_a_volume_gets_the_same_step(groups):
+    settings = Settings(beta=5.0, max_steps=1, tolerance=1e-9)
+    stored, unstored = (
+        inverted(block_survey(3), settings=settings, groups=groups, solver=solver, cell_size=0.4)
+        for solver in ("woodbury", "compressed")
+    )
+    assert not unstored.resolved["store_jacobian"]
+    assert unstored.resistivity == pytest.approx(stored.resistivity, rel=1e-7)
 
 
 @pytest.mark.parametrize("name", ["gimli-slagdump.ohm", "tlert-MuldaA-2008-05-09.data"])

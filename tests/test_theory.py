@@ -46,7 +46,7 @@ def test_exact_blocks_give_the_golden_ratio_bounds(dimension, divisions, beta):
 
 def test_the_bounds_hold_on_a_checkerboard():
     board = Checkerboard(2, 9)
-    with board.posed(WORLD, groups=1) as (problem, regulariser):
+    with board.posed(WORLD, board.inversion_mesh(), groups=1) as (problem, regulariser):
         misfit = board.misfit(problem.forward.predict(regulariser.reference))
         system = linearise(problem.forward, misfit, regulariser)
         assert_golden(preconditioned_spectrum(system, 0.1, exact=True).eigenvalues, slack=1e-5)

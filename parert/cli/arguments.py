@@ -99,6 +99,8 @@ def _invert_flags(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="the relative residual of each step (default 0.001)",
     )
+    add("--dry-run", action="store_true", help="print the plan and its memory, and stop")
+    _memory_flag(parser)
     _run_flags(parser)
 
 
@@ -128,6 +130,7 @@ def _info_flags(parser: argparse.ArgumentParser) -> None:
 def _checkerboard_flags(parser: argparse.ArgumentParser) -> None:
     _experiment_flags(parser)
     parser.add_argument("--solver", choices=_SOLVERS, default="woodbury", help="default: woodbury")
+    _memory_flag(parser)
     _job_flags(parser)
 
 
@@ -159,7 +162,17 @@ def _sweep_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for the results"
     )
+    _memory_flag(parser)
     _job_flags(parser)
+
+
+def _memory_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--memory",
+        type=values.memory,
+        metavar="8G",
+        help="for all ranks together (default: what the machine, its cgroup and SLURM allow)",
+    )
 
 
 def _survey_flags(parser: argparse.ArgumentParser, name: str) -> None:

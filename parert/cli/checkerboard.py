@@ -27,11 +27,11 @@ def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
 def run_experiment(
     arguments: Namespace, comm: MPI.Intracomm, board: Checkerboard, data: Callable[[], Floats]
 ) -> None:
-    """Invert a checkerboard's data, and write the results."""
-    solver = "woodbury" if arguments.solver == "auto" else arguments.solver
-    settings = paper_settings(arguments.beta, solver)
+    """Invert what ``data`` gives once the job is known to fit, and write the results."""
+    planned = board.plan(comm, arguments.solver, arguments.groups, arguments.memory)
+    resistances, settings = data(), paper_settings(arguments.beta)
     with step_progress(comm, settings.max_steps, None) as on_step:
-        inversion = board.invert(comm, data, settings, arguments.groups, on_step)
+        inversion = board.invert(comm, planned, resistances, settings, on_step)
 
     def draw(result: Inversion) -> "Figure":
         # Imported late: only rank 0 draws, and Matplotlib is large.

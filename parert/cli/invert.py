@@ -10,7 +10,7 @@ from mpi4py import MPI
 from parert.cli.inputs import load_survey
 from parert.cli.outputs import check_outputs, write_outputs
 from parert.cli.progress import step_progress
-from parert.ert.inversion import STOP_REASONS, Inversion, invert
+from parert.ert.inversion import STOP_REASONS, Inversion, invert, prepare
 from parert.inverse.gauss_newton import Settings
 from parert.parallel.errors import from_root
 
@@ -31,23 +31,21 @@ def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
         "%s: %d electrodes, %d readings",
         *(arguments.data, len(survey.electrodes), len(survey.readings)),
     )
+    choices = ("solver", "error", "cell_size", "groups", "memory")
+    job = prepare(survey, comm, **{name: getattr(arguments, name) for name in choices})
+    if arguments.dry_run:
+        for purpose, size in job.plan.parts().items():
+            _log.info("  %-26s%7.0f MiB", purpose, size / 2**20)
+        _log.info("Memory over all ranks: about %.0f MiB", comm.size * job.plan.memory / 2**20)
+        return
     settings = Settings(
         beta=arguments.beta,
         target_chi2=arguments.target_chi2,
         max_steps=arguments.max_steps,
-        solver="woodbury" if arguments.solver == "auto" else arguments.solver,
         tolerance=arguments.tolerance,
     )
     with step_progress(comm, settings.max_steps, settings.target_chi2) as on_step:
-        inversion = invert(
-            survey,
-            comm,
-            settings,
-            error=arguments.error,
-            cell_size=arguments.cell_size,
-            groups=arguments.groups,
-            on_step=on_step,
-        )
+        inversion = invert(job, comm, settings, on_step)
 
     def draw(result: Inversion) -> "Figure":
         # Imported late: only rank 0 draws, and Matplotlib is large.

@@ -8,7 +8,6 @@ from mpi4py import MPI
 
 from parert.cli.outputs import save_figure
 from parert.ert.checkerboard import PAPER_BETA, Checkerboard
-from parert.ert.memory import check_memory
 from parert.inverse.gauss_newton import linearise
 from parert.inverse.spectrum import BOUNDS, Spectrum, preconditioned_spectrum
 from parert.io.atomic import check_writable
@@ -27,8 +26,8 @@ def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
     values, picture = (arguments.output / f"spectrum.{kind}" for kind in ("json", "png"))
     on_root(comm, lambda: check_writable([values, picture], arguments.overwrite))
     spectra: dict[str, Spectrum] = {}
-    with board.posed(comm, groups=1) as (problem, regulariser):
-        check_memory(problem, len(board.survey.readings))
+    mesh, _ = board.plan(comm, "direct", groups=1)
+    with board.posed(comm, mesh, groups=1) as (problem, regulariser):
         # The operator does not depend on the data, so the start model's own will do.
         misfit = board.misfit(problem.forward.predict(regulariser.reference))
         system = linearise(problem.forward, misfit, regulariser)

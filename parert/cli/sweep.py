@@ -13,7 +13,7 @@ from mpi4py import MPI
 from parert.cli.checkerboard import run_experiment
 from parert.cli.outputs import check_outputs, save_figure
 from parert.ert.checkerboard import PAPER_BETA, Checkerboard
-from parert.ert.memory import TooLargeError
+from parert.ert.plan import TooLargeError
 from parert.ert.published import PUBLISHED, Case
 from parert.io.atomic import replacing
 from parert.io.comparison import comparison_table

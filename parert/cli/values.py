@@ -1,6 +1,7 @@
 """Parsers of single values on the command line."""
 
 import math
+import re
 from argparse import ArgumentTypeError
 
 
@@ -39,6 +40,13 @@ def positive_fraction(text: str) -> float:
     if fraction(text) == 0:
         raise ArgumentTypeError("it must be above zero")
     return fraction(text)
+
+
+def memory(text: str) -> float:
+    """Parse 800M, 8G or 1.5TiB into bytes."""
+    if not (match := re.fullmatch(r"([\d.]+) ?([MGT])(i?B)?", text, re.IGNORECASE)):
+        raise ArgumentTypeError(f"{text!r} is not an amount of memory, such as 800M or 8G")
+    return float(positive(match[1]) * 1024 ** (2 + "MGT".index(match[2].upper())))
 
 
 def layers(text: str) -> tuple[list[float], list[float]]:

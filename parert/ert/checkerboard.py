@@ -12,8 +12,8 @@ from mpi4py import MPI
 
 from parert.ert.discretise import Discretisation, discretise
 from parert.ert.inversion import Inversion
-from parert.ert.memory import check_memory
 from parert.ert.physics import GroundedSources
+from parert.ert.plan import Plan, Sizes, choose_plan
 from parert.ert.selection import Selection
 from parert.ert.site import Site
 from parert.ert.survey import REMOTE, Survey, distances
@@ -25,7 +25,8 @@ from parert.inverse.schedule import Step
 from parert.mesh.half_ball import half_ball_mesh
 from parert.mesh.simplices import Mesh
 from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import InputError
+from parert.parallel.errors import InputError, on_root
+from parert.parallel.resources import memory_per_rank
 
 _log = logging.getLogger(__name__)
 
@@ -111,16 +112,28 @@ class Checkerboard:
     def simulate(self, comm: MPI.Intracomm, groups: int | None = None) -> Floats:
         """Return the resistances of the true model, without noise. Collective."""
         _log.info("Computing the data of the %dD checkerboard", self.dimension)
-        with discretise(comm, self.site, self.data_mesh, groups, GroundedSources) as problem:
+        mesh = on_root(comm, self.data_mesh)
+        with discretise(comm, self.site, mesh, groups, GroundedSources) as problem:
             resistivity = self.true_resistivity(problem.part.corners.mean(axis=1))
             return problem.forward.predict_once(-np.log(resistivity))
 
+    def plan(
+        self, comm: MPI.Intracomm, solver: str, groups: int | None, memory: float | None = None
+    ) -> tuple[Mesh | None, Plan]:
+        """Return the inversion's mesh, on rank 0, and a plan that fits. Collective."""
+        mesh = on_root(comm, self.inversion_mesh)
+        counts = comm.bcast(mesh and len(mesh.cells)), self.electrodes, len(self.survey.readings)
+        sizes = Sizes(self.dimension, 1, 1, *counts, comm.size)
+        plan = choose_plan(sizes, solver, groups, memory_per_rank(comm, memory))
+        _log.info("Mesh: %d cells. Plan: %s", sizes.cells, plan)
+        return mesh, plan
+
     @contextmanager
     def posed(
-        self, comm: MPI.Intracomm, groups: int | None = None
+        self, comm: MPI.Intracomm, mesh: Mesh | None, groups: int | None = None
     ) -> Iterator[tuple[Discretisation, Regulariser]]:
-        """Set up the forward model and the regulariser of the inversion. Collective."""
-        with discretise(comm, self.site, self.inversion_mesh, groups, GroundedSources) as problem:
+        """Set up the forward model and the regulariser on rank 0's mesh. Collective."""
+        with discretise(comm, self.site, mesh, groups, GroundedSources) as problem:
             regulariser = Regulariser(problem.part, True, -np.log(BACKGROUND))
             yield problem, regulariser
             regulariser.close()
@@ -132,41 +145,41 @@ class Checkerboard:
     def invert(
         self,
         comm: MPI.Intracomm,
-        data: Callable[[], Floats],
+        planned: tuple[Mesh | None, Plan],
+        data: Floats,
         settings: Settings,
-        groups: int | None = None,
         on_step: Callable[[Step], None] | None = None,
     ) -> Inversion | None:
-        """Invert what ``data`` gives once the job is known to fit. Rank 0 gets the result."""
-        count = len(self.survey.readings)
-        with self.posed(comm, groups) as (problem, regulariser):
-            check_memory(problem, count)
-            misfit = self.misfit(data())
+        """Invert the resistances. Collective; rank 0 gets the result."""
+        (mesh, plan), misfit = planned, self.misfit(data)
+        settings = plan.applied_to(settings)
+        if plan.solver == "compressed":
+            # Not one of the paper's solvers, so not bound to its diag(Q).
+            settings = replace(settings, iteration=Iteration(paper_rule=True))
+        with self.posed(comm, mesh, plan.groups) as (problem, regulariser):
             solution = gauss_newton(problem.forward, misfit, regulariser, settings, on_step=on_step)
             resistivity = problem.part.gather(np.exp(-solution.model))
-            resolved = {"groups": problem.part.grid.groups, "solver": settings.solver}
-        if resistivity is None:
+        if mesh is None or resistivity is None:
             return None
         return Inversion(
             replace(self.survey, columns={"r": misfit.observed}),
             self.site,
-            Selection(count),
-            problem.mesh,
+            Selection(len(data)),
+            mesh,
             resistivity,
             misfit,
             self.geometric_factors,
             solution,
-            resolved,
+            plan.choices,
         )
 
 
-def paper_settings(beta: float, solver: str) -> Settings:
+def paper_settings(beta: float) -> Settings:
     """Return the paper's two full steps, with its preconditioner blocks and stopping rule."""
     return Settings(
         beta=beta,
         target_chi2=None,
         max_steps=2,
-        solver=solver,
         tolerance=1e-7,
         line_search=False,
         iteration=Iteration(flux_sweeps=1, paper_rule=True),

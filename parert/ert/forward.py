@@ -7,7 +7,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from parert.ert.physics import Physics
-from parert.ert.potentials import PointSourceSolver
+from parert.ert.potentials import PointSourceSolver, RedundantSolver, source_solver
 from parert.ert.sensitivity import Sensitivities
 from parert.ert.survey import combine
 from parert.parallel.arrays import Floats, Ints, chunks
@@ -43,7 +43,7 @@ class ResistanceModel:
         self._grid.within.Allreduce(MPI.IN_PLACE, self._sources, MPI.MAX)
         self._assembler = space.assembler()
         self._matrix: PETSc.Mat | None = None
-        self._solver: PointSourceSolver | None = None
+        self._solver: PointSourceSolver | RedundantSolver | None = None
         self._model: Floats | None = None
         self._potentials = self._table = np.empty(0)
 
@@ -125,7 +125,7 @@ class ResistanceModel:
             self._matrix = self._assembler.assemble(
                 self._physics.elements(equation), conductivity, into=self._matrix
             )
-            self._solver = self._solver or PointSourceSolver(self._matrix, self._grid.within)
+            self._solver = self._solver or source_solver(self._matrix, self._grid.within)
             for block in chunks(last - first, _SOURCES_PER_BLOCK):
                 sources = slice(first + block.start, first + block.stop)
                 yield equation, sources, self._solver.solve(self._sources[sources])

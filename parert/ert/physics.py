@@ -26,6 +26,13 @@ class Physics(Protocol):
         """Return the element matrices of an equation, (cells, functions, functions)."""
 
 
+def site_rule(site: Site) -> tuple[Floats, Floats]:
+    """Return the wavenumbers and weights for the distances in a section's readings."""
+    # A buried source's mirror image is farther away than the source.
+    longest = site.longest_array + 2 * site.topography.depth(site.positions).max()
+    return wavenumber_rule(site.spacings.min(), longest)
+
+
 class PointSources:
     """Point sources in unbounded ground, on quadratic elements. Creating it is collective.
 
@@ -45,11 +52,7 @@ class PointSources:
             self.weights = np.ones(1)
         else:
             self._mass = self.space.mass()
-            # A buried source's mirror image is farther away than the source.
-            longest = site.longest_array + 2 * site.topography.depth(site.positions).max()
-            self._wavenumbers, self.weights = from_root(
-                mesh.grid.world, lambda: wavenumber_rule(site.spacings.min(), longest)
-            )
+            self._wavenumbers, self.weights = from_root(mesh.grid.world, lambda: site_rule(site))
 
     def elements(self, equation: int, cells: slice = _ALL) -> Floats:
         """Return the element matrices of an equation, (cells, functions, functions)."""

@@ -7,11 +7,28 @@ from petsc4py import PETSc
 from parert.inverse.factor import MUMPS_CHOLESKY, checked_factor
 from parert.inverse.sparse import as_vectors
 from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import SolveError
+from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.options import default_options
 
 _PREFIX = "forward_"
 _RESIDUAL_LIMIT = 1e-6
+
+
+def is_redundant(ranks: int, unknowns: float) -> bool:
+    """Tell whether each rank of a group had better factor the whole matrix for itself.
+
+    Spreading MUMPS's solutions over the ranks costs PETSc three times what finding them does.
+    With few ranks and a small factor, repeating the factorisation is cheaper.
+    """
+    return 1 < ranks <= 4 and unknowns <= 150_000
+
+
+def source_solver(matrix: PETSc.Mat, comm: MPI.Intracomm) -> "PointSourceSolver | RedundantSolver":
+    """Return the solver that suits a matrix. Collective."""
+    direct = _default_solver()["ksp_type"] == "preonly"
+    if direct and is_redundant(comm.size, matrix.getSize()[0]):
+        return RedundantSolver(matrix, comm)
+    return PointSourceSolver(matrix, comm)
 
 
 class PointSourceSolver:
@@ -28,6 +45,9 @@ class PointSourceSolver:
         self._solver.setOptionsPrefix(_PREFIX)
         self._solver.setOperators(matrix)
         self._defaults = _default_solver()
+        if comm.size == 1:
+            # One rank, and no pivoting: MUMPS knows its workspace exactly.
+            self._defaults.pop("mat_mumps_icntl_14", None)
         with default_options(_PREFIX, self._defaults):
             self._solver.setFromOptions()
 
@@ -96,6 +116,32 @@ class PointSourceSolver:
                 f"the forward solver ({self._solver.getType()} with "
                 f"{self._solver.getPC().getType()}) left a relative residual of {residual:.2g}"
             )
+
+
+class RedundantSolver:
+    """Every rank factors a copy of the matrix, and solves for a share of the sources."""
+
+    def __init__(self, matrix: PETSc.Mat, comm: MPI.Intracomm) -> None:
+        self._matrix, self._comm = matrix, comm
+        self._copy = matrix.getRedundantMatrix(comm.size, PETSc.COMM_SELF)
+        self._state = matrix.stateGet()
+        self._solver = PointSourceSolver(self._copy, MPI.COMM_SELF)
+
+    def solve(self, sources: Ints) -> Floats:
+        """Return this rank's rows of the solutions for sources in the given global rows."""
+        comm = self._comm
+        if self._state != self._matrix.stateGet():
+            self._matrix.getRedundantMatrix(comm.size, PETSc.COMM_SELF, out=self._copy)
+            self._state = self._matrix.stateGet()
+        mine = np.array_split(sources, comm.size)[comm.rank]
+        with fail_together(comm):
+            whole = self._solver.solve(mine) if len(mine) else np.empty((self._copy.size[0], 0))
+        return np.hstack(comm.alltoall(np.split(whole, self._matrix.getOwnershipRanges()[1:-1])))
+
+    def close(self) -> None:
+        """Destroy the solver and the copy."""
+        self._solver.close()
+        self._copy.destroy()
 
 
 def _default_solver() -> dict[str, object]:

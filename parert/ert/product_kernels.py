@@ -32,13 +32,18 @@ def pair_products(
     for top in range(first, last, _TILE):
         height = min(_TILE, last - top)
         for lane in range(height):
-            entries = range(np.uintp(starts[top + lane]), np.uintp(starts[top + lane + 1]))
-            for start in range(0, electrodes, LANES):
-                row = splat(0.0)
-                for entry in entries:
-                    neighbour = load(potentials, columns[entry] * electrodes + start)
-                    row = row + splat(values[entry]) * neighbour
-                store(product, lane * electrodes + start, row)
+            product[lane] = 0.0
+            end, at = starts[top + lane + 1], lane * electrodes
+            # Four neighbours at a time, each read from end to end, as prefetching likes it.
+            for entry in range(starts[top + lane], end, 4):
+                a, b, c, d = _neighbours(columns, entry, end, electrodes)
+                p, q = splat(values[entry]), splat(values[entry + 1] if entry + 1 < end else 0.0)
+                r = splat(values[entry + 2] if entry + 2 < end else 0.0)
+                s = splat(values[entry + 3] if entry + 3 < end else 0.0)
+                for k in range(0, electrodes, LANES):
+                    row = load(product, at + k) + p * load(potentials, a + k)
+                    row = row + q * load(potentials, b + k) + r * load(potentials, c + k)
+                    store(product, at + k, row + s * load(potentials, d + k))
         _transpose(potentials[top : top + height], left)
         _transpose(product[:height], right)
         for source in range(len(pair_starts) - 1):
@@ -79,6 +84,17 @@ def entry_products(
                     products = products + load(row, start) * load(potentials, at + start)
                 result[entry] = total(products)
     return result
+
+
+@numba.njit(cache=True, inline="always")
+def _neighbours(columns: Ints, entry: int, end: int, width: int) -> tuple[int, int, int, int]:
+    """Return where the rows of four entries start; past the end, the last is repeated."""
+    return (
+        columns[entry] * width,
+        columns[min(entry + 1, end - 1)] * width,
+        columns[min(entry + 2, end - 1)] * width,
+        columns[min(entry + 3, end - 1)] * width,
+    )
 
 
 @numba.njit(cache=True)

@@ -42,9 +42,12 @@ def simulate(
         )
     # Finer than an inversion's mesh: there is one solve to pay for, and contrasts are sharp.
     cell_size = cell_size or _REFINEMENT * default_cell_size(site)
-    boxes = earth.boxes(site.frame)
-    with discretise(comm, site, lambda: survey_mesh(site, cell_size, boxes), groups) as problem:
-        resistivity = on_root(comm, lambda: earth.resistivity(problem.mesh, site.frame))
+    mesh = on_root(comm, lambda: survey_mesh(site, cell_size, earth.boxes(site.frame)))
+    resistivity = on_root(
+        comm, lambda: None if mesh is None else earth.resistivity(mesh, site.frame)
+    )
+    with discretise(comm, site, mesh, groups) as problem:
+        _log.info("Mesh: %d cells in %dD", problem.cells, site.frame.dimension)
         resistance = problem.forward.predict_once(-np.log(problem.part.scatter(resistivity)))
     resistance *= 1 + noise * np.random.default_rng(seed).standard_normal(len(resistance))
     factors = site.geometric_factors

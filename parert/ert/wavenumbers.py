@@ -1,5 +1,7 @@
 """The quadrature over wavenumbers that turns 2D potentials into those of point sources."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import k0, k1
 
@@ -12,6 +14,7 @@ _IMAGE_RANGE = 10.0
 _MOST_WAVENUMBERS = 30
 
 
+@cache
 def wavenumber_rule(shortest: float, longest: float) -> tuple[Floats, Floats]:
     """Return the fewest wavenumbers k, and positive weights w, for a range of distances r.
 

@@ -75,7 +75,7 @@ def step_for_fit(
     The curve comes from the preconditioner, which changes with the number of ranks. So it only
     steers: beta is corrected between ever tighter solves until the step itself hits the aim.
     """
-    data = problem.shifted_data()
+    data = problem.shifted_data
     while True:
         curve = FitCurve(problem.regulariser.grid, solver.gram_times, data, aim)
         # Rounded to a power of ten, so that the preconditioner does not show in the bounds either.
@@ -86,10 +86,16 @@ def step_for_fit(
         if not solver.sharpen(beta):
             break
     accuracy = max(tolerance, _FIRST_TOLERANCE)
+    last = None
     for _ in range(_MOST_CORRECTIONS):
         update = solver.solve(beta, accuracy)
         fit = problem.chi2(update)
-        corrected = float(np.clip(beta * proposal / curve.beta_for(fit), lowest, _CEILING * scale))
+        miss, gain = np.log(proposal / curve.beta_for(fit)), 1.0
+        if last and last[1] != miss:
+            # A secant step, but not from the first solve, which is too loose.
+            gain = np.clip(np.log(beta / last[0]) / (last[1] - miss), 0.5, 2.0)
+        last = (beta, miss) if accuracy < _FIRST_TOLERANCE else None
+        corrected = float(np.clip(beta * np.exp(gain * miss), lowest, _CEILING * scale))
         hit = abs(fit / aim - 1) <= 5 * tolerance or abs(corrected / beta - 1) <= tolerance
         if hit and accuracy == tolerance:
             return beta, update

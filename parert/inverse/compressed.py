@@ -14,7 +14,8 @@ import scipy.linalg
 from parert.inverse.jacobian import StoredRows
 from parert.inverse.preconditioners import ROUNDING, SchurInverse
 from parert.inverse.saddle import Linearisation
-from parert.parallel.arrays import Floats
+from parert.inverse.sparse import Map
+from parert.parallel.arrays import Floats, chunks
 from parert.parallel.errors import SolveError
 from parert.parallel.grid import broadcast_in_place
 from parert.parallel.timing import Stopwatch
@@ -22,15 +23,17 @@ from parert.parallel.timing import Stopwatch
 _log = logging.getLogger(__name__)
 
 # V stops growing when its newest block has no eigenvalue of G / beta above this.
-_LAST_BLOCK = 8.0
+_LAST_BLOCK = 2.0
 # Rows of an earlier step serve while the change of J adds no eigenvalue above this.
 _STALE = 2.0
+# When rows are redone, directions with an eigenvalue below this are let go.
+_WORTH_KEEPING = 0.1
 _POWER_STEPS = 3
 
 
 def block_width(measurements: int) -> int:
     """Return how many rows are added at a time."""
-    return min(max(measurements // 24, 32), 256)
+    return min(max(measurements // 20, 32), 256)
 
 
 @dataclass
@@ -42,7 +45,7 @@ class Compression:
         basis: V, with orthonormal columns, whole on every rank.
         rows: B in blocks, in single precision. Rounding makes it another B, no less valid.
         gram: B S^-1 B^T, exact for that rounded B.
-        newest: The largest eigenvalue of G in the newest block.
+        newest: The largest eigenvalue of G in the newest block, or outside V if that is known.
         beta: The last value that they served.
     """
 
@@ -68,10 +71,10 @@ class Compressed:
         self.precision = 0.0
         # S^-1 B^T for the newest block, from which the next one follows.
         self._front: StoredRows | None = None
-        with watch("h"):
-            if not (state.rows and self._rows_still_work()):
-                state.basis, state.gram = np.empty((self._jacobian.count, 0)), np.empty((0, 0))
-                state.rows, state.newest = [], np.inf
+        if not state.rows:
+            state.basis = np.empty((self._jacobian.count, 0))
+        elif not self._rows_still_work():
+            self._renew_rows()
 
     def sharpen(self, beta: float) -> bool:
         """Add a block of rows if this beta needs it, and tell whether it did."""
@@ -82,16 +85,9 @@ class Compressed:
         width = min(block_width(count), room)
         with self._watch("h"):
             directions = self._next_directions(width)
-            rows = self._jacobian.combine_rows(directions)
-            self._front = self._smoothed(rows)
-        with self._watch("capacitance"):
-            state.rows.append(rows)
-            border = np.vstack([old.times_rows(self._front, np.float64) for old in state.rows])
-        if not np.isfinite(border).all():
-            raise SolveError("the Jacobian is not finite")
+        self._add_rows(directions)
         state.basis = np.hstack([state.basis, directions])
-        state.gram = np.block([[state.gram, border[:-width]], [border.T]])
-        state.newest = self._grid.agree(np.linalg.eigvalsh(border[-width:])[-1])
+        state.newest = self._grid.agree(np.linalg.eigvalsh(state.gram[-width:, -width:])[-1])
         if len(state.gram) == state.most_rows != count and state.newest > _LAST_BLOCK * beta:
             _log.warning("Memory allows only %d compressed rows: MINRES slows", state.most_rows)
         return True
@@ -125,6 +121,37 @@ class Compressed:
         basis = self._state.basis
         return basis @ (self._state.gram @ (vector @ basis))
 
+    def _add_rows(self, directions: Floats) -> None:
+        state, self._front = self._state, None
+        with self._watch("h"):
+            state.rows.append(self._jacobian.combine_rows(directions))
+            self._front = self._smoothed(state.rows[-1])
+        with self._watch("capacitance"):
+            border = np.vstack([rows.times_rows(self._front, np.float64) for rows in state.rows])
+        if not np.isfinite(border).all():
+            raise SolveError("the Jacobian is not finite")
+        state.gram = np.block([[state.gram, border[: len(state.gram)]], [border.T]])
+
+    def _renew_rows(self) -> None:
+        """Keep the directions that mattered, which change far less than J, and redo their rows."""
+        state = self._state
+        values, vectors = np.linalg.eigh(state.gram)
+        kept = max(int(self._grid.agree(np.sum(values > _WORTH_KEEPING * state.beta))), 1)
+        basis = broadcast_in_place(self._grid.world, state.basis @ vectors[:, -kept:])
+        state.basis, state.rows, state.gram = basis, [], np.empty((0, 0))
+        for some in chunks(kept, block_width(len(basis))):
+            self._add_rows(basis[:, some])
+        self._front = None
+
+        def outside(vector: Floats) -> Floats:
+            return vector - basis @ (vector @ basis)
+
+        def remainder(vector: Floats) -> Floats:
+            smoothed = self._inverse(self._jacobian.rmatvec(outside(vector)))
+            return outside(self._jacobian.matvec(smoothed))
+
+        state.newest = self._largest_eigenvalue(remainder, len(basis))
+
     def _next_directions(self, width: int) -> Floats:
         """Return G times the newest block, or times a random one, made orthogonal to V."""
         front, self._front = self._front, None
@@ -132,7 +159,7 @@ class Compressed:
             return self._orthonormal(self._jacobian.times_rows(front, np.float32)[:, :width])
         probes = self._random.standard_normal((self._jacobian.count, width))
         # With the data among the directions, V^T G V also predicts the fit.
-        probes[:, 0] = data = self._problem.shifted_data()
+        probes[:, 0] = data = self._problem.shifted_data
         front = self._smoothed(self._jacobian.combine_rows(self._orthonormal(probes)))
         directions = self._jacobian.times_rows(front, np.float32)
         return self._orthonormal(np.c_[data, directions[:, :-1]])
@@ -144,18 +171,26 @@ class Compressed:
         return broadcast_in_place(self._grid.world, np.ascontiguousarray(directions))
 
     def _rows_still_work(self) -> bool:
-        """Estimate by power steps the largest eigenvalue of E S^-1 E^T, for E = V^T J - B."""
-        state = self._state
-        vector = self._random.standard_normal(len(state.gram))
-        for _ in range(_POWER_STEPS):
-            vector /= np.linalg.norm(vector)
-            error = self._jacobian.rmatvec(state.basis @ vector)
-            smoothed = self._inverse(error - self._rows_transposed_times(vector))
-            vector = self._jacobian.matvec(smoothed) @ state.basis - self._rows_times(smoothed)
-            size = self._grid.agree(np.linalg.norm(vector))
-            if not 0 < size <= _STALE * state.beta:
-                return size == 0
-        return True
+        """Tell whether E S^-1 E^T is small, for E = V^T J - B."""
+        basis, limit = self._state.basis, _STALE * self._state.beta
+
+        def staleness(vector: Floats) -> Floats:
+            error = self._jacobian.rmatvec(basis @ vector) - self._rows_transposed_times(vector)
+            smoothed = self._inverse(error)
+            return self._jacobian.matvec(smoothed) @ basis - self._rows_times(smoothed)
+
+        return self._largest_eigenvalue(staleness, basis.shape[1], limit) <= limit
+
+    def _largest_eigenvalue(self, operator: Map, size: int, enough: float = np.inf) -> float:
+        """Estimate it from below by power steps, which end early once it exceeds ``enough``."""
+        vector = self._random.standard_normal(size)
+        with self._watch("h"):
+            for _ in range(_POWER_STEPS):
+                vector = operator(vector / np.linalg.norm(vector))
+                estimate = self._grid.agree(np.linalg.norm(vector))
+                if not 0 < estimate <= enough:
+                    break
+        return estimate
 
     def _smoothed(self, rows: StoredRows) -> StoredRows:
         return StoredRows(self._grid, self._inverse.on_rows(rows.block), rows.count)

@@ -31,12 +31,12 @@ class DirectStep:
         """Return dm = -(m - m_ref) + H y / beta, where C y = J (m - m_ref) - r."""
         problem, woodbury = self._problem, self._woodbury
         woodbury.factor(beta)
-        data = problem.shifted_data()
+        data = problem.shifted_data
         y = woodbury.capacitance.solve(data)
         update = -problem.deviation + woodbury.h.rmatvec(y / beta)
 
         # The linearised residual of an exact step is -y.
-        error = np.linalg.norm(problem.residual + problem.jacobian.matvec(update) + y)
+        error = np.linalg.norm(problem.residual + problem.data_products(update)[0] + y)
         if not problem.regulariser.grid.agree(error) <= max(tolerance, 1e-8) * np.linalg.norm(data):
             raise SolveError(f"rounding spoils the direct step: beta = {beta:.3g} is too small")
         return update

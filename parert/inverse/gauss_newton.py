@@ -207,7 +207,7 @@ class _Search:
             converged=solver.converged,
             rows=len(self._compression.gram),
         )
-        return step, update, problem.jacobian.matvec(update)
+        return step, update, problem.data_products(update)[0]
 
     def _line_search(
         self, point: _Point, beta: float, update: Floats, change: Floats

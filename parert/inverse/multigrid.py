@@ -14,10 +14,11 @@ from parert.parallel.options import default_options
 from parert.parallel.simd import LANES
 
 _PREFIX = "laplace_"
+# Slow coarsening: a cycle costs little beside the dense products of the iterations it saves.
 _GAMG = {
     "pc_gamg_coarse_eq_limit": 200,
     "pc_gamg_threshold": 0.0,
-    "pc_gamg_aggressive_coarsening": 2,
+    "pc_gamg_aggressive_coarsening": 0,
 }
 
 # This rank's rows of a matrix, with global columns, and how many columns the rank owns.

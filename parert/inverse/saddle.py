@@ -1,15 +1,17 @@
 """The linear system of one Gauss-Newton step."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from mpi4py import MPI
 
 from parert.inverse.jacobian import Jacobian
 from parert.inverse.regulariser import Regulariser
 from parert.parallel.arrays import Floats
 
 
-@dataclass(frozen=True)
+@dataclass
 class Linearisation:
     """The problem min |r + J dm|^2 + beta |m + dm - m_ref|_S^2, in mixed form.
 
@@ -31,6 +33,19 @@ class Linearisation:
     residual: Floats
     deviation: Floats
 
+    def __post_init__(self) -> None:
+        # dm, J dm and J^T J dm. Every solve ends on these, and the next begins with them.
+        zeros = np.zeros(self.regulariser.size)
+        self._latest = zeros, np.zeros(self.jacobian.count), zeros
+
+    def data_products(self, update: Floats) -> tuple[Floats, Floats]:
+        """Return J dm and J^T J dm."""
+        same = np.array_equal(update, self._latest[0])
+        if not self.regulariser.grid.world.allreduce(same, MPI.LAND):
+            change = self.jacobian.matvec(update)
+            self._latest = np.array(update), change, self.jacobian.rmatvec(change)
+        return self._latest[1:]
+
     def split(self, vector: Floats) -> tuple[Floats, Floats]:
         """Return views of the fluxes and of the parameters."""
         return vector[: self.regulariser.flux_size], vector[self.regulariser.flux_size :]
@@ -39,7 +54,7 @@ class Linearisation:
         """Return the matrix's product with a vector; J^T J is never formed."""
         flux, update = self.split(vector)
         parts = self.regulariser
-        data_term = self.jacobian.rmatvec(self.jacobian.matvec(update) / beta)
+        data_term = self.data_products(update)[1] / beta
         return np.r_[
             parts.flux_mass.times(flux) + parts.divergence.transposed_times(update),
             parts.divergence.times(flux) - parts.mass.times(update) - data_term,
@@ -49,8 +64,7 @@ class Linearisation:
         """Return the right-hand side."""
         return np.r_[
             -self.regulariser.divergence.transposed_times(self.deviation),
-            self.regulariser.mass.times(self.deviation)
-            + self.jacobian.rmatvec(self.residual / beta),
+            self.regulariser.mass.times(self.deviation) + self._gradient / beta,
         ]
 
     def objective(self, beta: float) -> float:
@@ -59,11 +73,16 @@ class Linearisation:
         roughness = grid.dot(self.deviation, self.regulariser.times(self.deviation))
         return grid.agree(self.residual @ self.residual / beta) + roughness
 
+    @cached_property
     def shifted_data(self) -> Floats:
-        """Return J (m - m_ref) - r: the data that m + dm - m_ref has to explain."""
+        """J (m - m_ref) - r: the data that m + dm - m_ref has to explain."""
         return self.jacobian.matvec(self.deviation) - self.residual
+
+    @cached_property
+    def _gradient(self) -> Floats:
+        return self.jacobian.rmatvec(self.residual)
 
     def chi2(self, update: Floats) -> float:
         """Return the mean squared residual that the linearisation expects after an update."""
-        residual = self.residual + self.jacobian.matvec(update)
+        residual = self.residual + self.data_products(update)[0]
         return self.regulariser.grid.agree(float(np.mean(residual**2)))

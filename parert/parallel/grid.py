@@ -25,11 +25,7 @@ class ProcessGrid:
     """
 
     def __init__(self, world: MPI.Intracomm, groups: int = 1) -> None:
-        if groups < 1 or world.size % groups:
-            choices = ", ".join(map(str, divisors(world.size)))
-            raise InputError(
-                f"{groups} groups do not divide the {world.size} rank(s); choose from {choices}"
-            )
+        check_groups(groups, world.size)
         group, part = divmod(world.rank, world.size // groups)
         self.world = world
         self.within = MPI.Intracomm(world.Split(group, part))
@@ -64,6 +60,15 @@ class ProcessGrid:
         self.collect_garbage()
         self.within.Free()
         self.across.Free()
+
+
+def check_groups(groups: int, ranks: int) -> None:
+    """Refuse a number of groups that would not be of equal size."""
+    if groups < 1 or ranks % groups:
+        choices = ", ".join(map(str, divisors(ranks)))
+        raise InputError(
+            f"{groups} groups do not divide the {ranks} rank(s); choose from {choices}"
+        )
 
 
 def divisors(count: int) -> list[int]:

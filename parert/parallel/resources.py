@@ -33,12 +33,27 @@ def peak_memory_mib(comm: MPI.Intracomm) -> float:
     return float(comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit))
 
 
-def memory_per_rank(comm: MPI.Intracomm) -> float:
-    """Return the bytes that a rank may use on the tightest node. Collective."""
+def memory_per_rank(comm: MPI.Intracomm, total: float | None = None) -> float:
+    """Return the bytes that a rank may use: its part of ``total``, or of the tightest node.
+
+    Collective.
+    """
+    if total is not None:
+        return total / comm.size
     physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     with _node(comm) as node:
-        share = min([physical, *_cgroup_limits()]) / node.size
+        share = min([physical, *_cgroup_limits(), *_slurm_limits()]) / node.size
     return float(comm.allreduce(share, MPI.MIN))
+
+
+def _slurm_limits() -> Iterator[int]:
+    """Yield what SLURM gave the job on this node, which not every site enforces by cgroups."""
+    per_node, per_cpu, cpus = (
+        int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdigit() else 0
+        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
+    )
+    if megabytes := per_node or per_cpu * cpus:
+        yield megabytes * 2**20
 
 
 @contextmanager
