@@ -134,6 +134,12 @@ def test_a_written_survey_reads_back_exactly(tmp_path, seed):
         np.testing.assert_equal(getattr(copy, name), getattr(survey, name))
 
 
+def test_a_y_that_may_be_an_elevation_is_pointed_out(read):
+    text = "3\n# x y z\n0 5 0\n1 6 0\n2 6.5 0\n1\n1 0 2 3 10\n"
+    assert "name the columns x z y" in read(text).notes[0]
+    assert read(text.replace("x y z", "x z y")).electrodes[:, 2].tolist() == [5, 6, 6.5]
+
+
 def test_a_table_of_points_may_name_its_columns(tmp_path):
     (tmp_path / "gps.csv").write_text("Z,X,Y\n3,1,2\n6,4,5\n")
     assert read_points(tmp_path / "gps.csv").tolist() == [[1, 2, 3], [4, 5, 6]]

@@ -14,6 +14,7 @@ def main() -> int:
     # BLAS reads these as it loads, which is why the imports wait until here.
     if not any(name in os.environ for name in _THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    os.environ.setdefault("SCOTCH_PTHREAD_NUMBER", "1")
     from mpi4py import MPI
 
     from parert.cli.arguments import parse, split_petsc_options

@@ -22,8 +22,8 @@ from parert.parallel.timing import Stopwatch
 
 _log = logging.getLogger(__name__)
 
-# V stops growing when its newest block has no eigenvalue of G / beta above this.
-_LAST_BLOCK = 2.0
+# V stops growing when it misses no eigenvalue of G / beta above this.
+_LEFT_OVER = 2.0
 # Rows of an earlier step serve while the change of J adds no eigenvalue above this.
 _STALE = 2.0
 # When rows are redone, directions with an eigenvalue below this are let go.
@@ -45,7 +45,7 @@ class Compression:
         basis: V, with orthonormal columns, whole on every rank.
         rows: B in blocks, in single precision. Rounding makes it another B, no less valid.
         gram: B S^-1 B^T, exact for that rounded B.
-        newest: The largest eigenvalue of G in the newest block, or outside V if that is known.
+        missed: An estimate of the largest eigenvalue of G outside V.
         beta: The last value that they served.
     """
 
@@ -53,7 +53,7 @@ class Compression:
     basis: Floats = field(default_factory=lambda: np.empty((0, 0)))
     rows: list[StoredRows] = field(default_factory=list)
     gram: Floats = field(default_factory=lambda: np.empty((0, 0)))
-    newest: float = np.inf
+    missed: float = np.inf
     beta: float = np.inf
 
 
@@ -80,15 +80,18 @@ class Compressed:
         """Add a block of rows if this beta needs it, and tell whether it did."""
         state, count = self._state, self._jacobian.count
         room = min(count, state.most_rows or count) - len(state.gram)
-        if state.newest <= _LAST_BLOCK * beta or room <= 0:
+        if state.missed <= _LEFT_OVER * beta or room <= 0:
             return False
         width = min(block_width(count), room)
         with self._watch("h"):
             directions = self._next_directions(width)
         self._add_rows(directions)
         state.basis = np.hstack([state.basis, directions])
-        state.newest = self._grid.agree(np.linalg.eigvalsh(state.gram[-width:, -width:])[-1])
-        if len(state.gram) == state.most_rows != count and state.newest > _LAST_BLOCK * beta:
+        # The newest block shows cheaply that more is needed, but not reliably that it is not.
+        state.missed = self._grid.agree(np.linalg.eigvalsh(state.gram[-width:, -width:])[-1])
+        if state.missed <= _LEFT_OVER * beta:
+            state.missed = self._missed_eigenvalue()
+        if len(state.gram) == state.most_rows != count and state.missed > _LEFT_OVER * beta:
             _log.warning("Memory allows only %d compressed rows: MINRES slows", state.most_rows)
         return True
 
@@ -142,6 +145,11 @@ class Compressed:
         for some in chunks(kept, block_width(len(basis))):
             self._add_rows(basis[:, some])
         self._front = None
+        state.missed = self._missed_eigenvalue()
+
+    def _missed_eigenvalue(self) -> float:
+        """Estimate the largest eigenvalue of G outside the span of V."""
+        basis = self._state.basis
 
         def outside(vector: Floats) -> Floats:
             return vector - basis @ (vector @ basis)
@@ -150,7 +158,7 @@ class Compressed:
             smoothed = self._inverse(self._jacobian.rmatvec(outside(vector)))
             return outside(self._jacobian.matvec(smoothed))
 
-        state.newest = self._largest_eigenvalue(remainder, len(basis))
+        return self._largest_eigenvalue(remainder, len(basis))
 
     def _next_directions(self, width: int) -> Floats:
         """Return G times the newest block, or times a random one, made orthogonal to V."""

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 # chi2 has met its target when it is within this fraction of it.
-_BAND = 0.05
+_BAND = 0.1
 # A step aims to divide chi2 by the first number, and may divide beta by at most the second.
 _BOLD, _CAUTIOUS = (10.0, 30.0), (3.0, 4.0)
 # The part of its aim, on a log scale, that a step must reach for the next one to be bold.
@@ -17,7 +17,7 @@ _LEAST_RETURN = 0.07
 REASONS = {
     "target_reached": "the model fits the data to their errors",
     "start_fits": "the start model already fits the data to their errors",
-    "stalled": "further steps and rougher models hardly improve the fit",
+    "stalled": "the fit has all but stopped improving",
     "no_descent": "no length of the last step lowered the objective",
     "max_steps": "the limit on the number of steps was reached",
 }

@@ -18,7 +18,7 @@ from parert.plot.slices import cut
 
 # The picture reaches this part of the longest array below the deepest electrode.
 _SHOWN_DEPTH = 0.33
-_SLICE_DEPTHS = (0.08, 0.2, 0.4, 0.7)
+_SLICE_DEPTHS = (0.04, 0.12, 0.3, 0.6)
 
 
 def model_figure(site: Site, mesh: Mesh, resistivity: Floats, title: str) -> Figure:

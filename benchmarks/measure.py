@@ -1,0 +1,47 @@
+"""Running whole processes, and measuring them."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+RANKS = 2
+
+
+def timed(command: list[object]) -> tuple[str, float, float]:
+    """Return a command's output, its seconds, and the peak MiB of its largest process."""
+    started = time.perf_counter()
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=subprocess.STDOUT)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - started
+        log.seek(0)
+        output = log.read()
+    if status:
+        raise SystemExit(f"{command} failed:\n{output}")
+    return output, seconds, usage.ru_maxrss / 1024
+
+
+def parert(*words: object) -> tuple[str, dict]:
+    """Run a command under mpiexec. Return its log and its summary, timed from outside."""
+    with tempfile.TemporaryDirectory() as folder:
+        launcher = ["mpiexec", "-n", RANKS, sys.executable, "-m", "parert"]
+        log, seconds, _ = timed([*launcher, *words, "-o", folder])
+        summary = Path(folder, "summary.json")
+        return log, (json.loads(summary.read_text()) if summary.exists() else {}) | {
+            "seconds": seconds
+        }
+
+
+def phase_seconds(summary: dict, phase: str) -> float:
+    """Return the time of one phase over all steps."""
+    return sum(step["seconds"][phase] for step in summary["steps"])
+
+
+def table(rows: list[dict[str, object]]) -> str:
+    """Return rows with the same keys as a Markdown table."""
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines) + "\n"
