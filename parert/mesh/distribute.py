@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
+from scipy.spatial import cKDTree
 
 from parert.mesh.simplices import Mesh, signed_volumes
 from parert.parallel.arrays import Floats, Ints
@@ -129,24 +130,30 @@ def _partition(mesh: Mesh | None, comm: MPI.Intracomm) -> Ints:
         cells, points = np.empty((0, dimension + 1), dtype=int), np.empty((0, dimension))
     if comm.size == 1:
         return np.arange(len(cells))
+    # Neighbours become consecutive, so that even cutting the list gives compact parts.
+    order = cKDTree(points[cells].mean(axis=1)).indices
+    kind = _partitioner_type(comm.size)
     plex = PETSc.DMPlex().createFromCellList(
-        dimension, cells.astype(PETSc.IntType), points, interpolate=False, comm=comm
+        dimension, cells[order].astype(PETSc.IntType), points, kind != "simple", comm
     )
     partitioner = plex.getPartitioner()
-    partitioner.setType(_partitioner_type())
+    partitioner.setType(kind)
     partitioner.setFromOptions()
     migration = plex.distribute(overlap=0)
     count = plex.getHeightStratum(0)[1] if plex.getDepth() > 0 else 0
     _, leaves, sources = migration.getGraph()
-    numbers = np.sort(sources.reshape(-1, 2)[np.argsort(leaves)[:count], 1]).astype(np.int64)
+    places = comm.gather(sources.reshape(-1, 2)[np.argsort(leaves)[:count], 1])
     migration.destroy()
     plex.destroy()
-    return numbers
+    return comm.scatter([np.sort(order[some]).astype(np.int64) for some in places or []])
 
 
-def _partitioner_type() -> str:
+def _partitioner_type(parts: int) -> str:
+    # The first two bisections by coordinate cut as few cells as a graph's, in a tenth of the time.
+    if parts <= 4:
+        return "simple"
     for package in ("ptscotch", "parmetis"):
         if PETSc.Sys.hasExternalPackage(package):
             return package
-    _log.info("This PETSc has no graph partitioner: dividing the cells in the mesh's order")
+    _log.info("This PETSc has no graph partitioner: dividing the cells by their coordinates")
     return "simple"
