@@ -5,13 +5,14 @@ from problems import Blur
 from meshes import whole
 from parert import SolveError
 from parert.inverse.capacitance import Capacitance
-from parert.inverse.compressed import Compressed
-from parert.inverse.gauss_newton import Settings, gauss_newton
+from parert.inverse.compressed import Compressed, Compression
+from parert.inverse.gauss_newton import Settings, gauss_newton, linearise
 from parert.inverse.iterative import Iteration
 from parert.inverse.jacobian import StoredRows
 from parert.inverse.misfit import Misfit
 from parert.inverse.schedule import Step, ambition, stop_reason
-from parert.inverse.steps import SOLVERS
+from parert.inverse.steps import SOLVERS, step_solver
+from parert.parallel.timing import Stopwatch
 
 pytestmark = pytest.mark.mpi
 
@@ -83,13 +84,26 @@ def test_compressed_rows_adapt_to_beta_and_keep_the_iterations_down(grid):
 
 
 def test_compressed_rows_are_kept_only_while_they_work(grid, monkeypatch):
-    verdicts, check = [], Compressed._rows_still_work
-    monkeypatch.setattr(
-        Compressed, "_rows_still_work", lambda self: verdicts.append(check(self)) or verdicts[-1]
-    )
-    steps = compressed_steps(Blur(grid, 2, 200), 1.0, max_steps=5, line_search=False)
-    assert (verdicts[0], verdicts[-1]) == (False, True)
+    renewals, renew = [], Compressed._renew_rows
+    monkeypatch.setattr(Compressed, "_renew_rows", lambda self: renewals.append(renew(self)))
+    steps = compressed_steps(Blur(grid, 2, 200), 1.0, max_steps=8, line_search=False)
+    assert 1 <= len(renewals) < len(steps) - 1
     assert max(step.iterations for step in steps) <= 2 * steps[0].iterations
+
+
+def test_rows_that_served_a_large_beta_are_redone_for_a_small_one(grid):
+    blur = Blur(grid, 2, 200)
+    misfit, regulariser = Misfit(blur.data, 0.01), blur.regulariser()
+    state, counts = Compression(), []
+    for shift, beta in ((0.0, 1e4), (0.3, 1e-2), (0.3, 1e-2)):
+        regulariser.reference = shift * np.sin(9 * blur.centres[blur.mine, 0])
+        problem = linearise(blur, misfit, regulariser)
+        # The last solve starts afresh, as the measure for the one before.
+        state = Compression() if len(counts) == 2 else state
+        solver = step_solver("compressed", problem, Iteration(), state, Stopwatch())
+        solver.solve(beta, 1e-6)
+        counts.append(solver.iterations)
+    assert counts[1] <= 1.3 * counts[2]
 
 
 def test_beta_is_lowered_until_chi2_is_one(grid):

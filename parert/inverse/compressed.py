@@ -71,14 +71,17 @@ class Compressed:
         self.precision = 0.0
         # S^-1 B^T for the newest block, from which the next one follows.
         self._front: StoredRows | None = None
+        # How far an earlier step's rows are from this step's, on the scale of G.
+        self._staleness = self._measure_staleness() if state.rows else 0.0
         if not state.rows:
             state.basis = np.empty((self._jacobian.count, 0))
-        elif not self._rows_still_work():
-            self._renew_rows()
 
     def sharpen(self, beta: float) -> bool:
-        """Add a block of rows if this beta needs it, and tell whether it did."""
+        """Redo the rows, or add a block of them, if this beta needs it, and tell whether it did."""
         state, count = self._state, self._jacobian.count
+        if self._staleness > _STALE * min(beta, state.beta):
+            self._renew_rows()
+            return True
         room = min(count, state.most_rows or count) - len(state.gram)
         if state.missed <= _LEFT_OVER * beta or room <= 0:
             return False
@@ -144,7 +147,7 @@ class Compressed:
         state.basis, state.rows, state.gram = basis, [], np.empty((0, 0))
         for some in chunks(kept, block_width(len(basis))):
             self._add_rows(basis[:, some])
-        self._front = None
+        self._front, self._staleness = None, 0.0
         state.missed = self._missed_eigenvalue()
 
     def _missed_eigenvalue(self) -> float:
@@ -178,8 +181,8 @@ class Compressed:
             directions = np.linalg.qr(directions - basis @ (basis.T @ directions))[0]
         return broadcast_in_place(self._grid.world, np.ascontiguousarray(directions))
 
-    def _rows_still_work(self) -> bool:
-        """Tell whether E S^-1 E^T is small, for E = V^T J - B."""
+    def _measure_staleness(self) -> float:
+        """Estimate the largest eigenvalue of E S^-1 E^T, for E = V^T J - B."""
         basis, limit = self._state.basis, _STALE * self._state.beta
 
         def staleness(vector: Floats) -> Floats:
@@ -187,7 +190,7 @@ class Compressed:
             smoothed = self._inverse(error)
             return self._jacobian.matvec(smoothed) @ basis - self._rows_times(smoothed)
 
-        return self._largest_eigenvalue(staleness, basis.shape[1], limit) <= limit
+        return self._largest_eigenvalue(staleness, basis.shape[1], limit)
 
     def _largest_eigenvalue(self, operator: Map, size: int, enough: float = np.inf) -> float:
         """Estimate it from below by power steps, which end early once it exceeds ``enough``."""

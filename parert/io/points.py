@@ -58,5 +58,7 @@ def to_xyz(block: Block, names: list[str] | None) -> tuple[Floats, list[str]]:
     points[:, ["xyz".index(name) for name in names]] = block.values
     x, y, z = points.T
     if width == 3 and np.ptp(y) and not z.any() and (np.diff(x) > 0).all():
-        notes.append("y is taken as a position in plan. If it is the elevation, name the columns x z y")
+        notes.append(
+            "y is taken as a position in plan. If it is the elevation, name the columns x z y"
+        )
     return points, notes
