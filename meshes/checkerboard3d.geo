@@ -29,4 +29,7 @@ EndFor
 electrodes() = {first : first + side^2 - 1};
 BooleanFragments{Volume{1}; Delete;}{Volume{boxes()}; Point{electrodes()}; Delete;}
 
+// Flat cells slow MINRES, whose diag(Q) misjudges them, and a larger mesh has flatter ones.
+Mesh.OptimizeNetgen = !anomalies;
+
 Include "checkerboard_size.geo";

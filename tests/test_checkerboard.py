@@ -12,6 +12,7 @@ from mpi4py import MPI
 from parert.ert.checkerboard import ANOMALY, Checkerboard, paper_settings
 from parert.ert.published import PUBLISHED, Case
 from parert.inverse.iterative import Iteration
+from parert.mesh.half_ball import half_ball_mesh
 from parert.mesh.simplices import signed_volumes
 
 WORLD = MPI.COMM_WORLD
@@ -49,6 +50,15 @@ def test_the_data_mesh_follows_the_anomalies(size, volume):
     mesh = board.data_mesh()
     anomalous = mesh.cells[board.true_resistivity(mesh.centroids()) == ANOMALY]
     assert np.abs(signed_volumes(mesh.points[anomalous])).sum() == pytest.approx(volume)
+
+
+@pytest.mark.parametrize("side", [9, 13, 17])
+def test_larger_3d_meshes_have_no_flatter_cells(side):
+    mesh = half_ball_mesh(3, 0, side=side)
+    corners = mesh.points[mesh.cells]
+    edges = np.sqrt(((corners[:, :, None] - corners[:, None]) ** 2).sum(axis=(1, 2, 3)) / 12)
+    # 1 for a regular tetrahedron. Without Netgen's optimisation the worst are 0.13 to 0.25.
+    assert (np.abs(signed_volumes(corners)) * 72**0.5 / edges**3).min() > 0.27
 
 
 def test_the_3d_anomalies_are_the_papers_boxes():
