@@ -164,6 +164,20 @@ def test_an_error_on_some_ranks_ends_the_job_with_one_message(tmp_path, failing,
     assert not list(tmp_path.iterdir())
 
 
+def test_an_error_on_one_rank_inside_a_direct_solve_does_not_hang(tmp_path):
+    code = (
+        "import sys; from unittest.mock import patch; from mpi4py import MPI\n"
+        "import parert.cli.invert; from parert.cli.main import main\n"
+        "if MPI.COMM_WORLD.rank == 1:\n"
+        "    place = 'parert.inverse.factor.DirectSolver.solve'\n"
+        "    patch(place, side_effect=MemoryError('injected')).start()\n"
+        "sys.exit(main())"
+    )
+    flags = ["--solver", "direct", "--groups", 1, "-o", tmp_path]
+    result = python("-c", code, "invert", DEMO, *flags, ranks=2, status=1, timeout=60)
+    assert "out of memory (injected)" in the_message(result)
+
+
 def arguments(*words):
     return parse(list(map(str, words)), MPI.COMM_SELF)
 

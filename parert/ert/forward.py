@@ -97,18 +97,12 @@ class ResistanceModel:
                 self._potentials = np.zeros((len(weights), self._layout.size, padded(count + 1)))
         self._table = np.zeros((count + 1, count + 1))
         mine = np.flatnonzero(self._dofs >= 0)
-        failure = None
-        try:
+        # A solve fails on all ranks of its group; the other groups may have had no trouble.
+        with fail_together(self._grid.world, SolveError):
             for equation, sources, solutions in self._solutions(np.exp(model)):
                 self._table[mine, sources] += weights[equation] * solutions[self._dofs[mine]]
                 if keep:
                     self._potentials[equation, : len(solutions), sources] = solutions
-        except SolveError as error:
-            # All ranks of this group are here; the other groups may have had no trouble.
-            failure = error
-        with fail_together(self._grid.world):
-            if failure:
-                raise failure
         sum_in_place(self._grid.world, self._table)
         for potentials in sum_in_place(self._grid.across, self._potentials):
             self._layout.update(potentials)

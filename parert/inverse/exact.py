@@ -5,7 +5,7 @@ from petsc4py import PETSc
 
 from parert.inverse.factor import DirectSolver
 from parert.parallel.arrays import Floats, chunks
-from parert.parallel.errors import fail_together
+from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import ProcessGrid
 
 _BLOCK_WIDTH = 32
@@ -34,7 +34,7 @@ class ExactSchurInverse:
     def on_rows(self, rows: Floats) -> Floats:
         """Apply it to every row of a (vectors, parameters) array."""
         result = np.empty(rows.shape)
-        with fail_together(self._grid.world):
+        with fail_together(self._grid.world, SolveError):
             for some in chunks(len(rows), _BLOCK_WIDTH):
                 sources = np.pad(rows[some], ((0, 0), (self._fluxes, 0)))
                 result[some] = -self._solver.solve(sources)[:, self._fluxes :]

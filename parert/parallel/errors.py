@@ -21,16 +21,17 @@ class SolveError(RuntimeError):
 
 
 @contextmanager
-def fail_together(comm: MPI.Intracomm) -> Iterator[None]:
+def fail_together(comm: MPI.Intracomm, kind: type[Exception] = Exception) -> Iterator[None]:
     """Raise on every rank if the block raises on any. Collective.
 
-    The block may communicate only among ranks that would all raise at the same point, or the
-    healthy ones would wait inside it.
+    A block that communicates must name a ``kind`` that its ranks raise at the same point.
+    Other errors then pass straight through: sharing them would wait for ranks that are still
+    waiting inside the block.
     """
     failure = None
     try:
         yield
-    except Exception as error:
+    except kind as error:
         failure = error
     reports = comm.allgather(None if failure is None else _portable(failure, comm.rank))
     if failure is not None:
