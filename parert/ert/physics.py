@@ -10,7 +10,7 @@ from parert.ert.wavenumbers import wavenumber_rule
 from parert.fem.lagrange import LagrangeSpace
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import FAR, facet_corners
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import from_root
 
 _ALL = slice(None)
@@ -22,7 +22,7 @@ class Physics(Protocol):
     space: LagrangeSpace
     weights: Floats
 
-    def elements(self, equation: int, cells: slice = _ALL) -> Floats:
+    def elements(self, equation: int, cells: Ints | slice = _ALL) -> Floats:
         """Return the element matrices of an equation, (cells, functions, functions)."""
 
 
@@ -44,7 +44,10 @@ class PointSources:
     def __init__(self, mesh: MeshPart, site: Site) -> None:
         self.space = LagrangeSpace(mesh, order=2)
         self._stiffness = self.space.stiffness()
-        self._far_cells, centres, normals, masses = self.space.facet_terms(mesh.boundary == FAR)
+        far = mesh.boundary == FAR
+        centres, normals, masses = self.space.facet_terms(far)
+        self._far_facets = np.full(far.shape, -1, dtype=np.int32)
+        self._far_facets[far] = np.arange(len(centres))
         self._radii = np.linalg.norm(centres, axis=1)
         self._far_masses = masses * ((centres * normals).sum(axis=1) / self._radii)[:, None, None]
         if mesh.dimension == 3:
@@ -54,7 +57,7 @@ class PointSources:
             self._mass = self.space.mass()
             self._wavenumbers, self.weights = from_root(mesh.grid.world, lambda: site_rule(site))
 
-    def elements(self, equation: int, cells: slice = _ALL) -> Floats:
+    def elements(self, equation: int, cells: Ints | slice = _ALL) -> Floats:
         """Return the element matrices of an equation, (cells, functions, functions)."""
         if self.space.mesh.dimension == 3:
             return self._stiffness[cells]
@@ -64,10 +67,13 @@ class PointSources:
         self._add_far_boundary(elements, k * k1e(k * self._radii) / k0e(k * self._radii), cells)
         return elements
 
-    def _add_far_boundary(self, elements: Floats, decay: Floats, cells: slice = _ALL) -> None:
-        rows = self._far_cells - (cells.start or 0)
-        inside = (rows >= 0) & (rows < len(elements))
-        np.add.at(elements, rows[inside], decay[inside, None, None] * self._far_masses[inside])
+    def _add_far_boundary(
+        self, elements: Floats, decay: Floats, cells: Ints | slice = _ALL
+    ) -> None:
+        # A cell in a corner of the mesh has several far facets.
+        rows, sides = np.nonzero(self._far_facets[cells] >= 0)
+        facets = self._far_facets[cells][rows, sides]
+        np.add.at(elements, rows, decay[facets, None, None] * self._far_masses[facets])
 
 
 class GroundedSources:
@@ -89,6 +95,6 @@ class GroundedSources:
         kept = (free[:, :, None] & free[:, None, :]) | np.eye(mesh.dimension + 1, dtype=bool)
         self._stiffness = self.space.stiffness() * kept
 
-    def elements(self, equation: int, cells: slice = _ALL) -> Floats:
+    def elements(self, equation: int, cells: Ints | slice = _ALL) -> Floats:
         """Return the element matrices, (cells, functions, functions)."""
         return self._stiffness[cells]

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 
 from parert.ert.potentials import is_redundant
-from parert.inverse.compressed import block_width
 from parert.inverse.gauss_newton import Settings
 from parert.parallel.errors import InputError
 from parert.parallel.grid import check_groups, divisors
@@ -24,6 +23,7 @@ _UNKNOWNS_PER_CELL = {(2, 1): 0.52, (2, 2): 2.05, (3, 1): 0.18, (3, 2): 1.58}
 _BYTES_PER_CELL = {(2, 1): 1500, (2, 2): 3000, (3, 1): 2000, (3, 2): 4000}
 # Compressed rows that a field survey needs, per electrode.
 _ROWS_PER_ELECTRODE = 3
+_THINNED_ROW = 5000
 
 
 class TooLargeError(InputError):
@@ -83,8 +83,8 @@ class Plan:
             memory["Laplace factors"] = _factor_bytes(job.dimension, 3 * job.cells) / parts
         if self.solver == "compressed":
             rows = self.expected_rows if rows is None else rows
-            working = 12 * block_width(count) * row
-            memory["compressed rows"] = rows * (4 * row + 16 * count + 24 * rows) + working
+            memory["thinned J"] = 6 * count * min(job.cells / 2, _THINNED_ROW) / job.ranks
+            memory["compressed rows"] = rows * (16 * count / job.ranks + 16 * rows)
         return memory
 
     @property

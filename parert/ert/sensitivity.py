@@ -1,7 +1,5 @@
 """The Jacobian of the resistances, as products with the potentials. Nothing M x N is stored."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 
@@ -10,12 +8,12 @@ from parert.ert.product_kernels import entry_products, pair_products
 from parert.ert.row_kernel import subtract_sensitivities
 from parert.ert.survey import REMOTE
 from parert.fem.assembly import Assembler
-from parert.inverse.jacobian import StoredRows, Tiled
+from parert.inverse.jacobian import Jacobian, StoredRows
 from parert.parallel.arrays import Floats, Ints, distinct_rows
 from parert.parallel.grid import sum_in_place
 
 
-class Sensitivities(Tiled):
+class Sensitivities(Jacobian):
     """The derivative of each reading by the log conductivity of each cell.
 
     Args:
@@ -25,6 +23,8 @@ class Sensitivities(Tiled):
         potentials: (equations, dofs, electrodes), padded by at least one column of zeros.
         readings: A, B, M and N as columns of ``potentials``, or REMOTE.
     """
+
+    has_tiles = True
 
     def __init__(
         self,
@@ -66,19 +66,19 @@ class Sensitivities(Tiled):
             result -= self._physics.weights[equation] * by_cell
         return sum_in_place(self.grid.across, self._conductivity * result)
 
-    def tile(self, columns: slice, dtype: type[np.floating[Any]]) -> Floats:
-        """Return this group's rows for some of this rank's cells."""
-        tile = np.zeros((len(self._own_readings), columns.stop - columns.start), dtype)
+    def tile(self, columns: Ints) -> Floats:
+        """Return this group's rows for some of this rank's cells, in single precision."""
+        tile = np.zeros((len(self._own_readings), len(columns)), np.float32)
         self._fill(tile, columns)
         return tile
 
     def stored(self) -> StoredRows:
         """Return all the rows."""
-        rows = StoredRows.zeros(self.grid, self.count, self.size, np.float64)
+        rows = StoredRows.zeros(self.grid, self.count, self.size)
         self._fill(rows.block, slice(None))
         return rows
 
-    def _fill(self, rows: Floats, cells: slice) -> None:
+    def _fill(self, rows: Floats, cells: Ints | slice) -> None:
         for equation, potentials in enumerate(self._potentials):
             subtract_sensitivities(
                 self._physics.elements(equation, cells),

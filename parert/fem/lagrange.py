@@ -58,12 +58,12 @@ class LagrangeSpace:
         values, _ = self._basis(points)
         return self.mesh.volumes[:, None, None] * (values.T * weights @ values)
 
-    def facet_terms(self, chosen: Flags) -> tuple[Ints, Floats, Floats, Floats]:
+    def facet_terms(self, chosen: Flags) -> tuple[Floats, Floats, Floats]:
         """Describe the facets that are chosen in a (cells, facets) array.
 
         Returns:
-            For each facet its cell, its centre, its outward unit normal, and the integrals
-            of u v over it for the functions of that cell.
+            For each facet its centre, its outward unit normal, and the integrals of u v over it
+            for the functions of its cell.
         """
         dimension = self.mesh.dimension
         cells, opposite = np.nonzero(chosen)
@@ -78,7 +78,7 @@ class LagrangeSpace:
         )
         masses = np.einsum("q,fqi,fqj->fij", weights, values, values)[opposite]
         centres = corners[each[:, None], facet_corners(dimension)[opposite]].mean(axis=1)
-        return cells, centres, -inward / inverse_heights[:, None], areas[:, None, None] * masses
+        return centres, -inward / inverse_heights[:, None], areas[:, None, None] * masses
 
     def _basis(self, points: Floats) -> tuple[Floats, Floats]:
         """Return values, and derivatives by the barycentric coordinates, at such points."""

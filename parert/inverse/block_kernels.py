@@ -1,4 +1,4 @@
-"""Compiled kernels for multigrid and for dense rows in single precision.
+"""Compiled kernels for sparse matrices on blocks of vectors.
 
 A sparse matrix is the three arrays of its CSR form. A block is (rows, LANES) or (rows, 1): one
 pass over the matrix serves all its vectors.
@@ -18,7 +18,7 @@ def _row_times_block(matrix: Csr, row: int, block: Floats) -> Floats:
     starts, columns, values = matrix
     result = splat(0.0)
     for entry in range(np.uintp(starts[row]), np.uintp(starts[row + 1])):
-        result = result + splat(values[entry]) * load(block, columns[entry] * LANES)
+        result = result + splat(np.float64(values[entry])) * load(block, columns[entry] * LANES)
     return result
 
 
@@ -56,6 +56,23 @@ def add_product(matrix: Csr, block: Floats, sign: float, result: Floats) -> None
             store(result, row * LANES, load(result, row * LANES) + product)
 
 
+@numba.njit(cache=True, fastmath=True)
+def add_transposed_product(matrix: Csr, block: Floats, result: Floats) -> None:
+    """Add the product of the matrix's transpose and the block to ``result``."""
+    starts, columns, values = matrix
+    for row in range(len(starts) - 1):
+        first, last = np.uintp(starts[row]), np.uintp(starts[row + 1])
+        if block.shape[1] == 1:
+            weight = block[row, 0]
+            for entry in range(first, last):
+                result[np.uintp(columns[entry]), 0] += values[entry] * weight
+        else:
+            weights = load(block, row * LANES)
+            for entry in range(first, last):
+                at = columns[entry] * LANES
+                store(result, at, load(result, at) + splat(np.float64(values[entry])) * weights)
+
+
 @numba.njit(cache=True)
 def rows_to_block(rows: Floats, block: Floats) -> None:
     """Copy rows into the first columns of a block."""
@@ -74,36 +91,3 @@ def block_to_rows(block: Floats, rows: Floats) -> None:
                 rows[row, column] = block[column, row]
 
 
-@numba.njit(cache=True, fastmath=True)
-def singles_times(rows: Floats, vector: Floats) -> Floats:
-    """Return rows @ vector, in double precision though the rows are stored in single."""
-    count = len(rows)
-    result = np.zeros(count)
-    # Four rows at a time share the loads of the vector; past the end, the last is repeated.
-    for first in range(0, count, 4):
-        i, j, k = min(first + 1, count - 1), min(first + 2, count - 1), min(first + 3, count - 1)
-        a, b, c, d = rows[first], rows[i], rows[j], rows[k]
-        p = q = r = s = 0.0
-        for column in range(len(vector)):
-            p += a[column] * vector[column]
-            q += b[column] * vector[column]
-            r += c[column] * vector[column]
-            s += d[column] * vector[column]
-        result[first], result[i], result[j], result[k] = p, q, r, s
-    return result
-
-
-@numba.njit(cache=True, fastmath=True)
-def singles_transposed_times(rows: Floats, weights: Floats) -> Floats:
-    """Return weights @ rows, in double precision though the rows are stored in single."""
-    result = np.zeros(rows.shape[1])
-    whole = len(rows) // 4 * 4
-    for first in range(0, whole, 4):
-        a, b, c, d = rows[first], rows[first + 1], rows[first + 2], rows[first + 3]
-        p, q, r, s = weights[first], weights[first + 1], weights[first + 2], weights[first + 3]
-        for column in range(len(result)):
-            result[column] += p * a[column] + q * b[column] + r * c[column] + s * d[column]
-    for row in range(whole, len(rows)):
-        for column in range(len(result)):
-            result[column] += weights[row] * rows[row, column]
-    return result

@@ -8,10 +8,14 @@ from scipy.linalg import blas
 from parert.inverse.jacobian import StoredRows
 from parert.parallel.arrays import Floats, chunks
 from parert.parallel.errors import SolveError
-from parert.parallel.grid import sum_in_place
+from parert.parallel.grid import ProcessGrid, sum_in_place
 
 # Rows of H in one GEMM: enough for full speed, few enough to waste little above the diagonal.
 _PANEL_ROWS = 192
+# A preconditioner for a beta within this factor costs fewer iterations than a new Cholesky.
+_BETA_DRIFT = 1.3
+# A hundred times the error that was seen, per unit of the largest entry of C.
+_ROUNDING = 1e-12
 
 
 class Capacitance:
@@ -21,18 +25,31 @@ class Capacitance:
     other. Creating and factoring are collective.
 
     Args:
-        jacobian: J.
-        smoothed: H^T, for an H = S^-1 J^T with a symmetric S.
+        grid: The ranks.
+        gram: J H, which it takes over. Only the lower triangle is read.
     """
 
-    def __init__(self, jacobian: StoredRows, smoothed: StoredRows) -> None:
-        self._world = jacobian.grid.world
+    def __init__(self, grid: ProcessGrid, gram: Floats) -> None:
+        self._world = grid.world
         # The transpose is in Fortran order, which LAPACK works on without a copy.
-        self._packed = _symmetric_product(jacobian, smoothed).T
+        self._packed = gram.T
         self._diagonal = self._packed.diagonal().copy()
         if not np.isfinite(self._diagonal).all():
             raise SolveError("the Jacobian is not finite")
-        self.largest_gram_entry = jacobian.grid.agree(self._diagonal.max(initial=0))
+        self._largest = grid.agree(self._diagonal.max(initial=0))
+        self.beta = float("nan")
+
+    @property
+    def precision(self) -> float:
+        """A safe bound on the relative rounding error of the Woodbury formula.
+
+        Its two terms cancel to one part in the size of C.
+        """
+        return _ROUNDING * self._largest / self.beta
+
+    def suits(self, beta: float) -> bool:
+        """Tell whether the factor is for nearly this beta."""
+        return 1 / _BETA_DRIFT < beta / self.beta < _BETA_DRIFT
 
     def gram_times(self, vector: Floats) -> Floats:
         """Return J H v."""
@@ -54,6 +71,7 @@ class Capacitance:
                 f"the capacitance matrix is not positive definite at beta = {beta:.3g}: "
                 "beta is too small for double precision"
             )
+        self.beta = beta
 
     def solve(self, vector: Floats) -> Floats:
         """Return C^-1 v for the beta that was factored last."""
@@ -61,7 +79,7 @@ class Capacitance:
         return blas.dtrsv(self._packed, halfway, lower=True, trans=1)
 
 
-def _symmetric_product(left: StoredRows, right: StoredRows) -> Floats:
+def symmetric_product(left: StoredRows, right: StoredRows) -> Floats:
     """Return left right^T on every rank, computing about half of it.
 
     Panels of ``right`` travel round the groups. A group multiplies panel p of any group by

@@ -205,7 +205,7 @@ class _Search:
             beta,
             solver.iterations,
             converged=solver.converged,
-            rows=len(self._compression.gram),
+            rows=self._compression.count,
         )
         return step, update, problem.data_products(update)[0]
 

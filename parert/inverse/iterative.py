@@ -57,6 +57,8 @@ class MinresStep:
         """Return dm, starting from the solution for the last beta."""
         problem = self._problem
         self._schur_block.prepare(beta)
+        # Under the paper's rule the iterations are counted, so they are all on the true matrix.
+        stand_in = None if self._paper_rule else self._schur_block.stand_in
         minres = Minres(
             problem.regulariser.grid,
             partial(problem.times, beta=beta),
@@ -64,6 +66,7 @@ class MinresStep:
             self._paper_rule,
             self._max_iterations,
             self._schur_block.precision,
+            partial(problem.times, beta=beta, stand_in=stand_in) if stand_in else None,
         )
         with self._watch("minres"):
             right_side = problem.right_side(beta)
@@ -92,4 +95,4 @@ class MinresStep:
 
     def _precondition(self, residual: Floats) -> Floats:
         flux, parameters = self._problem.split(residual)
-        return np.r_[self._flux_block(flux), self._schur_block(parameters)]
+        return np.concatenate([self._flux_block(flux), self._schur_block(parameters)])

@@ -5,17 +5,13 @@ is whole, and the same, on every rank. Every method here is collective.
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from parert.inverse.block_kernels import singles_times, singles_transposed_times
-from parert.parallel.arrays import Floats, chunks
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, fail_together
 from parert.parallel.grid import ProcessGrid, sum_in_place
-
-# Entries of one tile: wide enough for GEMM, small enough to stay in the last cache.
-_TILE_ENTRIES = 2**21
 
 
 class Action(Protocol):
@@ -29,14 +25,17 @@ class Action(Protocol):
 
 
 class Jacobian(ABC):
-    """An M x N matrix with products on blocks, by default made of those on vectors.
+    """An M x N matrix.
 
     Attributes:
         grid: The ranks.
         count: M.
         size: This rank's part of N.
         share: The rows that fall to this group.
+        has_tiles: Whether it can give its columns cheaply.
     """
+
+    has_tiles = False
 
     def __init__(self, grid: ProcessGrid, count: int, size: int) -> None:
         self.grid, self.count, self.size = grid, count, size
@@ -50,20 +49,17 @@ class Jacobian(ABC):
     def rmatvec(self, measurements: Floats) -> Floats:
         """Return J^T w."""
 
+    def tile(self, columns: Ints) -> Floats:
+        """Return this group's rows in some of this rank's columns, rounded. Not collective."""
+        raise TypeError("this matrix is known by its products alone")
+
     def stored(self) -> "StoredRows":
         """Return all the rows."""
-        return self._rows_from_products(np.eye(self.count), np.float64)
+        return self.combine_rows(np.eye(self.count))
 
     def combine_rows(self, weights: Floats) -> "StoredRows":
-        """Return W^T J in single precision, for an M x k array W."""
-        return self._rows_from_products(weights, np.float32)
-
-    def times_rows(self, rows: "StoredRows", dtype: type[np.floating[Any]]) -> Floats:
-        """Return J X^T, an M x k array, computed in at least the given precision."""
-        return np.column_stack([self.matvec(rows.rmatvec(unit)) for unit in np.eye(rows.count)])
-
-    def _rows_from_products(self, weights: Floats, dtype: type[np.floating[Any]]) -> "StoredRows":
-        rows = StoredRows.zeros(self.grid, weights.shape[1], self.size, dtype)
+        """Return W^T J, for an M x k array W."""
+        rows = StoredRows.zeros(self.grid, weights.shape[1], self.size)
         for row, column in enumerate(weights.T):
             values = self.rmatvec(column)
             if rows.share.start <= row < rows.share.stop:
@@ -71,72 +67,35 @@ class Jacobian(ABC):
         return rows
 
 
-class Tiled(Jacobian):
-    """A matrix that gives this group's rows for a range of columns, so that GEMM can serve."""
-
-    @abstractmethod
-    def tile(self, columns: slice, dtype: type[np.floating[Any]]) -> Floats:
-        """Return this group's rows in some of this rank's columns. Not collective."""
-
-    def combine_rows(self, weights: Floats) -> "StoredRows":
-        """Return W^T J in single precision, for an M x k array W."""
-        rows = StoredRows.zeros(self.grid, weights.shape[1], self.size, np.float32)
-        mine = np.ascontiguousarray(weights[self.share].T, dtype=np.float32)
-        for columns in self._column_ranges():
-            product = sum_in_place(self.grid.across, mine @ self.tile(columns, np.float32))
-            rows.block[:, columns] = product[rows.share]
-        return rows
-
-    def times_rows(self, rows: "StoredRows", dtype: type[np.floating[Any]]) -> Floats:
-        """Return J X^T, an M x k array, computed in at least the given precision."""
-        product = np.zeros((self.count, rows.count))
-        for columns in self._column_ranges():
-            whole = np.zeros((rows.count, columns.stop - columns.start), dtype)
-            whole[rows.share] = rows.block[:, columns]
-            product[self.share] += (
-                self.tile(columns, dtype) @ sum_in_place(self.grid.across, whole).T
-            )
-        return sum_in_place(self.grid.world, product)
-
-    def _column_ranges(self) -> list[slice]:
-        width = _TILE_ENTRIES * self.grid.groups // max(self.count, 1)
-        # An odd number of cache lines, so that the rows of a tile do not evict one another.
-        return chunks(self.size, min(max(width // 32, 16), 128) * 32 + 16)
-
-
-class StoredRows(Tiled):
+class StoredRows(Jacobian):
     """A dense matrix, of which a rank holds its group's rows and its own columns."""
+
+    has_tiles = True
 
     def __init__(self, grid: ProcessGrid, block: Floats, count: int) -> None:
         super().__init__(grid, count, block.shape[1])
         self.block = block
 
     @classmethod
-    def zeros(
-        cls, grid: ProcessGrid, count: int, size: int, dtype: type[np.floating[Any]]
-    ) -> "StoredRows":
+    def zeros(cls, grid: ProcessGrid, count: int, size: int) -> "StoredRows":
         """Return a matrix of zeros."""
         with fail_together(grid.world):
-            block = np.zeros((len(range(count)[grid.share(count)]), size), dtype)
+            block = np.zeros((len(range(count)[grid.share(count)]), size))
         return cls(grid, block, count)
 
     def matvec(self, parameters: Floats) -> Floats:
         """Return J v."""
         product = np.zeros(self.count)
-        single = self.block.dtype == np.float32
-        product[self.share] = (singles_times if single else np.matmul)(self.block, parameters)
+        product[self.share] = self.block @ parameters
         return sum_in_place(self.grid.world, product)
 
     def rmatvec(self, measurements: Floats) -> Floats:
         """Return J^T w."""
-        mine = measurements[self.share]
-        single = self.block.dtype == np.float32
-        product = singles_transposed_times(self.block, mine) if single else mine @ self.block
-        return sum_in_place(self.grid.across, product)
+        return sum_in_place(self.grid.across, measurements[self.share] @ self.block)
 
-    def tile(self, columns: slice, dtype: type[np.floating[Any]]) -> Floats:
-        """Return this group's rows in some of this rank's columns."""
-        return self.block[:, columns].astype(dtype, copy=False)
+    def tile(self, columns: Ints) -> Floats:
+        """Return this group's rows in some of this rank's columns, rounded. Not collective."""
+        return self.block.take(columns, axis=1).astype(np.float32)
 
     def stored(self) -> "StoredRows":
         """Return itself."""
@@ -159,6 +118,12 @@ class _Scaled(Jacobian):
     def __init__(self, inner: Jacobian, scale: Floats) -> None:
         super().__init__(inner.grid, inner.count, inner.size)
         self._inner, self._scale = inner, scale
+        self.has_tiles = inner.has_tiles
+
+    def tile(self, columns: Ints) -> Floats:
+        tile = self._inner.tile(columns)
+        tile *= self._scale[self.share, None].astype(tile.dtype)
+        return tile
 
     def matvec(self, parameters: Floats) -> Floats:
         return self._scale * self._inner.matvec(parameters)
@@ -170,12 +135,6 @@ class _Scaled(Jacobian):
         rows = self._inner.stored()
         rows.block *= self._scale[self.share, None]
         return rows
-
-    def combine_rows(self, weights: Floats) -> StoredRows:
-        return self._inner.combine_rows(self._scale[:, None] * weights)
-
-    def times_rows(self, rows: StoredRows, dtype: type[np.floating[Any]]) -> Floats:
-        return self._scale[:, None] * self._inner.times_rows(rows, dtype)
 
 
 def weighted(

@@ -15,6 +15,9 @@ from parert.parallel.options import default_options
 PREFIX = "step_"
 # Rounding lets MINRES's own estimate drift from the true residual; a restart mends that.
 _MOST_RUNS = 8
+# A run on a stand-in gains no more than the first, and aims below the limit by the second.
+_STAND_IN_REDUCTION, _STAND_IN_MARGIN = 0.01, 0.4
+_CHECK_INTERVAL = 16
 _Reason = PETSc.KSP.ConvergedReason
 
 
@@ -39,6 +42,8 @@ class Minres:
         max_iterations: When to give up.
         precision: The relative rounding error of the preconditioner. PETSc's recurrences
             cannot reduce a residual by more, so the iteration restarts from the true one.
+        stand_in: A cheap approximation of the operator. MINRES iterates on it, and restarts
+            from the true residual, for as long as that works.
     """
 
     grid: ProcessGrid
@@ -47,6 +52,7 @@ class Minres:
     euclidean: bool
     max_iterations: int
     precision: float = 0.0
+    stand_in: Map | None = None
 
     def norm(self, residual: Floats) -> float:
         """Return the size of a residual."""
@@ -61,16 +67,23 @@ class Minres:
 
     def solve(self, right_side: Floats, start: Floats, limit: float) -> tuple[Floats, int]:
         """Return an x whose true residual is at most ``limit``, and the iterations it took."""
-        solution, iterations = start, 0
-        for runs in range(_MOST_RUNS + 1):
+        solution, iterations, runs = start, 0, 0
+        operator, expected = self.stand_in or self.operator, np.inf
+        while True:
             residual = right_side - self.operator(solution)
             size = self.norm(residual)
             if size <= limit:
                 return solution, iterations
             if iterations >= self.max_iterations or runs == _MOST_RUNS:
                 break
-            reduction = max(limit / size, min(self.precision, 0.01))
-            change, more = self._iterate(residual, reduction, self.max_iterations - iterations)
+            operator = operator if size <= expected else self.operator
+            if operator is self.operator:
+                reduction, runs = max(limit / size, min(self.precision, 0.01)), runs + 1
+            else:
+                reduction = max(_STAND_IN_MARGIN * limit / size, _STAND_IN_REDUCTION)
+                expected = size / 2
+            most = self.max_iterations - iterations
+            change, more = self._iterate(operator, residual, reduction, most)
             solution, iterations = solution + change, iterations + more
         raise NotConvergedError(
             f"MINRES stopped after {iterations} iterations with a true residual of {size:.3g}; "
@@ -79,9 +92,11 @@ class Minres:
             iterations,
         )
 
-    def _iterate(self, right_side: Floats, reduction: float, most: int) -> tuple[Floats, int]:
+    def _iterate(
+        self, operator: Map, right_side: Floats, reduction: float, most: int
+    ) -> tuple[Floats, int]:
         comm = self.grid.within
-        matrix = shell_matrix(comm, len(right_side), self.operator)
+        matrix = shell_matrix(comm, len(right_side), operator)
         solver = PETSc.KSP().create(comm)
         solver.setOptionsPrefix(PREFIX)
         solver.setOperators(matrix)
@@ -103,15 +118,20 @@ class Minres:
         self, right_side: Floats, reduction: float
     ) -> Callable[[PETSc.KSP, int, float], int]:
         # Only the ratio of PETSc's estimates is used: their scale differs between its versions.
-        limit = 0.0
+        limit, ratio = 0.0, 0.0
 
         def test(solver: PETSc.KSP, iteration: int, estimate: float) -> int:
-            nonlocal limit
-            if self.euclidean:
-                current = solver.buildSolution()
-                estimate = self.norm(right_side - self.operator(current.array_r))
-                current.destroy()
+            nonlocal limit, ratio
             estimate = self.grid.agree(estimate)
+            if self.euclidean:
+                # The true residual costs a product. Far from the limit the estimate foretells it.
+                far = ratio * estimate > 4 * limit
+                if far and iteration > _CHECK_INTERVAL and iteration % _CHECK_INTERVAL:
+                    return int(_Reason.ITERATING)
+                current = solver.buildSolution()
+                size = self.norm(right_side - self.operator(current.array_r))
+                current.destroy()
+                ratio, estimate = size / estimate if estimate else 0.0, size
             if not np.isfinite(estimate):
                 return int(_Reason.DIVERGED_NANORINF)
             if iteration == 0:

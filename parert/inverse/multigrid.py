@@ -53,13 +53,17 @@ class BlockCycle:
         """Apply the cycle to one vector."""
         return self._cycle(0, np.array(vector).reshape(-1, 1))[:, 0]
 
+    def on_block(self, block: Floats) -> Floats:
+        """Apply the cycle to every column of a (parameters, LANES) array."""
+        return self._cycle(0, block)
+
     def on_rows(self, rows: Floats) -> Floats:
         """Apply the cycle to every row of a (vectors, parameters) array."""
         result = np.empty(rows.shape)
         block = np.zeros((rows.shape[1], LANES))
         for some in chunks(len(rows), LANES):
             rows_to_block(np.ascontiguousarray(rows[some], dtype=float), block)
-            block_to_rows(self._cycle(0, block), result[some])
+            block_to_rows(self.on_block(block), result[some])
         return result
 
     def _cycle(self, depth: int, source: Floats) -> Floats:

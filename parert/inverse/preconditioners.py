@@ -2,17 +2,13 @@
 
 from typing import Protocol
 
-from parert.inverse.capacitance import Capacitance
+from parert.inverse.capacitance import Capacitance, symmetric_product
 from parert.inverse.jacobian import Action, StoredRows
 from parert.inverse.regulariser import Regulariser
 from parert.inverse.sparse import Map
 from parert.parallel.arrays import Floats
 from parert.parallel.timing import Stopwatch
 
-# A preconditioner for a beta within this factor costs fewer iterations than a new Cholesky.
-_BETA_DRIFT = 1.3
-# A hundred times the error that was seen, per unit of the largest entry of C.
-ROUNDING = 1e-12
 # The spectrum of Q / diag(Q) that the Chebyshev polynomial aims at starts at this fraction of
 # its bound; the few smaller eigenvalues, which belong to flat cells, are left to MINRES.
 _CHEBYSHEV_RANGE = 0.1
@@ -33,9 +29,11 @@ class SchurBlock(Protocol):
 
     Attributes:
         precision: A safe bound on its relative rounding error.
+        stand_in: If it has one, a close approximation of J whose products are cheap.
     """
 
     precision: float
+    stand_in: Action | None = None
 
     def prepare(self, beta: float) -> None:
         """Get ready for this beta."""
@@ -106,7 +104,7 @@ class Woodbury(SchurBlock):
         with watch("h"):
             self.h = StoredRows(jacobian.grid, inverse.on_rows(jacobian.block), jacobian.count)
         with watch("capacitance"):
-            self.capacitance = Capacitance(jacobian, self.h)
+            self.capacitance = Capacitance(jacobian.grid, symmetric_product(jacobian, self.h))
 
     def gram_times(self, vector: Floats) -> Floats:
         """Return J H v."""
@@ -114,16 +112,14 @@ class Woodbury(SchurBlock):
 
     def prepare(self, beta: float) -> None:
         """Factor C, unless that was done for nearly this beta."""
-        if not 1 / _BETA_DRIFT < beta / self.beta < _BETA_DRIFT:
+        if not self.capacitance.suits(beta):
             self.factor(beta)
 
     def factor(self, beta: float) -> None:
         """Factor C for this very beta."""
         with self._watch("cholesky"):
             self.capacitance.factor(beta)
-        self.beta = beta
-        # The two terms cancel to one part in the size of C.
-        self.precision = ROUNDING * self.capacitance.largest_gram_entry / beta
+        self.beta, self.precision = beta, self.capacitance.precision
 
     def __call__(self, source: Floats) -> Floats:
         """Apply it to a vector of parameters."""

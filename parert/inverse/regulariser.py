@@ -9,12 +9,14 @@ from petsc4py import PETSc
 
 from parert.fem.raviart_thomas import MixedSpace
 from parert.inverse.exact import ExactSchurInverse
+from parert.inverse.haar import HaarBasis
 from parert.inverse.multigrid import BlockCycle, lumped_schur_cycle
 from parert.inverse.sparse import SparseMatrix, as_vectors
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import INTERIOR
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError, SolveError, fail_together
+from parert.parallel.simd import LANES
 
 
 class Regulariser:
@@ -60,6 +62,7 @@ class Regulariser:
         if not (mass > 0 or (mass == 0 and pinned)):
             raise InputError("the regulariser needs a Dirichlet facet or a positive mass term")
         space = MixedSpace(mesh, order, closed=outer & ~fixed)
+        self._mesh, self._order = mesh, order
         self.lumped = lumped
         self.flux_size = space.flux_layout.owned
         self.flux_functions_per_cell = space.flux_functions_per_cell
@@ -94,6 +97,25 @@ class Regulariser:
         return lumped_schur_cycle(
             self.grid, self.flux_mass.diagonal(), self.divergence.petsc, self.mass.petsc
         )
+
+    @cached_property
+    def haar(self) -> tuple[HaarBasis, Floats]:
+        """A basis for the rows of J, and the norm in S^-1 of each of its functions."""
+        corners, volumes = self._mesh.corners, self._mesh.volumes
+        centres = corners.mean(axis=1)
+        if self._order == 1:
+            centres = ((corners + centres[:, None]) / 2).reshape(self.size, centres.shape[1])
+            volumes = np.repeat(volumes, corners.shape[1])
+        basis = HaarBasis(centres, volumes)
+        # Noise whose covariance is the lumped S leaves the cycle with one near S^-1.
+        random = np.random.default_rng(self.grid.within.rank)
+        flux_scale, mass_scale = self.flux_mass.diagonal() ** -0.5, self.mass.diagonal() ** 0.5
+        noise = np.empty((self.size, LANES))
+        for column in noise.T:
+            column[:] = self.divergence.times(flux_scale * random.standard_normal(self.flux_size))
+            column += mass_scale * random.standard_normal(self.size)
+        responses = basis.responses(self.cycle.on_block(noise))
+        return basis, np.linalg.norm(responses, axis=1) / LANES**0.5
 
     @cached_property
     def exact_inverse(self) -> ExactSchurInverse:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from mpi4py import MPI
 
-from parert.inverse.jacobian import Jacobian
+from parert.inverse.jacobian import Action, Jacobian
 from parert.inverse.regulariser import Regulariser
 from parert.parallel.arrays import Floats
 
@@ -50,15 +50,20 @@ class Linearisation:
         """Return views of the fluxes and of the parameters."""
         return vector[: self.regulariser.flux_size], vector[self.regulariser.flux_size :]
 
-    def times(self, vector: Floats, beta: float) -> Floats:
-        """Return the matrix's product with a vector; J^T J is never formed."""
+    def times(self, vector: Floats, beta: float, stand_in: Action | None = None) -> Floats:
+        """Return the matrix's product with a vector, or that with a stand-in for J."""
         flux, update = self.split(vector)
         parts = self.regulariser
-        data_term = self.data_products(update)[1] / beta
-        return np.r_[
-            parts.flux_mass.times(flux) + parts.divergence.transposed_times(update),
-            parts.divergence.times(flux) - parts.mass.times(update) - data_term,
-        ]
+        if stand_in:
+            normal = stand_in.rmatvec(stand_in.matvec(update))
+        else:
+            normal = self.data_products(update)[1]
+        return np.concatenate(
+            [
+                parts.flux_mass.times(flux) + parts.divergence.transposed_times(update),
+                parts.divergence.times(flux) - parts.mass.times(update) - normal / beta,
+            ]
+        )
 
     def right_side(self, beta: float) -> Floats:
         """Return the right-hand side."""

@@ -49,7 +49,7 @@ def step_solver(
     if name == "woodbury":
         block = Woodbury(cycle, problem.jacobian.stored(), watch)
     elif name == "compressed":
-        block = Compressed(cycle, problem, compression, watch)
+        block = Compressed(problem, compression, watch)
     else:
         block = Laplace(cycle, problem.jacobian)
     return MinresStep(problem, block, iteration, watch)

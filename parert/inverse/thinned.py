@@ -1,0 +1,121 @@
+"""A sparse approximation of J: its large coefficients in a Haar basis."""
+
+import numpy as np
+
+from parert.inverse.block_kernels import add_product, add_transposed_product
+from parert.inverse.haar import large_coefficients
+from parert.inverse.jacobian import Jacobian
+from parert.inverse.regulariser import Regulariser
+from parert.parallel.arrays import Floats, chunks
+from parert.parallel.errors import fail_together
+from parert.parallel.grid import broadcast_in_place, sum_in_place
+from parert.parallel.simd import LANES
+
+# A coefficient goes if its square, in the norm of S^-1, is below this part of beta. The errors
+# of all rows then add up to eigenvalues of a few per cent of beta.
+_NEGLIGIBLE = 1e-7
+# Unlike those of details, the errors of whole trees' charges all pull the same way.
+_ROOT_WEIGHT = 30.0
+
+
+class Thinned(Jacobian):
+    """J without what is negligible beside beta S. Every method is collective.
+
+    A row keeps a few thousand entries, however fine the mesh is far from its sensors.
+
+    Attributes:
+        beta: The value for which it was made.
+        typical_diagonal: About the median diagonal entry of J S^-1 J^T.
+    """
+
+    def __init__(self, jacobian: Jacobian, regulariser: Regulariser, beta: float) -> None:
+        super().__init__(jacobian.grid, jacobian.count, jacobian.size)
+        self.beta, self._cycle = beta, regulariser.cycle
+        self._basis, norms = regulariser.haar
+        limits = (_NEGLIGIBLE * beta) ** 0.5 / norms
+        limits[self._basis.roots] /= _ROOT_WEIGHT
+        self._tiles = []
+        diagonal = np.zeros((self.count, 1))
+        with fail_together(self.grid.world):
+            for tile in self._basis.tiles:
+                rows = jacobian.tile(self._basis.order[tile])
+                starts, columns, values = kept = large_coefficients(
+                    rows, self._basis.merges(tile), limits[tile]
+                )
+                self._tiles.append((tile, kept))
+                squares = starts, columns, values**2
+                add_product(squares, norms[tile, None] ** 2, 1.0, diagonal[self.share])
+        self.typical_diagonal = self.grid.agree(np.median(sum_in_place(self.grid.world, diagonal)))
+
+    def matvec(self, parameters: Floats) -> Floats:
+        """Return J v."""
+        product = np.zeros((self.count, 1))
+        self._add_product(np.ascontiguousarray(parameters)[:, None], product)
+        return sum_in_place(self.grid.world, product)[:, 0]
+
+    def rmatvec(self, measurements: Floats) -> Floats:
+        """Return J^T w."""
+        return self._transposed_product(np.ascontiguousarray(measurements)[:, None])[:, 0]
+
+    def gram_columns(self, directions: Floats) -> Floats:
+        """Return J S^-1 J^T W for an M x k array W, with the cycle for S^-1."""
+        product = np.empty(directions.shape)
+        for batch in self._batches(directions.shape[1]):
+            blocks = [np.zeros((self.count, LANES)) for _ in batch]
+            for some, block in zip(batch, blocks, strict=True):
+                block[:, : some.stop - some.start] = directions[:, some]
+            smoothed = self._smoothed([self._transposed_product(block) for block in blocks])
+            for some, block, parameters in zip(batch, blocks, smoothed, strict=True):
+                block[:] = 0
+                self._add_product(parameters, block)
+                product[:, some] = block[:, : some.stop - some.start]
+        return sum_in_place(self.grid.world, product)
+
+    def gram(self) -> Floats:
+        """Return the lower triangle of J S^-1 J^T."""
+        with fail_together(self.grid.world):
+            product = np.zeros((self.count, self.count))
+        for batch in self._batches(self.count):
+            units = [np.eye(some.stop - some.start, LANES) for some in batch]
+            sources = [
+                self._transposed_product(unit, some.start)
+                for some, unit in zip(batch, units, strict=True)
+            ]
+            for some, parameters in zip(batch, self._smoothed(sources), strict=True):
+                block = np.zeros((self.count - some.start, LANES))
+                self._add_product(parameters, block, some.start)
+                sum_in_place(self.grid.world, block)
+                product[some.start :, some] = block[:, : some.stop - some.start]
+        return product
+
+    def _batches(self, count: int) -> list[list[slice]]:
+        """Cut ``count`` vectors into blocks, and those into batches of one for each group."""
+        blocks = chunks(count, LANES)
+        return [blocks[some] for some in chunks(len(blocks), self.grid.groups)]
+
+    def _smoothed(self, blocks: list[Floats]) -> list[Floats]:
+        across = self.grid.across
+        if across.rank < len(blocks):
+            blocks[across.rank] = self._cycle.on_block(blocks[across.rank])
+        return [broadcast_in_place(across, block, group) for group, block in enumerate(blocks)]
+
+    def _own_rows(self, first: int, count: int) -> tuple[slice, slice]:
+        """Return this group's part of a range of rows: as CSR row starts, and within the range."""
+        low, high = np.clip([first, first + count], self.share.start, self.share.stop)
+        starts = slice(low - self.share.start, high - self.share.start + 1)
+        return starts, slice(low - first, high - first) if low < high else slice(0)
+
+    def _add_product(self, parameters: Floats, result: Floats, first: int = 0) -> None:
+        """Add this rank's terms of J times a block to the rows from ``first``. Not collective."""
+        own, rows = self._own_rows(first, len(result))
+        responses, target = self._basis.responses(parameters), result[rows]
+        for tile, (starts, columns, values) in self._tiles:
+            add_product((starts[own], columns, values), responses[tile], 1.0, target)
+
+    def _transposed_product(self, weights: Floats, first: int = 0) -> Floats:
+        """Return J^T times a block that holds the rows from ``first``; the others are zero."""
+        own, rows = self._own_rows(first, len(weights))
+        coefficients, source = np.zeros((self.size, weights.shape[1])), weights[rows]
+        for tile, (starts, columns, values) in self._tiles:
+            add_transposed_product((starts[own], columns, values), source, coefficients[tile])
+        return self._basis.charges(sum_in_place(self.grid.across, coefficients))
