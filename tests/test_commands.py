@@ -146,9 +146,9 @@ def test_a_damaged_file_ends_the_job_with_one_message(tmp_path):
 @pytest.mark.parametrize(
     ("failing", "place"),
     [
-        ("1,", "inverse.multigrid.sweep"),
+        ("1,", "inverse.multigrid.sweep_forwards"),
         ("1, 2", "ert.sensitivity.subtract_sensitivities"),
-        ("0,", "ert.meshing.mesh_ground"),
+        ("0,", "mesh.ground.mesh_ground"),
     ],
 )
 def test_an_error_on_some_ranks_ends_the_job_with_one_message(tmp_path, failing, place):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import surveys
+from marks import needs_mumps
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -11,7 +12,6 @@ from parert import SolveError
 from parert.ert.discretise import discretise
 from parert.ert.meshing import survey_mesh
 from parert.ert.site import Site
-from parert.inverse.jacobian import StoredRows
 from parert.parallel.options import default_options
 
 pytestmark = pytest.mark.mpi
@@ -56,20 +56,16 @@ def test_the_adjoint_identity(problem):
 
 def test_unstored_products_equal_stored_ones(problem):
     unstored = jacobian(problem, random_cells(problem, 1))
-    grid, rows = unstored.grid, unstored.stored()
-    v, w = random_cells(problem, 2), np.random.default_rng(3).standard_normal((rows.count, 5))
+    rows = unstored.stored()
+    v, w = random_cells(problem, 2), np.random.default_rng(3).standard_normal(rows.count)
 
     def close(computed, expected, tolerance):
         return np.abs(computed - expected).max() <= tolerance * np.abs(expected).max()
 
     assert close(unstored.matvec(v), rows.matvec(v), 1e-11)
-    assert close(unstored.rmatvec(w[:, 0]), rows.rmatvec(w[:, 0]), 1e-11)
-    combined = np.array([rows.rmatvec(column) for column in w.T])
-    assert close(unstored.combine_rows(w).block, combined[grid.share(5)], 1e-5)
-    block = StoredRows(grid, combined[grid.share(5)], 5)
-    expected = np.column_stack([rows.matvec(row) for row in combined])
-    assert close(unstored.times_rows(block, np.float64), expected, 1e-11)
-    assert close(unstored.times_rows(block, np.float32), expected, 1e-5)
+    assert close(unstored.rmatvec(w), rows.rmatvec(w), 1e-11)
+    cells = np.arange(rows.size)[::-3]
+    assert close(unstored.tile(cells), rows.block[:, cells], 1e-5)
 
 
 def test_sensitivities_sum_to_minus_the_reading(problem):
@@ -102,10 +98,12 @@ def test_a_rank_may_own_no_measurement(problem):
     assert np.allclose(whole(problem.part, alone), whole(problem.part, first_row), rtol=1e-12)
 
 
-def test_an_iterative_solver_gives_the_same_readings(groups):
-    site = Site.of(SURVEYS["3D"])
+@pytest.mark.parametrize("survey", SURVEYS)
+@pytest.mark.parametrize("kind", ["gamg", pytest.param("cholesky", marks=needs_mumps)])
+def test_petscs_solvers_give_the_same_readings(groups, survey, kind):
+    site = Site.of(SURVEYS[survey])
     results = []
-    for options in ({}, {"pc_type": "gamg"}):
+    for options in ({}, {"pc_type": kind}):
         with (
             default_options("forward_", options),
             discretise(MPI.COMM_WORLD, site, survey_mesh(site, 0.7), groups) as problem,
@@ -115,8 +113,12 @@ def test_an_iterative_solver_gives_the_same_readings(groups):
     assert not np.array_equal(*results)
 
 
-def test_an_unconverged_solve_is_an_error_on_every_rank(problem):
-    options = {"pc_type": "jacobi", "ksp_max_it": 3}
-    with default_options("forward_", options), pytest.raises(SolveError, match="residual"):
+def test_an_unconverged_solve_is_an_error_on_every_rank(groups):
+    site = Site.of(SURVEYS["2.5D"])
+    with (
+        default_options("forward_", {"pc_type": "jacobi", "ksp_max_it": 3}),
+        discretise(MPI.COMM_WORLD, site, survey_mesh(site, 0.7), groups) as problem,
+        pytest.raises(SolveError, match="residual"),
+    ):
         problem.forward.predict(random_cells(problem, 1))
     assert not PETSc.Options("forward_").getAll()

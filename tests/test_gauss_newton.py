@@ -4,8 +4,8 @@ from problems import Blur
 
 from meshes import whole
 from parert import SolveError
-from parert.inverse.capacitance import Capacitance
-from parert.inverse.compressed import Compressed, Compression
+from parert.inverse.capacitance import Capacitance, symmetric_product
+from parert.inverse.compressed import Compression
 from parert.inverse.gauss_newton import Settings, gauss_newton, linearise
 from parert.inverse.iterative import Iteration
 from parert.inverse.jacobian import StoredRows
@@ -45,9 +45,8 @@ def test_the_capacitance_matrix_equals_the_dense_one(grid, count):
     rng = np.random.default_rng(0)
     j, weights, vector = rng.normal(size=(count, 90)), rng.uniform(size=90), rng.normal(size=count)
     columns = np.array_split(np.arange(90), grid.within.size)[grid.within.rank]
-    capacitance = Capacitance(
-        *(StoredRows(grid, m[grid.share(count), columns], count) for m in (j, j * weights))
-    )
+    factors = [StoredRows(grid, m[grid.share(count), columns], count) for m in (j, j * weights)]
+    capacitance = Capacitance(grid, symmetric_product(*factors))
     gram = j * weights @ j.T
     for beta in (3.0, 0.1):
         capacitance.factor(beta)
@@ -84,8 +83,8 @@ def test_compressed_rows_adapt_to_beta_and_keep_the_iterations_down(grid):
 
 
 def test_compressed_rows_are_kept_only_while_they_work(grid, monkeypatch):
-    renewals, renew = [], Compressed._renew_rows
-    monkeypatch.setattr(Compressed, "_renew_rows", lambda self: renewals.append(renew(self)))
+    renewals, clear = [], Compression.clear
+    monkeypatch.setattr(Compression, "clear", lambda self: renewals.append(clear(self)))
     steps = compressed_steps(Blur(grid, 2, 200), 1.0, max_steps=8, line_search=False)
     assert 1 <= len(renewals) < len(steps) - 1
     assert max(step.iterations for step in steps) <= 2 * steps[0].iterations

@@ -4,7 +4,7 @@ from mpi4py import MPI
 
 from meshes import unit_cube, whole
 from parert import InputError
-from parert.mesh.distribute import _partitioner_type, distribute
+from parert.mesh.distribute import _graph_partitioner, distribute
 from parert.parallel.arrays import distinct_rows
 from parert.parallel.errors import fail_together
 from parert.parallel.grid import ProcessGrid
@@ -52,8 +52,8 @@ def test_groups_must_divide_the_ranks():
 @pytest.mark.parametrize("by_graph", [False, True])
 def test_cells_are_shared_evenly_and_come_back_in_order(grid, dimension, by_graph, monkeypatch):
     if by_graph:
-        for_many = _partitioner_type(64)
-        monkeypatch.setattr("parert.mesh.distribute._partitioner_type", lambda parts: for_many)
+        for_many = _graph_partitioner(64)
+        monkeypatch.setattr("parert.mesh.distribute._graph_partitioner", lambda parts: for_many)
     mesh = unit_cube(dimension, 6)
     part = distribute(mesh if WORLD.rank == 0 else None, grid)
     assert len(part.corners) == pytest.approx(len(mesh.cells) / grid.within.size, rel=0.1)

@@ -57,6 +57,7 @@ def _parse(words: list[str]) -> argparse.Namespace | None:
     _invert_flags(invert)
     _simulate_flags(commands.add_parser("simulate", help="compute a survey's readings on a model"))
     _info_flags(commands.add_parser("info", help="describe a survey file"))
+    _mesh_flags(commands.add_parser("mesh", help="build a survey's mesh ahead of the job"))
     _checkerboard_flags(commands.add_parser("checkerboard", help="run an experiment of the paper"))
     _sweep_flags(commands.add_parser("sweep", help="run the paper's experiments, and compare"))
     _spectrum_flags(commands.add_parser("spectrum", help="eigenvalues of the preconditioned step"))
@@ -99,9 +100,12 @@ def _invert_flags(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="the relative residual of each step (default 0.001)",
     )
+    add("--mesh", type=Path, metavar="F", help="from parert mesh (default: built now)")
+    add("--resume", action="store_true", help="go on from the folder's checkpoint, if it has one")
     add("--dry-run", action="store_true", help="print the plan and its memory, and stop")
     _memory_flag(parser)
-    _run_flags(parser)
+    _cell_size_flag(parser)
+    _job_flags(parser)
 
 
 def _simulate_flags(parser: argparse.ArgumentParser) -> None:
@@ -119,7 +123,16 @@ def _simulate_flags(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--model", type=Path, metavar="F", help="bodies in TOML, or a result.h5")
     add("--noise", type=values.fraction, default=0.0, metavar="3%", help="Gaussian (default 0)")
     add("--seed", type=values.natural, default=0, help="of the noise (default 0)")
-    _run_flags(parser)
+    _cell_size_flag(parser)
+    _job_flags(parser)
+
+
+def _mesh_flags(parser: argparse.ArgumentParser) -> None:
+    _survey_flags(parser, "DATA")
+    add = parser.add_argument
+    add("-o", "--output", type=Path, required=True, metavar="MESH.h5", help="the file to write")
+    _cell_size_flag(parser)
+    add("--overwrite", action="store_true", help="replace an earlier mesh")
 
 
 def _info_flags(parser: argparse.ArgumentParser) -> None:
@@ -182,15 +195,13 @@ def _survey_flags(parser: argparse.ArgumentParser, name: str) -> None:
     add("--topography", type=Path, metavar="F", help="points of the surface: x z, or x y z")
 
 
-def _run_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
+def _cell_size_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "--cell-size",
         type=values.positive,
         metavar="METRES",
         help="of the cells at the electrodes (default: from their spacing)",
     )
-    _job_flags(parser)
 
 
 def _job_flags(parser: argparse.ArgumentParser) -> None:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
-from parert.cli.outputs import check_outputs, write_outputs
+from parert.cli.outputs import check_outputs, holding, write_outputs
 from parert.cli.progress import step_progress
 from parert.ert.checkerboard import PAPER_BETA, Checkerboard, paper_settings
-from parert.ert.inversion import Inversion
 from parert.parallel.arrays import Floats
+from parert.plot.recovered import Recovered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,9 +19,10 @@ if TYPE_CHECKING:
 def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
     """Run one experiment of the paper."""
     board = Checkerboard(arguments.dim, arguments.electrodes)
-    check_outputs(comm, arguments.output, arguments.overwrite)
     arguments.beta = arguments.beta or PAPER_BETA[arguments.dim]
-    run_experiment(arguments, comm, board, lambda: board.simulate(comm, arguments.groups))
+    with holding(comm, arguments.output):
+        check_outputs(comm, arguments.output, arguments.overwrite)
+        run_experiment(arguments, comm, board, lambda: board.simulate(comm, arguments.groups))
 
 
 def run_experiment(
@@ -33,13 +34,13 @@ def run_experiment(
     with step_progress(comm, settings.max_steps, None) as on_step:
         inversion = board.invert(comm, planned, resistances, settings, on_step)
 
-    def draw(result: Inversion) -> "Figure":
-        # Imported late: only rank 0 draws, and Matplotlib is large.
-        from parert.plot.checkerboard import Recovered, recovered_figure
+    cells = inversion.part.corners, inversion.resistivity
+    recovered = Recovered.of(comm, board, arguments.beta, *cells)
 
-        mesh = result.mesh
-        return recovered_figure(
-            [Recovered(board, arguments.beta, mesh.points, mesh.cells, result.resistivity)]
-        )
+    def draw() -> "Figure":
+        # Imported late: only one rank draws, and Matplotlib is large.
+        from parert.plot.checkerboard import recovered_figure
+
+        return recovered_figure([recovered])
 
     write_outputs(comm, arguments.output, inversion, draw, arguments)

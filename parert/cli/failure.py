@@ -6,11 +6,13 @@ import traceback
 
 from mpi4py import MPI
 
-from parert.parallel.errors import InputError, SolveError
+from parert.parallel.errors import InputError, SolveError, StoppedError
 
 # How long a failed rank waits for the others to fail too.
 _PATIENCE_SECONDS = 2.0
 _FAILED, _INTERRUPTED, _BAD_INPUT = 1, 130, 2
+# EX_TEMPFAIL of sysexits.h: try again later.
+_STOPPED = 75
 
 
 class Watchdog:
@@ -54,6 +56,8 @@ class Watchdog:
 def _status(error: BaseException) -> int:
     if isinstance(error, KeyboardInterrupt):
         return _INTERRUPTED
+    if isinstance(error, StoppedError):
+        return _STOPPED
     return _BAD_INPUT if isinstance(error, InputError) else _FAILED
 
 
@@ -63,9 +67,10 @@ def _report(error: BaseException, where: str) -> None:
         message = "interrupted"
     elif isinstance(error, MemoryError):
         message = f"out of memory ({error}); use more nodes, or a larger --cell-size"
-    elif not isinstance(error, InputError | SolveError):
+    elif not isinstance(error, InputError | SolveError | StoppedError):
         # Not the user's doing, so whoever mends it needs to know where it happened.
         traceback.print_exception(error)
         message = f"unexpected {type(error).__name__}: {error}"
     sys.stdout.flush()
-    print(f"parert: error{where}: {message}", file=sys.stderr, flush=True)
+    kind = "stopped" if isinstance(error, StoppedError) else "error"
+    print(f"parert: {kind}{where}: {message}", file=sys.stderr, flush=True)

@@ -1,18 +1,27 @@
 """``parert invert``."""
 
+import importlib
 import logging
 from argparse import Namespace
+from contextlib import nullcontext
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from mpi4py import MPI
 
 from parert.cli.inputs import load_survey
-from parert.cli.outputs import check_outputs, write_outputs
+from parert.cli.outputs import holding, write_outputs
 from parert.cli.progress import step_progress
-from parert.ert.inversion import STOP_REASONS, Inversion, invert, prepare
+from parert.cli.resume import earlier_progress, inputs_of, is_finished
+from parert.cli.signals import StopRequests
+from parert.ert.inversion import STOP_REASONS, Earlier, Inversion, Job, invert, prepare
+from parert.ert.survey import Survey
 from parert.inverse.gauss_newton import Settings
-from parert.parallel.errors import from_root
+from parert.io.checkpoint import CHECKPOINT, Inputs, write_checkpoint
+from parert.io.mesh_file import read_mesh
+from parert.parallel.errors import InputError, from_root
+from parert.plot.picture import model_picture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,39 +33,91 @@ _OUTLIER_SIGMAS = 5
 
 def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
     """Invert a survey, and write the results into a folder."""
-    folder = arguments.output
+    requests, folder = StopRequests(comm), arguments.output
+    if arguments.mesh and arguments.cell_size:
+        raise InputError("--cell-size has no effect on the mesh of --mesh; give one or the other")
     survey = from_root(comm, lambda: load_survey(arguments))
-    check_outputs(comm, folder, arguments.overwrite)
+    inputs = inputs_of(arguments, survey, comm)
+    with nullcontext() if arguments.dry_run else holding(comm, folder):
+        earlier = earlier_progress(arguments, inputs, comm)
+        if earlier and from_root(comm, lambda: is_finished(arguments, earlier)):
+            _log.info("%s holds the finished result already: nothing is left to do", folder)
+            return
+        job = _prepare(arguments, comm, survey, earlier)
+        if arguments.dry_run:
+            for purpose, size in job.plan.parts().items():
+                _log.info("  %-26s%7.0f MiB", purpose, size / 2**20)
+            _log.info("Memory over all ranks: about %.0f MiB", comm.size * job.plan.memory / 2**20)
+            return
+        inversion = _invert(arguments, comm, job, inputs, earlier, requests)
+        _report(inversion)
+        picture = model_picture(comm, job.site, inversion.part.corners, inversion.resistivity)
+
+        def draw() -> "Figure":
+            from parert.plot.model import model_figure
+
+            title = f"{arguments.data.name}, χ² = {inversion.solution.chi2:.2f}"
+            return model_figure(picture, title)
+
+        write_outputs(comm, folder, inversion, draw, arguments)
+
+
+def _prepare(
+    arguments: Namespace, comm: MPI.Intracomm, survey: Survey, earlier: Earlier | None
+) -> Job:
     _log.info(
         "%s: %d electrodes, %d readings",
         *(arguments.data, len(survey.electrodes), len(survey.readings)),
     )
+    if earlier:
+        _log.info("Resuming after step %d", len(earlier.steps))
+
+    def load_matplotlib() -> None:
+        # It is large, so only the rank that will draw loads it, while that has nothing to do.
+        if comm.rank == comm.size - 1 and not arguments.dry_run:
+            importlib.import_module("parert.plot.model")
+
+    mesh = arguments.output / CHECKPOINT if earlier else arguments.mesh
     choices = ("solver", "error", "cell_size", "groups", "memory")
-    job = prepare(survey, comm, **{name: getattr(arguments, name) for name in choices})
-    if arguments.dry_run:
-        for purpose, size in job.plan.parts().items():
-            _log.info("  %-26s%7.0f MiB", purpose, size / 2**20)
-        _log.info("Memory over all ranks: about %.0f MiB", comm.size * job.plan.memory / 2**20)
-        return
-    settings = Settings(
-        beta=arguments.beta,
-        target_chi2=arguments.target_chi2,
-        max_steps=arguments.max_steps,
-        tolerance=arguments.tolerance,
+    return prepare(
+        survey,
+        comm,
+        read_mesh=partial(read_mesh, mesh) if mesh else None,
+        meanwhile=load_matplotlib,
+        **{name: getattr(arguments, name) for name in choices},
     )
-    with step_progress(comm, settings.max_steps, settings.target_chi2) as on_step:
-        inversion = invert(job, comm, settings, on_step)
 
-    def draw(result: Inversion) -> "Figure":
-        # Imported late: only rank 0 draws, and Matplotlib is large.
-        from parert.plot.model import model_figure
 
-        title = f"{arguments.data.name}, χ² = {result.solution.chi2:.2f}"
-        return model_figure(result.site, result.mesh, result.resistivity, title)
+def _invert(
+    arguments: Namespace,
+    comm: MPI.Intracomm,
+    job: Job,
+    inputs: Inputs,
+    earlier: Earlier | None,
+    requests: StopRequests,
+) -> Inversion:
+    """Take the steps, with a checkpoint after each."""
+    names = ("beta", "target_chi2", "max_steps", "tolerance")
+    settings = Settings(**{name: getattr(arguments, name) for name in names})
+    taken = earlier.steps if earlier else []
+    requests.steps_kept = len(taken)
+    with step_progress(comm, settings.max_steps, settings.target_chi2, taken) as show:
 
-    if inversion:
-        _report(inversion)
-    write_outputs(comm, folder, inversion, draw, arguments)
+        def on_step(state: Inversion) -> None:
+            write_checkpoint(comm, arguments.output, state, inputs)
+            requests.steps_kept = len(state.solution.steps)
+            show(state.solution.steps[-1])
+            if not state.solution.stop_reason:
+                requests.after_checkpoint()
+
+        return invert(
+            job,
+            comm,
+            settings,
+            earlier=earlier,
+            on_step=on_step,
+            before_phase=requests.before_phase,
+        )
 
 
 def _report(inversion: Inversion) -> None:

@@ -5,6 +5,8 @@ import os
 import sys
 import time
 
+from parert.cli.signals import note_signals
+
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -15,6 +17,8 @@ def main() -> int:
     if not any(name in os.environ for name in _THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     os.environ.setdefault("SCOTCH_PTHREAD_NUMBER", "1")
+    if sys.argv[1:2] == ["invert"]:
+        note_signals()
     from mpi4py import MPI
 
     from parert.cli.arguments import parse, split_petsc_options

@@ -3,7 +3,8 @@
 import logging
 import time
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,10 +12,11 @@ from mpi4py import MPI
 
 from parert.ert.inversion import Inversion
 from parert.io.atomic import check_writable, replacing
+from parert.io.lock import locked
 from parert.io.result import RESULT, XDMF, write_result
 from parert.io.summary import SUMMARY, write_summary
-from parert.parallel.errors import on_root
-from parert.parallel.resources import peak_memory_mib
+from parert.parallel.errors import fail_together, on_root
+from parert.parallel.resources import peak_memory_by_rank
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +24,14 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 _PICTURE = "model.png"
+
+
+@contextmanager
+def holding(comm: MPI.Intracomm, folder: Path) -> Iterator[None]:
+    """Keep other jobs out of a folder. Entering is collective."""
+    with ExitStack() as stack:
+        on_root(comm, lambda: stack.enter_context(locked(folder)))
+        yield
 
 
 def check_outputs(comm: MPI.Intracomm, folder: Path, overwrite: bool) -> None:
@@ -33,36 +43,25 @@ def check_outputs(comm: MPI.Intracomm, folder: Path, overwrite: bool) -> None:
 def write_outputs(
     comm: MPI.Intracomm,
     folder: Path,
-    inversion: Inversion | None,
-    draw: Callable[[Inversion], "Figure"],
+    inversion: Inversion,
+    draw: Callable[[], "Figure"],
     arguments: Namespace,
 ) -> None:
-    """Write rank 0's inversion: the model first, and the summary last. Collective."""
-
-    def write_model() -> None:
-        assert inversion is not None
-        write_result(folder, inversion)
-        # An earlier run's summary must not vouch for this run's files.
-        (folder / SUMMARY).unlink(missing_ok=True)
-        save_figure(draw(inversion), folder / _PICTURE)
-
-    on_root(comm, write_model)
-    memory = peak_memory_mib(comm)
+    """Write the model first, and the summary last. The last rank draws. Collective."""
+    write_result(comm, folder, inversion)
+    # An earlier run's summary must not vouch for this run's files.
+    on_root(comm, lambda: (folder / SUMMARY).unlink(missing_ok=True))
+    with fail_together(comm):
+        if comm.rank == comm.size - 1:
+            save_figure(draw(), folder / _PICTURE)
+    memory = peak_memory_by_rank(comm)
 
     def finish() -> None:
-        assert inversion is not None
         settings = vars(arguments) | inversion.resolved
         del settings["started"]
         seconds = time.perf_counter() - arguments.started
-        write_summary(
-            folder,
-            inversion,
-            ranks=comm.size,
-            seconds=seconds,
-            peak_memory_mib=memory,
-            settings=settings,
-        )
-        _log.info("Wrote %s, after %.1f s and %.0f MiB", folder, seconds, memory)
+        write_summary(folder, inversion, seconds=seconds, memory=memory, settings=settings)
+        _log.info("Wrote %s, after %.1f s and %.0f MiB", folder, seconds, sum(memory))
 
     on_root(comm, finish)
 
@@ -70,4 +69,4 @@ def write_outputs(
 def save_figure(figure: "Figure", path: Path) -> None:
     """Write a picture whole, or not at all."""
     with replacing(path) as draft:
-        figure.savefig(draft, dpi=130, bbox_inches="tight")
+        figure.savefig(draft, dpi=130, pil_kwargs={"compress_level": 3})

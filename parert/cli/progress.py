@@ -4,7 +4,7 @@ import logging
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -34,10 +34,10 @@ def log_to_terminal(comm: MPI.Intracomm) -> None:
 
 @contextmanager
 def step_progress(
-    comm: MPI.Intracomm, max_steps: int, target: float | None
+    comm: MPI.Intracomm, max_steps: int, target: float | None, taken: Sequence["Step"] = ()
 ) -> Iterator[Callable[["Step"], None]]:
     """Yield a callback for each step. The bar shows how much of the way to the target is done."""
-    history: list[float] = []
+    history = [step.chi2 for step in taken]
     with tqdm(
         total=1.0,
         file=sys.stdout,

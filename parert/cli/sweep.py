@@ -11,15 +11,16 @@ from typing import Any
 from mpi4py import MPI
 
 from parert.cli.checkerboard import run_experiment
-from parert.cli.outputs import check_outputs, save_figure
+from parert.cli.outputs import check_outputs, holding, save_figure
 from parert.ert.checkerboard import PAPER_BETA, Checkerboard
 from parert.ert.plan import TooLargeError
 from parert.ert.published import PUBLISHED, Case
-from parert.io.atomic import replacing
+from parert.io.atomic import write_text
 from parert.io.comparison import comparison_table
 from parert.io.result import read_model
 from parert.io.summary import SUMMARY, read_summary
 from parert.parallel.errors import InputError, from_root, on_root
+from parert.plot.recovered import Recovered
 
 _log = logging.getLogger(__name__)
 
@@ -43,7 +44,8 @@ def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
                 | {"output": folder, "started": time.perf_counter()}
             )
             try:
-                run_experiment(single, comm, boards[size], data)
+                with holding(comm, folder):
+                    run_experiment(single, comm, boards[size], data)
             except TooLargeError as error:
                 _log.warning("%s is left out: %s", case.name, error)
     on_root(comm, lambda: _report(arguments.output))
@@ -73,7 +75,7 @@ def _order(case: Case) -> tuple[int, int, float, bool, str]:
 
 def _report(folder: Path) -> None:
     # Imported late: only rank 0 draws, and Matplotlib is large.
-    from parert.plot.checkerboard import Recovered, recovered_figure
+    from parert.plot.checkerboard import recovered_figure
     from parert.plot.solvers import timing_figure
 
     summaries: dict[Case, dict[str, Any]] = {}
@@ -86,15 +88,17 @@ def _report(folder: Path) -> None:
     summaries = {case: summaries[case] for case in sorted(summaries, key=_order)}
     table = comparison_table(summaries)
     print(table)
-    with replacing(folder / "table.md") as draft:
-        draft.write_text(table + "\n", encoding="utf-8")
+    write_text(folder / "table.md", table + "\n")
     save_figure(timing_figure(summaries), folder / "time.png")
     for dimension in {case.dimension for case in summaries}:
         # Every solver finds the same model, so one of them is drawn.
         drawn = [next(same) for _, same in groupby(summaries, key=lambda case: case[:3])]
         models = [
-            Recovered(
-                Checkerboard(*case[:2]), case.beta, *read_model(folder / case.name / "result.h5")
+            Recovered.of(
+                MPI.COMM_SELF,
+                Checkerboard(*case[:2]),
+                case.beta,
+                *read_model(folder / case.name / "result.h5"),
             )
             for case in drawn
             if case.dimension == dimension

@@ -23,7 +23,7 @@ from parert.inverse.misfit import Misfit
 from parert.inverse.regulariser import Regulariser
 from parert.inverse.schedule import Step
 from parert.mesh.half_ball import half_ball_mesh
-from parert.mesh.simplices import Mesh
+from parert.mesh.simplices import Handover, Mesh
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, on_root
 from parert.parallel.resources import memory_per_rank
@@ -112,28 +112,28 @@ class Checkerboard:
     def simulate(self, comm: MPI.Intracomm, groups: int | None = None) -> Floats:
         """Return the resistances of the true model, without noise. Collective."""
         _log.info("Computing the data of the %dD checkerboard", self.dimension)
-        mesh = on_root(comm, self.data_mesh)
-        with discretise(comm, self.site, mesh, groups, GroundedSources) as problem:
+        mesh = Handover(on_root(comm, self.data_mesh))
+        with discretise(comm, self.site, mesh.take(), groups, GroundedSources) as problem:
             resistivity = self.true_resistivity(problem.part.corners.mean(axis=1))
             return problem.forward.predict_once(-np.log(resistivity))
 
     def plan(
         self, comm: MPI.Intracomm, solver: str, groups: int | None, memory: float | None = None
-    ) -> tuple[Mesh | None, Plan]:
+    ) -> tuple[Handover, Plan]:
         """Return the inversion's mesh, on rank 0, and a plan that fits. Collective."""
         mesh = on_root(comm, self.inversion_mesh)
         counts = comm.bcast(mesh and len(mesh.cells)), self.electrodes, len(self.survey.readings)
         sizes = Sizes(self.dimension, 1, 1, *counts, comm.size)
         plan = choose_plan(sizes, solver, groups, memory_per_rank(comm, memory))
         _log.info("Mesh: %d cells. Plan: %s", sizes.cells, plan)
-        return mesh, plan
+        return Handover(mesh), plan
 
     @contextmanager
     def posed(
-        self, comm: MPI.Intracomm, mesh: Mesh | None, groups: int | None = None
+        self, comm: MPI.Intracomm, mesh: Handover, groups: int | None = None
     ) -> Iterator[tuple[Discretisation, Regulariser]]:
         """Set up the forward model and the regulariser on rank 0's mesh. Collective."""
-        with discretise(comm, self.site, mesh, groups, GroundedSources) as problem:
+        with discretise(comm, self.site, mesh.take(), groups, GroundedSources) as problem:
             regulariser = Regulariser(problem.part, True, -np.log(BACKGROUND))
             yield problem, regulariser
             regulariser.close()
@@ -145,12 +145,12 @@ class Checkerboard:
     def invert(
         self,
         comm: MPI.Intracomm,
-        planned: tuple[Mesh | None, Plan],
+        planned: tuple[Handover, Plan],
         data: Floats,
         settings: Settings,
         on_step: Callable[[Step], None] | None = None,
-    ) -> Inversion | None:
-        """Invert the resistances. Collective; rank 0 gets the result."""
+    ) -> Inversion:
+        """Invert the resistances. Collective."""
         (mesh, plan), misfit = planned, self.misfit(data)
         settings = plan.applied_to(settings)
         if plan.solver == "compressed":
@@ -158,15 +158,12 @@ class Checkerboard:
             settings = replace(settings, iteration=Iteration(paper_rule=True))
         with self.posed(comm, mesh, plan.groups) as (problem, regulariser):
             solution = gauss_newton(problem.forward, misfit, regulariser, settings, on_step=on_step)
-            resistivity = problem.part.gather(np.exp(-solution.model))
-        if mesh is None or resistivity is None:
-            return None
         return Inversion(
             replace(self.survey, columns={"r": misfit.observed}),
             self.site,
             Selection(len(data)),
-            mesh,
-            resistivity,
+            problem.part,
+            problem.cells,
             misfit,
             self.geometric_factors,
             solution,

@@ -15,6 +15,7 @@ from parert.mesh.simplices import Mesh
 from parert.parallel.arrays import Ints
 from parert.parallel.errors import from_root
 from parert.parallel.grid import ProcessGrid
+from parert.parallel.resources import return_free_memory
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def discretise(
     groups: int | None,
     physics: Callable[[MeshPart, Site], Physics] = PointSources,
 ) -> Iterator[Discretisation]:
-    """Distribute rank 0's mesh, and set up the forward model. Collective.
+    """Distribute rank 0's mesh, let go of it, and set up the forward model. Collective.
 
     Nothing is destroyed after an exception: that is collective, and could hang the job.
     """
@@ -44,8 +45,11 @@ def discretise(
         return len(whole.cells), whole.nearest_vertices(site.positions)
 
     cells, vertices = from_root(comm, describe)
-    grid = ProcessGrid(comm, groups or default_groups(comm.size, site.frame.dimension, cells))
+    wavenumbers = physics is PointSources and site.frame.dimension == 2
+    grid = ProcessGrid(comm, groups or default_groups(comm.size, wavenumbers, cells))
     part = distribute(whole, grid)
+    whole = None
+    return_free_memory()
     forward = ResistanceModel(physics(part, site), vertices, site.readings[site.measurable])
     yield Discretisation(cells, part, forward)
     forward.close()

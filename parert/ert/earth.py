@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from parert.ert.frame import Frame
-from parert.mesh.ground import Box
 from parert.mesh.simplices import Mesh
+from parert.mesh.topography import Box
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 

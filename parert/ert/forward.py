@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 
 from parert.ert.physics import Physics
-from parert.ert.potentials import PointSourceSolver, RedundantSolver, source_solver
+from parert.ert.potentials import PetscSolver, source_solver
 from parert.ert.sensitivity import Sensitivities
 from parert.ert.survey import combine
 from parert.parallel.arrays import Floats, Ints, chunks
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import sum_in_place
+from parert.parallel.resources import return_free_memory
 from parert.parallel.simd import padded
 
 _SOURCES_PER_BLOCK = 64
@@ -39,11 +39,8 @@ class ResistanceModel:
         space = physics.space
         self._grid, self._layout = space.mesh.grid, space.layout
         self._dofs = space.owned_dofs_at(vertices)
-        self._sources = np.where(self._dofs >= 0, self._layout.global_rows[self._dofs], -1)
-        self._grid.within.Allreduce(MPI.IN_PLACE, self._sources, MPI.MAX)
         self._assembler = space.assembler()
-        self._matrix: PETSc.Mat | None = None
-        self._solver: PointSourceSolver | RedundantSolver | None = None
+        self._solver = source_solver(space, self._assembler)
         self._model: Floats | None = None
         self._potentials = self._table = np.empty(0)
 
@@ -71,10 +68,9 @@ class ResistanceModel:
         )
 
     def close(self) -> None:
-        """Destroy the solver and its matrix."""
-        if self._solver and self._matrix:
+        """Destroy the solver."""
+        if isinstance(self._solver, PetscSolver):
             self._solver.close()
-            self._matrix.destroy()
 
     def _uniform_shift(self, model: Floats) -> float | None:
         """Return the constant by which ``model`` differs from the last one, if it is one."""
@@ -97,17 +93,23 @@ class ResistanceModel:
                 self._potentials = np.zeros((len(weights), self._layout.size, padded(count + 1)))
         self._table = np.zeros((count + 1, count + 1))
         mine = np.flatnonzero(self._dofs >= 0)
+        rows = np.arange(self._layout.owned) if keep else self._dofs[mine]
         # A solve fails on all ranks of its group; the other groups may have had no trouble.
         with fail_together(self._grid.world, SolveError):
-            for equation, sources, solutions in self._solutions(np.exp(model)):
-                self._table[mine, sources] += weights[equation] * solutions[self._dofs[mine]]
+            for equation, sources, solutions in self._solutions(np.exp(model), rows, keep):
                 if keep:
                     self._potentials[equation, : len(solutions), sources] = solutions
+                    solutions = solutions[self._dofs[mine]]
+                self._table[mine, sources] += weights[equation] * solutions
+        self._solver.release()
+        return_free_memory()
         sum_in_place(self._grid.world, self._table)
         for potentials in sum_in_place(self._grid.across, self._potentials):
             self._layout.update(potentials)
 
-    def _solutions(self, conductivity: Floats) -> Iterator[tuple[int, slice, Floats]]:
+    def _solutions(
+        self, conductivity: Floats, rows: Ints, everywhere: bool
+    ) -> Iterator[tuple[int, slice, Floats]]:
         """Solve for this group's share of the pairs of equation and electrode, in blocks."""
         count = len(self._dofs)
         share = self._grid.share(len(self._physics.weights) * count)
@@ -116,10 +118,8 @@ class ResistanceModel:
             last = min(share.stop - equation * count, count)
             if first >= last:
                 continue
-            self._matrix = self._assembler.assemble(
-                self._physics.elements(equation), conductivity, into=self._matrix
-            )
-            self._solver = self._solver or source_solver(self._matrix, self._grid.within)
+            values = self._assembler.add_up(self._physics.elements(equation), conductivity)
+            self._solver.factor(values, None if everywhere else rows)
             for block in chunks(last - first, _SOURCES_PER_BLOCK):
                 sources = slice(first + block.start, first + block.stop)
-                yield equation, sources, self._solver.solve(self._sources[sources])
+                yield equation, sources, self._solver.solve(self._dofs[sources], rows)

@@ -8,20 +8,23 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.ert.discretise import discretise
-from parert.ert.meshing import default_cell_size, survey_mesh
+from parert.ert.frame import Frame
+from parert.ert.meshing import default_cell_size, fitted, survey_mesh
 from parert.ert.physics import site_rule
 from parert.ert.plan import Plan, Sizes, choose_plan
 from parert.ert.selection import Selection, relative_errors, scatter_of_repeats
 from parert.ert.site import Site
 from parert.ert.survey import Survey
-from parert.inverse.gauss_newton import Settings, Solution, gauss_newton
+from parert.inverse.gauss_newton import Progress, Settings, Solution, iterate
 from parert.inverse.misfit import Misfit
 from parert.inverse.regulariser import Regulariser
 from parert.inverse.schedule import REASONS, Step
-from parert.mesh.simplices import FAR, Mesh
+from parert.mesh.distribute import MeshPart
+from parert.mesh.simplices import FAR, Handover, Mesh
 from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import from_root, on_root
+from parert.parallel.errors import fail_together, from_root
 from parert.parallel.resources import memory_per_rank
+from parert.parallel.scattered import read_scattered
 
 _log = logging.getLogger(__name__)
 
@@ -32,43 +35,57 @@ STOP_REASONS = REASONS | {
 
 @dataclass(frozen=True)
 class Inversion:
-    """A finished inversion, whole.
+    """The state of an inversion. A rank has its part of the mesh and the model, and all the data.
 
     Attributes:
-        survey: What was inverted.
+        survey: What is inverted.
         site: Its geometry.
-        selection: Which readings were used.
-        mesh: The mesh, in the coordinates of ``site.frame``.
-        resistivity: The model, in ohm m for each cell.
-        misfit: The resistances that were used, and their errors.
+        selection: Which readings are used.
+        part: This rank's cells, in the coordinates of ``site.frame``.
+        cells: How many there are in all.
+        misfit: The resistances that are used, and their errors.
         geometric_factors: What turns those into apparent resistivities.
-        solution: Their predictions, and the course of the iteration.
+        solution: The log conductivities, their predictions, and the course of the iteration.
         resolved: The settings that the run chose for itself.
     """
 
     survey: Survey
     site: Site
     selection: Selection
-    mesh: Mesh
-    resistivity: Floats
+    part: MeshPart
+    cells: int
     misfit: Misfit
     geometric_factors: Floats
     solution: Solution
     resolved: dict[str, object]
 
+    @property
+    def resistivity(self) -> Floats:
+        """The model, in ohm m for each of this rank's cells."""
+        return np.exp(-self.solution.model)
+
 
 @dataclass(frozen=True)
 class Job:
-    """A survey that is checked, meshed and planned. Only rank 0 has the mesh."""
+    """A survey that is checked, meshed and planned. It can be inverted once."""
 
     survey: Survey
     site: Site
     selection: Selection
     observed: Floats
     errors: Floats
-    cell_size: float
-    mesh: Mesh | None
+    cell_size: float | None
+    mesh: Handover
     plan: Plan
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """The steps that an earlier run took, and the means for rank 0 to read a range of its model."""
+
+    steps: list[Step]
+    start_chi2: float
+    read_model: Callable[[slice], Floats]
 
 
 def prepare(
@@ -78,10 +95,15 @@ def prepare(
     solver: str = "auto",
     error: float | None = None,
     cell_size: float | None = None,
+    read_mesh: Callable[[Frame], Mesh] | None = None,
     groups: int | None = None,
     memory: float | None = None,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> Job:
-    """Do all that is cheap, so that a job that cannot run fails now. Collective."""
+    """Do all that is cheap, so that a job that cannot run fails now. Collective.
+
+    The other ranks call ``meanwhile`` while rank 0 builds or reads the mesh.
+    """
     site = from_root(comm, lambda: Site.of(survey))
     for note in (*survey.notes, *site.notes):
         _log.info(note)
@@ -92,33 +114,42 @@ def prepare(
     selection.drop(~site.measurable, "an electrode is used twice, or a pair is missing")
     selection.drop(~np.isfinite(observed) | (observed == 0), "the value is zero or not a number")
 
-    size = cell_size or default_cell_size(site)
-    mesh = on_root(comm, lambda: survey_mesh(site, size))
-
-    def measure() -> Sizes:
-        assert mesh is not None
-        equations = len(site_rule(site)[0]) if mesh.dimension == 2 else 1
-        counts = len(mesh.cells), len(site.positions), int(selection.used.sum())
-        return Sizes(mesh.dimension, 2, equations, *counts, comm.size)
-
-    sizes = from_root(comm, measure)
+    size, mesh, sizes = cell_size or default_cell_size(site), None, None
+    with fail_together(comm):
+        if comm.rank > 0:
+            meanwhile()
+        else:
+            mesh = fitted(read_mesh(site.frame), site) if read_mesh else survey_mesh(site, size)
+            equations = len(site_rule(site)[0]) if mesh.dimension == 2 else 1
+            counts = len(mesh.cells), len(site.positions), int(selection.used.sum())
+            sizes = Sizes(mesh.dimension, 2, equations, *counts, comm.size)
+    sizes = comm.bcast(sizes)
     _log.info("Mesh: %d cells in %dD", sizes.cells, sizes.dimension)
     plan = choose_plan(sizes, solver, groups, memory_per_rank(comm, memory))
     _log.info("Plan: %s", plan)
-    return Job(survey, site, selection, observed, errors, size, mesh, plan)
+    known_size = cell_size if read_mesh else size
+    return Job(survey, site, selection, observed, errors, known_size, Handover(mesh), plan)
 
 
 def invert(
-    job: Job, comm: MPI.Intracomm, settings: Settings, on_step: Callable[[Step], None] | None = None
-) -> Inversion | None:
-    """Find the smoothest model that fits a survey. Collective; rank 0 gets the result."""
+    job: Job,
+    comm: MPI.Intracomm,
+    settings: Settings,
+    *,
+    earlier: Earlier | None = None,
+    on_step: Callable[[Inversion], None] = lambda state: None,
+    before_phase: Callable[[], None] = lambda: None,
+) -> Inversion:
+    """Find the smoothest model that fits a survey, or go on finding it. Collective."""
     site, selection, plan = job.site, job.selection, job.plan
     settings = plan.applied_to(settings)
-    with discretise(comm, site, job.mesh, plan.groups) as problem:
+    with discretise(comm, site, job.mesh.take(), plan.groups) as problem:
         part, forward = problem.part, problem.forward
+        before_phase()
         # Uniform ground on this very mesh, so that topography and burial explain their signs.
         uniform = np.ones(len(job.observed))
-        uniform[site.measurable] = forward.predict(np.zeros(len(part.corners)))
+        predict = forward.predict_once if earlier else forward.predict
+        uniform[site.measurable] = predict(np.zeros(len(part.corners)))
         with np.errstate(divide="ignore", invalid="ignore"):
             apparent = job.observed / uniform
         selection.drop(~(apparent > 0), "the apparent resistivity is negative")
@@ -130,17 +161,20 @@ def invert(
         misfit = Misfit(job.observed[used], job.errors[used], logarithmic=True)
         regulariser = Regulariser(part, part.boundary == FAR, -np.log(background))
         reachable = _reachable(settings, forward.readings, misfit)
-        solution = gauss_newton(forward, misfit, regulariser, reachable, on_step=on_step)
-        if reachable != settings and solution.stop_reason in ("target_reached", "start_fits"):
-            solution = replace(solution, stop_reason="repeats_disagree")
-        resistivity = part.gather(np.exp(-solution.model))
+        progress = Progress(regulariser.reference)
+        if earlier:
+            model = read_scattered(comm, part.cell_numbers, earlier.read_model)
+            progress = Progress(model, earlier.steps, earlier.start_chi2)
+        known = job.survey, site, selection, part, problem.cells, misfit
+        resolved = plan.choices | {"cell_size": job.cell_size}
+        for solution in iterate(forward, misfit, regulariser, reachable, progress, before_phase):
+            if reachable != settings and solution.stop_reason in ("target_reached", "start_fits"):
+                solution = replace(solution, stop_reason="repeats_disagree")
+            state = Inversion(*known, site.geometric_factors[used], solution, resolved)
+            if len(solution.steps) > len(progress.steps):
+                on_step(state)
         regulariser.close()
-    if job.mesh is None or resistivity is None:
-        return None
-    factors, resolved = site.geometric_factors[used], plan.choices | {"cell_size": job.cell_size}
-    return Inversion(
-        job.survey, site, selection, job.mesh, resistivity, misfit, factors, solution, resolved
-    )
+    return state
 
 
 def _reachable(settings: Settings, readings: Ints, misfit: Misfit) -> Settings:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 
-from parert.ert.potentials import is_redundant
 from parert.inverse.gauss_newton import Settings
 from parert.parallel.errors import InputError
 from parert.parallel.grid import check_groups, divisors
@@ -11,7 +10,7 @@ from parert.parallel.simd import padded
 
 GIB = 2**30
 # Up to this many bytes of dense matrices over all ranks, woodbury is the faster solver.
-_SMALL_DENSE = GIB
+_SMALL_DENSE = GIB / 16
 # With fewer cells than this on a rank, dividing a volume further costs more than it gains.
 _LEAST_CELLS_PER_RANK = 5_000
 
@@ -72,7 +71,7 @@ class Plan:
         memory = {
             "program": _BASE,
             "mesh and sparse matrices": _BYTES_PER_CELL[kind] * job.cells / parts,
-            "forward factors": factor if is_redundant(parts, unknowns) else factor / parts,
+            "forward factors": factor / parts,
             "potentials": 8 * job.equations * unknowns * padded(job.electrodes + 1) / parts,
         }
         if self.store_jacobian:
@@ -149,13 +148,13 @@ def choose_plan(sizes: Sizes, solver: str, groups: int | None, available: float)
     )
 
 
-def default_groups(ranks: int, dimension: int, cells: int) -> int:
+def default_groups(ranks: int, wavenumbers: bool, cells: int) -> int:
     """Choose G for speed.
 
     A section is small and has many wavenumbers to share out, so every rank is a group. In a
     volume each group would repeat the sparse work, so groups are as large as is useful.
     """
-    if dimension == 2:
+    if wavenumbers:
         return ranks
     return next(
         g for g in divisors(ranks) if g == ranks or cells * g / ranks >= _LEAST_CELLS_PER_RANK
@@ -165,7 +164,7 @@ def default_groups(ranks: int, dimension: int, cells: int) -> int:
 def _candidates(sizes: Sizes, solver: str, groups: int | None, available: float) -> list[Plan]:
     if groups:
         check_groups(groups, sizes.ranks)
-    most = default_groups(sizes.ranks, sizes.dimension, sizes.cells)
+    most = default_groups(sizes.ranks, sizes.equations > 1, sizes.cells)
     grids = [groups] if groups else [g for g in reversed(divisors(sizes.ranks)) if g <= most]
     solvers = [solver]
     if solver == "auto":

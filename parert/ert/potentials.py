@@ -1,74 +1,87 @@
-"""The potentials of unit sources, by PETSc's solvers on blocks of right-hand sides."""
+"""The potentials of unit sources, in blocks: by our Cholesky solver, or by one of PETSc's."""
+
+import logging
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from parert.fem.assembly import Assembler
+from parert.fem.cholesky import Cholesky, number_interface
+from parert.fem.lagrange import LagrangeSpace
 from parert.inverse.factor import MUMPS_CHOLESKY, checked_factor
 from parert.inverse.sparse import as_vectors
 from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.errors import SolveError
+from parert.parallel.halo import Halo
 from parert.parallel.options import default_options
+
+_log = logging.getLogger(__name__)
 
 _PREFIX = "forward_"
 _RESIDUAL_LIMIT = 1e-6
+# Every rank factors the interface between the ranks, densely. Beyond this many unknowns on it,
+# and beyond this many ranks to a group, a solver that divides it is the better one.
+_LARGEST_INTERFACE, _FEW_RANKS = 5000, 2
 
 
-def is_redundant(ranks: int, unknowns: float) -> bool:
-    """Tell whether each rank of a group had better factor the whole matrix for itself.
-
-    Spreading MUMPS's solutions over the ranks costs PETSc three times what finding them does.
-    With few ranks and a small factor, repeating the factorisation is cheaper.
-    """
-    return 1 < ranks <= 4 and unknowns <= 150_000
-
-
-def source_solver(matrix: PETSc.Mat, comm: MPI.Intracomm) -> "PointSourceSolver | RedundantSolver":
-    """Return the solver that suits a matrix. Collective."""
-    direct = _default_solver()["ksp_type"] == "preonly"
-    if direct and is_redundant(comm.size, matrix.getSize()[0]):
-        return RedundantSolver(matrix, comm)
-    return PointSourceSolver(matrix, comm)
+def source_solver(space: LagrangeSpace, assembler: Assembler) -> "Cholesky | PetscSolver":
+    """Return the solver that suits a space, unless options choose PETSc's. Collective."""
+    layout = space.layout
+    small = layout.comm.size <= _FEW_RANKS or number_interface(layout)[1] <= _LARGEST_INTERFACE
+    if small and not PETSc.Options(_PREFIX).getAll():
+        return Cholesky(assembler.pattern, layout, space.elimination_order())
+    return PetscSolver(assembler, layout)
 
 
-class PointSourceSolver:
-    """Solves A u = e_i for many i. Every method is collective within one group.
+class PetscSolver:
+    """Has the methods of ``Cholesky``, which are collective within one group.
 
-    The default is a sparse Cholesky factorisation, whose ordering is kept as long as the same
-    matrix is refilled. Options with the prefix ``forward_`` choose any other solver.
+    The default is MUMPS, whose ordering is kept from one matrix to the next. Options with the
+    prefix ``forward_`` choose any other solver.
     """
 
-    def __init__(self, matrix: PETSc.Mat, comm: MPI.Intracomm) -> None:
-        self._matrix, self._comm = matrix, comm
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._solver = PETSc.KSP().create(comm)
+    def __init__(self, assembler: Assembler, layout: Halo) -> None:
+        self._assembler, self._layout, self._comm = assembler, layout, layout.comm
+        self._matrix = assembler.matrix(np.zeros(len(assembler.pattern[1])))
+        self._matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self._solver = PETSc.KSP().create(self._comm)
         self._solver.setOptionsPrefix(_PREFIX)
-        self._solver.setOperators(matrix)
+        self._solver.setOperators(self._matrix)
         self._defaults = _default_solver()
-        if comm.size == 1:
-            # One rank, and no pivoting: MUMPS knows its workspace exactly.
-            self._defaults.pop("mat_mumps_icntl_14", None)
         with default_options(_PREFIX, self._defaults):
             self._solver.setFromOptions()
 
-    def solve(self, sources: Ints) -> Floats:
-        """Return this rank's rows of the solutions for sources in the given global rows."""
-        preconditioner = self._solver.getPC()
+    def factor(self, values: Floats, wanted: Ints | None = None) -> None:
+        """Set the solver up for the matrix with these entries."""
+        self._assembler.matrix(values, into=self._matrix)
+        self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         with default_options(_PREFIX, self._defaults):
             # Unlike the KSP's own set-up, this notices that the matrix was refilled.
-            preconditioner.setUp()
+            self._solver.getPC().setUp()
+
+    def solve(self, sources: Ints, wanted: Ints) -> Floats:
+        """Return the ``wanted`` rows, which this rank owns, of the solutions for unit sources."""
+        rows = np.full(len(sources), -1)
+        rows[sources >= 0] = self._layout.global_rows[sources[sources >= 0]]
+        self._comm.Allreduce(MPI.IN_PLACE, rows, MPI.MAX)
+        preconditioner = self._solver.getPC()
         by_mumps = (
             self._solver.getType() == "preonly"
             and preconditioner.getType() in ("cholesky", "lu")
             and preconditioner.getFactorSolverType() == "mumps"
         )
-        solutions = self._all_at_once(sources) if by_mumps else self._one_by_one(sources)
-        self._verify(sources, solutions)
-        return solutions
+        solutions = self._all_at_once(rows) if by_mumps else self._one_by_one(rows)
+        self._verify(rows, solutions)
+        return solutions[wanted]
+
+    def release(self) -> None:
+        """Do nothing: the ordering would go with the factors."""
 
     def close(self) -> None:
-        """Destroy the solver."""
+        """Destroy the solver and its matrix."""
         self._solver.destroy()
+        self._matrix.destroy()
 
     def _all_at_once(self, sources: Ints) -> Floats:
         """Hand MUMPS sparse right-hand sides, which spare it most of the forward substitution."""
@@ -118,34 +131,13 @@ class PointSourceSolver:
             )
 
 
-class RedundantSolver:
-    """Every rank factors a copy of the matrix, and solves for a share of the sources."""
-
-    def __init__(self, matrix: PETSc.Mat, comm: MPI.Intracomm) -> None:
-        self._matrix, self._comm = matrix, comm
-        self._copy = matrix.getRedundantMatrix(comm.size, PETSc.COMM_SELF)
-        self._state = matrix.stateGet()
-        self._solver = PointSourceSolver(self._copy, MPI.COMM_SELF)
-
-    def solve(self, sources: Ints) -> Floats:
-        """Return this rank's rows of the solutions for sources in the given global rows."""
-        comm = self._comm
-        if self._state != self._matrix.stateGet():
-            self._matrix.getRedundantMatrix(comm.size, PETSc.COMM_SELF, out=self._copy)
-            self._state = self._matrix.stateGet()
-        mine = np.array_split(sources, comm.size)[comm.rank]
-        with fail_together(comm):
-            whole = self._solver.solve(mine) if len(mine) else np.empty((self._copy.size[0], 0))
-        return np.hstack(comm.alltoall(np.split(whole, self._matrix.getOwnershipRanges()[1:-1])))
-
-    def close(self) -> None:
-        """Destroy the solver and the copy."""
-        self._solver.close()
-        self._copy.destroy()
-
-
 def _default_solver() -> dict[str, object]:
     chosen = PETSc.Options(_PREFIX).getString("pc_type", "cholesky")
     if chosen in ("cholesky", "lu") and PETSc.Sys.hasExternalPackage("mumps"):
         return {"ksp_type": "preonly", **MUMPS_CHOLESKY}
+    if chosen == "cholesky":
+        _log.warning(
+            "This PETSc has no MUMPS: the forward solves use CG and GAMG, which is much slower. "
+            "With smaller groups (a larger --groups) they need neither."
+        )
     return {"ksp_type": "cg", "pc_type": "gamg", "ksp_rtol": 1e-11}

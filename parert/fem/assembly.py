@@ -30,13 +30,14 @@ class Assembler:
         )
         self._columns = local_columns.astype(PETSc.IntType, copy=False)
 
-    def assemble(
-        self, elements: Floats, factors: Floats | None = None, into: PETSc.Mat | None = None
-    ) -> PETSc.Mat:
-        """Add up ``factors[c] * elements[c]``, in a new matrix or over one made here before."""
+    def assemble(self, elements: Floats) -> PETSc.Mat:
+        """Add up element matrices."""
+        return self.matrix(self.add_up(elements, np.ones(len(elements))))
+
+    def matrix(self, values: Floats, into: PETSc.Mat | None = None) -> PETSc.Mat:
+        """Add up the ranks' entries, in a new matrix or over one made here before."""
         matrix = self._create() if into is None else into
         matrix.zeroEntries()
-        values = self.add_up(elements, np.ones(len(elements)) if factors is None else factors)
         starts = self._starts.astype(PETSc.IntType)
         matrix.setValuesLocalCSR(starts, self._columns, values, addv=PETSc.InsertMode.ADD)
         matrix.assemble()

@@ -3,6 +3,8 @@
 from itertools import combinations
 
 import numpy as np
+import pymetis
+from scipy.sparse import csr_matrix
 
 from parert.fem.assembly import Assembler
 from parert.fem.quadrature import simplex_rule
@@ -42,6 +44,24 @@ class LagrangeSpace:
         found = np.isin(self.mesh.vertices, vertices) & (corner_dofs < self.layout.owned)
         dof_of = dict(zip(self.mesh.vertices[found], corner_dofs[found], strict=True))
         return np.array([dof_of.get(vertex, -1) for vertex in vertices], dtype=np.int64)
+
+    def elimination_order(self) -> Ints:
+        """Return a priority for each local unknown that keeps a Cholesky factor sparse.
+
+        METIS dissects the graph of the vertices, which is far smaller than that of all unknowns.
+        An edge goes with the earlier of its ends.
+        """
+        corners = self.mesh.dimension + 1
+        vertices = np.unique(self.dofs[:, :corners], return_inverse=True)[1].reshape(-1, corners)
+        priority = np.zeros(self.layout.size, dtype=np.int64)
+        if len(vertices):
+            a, b = (vertices[:, ends].ravel() for ends in np.triu_indices(corners, 1))
+            edges = csr_matrix((np.ones(len(a), bool), (a, b)), (vertices.max() + 1,) * 2)
+            graph = edges + edges.T
+            adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+            places = np.asarray(pymetis.nested_dissection(adjacency)[1])
+            priority[self.dofs] = places[vertices[:, self._nodes]].min(axis=2)
+        return priority
 
     def stiffness(self) -> Floats:
         """Return the integrals of grad(u) . grad(v), (cells, functions, functions)."""

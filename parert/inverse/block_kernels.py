@@ -32,16 +32,38 @@ def _row_times_vector(matrix: Csr, row: int, block: Floats) -> float:
 
 
 @numba.njit(cache=True, fastmath=True)
-def sweep(matrix: Csr, relaxation: Floats, source: Floats, block: Floats, forward: bool) -> None:
-    """Do one Gauss-Seidel sweep on ``block``; ``relaxation`` is the inverse diagonal."""
-    rows = len(relaxation)
-    for count in range(rows):
-        row = count if forward else rows - 1 - count
+def sweep_forwards(
+    lower: Csr, upper: Csr, relaxation: Floats, source: Floats, block: Floats, is_zero: bool
+) -> Floats:
+    """Do one Gauss-Seidel sweep on ``block``; ``relaxation`` is the inverse diagonal.
+
+    ``upper`` includes the diagonal. Returns the source less the lower part's product, which the
+    backward sweep would otherwise compute again.
+    """
+    rest = np.empty_like(source)
+    for row in range(len(relaxation)):
         if block.shape[1] == 1:
-            residual = source[row, 0] - _row_times_vector(matrix, row, block)
+            rest[row, 0] = residual = source[row, 0] - _row_times_vector(lower, row, block)
+            if not is_zero:
+                residual -= _row_times_vector(upper, row, block)
             block[row, 0] += relaxation[row] * residual
         else:
-            residuals = load(source, row * LANES) - _row_times_block(matrix, row, block)
+            residuals = load(source, row * LANES) - _row_times_block(lower, row, block)
+            store(rest, row * LANES, residuals)
+            if not is_zero:
+                residuals = residuals - _row_times_block(upper, row, block)
+            store(block, row * LANES, load(block, row * LANES) + splat(relaxation[row]) * residuals)
+    return rest
+
+
+@numba.njit(cache=True, fastmath=True)
+def sweep_backwards(upper: Csr, relaxation: Floats, rest: Floats, block: Floats) -> None:
+    """Do the sweep that follows a forward one."""
+    for row in range(len(relaxation) - 1, -1, -1):
+        if block.shape[1] == 1:
+            block[row, 0] += relaxation[row] * (rest[row, 0] - _row_times_vector(upper, row, block))
+        else:
+            residuals = load(rest, row * LANES) - _row_times_block(upper, row, block)
             store(block, row * LANES, load(block, row * LANES) + splat(relaxation[row]) * residuals)
 
 
@@ -89,5 +111,3 @@ def block_to_rows(block: Floats, rows: Floats) -> None:
         for row in range(len(rows)):
             for column in range(np.uintp(left), np.uintp(min(left + 64, rows.shape[1]))):
                 rows[row, column] = block[column, row]
-
-

@@ -30,12 +30,15 @@ _LEFT_OVER = 2.0
 # Rows of an earlier step serve while the change of J adds no eigenvalue above this.
 _STALE = 2.0
 _POWER_STEPS = 3
-# A thinned J serves down to this part of the beta that it was made for.
-_THINNED_RANGE = 0.1
+# What is negligible in J, as a part of beta: to stand in for it, and to precondition.
+_FINE, _COARSE = 1e-7, 4e-6
+# A thinned J serves while it has left out no more than this multiple of that.
+_SLACK = 8.0
 # Guesses at a step's beta: as a part of the last one, or else of G's mean along the data.
 _NEXT_BETA, _FIRST_BETA = 0.2, 3e-3
-# Where a typical reading outweighs beta by this much, V would grow to nearly M columns.
-INCOMPRESSIBLE = 1e5
+# Where V still misses an eigenvalue this far above beta with this part of M columns, it would
+# grow to nearly all of them, and the identity is cheaper.
+_INCOMPRESSIBLE, _TRIAL_PART = 1e5, 1 / 32
 
 
 @dataclass
@@ -78,6 +81,7 @@ class Compressed(SchurBlock):
         self._state, self._watch = state, watch
         self._problem, self._jacobian = problem, problem.jacobian
         self._grid, self._inverse = problem.regulariser.grid, problem.regulariser.cycle
+        self._fine: Thinned | None = None
         self._random = np.random.default_rng(0)
         # G times the newest block of V, from which the next one follows.
         self._front: Floats | None = None
@@ -100,29 +104,29 @@ class Compressed(SchurBlock):
     def sharpen(self, beta: float) -> bool:
         """Improve what ``gram_times`` knows if this beta needs it, and tell whether it did."""
         state = self._state
-        too_thin = state.thinned and beta < _THINNED_RANGE * state.thinned.beta
+        too_thin = state.thinned and state.thinned.negligible > _SLACK * _COARSE * beta
         if too_thin or self._staleness > _STALE * beta:
             self._discard()
         if not self._jacobian.has_tiles:
             return self._grow(beta)
         if state.thinned:
             return False
-        with self._watch("h"):
-            self.stand_in = state.thinned = Thinned(self._jacobian, self._problem.regulariser, beta)
+        self._thin(beta)
         return True
 
     def prepare(self, beta: float) -> None:
         """Grow and factor the compressed capacitance matrix for this beta."""
         state = self._state
         self.sharpen(beta)
-        affordable = (state.most_rows or np.inf) >= self._jacobian.count
-        if state.thinned and not state.count and affordable:
-            if state.thinned.typical_diagonal > INCOMPRESSIBLE * beta:
-                with self._watch("capacitance"):
-                    state.capacitance = Capacitance(self._grid, state.thinned.gram())
-                state.missed = 0.0
+        if self._fine and not state.count:
+            # Until now beta was a guess.
+            self._thin(beta)
         while self._grow(beta):
-            pass
+            if self._fine and self._is_incompressible(beta):
+                state.clear()
+                state.thinned, state.missed = self._fine, 0.0
+                with self._watch("capacitance"):
+                    state.capacitance = Capacitance(self._grid, self._fine.gram())
         if not state.capacitance:
             assert state.rows
             state.capacitance = Capacitance(self._grid, state.rows.gram.copy())
@@ -146,7 +150,24 @@ class Compressed(SchurBlock):
 
     def _discard(self) -> None:
         self._state.clear()
-        self._front, self._staleness, self.stand_in = None, 0.0, None
+        self._front, self._staleness = None, 0.0
+
+    def _thin(self, beta: float) -> None:
+        """Thin J finely unless that is done, which takes a pass over it, and then coarsely."""
+        regulariser, state = self._problem.regulariser, self._state
+        with self._watch("h"):
+            if not self._fine or self._fine.negligible > _SLACK * _FINE * beta:
+                self.stand_in = self._fine = state.thinned = None
+                self.stand_in = self._fine = Thinned(self._jacobian, regulariser, _FINE * beta)
+            if not state.thinned or state.thinned.negligible != _COARSE * beta:
+                state.thinned = None
+                state.thinned = Thinned(self._fine, regulariser, _COARSE * beta)
+
+    def _is_incompressible(self, beta: float) -> bool:
+        state, count = self._state, self._jacobian.count
+        tried = state.count >= max(_TRIAL_PART * count, 8 * LANES)
+        affordable = (state.most_rows or count) >= count
+        return tried and affordable and state.missed > _INCOMPRESSIBLE * beta
 
     def _expected_beta(self) -> float:
         if np.isfinite(self._state.beta):

@@ -1,7 +1,7 @@
 """Algorithm 2, the Gauss-Newton iteration, with the safeguards that measured data need."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -92,6 +92,15 @@ class Solution:
     stop_reason: str
 
 
+@dataclass(frozen=True)
+class Progress:
+    """All that an iteration needs in order to go on: a rank's part of the model, and its past."""
+
+    model: Floats
+    steps: Sequence[Step] = ()
+    start_chi2: float = np.nan
+
+
 def gauss_newton(
     forward: ForwardModel,
     misfit: Misfit,
@@ -106,24 +115,42 @@ def gauss_newton(
     The iteration begins at ``start``, by default the reference model, and calls ``on_step``
     after each step.
     """
-    settings = settings or Settings()
     with fail_together(regulariser.grid.world):
         model = parameters(
             regulariser.reference if start is None else start, regulariser.size, "the start model"
         )
-    search = _Search(forward, misfit, regulariser, settings)
-    point = search.evaluate(model)
-    start_chi2 = point.chi2
-    _log.info("Start: chi2 %.4g", start_chi2)
-    steps: list[Step] = []
+    for solution in iterate(forward, misfit, regulariser, settings or Settings(), Progress(model)):
+        if on_step and solution.steps:
+            on_step(solution.steps[-1])
+    return solution
+
+
+def iterate(
+    forward: ForwardModel,
+    misfit: Misfit,
+    regulariser: Regulariser,
+    settings: Settings,
+    progress: Progress,
+    before_phase: Callable[[], None] = lambda: None,
+) -> Iterator[Solution]:
+    """Go on from some progress. Yield where that is, and then the state after each step.
+
+    Only the last state has a ``stop_reason``. ``before_phase`` is called on all ranks together
+    before each phase of a step, and may raise to end the iteration. Collective.
+    """
+    search = _Search(forward, misfit, regulariser, settings, before_phase)
+    point, steps = search.evaluate(progress.model), list(progress.steps)
+    start_chi2 = progress.start_chi2 if steps else point.chi2
+    _log.info("%s: chi2 %.4g", f"After step {len(steps)}" if steps else "Start", point.chi2)
     rule = settings.target_chi2, settings.beta is None, settings.max_steps
-    while not (reason := stop_reason(start_chi2, steps, *rule)):
+    while True:
+        reason = stop_reason(start_chi2, steps, *rule)
+        yield Solution(point.model, point.predicted, point.chi2, start_chi2, steps, reason or "")
+        if reason:
+            return
         point, step = search.advance(point, *ambition(start_chi2, steps, settings.target_chi2 or 0))
-        steps.append(step)
+        steps = [*steps, step]
         regulariser.grid.collect_garbage()
-        if on_step:
-            on_step(step)
-    return Solution(point.model, point.predicted, point.chi2, start_chi2, steps, reason)
 
 
 def linearise(forward: ForwardModel, misfit: Misfit, regulariser: Regulariser) -> Linearisation:
@@ -142,13 +169,18 @@ class _Point:
 
 class _Search:
     def __init__(
-        self, forward: ForwardModel, misfit: Misfit, regulariser: Regulariser, settings: Settings
+        self,
+        forward: ForwardModel,
+        misfit: Misfit,
+        regulariser: Regulariser,
+        settings: Settings,
+        before_phase: Callable[[], None] = lambda: None,
     ) -> None:
         self._forward, self._misfit, self._regulariser = forward, misfit, regulariser
         self._settings = settings
         self._grid = regulariser.grid
         self._compression = Compression(settings.most_rows)
-        self._watch = Stopwatch()
+        self._watch = Stopwatch(before_phase)
 
     def evaluate(self, model: Floats) -> _Point:
         with self._watch("forward"):
@@ -172,7 +204,7 @@ class _Search:
         else:
             point, length = self.evaluate(point.model + update), 1.0
         seconds = {phase: self._watch.seconds[phase] for phase in PHASES}
-        self._watch = Stopwatch()
+        self._watch.seconds.clear()
         return point, replace(step, chi2=point.chi2, length=length, seconds=seconds)
 
     def linearise(self, point: _Point) -> Linearisation:

@@ -126,6 +126,20 @@ def large_coefficients(rows: Floats, merges: Merges, limits: Floats) -> Csr:
     return starts, columns[:count].copy(), values[:count].copy()
 
 
+@numba.njit(cache=True)
+def large_entries(matrix: Csr, limits: Floats) -> Csr:
+    """Return those entries of a sparse tile that exceed their column's limit."""
+    starts, columns, values = matrix[0].copy(), matrix[1].copy(), matrix[2].copy()
+    count = 0
+    for row in range(len(starts) - 1):
+        for entry in range(np.uintp(matrix[0][row]), np.uintp(matrix[0][row + 1])):
+            column, value = columns[entry], values[entry]
+            columns[np.uintp(count)], values[np.uintp(count)] = column, value
+            count += not abs(value) <= limits[column]
+        starts[row + 1] = count
+    return starts, columns[:count].copy(), values[:count].copy()
+
+
 @numba.njit(cache=True, fastmath=True)
 def _split(merges: Merges, order: Ints, values: Floats) -> Floats:
     first, second, part = merges

@@ -4,12 +4,21 @@ import numpy as np
 import scipy.sparse
 from mpi4py import MPI
 from petsc4py import PETSc
+from scipy.sparse import tril, triu
 
-from parert.inverse.block_kernels import Csr, add_product, block_to_rows, rows_to_block, sweep
+from parert.inverse.block_kernels import (
+    Csr,
+    add_product,
+    block_to_rows,
+    rows_to_block,
+    sweep_backwards,
+    sweep_forwards,
+)
 from parert.inverse.sparse import as_vectors
 from parert.parallel.arrays import Floats, chunks
 from parert.parallel.grid import ProcessGrid, sum_in_place
 from parert.parallel.halo import Halo
+from parert.parallel.messages import broadcast
 from parert.parallel.options import default_options
 from parert.parallel.simd import LANES
 
@@ -36,8 +45,8 @@ class BlockCycle:
     def __init__(self, matrix: PETSc.Mat, grid: ProcessGrid, prefix: str = _PREFIX) -> None:
         self._comm = grid.within
         # One group coarsens for all, so that all apply the very same cycle.
-        operators, interpolations = grid.across.bcast(
-            _hierarchy(matrix, prefix) if grid.across.rank == 0 else None
+        operators, interpolations = broadcast(
+            grid.across, _hierarchy(matrix, prefix) if grid.across.rank == 0 else None
         )
         self._levels = [
             _Level(self._comm, operator, interpolation)
@@ -73,10 +82,11 @@ class BlockCycle:
             return self._coarse_inverse @ sum_in_place(self._comm, whole)
         level = self._levels[depth]
         solution = np.zeros((level.halo.size, source.shape[1]))
-        level.smooth(source, solution)
+        level.smooth(source, solution, is_zero=True)
         level.halo.update(solution)
         residual = source.copy()
-        add_product(level.operator, solution, -1.0, residual)
+        for triangle in level.triangles:
+            add_product(triangle, solution, -1.0, residual)
 
         coarse = np.zeros((level.coarse_halo.size, source.shape[1]))
         add_product(level.restriction, residual, 1.0, coarse)
@@ -87,7 +97,7 @@ class BlockCycle:
         add_product(level.interpolation, coarse, 1.0, solution)
 
         level.halo.update(solution)
-        level.smooth(source, solution)
+        level.smooth(source, solution, is_zero=False)
         return solution[: level.halo.owned]
 
 
@@ -116,7 +126,7 @@ class _Level:
     def __init__(self, comm: MPI.Intracomm, operator: _Rows, interpolation: _Rows) -> None:
         matrix, self.halo = _localise(comm, *operator)
         transfer, self.coarse_halo = _localise(comm, *interpolation)
-        self.operator = _arrays(matrix)
+        self.triangles = _arrays(tril(matrix, -1, "csr")), _arrays(triu(matrix, 0, "csr"))
         self.interpolation = _arrays(transfer)
         self.restriction = _arrays(transfer.T.tocsr())
         # Between ranks the sweep is Jacobi's. It converges if the divisor is over half the sum
@@ -125,11 +135,11 @@ class _Level:
         foreign = np.asarray(abs(matrix[:, self.halo.owned :]).sum(axis=1)).ravel()
         self._relaxation = 1 / np.maximum(diagonal, 0.6 * (diagonal + foreign))
 
-    def smooth(self, source: Floats, solution: Floats) -> None:
+    def smooth(self, source: Floats, solution: Floats, is_zero: bool) -> None:
         """Do a symmetric Gauss-Seidel sweep on a solution whose ghosts are current."""
-        sweep(self.operator, self._relaxation, source, solution, True)
+        rest = sweep_forwards(*self.triangles, self._relaxation, source, solution, is_zero)
         self.halo.update(solution)
-        sweep(self.operator, self._relaxation, source, solution, False)
+        sweep_backwards(self.triangles[1], self._relaxation, rest, solution)
 
 
 def _hierarchy(matrix: PETSc.Mat, prefix: str) -> tuple[list[_Rows], list[_Rows]]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from parert.inverse.block_kernels import add_product, add_transposed_product
-from parert.inverse.haar import large_coefficients
+from parert.inverse.block_kernels import Csr, add_product, add_transposed_product
+from parert.inverse.haar import large_coefficients, large_entries
 from parert.inverse.jacobian import Jacobian
 from parert.inverse.regulariser import Regulariser
 from parert.parallel.arrays import Floats, chunks
@@ -11,41 +11,38 @@ from parert.parallel.errors import fail_together
 from parert.parallel.grid import broadcast_in_place, sum_in_place
 from parert.parallel.simd import LANES
 
-# A coefficient goes if its square, in the norm of S^-1, is below this part of beta. The errors
-# of all rows then add up to eigenvalues of a few per cent of beta.
-_NEGLIGIBLE = 1e-7
 # Unlike those of details, the errors of whole trees' charges all pull the same way.
 _ROOT_WEIGHT = 30.0
 
 
 class Thinned(Jacobian):
-    """J without what is negligible beside beta S. Every method is collective.
+    """J without what is negligible. Every method is collective.
 
     A row keeps a few thousand entries, however fine the mesh is far from its sensors.
 
-    Attributes:
-        beta: The value for which it was made.
-        typical_diagonal: About the median diagonal entry of J S^-1 J^T.
+    Args:
+        jacobian: J, which has tiles or is thinned already.
+        regulariser: S.
+        negligible: A coefficient goes if its square, in the norm of S^-1, is below this. On the
+            surveys tried, the errors of all rows added up to eigenvalues 1e5 to 1e6 times as large.
     """
 
-    def __init__(self, jacobian: Jacobian, regulariser: Regulariser, beta: float) -> None:
+    def __init__(self, jacobian: Jacobian, regulariser: Regulariser, negligible: float) -> None:
         super().__init__(jacobian.grid, jacobian.count, jacobian.size)
-        self.beta, self._cycle = beta, regulariser.cycle
-        self._basis, norms = regulariser.haar
-        limits = (_NEGLIGIBLE * beta) ** 0.5 / norms
-        limits[self._basis.roots] /= _ROOT_WEIGHT
-        self._tiles = []
-        diagonal = np.zeros((self.count, 1))
+        self.negligible, self._cycle = negligible, regulariser.cycle
+        basis, norms = regulariser.haar
+        self._basis = basis
+        limits = negligible**0.5 / norms
+        limits[basis.roots] /= _ROOT_WEIGHT
+        self._tiles: list[tuple[slice, Csr]] = []
         with fail_together(self.grid.world):
-            for tile in self._basis.tiles:
-                rows = jacobian.tile(self._basis.order[tile])
-                starts, columns, values = kept = large_coefficients(
-                    rows, self._basis.merges(tile), limits[tile]
-                )
+            for index, tile in enumerate(basis.tiles):
+                if isinstance(jacobian, Thinned):
+                    kept = large_entries(jacobian._tiles[index][1], limits[tile])
+                else:
+                    rows = jacobian.tile(basis.order[tile])
+                    kept = large_coefficients(rows, basis.merges(tile), limits[tile])
                 self._tiles.append((tile, kept))
-                squares = starts, columns, values**2
-                add_product(squares, norms[tile, None] ** 2, 1.0, diagonal[self.share])
-        self.typical_diagonal = self.grid.agree(np.median(sum_in_place(self.grid.world, diagonal)))
 
     def matvec(self, parameters: Floats) -> Floats:
         """Return J v."""

@@ -1,9 +1,10 @@
 """Writing files so that a failure leaves the old ones whole."""
 
 import os
+import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from parert.parallel.errors import InputError
@@ -22,7 +23,21 @@ def replacing(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write a text file whole, or not at all."""
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def remove_drafts(folder: Path) -> None:
+    """Remove the half-written files of a job that was killed. No other may be writing there."""
+    for path in folder.iterdir():
+        if re.fullmatch(r"\..+\.\d+\.part\.(h5|json|png|xdmf|md)", path.name):
+            path.unlink(missing_ok=True)
 
 
 def check_writable(paths: list[Path], overwrite: bool) -> None:

@@ -14,8 +14,8 @@ from parert.parallel.errors import InputError
 def read_earth(path: Path) -> BodyEarth | SampledEarth:
     """Read a model of either kind."""
     if path.is_file() and h5py.is_hdf5(path):
-        points, cells, resistivity = read_model(path)
-        return SampledEarth(points[cells].mean(axis=1), resistivity)
+        corners, resistivity = read_model(path)
+        return SampledEarth(corners.mean(axis=1), resistivity)
     table = read_toml(path)
     try:
         _check_keys(table, "background", {"body"})

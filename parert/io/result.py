@@ -2,14 +2,15 @@
 
 from pathlib import Path
 
-import h5py
 import numpy as np
+from mpi4py import MPI
 
-from parert import __version__
 from parert.ert.inversion import Inversion
-from parert.io.atomic import replacing
-from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import InputError
+from parert.io.atomic import write_text
+from parert.io.hdf import reading, write_hdf
+from parert.io.mesh_file import mesh_datasets
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import on_root
 
 FORMAT_VERSION = 1
 RESULT, XDMF = "result.h5", "model.xdmf"
@@ -37,13 +38,12 @@ _XDMF = """<?xml version="1.0"?>
 """
 
 
-def write_result(folder: Path, inversion: Inversion) -> None:
-    """Write the mesh, the model and the data, in the user's coordinates."""
-    mesh, site, used = inversion.mesh, inversion.site, inversion.selection.used
+def write_result(comm: MPI.Intracomm, folder: Path, inversion: Inversion) -> None:
+    """Write the mesh, the model and the data, in the user's coordinates. Collective."""
+    part, used = inversion.part, inversion.selection.used
     datasets = {
-        "mesh/points": (site.frame.to_user(mesh.points), "m"),
-        "mesh/cells": (mesh.cells.astype(np.int64), ""),
-        "model/resistivity": (inversion.resistivity, "ohm m"),
+        **mesh_datasets(part, inversion.site.frame),
+        "model/resistivity": (part.by_cell(inversion.resistivity), "ohm m"),
         "survey/electrodes": (inversion.survey.electrodes, "m"),
         "data/row": (np.flatnonzero(used) + 1, ""),
         "data/abmn": (inversion.survey.readings[used] + 1, ""),
@@ -52,30 +52,19 @@ def write_result(folder: Path, inversion: Inversion) -> None:
         "data/error": (inversion.misfit.relative_errors, ""),
         "data/geometric_factor": (inversion.geometric_factors, "m"),
     }
-    with replacing(folder / RESULT) as draft, h5py.File(draft, "w") as file:
-        file.attrs.update(format_version=FORMAT_VERSION, parert_version=__version__)
-        for name, (values, unit) in datasets.items():
-            file[name] = values
-            if unit:
-                file[name].attrs["unit"] = unit
+    write_hdf(comm, folder / RESULT, {"format_version": FORMAT_VERSION}, datasets)
     description = _XDMF.format(
         version=FORMAT_VERSION,
         file=RESULT,
-        shape="Triangle" if mesh.dimension == 2 else "Tetrahedron",
-        cells=len(mesh.cells),
-        corners=mesh.dimension + 1,
-        points=len(mesh.points),
+        shape="Triangle" if part.dimension == 2 else "Tetrahedron",
+        cells=inversion.cells,
+        corners=part.dimension + 1,
+        points=datasets["mesh/points"][0].shape[0],
     )
-    with replacing(folder / XDMF) as draft:
-        draft.write_text(description, encoding="utf-8")
+    on_root(comm, lambda: write_text(folder / XDMF, description))
 
 
-def read_model(path: Path) -> tuple[Floats, Ints, Floats]:
-    """Return a result's points, cells and resistivities."""
-    try:
-        with h5py.File(path) as file:
-            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise InputError(f"{path}: has format version {version}; it needs a newer parert")
-            return file["mesh/points"][:], file["mesh/cells"][:], file["model/resistivity"][:]
-    except (OSError, KeyError) as error:
-        raise InputError(f"{path}: not a whole result of parert: {error}") from error
+def read_model(path: Path) -> tuple[Floats, Floats]:
+    """Return the corners of a result's cells, and their resistivities."""
+    with reading(path, "result", FORMAT_VERSION) as file:
+        return file["mesh/points"][:][file["mesh/cells"][:]], file["model/resistivity"][:]

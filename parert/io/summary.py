@@ -7,7 +7,7 @@ from typing import Any
 
 from parert import __version__
 from parert.ert.inversion import Inversion
-from parert.io.atomic import replacing
+from parert.io.atomic import write_text
 from parert.io.text import read_text
 from parert.parallel.errors import InputError
 
@@ -19,9 +19,8 @@ def write_summary(
     folder: Path,
     inversion: Inversion,
     *,
-    ranks: int,
     seconds: float,
-    peak_memory_mib: float,
+    memory: list[float],
     settings: dict[str, object],
 ) -> None:
     """Write the summary. It is a run's last file, so a folder that has one is complete."""
@@ -29,17 +28,18 @@ def write_summary(
     summary = {
         "format_version": FORMAT_VERSION,
         "parert_version": __version__,
-        "ranks": ranks,
-        "dimension": inversion.mesh.dimension,
+        "ranks": len(memory),
+        "dimension": inversion.part.dimension,
         "electrodes": len(inversion.survey.electrodes),
         "measurements": len(solution.predicted),
-        "cells": len(inversion.mesh.cells),
+        "cells": inversion.cells,
         "chi2": solution.chi2,
         "start_chi2": solution.start_chi2,
         "beta": solution.steps[-1].beta if solution.steps else None,
         "stop_reason": solution.stop_reason,
         "seconds": seconds,
-        "peak_memory_mib": peak_memory_mib,
+        "peak_memory_mib": sum(memory),
+        "peak_memory_mib_by_rank": memory,
         "settings": settings,
         "steps": [asdict(step) for step in solution.steps],
         "dropped": {why: (rows + 1).tolist() for why, rows in inversion.selection.dropped.items()},
@@ -62,5 +62,4 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
     """Write a JSON file whole, or not at all."""
-    with replacing(path) as draft:
-        draft.write_text(json.dumps(content, indent=2, default=str) + "\n", encoding="utf-8")
+    write_text(path, json.dumps(content, indent=2, default=str) + "\n")

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from parert.ert.survey import Survey
-from parert.io.atomic import replacing
+from parert.io.atomic import write_text
 from parert.io.points import coordinate_names, to_xyz
 from parert.io.rows import Block, Rows, split_fields
 from parert.parallel.arrays import Floats, Ints
@@ -68,8 +68,7 @@ def write_unified(path: Path, survey: Survey) -> None:
     lines += [f"{len(survey.topography)}  # topography points"]
     if len(survey.topography):
         lines += [heading, *_lines(*survey.topography[:, axes].T)]
-    with replacing(path) as draft:
-        draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    write_text(path, "\n".join(lines) + "\n")
 
 
 def _lines(*columns: Floats | Ints) -> list[str]:

@@ -1,6 +1,7 @@
 """A mesh divided among the ranks of each group."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,12 +10,13 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
-from scipy.spatial import cKDTree
 
 from parert.mesh.simplices import Mesh, signed_volumes
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, on_root
 from parert.parallel.grid import ProcessGrid
+from parert.parallel.messages import ask_root, broadcast
+from parert.parallel.scattered import Scattered
 
 _log = logging.getLogger(__name__)
 
@@ -32,6 +34,8 @@ class MeshPart:
         vertices: The numbers of its vertices in the whole mesh, (cells, corner).
         corners: Their coordinates, (cells, corner, axis).
         boundary: The mark of the facet opposite each corner.
+        listed: Where each vertex, as the whole mesh lists them, is among the corners.
+        first_group: Whether this rank is in the group that speaks for all.
     """
 
     grid: ProcessGrid
@@ -39,6 +43,8 @@ class MeshPart:
     vertices: Ints
     corners: Floats
     boundary: Ints
+    listed: Ints
+    first_group: bool
 
     @property
     def dimension(self) -> int:
@@ -52,33 +58,48 @@ class MeshPart:
 
     def gather(self, values: Floats) -> Floats | None:
         """Collect cell values on rank 0, in the order of the whole mesh. Collective."""
-        if self.grid.across.rank > 0:
-            return None
-        parts = self.grid.within.gather((self.cell_numbers, values))
-        if parts is None:
-            return None
-        numbers, gathered = (np.concatenate(column) for column in zip(*parts, strict=True))
-        return gathered[np.argsort(numbers)]
+        pieces = [piece for _, piece in self.by_cell(values).pieces()]
+        return np.concatenate(pieces) if self.grid.world.rank == 0 else None
 
     def scatter(self, values: Floats | None) -> Floats:
         """Return this rank's part of rank 0's values for the whole mesh. Collective."""
         return _deal(self.grid, self.cell_numbers, values)
 
+    def by_cell(self, values: NDArray[Any]) -> Scattered:
+        """Describe a value for each cell as one array over all ranks. Collective."""
+        return self._scattered(self.cell_numbers, values)
+
+    def as_listed(self, values: Ints) -> Scattered:
+        """Do the same for a value at each corner, in the whole mesh's order of corners."""
+        return self.by_cell(np.take_along_axis(values, self.listed, axis=1))
+
+    def points(self, transform: Callable[[Floats], Floats]) -> Scattered:
+        """Do the same for the coordinates of the vertices, after a change of frame."""
+        numbers, first = np.unique(self.vertices, return_index=True)
+        return self._scattered(numbers, transform(self.corners.reshape(-1, self.dimension)[first]))
+
+    def _scattered(self, numbers: Ints, values: NDArray[Any]) -> Scattered:
+        mine = slice(None if self.first_group else 0)
+        return Scattered(self.grid.world, numbers[mine], np.asarray(values)[mine])
+
 
 def distribute(mesh: Mesh | None, grid: ProcessGrid) -> MeshPart:
     """Divide rank 0's mesh among the ranks of each group. Collective."""
+    first_group = grid.across.rank == 0
     # One group partitions for all, because graph partitioners are not deterministic.
-    numbers = grid.across.bcast(_partition(mesh, grid.within) if grid.across.rank == 0 else None)
-    vertices = corners = boundary = None
-    if grid.world.rank == 0:
+    numbers = broadcast(grid.across, _partition(mesh, grid.within) if first_group else None)
+
+    def describe(cells: Ints) -> tuple[Ints, Floats, Ints, Ints]:
         assert mesh is not None
-        order = np.argsort(mesh.cells, axis=1)
-        vertices = np.take_along_axis(mesh.cells, order, axis=1).astype(np.int64)
-        boundary = np.take_along_axis(mesh.boundary, order, axis=1)
-        corners = mesh.points[vertices]
-    return MeshPart(
-        grid, numbers, *(_deal(grid, numbers, a) for a in (vertices, corners, boundary))
+        order = np.argsort(mesh.cells[cells], axis=1)
+        vertices = np.take_along_axis(mesh.cells[cells], order, axis=1).astype(np.int64)
+        boundary = np.take_along_axis(mesh.boundary[cells], order, axis=1)
+        return vertices, mesh.points[vertices], boundary, np.argsort(order, axis=1).astype(np.int8)
+
+    arrays = broadcast(
+        grid.across, ask_root(grid.within, numbers, describe) if first_group else None
     )
+    return MeshPart(grid, numbers, *arrays, first_group)
 
 
 def distribute_mesh(points: Floats | None, cells: Ints | None, grid: ProcessGrid) -> MeshPart:
@@ -94,7 +115,8 @@ def distribute_mesh(points: Floats | None, cells: Ints | None, grid: ProcessGrid
     )
 
 
-def _checked(points: Floats, cells: Ints) -> Mesh:
+def checked_cells(points: Floats, cells: Ints) -> tuple[Floats, Ints]:
+    """Return them as doubles and long integers, or say why they are no simplex mesh."""
     shapes = points.shape[1:], cells.shape[1:]
     if shapes not in (((2,), (3,)), ((3,), (4,))) or not len(cells):
         raise InputError(
@@ -108,21 +130,24 @@ def _checked(points: Floats, cells: Ints) -> Mesh:
     sound = np.abs(signed_volumes(points[cells])) > 1e-13 * sizes
     if not sound.all():
         raise InputError(f"cell {np.argmin(sound)} has no volume")
+    return points, cells
+
+
+def _checked(points: Floats, cells: Ints) -> Mesh:
+    points, cells = checked_cells(points, cells)
     regions = np.zeros(len(cells), dtype=int)
     return Mesh.from_cells(points, cells, regions, lambda facets: np.ones(len(facets), dtype=bool))
 
 
 def _deal(grid: ProcessGrid, numbers: Ints, values: NDArray[Any] | None) -> NDArray[Any]:
-    part = None
-    if grid.across.rank == 0:
-        wanted = grid.within.gather(numbers)
-        parts = [np.asarray(values)[rows] for rows in wanted or []]
-        part = grid.within.scatter(parts)
-    return grid.across.bcast(part)
+    first_group = grid.across.rank == 0
+    part = ask_root(grid.within, numbers, np.asarray(values).__getitem__) if first_group else None
+    result: NDArray[Any] = broadcast(grid.across, part)
+    return result
 
 
 def _partition(mesh: Mesh | None, comm: MPI.Intracomm) -> Ints:
-    """Return the numbers of the cells that DMPlex gives this rank."""
+    """Return the numbers of the cells that fall to this rank."""
     dimension = comm.bcast(mesh.dimension if mesh else None)
     if comm.rank == 0 and mesh:
         cells, points = mesh.cells, mesh.points
@@ -130,11 +155,12 @@ def _partition(mesh: Mesh | None, comm: MPI.Intracomm) -> Ints:
         cells, points = np.empty((0, dimension + 1), dtype=int), np.empty((0, dimension))
     if comm.size == 1:
         return np.arange(len(cells))
-    # Neighbours become consecutive, so that even cutting the list gives compact parts.
-    order = cKDTree(points[cells].mean(axis=1)).indices
-    kind = _partitioner_type(comm.size)
+    kind = PETSc.Options().getString("petscpartitioner_type", "") or _graph_partitioner(comm.size)
+    if not kind:
+        parts = _bisect(sum(points[corner] for corner in cells.T), np.arange(len(cells)), comm.size)
+        return np.sort(ask_root(comm, comm.rank, parts.__getitem__))
     plex = PETSc.DMPlex().createFromCellList(
-        dimension, cells[order].astype(PETSc.IntType), points, kind != "simple", comm
+        dimension, cells.astype(PETSc.IntType), points, True, comm
     )
     partitioner = plex.getPartitioner()
     partitioner.setType(kind)
@@ -142,18 +168,29 @@ def _partition(mesh: Mesh | None, comm: MPI.Intracomm) -> Ints:
     migration = plex.distribute(overlap=0)
     count = plex.getHeightStratum(0)[1] if plex.getDepth() > 0 else 0
     _, leaves, sources = migration.getGraph()
-    places = comm.gather(sources.reshape(-1, 2)[np.argsort(leaves)[:count], 1])
+    places = sources.reshape(-1, 2)[np.argsort(leaves)[:count], 1]
     migration.destroy()
     plex.destroy()
-    return comm.scatter([np.sort(order[some]).astype(np.int64) for some in places or []])
+    return np.sort(places).astype(np.int64)
 
 
-def _partitioner_type(parts: int) -> str:
+def _bisect(centres: Floats, cells: Ints, parts: int) -> list[Ints]:
+    """Cut cells into equal parts, each time across the axis along which most are spread out."""
+    if parts == 1 or not len(cells):
+        return [cells] * parts
+    quartiles = np.percentile(centres[cells], [25, 75], axis=0)
+    along = centres[cells, np.argmax(quartiles[1] - quartiles[0])]
+    split = len(cells) * (parts // 2) // parts
+    low, high = np.split(cells[np.argpartition(along, split)], [split])
+    return _bisect(centres, low, parts // 2) + _bisect(centres, high, parts - parts // 2)
+
+
+def _graph_partitioner(parts: int) -> str | None:
     # The first two bisections by coordinate cut as few cells as a graph's, in a tenth of the time.
     if parts <= 4:
-        return "simple"
+        return None
     for package in ("ptscotch", "parmetis"):
         if PETSc.Sys.hasExternalPackage(package):
             return package
     _log.info("This PETSc has no graph partitioner: dividing the cells by their coordinates")
-    return "simple"
+    return None

@@ -9,16 +9,8 @@ import numpy as np
 from parert.mesh.session import extract_cells, gmsh_session
 from parert.mesh.simplices import Mesh
 from parert.mesh.sizing import Sizing
-from parert.mesh.topography import Topography
+from parert.mesh.topography import Box, Topography
 from parert.parallel.arrays import Flags, Floats
-
-
-@dataclass(frozen=True)
-class Box:
-    """Horizontal bounds and then bounds of depth below the surface. They may be infinite."""
-
-    low: tuple[float, ...]
-    high: tuple[float, ...]
 
 
 def mesh_ground(

@@ -54,6 +54,18 @@ class Mesh:
         return cKDTree(self.points).query(positions)[1]
 
 
+class Handover:
+    """Holds rank 0's mesh until it is taken, so that no reference to it outlives distribution."""
+
+    def __init__(self, mesh: Mesh | None) -> None:
+        self._mesh = mesh
+
+    def take(self) -> Mesh | None:
+        """Return the mesh, once."""
+        mesh, self._mesh = self._mesh, None
+        return mesh
+
+
 def facet_corners(dimension: int) -> Ints:
     """Return the corners of a cell's facets; facet i lies opposite corner i."""
     return np.array([np.delete(np.arange(dimension + 1), i) for i in range(dimension + 1)])

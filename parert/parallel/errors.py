@@ -20,6 +20,10 @@ class SolveError(RuntimeError):
     """A solver failed. The message names the solver and how far it came."""
 
 
+class StoppedError(Exception):
+    """A signal asked the job to end, and it has."""
+
+
 @contextmanager
 def fail_together(comm: MPI.Intracomm, kind: type[Exception] = Exception) -> Iterator[None]:
     """Raise on every rank if the block raises on any. Collective.
@@ -50,7 +54,10 @@ def on_root(comm: MPI.Intracomm, action: Callable[[], T]) -> T | None:
 
 def from_root(comm: MPI.Intracomm, action: Callable[[], T]) -> T:
     """Run ``action`` on rank 0; every rank gets its result or its failure. Collective."""
-    result: T = comm.bcast(on_root(comm, action))
+    # Imported late: importing the package must not start MPI.
+    from parert.parallel.messages import broadcast
+
+    result: T = broadcast(comm, on_root(comm, action))
     return result
 
 

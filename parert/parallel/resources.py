@@ -1,5 +1,6 @@
 """The cores and the memory that a job may use."""
 
+import ctypes
 import logging
 import os
 import resource
@@ -27,10 +28,16 @@ def thread_budget(comm: MPI.Intracomm) -> Iterator[None]:
         yield
 
 
-def peak_memory_mib(comm: MPI.Intracomm) -> float:
-    """Return the sum of the ranks' largest resident memory so far. Collective."""
+def peak_memory_by_rank(comm: MPI.Intracomm) -> list[float]:
+    """Return each rank's largest resident memory so far, in MiB. Collective."""
     unit = 2**20 if sys.platform == "darwin" else 2**10
-    return float(comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit))
+    return comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)
+
+
+def return_free_memory() -> None:
+    """Give back the gaps that many small arrays have left: large ones cannot use them."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def memory_per_rank(comm: MPI.Intracomm, total: float | None = None) -> float:

@@ -2,21 +2,27 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from petsc4py import PETSc
 
 
 class Stopwatch:
-    """Adds up this rank's seconds under the names of phases."""
+    """Adds up this rank's seconds under the names of phases.
 
-    def __init__(self) -> None:
+    Args:
+        before_phase: Called as each phase begins, where all ranks are at the same point.
+    """
+
+    def __init__(self, before_phase: Callable[[], None] = lambda: None) -> None:
+        self._before_phase = before_phase
         self.seconds: defaultdict[str, float] = defaultdict(float)
 
     @contextmanager
     def __call__(self, phase: str) -> Iterator[None]:
         """Time a block."""
+        self._before_phase()
         started = time.perf_counter()
         with PETSc.Log.Event(f"parert_{phase}"):
             yield

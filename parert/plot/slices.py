@@ -14,12 +14,12 @@ _CROSSED_EDGES = np.array(
 )
 
 
-def cut(points: Floats, cells: Ints, levels: Floats) -> tuple[Ints, Floats]:
-    """Return the cells in which a function of the vertices is zero, and the quadrilaterals."""
-    below = (levels[cells] < 0).sum(axis=1)
+def cut(corners: Floats, levels: Floats) -> tuple[Ints, Floats]:
+    """Return the cells in which a function of their corners is zero, and the quadrilaterals."""
+    below = (levels < 0).sum(axis=1)
     crossed = np.flatnonzero((below > 0) & (below < 4))
-    ordered = np.take_along_axis(cells[crossed], np.argsort(levels[cells[crossed]]), axis=1)
-    ends = ordered[np.arange(len(crossed))[:, None, None], _CROSSED_EDGES[below[crossed] - 1]]
-    low, high = ends[..., 0], ends[..., 1]
-    fraction = (levels[low] / (levels[low] - levels[high]))[..., None]
-    return crossed, points[low] + fraction * (points[high] - points[low])
+    each, order = np.arange(len(crossed))[:, None, None], np.argsort(levels[crossed])
+    ends = order[each, _CROSSED_EDGES[below[crossed] - 1]]
+    points, levels = corners[crossed][each, ends], levels[crossed][each, ends]
+    fraction = (levels[..., 0] / (levels[..., 0] - levels[..., 1]))[..., None]
+    return crossed, points[:, :, 0] + fraction * (points[:, :, 1] - points[:, :, 0])

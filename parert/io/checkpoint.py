@@ -1,0 +1,120 @@
+"""checkpoint.h5: all that an inversion needs to go on, on any number of ranks."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from parert.ert.inversion import Earlier, Inversion
+from parert.ert.survey import Survey
+from parert.inverse.schedule import Step
+from parert.io.hdf import reading, write_hdf
+from parert.io.mesh_file import mesh_datasets
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError
+
+FORMAT_VERSION = 1
+CHECKPOINT = "checkpoint.h5"
+# What a resumed run must share with the first, and what one row of each is called.
+_ROWS = {
+    "electrodes": "the position of electrode",
+    "topography": "topography point",
+    "abmn": "the electrodes of reading",
+}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What decides the model: the survey as it was read, and these flags by name."""
+
+    survey: Survey
+    flags: Mapping[str, object]
+
+    @property
+    def arrays(self) -> dict[str, Floats]:
+        """The survey's numbers by name."""
+        survey = self.survey
+        columns = ("r", "rhoa", "k", "u", "i", "err", "valid")
+        return {
+            "electrodes": survey.electrodes,
+            "topography": survey.topography,
+            "abmn": survey.readings + 1.0,
+            **{name: survey.columns[name] for name in columns if name in survey.columns},
+        }
+
+
+def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs: Inputs) -> None:
+    """Replace the folder's checkpoint. Collective."""
+    solution = state.solution
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "start_chi2": solution.start_chi2,
+        "steps": json.dumps([asdict(step) for step in solution.steps]),
+        "flags": json.dumps(inputs.flags),
+    }
+    datasets = {
+        **mesh_datasets(state.part, state.site.frame),
+        "model/log_conductivity": (state.part.by_cell(solution.model), "ln(S/m)"),
+        **{f"inputs/{name}": (values, "") for name, values in inputs.arrays.items()},
+    }
+    write_hdf(comm, folder / CHECKPOINT, attributes, datasets)
+
+
+def read_checkpoint(folder: Path, inputs: Inputs) -> Earlier | None:
+    """Return the folder's progress, if it has any; refuse that of other inputs."""
+    path = folder / CHECKPOINT
+    if not path.exists():
+        return None
+    with reading(path, "checkpoint", FORMAT_VERSION) as file:
+        saved = {name: dataset[:] for name, dataset in file["inputs"].items()}
+        changes = [
+            *_changed_flags(json.loads(file.attrs["flags"]), inputs.flags),
+            *_changed_arrays(saved, inputs.arrays),
+        ]
+        steps = [Step(**step) for step in json.loads(file.attrs["steps"])]
+        start_chi2 = float(file.attrs["start_chi2"])
+    if changes:
+        raise InputError(
+            f"cannot resume {path}: {'; '.join(changes)}. Undo that, choose another output, or "
+            "start afresh with --overwrite in place of --resume"
+        )
+    return Earlier(steps, start_chi2, partial(_read_model, path))
+
+
+def _read_model(path: Path, cells: slice) -> Floats:
+    with reading(path, "checkpoint", FORMAT_VERSION) as file:
+        values: Floats = file["model/log_conductivity"][cells]
+    if len(values) != cells.stop - cells.start or not np.isfinite(values).all():
+        raise InputError(f"{path}: not a whole checkpoint of parert: its model is damaged")
+    return values
+
+
+def _changed_flags(saved: Mapping[str, object], given: Mapping[str, object]) -> Iterator[str]:
+    """Name the differences. A flag that is younger than the checkpoint must not be given."""
+    for name, value in given.items():
+        if saved.get(name) != value:
+            was, now = ("not given" if one is None else one for one in (saved.get(name), value))
+            yield f"--{name.replace('_', '-')} was {was} and is now {now}"
+
+
+def _changed_arrays(saved: Mapping[str, Floats], given: Mapping[str, Floats]) -> Iterator[str]:
+    for name, what in zip(_ROWS, ("electrodes", "topography points", "readings"), strict=True):
+        if len(saved[name]) != len(given[name]):
+            yield f"the data had {len(saved[name])} {what} and now have {len(given[name])}"
+            return
+    for name in sorted(saved.keys() | given.keys()):
+        if (name in saved) != (name in given):
+            yield f"the data have {'lost' if name in saved else 'gained'} the column {name}"
+            continue
+        # Not to the last bit: another machine or release may convert units differently.
+        same = np.isclose(saved[name], given[name], rtol=1e-13, atol=0, equal_nan=True)
+        rows = np.unique(np.nonzero(~same)[0])
+        if len(rows):
+            was, now = (np.round(arrays[name][rows[0]], 12).tolist() for arrays in (saved, given))
+            more = f" (and {len(rows) - 1} more)" if len(rows) > 1 else ""
+            what = _ROWS.get(name, f"{name} of reading")
+            yield f"the data have changed: {what} {rows[0] + 1} was {was} and is now {now}{more}"
