@@ -1,6 +1,7 @@
 BIN := .venv/bin
 INSTALLED := .venv/installed
 MPIEXEC ?= mpiexec
+PYPI ?= build/pypi
 
 # Open MPI refuses root, and more ranks than cores, unless told. Other MPIs ignore these.
 export OMPI_ALLOW_RUN_AS_ROOT := 1
@@ -8,28 +9,42 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
-.PHONY: demo test lint install race
+.PHONY: demo test test-kills test-pypi lint install race
 
 demo: $(INSTALLED)
 	$(MPIEXEC) -n 2 $(BIN)/parert invert examples/hillside.ohm -o out/demo --overwrite
 
+define run_tests
+	$(1) -m pytest --with-mpi -q
+	$(MPIEXEC) -n 2 $(1) -m pytest --with-mpi -m mpi -q
+	$(MPIEXEC) -n 3 $(1) -m pytest --with-mpi -m mpi -q
+endef
+
 test: $(INSTALLED)
-	$(BIN)/python -m pytest --with-mpi -q
-	$(MPIEXEC) -n 2 $(BIN)/python -m pytest --with-mpi -m mpi -q
-	$(MPIEXEC) -n 3 $(BIN)/python -m pytest --with-mpi -m mpi -q
+	$(call run_tests,$(BIN)/python)
+
+test-kills: $(INSTALLED)
+	PARERT_KILLS=20 $(BIN)/python -m pytest tests/test_resume.py -k killed -q -rP
+
+# On PyPI's newest PETSc, which this compiles. Delete the folder to get a newer one.
+test-pypi: $(PYPI)/bin/parert
+	$(call run_tests,$(PYPI)/bin/python)
+
+$(PYPI)/bin/parert:
+	bash scripts/build_pypi_petsc.sh $(PYPI)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# DATA is the folder of the surveys. pyGIMLi gets an environment of its own, and needs tetgen.
+# DATA is the folder of the surveys. The peers get an environment of their own.
 race: $(INSTALLED)
 	test -d "$(DATA)" || { echo "usage: make race DATA=folder"; exit 2; }
 	command -v tetgen || { echo "pyGIMLi needs tetgen: apt-get install tetgen"; exit 2; }
 	$(BIN)/python -m venv build/peers
-	build/peers/bin/pip install --quiet pygimli==1.6.1
-	$(BIN)/python benchmarks/race.py "$(DATA)" --peer-python build/peers/bin/python
+	build/peers/bin/pip install --quiet pygimli==1.6.1 simpeg==0.25.2 pypardiso
+	$(BIN)/python benchmarks/race.py "$(DATA)" --peer-python build/peers/bin/python $(FLAGS)
 
 install: $(INSTALLED)
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -39,6 +40,12 @@ def parert(*words: object) -> tuple[str, dict]:
 def phase_seconds(summary: dict, phase: str) -> float:
     """Return the time of one phase over all steps."""
     return sum(step["seconds"][phase] for step in summary["steps"])
+
+
+def planned_share(log: str, summary: dict) -> str:
+    """Return the memory that the plan expected, as a part of the measured peak."""
+    planned = RANKS * float(re.search(r"about (\d+) MiB per rank", log)[1])
+    return f"{planned / summary['peak_memory_mib']:.2f}"
 
 
 def table(rows: list[dict[str, object]]) -> str:

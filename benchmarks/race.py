@@ -1,11 +1,11 @@
-"""Run parert and pyGIMLi in turn on the same cores, and print their ratios."""
+"""Run parert and its peers in turn on the same cores, and print their ratios."""
 
 import argparse
 import json
 import re
 from pathlib import Path
 
-from measure import RANKS, parert, phase_seconds, table, timed
+from measure import RANKS, parert, phase_seconds, planned_share, table, timed
 
 # For a volume, pyGIMLi's model depth and largest cell volume.
 SURVEYS = {
@@ -15,7 +15,9 @@ SURVEYS = {
     "gimli-huebner2017-000.dat": (1.5, 0.005),
 }
 DEMO = Path(__file__).parents[1] / "examples" / "hillside.ohm"
-SETTINGS = ["default", "total-field", "unrefined"]
+# The flat volume for SimPEG, and its cell size there: a quarter of the electrode spacing.
+SIMPEG = {"gimli-gallery3d.dat": 0.625}
+SETTINGS = ["default", "total-field", "unrefined", "simpeg"]
 PHASES = ["forward", "jacobian", "h", "capacitance", "cholesky", "minres"]
 
 
@@ -23,7 +25,7 @@ def main() -> None:
     """Run the race."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of the surveys")
-    parser.add_argument("--peer-python", required=True, help="an interpreter that has pyGIMLi")
+    parser.add_argument("--peer-python", required=True, help="an interpreter that has the peers")
     parser.add_argument("--surveys", nargs="+", choices=SURVEYS, default=list(SURVEYS))
     parser.add_argument("--settings", nargs="+", choices=SETTINGS, default=SETTINGS)
     arguments = parser.parse_args()
@@ -33,22 +35,35 @@ def main() -> None:
     races, shares = [], []
     for name in arguments.surveys:
         path = arguments.data / name
-        log, ours = parert("invert", path)
-        planned = RANKS * float(re.search(r"about (\d+) MiB per rank", log)[1])
+        peers = {
+            setting: run_peer(arguments.peer_python, path, setting)
+            for setting in arguments.settings
+            if setting != "simpeg" or name in SIMPEG
+        }
+        # A run ends within 10% of its target, and must not end above any peer.
+        target = min([1.0, *(run["chi2"] / 1.1 for run in peers.values() if run["chi2"] < 1.1)])
+        log, ours = parert("invert", path, "--target-chi2", target)
         shares.append(
-            phase_shares(name, ours)
-            | {"planned / peak memory": f"{planned / ours['peak_memory_mib']:.2f}"}
+            phase_shares(name, ours) | {"planned / peak memory": planned_share(log, ours)}
         )
         races.append(result_row(name, "parert", ours, ours))
-        for setting in arguments.settings:
-            command = [arguments.peer_python, Path(__file__).with_name("run_pygimli.py"), path]
-            command += ["--setting", setting, "--threads", RANKS]
-            command += ["--volume", *SURVEYS[name]] if SURVEYS[name] else []
-            output, seconds, memory = timed(command)
-            theirs = json.loads(re.findall(r'^\{"cells.*', output, re.MULTILINE)[-1])
-            theirs |= {"seconds": seconds, "peak_memory_mib": memory}
-            races.append(result_row(name, f"pyGIMLi, {setting}", theirs, ours))
+        for setting, theirs in peers.items():
+            program = "SimPEG" if setting == "simpeg" else f"pyGIMLi, {setting}"
+            races.append(result_row(name, program, theirs, ours))
     print(table(races), table(shares), sep="\n")
+
+
+def run_peer(python: str, path: Path, setting: str) -> dict:
+    """Return a peer's cells, chi2, seconds and memory."""
+    if setting == "simpeg":
+        script, flags = "run_simpeg.py", ["--cell-size", SIMPEG[path.name]]
+    else:
+        volume = ["--volume", *SURVEYS[path.name]] if SURVEYS[path.name] else []
+        script, flags = "run_pygimli.py", ["--setting", setting, *volume]
+    command = [python, Path(__file__).with_name(script), path, "--threads", RANKS, *flags]
+    output, seconds, memory = timed(command)
+    result = json.loads(re.findall(r'^\{"cells.*', output, re.MULTILINE)[-1])
+    return result | {"seconds": seconds, "peak_memory_mib": memory}
 
 
 def result_row(survey: str, program: str, run: dict, ours: dict) -> dict[str, object]:

@@ -6,11 +6,17 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import RANKS, parert, phase_seconds, table, timed
+from measure import RANKS, parert, phase_seconds, planned_share, table, timed
 
 from parert.ert.survey import Survey
 from parert.io.unified import write_unified
 
+LARGEST = {
+    "625": ["checkerboard", "--dim", 3, "--electrodes", 625],
+    "4097": ["checkerboard", "--dim", 2, "--electrodes", 4097],
+    "gimli-slagdump3d.ohm": None,
+    "gimli-reciprocal.ohm": None,
+}
 GEMM = """
 import time, numpy as np
 a = np.ones((2500, 2500))
@@ -62,6 +68,27 @@ def compression(electrodes: int) -> None:
     print(table(rows))
 
 
+def largest(data: Path, names: list[str]) -> None:
+    """Run the paper's largest rows and the largest real surveys, for their memory."""
+    rows = []
+    for name in names:
+        flags = LARGEST[name] or ["invert", data / name]
+        log, run = parert(*flags, "--solver", "auto")
+        rows.append(
+            {
+                "work": name,
+                **{key: run[key] for key in ("cells", "measurements", "stop_reason")},
+                "chi2": f"{run['chi2']:.3g}",
+                "rows": max(step["rows"] for step in run["steps"]),
+                "iterations": ", ".join(str(step["iterations"]) for step in run["steps"]),
+                "seconds": f"{run['seconds']:.0f}",
+                "MiB": f"{run['peak_memory_mib']:.0f}",
+                "planned / peak memory": planned_share(log, run),
+            }
+        )
+    print(table(rows))
+
+
 def readings() -> None:
     """Invert 600 and 6,000 dipole-dipole readings on the same 10 x 10 electrodes."""
     electrodes = np.c_[np.mgrid[0:10, 0:10].reshape(2, -1).T, np.zeros(100)]
@@ -93,7 +120,14 @@ def readings() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["compression", "readings"])
+    parser.add_argument("what", choices=["compression", "readings", "largest"])
     parser.add_argument("--electrodes", type=int, default=289, help="of the checkerboard")
+    parser.add_argument("--data", type=Path, default=Path(), help="the folder of the surveys")
+    parser.add_argument("--only", nargs="+", choices=LARGEST, default=list(LARGEST))
     arguments = parser.parse_args()
-    compression(arguments.electrodes) if arguments.what == "compression" else readings()
+    if arguments.what == "compression":
+        compression(arguments.electrodes)
+    elif arguments.what == "largest":
+        largest(arguments.data, arguments.only)
+    else:
+        readings()

@@ -1,9 +1,17 @@
 """Running parert as a user does."""
 
+import json
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
+from pathlib import Path
 
+import h5py
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+DEMO = ROOT / "examples" / "hillside.ohm"
 _OPEN_MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -14,12 +22,17 @@ _OPEN_MPI = {
 }
 
 
-def python(*words, ranks=1, timeout=150, status=0, **keywords):
-    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+def environment():
     # os.environ, unlike the inherited environment, has no trace of this process's own MPI.
+    return _OPEN_MPI | dict(os.environ)
+
+
+@contextmanager
+def started(*words, ranks=1, env=None, executable=sys.executable, **keywords):
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     with subprocess.Popen(
-        [*launcher, sys.executable, *map(str, words)],
-        env=_OPEN_MPI | dict(os.environ) | keywords.pop("env", {}),
+        [*launcher, executable, *map(str, words)],
+        env=environment() | (env or {}),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
@@ -27,13 +40,36 @@ def python(*words, ranks=1, timeout=150, status=0, **keywords):
         **keywords,
     ) as job:
         try:
-            output, errors = job.communicate(timeout=timeout)
-        except subprocess.TimeoutExpired:
+            yield job
+        finally:
             # Unlike a kill, this lets mpiexec take its ranks with it.
             job.terminate()
-            raise
+
+
+def finished(job, timeout=150, status=0):
+    output, errors = job.communicate(timeout=timeout)
     assert job.returncode == status, output + errors
     return subprocess.CompletedProcess(job.args, job.returncode, output, errors)
+
+
+def python(*words, timeout=150, status=0, **keywords):
+    with started(*words, **keywords) as job:
+        return finished(job, timeout, status)
+
+
+def children(process):
+    """Return the ids of the processes that one has started."""
+    lists = Path(f"/proc/{process}/task").glob("*/children")
+    return [int(child) for path in lists for child in path.read_text().split()]
+
+
+def model(folder):
+    with h5py.File(folder / "result.h5") as result:
+        return np.log(result["model/resistivity"])
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
 
 
 def parert(*words, **keywords):

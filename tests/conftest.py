@@ -5,6 +5,7 @@ from pathlib import Path
 # Before NumPy loads: ranks that each start a thread per core crawl.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import cluster
 import pytest
 from mpi4py import MPI
 
@@ -37,9 +38,21 @@ def grid(groups):
     grid.close()
 
 
+def missing(what):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is missing")
+
+
 @pytest.fixture(scope="session")
 def real_surveys():
     folder = Path(__file__).parents[2] / "shared" / "data"
     if not folder.is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{folder} is missing")
+        missing(folder)
     return folder
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    if absent := cluster.absent_programs():
+        missing(absent[0])
+    with cluster.one_node() as running:
+        yield running

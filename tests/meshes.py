@@ -1,6 +1,8 @@
 """Small meshes with known answers, and ways to see distributed arrays whole."""
 
+from dataclasses import replace
 from itertools import permutations, product
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -27,6 +29,18 @@ def unit_cube(dimension, divisions, jitter=0.15):
 def whole(part, values):
     """Return distributed cell values on every rank, in the mesh's order."""
     return part.grid.world.bcast(part.gather(values))
+
+
+def gathered(inversion):
+    """Return an inversion with its whole model and the centres of all cells, on every rank."""
+    part = inversion.part
+    fields = {name: getattr(inversion, name) for name in ("site", "selection", "resolved")}
+    return SimpleNamespace(
+        **fields,
+        solution=replace(inversion.solution, model=None),
+        resistivity=whole(part, inversion.resistivity),
+        centres=whole(part, part.corners.mean(axis=1)),
+    )
 
 
 def dense_rt0(mesh, dirichlet_marks):

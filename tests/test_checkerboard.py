@@ -9,11 +9,12 @@ import pytest
 from commands import parert, the_message
 from mpi4py import MPI
 
+from meshes import gathered
 from parert.ert.checkerboard import ANOMALY, Checkerboard, paper_settings
 from parert.ert.published import PUBLISHED, Case
 from parert.inverse.iterative import Iteration
 from parert.mesh.half_ball import half_ball_mesh
-from parert.mesh.simplices import signed_volumes
+from parert.mesh.simplices import Handover, signed_volumes
 
 WORLD = MPI.COMM_WORLD
 ROWS = sorted({case[:2]: (run.cells, run.measurements) for case, run in PUBLISHED.items()}.items())
@@ -27,7 +28,7 @@ def data(electrodes):
 def run(electrodes, solver, beta=0.1, groups=None, **changes):
     settings = replace(paper_settings(beta), **changes)
     board = Checkerboard(2, electrodes)
-    return WORLD.bcast(
+    return gathered(
         board.invert(WORLD, board.plan(WORLD, solver, groups), data(electrodes), settings)
     )
 
@@ -70,7 +71,7 @@ def test_the_3d_anomalies_are_the_papers_boxes():
 
 def test_line_sources_match_the_grounded_half_disc():
     board = Checkerboard(2, 33)
-    with board.posed(WORLD, board.inversion_mesh()) as (problem, regulariser):
+    with board.posed(WORLD, Handover(board.inversion_mesh())) as (problem, regulariser):
         computed = problem.forward.predict(regulariser.reference)
     a, _, m, n = board.survey.electrodes[board.survey.readings, 0].T
 
@@ -108,7 +109,7 @@ def test_direct_and_woodbury_take_the_same_step(groups):
 
 def test_the_anomalies_are_recovered():
     result = run(33, "woodbury")
-    centres = result.mesh.centroids()
+    centres = result.centres
     anomalous = Checkerboard(2, 33).true_resistivity(centres) == ANOMALY
     between = ~anomalous & (np.abs(centres - [0, -15]) < [40, 5]).all(axis=1)
     assert result.resistivity[anomalous].mean() > 1.1 * result.resistivity[between].mean()

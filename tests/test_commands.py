@@ -5,13 +5,12 @@ import os
 import pty
 import subprocess
 import sys
-from pathlib import Path
 from xml.etree import ElementTree
 
 import h5py
 import numpy as np
 import pytest
-from commands import parert, python, the_message
+from commands import DEMO, parert, python, the_message
 from matplotlib.image import imread
 from mpi4py import MPI
 
@@ -21,8 +20,7 @@ from parert.io.atomic import replacing
 from parert.io.earth_file import read_earth
 from parert.io.unified import read_unified
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
-DEMO = EXAMPLES / "hillside.ohm"
+EXAMPLES = DEMO.parent
 
 
 @pytest.fixture(scope="module")
@@ -161,7 +159,7 @@ def test_an_error_on_some_ranks_ends_the_job_with_one_message(tmp_path, failing,
     )
     result = python("-c", code, "invert", DEMO, "-o", tmp_path, ranks=3, status=1, timeout=60)
     assert "out of memory (injected)" in the_message(result)
-    assert not list(tmp_path.iterdir())
+    assert {path.name for path in tmp_path.iterdir()} <= {".lock"}
 
 
 def test_an_error_on_one_rank_inside_a_direct_solve_does_not_hang(tmp_path):

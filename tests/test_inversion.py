@@ -8,6 +8,7 @@ import pytest
 import surveys
 from mpi4py import MPI
 
+from meshes import gathered
 from parert import InputError
 from parert.ert.earth import Body, BodyEarth
 from parert.ert.inversion import invert, prepare
@@ -31,7 +32,7 @@ def block_survey(dimension):
 
 
 def inverted(survey, comm=WORLD, settings=None, **keywords):
-    return comm.bcast(invert(prepare(survey, comm, **keywords), comm, settings or Settings()))
+    return gathered(invert(prepare(survey, comm, **keywords), comm, settings or Settings()))
 
 
 @pytest.mark.mpi
@@ -40,7 +41,7 @@ def test_a_buried_block_is_recovered(groups, dimension):
     result = inverted(block_survey(dimension), groups=groups, cell_size=CELL_SIZES[dimension])
     assert result.solution.stop_reason == "target_reached"
     assert result.solution.chi2 == pytest.approx(1, abs=0.05)
-    box, centres = BLOCKS[dimension].box(result.site.frame), result.mesh.centroids() * 1.0
+    box, centres = BLOCKS[dimension].box(result.site.frame), result.centres.copy()
     centres[:, -1] *= -1
     gaps = np.maximum(np.maximum(box.low - centres, centres - box.high), 0).max(axis=1)
     assert gaps[np.argmin(result.resistivity)] == 0
@@ -60,7 +61,7 @@ def on_one_rank(tolerance):
 def test_the_model_does_not_depend_on_the_ranks(groups, tolerance):
     result = inverted(block_survey(2), settings=Settings(tolerance=tolerance), groups=groups)
     serial = on_one_rank(tolerance)
-    assert np.array_equal(result.mesh.cells, serial.mesh.cells)
+    assert np.array_equal(result.centres, serial.centres)
     assert np.abs(np.log(result.resistivity / serial.resistivity)).max() < 10 * tolerance
 
 
@@ -132,7 +133,7 @@ def test_real_profiles_are_fitted(real_surveys, name):
 def test_the_bedrock_section_agrees_with_its_borehole(real_surveys):
     result = inverted(read_unified(real_surveys / "unified" / "gimli-bedrock.dat"))
     log = np.loadtxt(real_surveys / "aux" / "gimli-bedrock.txt")
-    x, _, z = result.site.frame.to_user(result.mesh.centroids()).T
+    x, _, z = result.site.frame.to_user(result.centres).T
     near = np.abs(x - log[0, 0]) < 10
     bedrock = log[np.argmax(log[:, 2] < 100), 1]
     cover, rock = (z > -15) & near, (z < bedrock) & (z > bedrock - 20) & near

@@ -1,13 +1,22 @@
+import weakref
+from dataclasses import replace
+
 import numpy as np
 import pytest
+import surveys
 from mpi4py import MPI
 
 from meshes import unit_cube, whole
-from parert import InputError
+from parert import InputError, Settings
+from parert.ert.inversion import invert, prepare
+from parert.ert.meshing import survey_mesh
+from parert.fem.assembly import Assembler
 from parert.mesh.distribute import _graph_partitioner, distribute
 from parert.parallel.arrays import distinct_rows
 from parert.parallel.errors import fail_together
 from parert.parallel.grid import ProcessGrid
+from parert.parallel.halo import Halo
+from parert.parallel.limits import LARGEST_INDEX
 from parert.parallel.numbering import number_shared
 
 pytestmark = pytest.mark.mpi
@@ -59,3 +68,43 @@ def test_cells_are_shared_evenly_and_come_back_in_order(grid, dimension, by_grap
     assert len(part.corners) == pytest.approx(len(mesh.cells) / grid.within.size, rel=0.1)
     assert np.allclose(whole(part, part.corners.mean(axis=1)), mesh.centroids())
     assert np.array_equal(part.scatter(np.arange(len(mesh.cells))), part.cell_numbers)
+
+
+def test_counts_past_32_bits_are_refused_on_every_rank():
+    with pytest.raises(InputError, match="more than this PETSc can number"):
+        Halo(WORLD, LARGEST_INDEX // WORLD.size + 1, np.empty(0, int))
+    layout = Halo(WORLD, 1, np.empty(0, int))
+    dofs = np.broadcast_to(0, (22_000_000 if WORLD.rank == 0 else 1, 10))
+    with pytest.raises(InputError, match="more ranks to a group"):
+        Assembler(dofs, layout, dofs, layout)
+
+
+def test_long_messages_and_results_travel_in_pieces(grid, monkeypatch):
+    monkeypatch.setattr("parert.parallel.grid._MESSAGE_ENTRIES", 5)
+    monkeypatch.setattr("parert.parallel.scattered.PIECE_ROWS", 7)
+    _, layout = number_shared(WORLD, np.arange(6)[:, None])
+    rows = layout.global_rows[:, None] * np.arange(4.0)
+    known = rows * (np.arange(6) < layout.owned)[:, None]
+    layout.update(known)
+    assert np.array_equal(known, rows)
+
+    part = distribute(unit_cube(2, 4), grid)
+    pieces = [piece for _, piece in part.by_cell(part.cell_numbers).pieces()]
+    assert max(map(len, pieces)) == (7 if WORLD.rank == 0 else 0)
+    assert WORLD.bcast(np.concatenate(pieces).tolist()) == list(range(32))
+
+
+def test_no_rank_keeps_the_whole_mesh(monkeypatch):
+    made = []
+
+    def remembered(*arguments):
+        mesh = survey_mesh(*arguments)
+        made.extend(map(weakref.ref, vars(mesh).values()))
+        return mesh
+
+    monkeypatch.setattr("parert.ert.inversion.survey_mesh", remembered)
+    line = surveys.line(8, arrays=["wenner"])
+    job = prepare(replace(line, columns={"rhoa": 100.0 + 10 * np.arange(7)}), WORLD, groups=1)
+    alive = []
+    invert(job, WORLD, Settings(max_steps=1), on_step=lambda _: alive.extend(a() for a in made))
+    assert [array is None for array in alive] == [True] * (4 if WORLD.rank == 0 else 0)

@@ -16,7 +16,8 @@ LONG_LINE = Sizes(2, 2, 12, cells=30_000, electrodes=600, measurements=20_000, r
 @pytest.mark.parametrize(
     ("sizes", "gib", "expected"),
     [
-        (SMALL, 12, ("woodbury", True, 1)),
+        (replace(SMALL, cells=10_000, measurements=200), 12, ("woodbury", True, 1)),
+        (SMALL, 12, ("compressed", False, 1)),
         (LARGE, 12, ("compressed", False, 1)),
         (LONG_LINE, 12, ("compressed", True, 2)),
         (LONG_LINE, 6, ("compressed", True, 1)),

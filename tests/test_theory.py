@@ -15,6 +15,7 @@ from parert.inverse.minres import Minres
 from parert.inverse.saddle import Linearisation
 from parert.inverse.spectrum import preconditioned_spectrum
 from parert.mesh.distribute import distribute
+from parert.mesh.simplices import Handover
 from parert.parallel.grid import ProcessGrid
 
 pytestmark = pytest.mark.mpi
@@ -46,7 +47,8 @@ def test_exact_blocks_give_the_golden_ratio_bounds(dimension, divisions, beta):
 
 def test_the_bounds_hold_on_a_checkerboard():
     board = Checkerboard(2, 9)
-    with board.posed(WORLD, board.inversion_mesh(), groups=1) as (problem, regulariser):
+    mesh = Handover(board.inversion_mesh())
+    with board.posed(WORLD, mesh, groups=1) as (problem, regulariser):
         misfit = board.misfit(problem.forward.predict(regulariser.reference))
         system = linearise(problem.forward, misfit, regulariser)
         assert_golden(preconditioned_spectrum(system, 0.1, exact=True).eigenvalues, slack=1e-5)

@@ -48,8 +48,8 @@ def _parse(words: list[str]) -> argparse.Namespace | None:
     parser = _Parser(
         prog="parert",
         description="Parallel inversion of electrical resistivity tomography.",
-        epilog="Every command also runs under mpiexec and srun. PETSc's options, such as "
-        "-log_view, may follow a command's own.",
+        epilog="All but scaling, which starts its own runs, also run under mpiexec and srun. "
+        "PETSc's options, such as -log_view, may follow a command's own.",
     )
     parser.add_argument("--version", action="version", version=f"parert {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -61,6 +61,8 @@ def _parse(words: list[str]) -> argparse.Namespace | None:
     _checkerboard_flags(commands.add_parser("checkerboard", help="run an experiment of the paper"))
     _sweep_flags(commands.add_parser("sweep", help="run the paper's experiments, and compare"))
     _spectrum_flags(commands.add_parser("spectrum", help="eigenvalues of the preconditioned step"))
+    _scaling_flags(commands.add_parser("scaling", help="run a command on more and more ranks"))
+    commands.add_parser("doctor", help="check this installation")
     try:
         arguments = parser.parse_args(words)
         if arguments.command == "invert" and arguments.config:
@@ -177,6 +179,36 @@ def _sweep_flags(parser: argparse.ArgumentParser) -> None:
     )
     _memory_flag(parser)
     _job_flags(parser)
+
+
+def _scaling_flags(parser: argparse.ArgumentParser) -> None:
+    studies = parser.add_subparsers(dest="study", required=True, metavar="STUDY")
+    strong = studies.add_parser("strong", help="the same command on each number of ranks")
+    weak = studies.add_parser("weak", help="a larger problem on each")
+    report = studies.add_parser("report", help="tabulate and plot the runs that have finished")
+    for study in (strong, weak, report):
+        study.add_argument(
+            "-o", "--output", type=Path, required=True, metavar="DIR", help="the study's folder"
+        )
+    for add in (strong.add_argument, weak.add_argument):
+        add("run", nargs="+", metavar="WORD", help="after --: invert or checkerboard, with flags")
+        add("--ranks", type=values.count, nargs="+", required=True, metavar="P", help="as 1 2 4")
+        add(
+            "--launcher",
+            type=values.command,
+            metavar="COMMAND",
+            help="it gets -n P (default: mpiexec, or srun with --sbatch)",
+        )
+        add(
+            "--sbatch",
+            type=values.command,
+            metavar="COMMAND",
+            help="submit each run as a job with this, as 'sbatch --time=30 --exclusive'",
+        )
+        add("--overwrite", action="store_true", help="replace finished runs")
+    weak.add_argument(
+        "--each", nargs="+", required=True, metavar="VALUE", help="what stands for {} in each run"
+    )
 
 
 def _memory_flag(parser: argparse.ArgumentParser) -> None:

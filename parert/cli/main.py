@@ -29,11 +29,15 @@ def main() -> int:
     watchdog = Watchdog(comm)
     log_to_terminal(comm)
     try:
-        words, petsc_options = split_petsc_options(sys.argv[1:])
+        # A study hands PETSc's options on to its runs, and the doctor must look before it starts.
+        is_numerical = sys.argv[1:2] not in (["scaling"], ["doctor"])
+        words = sys.argv[1:]
+        words, petsc_options = split_petsc_options(words) if is_numerical else (words, [])
         if (arguments := parse(words, comm)) is None:
             return 0
         arguments.started = started
-        _start_petsc(petsc_options)
+        if is_numerical:
+            _start_petsc(petsc_options)
         from parert.parallel.resources import thread_budget
 
         command = importlib.import_module(f"parert.cli.{arguments.command}")

@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 from argparse import ArgumentTypeError
 
 
@@ -58,6 +59,17 @@ def layers(text: str) -> tuple[list[float], list[float]]:
             "then the resistivity below them)"
         )
     return [positive(layer[0]) for layer in (*upper, last)], [positive(h) for _, h in upper]
+
+
+def command(text: str) -> list[str]:
+    """Split a command into its words as a shell would, but without expanding anything."""
+    try:
+        words = shlex.split(text)
+    except ValueError as error:
+        raise ArgumentTypeError(f"{text!r} is not a command: {error}") from None
+    if not words:
+        raise ArgumentTypeError("it is empty")
+    return words
 
 
 def _number(text: str) -> float:

@@ -11,6 +11,7 @@ from parert.ert.earth import BodyEarth, SampledEarth
 from parert.ert.meshing import default_cell_size, survey_mesh
 from parert.ert.site import Site
 from parert.ert.survey import Survey
+from parert.mesh.simplices import Handover
 from parert.parallel.errors import InputError, from_root, on_root
 
 _log = logging.getLogger(__name__)
@@ -42,13 +43,13 @@ def simulate(
         )
     # Finer than an inversion's mesh: there is one solve to pay for, and contrasts are sharp.
     cell_size = cell_size or _REFINEMENT * default_cell_size(site)
-    mesh = on_root(comm, lambda: survey_mesh(site, cell_size, earth.boxes(site.frame)))
-    resistivity = on_root(
-        comm, lambda: None if mesh is None else earth.resistivity(mesh, site.frame)
-    )
-    with discretise(comm, site, mesh, groups) as problem:
+    whole = on_root(comm, lambda: survey_mesh(site, cell_size, earth.boxes(site.frame)))
+    resistivity = on_root(comm, lambda: whole and earth.resistivity(whole, site.frame))
+    mesh, whole = Handover(whole), None
+    with discretise(comm, site, mesh.take(), groups) as problem:
         _log.info("Mesh: %d cells in %dD", problem.cells, site.frame.dimension)
-        resistance = problem.forward.predict_once(-np.log(problem.part.scatter(resistivity)))
+        resistivity = problem.part.scatter(resistivity)
+        resistance = problem.forward.predict_once(-np.log(resistivity))
     resistance *= 1 + noise * np.random.default_rng(seed).standard_normal(len(resistance))
     factors = site.geometric_factors
     columns = {"r": resistance, "k": factors, "rhoa": factors * resistance}

@@ -6,6 +6,7 @@ from petsc4py import PETSc
 
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.halo import Halo
+from parert.parallel.limits import check_local_count
 
 
 class Assembler:
@@ -21,6 +22,7 @@ class Assembler:
     """
 
     def __init__(self, rows: Ints, row_layout: Halo, columns: Ints, column_layout: Halo) -> None:
+        check_local_count(row_layout.comm, rows.size * columns.shape[1], "element matrix entries")
         self._layouts = row_layout, column_layout
         self._starts, local_columns, self._slots = _pattern(
             np.ascontiguousarray(rows, dtype=np.int64),

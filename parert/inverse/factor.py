@@ -1,13 +1,18 @@
-"""Sparse direct solves by MUMPS."""
+"""Sparse direct solves: by MUMPS, or by SciPy where PETSc has none."""
+
+import logging
 
 import numpy as np
+import scipy.sparse.linalg
 from petsc4py import PETSc
 
 from parert.inverse.sparse import SparseMatrix
 from parert.parallel.arrays import Floats
-from parert.parallel.errors import InputError, SolveError, fail_together
+from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import ProcessGrid
 from parert.parallel.options import default_options
+
+_log = logging.getLogger(__name__)
 
 _PREFIX = "direct_"
 _RESIDUAL_LIMIT = 1e-6
@@ -32,12 +37,32 @@ def checked_factor(preconditioner: PETSc.PC, name: str) -> PETSc.Mat:
 
 
 class DirectSolver:
-    """The LDL^T factors of a symmetric matrix, which it owns. Every method is collective."""
+    """The factors of a symmetric matrix, which it owns. Every method is collective."""
 
     def __init__(self, matrix: PETSc.Mat, grid: ProcessGrid, name: str) -> None:
-        if not PETSc.Sys.hasExternalPackage("mumps"):
-            raise InputError("exact solves need MUMPS, and this PETSc was built without it")
-        self._matrix, self._grid, self._name = SparseMatrix(matrix), grid, name
+        self._matrix, self._comm, self._name = SparseMatrix(matrix), grid.within, name
+        kind = _MumpsFactors if PETSc.Sys.hasExternalPackage("mumps") else _GatheredFactors
+        self._factors = kind(matrix, grid, name)
+
+    def solve(self, rows: Floats) -> Floats:
+        """Return the solution for each row of a (vectors, unknowns) array, within this group."""
+        solutions = self._factors.solve(rows)
+        source = rows.sum(axis=0)
+        error = self._matrix.times(solutions.sum(axis=0)) - source
+        squares = self._comm.allreduce(np.array([error @ error, source @ source]))
+        if not squares[0] <= _RESIDUAL_LIMIT**2 * squares[1]:
+            raise SolveError(f"the direct solve with {self._name} is not accurate")
+        return solutions
+
+    def close(self) -> None:
+        """Destroy the factors and the matrix."""
+        self._factors.close()
+        self._matrix.close()
+
+
+class _MumpsFactors:
+    def __init__(self, matrix: PETSc.Mat, grid: ProcessGrid, name: str) -> None:
+        self._comm = grid.within
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._preconditioner = PETSc.PC().create(grid.within)
         self._preconditioner.setOptionsPrefix(_PREFIX)
@@ -49,27 +74,43 @@ class DirectSolver:
             self._factor = checked_factor(self._preconditioner, name)
 
     def solve(self, rows: Floats) -> Floats:
-        """Return the solution for each row of a (vectors, unknowns) array, within this group."""
-        comm = self._grid.within
         solutions = np.zeros(rows.shape)
         sizes = ((rows.shape[1], PETSc.DECIDE), (PETSc.DECIDE, len(rows)))
         # Rows in C order are the columns of PETSc's dense matrices.
         dense = [
-            PETSc.Mat().createDense(sizes, array=array.T, comm=comm)
+            PETSc.Mat().createDense(sizes, array=array.T, comm=self._comm)
             for array in (np.array(rows), solutions)
         ]
         self._factor.matSolve(*dense)
         for matrix in dense:
             matrix.destroy()
-        source = rows.sum(axis=0)
-        error = self._matrix.times(solutions.sum(axis=0)) - source
-        if not comm.allreduce(error @ error) <= _RESIDUAL_LIMIT**2 * comm.allreduce(
-            source @ source
-        ):
-            raise SolveError(f"MUMPS did not solve with {self._name} accurately")
         return solutions
 
     def close(self) -> None:
-        """Destroy the factors and the matrix."""
         self._preconditioner.destroy()
-        self._matrix.close()
+
+
+class _GatheredFactors:
+    """SuperLU on a group's first rank. PETSc's own factors cannot pivot, as saddle points need."""
+
+    def __init__(self, matrix: PETSc.Mat, grid: ProcessGrid, name: str) -> None:
+        _log.warning("This PETSc has no MUMPS: one rank factors %s, which is slower", name)
+        self._comm = grid.within
+        starts, columns, values = matrix.getValuesCSR()
+        shape = len(starts) - 1, matrix.getSize()[1]
+        blocks = self._comm.gather(scipy.sparse.csr_matrix((values, columns, starts), shape))
+        with fail_together(grid.world):
+            if blocks:
+                self._splits = np.cumsum([block.shape[0] for block in blocks])[:-1]
+                try:
+                    self._factor = scipy.sparse.linalg.splu(scipy.sparse.vstack(blocks).tocsc())
+                except RuntimeError as error:
+                    raise SolveError(f"SuperLU could not factor {name}: {error}") from error
+
+    def solve(self, rows: Floats) -> Floats:
+        if parts := self._comm.gather(rows.T):
+            parts = np.split(self._factor.solve(np.vstack(parts)), self._splits)
+        return np.ascontiguousarray(self._comm.scatter(parts).T)
+
+    def close(self) -> None:
+        vars(self).pop("_factor", None)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from parert.ert.published import Case, published
+from parert.io.markdown import markdown_table
 
 _PHASES = {
     "h": "H",
@@ -16,7 +17,8 @@ _PHASES = {
 def comparison_table(summaries: dict[Case, dict[str, Any]]) -> str:
     """Return a row for each run, with the paper's figures in brackets."""
     heading = ["dim", "electrodes", "beta", "solver", "N", "M", "iterations"]
-    rows = [[*heading, *(f"{name} (s)" for name in _PHASES.values())]]
+    heading += [f"{name} (s)" for name in _PHASES.values()]
+    rows = []
     for case, summary in summaries.items():
         paper, steps = published(case), summary["steps"]
         ours = [step["iterations"] if step["converged"] else None for step in steps]
@@ -35,14 +37,11 @@ def comparison_table(summaries: dict[Case, dict[str, Any]]) -> str:
                 ),
             ]
         )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows]
     legend = (
         "In brackets: Blechta and Ernst. Iterations are for steps 1 / 2, seconds for step 1. "
         "† did not converge."
     )
-    return "\n".join([*lines, "", legend])
+    return f"{markdown_table(heading, rows)}\n\n{legend}"
 
 
 def _beside(ours: object, theirs: object) -> str:

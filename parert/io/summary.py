@@ -49,15 +49,19 @@ def write_summary(
 
 def read_summary(folder: Path) -> dict[str, Any]:
     """Return a run's summary."""
-    path = folder / SUMMARY
+    return read_json(folder / SUMMARY, "summary", FORMAT_VERSION)
+
+
+def read_json(path: Path, what: str, newest_version: int) -> dict[str, Any]:
+    """Return a JSON file of ours. A damaged or foreign one is bad input, as is one too new."""
     try:
-        summary: dict[str, Any] = json.loads(read_text(path))
-        version = summary["format_version"]
+        content: dict[str, Any] = json.loads(read_text(path))
+        is_newer = (version := content["format_version"]) > newest_version
     except (json.JSONDecodeError, KeyError, TypeError) as error:
-        raise InputError(f"{path}: not a summary of parert: {error}") from error
-    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: not a {what} of parert: {error}") from error
+    if is_newer:
         raise InputError(f"{path}: has format version {version}; it needs a newer parert")
-    return summary
+    return content
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:

@@ -15,10 +15,13 @@ from parert.mesh.simplices import Mesh, signed_volumes
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, on_root
 from parert.parallel.grid import ProcessGrid
+from parert.parallel.limits import check_global_count
 from parert.parallel.messages import ask_root, broadcast
 from parert.parallel.scattered import Scattered
 
 _log = logging.getLogger(__name__)
+
+_CONE_ENTRIES_PER_CELL = 13
 
 
 @dataclass(frozen=True)
@@ -159,6 +162,8 @@ def _partition(mesh: Mesh | None, comm: MPI.Intracomm) -> Ints:
     if not kind:
         parts = _bisect(sum(points[corner] for corner in cells.T), np.arange(len(cells)), comm.size)
         return np.sort(ask_root(comm, comm.rank, parts.__getitem__))
+    # Rank 0's DMPlex lists the facets of every cell and the edges of every facet.
+    check_global_count(comm.bcast(len(cells)) * _CONE_ENTRIES_PER_CELL, "mesh incidences")
     plex = PETSc.DMPlex().createFromCellList(
         dimension, cells.astype(PETSc.IntType), points, True, comm
     )

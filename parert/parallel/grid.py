@@ -79,7 +79,7 @@ def divisors(count: int) -> list[int]:
 def sum_in_place(comm: MPI.Intracomm, values: Floats) -> Floats:
     """Overwrite a contiguous array by its sum over the ranks, and return it. Collective."""
     if comm.size > 1:
-        for piece in _pieces(values):
+        for piece in message_pieces(values):
             comm.Allreduce(MPI.IN_PLACE, piece)
     return values
 
@@ -87,12 +87,13 @@ def sum_in_place(comm: MPI.Intracomm, values: Floats) -> Floats:
 def broadcast_in_place(comm: MPI.Intracomm, values: Floats, root: int = 0) -> Floats:
     """Overwrite a contiguous array by that of ``root``, and return it. Collective."""
     if comm.size > 1:
-        for piece in _pieces(values):
+        for piece in message_pieces(values):
             comm.Bcast(piece, root)
     return values
 
 
-def _pieces(values: Floats) -> list[Floats]:
+def message_pieces(values: Floats) -> list[Floats]:
+    """Return views that cut a contiguous array into messages of bounded size."""
     if not values.flags.c_contiguous:
         raise ValueError("an array that is changed in place must be contiguous")
     flat = np.ravel(values)

@@ -4,6 +4,8 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.parallel.arrays import Floats, Ints
+from parert.parallel.grid import message_pieces
+from parert.parallel.limits import check_global_count
 
 
 class Halo:
@@ -20,6 +22,7 @@ class Halo:
 
     def __init__(self, comm: MPI.Intracomm, owned: int, ghosts: Ints) -> None:
         starts = np.cumsum([0, *comm.allgather(owned)])
+        check_global_count(int(starts[-1]), "unknowns")
         bounds = np.searchsorted(ghosts, starts)
         ranks = range(comm.size)
         wanted = comm.alltoall([ghosts[bounds[r] : bounds[r + 1]] - starts[r] for r in ranks])
@@ -50,6 +53,10 @@ class Halo:
     def _exchange(
         self, outgoing: list[tuple[int, Floats]], incoming: list[tuple[int, Floats]]
     ) -> None:
-        requests = [self.comm.Irecv(buffer, rank) for rank, buffer in incoming]
-        requests += [self.comm.Isend(buffer, rank) for rank, buffer in outgoing]
+        requests = [
+            start(piece, rank)
+            for start, buffers in ((self.comm.Irecv, incoming), (self.comm.Isend, outgoing))
+            for rank, buffer in buffers
+            for piece in message_pieces(buffer)
+        ]
         MPI.Request.Waitall(requests)

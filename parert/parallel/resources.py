@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 @contextmanager
 def thread_budget(comm: MPI.Intracomm) -> Iterator[None]:
     """Keep the threads of the loaded libraries within this rank's share of cores. Collective."""
-    mine = _own_cores()
+    mine = own_cores()
     with _node(comm) as node:
         share = max(1, min(len(mine), len(set().union(*node.allgather(mine))) // node.size))
     asked = max((pool["num_threads"] for pool in threadpool_info()), default=1)
@@ -70,7 +70,8 @@ def _node(comm: MPI.Intracomm) -> Iterator[MPI.Comm]:
     node.Free()
 
 
-def _own_cores() -> set[int]:
+def own_cores() -> set[int]:
+    """Return the cores on which this process may run."""
     if hasattr(os, "sched_getaffinity"):
         return os.sched_getaffinity(0)
     return set(range(os.cpu_count() or 1))

@@ -1,0 +1,34 @@
+#!/bin/bash
+# Many surveys, one for each task of an array, each into OUT/<the name of its file>:
+#
+#     sbatch --array=1-12 jobscripts/array.sbatch OUT surveys/*.dat [-- FLAG...]
+#
+#SBATCH --job-name=parert-array
+#SBATCH --ntasks=2
+#SBATCH --requeue
+#SBATCH --open-mode=append
+#SBATCH --signal=B:USR1@600
+
+# SLURM runs a copy of this file, so ask it where the original is.
+script=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o | head -n 1)
+source "$(dirname -- "$script")/common.sh" || exit 2
+
+(($# >= 2)) || refuse "give the output folder, then the surveys"
+output=$1
+shift
+surveys=()
+declare -A named=()
+while (($#)) && [[ $1 != -- ]]; do
+    name=${1##*/}
+    [[ -z ${named[/$name]:-} ]] || refuse "$1 and ${named[/$name]} would share $output/$name"
+    named[/$name]=$1
+    surveys+=("$1")
+    shift
+done
+
+count=${#surveys[@]} task=${SLURM_ARRAY_TASK_ID:-0}
+((task >= 1 && task <= count)) || refuse "there are $count surveys: submit with --array=1-$count"
+((SLURM_ARRAY_TASK_COUNT >= count)) ||
+    echo "Warning: this array inverts only $SLURM_ARRAY_TASK_COUNT of the $count surveys"
+survey=${surveys[task - 1]}
+invert_until_done "$survey" --output="$output/${survey##*/}" "${@:2}"

@@ -1,0 +1,18 @@
+#!/bin/bash
+# A weak scaling study: on 1, 2, 4 and so on of the job's tasks, each time with the next value in
+# the place of {}. There are as many values as runs.
+#
+#     sbatch --ntasks=4 jobscripts/weak.sbatch OUT 81 169 289 -- checkerboard --dim 3 --electrodes {}
+#
+#SBATCH --job-name=parert-weak
+#SBATCH --ntasks=2
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+# SLURM runs a copy of this file, so ask it where the original is.
+script=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o | head -n 1)
+source "$(dirname -- "$script")/common.sh" || exit 2
+
+(($# >= 4)) || refuse "give the output folder, the values, --, and the command"
+mapfile -t ranks < <(doubling_ranks)
+study weak --output="$1" --ranks "${ranks[@]}" --each "${@:2}"
