@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 RANKS = 2
+DEMO = Path(__file__).parents[1] / "examples" / "hillside.ohm"
 
 
 def timed(command: list[object]) -> tuple[str, float, float]:
@@ -26,15 +27,22 @@ def timed(command: list[object]) -> tuple[str, float, float]:
     return output, seconds, usage.ru_maxrss / 1024
 
 
-def parert(*words: object) -> tuple[str, dict]:
+def parert(*words: object, ranks: int = RANKS) -> tuple[str, dict]:
     """Run a command under mpiexec. Return its log and its summary, timed from outside."""
     with tempfile.TemporaryDirectory() as folder:
-        launcher = ["mpiexec", "-n", RANKS, sys.executable, "-m", "parert"]
+        launcher = ["mpiexec", "-n", ranks, sys.executable, "-m", "parert"]
         log, seconds, _ = timed([*launcher, *words, "-o", folder])
-        summary = Path(folder, "summary.json")
-        return log, (json.loads(summary.read_text()) if summary.exists() else {}) | {
-            "seconds": seconds
-        }
+        summary = json.loads(Path(folder, "summary.json").read_text()) | {"seconds": seconds}
+    # As it goes, so that a long benchmark that is cut short has not run in vain.
+    print(log, json.dumps(summary), file=sys.stderr, flush=True)
+    return log, summary
+
+
+def warm_up() -> None:
+    """Compile the kernels, which happens once for each installation and is not timed."""
+    for solver in ("woodbury", "compressed"):
+        parert("invert", DEMO, "--solver", solver)
+    parert("checkerboard", "--dim", 2, "--electrodes", 9, "--solver", "compressed")
 
 
 def phase_seconds(summary: dict, phase: str) -> float:

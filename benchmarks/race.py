@@ -3,9 +3,10 @@
 import argparse
 import json
 import re
+import sys
 from pathlib import Path
 
-from measure import RANKS, parert, phase_seconds, planned_share, table, timed
+from measure import RANKS, parert, phase_seconds, planned_share, table, timed, warm_up
 
 # For a volume, pyGIMLi's model depth and largest cell volume.
 SURVEYS = {
@@ -14,7 +15,6 @@ SURVEYS = {
     "gimli-gallery3d.dat": (10, 2),
     "gimli-huebner2017-000.dat": (1.5, 0.005),
 }
-DEMO = Path(__file__).parents[1] / "examples" / "hillside.ohm"
 # The flat volume for SimPEG, and its cell size there: a quarter of the electrode spacing.
 SIMPEG = {"gimli-gallery3d.dat": 0.625}
 SETTINGS = ["default", "total-field", "unrefined", "simpeg"]
@@ -29,9 +29,7 @@ def main() -> None:
     parser.add_argument("--surveys", nargs="+", choices=SURVEYS, default=list(SURVEYS))
     parser.add_argument("--settings", nargs="+", choices=SETTINGS, default=SETTINGS)
     arguments = parser.parse_args()
-    # Compiling the kernels, which happens once per installation, is not timed.
-    for solver in ("woodbury", "compressed"):
-        parert("invert", DEMO, "--solver", solver)
+    warm_up()
     races, shares = [], []
     for name in arguments.surveys:
         path = arguments.data / name
@@ -63,7 +61,9 @@ def run_peer(python: str, path: Path, setting: str) -> dict:
     command = [python, Path(__file__).with_name(script), path, "--threads", RANKS, *flags]
     output, seconds, memory = timed(command)
     result = json.loads(re.findall(r'^\{"cells.*', output, re.MULTILINE)[-1])
-    return result | {"seconds": seconds, "peak_memory_mib": memory}
+    result |= {"seconds": seconds, "peak_memory_mib": memory}
+    print(path.name, setting, result, file=sys.stderr, flush=True)
+    return result
 
 
 def result_row(survey: str, program: str, run: dict, ours: dict) -> dict[str, object]:

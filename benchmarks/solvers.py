@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import RANKS, parert, phase_seconds, planned_share, table, timed
+from measure import RANKS, parert, phase_seconds, planned_share, table, timed, warm_up
 
 from parert.ert.survey import Survey
 from parert.io.unified import write_unified
@@ -34,20 +34,8 @@ def compression(electrodes: int) -> None:
     machine = sum(float(part.split()[0]) for part in output.split("rate")[1:])
     rows = []
     for beta in (1e5, 1e3):
-        runs = {
-            solver: parert(
-                "checkerboard",
-                "--dim",
-                3,
-                "--electrodes",
-                electrodes,
-                "--beta",
-                beta,
-                "--solver",
-                solver,
-            )[1]
-            for solver in ("woodbury", "compressed")
-        }
+        board = ["checkerboard", "--dim", 3, "--electrodes", electrodes, "--beta", beta]
+        runs = {name: parert(*board, "--solver", name)[1] for name in ("woodbury", "compressed")}
         for solver, run in runs.items():
             seconds, base = phase_seconds(run, "solve"), runs["woodbury"]
             # One triangle of J H, in each of the two steps.
@@ -125,6 +113,7 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path, default=Path(), help="the folder of the surveys")
     parser.add_argument("--only", nargs="+", choices=LARGEST, default=list(LARGEST))
     arguments = parser.parse_args()
+    warm_up()
     if arguments.what == "compression":
         compression(arguments.electrodes)
     elif arguments.what == "largest":

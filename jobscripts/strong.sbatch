@@ -8,9 +8,9 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
-# SLURM runs a copy of this file, so ask it where the original is.
-script=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o | head -n 1)
-source "$(dirname -- "$script")/common.sh" || exit 2
+# SLURM runs a copy of this file, so ask it how the original was submitted.
+submitted=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
+source "$(dirname -- "${submitted%%.sbatch *}")/common.sh" || exit 2
 
 (($# >= 2)) || refuse "give the output folder, then the command"
 mapfile -t ranks < <(doubling_ranks)

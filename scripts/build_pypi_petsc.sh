@@ -8,9 +8,11 @@ environment=${1:?usage: build_pypi_petsc.sh FOLDER}
 pip=("$environment/bin/python" -m pip install)
 
 unset PETSC_DIR PETSC_ARCH SLEPC_DIR
-export PETSC_CONFIGURE_OPTIONS=${PETSC_CONFIGURE_OPTIONS:---with-fc=0 --with-x=0 COPTFLAGS=-O2}
+export PETSC_CONFIGURE_OPTIONS=${PETSC_CONFIGURE_OPTIONS:---with-fc=0 --with-x=0 COPTFLAGS=-O1}
 "${PYTHON:-python3}" -m venv "$environment"
-"${pip[@]}" --upgrade pip setuptools wheel cython numpy mpi4py
+# PETSc's installation calls patchelf by name.
+PATH=$(cd "$environment/bin" && pwd):$PATH
+"${pip[@]}" --upgrade pip setuptools wheel patchelf cython numpy mpi4py
 # One by one and without isolation, or pip compiles PETSc again for each of them.
 for package in petsc petsc4py slepc slepc4py; do
     "${pip[@]}" --no-build-isolation "$package"

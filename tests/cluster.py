@@ -96,9 +96,8 @@ def one_node():
             yield slurm
             slurm("scancel", "--partition=all")
             slurm.drain()
-        except AssertionError:
+        finally:
             print(*(log.read_text() for log in folder.glob("*.log")))
-            raise
 
 
 def _configure(folder):

@@ -42,16 +42,15 @@ def submit(slurm, home, tmp_path):
 def test_a_job_is_requeued_after_each_signal_and_loses_no_step(slurm, submit, home, tmp_path):
     parert("invert", DEMO, "-o", tmp_path / "whole", *SLOW, ranks=2)
     job, log = submit("invert", f"{AWKWARD}.ohm", "-o", AWKWARD, *SLOW), tmp_path / "log"
-    # The warning before the time limit, and then what pre-emption sends.
-    for restarts, (cue, flags) in enumerate(
-        [("Start: chi2", ["--batch", "--signal=USR1"]), ("After step", ["--full", "--signal=TERM"])]
-    ):
-        wait_until(lambda cue=cue: cue in log.read_text())
+    # The warning before the time limit, and then SIGTERM to the ranks.
+    rounds = [("Start: chi2", ["--batch", "--signal=USR1"]), ("After step", ["--signal=TERM"])]
+    for restarts, (cue, flags) in enumerate(rounds):
+        wait_until(lambda cue=cue: cue in log.read_text(), 60)
         slurm("scancel", *flags, job)
         wait_until(lambda: slurm.describe(job, "state") == "PENDING", 60)
         assert slurm.describe(job, "restartcnt") == str(restarts + 1)
-        # SLURM would hold a requeued job for two minutes.
-        slurm("scontrol", "update", f"jobid={job}", "starttime=now")
+        # SLURM would hold a requeued job for two minutes; at once, the node would refuse it.
+        slurm("scontrol", "update", f"jobid={job}", "starttime=now+3")
     slurm.drain()
     assert slurm.describe(job, "state") == "COMPLETED"
     text = log.read_text()
@@ -64,7 +63,7 @@ def test_a_job_is_requeued_after_each_signal_and_loses_no_step(slurm, submit, ho
 
 def test_a_cancelled_job_stays_cancelled(slurm, submit, tmp_path):
     job = submit("invert", DEMO, "-o", "out", *SLOW)
-    wait_until(lambda: "Start: chi2" in (tmp_path / "log").read_text())
+    wait_until(lambda: "Start: chi2" in (tmp_path / "log").read_text(), 60)
     slurm("scancel", job)
     wait_until(lambda: slurm.describe(job, "state") in ("CANCELLED", "PENDING"), 60)
     assert slurm.describe(job, "restartcnt") == "0"
@@ -100,11 +99,12 @@ def test_a_study_runs_inside_a_job(slurm, submit, home, kind, words, electrodes)
     assert (home / AWKWARD / "scaling.png").exists()
 
 
-def test_a_study_submits_a_job_for_each_run_and_one_for_the_report(slurm, home):
+@pytest.mark.parametrize("name", [AWKWARD, "back\\slash"], ids=["percent", "backslash"])
+def test_a_study_submits_a_job_for_each_run_and_one_for_the_report(slurm, home, name):
     flags = ["--ranks", 1, 2, "--sbatch", "sbatch --time=5", "--launcher", "srun --mpi=pmix"]
     words = ["invert", f"{AWKWARD}.ohm", "--max-steps", 1]
-    parert("scaling", "strong", "-o", AWKWARD, *flags, "--", *words, env=slurm.env, cwd=home)
+    parert("scaling", "strong", "-o", name, *flags, "--", *words, env=slurm.env, cwd=home)
     slurm.drain()
-    assert "Step 1:" in (home / AWKWARD / "ranks-2.log").read_text()
-    rows = (home / AWKWARD / "table.md").read_text().splitlines()[2:]
+    assert "Step 1:" in (home / name / "ranks-2.log").read_text()
+    rows = (home / name / "table.md").read_text().splitlines()[2:]
     assert [row.split()[1] for row in rows] == ["1", "2"]

@@ -75,7 +75,7 @@ def test_counts_past_32_bits_are_refused_on_every_rank():
         Halo(WORLD, LARGEST_INDEX // WORLD.size + 1, np.empty(0, int))
     layout = Halo(WORLD, 1, np.empty(0, int))
     dofs = np.broadcast_to(0, (22_000_000 if WORLD.rank == 0 else 1, 10))
-    with pytest.raises(InputError, match="more ranks to a group"):
+    with pytest.raises(InputError, match="on one rank are more than"):
         Assembler(dofs, layout, dofs, layout)
 
 

@@ -17,15 +17,18 @@ def run_logged(command: list[str], log: Path) -> int:
 
 def submit(sbatch: list[str], command: list[str], log: Path) -> str:
     """Submit a command as a job that runs in this folder, and return the job's number."""
-    script = f"#!/bin/sh\ncd {shlex.quote(str(Path.cwd()))} && exec {shlex.join(command)}\n"
-    # SLURM reads % and \ in --output as a pattern, so the folder goes by --chdir.
-    flags = ["--parsable", "--job-name=parert-scaling", f"--chdir={log.parent.resolve()}"]
-    answer = _run(
-        [sbatch[0], *flags, f"--output={log.name}", *sbatch[1:]], input=script, capture_output=True
-    )
+    script = f"#!/bin/sh\nexec {shlex.join(command)}\n"
+    flags = ["--parsable", "--job-name=parert-scaling", f"--output={_literally(log.resolve())}"]
+    answer = _run([sbatch[0], *flags, *sbatch[1:]], input=script, capture_output=True)
     if answer.returncode:
         raise InputError(f"{sbatch[0]} refused the job: {answer.stderr.strip()}")
     return answer.stdout.strip().partition(";")[0]
+
+
+def _literally(path: Path) -> str:
+    """Escape a path for SLURM, where % starts a pattern unless there is a backslash."""
+    text = str(path)
+    return text.replace("\\", "\\\\") if "\\" in text else text.replace("%", "%%")
 
 
 def _run(command: list[str], **keywords: Any) -> "subprocess.CompletedProcess[str]":

@@ -44,7 +44,7 @@ def simulate(
     # Finer than an inversion's mesh: there is one solve to pay for, and contrasts are sharp.
     cell_size = cell_size or _REFINEMENT * default_cell_size(site)
     whole = on_root(comm, lambda: survey_mesh(site, cell_size, earth.boxes(site.frame)))
-    resistivity = on_root(comm, lambda: whole and earth.resistivity(whole, site.frame))
+    resistivity = on_root(comm, lambda: earth.resistivity(whole, site.frame) if whole else None)
     mesh, whole = Handover(whole), None
     with discretise(comm, site, mesh.take(), groups) as problem:
         _log.info("Mesh: %d cells in %dD", problem.cells, site.frame.dimension)

@@ -110,7 +110,7 @@ class _GatheredFactors:
     def solve(self, rows: Floats) -> Floats:
         if parts := self._comm.gather(rows.T):
             parts = np.split(self._factor.solve(np.vstack(parts)), self._splits)
-        return np.ascontiguousarray(self._comm.scatter(parts).T)
+        return np.ascontiguousarray(self._comm.scatter(parts or []).T)
 
     def close(self) -> None:
         vars(self).pop("_factor", None)

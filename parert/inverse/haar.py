@@ -45,8 +45,8 @@ class HaarBasis:
         ends = np.array([tile.start, tile.stop])
         # A tree has one merge fewer than leaves.
         some = slice(*ends - np.searchsorted(self.roots, ends))
-        first, second, part = (array[some] for array in self._merges)
-        return first - tile.start, second - tile.start, part
+        first, second, part = self._merges
+        return first[some] - tile.start, second[some] - tile.start, part[some]
 
     def charges(self, coefficients: Floats) -> Floats:
         """Return the rows of J, as columns, that have these coefficients; they are used up."""

@@ -9,6 +9,7 @@ from parert.inverse.regulariser import Regulariser
 from parert.parallel.arrays import Floats, chunks
 from parert.parallel.errors import fail_together
 from parert.parallel.grid import broadcast_in_place, sum_in_place
+from parert.parallel.limits import check_local_count
 from parert.parallel.simd import LANES
 
 # Unlike those of details, the errors of whole trees' charges all pull the same way.
@@ -34,6 +35,8 @@ class Thinned(Jacobian):
         self._basis = basis
         limits = negligible**0.5 / norms
         limits[basis.roots] /= _ROOT_WEIGHT
+        widest = max((tile.stop - tile.start for tile in basis.tiles), default=0)
+        check_local_count(self.grid.world, widest * self.count // self.grid.groups, "entries of J")
         self._tiles: list[tuple[slice, Csr]] = []
         with fail_together(self.grid.world):
             for index, tile in enumerate(basis.tiles):

@@ -70,7 +70,7 @@ def figures(summaries: list[dict[str, Any]]) -> list[Figures]:
         speed_up = _rate(run) / _rate(first)
         runs.append(
             Figures(
-                *(run[key] for key in ("ranks", "cells", "measurements", "seconds")),
+                **{key: run[key] for key in ("ranks", "cells", "measurements", "seconds")},
                 speed_up=speed_up,
                 efficiency=speed_up * first["ranks"] / run["ranks"],
                 iterations=[step["iterations"] for step in run["steps"]],

@@ -99,10 +99,10 @@ def distribute(mesh: Mesh | None, grid: ProcessGrid) -> MeshPart:
         boundary = np.take_along_axis(mesh.boundary[cells], order, axis=1)
         return vertices, mesh.points[vertices], boundary, np.argsort(order, axis=1).astype(np.int8)
 
-    arrays = broadcast(
+    vertices, corners, boundary, listed = broadcast(
         grid.across, ask_root(grid.within, numbers, describe) if first_group else None
     )
-    return MeshPart(grid, numbers, *arrays, first_group)
+    return MeshPart(grid, numbers, vertices, corners, boundary, listed, first_group)
 
 
 def distribute_mesh(points: Floats | None, cells: Ints | None, grid: ProcessGrid) -> MeshPart:
@@ -160,7 +160,7 @@ def _partition(mesh: Mesh | None, comm: MPI.Intracomm) -> Ints:
         return np.arange(len(cells))
     kind = PETSc.Options().getString("petscpartitioner_type", "") or _graph_partitioner(comm.size)
     if not kind:
-        parts = _bisect(sum(points[corner] for corner in cells.T), np.arange(len(cells)), comm.size)
+        parts = _bisect(points[cells].mean(axis=1), np.arange(len(cells)), comm.size)
         return np.sort(ask_root(comm, comm.rank, parts.__getitem__))
     # Rank 0's DMPlex lists the facets of every cell and the edges of every facet.
     check_global_count(comm.bcast(len(cells)) * _CONE_ENTRIES_PER_CELL, "mesh incidences")

@@ -25,5 +25,5 @@ def check_local_count(comm: MPI.Intracomm, count: int, what: str) -> None:
     if (most := comm.allreduce(count, MPI.MAX)) > LARGEST_LOCAL_COUNT:
         raise InputError(
             f"{most} {what} on one rank are more than it can number ({LARGEST_LOCAL_COUNT}); "
-            "use more ranks to a group, or larger cells"
+            "use more ranks"
         )

@@ -125,7 +125,7 @@ class _View:
 
         def surface(count: int) -> Floats:
             trace = np.tile(through, (count, 1))
-            trace[:, along] = np.linspace(*self.window[:, along], count)
+            trace[:, along] = np.linspace(self.window[0, along], self.window[1, along], count)
             return self.site.topography(trace) + shift[1]
 
         heights = surface(400)

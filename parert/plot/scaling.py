@@ -12,10 +12,10 @@ def scaling_figure(runs: list[Figures], title: str) -> Figure:
     figure = Figure(figsize=(12, 7), layout="constrained")
     panels = figure.subplots(2, 3).ravel()
     ranks = np.array([run.ranks for run in runs])
-    series = {
+    series: dict[str, list[float]] = {
         "Speed-up": [run.speed_up for run in runs],
         "Efficiency (%)": [100 * run.efficiency for run in runs],
-        "MINRES iterations per step": [np.mean(run.iterations or 0) for run in runs],
+        "MINRES iterations per step": [float(np.mean(run.iterations or [0])) for run in runs],
         "Peak memory of the largest rank (MiB)": [run.memory_per_rank for run in runs],
         "Whole run (s)": [run.seconds for run in runs],
     }

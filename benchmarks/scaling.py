@@ -1,0 +1,50 @@
+"""Measure the speed-up on two ranks, and what more ranks than cores do to iterations and memory."""
+
+import argparse
+from pathlib import Path
+from statistics import median
+
+from measure import parert, phase_seconds, table, warm_up
+
+BOARD = ["checkerboard", "--dim", 3, "--electrodes", 169]
+SURVEY = "gimli-huebner2017-000.dat"
+# Its memory is that of Python and the libraries.
+TINY = ["checkerboard", "--dim", 2, "--electrodes", 9]
+
+
+def study(words: list[object], counts: list[int]) -> list[dict[str, object]]:
+    """Run a command on each number of ranks, and compare with the first."""
+    runs = {ranks: parert(*words, ranks=ranks)[1] for ranks in counts}
+    first = runs[counts[0]]
+    base = min(parert(*TINY)[1]["peak_memory_mib_by_rank"])
+    return [
+        {
+            "ranks": ranks,
+            "groups": run["settings"]["groups"],
+            "seconds": f"{run['seconds']:.1f}",
+            "speed-up": f"{first['seconds'] / run['seconds']:.2f}",
+            "of the steps alone": f"{step_seconds(first) / step_seconds(run):.2f}",
+            "iterations": ", ".join(str(step["iterations"]) for step in run["steps"]),
+            "arrays, median rank (MiB)": f"{median(run['peak_memory_mib_by_rank']) - base:.0f}",
+            "arrays, largest rank": f"{max(run['peak_memory_mib_by_rank']) - base:.0f}",
+        }
+        for ranks, run in runs.items()
+    ]
+
+
+def step_seconds(summary: dict) -> float:
+    """Return the time of the Gauss-Newton steps: all but start-up, meshing and output."""
+    return sum(phase_seconds(summary, phase) for phase in ("forward", "jacobian", "solve"))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of the surveys")
+    parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2, 4, 8, 16])
+    parser.add_argument("--only", choices=["survey", "checkerboard"])
+    arguments = parser.parse_args()
+    warm_up()
+    work = {"survey": ["invert", arguments.data / SURVEY], "checkerboard": BOARD}
+    for name in [arguments.only] if arguments.only else work:
+        # One group, so that it is the mesh that is divided.
+        print(name, table(study([*work[name], "--groups", 1], arguments.ranks)), sep="\n\n")
