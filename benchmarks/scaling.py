@@ -6,7 +6,8 @@ from statistics import median
 
 from measure import parert, phase_seconds, table, warm_up
 
-BOARD = ["checkerboard", "--dim", 3, "--electrodes", 169]
+BOARD = ["checkerboard", "--dim", 3, "--electrodes", 169, "--solver"]
+SOLVERS = ["compressed", "woodbury"]
 SURVEY = "gimli-huebner2017-000.dat"
 # Its memory is that of Python and the libraries.
 TINY = ["checkerboard", "--dim", 2, "--electrodes", 9]
@@ -41,10 +42,16 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of the surveys")
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2, 4, 8, 16])
-    parser.add_argument("--only", choices=["survey", "checkerboard"])
+    parser.add_argument(
+        "--only",
+        nargs="+",
+        choices=["survey", *SOLVERS],
+        help="the survey, or the checkerboard with one of these solvers (default: all)",
+    )
     arguments = parser.parse_args()
     warm_up()
-    work = {"survey": ["invert", arguments.data / SURVEY], "checkerboard": BOARD}
-    for name in [arguments.only] if arguments.only else work:
+    work = {"survey": ["invert", arguments.data / SURVEY]}
+    work |= {solver: [*BOARD, solver] for solver in SOLVERS}
+    for name in arguments.only or work:
         # One group, so that it is the mesh that is divided.
         print(name, table(study([*work[name], "--groups", 1], arguments.ranks)), sep="\n\n")

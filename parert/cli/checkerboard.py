@@ -2,6 +2,8 @@
 
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from mpi4py import MPI
@@ -9,6 +11,7 @@ from mpi4py import MPI
 from parert.cli.outputs import check_outputs, holding, write_outputs
 from parert.cli.progress import step_progress
 from parert.ert.checkerboard import PAPER_BETA, Checkerboard, paper_settings
+from parert.mesh.simplices import Handover
 from parert.parallel.arrays import Floats
 from parert.plot.recovered import Recovered
 
@@ -22,14 +25,20 @@ def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
     arguments.beta = arguments.beta or PAPER_BETA[arguments.dim]
     with holding(comm, arguments.output):
         check_outputs(comm, arguments.output, arguments.overwrite)
-        run_experiment(arguments, comm, board, lambda: board.simulate(comm, arguments.groups))
+        fine, coarse = board.both_meshes(comm, partial(import_module, "parert.plot.checkerboard"))
+        data = partial(board.simulate, comm, arguments.groups, fine)
+        run_experiment(arguments, comm, board, data, coarse)
 
 
 def run_experiment(
-    arguments: Namespace, comm: MPI.Intracomm, board: Checkerboard, data: Callable[[], Floats]
+    arguments: Namespace,
+    comm: MPI.Intracomm,
+    board: Checkerboard,
+    data: Callable[[], Floats],
+    mesh: Handover | None = None,
 ) -> None:
     """Invert what ``data`` gives once the job is known to fit, and write the results."""
-    planned = board.plan(comm, arguments.solver, arguments.groups, arguments.memory)
+    planned = board.plan(comm, arguments.solver, arguments.groups, arguments.memory, mesh)
     resistances, settings = data(), paper_settings(arguments.beta)
     with step_progress(comm, settings.max_steps, None) as on_step:
         inversion = board.invert(comm, planned, resistances, settings, on_step)

@@ -25,7 +25,8 @@ from parert.inverse.schedule import Step
 from parert.mesh.half_ball import half_ball_mesh
 from parert.mesh.simplices import Handover, Mesh
 from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import InputError, on_root
+from parert.parallel.errors import InputError, fail_together, on_root
+from parert.parallel.messages import pass_to_root
 from parert.parallel.resources import memory_per_rank
 
 _log = logging.getLogger(__name__)
@@ -109,19 +110,42 @@ class Checkerboard:
         scale = 1.0 if self.dimension == 2 else 0.5
         return half_ball_mesh(self.dimension, 2, side=self.side, anomalies=1, scale=scale)
 
-    def simulate(self, comm: MPI.Intracomm, groups: int | None = None) -> Floats:
+    def both_meshes(
+        self, comm: MPI.Intracomm, meanwhile: Callable[[], object]
+    ) -> tuple[Handover, Handover]:
+        """Return the data's mesh and the inversion's, on rank 0. Collective.
+
+        Gmsh is serial, so the last rank builds the smaller one, and then calls ``meanwhile``.
+        """
+        fine = coarse = None
+        with fail_together(comm):
+            if comm.rank == 0:
+                fine = self.data_mesh()
+            if comm.rank == comm.size - 1:
+                coarse = self.inversion_mesh()
+                meanwhile()
+        return Handover(fine), Handover(pass_to_root(comm, coarse, comm.size - 1))
+
+    def simulate(
+        self, comm: MPI.Intracomm, groups: int | None = None, mesh: Handover | None = None
+    ) -> Floats:
         """Return the resistances of the true model, without noise. Collective."""
         _log.info("Computing the data of the %dD checkerboard", self.dimension)
-        mesh = Handover(on_root(comm, self.data_mesh))
+        mesh = mesh or Handover(on_root(comm, self.data_mesh))
         with discretise(comm, self.site, mesh.take(), groups, GroundedSources) as problem:
             resistivity = self.true_resistivity(problem.part.corners.mean(axis=1))
             return problem.forward.predict_once(-np.log(resistivity))
 
     def plan(
-        self, comm: MPI.Intracomm, solver: str, groups: int | None, memory: float | None = None
+        self,
+        comm: MPI.Intracomm,
+        solver: str,
+        groups: int | None,
+        memory: float | None = None,
+        built: Handover | None = None,
     ) -> tuple[Handover, Plan]:
         """Return the inversion's mesh, on rank 0, and a plan that fits. Collective."""
-        mesh = on_root(comm, self.inversion_mesh)
+        mesh = built.take() if built else on_root(comm, self.inversion_mesh)
         counts = comm.bcast(mesh and len(mesh.cells)), self.electrodes, len(self.survey.readings)
         sizes = Sizes(self.dimension, 1, 1, *counts, comm.size)
         plan = choose_plan(sizes, solver, groups, memory_per_rank(comm, memory))

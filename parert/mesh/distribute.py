@@ -11,7 +11,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from parert.mesh.simplices import Mesh, signed_volumes
+from parert.mesh.simplices import Mesh, centroids, signed_volumes
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, on_root
 from parert.parallel.grid import ProcessGrid
@@ -160,7 +160,7 @@ def _partition(mesh: Mesh | None, comm: MPI.Intracomm) -> Ints:
         return np.arange(len(cells))
     kind = PETSc.Options().getString("petscpartitioner_type", "") or _graph_partitioner(comm.size)
     if not kind:
-        parts = _bisect(points[cells].mean(axis=1), np.arange(len(cells)), comm.size)
+        parts = _bisect(centroids(points, cells), np.arange(len(cells)), comm.size)
         return np.sort(ask_root(comm, comm.rank, parts.__getitem__))
     # Rank 0's DMPlex lists the facets of every cell and the edges of every facet.
     check_global_count(comm.bcast(len(cells)) * _CONE_ENTRIES_PER_CELL, "mesh incidences")

@@ -47,7 +47,7 @@ class Mesh:
 
     def centroids(self) -> Floats:
         """Return the centre of each cell."""
-        return self.points[self.cells].mean(axis=1)
+        return centroids(self.points, self.cells)
 
     def nearest_vertices(self, positions: Floats) -> Ints:
         """Return the vertex that is nearest to each position."""
@@ -64,6 +64,14 @@ class Handover:
         """Return the mesh, once."""
         mesh, self._mesh = self._mesh, None
         return mesh
+
+
+def centroids(points: Floats, cells: Ints) -> Floats:
+    """Return the centre of each cell, without an array of all their corners."""
+    total = points.take(cells[:, 0], axis=0)
+    for corner in cells.T[1:]:
+        total += points.take(corner, axis=0)
+    return total / cells.shape[1]
 
 
 def facet_corners(dimension: int) -> Ints:
@@ -89,10 +97,12 @@ def barycentric_gradients(corners: Floats) -> Floats:
 
 def in_local_order(points: Floats, cells: Ints, regions: Ints) -> tuple[Floats, Ints, Ints]:
     """Renumber so that neighbours are close in memory, and leave out unused points."""
-    order = cKDTree(points[cells].mean(axis=1)).indices
+    order = cKDTree(centroids(points, cells)).indices
     cells = cells[order]
-    used, first_use = np.unique(cells, return_index=True)
-    kept = used[np.argsort(first_use)]
+    # Of several assignments to one place the last holds, so they run backwards.
+    first_use = np.full(len(points), -1)
+    first_use[cells.ravel()[::-1]] = np.arange(cells.size)[::-1]
+    kept = cells.ravel()[np.sort(first_use[first_use >= 0])]
     renumbered = np.empty(len(points), dtype=np.int64)
     renumbered[kept] = np.arange(len(kept))
     return points[kept], renumbered[cells], regions[order]

@@ -15,6 +15,15 @@ def broadcast(comm: MPI.Intracomm, value: Any) -> Any:
     return value if comm.size == 1 else pkl5.Intracomm(comm).bcast(value)
 
 
+def pass_to_root(comm: MPI.Intracomm, value: Any, source: int) -> Any:
+    """Return the source's value on rank 0, and None on the others. Collective."""
+    if comm.rank == 0:
+        return pkl5.Intracomm(comm).recv(source=source) if source else value
+    if comm.rank == source:
+        pkl5.Intracomm(comm).send(value, 0)
+    return None
+
+
 def ask_root(
     comm: MPI.Intracomm, question: Question, answer: Callable[[Question], Answer]
 ) -> Answer:
