@@ -13,16 +13,20 @@ SURVEY = "gimli-huebner2017-000.dat"
 TINY = ["checkerboard", "--dim", 2, "--electrodes", 9]
 
 
-def study(words: list[object], counts: list[int]) -> list[dict[str, object]]:
-    """Run a command on each number of ranks, and compare with the first."""
-    runs = {ranks: parert(*words, ranks=ranks)[1] for ranks in counts}
+def study(words: list[object], counts: list[int], repeats: int) -> list[dict[str, object]]:
+    """Run a command on each number of ranks in turn, and compare with the first.
+
+    Of repeated runs the fastest counts: other work on a shared machine can only add time.
+    """
+    rounds = [{ranks: parert(*words, ranks=ranks)[1] for ranks in counts} for _ in range(repeats)]
+    runs = {n: min((one[n] for one in rounds), key=lambda run: run["seconds"]) for n in counts}
     first = runs[counts[0]]
     base = min(parert(*TINY)[1]["peak_memory_mib_by_rank"])
     return [
         {
             "ranks": ranks,
             "groups": run["settings"]["groups"],
-            "seconds": f"{run['seconds']:.1f}",
+            "seconds": ", ".join(f"{one[ranks]['seconds']:.1f}" for one in rounds),
             "speed-up": f"{first['seconds'] / run['seconds']:.2f}",
             "of the steps alone": f"{step_seconds(first) / step_seconds(run):.2f}",
             "iterations": ", ".join(str(step["iterations"]) for step in run["steps"]),
@@ -48,10 +52,12 @@ if __name__ == "__main__":
         choices=["survey", *SOLVERS],
         help="the survey, or the checkerboard with one of these solvers (default: all)",
     )
+    parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
     warm_up()
     work = {"survey": ["invert", arguments.data / SURVEY]}
     work |= {solver: [*BOARD, solver] for solver in SOLVERS}
     for name in arguments.only or work:
         # One group, so that it is the mesh that is divided.
-        print(name, table(study([*work[name], "--groups", 1], arguments.ranks)), sep="\n\n")
+        rows = study([*work[name], "--groups", 1], arguments.ranks, arguments.repeats)
+        print(name, table(rows), sep="\n\n", flush=True)
