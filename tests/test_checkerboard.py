@@ -62,6 +62,18 @@ def test_larger_3d_meshes_have_no_flatter_cells(side):
     assert (np.abs(signed_volumes(corners)) * 72**0.5 / edges**3).min() > 0.27
 
 
+@pytest.mark.mpi
+def test_incompressible_rows_are_all_kept_if_they_fit_without_a_basis():
+    board, settings = Checkerboard(2, 257), paper_settings(0.1)
+    count = len(board.survey.readings)
+    mesh, plan = board.plan(WORLD, "compressed", None)
+    plan = replace(plan, available=sum(plan.parts(0).values()) + 9 * count**2)
+    assert plan.applied_to(settings).most_rows < count
+    steps = board.invert(WORLD, (mesh, plan), data(257), settings).solution.steps
+    assert [step.rows for step in steps] == [count, count]
+    assert max(step.iterations for step in steps) < 40
+
+
 def test_the_3d_anomalies_are_the_papers_boxes():
     inside = [[-30, -30, -7], [10, 10, -6]]
     outside = [[-10, -30, -7], [30, 10, -7], [10, -10, -7], [10, 10, -4], [10, 10, -11]]

@@ -39,6 +39,23 @@ def test_tight_memory_limits_the_compressed_rows():
     assert sum(tight.parts(rows).values()) <= tight.available
 
 
+def test_the_identity_may_fit_where_as_many_compressed_rows_do_not():
+    line = Sizes(2, 1, 1, cells=178_000, electrodes=4_097, measurements=24_526, ranks=2)
+    roomy, tight = (
+        choose_plan(line, "auto", None, gib * GIB).applied_to(Settings()) for gib in (11, 6)
+    )
+    assert roomy.most_rows < line.measurements
+    assert roomy.identity_fits
+    assert not tight.identity_fits
+
+
+def test_a_checkerboard_is_refused_if_its_data_cannot_be_computed():
+    board = Sizes(3, 1, 1, cells=877_000, electrodes=625, measurements=4_700, ranks=2)
+    assert choose_plan(board, "auto", None, 2.2 * GIB)
+    with pytest.raises(TooLargeError):
+        choose_plan(replace(board, synthetic=True), "auto", None, 2.2 * GIB)
+
+
 def test_the_cures_in_a_refusal_work():
     with pytest.raises(TooLargeError, match="--solver auto") as refusal:
         choose_plan(LARGE, "woodbury", None, 4 * GIB)

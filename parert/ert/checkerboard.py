@@ -147,7 +147,7 @@ class Checkerboard:
         """Return the inversion's mesh, on rank 0, and a plan that fits. Collective."""
         mesh = built.take() if built else on_root(comm, self.inversion_mesh)
         counts = comm.bcast(mesh and len(mesh.cells)), self.electrodes, len(self.survey.readings)
-        sizes = Sizes(self.dimension, 1, 1, *counts, comm.size)
+        sizes = Sizes(self.dimension, 1, 1, *counts, comm.size, synthetic=True)
         plan = choose_plan(sizes, solver, groups, memory_per_rank(comm, memory))
         _log.info("Mesh: %d cells. Plan: %s", sizes.cells, plan)
         return Handover(mesh), plan

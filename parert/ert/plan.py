@@ -22,7 +22,10 @@ _UNKNOWNS_PER_CELL = {(2, 1): 0.52, (2, 2): 2.05, (3, 1): 0.18, (3, 2): 1.58}
 _BYTES_PER_CELL = {(2, 1): 1500, (2, 2): 3000, (3, 1): 2000, (3, 2): 4000}
 # Compressed rows that a field survey needs, per electrode.
 _ROWS_PER_ELECTRODE = 3
+# Entries of a thinned row of J.
 _THINNED_ROW = 5000
+# By dimension, the bytes that computing a checkerboard's data takes per cell of its inversion.
+_SYNTHETIC_BYTES_PER_CELL = {2: 3000, 3: 5500}
 
 
 class TooLargeError(InputError):
@@ -31,7 +34,10 @@ class TooLargeError(InputError):
 
 @dataclass(frozen=True)
 class Sizes:
-    """What decides the memory of an inversion; ``equations`` counts the wavenumbers."""
+    """What decides the memory of an inversion.
+
+    ``equations`` counts the wavenumbers. ``synthetic`` data are first computed on a finer mesh.
+    """
 
     dimension: int
     order: int
@@ -40,6 +46,7 @@ class Sizes:
     electrodes: int
     measurements: int
     ranks: int
+    synthetic: bool = False
 
 
 @dataclass(frozen=True)
@@ -94,12 +101,17 @@ class Plan:
     @property
     def memory(self) -> float:
         """The expected peak on a rank, in bytes."""
-        return sum(self.parts().values())
+        return self._peak(self.expected_rows)
 
     @property
     def least_memory(self) -> float:
         """The same with a third of the compressed rows, below which MINRES crawls."""
-        return sum(self.parts(self.expected_rows // 3).values())
+        return self._peak(self.expected_rows // 3)
+
+    def _peak(self, rows: int) -> float:
+        job = self.sizes
+        data = _SYNTHETIC_BYTES_PER_CELL[job.dimension] * job.cells * self.groups / job.ranks
+        return max(sum(self.parts(rows).values()), _BASE + data if job.synthetic else 0)
 
     @property
     def choices(self) -> dict[str, object]:
@@ -112,7 +124,11 @@ class Plan:
         affordable = range(count, 1, -math.ceil(count / 500))
         most = next((r for r in affordable if sum(self.parts(r).values()) <= self.available), 1)
         return replace(
-            settings, solver=self.solver, store_jacobian=self.store_jacobian, most_rows=most
+            settings,
+            solver=self.solver,
+            store_jacobian=self.store_jacobian,
+            most_rows=most,
+            identity_fits=sum(self.parts(0).values()) + 8 * count**2 <= self.available,
         )
 
     def __str__(self) -> str:

@@ -47,6 +47,7 @@ class Compression:
 
     Attributes:
         most_rows: The r for which there is memory.
+        identity_fits: Whether there is memory for r = M without V, whatever that limit.
         thinned: The J that the rows are made of, if it could be thinned.
         rows: B; None if V is the identity, or if there are no rows yet.
         capacitance: That of B.
@@ -55,6 +56,7 @@ class Compression:
     """
 
     most_rows: int | None = None
+    identity_fits: bool = False
     thinned: Thinned | None = None
     rows: CombinedRows | None = None
     capacitance: Capacitance | None = None
@@ -166,7 +168,7 @@ class Compressed(SchurBlock):
     def _is_incompressible(self, beta: float) -> bool:
         state, count = self._state, self._jacobian.count
         tried = state.count >= max(_TRIAL_PART * count, 8 * LANES)
-        affordable = (state.most_rows or count) >= count
+        affordable = state.identity_fits or (state.most_rows or count) >= count
         return tried and affordable and state.missed > _INCOMPRESSIBLE * beta
 
     def _expected_beta(self) -> float:

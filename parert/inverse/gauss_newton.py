@@ -56,7 +56,8 @@ class Settings:
         store_jacobian: Turn a Jacobian that is given as an action into dense rows, which
             ``woodbury`` and ``direct`` always do.
         most_rows: The most rows that ``compressed`` may keep.
-        iteration: How MINRES runs; not part of the public interface.
+        identity_fits: Whether it may keep all M even so, as they need no V; not public.
+        iteration: How MINRES runs; not public either.
     """
 
     beta: float | None = None
@@ -67,6 +68,7 @@ class Settings:
     line_search: bool = True
     store_jacobian: bool = False
     most_rows: int | None = None
+    identity_fits: bool = False
     iteration: Iteration = field(default_factory=Iteration)
 
     def __post_init__(self) -> None:
@@ -179,7 +181,7 @@ class _Search:
         self._forward, self._misfit, self._regulariser = forward, misfit, regulariser
         self._settings = settings
         self._grid = regulariser.grid
-        self._compression = Compression(settings.most_rows)
+        self._compression = Compression(settings.most_rows, settings.identity_fits)
         self._watch = Stopwatch(before_phase)
 
     def evaluate(self, model: Floats) -> _Point:
