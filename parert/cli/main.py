@@ -1,5 +1,6 @@
 """The entry point: threads, MPI, PETSc, then one command."""
 
+import gc
 import importlib
 import os
 import sys
@@ -45,6 +46,8 @@ def main() -> int:
             command.run(arguments, comm)
     except (Exception, KeyboardInterrupt) as error:
         return watchdog.end_job(error)
+    # Python's last collections, over all of numba and Matplotlib, take a tenth of a short run.
+    gc.freeze()
     return 0
 
 
