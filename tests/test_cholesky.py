@@ -36,7 +36,8 @@ def own_numbers(layout, rows):
 @pytest.mark.parametrize(
     "shape", [(2, 1, 1), (2, 14, 2), (2, 30, 1), (3, 5, 2), (3, 9, 1)], ids=str
 )
-def test_solutions_equal_dense_ones(grid, shape):
+def test_solutions_equal_dense_ones(grid, shape, monkeypatch):
+    monkeypatch.setattr("parert.fem.interface._PANEL_WIDTH", 13)
     solver, layout, values, dense = helmholtz(grid, *shape)
     rows = np.random.default_rng(0).integers(0, layout.total, 37)
     expected = np.linalg.inv(dense)[:, rows][layout.global_rows]

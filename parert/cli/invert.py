@@ -1,6 +1,5 @@
 """``parert invert``."""
 
-import importlib
 import logging
 from argparse import Namespace
 from contextlib import nullcontext
@@ -75,7 +74,9 @@ def _prepare(
     def load_matplotlib() -> None:
         # It is large, so only the rank that will draw loads it, while that has nothing to do.
         if comm.rank == comm.size - 1 and not arguments.dry_run:
-            importlib.import_module("parert.plot.model")
+            from parert.plot.model import load_fonts
+
+            load_fonts()
 
     mesh = arguments.output / CHECKPOINT if earlier else arguments.mesh
     choices = ("solver", "error", "cell_size", "groups", "memory")

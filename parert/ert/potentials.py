@@ -20,8 +20,8 @@ _log = logging.getLogger(__name__)
 
 _PREFIX = "forward_"
 _RESIDUAL_LIMIT = 1e-6
-# Every rank factors the interface between the ranks, densely. Beyond this many unknowns on it,
-# and beyond this many ranks to a group, a solver that divides it is the better one.
+# The interface between the ranks is factored densely. Beyond this many unknowns on it, and
+# beyond this many ranks to a group, a solver that uses its sparsity is the better one.
 _LARGEST_INTERFACE, _FEW_RANKS = 5000, 2
 
 

@@ -1,7 +1,7 @@
 """A sparse Cholesky solver for many point sources, on the matrices of the ranks' own cells.
 
 Each rank eliminates the unknowns that only it has, front by front with dense BLAS. What is left
-couples the interface between the ranks, and every rank factors it. Solutions come out as the
+couples the interface between the ranks, and they factor it together. Solutions come out as the
 sensitivities want them, a row for each unknown. PETSc spends three times as long on bringing
 MUMPS's solutions to their ranks as MUMPS does on finding them.
 """
@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from parert.fem.fronts import Fronts
+from parert.fem.interface import InterfaceFactor
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import SolveError, fail_together
-from parert.parallel.grid import sum_in_place
 from parert.parallel.halo import Halo
 
 # A front's own block, the block below it, and the update of its border, in Fortran order.
@@ -50,7 +50,7 @@ class Cholesky:
             )
         self._interface = numbers[self._fronts.order[self._fronts.starts[-2] :]]
         self._factors: dict[int, tuple[Floats, Floats]] = {}
-        self._top = np.empty((0, 0))
+        self._top: InterfaceFactor | None = None
 
     def factor(self, values: Floats, wanted: Ints | None = None) -> None:
         """Factor the matrix with these entries.
@@ -72,12 +72,8 @@ class Cholesky:
                     updates[parent].append((fronts.borders[front], update))
                 if kept[front]:
                     self._factors[front] = own, below
-            top = np.zeros((self._interface_size,) * 2)
             mine = self._assemble(len(fronts.parents), values, updates[-1], positions)[0]
-            top[np.ix_(self._interface, self._interface)] = mine.T
-        self._top = sum_in_place(self._comm, top).T
-        with fail_together(self._comm):
-            _factor_in_place(self._top)
+        self._top = InterfaceFactor(self._comm, self._interface_size, self._interface, mine)
 
     def solve(self, sources: Ints, wanted: Ints) -> Floats:
         """Return the ``wanted`` rows of the solutions for unit sources.
@@ -89,13 +85,8 @@ class Cholesky:
         mine = np.flatnonzero(sources >= 0)
         work[fronts.place[sources[mine]], mine] = 1
         self._forward(work, fronts.holding(sources[mine]), mine)
-        if self._interface_size:
-            top = np.zeros((self._interface_size, len(sources)))
-            top[self._interface] = work[fronts.starts[-2] :]
-            sum_in_place(self._comm, top)
-            for transposed in (1, 0):
-                blas.dtrsm(1.0, self._top, top.T, 1, 1, transposed, overwrite_b=1)
-            work[fronts.starts[-2] :] = top[self._interface]
+        assert self._top
+        work[fronts.starts[-2] :] = self._top.solve(work[fronts.starts[-2] :])
         for front, (own, below) in reversed(self._factors.items()):
             # Transposed, consecutive rows are a Fortran array, which BLAS changes in place.
             rows = work[fronts.starts[front] : fronts.starts[front + 1]].T
@@ -107,7 +98,7 @@ class Cholesky:
 
     def release(self) -> None:
         """Let go of the factors. Not collective."""
-        self._factors, self._top = {}, np.empty((0, 0))
+        self._factors, self._top = {}, None
 
     def _forward(self, work: Floats, holders: Ints, columns: Ints) -> None:
         """Substitute forwards. A front deals only with the range of sources that lie below it."""

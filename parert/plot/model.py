@@ -1,5 +1,7 @@
 """The figure of a resistivity model: a section, or slices of a volume."""
 
+import io
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -53,6 +55,13 @@ def model_figure(picture: Picture, title: str) -> Figure:
     # A file's name is text, whatever dollar signs it holds.
     figure.suptitle(title, y=1 - 0.1 / size[1], parse_math=False)
     return figure
+
+
+def load_fonts() -> None:
+    """Draw a little, for nothing: the first figure of a process takes much longer than the next."""
+    figure = Figure(figsize=(1, 1))
+    figure.add_axes((0, 0, 1, 1)).imshow(np.zeros((1, 1)))
+    figure.savefig(io.BytesIO())
 
 
 def _paint(axes: Axes, panel: Panel, colours: ScalarMappable, alone: bool) -> None:
