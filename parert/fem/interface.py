@@ -55,7 +55,8 @@ class InterfaceFactor:
         """Add up the ranks' values on the rank that has a panel, and tell whether this is it."""
         owner = number % self._comm.size
         is_owner = bool(owner == self._comm.rank)
-        self._comm.Reduce(*((MPI.IN_PLACE, values) if is_owner else (values, None)), root=owner)
+        sent, received = (MPI.IN_PLACE, values) if is_owner else (values, None)
+        self._comm.Reduce(sent, received, root=owner)
         return is_owner
 
     def _eliminate(self, number: int) -> None:
