@@ -9,7 +9,7 @@ import numpy as np
 from measure import RANKS, parert, phase_seconds, planned_share, table, timed, warm_up
 
 from parert.ert.survey import Survey
-from parert.io.unified import write_unified
+from parert.io.survey_output import write_survey
 
 LARGEST = {
     "625": ["checkerboard", "--dim", 3, "--electrodes", 625],
@@ -94,7 +94,9 @@ def readings() -> None:
             "background = 100\n[[body]]\nx = [3, 6]\ny = [3, 6]\ndepth = [0.5, 2]\nresistivity = 50"
         )
         for count, step in ((600, 10), (6000, 1)):
-            write_unified(folder / "scheme.ohm", Survey(electrodes, scheme[:6000][::-1][::step]))
+            write_survey(
+                folder / "scheme.ohm", Survey(electrodes, scheme[:6000][::-1][::step]), "unified"
+            )
             data = folder / f"{count}.ohm"
             flags = ["--model", folder / "model.toml", "--noise", "3%", "-o", data]
             timed([sys.executable, "-m", "parert", "simulate", folder / "scheme.ohm", *flags])

@@ -38,6 +38,31 @@ def buried_in_half_space(resistivity):
     return potential
 
 
+def closed_cylinder(radius, height, blur=0.004):
+    """For 1 ohm m, between points on the wall of a cylinder that stands on z = 0.
+
+    The series in cos(m angle) cos(k z) converges once the source is a Gaussian, ``blur`` radii
+    wide, which changes readings by its square over that of their distances.
+    """
+    orders = np.arange(int(5 / blur))
+    k = np.pi / height * np.arange(1, int(5 / blur * height / (np.pi * radius)))
+    x = k * radius
+    # I_(m+1) / I_m by the recurrence downwards, which is stable.
+    ratios = np.zeros((len(orders) + 1000, len(x)))
+    for m in reversed(range(len(ratios) - 1)):
+        ratios[m] = 1 / (2 * (m + 1) / x + ratios[m + 1])
+    inverse_slopes = np.c_[np.r_[0, 1 / orders[1:]], 2 / (orders[:, None] + x * ratios[orders])]
+    terms = inverse_slopes * np.where(orders, 2, 1)[:, None] / (2 * np.pi * height)
+    terms *= np.exp(-(blur**2) * (orders[:, None] ** 2 + np.r_[0, x] ** 2) / 2)
+
+    def potential(source, receiver):
+        angles = np.arctan2(source[:, 1], source[:, 0]) - np.arctan2(receiver[:, 1], receiver[:, 0])
+        along = np.cos(np.outer(source[:, 2], [0, *k])) * np.cos(np.outer(receiver[:, 2], [0, *k]))
+        return ((np.cos(np.outer(angles, orders)) @ terms) * along).sum(axis=1)
+
+    return potential
+
+
 def resistances(survey, potential):
     total = np.zeros(len(survey.readings))
     for source, receiver, sign in ((0, 2, 1), (0, 3, -1), (1, 2, -1), (1, 3, 1)):

@@ -9,6 +9,10 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+from mpi4py import MPI
+
+from parert.cli.arguments import parse
+from parert.cli.inputs import load_survey
 
 ROOT = Path(__file__).parents[1]
 DEMO = ROOT / "examples" / "hillside.ohm"
@@ -74,6 +78,11 @@ def summary(folder):
 
 def parert(*words, **keywords):
     return python("-m", "parert", *words, **keywords)
+
+
+def loaded(*words):
+    """Return the survey that these arguments of a command name."""
+    return load_survey(parse(["info", *map(str, words)], MPI.COMM_SELF))
 
 
 def the_message(result):

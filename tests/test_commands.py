@@ -18,7 +18,7 @@ from parert import InputError
 from parert.cli.arguments import parse, split_petsc_options
 from parert.io.atomic import replacing
 from parert.io.earth_file import read_earth
-from parert.io.unified import read_unified
+from parert.io.survey_file import read_survey
 
 EXAMPLES = DEMO.parent
 
@@ -35,7 +35,7 @@ def demo(tmp_path_factory):
 def test_the_summary_has_the_promised_keys(demo):
     summary = json.loads((demo[0] / "summary.json").read_text())
     assert (summary["format_version"], summary["ranks"], summary["electrodes"]) == (1, 2, 32)
-    assert summary["measurements"] == len(read_unified(DEMO).readings)
+    assert summary["measurements"] == len(read_survey(DEMO).readings)
     assert summary["stop_reason"] == "target_reached"
     assert summary["settings"]["groups"] == 2
     assert min(summary[key] for key in ("cells", "beta", "seconds", "peak_memory_mib")) > 0
@@ -48,7 +48,7 @@ def test_the_summary_has_the_promised_keys(demo):
 
 
 def test_the_result_holds_the_fit_in_the_users_coordinates(demo):
-    summary, survey = json.loads((demo[0] / "summary.json").read_text()), read_unified(DEMO)
+    summary, survey = json.loads((demo[0] / "summary.json").read_text()), read_survey(DEMO)
     with h5py.File(demo[0] / "result.h5") as result:
         assert result.attrs["format_version"] == 1
         assert np.array_equal(result["data/observed"], survey.columns["r"])
@@ -86,14 +86,14 @@ def test_a_finished_result_is_not_overwritten(demo):
 def test_the_demo_survey_is_what_its_model_gives(tmp_path):
     flags = ["--model", EXAMPLES / "hillside.toml", "--noise", "2%"]
     parert("simulate", DEMO, "-o", tmp_path / "again.ohm", *flags, ranks=2)
-    again = read_unified(tmp_path / "again.ohm")
-    assert again.columns["r"] == pytest.approx(read_unified(DEMO).columns["r"], rel=0.003)
+    again = read_survey(tmp_path / "again.ohm")
+    assert again.columns["r"] == pytest.approx(read_survey(DEMO).columns["r"], rel=0.003)
 
 
 def test_a_result_can_be_simulated_again(demo, tmp_path):
     parert("simulate", DEMO, "-o", tmp_path / "fit.ohm", "--model", demo[0] / "result.h5")
     with h5py.File(demo[0] / "result.h5") as result:
-        ratios = read_unified(tmp_path / "fit.ohm").columns["r"] / result["data/predicted"]
+        ratios = read_survey(tmp_path / "fit.ohm").columns["r"] / result["data/predicted"]
     assert np.median(np.abs(ratios - 1)) < 0.02
 
 

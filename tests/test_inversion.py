@@ -12,10 +12,11 @@ from meshes import gathered
 from parert import InputError
 from parert.ert.earth import Body, BodyEarth
 from parert.ert.inversion import invert, prepare
+from parert.ert.quality import Control
 from parert.ert.simulation import simulate
 from parert.ert.survey import Survey
 from parert.inverse.gauss_newton import Settings
-from parert.io.unified import read_unified
+from parert.io.survey_file import read_survey
 from parert.parallel.errors import from_root
 
 WORLD = MPI.COMM_WORLD
@@ -93,7 +94,8 @@ def test_repeats_that_disagree_are_named_as_the_reason():
     clean = block_survey(2)
     values = np.r_[clean.columns["r"] * np.exp(0.06), clean.columns["r"] * np.exp(-0.06)]
     readings = np.vstack([clean.readings, clean.readings[:, [3, 2, 1, 0]]])
-    solution = inverted(Survey(clean.electrodes, readings, {"r": values})).solution
+    survey = Survey(clean.electrodes, readings, {"r": values})
+    solution = inverted(survey, control=Control(keep_repeats=True)).solution
     assert solution.stop_reason == "repeats_disagree"
     assert solution.chi2 == pytest.approx(4 + 1, rel=0.05)
 
@@ -126,12 +128,12 @@ def test_without_storing_j_a_volume_gets_the_same_step(groups):
 
 @pytest.mark.parametrize("name", ["gimli-slagdump.ohm", "tlert-MuldaA-2008-05-09.data"])
 def test_real_profiles_are_fitted(real_surveys, name):
-    result = inverted(read_unified(real_surveys / "unified" / name))
+    result = inverted(read_survey(real_surveys / "unified" / name))
     assert result.solution.chi2 == pytest.approx(1, abs=0.05)
 
 
 def test_the_bedrock_section_agrees_with_its_borehole(real_surveys):
-    result = inverted(read_unified(real_surveys / "unified" / "gimli-bedrock.dat"))
+    result = inverted(read_survey(real_surveys / "unified" / "gimli-bedrock.dat"))
     log = np.loadtxt(real_surveys / "aux" / "gimli-bedrock.txt")
     x, _, z = result.site.frame.to_user(result.centres).T
     near = np.abs(x - log[0, 0]) < 10

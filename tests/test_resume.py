@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 from commands import DEMO, children, finished, model, parert, python, started, summary, the_message
 
-from parert.io.unified import read_unified, write_unified
+from parert.io.survey_file import read_survey
+from parert.io.survey_output import write_survey
 
 KILLS = int(os.environ.get("PARERT_KILLS", 3))
 INVERT = ["invert", DEMO, "--tolerance", 1e-8]
@@ -106,9 +107,9 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(whole, unfinished):
 
 
 def test_changes_are_refused_by_name(unfinished):
-    survey = read_unified(DEMO)
+    survey = read_survey(DEMO)
     survey.columns["r"][6] *= 2
-    write_unified(unfinished / "new.ohm", replace(survey, notes=()))
+    write_survey(unfinished / "new.ohm", replace(survey, notes=()), "unified")
     flags = ["--tolerance", 1e-8, "--error", "4%", "--resume", "-o", unfinished]
     message = the_message(parert("invert", unfinished / "new.ohm", *flags, status=2))
     assert "--error was not given and is now 0.04" in message
@@ -153,9 +154,9 @@ def test_a_mesh_built_ahead_gives_the_same_model(whole, tmp_path):
     parert("mesh", DEMO, "-o", tmp_path / "mesh.h5")
     parert(*INVERT, "-o", tmp_path / "out", "--mesh", tmp_path / "mesh.h5", "--groups", 1, ranks=2)
     assert_same_run(tmp_path / "out", whole)
-    survey = read_unified(DEMO)
+    survey = read_survey(DEMO)
     survey.electrodes[5, 2] += 0.3
-    write_unified(tmp_path / "moved.ohm", survey)
+    write_survey(tmp_path / "moved.ohm", survey, "unified")
     flags = ["--mesh", tmp_path / "mesh.h5", "-o", tmp_path / "other"]
     refused = parert("invert", tmp_path / "moved.ohm", *flags, status=2)
     assert "not made for these electrodes" in the_message(refused)

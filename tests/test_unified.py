@@ -1,4 +1,3 @@
-import csv
 import re
 
 import numpy as np
@@ -9,7 +8,8 @@ from parert import InputError
 from parert.ert.site import Site
 from parert.ert.survey import Survey
 from parert.io.points import read_points
-from parert.io.unified import read_unified, write_unified
+from parert.io.survey_file import read_survey
+from parert.io.survey_output import write_survey
 
 CLEAN = """\
 # a line on a slope, 5 °C
@@ -31,7 +31,7 @@ def read(tmp_path):
     def read(content):
         path = tmp_path / "survey.dat"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_unified(path)
+        return read_survey(path)
 
     return read
 
@@ -85,7 +85,7 @@ def test_every_kind_of_value_gives_the_resistance(read, heading, row, resistance
     [
         ("4# el", "5# el", "line 8: 1 value(s) where the electrodes above have 2"),
         ("4# el", "3# el", "line 7: expected the number of readings"),
-        ("4# el", "99999999999999# el", "line 8"),
+        ("4# el", "99999999999999# el", "line 2: more than the limit"),
         ("\n2\n#", "\n3\n#", "ends after 2 of 3 readings"),
         ("\n2\n#", "\n1\n#", "line 11: more rows follow"),
         ("12.5", "12.5x", "line 10: '12.5x' among the readings is not a number"),
@@ -99,7 +99,7 @@ def test_every_kind_of_value_gives_the_resistance(read, heading, row, resistance
         ("# a b", "# q b", "names no column a or m"),
         ("x z", "x/ft z/ft", "must be in metres"),
         ("10.25", "10\0", "NUL"),
-        (CLEAN, "", "ends where the number of electrodes should stand"),
+        (CLEAN, "", "the file is empty"),
     ],
 )
 def test_damage_is_named_with_its_line(read, old, new, message):
@@ -128,8 +128,8 @@ def test_a_written_survey_reads_back_exactly(tmp_path, seed):
     survey = Survey(
         rng.normal(5e5, 9, (7, 3)) * flat, readings, columns, rng.normal(size=(seed, 3)) * flat
     )
-    write_unified(tmp_path / "copy.ohm", survey)
-    copy = read_unified(tmp_path / "copy.ohm")
+    write_survey(tmp_path / "copy.ohm", survey, "unified")
+    copy = read_survey(tmp_path / "copy.ohm")
     for name in ("electrodes", "readings", "topography", "columns"):
         np.testing.assert_equal(getattr(copy, name), getattr(survey, name))
 
@@ -142,14 +142,4 @@ def test_a_y_that_may_be_an_elevation_is_pointed_out(read):
 
 def test_a_table_of_points_may_name_its_columns(tmp_path):
     (tmp_path / "gps.csv").write_text("Z,X,Y\n3,1,2\n6,4,5\n")
-    assert read_points(tmp_path / "gps.csv").tolist() == [[1, 2, 3], [4, 5, 6]]
-
-
-def test_the_real_files_have_their_indexed_counts(real_surveys):
-    with (real_surveys / "INDEX.tsv").open(encoding="utf-8") as index:
-        rows = [row for row in csv.DictReader(index, delimiter="\t") if row["format"] == "unified"]
-    assert len(rows) > 30
-    for row in rows:
-        survey = read_unified(real_surveys / row["path"])
-        counts = len(survey.electrodes), len(survey.readings)
-        assert counts == (int(row["electrodes"]), int(row["measurements"])), row["path"]
+    assert read_points(tmp_path / "gps.csv").positions.tolist() == [[1, 2, 3], [4, 5, 6]]

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from parert import __version__
 from parert.cli import values
+from parert.cli.survey_flags import mesh_flags, quality_flags, site_flags, survey_flags
 from parert.io.toml import read_toml
 from parert.parallel.errors import InputError, from_root
 
@@ -57,6 +58,7 @@ def _parse(words: list[str]) -> argparse.Namespace | None:
     _invert_flags(invert)
     _simulate_flags(commands.add_parser("simulate", help="compute a survey's readings on a model"))
     _info_flags(commands.add_parser("info", help="describe a survey file"))
+    _convert_flags(commands.add_parser("convert", help="write a survey in another format"))
     _mesh_flags(commands.add_parser("mesh", help="build a survey's mesh ahead of the job"))
     _checkerboard_flags(commands.add_parser("checkerboard", help="run an experiment of the paper"))
     _sweep_flags(commands.add_parser("sweep", help="run the paper's experiments, and compare"))
@@ -76,16 +78,13 @@ def _parse(words: list[str]) -> argparse.Namespace | None:
 
 
 def _invert_flags(parser: argparse.ArgumentParser) -> None:
-    _survey_flags(parser, "DATA")
+    survey_flags(parser, "DATA")
+    site_flags(parser)
+    mesh_flags(parser)
+    quality_flags(parser)
     add = parser.add_argument
     add("-o", "--output", type=Path, metavar="DIR", help="the folder for the results")
     add("--config", type=Path, metavar="F", help="a TOML file of flags; the command line wins")
-    add(
-        "--error",
-        type=values.positive_fraction,
-        metavar="3%",
-        help="the error of every reading (default: the file's, or else 3%%)",
-    )
     add(
         "--beta",
         type=values.positive,
@@ -102,7 +101,6 @@ def _invert_flags(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="the relative residual of each step (default 0.001)",
     )
-    add("--mesh", type=Path, metavar="F", help="from parert mesh (default: built now)")
     add("--resume", action="store_true", help="go on from the folder's checkpoint, if it has one")
     add("--dry-run", action="store_true", help="print the plan and its memory, and stop")
     _memory_flag(parser)
@@ -111,7 +109,8 @@ def _invert_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _simulate_flags(parser: argparse.ArgumentParser) -> None:
-    _survey_flags(parser, "SURVEY")
+    survey_flags(parser, "SURVEY")
+    site_flags(parser, droppable=False)
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, metavar="OUT.ohm", help="the file to write")
     model = parser.add_mutually_exclusive_group()
@@ -130,7 +129,8 @@ def _simulate_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _mesh_flags(parser: argparse.ArgumentParser) -> None:
-    _survey_flags(parser, "DATA")
+    survey_flags(parser, "DATA")
+    site_flags(parser)
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, metavar="MESH.h5", help="the file to write")
     _cell_size_flag(parser)
@@ -138,8 +138,26 @@ def _mesh_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _info_flags(parser: argparse.ArgumentParser) -> None:
-    _survey_flags(parser, "DATA")
-    parser.add_argument("--json", action="store_true", help="print JSON")
+    survey_flags(parser, "DATA")
+    site_flags(parser)
+    mesh_flags(parser)
+    quality_flags(parser)
+    add = parser.add_argument
+    add("--json", action="store_true", help="print JSON")
+    add("--exact", action="store_true", help="judge signs and factors on the mesh, as invert does")
+    _cell_size_flag(parser)
+
+
+def _convert_flags(parser: argparse.ArgumentParser) -> None:
+    survey_flags(parser, "DATA")
+    add = parser.add_argument
+    add("output", type=Path, metavar="OUT", help="the file to write")
+    add(
+        "--to",
+        choices=["unified", "res2dinv", "e4d"],
+        help="the format (default: e4d for a name in .srv, else unified)",
+    )
+    add("--overwrite", action="store_true", help="replace an earlier file")
 
 
 def _checkerboard_flags(parser: argparse.ArgumentParser) -> None:
@@ -220,13 +238,6 @@ def _memory_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _survey_flags(parser: argparse.ArgumentParser, name: str) -> None:
-    add = parser.add_argument
-    add("data", type=Path, metavar=name, help="a survey in the unified data format")
-    add("--electrodes", type=Path, metavar="F", help="positions that replace the file's own")
-    add("--topography", type=Path, metavar="F", help="points of the surface: x z, or x y z")
-
-
 def _cell_size_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cell-size",
@@ -244,7 +255,7 @@ def _job_flags(parser: argparse.ArgumentParser) -> None:
 
 def _configured(parser: argparse.ArgumentParser, path: Path) -> dict[str, object]:
     """Return a TOML file's keys as the values of their flags; its paths start from its folder."""
-    known = vars(parser.parse_args(["data"])).keys() - {"data", "config"}
+    known = vars(parser.parse_args(["data"])).keys() - {"data", "more_data", "config"}
     settings: dict[str, object] = {}
     for key, value in read_toml(path).items():
         name = key.replace("-", "_")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from mpi4py import MPI
 
-from parert.cli.inputs import load_survey
+from parert.cli.inputs import control_of, load_survey, setting_of
 from parert.cli.outputs import holding, write_outputs
 from parert.cli.progress import step_progress
 from parert.cli.resume import earlier_progress, inputs_of, is_finished
@@ -44,6 +44,7 @@ def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
             return
         job = _prepare(arguments, comm, survey, earlier)
         if arguments.dry_run:
+            job.data.log()
             for purpose, size in job.plan.parts().items():
                 _log.info("  %-26s%7.0f MiB", purpose, size / 2**20)
             _log.info("Memory over all ranks: about %.0f MiB", comm.size * job.plan.memory / 2**20)
@@ -78,12 +79,14 @@ def _prepare(
 
             load_fonts()
 
-    mesh = arguments.output / CHECKPOINT if earlier else arguments.mesh
-    choices = ("solver", "error", "cell_size", "groups", "memory")
+    choices = ("solver", "cell_size", "groups", "memory")
     return prepare(
         survey,
         comm,
-        read_mesh=partial(read_mesh, mesh) if mesh else None,
+        setting=setting_of(arguments),
+        control=control_of(arguments),
+        read_mesh=partial(read_mesh, arguments.mesh) if arguments.mesh else None,
+        read_saved_mesh=partial(read_mesh, arguments.output / CHECKPOINT) if earlier else None,
         meanwhile=load_matplotlib,
         **{name: getattr(arguments, name) for name in choices},
     )

@@ -5,8 +5,8 @@ from argparse import Namespace
 
 from mpi4py import MPI
 
-from parert.cli.inputs import load_survey
-from parert.ert.meshing import default_cell_size, survey_mesh
+from parert.cli.inputs import load_survey, setting_of
+from parert.ert.meshing import meshed
 from parert.ert.site import Site
 from parert.io.atomic import check_writable
 from parert.io.mesh_file import write_mesh
@@ -23,9 +23,9 @@ def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
 def _build(arguments: Namespace) -> None:
     survey = load_survey(arguments)
     check_writable([arguments.output], arguments.overwrite)
-    site = Site.of(survey)
+    setting = setting_of(arguments)
+    site, mesh = meshed(Site.of(survey, setting), setting, arguments.cell_size)
     for note in (*survey.notes, *site.notes):
         _log.info(note)
-    mesh = survey_mesh(site, arguments.cell_size or default_cell_size(site))
     write_mesh(arguments.output, mesh, site.frame)
     _log.info("Wrote %d cells in %dD to %s", len(mesh.cells), mesh.dimension, arguments.output)

@@ -3,11 +3,14 @@
 import hashlib
 import logging
 from argparse import Namespace
+from dataclasses import fields
 
 from mpi4py import MPI
 
 from parert.cli.outputs import check_outputs
 from parert.ert.inversion import Earlier
+from parert.ert.quality import Control
+from parert.ert.setting import Setting
 from parert.ert.survey import Survey
 from parert.io.checkpoint import CHECKPOINT, Inputs, read_checkpoint
 from parert.io.summary import SUMMARY, read_summary
@@ -16,7 +19,10 @@ from parert.parallel.errors import InputError, from_root
 _log = logging.getLogger(__name__)
 
 # The flags that decide the model. The others, such as the solver and the grid, only its cost.
-_DECISIVE = ("error", "beta", "target_chi2", "tolerance", "cell_size")
+_DECISIVE = (
+    *("beta", "target_chi2", "tolerance", "cell_size"),
+    *(field.name for field in (*fields(Control), *fields(Setting))),
+)
 
 
 def inputs_of(arguments: Namespace, survey: Survey, comm: MPI.Intracomm) -> Inputs:

@@ -61,6 +61,47 @@ def layers(text: str) -> tuple[list[float], list[float]]:
     return [positive(layer[0]) for layer in (*upper, last)], [positive(h) for _, h in upper]
 
 
+def finite(text: str) -> float:
+    """Parse a number of either sign."""
+    if not abs(value := _number(text)) < 1e9:
+        raise ArgumentTypeError(f"{text!r} is not a finite number")
+    return value
+
+
+def numbers(text: str, least: int = 1) -> list[int]:
+    """Parse 3,7-9 into whole numbers."""
+    ranges = [[natural(end.strip()) for end in part.split("-", 1)] for part in text.split(",")]
+    if not all(least <= ends[0] <= ends[-1] < ends[0] + 100_000 < 2**40 for ends in ranges):
+        raise ArgumentTypeError(f"{text!r} is not like 3,7-9, with numbers from {least}")
+    return sorted({number for ends in ranges for number in range(ends[0], ends[-1] + 1)})
+
+
+def regions(text: str) -> list[int]:
+    """Parse 0,2-4."""
+    return numbers(text, least=0)
+
+
+def fixed_regions(text: str) -> list[list[float]]:
+    """Parse 1:22.5,3:100 into pairs of a region and its resistivity."""
+    pairs = [part.split(":") for part in text.split(",")]
+    if any(len(pair) != 2 for pair in pairs):
+        raise ArgumentTypeError(f"{text!r} is not like 1:22.5,3:100 (region:resistivity)")
+    return [[natural(region.strip()), positive(value)] for region, value in pairs]
+
+
+def closed_body(text: str) -> list[str | float]:
+    """Parse a shape and its measures, such as cylinder:-0.8,0."""
+    name, _, rest = text.partition(":")
+    measures = [finite(part) for part in rest.split(",")] if rest else []
+    counts = {"outline": (0,), "mesh": (0,), "cylinder": (2, 3), "box": (6,)}.get(name, ())
+    rising = all(low < high for low, high in zip(measures[::2], measures[1::2], strict=False))
+    if len(measures) not in counts or not rising or (len(measures) == 3 and measures[2] <= 0):
+        raise ArgumentTypeError(
+            f"{text!r} is not outline, mesh, cylinder:BOTTOM,TOP[,RADIUS] or box:X0,X1,Y0,Y1,Z0,Z1"
+        )
+    return [name, *measures]
+
+
 def command(text: str) -> list[str]:
     """Split a command into its words as a shell would, but without expanding anything."""
     try:

@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from parert.ert.frame import Frame
 from parert.mesh.simplices import Mesh
 from parert.mesh.topography import Box
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 
 Range = tuple[float, float]
@@ -67,6 +67,14 @@ class BodyEarth:
     def boxes(self, frame: Frame) -> list[Box]:
         """Return the shapes that a mesh has to follow."""
         return [body.box(frame) for body in self.bodies]
+
+    def regions(self, points: Floats, depths: Floats) -> Ints:
+        """Return the body, from 1, that each of the user's points is in, or 0."""
+        places, regions = np.c_[points[:, :2], depths], np.zeros(len(points), dtype=int)
+        for number, body in enumerate(self.bodies, 1):
+            low, high = np.transpose([body.x, body.y, body.depth])
+            regions[((places >= low) & (places < high)).all(axis=1)] = number
+        return regions
 
     def resistivity(self, mesh: Mesh, frame: Frame) -> Floats:
         """Return the value in each cell of a mesh that follows ``boxes``."""

@@ -31,10 +31,14 @@ class ResistanceModel:
         vertices: The mesh vertex of each electrode.
         readings: A, B, M and N as numbers of those electrodes, or REMOTE. The attribute may
             be replaced at any time: the potentials serve every reading.
+
+    Attributes:
+        fixed: For each cell, the log conductivity that replaces the model's, or NaN.
     """
 
     def __init__(self, physics: Physics, vertices: Ints, readings: Ints) -> None:
         self.readings = readings
+        self.fixed = np.full(len(physics.space.dofs), np.nan)
         self._physics = physics
         space = physics.space
         self._grid, self._layout = space.mesh.grid, space.layout
@@ -46,6 +50,7 @@ class ResistanceModel:
 
     def predict(self, model: Floats) -> Floats:
         """Return the resistances for this rank's log conductivities; keep the potentials."""
+        model = self.with_fixed(model)
         shift = self._uniform_shift(model)
         if shift is None:
             self._solve(model, keep=True)
@@ -57,15 +62,18 @@ class ResistanceModel:
 
     def predict_once(self, model: Floats) -> Floats:
         """Return the resistances, without the memory that a Jacobian would need."""
-        self._solve(model, keep=False)
+        self._solve(self.with_fixed(model), keep=False)
         return combine(self._table, self.readings)
 
     def jacobian(self, model: Floats) -> Sensitivities:
         """Return the derivative, which is valid until the next prediction."""
         self.predict(model)
-        return Sensitivities(
-            self._physics, self._assembler, np.exp(model), self._potentials, self.readings
-        )
+        free = np.where(np.isnan(self.fixed), np.exp(model), 0)
+        return Sensitivities(self._physics, self._assembler, free, self._potentials, self.readings)
+
+    def with_fixed(self, model: Floats) -> Floats:
+        """Return a model with the fixed values in their cells. Not collective."""
+        return np.where(np.isnan(self.fixed), model, self.fixed)
 
     def close(self) -> None:
         """Destroy the solver."""

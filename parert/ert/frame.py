@@ -13,13 +13,16 @@ _LINE_WIDTH, _SIDESTEP = 0.03, 0.2
 
 @dataclass(frozen=True)
 class Frame:
-    """An origin, and the model's axes as rows in the user's x, y and z; the last points up."""
+    """An origin, and the model's axes as rows in the user's x, y and z.
+
+    The last axis points up, unless the frame ``is_plan``.
+    """
 
     origin: Floats
     axes: Floats
 
     @classmethod
-    def around(cls, positions: Floats, spacing: float) -> "Frame":
+    def around(cls, positions: Floats, spacing: float, dimension: int | None = None) -> "Frame":
         """Choose a section if the positions form a line in plan, and a volume otherwise."""
         mean = positions.mean(axis=0)
         plan = positions[:, :2] - mean[:2]
@@ -30,9 +33,21 @@ class Frame:
         is_line = sidestep <= _SIDESTEP * spacing and np.ptp(aside) <= max(
             _LINE_WIDTH * np.ptp(ahead), _SIDESTEP * spacing
         )
-        axes = np.array([[*along, 0.0], [0.0, 0.0, 1.0]]) if is_line else np.eye(3)
+        is_section = dimension == 2 if dimension else is_line
+        axes = np.array([[*along, 0.0], [0.0, 0.0, 1.0]]) if is_section else np.eye(3)
+        return cls.centred(positions, axes)
+
+    @classmethod
+    def centred(cls, positions: Floats, axes: Floats) -> "Frame":
+        """Put the origin in the middle of the positions."""
+        mean = positions.mean(axis=0)
         local = (positions - mean) @ axes.T
         return cls(mean + (local.min(axis=0) + local.max(axis=0)) / 2 @ axes, axes)
+
+    @property
+    def is_plan(self) -> bool:
+        """Whether it is a horizontal cross-section, as of a tree."""
+        return not self.axes[:, 2].any()
 
     @property
     def dimension(self) -> int:
@@ -46,3 +61,14 @@ class Frame:
     def to_user(self, points: Floats) -> Floats:
         """Turn the model's coordinates into the user's x, y and z."""
         return self.origin + points @ self.axes
+
+    def abscissa(self, electrodes: Floats, axis: int = 0) -> tuple[str, float]:
+        """Return what the user calls a horizontal axis, and its value at the origin."""
+        direction = self.axes[axis]
+        if np.abs(direction).max() > 1 - 1e-9:
+            return "xy"[np.argmax(direction)], float(self.origin @ direction)
+        return "Distance along the line", float(-electrodes[:, 0].min())
+
+    def describe(self, point: Floats) -> str:
+        """Return a point in the user's coordinates, for a message."""
+        return f"({', '.join(f'{value:.10g}' for value in self.to_user(point).round(9) + 0.0)})"

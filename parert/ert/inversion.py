@@ -8,21 +8,25 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.ert.discretise import discretise
-from parert.ert.frame import Frame
-from parert.ert.meshing import default_cell_size, fitted, survey_mesh
+from parert.ert.given_mesh import GivenMesh
+from parert.ert.meshing import default_cell_size, meshed, zoned
 from parert.ert.physics import site_rule
 from parert.ert.plan import Plan, Sizes, choose_plan
-from parert.ert.selection import Selection, relative_errors, scatter_of_repeats
+from parert.ert.prior import prior
+from parert.ert.quality import Control, Data, screen
+from parert.ert.repeats import scatter_of_repeats
+from parert.ert.selection import Selection
+from parert.ert.setting import Setting
 from parert.ert.site import Site
 from parert.ert.survey import Survey
 from parert.inverse.gauss_newton import Progress, Settings, Solution, iterate
 from parert.inverse.misfit import Misfit
-from parert.inverse.regulariser import Regulariser
 from parert.inverse.schedule import REASONS, Step
 from parert.mesh.distribute import MeshPart
-from parert.mesh.simplices import FAR, Handover, Mesh
+from parert.mesh.simplices import Handover
 from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import fail_together, from_root
+from parert.parallel.errors import fail_together
+from parert.parallel.messages import broadcast
 from parert.parallel.resources import memory_per_rank
 from parert.parallel.scattered import read_scattered
 
@@ -67,13 +71,16 @@ class Inversion:
 
 @dataclass(frozen=True)
 class Job:
-    """A survey that is checked, meshed and planned. It can be inverted once."""
+    """A survey that is checked, meshed and planned. It can be inverted once.
+
+    Its ``data`` are screened only as far as that needs no forward solve.
+    """
 
     survey: Survey
     site: Site
-    selection: Selection
-    observed: Floats
-    errors: Floats
+    setting: Setting
+    control: Control
+    data: Data
     cell_size: float | None
     mesh: Handover
     plan: Plan
@@ -93,42 +100,45 @@ def prepare(
     comm: MPI.Intracomm,
     *,
     solver: str = "auto",
-    error: float | None = None,
+    setting: Setting | None = None,
+    control: Control | None = None,
     cell_size: float | None = None,
-    read_mesh: Callable[[Frame], Mesh] | None = None,
+    read_mesh: Callable[[], GivenMesh] | None = None,
+    read_saved_mesh: Callable[[], GivenMesh] | None = None,
     groups: int | None = None,
     memory: float | None = None,
     meanwhile: Callable[[], object] = lambda: None,
 ) -> Job:
     """Do all that is cheap, so that a job that cannot run fails now. Collective.
 
-    The other ranks call ``meanwhile`` while rank 0 builds or reads the mesh.
+    The other ranks call ``meanwhile`` while rank 0 builds or reads the mesh. A saved mesh is that
+    of an earlier run with these inputs.
     """
-    site = from_root(comm, lambda: Site.of(survey))
-    for note in (*survey.notes, *site.notes):
-        _log.info(note)
-    observed = survey.resistances(site.geometric_factors)
-    errors = relative_errors(survey, error)
-    selection = Selection(len(observed))
-    selection.drop(survey.columns.get("valid", selection.used) == 0, "marked as not valid")
-    selection.drop(~site.measurable, "an electrode is used twice, or a pair is missing")
-    selection.drop(~np.isfinite(observed) | (observed == 0), "the value is zero or not a number")
-
-    size, mesh, sizes = cell_size or default_cell_size(site), None, None
+    setting, control = setting or Setting(), control or Control()
+    mesh = known = None
     with fail_together(comm):
         if comm.rank > 0:
             meanwhile()
         else:
-            mesh = fitted(read_mesh(site.frame), site) if read_mesh else survey_mesh(site, size)
+            given = read_mesh() if read_mesh else None
+            site = Site.of(survey, setting, given)
+            data = screen(survey, site, control, None)
+            if read_saved_mesh:
+                mesh = read_saved_mesh().in_frame(site.frame, site.positions)
+                mesh = zoned(mesh, site, setting)
+            else:
+                site, mesh = meshed(site, setting, cell_size, given)
             equations = len(site_rule(site)[0]) if mesh.dimension == 2 else 1
-            counts = len(mesh.cells), len(site.positions), int(selection.used.sum())
-            sizes = Sizes(mesh.dimension, 2, equations, *counts, comm.size)
-    sizes = comm.bcast(sizes)
+            counts = len(mesh.cells), len(site.positions), len(data.observed)
+            known = site, data, Sizes(mesh.dimension, 2, equations, *counts, comm.size)
+    site, data, sizes = broadcast(comm, known)
+    for note in (*survey.notes, *site.notes):
+        _log.info(note)
     _log.info("Mesh: %d cells in %dD", sizes.cells, sizes.dimension)
     plan = choose_plan(sizes, solver, groups, memory_per_rank(comm, memory))
     _log.info("Plan: %s", plan)
-    known_size = cell_size if read_mesh else size
-    return Job(survey, site, selection, observed, errors, known_size, Handover(mesh), plan)
+    cell_size = None if read_mesh else cell_size or default_cell_size(site)
+    return Job(survey, site, setting, control, data, cell_size, Handover(mesh), plan)
 
 
 def invert(
@@ -141,36 +151,36 @@ def invert(
     before_phase: Callable[[], None] = lambda: None,
 ) -> Inversion:
     """Find the smoothest model that fits a survey, or go on finding it. Collective."""
-    site, selection, plan = job.site, job.selection, job.plan
+    site, plan = job.site, job.plan
     settings = plan.applied_to(settings)
     with discretise(comm, site, job.mesh.take(), plan.groups) as problem:
         part, forward = problem.part, problem.forward
         before_phase()
         # Uniform ground on this very mesh, so that topography and burial explain their signs.
-        uniform = np.ones(len(job.observed))
+        uniform = np.ones(len(site.readings))
         predict = forward.predict_once if earlier else forward.predict
         uniform[site.measurable] = predict(np.zeros(len(part.corners)))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            apparent = job.observed / uniform
-        selection.drop(~(apparent > 0), "the apparent resistivity is negative")
-        used = selection.used
-        background = float(np.median(apparent[used]))
+        data = screen(job.survey, site, job.control, uniform)
+        data.log()
+        used = data.selection.used
+        background = float(np.median(data.observed / uniform[used]))
         _log.info("Start and reference model: %.4g ohm m", background)
 
         forward.readings = site.readings[used]
-        misfit = Misfit(job.observed[used], job.errors[used], logarithmic=True)
-        regulariser = Regulariser(part, part.boundary == FAR, -np.log(background))
+        misfit = Misfit(data.observed, data.errors, logarithmic=True)
+        regulariser, forward.fixed = prior(part, site, job.setting, background)
         reachable = _reachable(settings, forward.readings, misfit)
         progress = Progress(regulariser.reference)
         if earlier:
             model = read_scattered(comm, part.cell_numbers, earlier.read_model)
             progress = Progress(model, earlier.steps, earlier.start_chi2)
-        known = job.survey, site, selection, part, problem.cells, misfit
+        known = job.survey, site, data.selection, part, problem.cells, misfit
         resolved = plan.choices | {"cell_size": job.cell_size}
         for solution in iterate(forward, misfit, regulariser, reachable, progress, before_phase):
             if reachable != settings and solution.stop_reason in ("target_reached", "start_fits"):
                 solution = replace(solution, stop_reason="repeats_disagree")
-            state = Inversion(*known, site.geometric_factors[used], solution, resolved)
+            solution = replace(solution, model=forward.with_fixed(solution.model))
+            state = Inversion(*known, data.factors, solution, resolved)
             if len(solution.steps) > len(progress.steps):
                 on_step(state)
         regulariser.close()

@@ -34,11 +34,12 @@ def site_rule(site: Site) -> tuple[Floats, Floats]:
 
 
 class PointSources:
-    """Point sources in unbounded ground, on quadratic elements. Creating it is collective.
+    """Point sources on quadratic elements. Creating it is collective.
 
     A volume has the one equation -div(sigma grad u) = delta. A section has
     -div(sigma grad u) + k^2 sigma u = delta for each wavenumber k. At the far boundary u decays
-    like the potential of a source at the origin: du/dn = -alpha u.
+    like the potential of a source at the origin: du/dn = -alpha u. A closed volume has no far
+    boundary, and is earthed at one vertex instead: no current of a dipole leaves there.
     """
 
     def __init__(self, mesh: MeshPart, site: Site) -> None:
@@ -53,6 +54,8 @@ class PointSources:
         if mesh.dimension == 3:
             self._add_far_boundary(self._stiffness, 1 / self._radii)
             self.weights = np.ones(1)
+            if site.shape:
+                self._stiffness[mesh.cell_numbers == 0, 0, 0] *= 2
         else:
             self._mass = self.space.mass()
             self._wavenumbers, self.weights = from_root(mesh.grid.world, lambda: site_rule(site))

@@ -1,71 +1,63 @@
-"""Which readings are inverted, and with what errors."""
-
-import logging
+"""What became of each reading."""
 
 import numpy as np
 
-from parert.ert.survey import Survey
-from parert.parallel.arrays import Flags, Floats, Ints, distinct_rows
+from parert.ert.repeats import ErrorModel
+from parert.parallel.arrays import Flags, Ints
 from parert.parallel.errors import InputError
-
-_log = logging.getLogger(__name__)
-
-DEFAULT_ERROR = 0.03
 
 
 class Selection:
-    """The readings still in use, and the reason for each that is not."""
+    """Every reading is used, merged into one that is used, or dropped for one reason.
+
+    Attributes:
+        into: For each reading, the one that stands for it: itself, unless it is merged.
+        is_reciprocal: Whether it is that one's reciprocal, and not its repeat.
+        dropped: The readings that each reason took out.
+        error_model: What the reciprocals show, if there are enough.
+        notes: What was assumed, for the user to see.
+    """
 
     def __init__(self, count: int) -> None:
-        self.used = np.ones(count, dtype=bool)
+        self.into = np.arange(count)
+        self.is_reciprocal = np.zeros(count, dtype=bool)
         self.dropped: dict[str, Ints] = {}
+        self.error_model: ErrorModel | None = None
+        self.notes: list[str] = []
+        self._kept = np.ones(count, dtype=bool)
+
+    @property
+    def used(self) -> Flags:
+        """Whether each reading is a datum of the inversion."""
+        return self._kept & (self.into == np.arange(len(self.into)))
+
+    @property
+    def merged(self) -> dict[str, Ints]:
+        """The repeats and the reciprocals that are part of a datum."""
+        merged = self._kept & ~self.used
+        kinds = {"repeats": ~self.is_reciprocal, "reciprocals": self.is_reciprocal}
+        return {name: np.flatnonzero(merged & is_kind) for name, is_kind in kinds.items()}
 
     def drop(self, bad: Flags, reason: str) -> None:
-        """Take readings out, and say so."""
-        rows = np.flatnonzero(bad & self.used)
+        """Take readings out, and with them those that are merged into them."""
+        rows = np.flatnonzero(bad[self.into] & self._kept)
         if not len(rows):
             return
-        self.used[rows] = False
+        self._kept[rows] = False
         self.dropped[reason] = rows
-        listed = ", ".join(map(str, rows[:5] + 1)) + (", ..." if len(rows) > 5 else "")
-        _log.warning("Left out %d reading(s): %s (number %s)", len(rows), reason, listed)
-        if not self.used.any():
+        if not self._kept.any():
             raise InputError(f"no reading is left to invert; the last went because of: {reason}")
 
+    def losses(self) -> list[str]:
+        """Return a sentence for each reason to drop readings."""
+        return [
+            f"Left out {len(rows)} reading(s): {reason} (number "
+            f"{', '.join(map(str, rows[:5] + 1))}{', ...' * (len(rows) > 5)})"
+            for reason, rows in self.dropped.items()
+        ]
 
-def relative_errors(survey: Survey, error: float | None) -> Floats:
-    """Return each reading's error as a fraction: ``error``, else the file's, else 3%."""
-    given = survey.column("err")
-    count = len(survey.readings)
-    if error is not None:
-        _log.info("Errors: %g%% for every reading, as asked", 100 * error)
-        return np.full(count, error)
-    if given is None:
-        _log.info("Errors: the file has none, so %g%% is assumed", 100 * DEFAULT_ERROR)
-        return np.full(count, DEFAULT_ERROR)
-    usable = np.isfinite(given) & (given > 0)
-    typical = float(np.median(given[usable])) if usable.any() else DEFAULT_ERROR
-    if typical >= 1:
-        raise InputError(
-            f"the file's errors, as fractions, have a median of {100 * typical:.0f}%. If they are "
-            "percentages, name the column err/%; or replace them with --error"
-        )
-    _log.info("Errors: from the file, median %.2g%%", 100 * typical)
-    if not usable.all():
-        _log.warning(
-            "%d reading(s) have no positive error, so %g%% is assumed for them",
-            np.count_nonzero(~usable),
-            100 * DEFAULT_ERROR,
-        )
-    return np.where(usable, given, DEFAULT_ERROR)
-
-
-def scatter_of_repeats(readings: Ints, observed: Floats, errors: Floats) -> float:
-    """Return the chi2 that repeats and reciprocals alone cause."""
-    pairs = np.sort(readings.reshape(-1, 2, 2) + 1, axis=2)
-    reciprocal = pairs[:, 0, 1] > pairs[:, 1, 1]
-    pairs[reciprocal] = pairs[reciprocal, ::-1]
-    _, which = distinct_rows(pairs.reshape(-1, 4))
-    logarithms, weights = np.log(np.abs(observed)), errors**-2.0
-    means = np.bincount(which, weights * logarithms) / np.bincount(which, weights)
-    return float(np.mean(weights * (logarithms - means[which]) ** 2))
+    def balance(self) -> str:
+        """Return the sum that accounts for every reading."""
+        merged = " + ".join(f"{len(rows)} merged {name}" for name, rows in self.merged.items())
+        dropped = np.count_nonzero(~self._kept)
+        return f"{len(self.into)} readings = {self.used.sum()} used + {merged} + {dropped} left out"

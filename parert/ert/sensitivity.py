@@ -19,7 +19,7 @@ class Sensitivities(Jacobian):
     Args:
         physics: The equations.
         assembler: The pattern of their matrices.
-        conductivity: Of this rank's cells.
+        conductivity: Of this rank's cells; zero for those that are fixed.
         potentials: (equations, dofs, electrodes), padded by at least one column of zeros.
         readings: A, B, M and N as columns of ``potentials``, or REMOTE.
     """

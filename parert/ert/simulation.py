@@ -9,10 +9,12 @@ from mpi4py import MPI
 from parert.ert.discretise import discretise
 from parert.ert.earth import BodyEarth, SampledEarth
 from parert.ert.meshing import default_cell_size, survey_mesh
+from parert.ert.setting import Setting
 from parert.ert.site import Site
 from parert.ert.survey import Survey
-from parert.mesh.simplices import Handover
-from parert.parallel.errors import InputError, from_root, on_root
+from parert.mesh.simplices import Handover, Mesh
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError, fail_together, from_root
 
 _log = logging.getLogger(__name__)
 
@@ -24,6 +26,7 @@ def simulate(
     earth: BodyEarth | SampledEarth,
     comm: MPI.Intracomm,
     *,
+    setting: Setting | None = None,
     noise: float = 0.0,
     seed: int = 0,
     cell_size: float | None = None,
@@ -33,26 +36,54 @@ def simulate(
 
     ``noise`` is the relative standard deviation of Gaussian noise, and becomes the column err.
     """
-    site = from_root(comm, lambda: Site.of(survey))
+    setting = setting or Setting()
+    if setting.water_level is not None and not setting.water_resistivity:
+        raise InputError("to simulate water, give --water-resistivity too")
+    site = from_root(comm, lambda: Site.of(survey, setting))
     for note in (*survey.notes, *site.notes):
         _log.info(note)
     if not site.measurable.all():
         raise InputError(
             f"reading {np.argmin(site.measurable) + 1} uses an electrode twice, or has no "
-            "current or no potential electrode"
+            "current or no potential electrode, or a remote one in a closed body"
         )
     # Finer than an inversion's mesh: there is one solve to pay for, and contrasts are sharp.
     cell_size = cell_size or _REFINEMENT * default_cell_size(site)
-    whole = on_root(comm, lambda: survey_mesh(site, cell_size, earth.boxes(site.frame)))
-    resistivity = on_root(comm, lambda: earth.resistivity(whole, site.frame) if whole else None)
-    mesh, whole = Handover(whole), None
+    mesh, resistivity = Handover(None), None
+    with fail_together(comm):
+        if comm.rank == 0:
+            mesh, resistivity = _model(site, setting, earth, cell_size)
     with discretise(comm, site, mesh.take(), groups) as problem:
         _log.info("Mesh: %d cells in %dD", problem.cells, site.frame.dimension)
         resistivity = problem.part.scatter(resistivity)
         resistance = problem.forward.predict_once(-np.log(resistivity))
+        factors = site.geometric_factors
+        if site.shape:
+            factors = 1 / problem.forward.predict_once(0 * resistivity)
     resistance *= 1 + noise * np.random.default_rng(seed).standard_normal(len(resistance))
-    factors = site.geometric_factors
     columns = {"r": resistance, "k": factors, "rhoa": factors * resistance}
     if noise:
         columns["err"] = np.full(len(resistance), noise)
     return replace(survey, columns=columns, notes=())
+
+
+def on_uniform_ground(comm: MPI.Intracomm, site: Site, mesh: Mesh | None) -> Floats:
+    """Return each measurable reading for 1 ohm m in rank 0's mesh, and 1 for others. Collective."""
+    uniform = np.ones(len(site.readings))
+    with discretise(comm, site, mesh, None) as problem:
+        uniform[site.measurable] = problem.forward.predict_once(np.zeros(len(problem.part.corners)))
+    return uniform
+
+
+def _model(
+    site: Site, setting: Setting, earth: BodyEarth | SampledEarth, cell_size: float
+) -> tuple[Handover, Floats]:
+    mesh = survey_mesh(site, cell_size, earth.boxes(site.frame))
+    centres = mesh.centroids()
+    if site.shape and isinstance(earth, BodyEarth):
+        depths = 0 * centres[:, 0] if site.frame.is_plan else site.topography.depth(centres)
+        mesh = replace(mesh, regions=earth.regions(site.frame.to_user(centres), depths))
+    resistivity = earth.resistivity(mesh, site.frame)
+    if site.water:
+        resistivity[site.water.holds(centres)] = setting.water_resistivity
+    return Handover(mesh), resistivity

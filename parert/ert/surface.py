@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from parert.mesh.topography import Topography
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError
 
 # An electrode within this part of a spacing below a surveyed surface stands on it.
@@ -14,7 +14,7 @@ _STEEPEST_SLOPE = 5.0
 
 
 def place_on_surface(
-    positions: Floats, surveyed: Floats, level: float, spacing: float
+    positions: Floats, surveyed: Floats, level: float, spacing: float, buried: Flags | None = None
 ) -> tuple[Floats, Topography, list[str]]:
     """Return the electrodes' final positions, the surface, and notes on what was assumed.
 
@@ -23,22 +23,26 @@ def place_on_surface(
         surveyed: Points of the surface, if any, in the same coordinates.
         level: The model's height of the user's z = 0.
         spacing: The typical distance between electrodes.
+        buried: Which electrodes the file says are below the surface.
     """
-    stacked = are_stacked(positions, spacing)
+    flagged = buried if buried is not None and buried.any() else None
+    stacked = flagged is not None or are_stacked(positions, spacing)
     notes: list[str] = []
+    if flagged is not None and not flagged.all():
+        if are_stacked(positions[~flagged], spacing):
+            raise InputError("electrodes above one another are not marked as buried; mark them")
+        surveyed = surveyed if len(surveyed) else positions[~flagged]
     if not len(surveyed):
         if not stacked:
             return positions, Topography(positions), notes
         if positions[:, -1].max() > level + 1e-6 * spacing:
             raise InputError(
-                "some electrodes lie above one another, so they cannot all be on the surface. "
-                "For boreholes give --topography, or depths as z <= 0. "
-                "Closed bodies are not supported."
+                "some electrodes lie above one another or are buried, but the surface is unknown. "
+                "For boreholes give --topography or --surface, or depths as z <= 0; "
+                "for a tank, a column or a tree give --closed"
             )
         surveyed = np.r_[np.zeros(positions.shape[1] - 1), level][None]
-        notes.append(
-            "Electrodes lie above one another: taken as boreholes under flat ground, z = 0"
-        )
+        notes.append("The electrodes are taken to be in boreholes under flat ground, z = 0")
     given = Topography(surveyed)
     if np.abs(positions[:, -1] - level).max() < 1e-6 * spacing and given.depth(positions).any():
         positions = np.c_[positions[:, :-1], given(positions[:, :-1])]
@@ -50,6 +54,7 @@ def place_on_surface(
             "check that both use the same coordinates"
         )
     standing = depths < (1e-3 if stacked else _SURFACE_TOLERANCE) * spacing
+    standing |= False if flagged is None else ~flagged
     if not standing.all():
         notes.append(f"{np.count_nonzero(~standing)} electrodes are buried")
     if given.is_flat and np.abs(depths[standing]).max(initial=0) < 1e-6 * spacing:
@@ -58,7 +63,7 @@ def place_on_surface(
     if standing.any():
         # The surface passes through the electrodes; surveyed points beside them would add steps.
         gaps = cKDTree(positions[standing, :-1]).query(surveyed[:, :-1])[0]
-        surveyed = surveyed[gaps > spacing / 2]
+        surveyed = surveyed[gaps > (0.5 if flagged is None else 0.05) * spacing]
     return positions, Topography(np.vstack([positions[standing], surveyed])), notes
 
 

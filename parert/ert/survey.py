@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from parert.parallel.arrays import Floats, Ints
+from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
 
 REMOTE = -1
@@ -18,9 +18,12 @@ class Survey:
         electrodes: x, y and elevation, (electrodes, 3).
         readings: The electrodes A, B, M and N of each reading, from 0, or REMOTE.
         columns: Values per reading. Known names: r (resistance), rhoa, k, u, i, err
-            (a fraction), valid. Others are carried along.
+            and dev (fractions), ip, valid. Others are carried along.
         topography: Further points of the surface, (points, 3).
         notes: What had to be assumed in reading the file, for the user to see.
+        buried: Which electrodes are below the surface, if the file says.
+        labels: What the file calls each electrode, if it gives no positions for them.
+        format: The name of the file's format.
     """
 
     electrodes: Floats
@@ -28,6 +31,13 @@ class Survey:
     columns: dict[str, Floats] = field(default_factory=dict)
     topography: Floats = field(default_factory=lambda: np.empty((0, 3)))
     notes: tuple[str, ...] = ()
+    buried: Flags | None = None
+    labels: tuple[str, ...] = ()
+    format: str = "unified"
+
+    def noting(self, *notes: str) -> "Survey":
+        """Return the survey with more notes."""
+        return replace(self, notes=(*self.notes, *notes))
 
     def column(self, name: str) -> Floats | None:
         """Return a column, or None if it is missing or a placeholder that is all zero."""
@@ -41,24 +51,33 @@ class Survey:
             columns["k"] = half_space_factors(
                 self.electrodes, np.zeros(len(electrodes)), self.readings
             )
-        return replace(self, electrodes=electrodes, columns=columns, notes=())
+        return replace(self, electrodes=electrodes, columns=columns)
+
+    @property
+    def measured(self) -> Floats | None:
+        """V / I, if the file has it."""
+        voltage, current = self.column("u"), self.column("i")
+        if self.column("r") is not None or voltage is None or current is None:
+            return self.column("r")
+        with np.errstate(all="ignore"):
+            return voltage / current
+
+    @property
+    def has_values(self) -> bool:
+        """Whether there is anything to invert."""
+        return self.measured is not None or self.column("rhoa") is not None
 
     def resistances(self, geometric_factors: Floats) -> Floats:
         """Return V / I: as measured if possible, otherwise from the apparent resistivity."""
-        voltage, current, apparent = self.column("u"), self.column("i"), self.column("rhoa")
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if (resistance := self.column("r")) is not None:
-                return resistance
-            if voltage is not None and current is not None:
-                return voltage / current
-            if apparent is not None:
-                # Files often store k without its sign.
-                given = self.column("k")
-                factors = (
-                    geometric_factors if given is None else np.copysign(given, geometric_factors)
-                )
-                return apparent / factors
-        raise InputError("the survey has no measured values: it needs r, or rhoa, or u and i")
+        if (measured := self.measured) is not None:
+            return measured
+        if (apparent := self.column("rhoa")) is None:
+            raise InputError("the survey has no measured values: it needs r, or rhoa, or u and i")
+        # Files often store k without its sign.
+        given = self.column("k")
+        factors = geometric_factors if given is None else np.copysign(given, geometric_factors)
+        with np.errstate(all="ignore"):
+            return apparent / factors
 
 
 def combine(table: Floats, readings: Ints) -> Floats:

@@ -38,11 +38,12 @@ class Inputs:
     def arrays(self) -> dict[str, Floats]:
         """The survey's numbers by name."""
         survey = self.survey
-        columns = ("r", "rhoa", "k", "u", "i", "err", "valid")
+        columns = ("r", "rhoa", "k", "u", "i", "err", "dev", "valid")
         return {
             "electrodes": survey.electrodes,
             "topography": survey.topography,
             "abmn": survey.readings + 1.0,
+            **({} if survey.buried is None else {"buried": 1.0 * survey.buried}),
             **{name: survey.columns[name] for name in columns if name in survey.columns},
         }
 
@@ -116,5 +117,5 @@ def _changed_arrays(saved: Mapping[str, Floats], given: Mapping[str, Floats]) ->
         if len(rows):
             was, now = (np.round(arrays[name][rows[0]], 12).tolist() for arrays in (saved, given))
             more = f" (and {len(rows) - 1} more)" if len(rows) > 1 else ""
-            what = _ROWS.get(name, f"{name} of reading")
+            what = _ROWS.get(name, f"{name} of {'electrode' if name == 'buried' else 'reading'}")
             yield f"the data have changed: {what} {rows[0] + 1} was {was} and is now {now}{more}"

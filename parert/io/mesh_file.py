@@ -2,13 +2,17 @@
 
 from pathlib import Path
 
+import h5py
 import numpy as np
 from mpi4py import MPI
 
 from parert.ert.frame import Frame
+from parert.ert.given_mesh import GivenMesh
 from parert.io.hdf import Datasets, reading, write_hdf
-from parert.mesh.distribute import MeshPart, checked_cells
-from parert.mesh.simplices import FAR, INTERIOR, Mesh
+from parert.io.msh import read_msh
+from parert.mesh.distribute import MeshPart
+from parert.mesh.simplices import CUT, FAR, INTERIOR, SURFACE, Mesh
+from parert.parallel.arrays import Ints
 from parert.parallel.errors import InputError
 
 FORMAT_VERSION = 1
@@ -19,7 +23,8 @@ def mesh_datasets(part: MeshPart, frame: Frame) -> Datasets:
     return {
         "mesh/points": (part.points(frame.to_user), "m"),
         "mesh/cells": (part.as_listed(part.vertices), ""),
-        "mesh/boundary": (part.as_listed(part.boundary), ""),
+        "mesh/boundary": (part.as_listed(_uncut(part.boundary)), ""),
+        "mesh/regions": (part.by_cell(part.regions), ""),
     }
 
 
@@ -28,28 +33,28 @@ def write_mesh(path: Path, mesh: Mesh, frame: Frame) -> None:
     datasets = {
         "mesh/points": (frame.to_user(mesh.points), "m"),
         "mesh/cells": (mesh.cells.astype(np.int64), ""),
-        "mesh/boundary": (mesh.boundary, ""),
+        "mesh/boundary": (_uncut(mesh.boundary), ""),
+        "mesh/regions": (mesh.regions, ""),
     }
     write_hdf(MPI.COMM_SELF, path, {"format_version": FORMAT_VERSION}, datasets)
 
 
-def read_mesh(path: Path, frame: Frame) -> Mesh:
-    """Read the mesh of a mesh file, a result or a checkpoint into a survey's coordinates."""
+def read_mesh(path: Path) -> GivenMesh:
+    """Read a mesh of Gmsh, or that of a mesh file, a result or a checkpoint."""
+    if path.is_file() and not h5py.is_hdf5(path) and path.suffix != ".h5":
+        return read_msh(path)
     with reading(path, "mesh", FORMAT_VERSION) as file:
         points, cells, boundary = (
             file["mesh"][name][:] for name in ("points", "cells", "boundary")
         )
-        if cells.shape[-1] != frame.dimension + 1:
-            raise InputError(
-                f"{path}: the mesh is {cells.shape[-1] - 1}D, but the survey is {frame.dimension}D"
-            )
-        local = frame.to_local(points)
-        if np.abs(frame.to_user(local) - points).max() > 1e-3 * np.ptp(local, axis=0).max():
-            raise InputError(f"{path}: the mesh is a section along another line than the survey's")
-    try:
-        local, cells = checked_cells(local, cells)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    if boundary.shape != cells.shape or (boundary.min(), boundary.max()) != (INTERIOR, FAR):
+        regions = file["mesh"].get("regions", np.zeros(len(cells), dtype=int))[:]
+        if points.shape[1:] != (3,) or cells.ndim != 2 or regions.shape != cells.shape[:1]:
+            raise ValueError("its datasets have the wrong shapes")
+    if boundary.shape != cells.shape or not np.isin(boundary, (INTERIOR, SURFACE, FAR)).all():
         raise InputError(f"{path}: /mesh/boundary does not mark the cells' facets with 0, 1 and 2")
-    return Mesh(local, cells, boundary.astype(np.int8), np.zeros(len(cells), dtype=int))
+    return GivenMesh(str(path), points, cells, regions, boundary)
+
+
+def _uncut(boundary: Ints) -> Ints:
+    """Leave out the cuts, which follow from the regions and the flags of a run."""
+    return np.where(boundary == CUT, np.int8(INTERIOR), boundary)

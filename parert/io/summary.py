@@ -24,7 +24,7 @@ def write_summary(
     settings: dict[str, object],
 ) -> None:
     """Write the summary. It is a run's last file, so a folder that has one is complete."""
-    solution = inversion.solution
+    solution, selection = inversion.solution, inversion.selection
     summary = {
         "format_version": FORMAT_VERSION,
         "parert_version": __version__,
@@ -42,7 +42,13 @@ def write_summary(
         "peak_memory_mib_by_rank": memory,
         "settings": settings,
         "steps": [asdict(step) for step in solution.steps],
-        "dropped": {why: (rows + 1).tolist() for why, rows in inversion.selection.dropped.items()},
+        "dropped": {why: (rows + 1).tolist() for why, rows in selection.dropped.items()},
+        "merged": {
+            kind: {"rows": (rows + 1).tolist(), "into": (selection.into[rows] + 1).tolist()}
+            for kind, rows in selection.merged.items()
+        },
+        "error_model": selection.error_model and asdict(selection.error_model),
+        "notes": [*inversion.survey.notes, *inversion.site.notes, *selection.notes],
     }
     write_json(folder / SUMMARY, summary)
 

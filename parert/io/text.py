@@ -1,18 +1,44 @@
 """Reading a user's text file, however it was saved."""
 
 import codecs
+from dataclasses import dataclass
 from pathlib import Path
 
 from parert.parallel.errors import InputError
 
 # A hundred times the largest survey that has been published.
 _MOST_BYTES = 2**31
+_LONGEST_LINE = 100_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+@dataclass(frozen=True)
+class Text:
+    """The lines of a file of numbers."""
+
+    path: Path
+    lines: list[str]
+
+    @classmethod
+    def of(cls, path: Path) -> "Text":
+        """Read a file. The fence of a Markdown block becomes an empty line."""
+        lines = read_text(path).replace("\N{MINUS SIGN}", "-").split("\n")
+        if max(map(len, lines)) > _LONGEST_LINE:
+            line = next(n for n, line in enumerate(lines, 1) if len(line) > _LONGEST_LINE)
+            raise InputError(
+                f"{path}, line {line}: longer than the limit of {_LONGEST_LINE:,} characters; "
+                "put each row on a line of its own"
+            )
+        return cls(path, ["" if line.startswith("```") else line for line in lines])
+
+    def error(self, line: int, problem: str) -> InputError:
+        """Return an error about a line, counted from 1."""
+        return InputError(f"{self.path}, line {line}: {problem}")
 
 
 def read_text(path: Path) -> str:
@@ -31,7 +57,10 @@ def read_text(path: Path) -> str:
     # DOS programs end a file with Ctrl-Z.
     text = text.rstrip("\x1a")
     if "\0" in text:
-        raise InputError(f"{path}: not a text file, or a damaged one: it holds NUL bytes")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{path}, line {line}: holds NUL bytes, so it is binary or damaged; export it as text"
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

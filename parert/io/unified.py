@@ -1,13 +1,12 @@
 """The unified data format of BERT and pyGIMLi."""
 
-from pathlib import Path
-
 import numpy as np
 
 from parert.ert.survey import Survey
-from parert.io.atomic import write_text
-from parert.io.points import coordinate_names, to_xyz
-from parert.io.rows import Block, Rows, split_fields
+from parert.io.points import to_xyz
+from parert.io.rows import Block, Rows, number_lines, split_fields
+from parert.io.text import Text
+from parert.io.units import UNITS, to_si
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 
@@ -15,27 +14,18 @@ _SYNONYMS = {
     **{"c1": "a", "c2": "b", "p1": "m", "p2": "n", "rho_a": "rhoa", "ra": "rhoa"},
     **{"z": "r", "rho": "r", "error": "err", "std": "err", "v": "u"},
 }
-_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
-_UNITS = {
-    "r": {"ohm": 1.0, "kohm": 1e3},
-    "rhoa": {"ohmm": 1.0, "ohm.m": 1.0, "ohm*m": 1.0, "ohm-m": 1.0},
-    "err": {"%": 0.01},
-    "i": {"a": 1.0, "ma": 1e-3, "ua": 1e-6},
-    "u": _VOLTS,
-    "sp": _VOLTS,
-    "k": {"m": 1.0},
-}
 _UNNAMED_COLUMNS = ["a", "b", "m", "n", "rhoa", "err"]
 
 
-def read_unified(path: Path) -> Survey:
-    """Read a survey. Anything that does not fit the format is refused, with its line."""
-    rows = Rows(path)
+def read_unified(text: Text, in_plan: bool = False) -> Survey:
+    """Read a survey. With ``in_plan``, the coordinates x y are never a profile."""
+    rows, path = Rows(text), text.path
+    rows.skip_title()
     count = rows.count("electrodes")
     if count < 2:
         raise InputError(f"{path}: declares {count} electrode(s); a survey needs at least two")
-    names = coordinate_names(rows.comments)
-    electrodes, notes = to_xyz(rows.block(count, "electrodes"), names)
+    names = _coordinate_names(rows)
+    electrodes, notes = to_xyz(rows.block(count, "electrodes"), names, in_plan)
 
     count = rows.count("readings")
     if count == 0:
@@ -49,30 +39,35 @@ def read_unified(path: Path) -> Survey:
     if len(rows.fields) > 1:
         raise rows.error(f"more rows follow the {count} readings declared; correct the count")
     if rows.fields and (count := rows.count("topography points")):
-        names = coordinate_names(rows.comments) or names
+        names = _coordinate_names(rows) or names
         topography, _ = to_xyz(rows.block(count, "topography points"), names)
     if rows.fields:
         raise rows.error("more follows the end of the survey; put # before it, or correct a count")
     return Survey(electrodes, readings, columns, topography, tuple(notes))
 
 
-def write_unified(path: Path, survey: Survey) -> None:
-    """Write a survey, with every digit of its values."""
+def unified_lines(survey: Survey) -> list[str]:
+    """Return the lines of a survey's file, with every digit of its values."""
     points = np.vstack([survey.electrodes, survey.topography])
     axes = [0, 1, 2] if points[:, 1].any() else [0, 2]
     heading = "# " + " ".join("xyz"[axis] for axis in axes)
     lines = [f"{len(survey.electrodes)}  # electrodes", heading]
-    lines += _lines(*survey.electrodes[:, axes].T)
+    lines += number_lines(*survey.electrodes[:, axes].T)
     lines += [f"{len(survey.readings)}  # readings", " ".join(["# a b m n", *survey.columns])]
-    lines += _lines(*(survey.readings + 1).T, *survey.columns.values())
+    lines += number_lines(*(survey.readings + 1).T, *survey.columns.values())
     lines += [f"{len(survey.topography)}  # topography points"]
     if len(survey.topography):
-        lines += [heading, *_lines(*survey.topography[:, axes].T)]
-    write_text(path, "\n".join(lines) + "\n")
+        lines += [heading, *number_lines(*survey.topography[:, axes].T)]
+    return lines
 
 
-def _lines(*columns: Floats | Ints) -> list[str]:
-    return ["\t".join(map(repr, row)) for row in zip(*(c.tolist() for c in columns), strict=True)]
+def _coordinate_names(rows: Rows) -> list[str] | None:
+    """Return the names in the last comment that names only coordinates, if there is one."""
+    for comment in reversed(rows.comments):
+        names = [name.removesuffix("/m") for name in split_fields(comment.lower())]
+        if names and all(name.partition("/")[0] in ("x", "y", "z") for name in names):
+            return names
+    return None
 
 
 def _headings(rows: Rows) -> list[tuple[str, str]] | None:
@@ -84,7 +79,7 @@ def _headings(rows: Rows) -> list[tuple[str, str]] | None:
         if {"a", "m"} <= names:
             return headings
         # Read as the default columns, a damaged heading could turn resistances into rhoa.
-        if len(names & {*"abmn", *_UNITS}) >= 3:
+        if len(names & {*"abmn", *UNITS}) >= 3:
             raise rows.error(f"the heading above, {comment.strip()!r}, names no column a or m")
     return None
 
@@ -102,20 +97,11 @@ def _columns(block: Block, headings: list[tuple[str, str]] | None) -> dict[str, 
     for (name, unit), values in zip(headings, block.values.T, strict=True):
         if name in columns:
             raise InputError(f"{where}: the heading above names the column {name} twice")
-        unit = unit.replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER OMEGA}", "ohm")
-        if unit and name in _UNITS and unit not in _UNITS[name]:
-            known = ", ".join(_UNITS[name])
-            raise InputError(f"{where}: the column {name} is in {unit!r}; known units: {known}")
-        columns[name] = values * _UNITS.get(name, {}).get(unit, 1.0)
+        columns[name] = values * to_si(name, unit, where)
     return columns
 
 
 def _readings(block: Block, columns: dict[str, Floats], electrodes: int) -> Ints:
     """Take the electrode numbers out of the columns; a missing b or n is remote."""
     numbers = np.column_stack([columns.pop(name, np.zeros(len(block.lines))) for name in "abmn"])
-    whole = (numbers >= 0) & (numbers <= electrodes) & (numbers == np.round(numbers))
-    block.require(
-        whole.all(axis=1),
-        f"electrodes are whole numbers from 1 to {electrodes}, or 0 for a remote one",
-    )
-    return numbers.astype(np.int64) - 1
+    return block.electrode_numbers(numbers, electrodes) - 1

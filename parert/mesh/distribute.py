@@ -37,6 +37,7 @@ class MeshPart:
         vertices: The numbers of its vertices in the whole mesh, (cells, corner).
         corners: Their coordinates, (cells, corner, axis).
         boundary: The mark of the facet opposite each corner.
+        regions: That of each cell.
         listed: Where each vertex, as the whole mesh lists them, is among the corners.
         first_group: Whether this rank is in the group that speaks for all.
     """
@@ -46,6 +47,7 @@ class MeshPart:
     vertices: Ints
     corners: Floats
     boundary: Ints
+    regions: Ints
     listed: Ints
     first_group: bool
 
@@ -92,17 +94,18 @@ def distribute(mesh: Mesh | None, grid: ProcessGrid) -> MeshPart:
     # One group partitions for all, because graph partitioners are not deterministic.
     numbers = broadcast(grid.across, _partition(mesh, grid.within) if first_group else None)
 
-    def describe(cells: Ints) -> tuple[Ints, Floats, Ints, Ints]:
+    def describe(cells: Ints) -> tuple[Ints, Floats, Ints, Ints, Ints]:
         assert mesh is not None
         order = np.argsort(mesh.cells[cells], axis=1)
         vertices = np.take_along_axis(mesh.cells[cells], order, axis=1).astype(np.int64)
         boundary = np.take_along_axis(mesh.boundary[cells], order, axis=1)
-        return vertices, mesh.points[vertices], boundary, np.argsort(order, axis=1).astype(np.int8)
+        listed = np.argsort(order, axis=1).astype(np.int8)
+        return vertices, mesh.points[vertices], boundary, mesh.regions[cells], listed
 
-    vertices, corners, boundary, listed = broadcast(
+    vertices, corners, boundary, regions, listed = broadcast(
         grid.across, ask_root(grid.within, numbers, describe) if first_group else None
     )
-    return MeshPart(grid, numbers, vertices, corners, boundary, listed, first_group)
+    return MeshPart(grid, numbers, vertices, corners, boundary, regions, listed, first_group)
 
 
 def distribute_mesh(points: Floats | None, cells: Ints | None, grid: ProcessGrid) -> MeshPart:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import gmsh
 import numpy as np
 
-from parert.mesh.session import extract_cells, gmsh_session
+from parert.mesh.session import add_points, add_polygon, extract_cells, gmsh_session
 from parert.mesh.simplices import Mesh
 from parert.mesh.sizing import Sizing
 from parert.mesh.topography import Box, Topography
@@ -19,6 +19,7 @@ def mesh_ground(
     sizing: Sizing,
     radius: float,
     boxes: Sequence[Box] = (),
+    bed: Topography | None = None,
 ) -> Mesh:
     """Mesh the ground to ``radius`` from the origin, sideways and downwards.
 
@@ -29,6 +30,7 @@ def mesh_ground(
         radius: Half the width of the mesh, and its depth.
         boxes: Bodies whose faces the mesh follows. The cells of ``boxes[i]`` get region
             i + 1; of two that overlap, the later one holds.
+        bed: The ground under water, which a section follows. A volume does not.
     """
     dimension = points.shape[1]
     # Gmsh's tolerances are absolute, so it works in units of the cell size.
@@ -42,13 +44,15 @@ def mesh_ground(
             if (low < high).all():
                 solids[region] = (dimension, builder.add_box(low, high))
         drawn = builder.drawn(points)
-        tools = [*list(solids.values())[1:], *((0, tag) for tag in _add_points(drawn / unit))]
+        tools = [*list(solids.values())[1:], *((0, tag) for tag in add_points(drawn / unit))]
+        if bed and isinstance(builder, _Section):
+            tools += [(1, tag) for tag in builder.add_bed(bed)]
         _, pieces = gmsh.model.occ.fragment([solids[0]], tools)
         region_of = {
             tag: region for region, parts in zip(solids, pieces, strict=False) for _, tag in parts
         }
         # Free copies of the points carry the size fields: fragments renumber the embedded ones.
-        centres = [_add_points(positions / unit) for positions in (drawn, points)]
+        centres = [add_points(positions / unit) for positions in (drawn, points)]
         gmsh.model.occ.synchronize()
         builder.generate(*(sizing.add_field(tags, unit) for tags in centres))
         vertices, cells, regions = extract_cells(dimension, region_of)
@@ -59,11 +63,6 @@ def mesh_ground(
         return on_wall | (middle[:, -1] < -radius / 2)
 
     return Mesh.from_cells(vertices * unit, cells, regions, is_far)
-
-
-def _add_points(positions: Floats) -> list[int]:
-    padded = np.pad(positions, ((0, 0), (0, 3 - positions.shape[1])))
-    return [gmsh.model.occ.addPoint(*position) for position in padded.tolist()]
 
 
 @dataclass(frozen=True)
@@ -83,10 +82,18 @@ class _Section(_Builder):
         outline = np.vstack(
             [self._profile(low[0], high[0], low[1]), self._profile(low[0], high[0], high[1])[::-1]]
         )
-        corners = _add_points(outline / self.unit)
-        occ = gmsh.model.occ
-        sides = [occ.addLine(a, b) for a, b in zip(corners, np.roll(corners, -1), strict=True)]
-        return int(occ.addPlaneSurface([occ.addCurveLoop(sides)]))
+        return add_polygon(outline / self.unit)
+
+    def add_bed(self, bed: Topography) -> list[int]:
+        """Add the lines of a profile that lie below the surface."""
+        x = bed.points[:, 0]
+        x = np.r_[-self.radius, x[np.abs(x) < self.radius], self.radius]
+        points = np.c_[x, bed(x[:, None])]
+        wet = self.topography.depth(points) > 1e-9 * self.unit
+        return [
+            gmsh.model.occ.addLine(*add_points(points[at : at + 2] / self.unit))
+            for at in np.flatnonzero(wet[:-1] | wet[1:])
+        ]
 
     def generate(self, drawn_field: int, true_field: int) -> None:
         gmsh.model.mesh.field.setAsBackgroundMesh(true_field)

@@ -42,6 +42,19 @@ def gmsh_session() -> Iterator[None]:
         gmsh.finalize()
 
 
+def add_points(positions: Floats) -> list[int]:
+    """Add points of two or three coordinates to the model, and return their tags."""
+    padded = np.pad(positions, ((0, 0), (0, 3 - positions.shape[1])))
+    return [gmsh.model.occ.addPoint(*position) for position in padded.tolist()]
+
+
+def add_polygon(outline: Floats) -> int:
+    """Add a plane surface with these corners, and return its tag."""
+    corners, occ = add_points(outline), gmsh.model.occ
+    sides = [occ.addLine(a, b) for a, b in zip(corners, np.roll(corners, -1), strict=True)]
+    return int(occ.addPlaneSurface([occ.addCurveLoop(sides)]))
+
+
 def extract_cells(dimension: int, region_of: Mapping[int, int]) -> tuple[Floats, Ints, Ints]:
     """Return the points, cells and regions of Gmsh's mesh; regions go by entity tag."""
     tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)

@@ -1,15 +1,16 @@
 """A whole mesh of triangles or tetrahedra, and the geometry of its cells."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from parert.parallel.arrays import Flags, Floats, Ints, distinct_rows
 
-INTERIOR, SURFACE, FAR = 0, 1, 2
+# CUT is inside the mesh, between regions that are not smoothed together.
+INTERIOR, SURFACE, FAR, CUT = 0, 1, 2, 3
 
 
 @dataclass(frozen=True)
@@ -19,8 +20,8 @@ class Mesh:
     Attributes:
         points: Vertex coordinates, (vertices, dimension).
         cells: Vertex numbers, (cells, dimension + 1).
-        boundary: For the facet opposite each vertex of each cell: INTERIOR, SURFACE or FAR.
-        regions: For each cell, 0 or the number, from 1, of the body that it lies in.
+        boundary: For the facet opposite each vertex of each cell: one of the marks above.
+        regions: For each cell, the number of the body or the region that it lies in.
     """
 
     points: Floats
@@ -34,7 +35,7 @@ class Mesh:
     ) -> "Mesh":
         """Mark the boundary; ``is_far`` gets its facets' corners, (facets, corner, axis)."""
         facets = facet_vertices(cells)
-        _, which = distinct_rows(np.sort(facets, axis=2).reshape(-1, facets.shape[2]))
+        which = _facet_numbers(facets)
         outer = (np.bincount(which)[which] == 1).reshape(cells.shape)
         boundary = np.full(cells.shape, INTERIOR, dtype=np.int8)
         boundary[outer] = np.where(is_far(points[facets[outer]]), FAR, SURFACE)
@@ -44,6 +45,17 @@ class Mesh:
     def dimension(self) -> int:
         """2 for triangles, 3 for tetrahedra."""
         return int(self.points.shape[1])
+
+    def cut_around(self, regions: Sequence[int]) -> "Mesh":
+        """Mark the facets between each of these regions and all others."""
+        if not regions:
+            return self
+        which = _facet_numbers(facet_vertices(self.cells)).reshape(self.cells.shape)
+        boundary = self.boundary.copy()
+        for region in regions:
+            sides = np.bincount(which[self.regions == region].ravel(), minlength=which.max() + 1)
+            boundary[(sides[which] == 1) & (boundary == INTERIOR)] = CUT
+        return replace(self, boundary=boundary)
 
     def centroids(self) -> Floats:
         """Return the centre of each cell."""
@@ -82,6 +94,10 @@ def facet_corners(dimension: int) -> Ints:
 def facet_vertices(cells: Ints) -> Ints:
     """Return the vertices of every facet of every cell, (cells, facets, corners)."""
     return cells[:, facet_corners(cells.shape[1] - 1)]
+
+
+def _facet_numbers(facets: Ints) -> Ints:
+    return distinct_rows(np.sort(facets, axis=2).reshape(-1, facets.shape[2]))[1]
 
 
 def signed_volumes(corners: Floats) -> Floats:

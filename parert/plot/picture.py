@@ -14,7 +14,7 @@ from parert.plot.slices import cut
 
 # The picture reaches this part of the longest array below the deepest electrode.
 _SHOWN_DEPTH = 0.33
-_SLICE_DEPTHS = (0.04, 0.12, 0.3, 0.6)
+_SLICE_DEPTHS = np.array([0.04, 0.12, 0.3, 0.6])
 # Along the longer side of a panel, by the model's dimension.
 _PIXELS = {2: 1600, 3: 700}
 
@@ -47,9 +47,15 @@ class Picture:
 def model_picture(comm: MPI.Intracomm, site: Site, corners: Floats, values: Floats) -> Picture:
     """Sample the part of a model that lies under the electrodes. Collective."""
     view = _View(comm, site, corners, values)
+    if site.frame.is_plan:
+        return Picture([view.plan(corners, values)], [], view.limits())
     if site.frame.dimension == 2:
         return Picture([view.section(0)], [], view.limits())
-    slices = [view.slice(float(f"{part * view.depth:.2g}")) for part in _SLICE_DEPTHS]
+    parts = _SLICE_DEPTHS
+    depths = site.topography.depth(site.positions)
+    if depths.max() > view.depth / 2:
+        parts = np.linspace(depths.min(), depths.max(), 9)[1::2] / view.depth
+    slices = [view.slice(float(f"{part * view.depth:.2g}")) for part in parts]
     return Picture([view.section(0), view.section(1)], slices, view.limits())
 
 
@@ -63,12 +69,17 @@ class _View:
     @cached_property
     def depth(self) -> float:
         """How far below the surface the picture reaches."""
+        if self.site.shape:
+            return float(np.ptp(self.site.shape.bounds[:, -1]))
         buried = self.site.topography.depth(self.site.positions).max()
         return float(buried + _SHOWN_DEPTH * self.site.longest_array)
 
     @cached_property
     def window(self) -> Floats:
         """The least and greatest horizontal coordinates shown, (2, axes)."""
+        if self.site.shape:
+            bounds = self.site.shape.bounds[:, : None if self.site.frame.is_plan else -1]
+            return bounds + 0.03 * self.depth * np.array([[-1], [1]])
         plan = self.site.positions[:, :-1]
         margin = np.maximum(np.median(self.site.spacings), (self.depth - np.ptp(plan, axis=0)) / 2)
         return np.array([plan.min(axis=0) - margin, plan.max(axis=0) + margin])
@@ -95,23 +106,23 @@ class _View:
 
     def slice(self, depth: float) -> Panel:
         crossed, polygons = cut(self.corners, self.corner_depths - depth)
+        top = "top" if self.site.shape else "surface"
+        return self.plan(polygons, self.values[crossed], f"{depth:g} m below the {top}")
+
+    def plan(self, polygons: Floats, values: Floats, title: str = "") -> Panel:
+        """Return polygons as seen from above."""
         origin = self.site.frame.origin[:2]
         extent = tuple((self.window + origin).T.ravel())
-        image = self._image(polygons[..., :2] + origin, self.values[crossed], extent)
+        image = self._image(polygons[..., :2] + origin, values, extent)
         electrodes = self.site.positions[:, :2] + origin
-        return Panel(
-            image, extent, ("x (m)", "y (m)"), electrodes, f"{depth:g} m below the surface"
-        )
+        return Panel(image, extent, ("x (m)", "y (m)"), electrodes, title)
 
     def section(self, along: int) -> Panel:
         """Return the vertical section along one axis, down to the shown depth."""
         frame, positions = self.site.frame, self.site.positions
-        direction = frame.axes[along]
-        if np.abs(direction).max() > 1 - 1e-9:
-            name, start = "xy"[np.argmax(direction)], frame.origin @ direction
-        else:
-            name, start = "Distance along the line", -positions[:, 0].min()
+        name, start = frame.abscissa(positions, along)
         shift, through = np.array([start, frame.origin[2]]), np.median(positions[:, :-1], axis=0)
+        through = self.window.mean(axis=0) if self.site.shape else through
         polygons, values, title = self.corners, self.values, ""
         if frame.dimension == 3:
             across = 1 - along
@@ -121,7 +132,8 @@ class _View:
                 values[crossed],
                 np.empty((0, 2)),
             )
-            title = f"{'xy'[across]} = {through[across] + frame.origin[across]:.1f} m"
+            digits = 1 if self.depth > 2 else 3
+            title = f"{'xy'[across]} = {through[across] + frame.origin[across]:.{digits}f} m"
 
         def surface(count: int) -> Floats:
             trace = np.tile(through, (count, 1))

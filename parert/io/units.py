@@ -1,0 +1,38 @@
+"""The units that columns come in."""
+
+import re
+
+from parert.parallel.errors import InputError
+
+_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
+_FRACTION = {"%": 0.01, "percent": 0.01}
+_FEET = dict.fromkeys(("ft", "feet", "foot"), 0.3048)
+_METRES = dict.fromkeys(("m", "meter", "meters", "metre", "metres", "masl"), 1.0)
+UNITS = {
+    "r": {"ohm": 1.0, "kohm": 1e3},
+    "rhoa": {"ohmm": 1.0},
+    "err": _FRACTION,
+    "dev": _FRACTION,
+    "i": {"a": 1.0, "ma": 1e-3, "ua": 1e-6},
+    "u": _VOLTS,
+    "sp": _VOLTS,
+    "k": {"m": 1.0},
+    "length": {**_METRES, "km": 1e3, "cm": 1e-2, "mm": 1e-3, **_FEET},
+}
+
+
+def plain(unit: str) -> str:
+    """Return the one spelling of a unit that ``UNITS`` knows."""
+    unit = unit.casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
+    unit = unit.replace("\N{GREEK SMALL LETTER OMEGA}", "ohm").replace("ohms", "ohm")
+    return re.sub(r"[\s.*·_-]", "", unit)
+
+
+def to_si(quantity: str, unit: str, where: str) -> float:
+    """Return the factor from a unit to SI; 1 if there is no unit, or the quantity has none."""
+    if not plain(unit) or quantity not in UNITS:
+        return 1.0
+    if plain(unit) not in UNITS[quantity]:
+        known = ", ".join(UNITS[quantity])
+        raise InputError(f"{where}: {quantity} is in {unit!r}; the known units are {known}")
+    return UNITS[quantity][plain(unit)]

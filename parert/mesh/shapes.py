@@ -1,0 +1,56 @@
+"""The shapes of closed bodies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.parallel.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Cuboid:
+    """Its least and its greatest coordinates, (2, axes)."""
+
+    bounds: Floats
+
+    def snapped(self, points: Floats, tolerance: float) -> Floats:
+        """Return the points, with those outside or just inside a wall moved onto it."""
+        low, high = self.bounds
+        points = np.where(points < low + tolerance, low, points)
+        return np.where(points > high - tolerance, high, points)
+
+
+@dataclass(frozen=True)
+class Cylinder:
+    """An upright one, by the box around it."""
+
+    bounds: Floats
+
+    @property
+    def radius(self) -> float:
+        """Half its width."""
+        return float(self.bounds[1, 0] - self.bounds[0, 0]) / 2
+
+    def snapped(self, points: Floats, tolerance: float) -> Floats:
+        """Return the points, with those outside or just inside a wall moved onto it."""
+        centre = self.bounds[:, :2].mean(axis=0)
+        plan = points[:, :2] - centre
+        radii = np.linalg.norm(plan, axis=1)
+        on_wall = radii > self.radius - tolerance
+        plan[on_wall] *= self.radius / radii[on_wall, None]
+        return np.c_[centre + plan, Cuboid(self.bounds[:, 2:]).snapped(points[:, 2:], tolerance)]
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The cross-section of an endless prism, by its corners in order."""
+
+    corners: Floats
+
+    @property
+    def bounds(self) -> Floats:
+        """The box around it."""
+        return np.array([self.corners.min(axis=0), self.corners.max(axis=0)])
+
+
+Shape = Cuboid | Cylinder | Outline
