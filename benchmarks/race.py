@@ -40,7 +40,8 @@ def main() -> None:
         }
         # A run ends within 10% of its target, and must not end above any peer.
         target = min([1.0, *(run["chi2"] / 1.1 for run in peers.values() if run["chi2"] < 1.1)])
-        log, ours = parert("invert", path, "--target-chi2", target)
+        # The peers merge no repeats either.
+        log, ours = parert("invert", path, "--target-chi2", target, "--keep-repeats")
         shares.append(
             phase_shares(name, ours) | {"planned / peak memory": planned_share(log, ours)}
         )

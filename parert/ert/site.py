@@ -62,7 +62,7 @@ class Site:
         local = frame.to_local(survey.electrodes[used])
         buried = None if survey.buried is None else survey.buried[used]
         # On the surface, one place has one height.
-        layered = setting.closed or (buried is not None and buried.any())
+        layered = bool(setting.closed or (buried is not None and buried.any()))
         layered = layered or are_stacked(local, spacing)
         first, labels = _distinct(local if layered else local[:, :-1], _COINCIDENT * spacing)
         # The extra last entry is the one that REMOTE indexes.

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from parert.ert.survey import Survey
 from parert.io.e4d import read_e4d
-from parert.io.reading_table import find_table, read_table
 from parert.io.r2 import read_r2
+from parert.io.reading_table import find_table, read_table
 from parert.io.res2dinv import read_res2dinv, res2dinv_start
 from parert.io.res3dinv import read_res3dinv, res3dinv_start
 from parert.io.rows import MOST, Rows, too_many

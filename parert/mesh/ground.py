@@ -36,7 +36,7 @@ def mesh_ground(
     # Gmsh's tolerances are absolute, so it works in units of the cell size.
     unit = float(np.median(sizing.sizes))
     whole = Box((-radius,) * (dimension - 1) + (0.0,), (radius,) * dimension)
-    with gmsh_session():
+    with gmsh_session(fast_volumes=dimension == 3):
         builder = (_Section if dimension == 2 else _Volume)(topography, unit, radius)
         solids = {}
         for region, box in enumerate([whole, *boxes]):

@@ -22,15 +22,19 @@ _OPTIONS = {
     "Mesh.LcIntegrationPrecision": 1e-4,
 }
 
+# HXT fills a volume three times as fast as Gmsh's default. Its cells come out larger, and the
+# factor makes up for that.
+_FAST_VOLUMES = {"Mesh.Algorithm3D": 10, "Mesh.MeshSizeFactor": 0.9}
+
 
 @contextmanager
-def gmsh_session() -> Iterator[None]:
+def gmsh_session(fast_volumes: bool = False) -> Iterator[None]:
     """Run a block with a fresh Gmsh, and report Gmsh's failures as bad input."""
     if gmsh.isInitialized():
         raise InputError("Gmsh is already in use: call gmsh.finalize() before parert meshes")
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
-        for name, value in _OPTIONS.items():
+        for name, value in (_OPTIONS | (_FAST_VOLUMES if fast_volumes else {})).items():
             gmsh.option.setNumber(name, value)
         yield
     except Exception as error:
