@@ -9,7 +9,7 @@ from pathlib import Path
 from measure import RANKS, table, timed
 
 COLUMN = "--closed cylinder:0,0.47 --electrodes r2/resipy-column-elec.csv"
-RHIZOTRON = "--closed box:0,0.47,-0.015,0.015,0,0.5 --electrodes"
+RHIZOTRON = "--closed box:0,0.47,-0.03,0,0,0.5 --electrodes"
 # The files, and their flags.
 CASES = {
     "r2/resipy-column-dataset*": COLUMN,
@@ -20,7 +20,7 @@ CASES = {
     "r2/rhizo-protocol.dat": f"{RHIZOTRON} r2/rhizo-electrodes.dat",
     "r2/salorno-protocol.dat": "--electrodes r2/salorno-electrodes.dat",
     "stg/resipy-sting_3D_noIP.stg": "",
-    "syscal/resipy-rifleday8.csv": "",
+    "syscal/resipy-rifleday8.csv": "--paired-only",
     "syscal/resipy-timelapse-*": "",
     "syscal/resipy-topo-syscal.csv": "--electrodes syscal/resipy-topo-elec.csv",
     "syscal/rhizo-PRD*": f"{RHIZOTRON} syscal/rhizo-elecsXYZ.csv",

@@ -35,6 +35,8 @@ def test_repeats_and_reciprocals_of_any_polarity_are_merged():
         "reciprocals": [3],
     }
     assert data.errors[0] > 1 > 0.03 == data.errors[1]
+    paired = screened(readings, {"r": [10, -11, 90, -13, 7]}, paired_only=True)
+    assert paired.observed.tolist() == [12]
 
 
 @pytest.mark.parametrize("seed", range(3))

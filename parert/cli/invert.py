@@ -138,3 +138,7 @@ def _report(inversion: Inversion) -> None:
         *(message, np.count_nonzero(outliers), len(squares), _OUTLIER_SIGMAS),
         100 * squares[outliers].sum() / squares.sum(),
     )
+    selection = inversion.selection
+    unpaired = squares[~selection.paired[selection.used]]
+    if selection.error_model and unpaired.sum() > squares.sum() / 2:
+        _log.warning("Most of chi2 is from readings without a reciprocal: try --paired-only")

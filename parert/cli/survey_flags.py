@@ -95,6 +95,7 @@ def quality_flags(parser: ArgumentParser) -> None:
     add("--max-k", type=values.positive, metavar="K", help="drop larger geometric factors, in m")
     add("--min-rhoa", type=values.positive, metavar="RHO", help="drop lower apparent resistivities")
     add("--max-rhoa", type=values.positive, metavar="RHO", help="drop higher ones")
+    add("--paired-only", action="store_true", default=None, help="drop those without a reciprocal")
     add(
         "--keep-repeats",
         action="store_true",

@@ -34,7 +34,12 @@ class Control:
     max_k: float | None = None
     min_rhoa: float | None = None
     max_rhoa: float | None = None
+    paired_only: bool | None = None
     keep_repeats: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.paired_only and self.keep_repeats:
+            raise InputError("--paired-only needs the merging that --keep-repeats turns off")
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,8 @@ def screen(survey: Survey, site: Site, control: Control, uniform: Floats | None)
     spreads = np.zeros(len(observed))
     if not control.keep_repeats:
         _merge(site, selection, observed, given, spreads)
+    if control.paired_only:
+        selection.drop(~selection.paired, "it has no reciprocal, and --paired-only is given")
     selection.drop(observed == 0, "its repeats or reciprocals cancel")
     if control.max_error:
         reason = "its repeats or reciprocals differ by more than --max-error"

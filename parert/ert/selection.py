@@ -38,6 +38,11 @@ class Selection:
         kinds = {"repeats": ~self.is_reciprocal, "reciprocals": self.is_reciprocal}
         return {name: np.flatnonzero(merged & is_kind) for name, is_kind in kinds.items()}
 
+    @property
+    def paired(self) -> Flags:
+        """Whether a reciprocal is merged into each reading."""
+        return np.bincount(self.into, self.is_reciprocal, len(self.into)) > 0
+
     def drop(self, bad: Flags, reason: str) -> None:
         """Take readings out, and with them those that are merged into them."""
         rows = np.flatnonzero(bad[self.into] & self._kept)

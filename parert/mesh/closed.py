@@ -17,7 +17,7 @@ def mesh_closed(points: Floats, shape: Shape, sizing: Sizing) -> Mesh:
     """Mesh a body that holds ``points``, inside or on its wall."""
     dimension, unit = points.shape[1], float(np.median(sizing.sizes))
     low, high = shape.bounds / unit
-    with gmsh_session(fast_volumes=dimension == 3):
+    with gmsh_session():
         occ = gmsh.model.occ
         if isinstance(shape, Outline):
             body = add_polygon(shape.corners / unit)

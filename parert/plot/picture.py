@@ -53,7 +53,7 @@ def model_picture(comm: MPI.Intracomm, site: Site, corners: Floats, values: Floa
         return Picture([view.section(0)], [], view.limits())
     parts = _SLICE_DEPTHS
     depths = site.topography.depth(site.positions)
-    if depths.max() > view.depth / 2:
+    if depths.max() > view.depth / 2 or (site.shape and np.ptp(depths)):
         parts = np.linspace(depths.min(), depths.max(), 9)[1::2] / view.depth
     slices = [view.slice(float(f"{part * view.depth:.2g}")) for part in parts]
     return Picture([view.section(0), view.section(1)], slices, view.limits())
@@ -133,7 +133,8 @@ class _View:
                 np.empty((0, 2)),
             )
             digits = 1 if self.depth > 2 else 3
-            title = f"{'xy'[across]} = {through[across] + frame.origin[across]:.{digits}f} m"
+            place = round(through[across] + frame.origin[across], digits) + 0.0
+            title = f"{'xy'[across]} = {place:.{digits}f} m"
 
         def surface(count: int) -> Floats:
             trace = np.tile(through, (count, 1))
