@@ -10,6 +10,7 @@ from measure import RANKS, table, timed
 
 COLUMN = "--closed cylinder:0,0.47 --electrodes r2/resipy-column-elec.csv"
 RHIZOTRON = "--closed box:0,0.47,-0.03,0,0,0.5 --electrodes"
+NOISY = "--min-rhoa 20 --max-rhoa 1000 --error-floor 15% --electrodes"
 # The files, and their flags.
 CASES = {
     "r2/resipy-column-dataset*": COLUMN,
@@ -18,13 +19,15 @@ CASES = {
     ),
     "r2/resipy-tlbh3d-comm*": "--electrodes r2/resipy-tlbh3d-elec.csv",
     "r2/rhizo-protocol.dat": f"{RHIZOTRON} r2/rhizo-electrodes.dat",
-    "r2/salorno-protocol.dat": "--electrodes r2/salorno-electrodes.dat",
-    "stg/resipy-sting_3D_noIP.stg": "",
+    "r2/salorno-protocol.dat": f"{NOISY} r2/salorno-electrodes.dat",
+    "stg/resipy-sting_3D_noIP.stg": "--drop-electrodes 70,98 --max-k 1000 --max-error 1%",
     "syscal/resipy-rifleday8.csv": "--paired-only",
     "syscal/resipy-timelapse-*": "",
     "syscal/resipy-topo-syscal.csv": "--electrodes syscal/resipy-topo-elec.csv",
     "syscal/rhizo-PRD*": f"{RHIZOTRON} syscal/rhizo-elecsXYZ.csv",
-    "syscal/salorno-file*": "--electrodes syscal/salorno-elecsXYZ_Laghetti.csv",
+    "syscal/salorno-file*": (
+        f"--paired-only --max-error 10% {NOISY} syscal/salorno-elecsXYZ_Laghetti.csv"
+    ),
     "unified/bert-cylinder-*": "--closed cylinder:-0.8,0 --error-floor 2%",
     "unified/dcmatlab-3d-archaeology.dat": "",
     "unified/gimli-bedrock.dat": "",

@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 from parert import InputError
 from parert.cli.arguments import parse
+from parert.io.survey_output import write_survey
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +53,18 @@ def test_info_foretells_what_invert_does(export, tmp_path):
         gaps = np.linalg.norm(result["mesh/points"][:] - survey.electrodes[:, None], axis=2)
     assert gaps.min(axis=1).max() < 1e-6
     assert f"{2 * count} readings = {count - 1} used" in parert("info", *files).stdout
+
+
+def test_a_bad_electrode_is_named_and_can_be_dropped(tmp_path):
+    survey = loaded(DEMO)
+    touched = (survey.readings == 16).any(axis=1)
+    survey.columns["r"][touched] *= np.random.default_rng(0).choice([0.3, 3], touched.sum())
+    write_survey(tmp_path / "bad.ohm", survey, "unified")
+    words = ["invert", tmp_path / "bad.ohm", "-o", tmp_path, "--overwrite"]
+    assert "try --drop-electrodes 17\n" in parert(*words).stdout
+    parert(*words, "--drop-electrodes", 17)
+    assert summary(tmp_path)["stop_reason"] == "target_reached"
+    assert summary(tmp_path)["measurements"] == np.count_nonzero(~touched)
 
 
 def test_convert_keeps_every_row_and_replaces_nothing_unasked(export, tmp_path):

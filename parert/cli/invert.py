@@ -6,15 +6,15 @@ from contextlib import nullcontext
 from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
 from mpi4py import MPI
 
+from parert.cli.fit import report_fit
 from parert.cli.inputs import control_of, load_survey, setting_of
 from parert.cli.outputs import holding, write_outputs
 from parert.cli.progress import step_progress
 from parert.cli.resume import earlier_progress, inputs_of, is_finished
 from parert.cli.signals import StopRequests
-from parert.ert.inversion import STOP_REASONS, Earlier, Inversion, Job, invert, prepare
+from parert.ert.inversion import Earlier, Inversion, Job, invert, prepare
 from parert.ert.survey import Survey
 from parert.inverse.gauss_newton import Settings
 from parert.io.checkpoint import CHECKPOINT, Inputs, write_checkpoint
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _log = logging.getLogger(__name__)
-
-_OUTLIER_SIGMAS = 5
 
 
 def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
@@ -50,7 +48,7 @@ def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
             _log.info("Memory over all ranks: about %.0f MiB", comm.size * job.plan.memory / 2**20)
             return
         inversion = _invert(arguments, comm, job, inputs, earlier, requests)
-        _report(inversion)
+        report_fit(inversion)
         picture = model_picture(comm, job.site, inversion.part.corners, inversion.resistivity)
 
         def draw() -> "Figure":
@@ -122,23 +120,3 @@ def _invert(
             on_step=on_step,
             before_phase=requests.before_phase,
         )
-
-
-def _report(inversion: Inversion) -> None:
-    solution = inversion.solution
-    message = f"Stopped at chi2 {solution.chi2:.3g}: {STOP_REASONS[solution.stop_reason]}"
-    if solution.stop_reason in ("target_reached", "start_fits"):
-        _log.info(message)
-        return
-    squares = inversion.misfit.residual(solution.predicted) ** 2
-    outliers = squares > _OUTLIER_SIGMAS**2
-    _log.warning(
-        "%s. The data are not fitted to their errors. %d of %d readings miss by over %d errors "
-        "and make %.0f%% of chi2.",
-        *(message, np.count_nonzero(outliers), len(squares), _OUTLIER_SIGMAS),
-        100 * squares[outliers].sum() / squares.sum(),
-    )
-    selection = inversion.selection
-    unpaired = squares[~selection.paired[selection.used]]
-    if selection.error_model and unpaired.sum() > squares.sum() / 2:
-        _log.warning("Most of chi2 is from readings without a reciprocal: try --paired-only")

@@ -76,7 +76,7 @@ def _paint(axes: Axes, panel: Panel, colours: ScalarMappable, alone: bool) -> No
     digits = len(f"{max(map(abs, panel.extent[:2])):.0f}") + 3
     inches = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
     digits += 2 * (panel.extent[1] - panel.extent[0] < 1)
-    if inches < 0.11 * digits:
+    if inches < 0.2 * digits:
         axes.set_xticks([float(f"{np.mean(panel.extent[:2]):.3f}") + 0.0])
         return
     axes.locator_params(axis="x", nbins=int(np.clip(inches / (0.11 * digits), 1, 10)))
