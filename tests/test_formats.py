@@ -65,6 +65,7 @@ SAVED = {
     "empty rows": lambda text: text.replace("\n", "\n \n"),
     "no last newline": str.rstrip,
     "title": lambda text: "2026 survey of the meadow, line 3\n\n" + text,
+    "wordy title": lambda text: "A line with 2 m spacing in x and y\n" + text,
     "fenced": lambda text: f"```\n{text}```\n",
     "tabs": lambda text: with_separator(text, "\t"),
     "commas": lambda text: with_separator(text, ","),
@@ -132,6 +133,8 @@ def test_random_damage_is_read_or_refused_by_its_file(tmp_path, name):
         ("syscal", "550.0", "ca. 550", "line 3: 'ca. 550' in the column vp is not a number"),
         ("syscal", "550.0", '"1,550"', "line 3: a number has a comma, but one on line 2"),
         ("syscal", "10.00", "", "line 4: a coordinate is not finite"),
+        ("table positions", "4 2 6", "#REF! 2 6", "line 3: a coordinate is not finite"),
+        ("ubc surface", "\n6\n", "\n7\n", "ends after 6 of 7 sources"),
         ("syscal", "Spa.2", "Spa.b", "line 1: an electrode's position is missing"),
         ("syscal III", "(mA)", "(kg)", "line 1: i is in 'kg'"),
         ("table", "Resistance (ohm)", "Rho", "line 1: the column rho may hold"),
@@ -247,7 +250,7 @@ GPS = [(500_000.5 + 1.6 * n, 5_600_000 + 1.2 * n, 300.25) for n in range(6)]
     [
         "".join(f"{x} {y} {z}\n" for x, y, z in GPS),
         "6\n" + "".join(f"{n} {x} {y} {z}\n" for n, (x, y, z) in enumerate(GPS, 1)),
-        "GPS of line 1\nNorthing;Easting;Height [m];Fix\n"
+        "GPS x and y of line 1\nNorthing;Easting;Height [m];Fix\n"
         + "".join(f"{y};{x};{z};good\n" for x, y, z in GPS).replace(".", ","),
         "label,z,x,y\n"
         + "".join(f"{n + 1},{z},{x},{y}\n" for n, (x, y, z) in [*enumerate(GPS)][::-1]),

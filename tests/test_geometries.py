@@ -193,6 +193,12 @@ def test_other_coordinates_change_the_model_no_more_than_remeshing(layout, cell_
         assert np.std(other - model) < 1.2 * np.std(remeshed - model) < 0.3 * np.std(model)
 
 
+def test_topography_in_other_coordinates_is_refused():
+    topography = np.array([[6e5, 0, 1], [6e5 + 20, 0, 2]])
+    with pytest.raises(InputError, match="in the same coordinates"):
+        Site.of(replace(surveys.line(8), topography=topography))
+
+
 def test_a_crooked_line_is_a_volume_unless_told():
     line = surveys.line(12, arrays=["wenner"])
     x = line.electrodes[:, 0]
@@ -202,6 +208,8 @@ def test_a_crooked_line_is_a_volume_unless_told():
     section = Site.of(crooked, Setting(dimension=2))
     assert section.frame.dimension == 2
     assert "shortens distances by up to" in section.notes[0]
+    with pytest.raises(InputError, match="100% too short"):
+        Site.of(surveys.grid(6, 4), Setting(dimension=2))
 
 
 @pytest.mark.parametrize("gap", [1e-7, 0.009, 0.011, 0.05])

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from parert.ert.survey import REMOTE, Survey, half_space_factors
+from parert.ert.survey import REMOTE, Survey
 from parert.parallel.arrays import Flags, Floats, Ints, distinct_rows
 from parert.parallel.errors import InputError
 
@@ -86,14 +86,13 @@ def joined(surveys: Sequence[Survey]) -> Survey:
 
 
 def _joined_columns(surveys: Sequence[Survey]) -> dict[str, Floats]:
-    """Give all parts resistances, since one may have voltages and the next resistivities."""
+    """Return all columns, with NaN where a part lacks one or has only a placeholder."""
     parts = []
     for survey in surveys:
-        flat = np.zeros(len(survey.electrodes))
-        factors = half_space_factors(survey.electrodes, flat, survey.readings)
-        parts.append(
-            survey.columns | ({"r": survey.resistances(factors)} if survey.has_values else {})
-        )
+        columns = survey.columns | ({} if survey.measured is None else {"r": survey.measured})
+        absent = {name for name in ("rhoa", "k") if survey.column(name) is None}
+        absent |= {"r"} if survey.measured is None else set()
+        parts.append({name: values for name, values in columns.items() if name not in absent})
     return {
         name: np.concatenate(
             [

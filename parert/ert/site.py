@@ -23,6 +23,7 @@ from parert.parallel.errors import InputError
 
 # Electrodes closer than this part of a spacing are one.
 _COINCIDENT = 0.01
+_MOST_SHORTENING = 0.25
 _PAIRS = np.array(list(combinations(range(4), 2))).T
 
 
@@ -68,7 +69,7 @@ class Site:
         # The extra last entry is the one that REMOTE indexes.
         numbers = np.full(len(survey.electrodes) + 1, REMOTE)
         numbers[used] = labels
-        notes = _projection_notes(survey, frame, used, spacing)
+        notes = _projection_notes(survey, frame, used, spacing, setting.dimension == 2)
         if len(first) < len(used):
             notes.append(f"{len(used) - len(first)} electrodes coincide with others: merged")
         local = local[first]
@@ -213,7 +214,9 @@ def _distinct(places: Floats, tolerance: float) -> tuple[Ints, Ints]:
     return np.unique(labels, return_index=True)[1], labels
 
 
-def _projection_notes(survey: Survey, frame: Frame, used: Ints, spacing: float) -> list[str]:
+def _projection_notes(
+    survey: Survey, frame: Frame, used: Ints, spacing: float, is_forced: bool
+) -> list[str]:
     flat = frame.to_user(frame.to_local(survey.electrodes))
     moved = np.linalg.norm(flat - survey.electrodes, axis=1)[used].max()
     if moved <= _COINCIDENT * spacing:
@@ -221,6 +224,11 @@ def _projection_notes(survey: Survey, frame: Frame, used: Ints, spacing: float) 
     with np.errstate(invalid="ignore"):
         change = np.nanmax(
             1 - _spans(flat, survey.readings) / _spans(survey.electrodes, survey.readings)
+        )
+    if is_forced and change > _MOST_SHORTENING:
+        raise InputError(
+            f"as a section, distances between electrodes would be up to {100 * change:.0f}% too "
+            "short; invert a volume, with --dimension 3"
         )
     return [
         f"Electrodes lie up to {moved:.2g} m off the line: projected onto it, which shortens "

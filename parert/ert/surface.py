@@ -44,6 +44,13 @@ def place_on_surface(
         surveyed = np.r_[np.zeros(positions.shape[1] - 1), level][None]
         notes.append("The electrodes are taken to be in boreholes under flat ground, z = 0")
     given = Topography(surveyed)
+    gap = cKDTree(surveyed[:, :-1]).query(positions[:, :-1])[0].min()
+    if not given.is_flat and gap > 2 * max(
+        np.ptp(one, axis=0).max() for one in (surveyed, positions)
+    ):
+        raise InputError(
+            f"the topography is {gap:.3g} m from the electrodes; give both in the same coordinates"
+        )
     if np.abs(positions[:, -1] - level).max() < 1e-6 * spacing and given.depth(positions).any():
         positions = np.c_[positions[:, :-1], given(positions[:, :-1])]
         notes.append("The electrodes have no elevations: taken from the topography")

@@ -47,10 +47,9 @@ class Survey:
     def moved_to(self, electrodes: Floats) -> "Survey":
         """Return the survey on other positions. Its rhoa keeps the k that it was made with."""
         columns = dict(self.columns)
-        if self.column("rhoa") is not None and self.column("k") is None:
-            columns["k"] = half_space_factors(
-                self.electrodes, np.zeros(len(electrodes)), self.readings
-            )
+        if self.column("rhoa") is not None:
+            flat = half_space_factors(self.electrodes, np.zeros(len(electrodes)), self.readings)
+            columns["k"] = _filled(self.column("k"), flat)
         return replace(self, electrodes=electrodes, columns=columns)
 
     @property
@@ -62,22 +61,23 @@ class Survey:
         with np.errstate(all="ignore"):
             return voltage / current
 
-    @property
-    def has_values(self) -> bool:
-        """Whether there is anything to invert."""
-        return self.measured is not None or self.column("rhoa") is not None
-
     def resistances(self, geometric_factors: Floats) -> Floats:
         """Return V / I: as measured if possible, otherwise from the apparent resistivity."""
-        if (measured := self.measured) is not None:
+        measured, apparent = self.measured, self.column("rhoa")
+        if apparent is None:
+            if measured is None:
+                raise InputError(
+                    "the survey has no measured values: it needs r, or rhoa, or u and i"
+                )
             return measured
-        if (apparent := self.column("rhoa")) is None:
-            raise InputError("the survey has no measured values: it needs r, or rhoa, or u and i")
         # Files often store k without its sign.
-        given = self.column("k")
-        factors = geometric_factors if given is None else np.copysign(given, geometric_factors)
+        factors = np.copysign(_filled(self.column("k"), geometric_factors), geometric_factors)
         with np.errstate(all="ignore"):
-            return apparent / factors
+            return _filled(measured, apparent / factors)
+
+
+def _filled(values: Floats | None, others: Floats) -> Floats:
+    return others if values is None else np.where(np.isnan(values), others, values)
 
 
 def combine(table: Floats, readings: Ints) -> Floats:

@@ -45,7 +45,8 @@ class _Dialect:
 
 _SYSCAL = _Dialect(
     "syscal",
-    {"rho": "rhoa", "m": "ip", "devm": "dev_ip"},
+    {"rho": "rhoa", "m": "ip", "devm": "dev_ip"}
+    | {f"depth{role}": f"depth_{role}" for role in "abmn"},
     r"m(\d+)",
     {"u": "mV", "i": "mA", "sp": "mV", "dev": "%", "dev_ip": "%"},
 )
@@ -58,7 +59,11 @@ def find_table(text: Text) -> Table | None:
 
     def is_header(headings: list[Heading]) -> bool:
         names = {_electrode_column(heading) for heading in headings}
-        return {"ax", "mx"} <= names or {"a", "m"} <= names
+        values = {_VALUES.get(heading.name) for heading in headings} & {"r", "rhoa", "u"}
+        # A title may well hold the words a and m.
+        return {"ax", "mx"} <= names or (
+            {"a", "m"} <= names and bool({"b", "n"} <= names or values)
+        )
 
     return Table.find(text, is_header)
 
@@ -84,6 +89,9 @@ def read_table(text: Text) -> Survey:
     if dialect is not _PLAIN and survey.measured is not None and "rhoa" in columns:
         # Its factor is that of nominal positions on a surface, and sometimes of the wrong sign.
         columns["rhoa_instrument"] = columns.pop("rhoa")
+    depths = [columns.pop(f"depth_{role}", np.zeros(1)) for role in "abmn"]
+    if any(np.nan_to_num(depth).any() for depth in depths):
+        survey = survey.noting("The columns of depth are not used: give them with --electrodes")
     if "dev_ip" in columns and survey.column("dev") is None:
         columns["dev"] = columns.pop("dev_ip")
     return survey

@@ -15,7 +15,7 @@ from parert.io.units import to_si
 from parert.parallel.errors import InputError
 
 # A record's number, a word, and then a date.
-_RECORD = re.compile(r'[\s"]*\d+[\s"]*?([,;\t])[\s"]*[A-Za-z][^,;\t]*\1[\s"]*\d{8}')
+_RECORD = re.compile(r'[ "]*\d+[ "]*([,;\t])[ "]*[A-Za-z][^,;\t]*\1[ "]*\d{8}')
 # V / I, its scatter, the current, rhoa, and the coordinates; then where IP's slots begin.
 _FIELDS, _SLOTS = [4, 5, 6, 7, *range(9, 21)], slice(24, 31)
 

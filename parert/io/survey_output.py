@@ -27,7 +27,7 @@ def write_survey(path: Path, survey: Survey, format_: str) -> list[str]:
 
 def _unified(survey: Survey, notes: list[str]) -> list[str]:
     if (measured := survey.measured) is not None:
-        survey = replace(survey, columns={"r": measured} | survey.columns | {"r": measured})
+        survey = replace(survey, columns=survey.columns | {"r": measured})
     if survey.buried is not None and survey.buried.any():
         notes.append("The format cannot mark buried electrodes: the surface is in its topography")
         standing = survey.electrodes[~survey.buried]

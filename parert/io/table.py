@@ -16,7 +16,8 @@ _LAST_HEADER_LINE = 2000
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _NAME_AND_UNIT = re.compile(r"([^(\[/]*)[(\[/]?(.*?)[)\]]?")
 _WORDS = {"": "nan", "true": "1", "yes": "1", "false": "0", "no": "0"}
-_WORDS |= dict.fromkeys(("-", "na", "n/a", "#n/a", "#div/0!", "#value!", "#num!", "null"), "nan")
+_ERRORS = ("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?")
+_WORDS |= dict.fromkeys(("-", "na", "n/a", "null", *_ERRORS), "nan")
 
 
 class Heading(NamedTuple):
@@ -53,15 +54,20 @@ class Table:
 
     @classmethod
     def find(cls, text: Text, is_header: Callable[[list[Heading]], bool]) -> "Table | None":
-        """Return the table below the first line that is a header."""
+        """Return the first table. A title may look like a header, but no rows follow it."""
+        table = None
         for line, content in enumerate(islice(text.lines, _LAST_HEADER_LINE), 1):
+            words = re.split(r"[\s,;|\"]+", content)
+            if table and sum(map(is_number, words)) > 1:
+                break
             if not re.search(r"[a-df-zA-DF-Z]", content):
                 continue
             for separator in (one for one in _SEPARATORS if one in content):
                 headings = list(map(Heading.of, _header_cells(content, separator)))
                 if is_header(headings):
-                    return cls(text, headings, separator, line, line)._with_units()
-        return None
+                    table = cls(text, headings, separator, line, line)
+                    break
+        return table and table._with_units()
 
     @property
     def where(self) -> str:
@@ -69,13 +75,16 @@ class Table:
         return f"{self.text.path}, line {self.line}"
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Yield the line and the cells of each row, up to a dashed line or a closing 0."""
-        header, started = self.text.lines[self.line - 1], False
+        """Yield the line and the cells of each row."""
+        header = self.text.lines[self.line - 1]
+        names = {heading.name for heading in self.headings}
+        # What closes the rows of ABEM's two exports.
+        end = "-----" if "measid" in names else "0" if "numelect" in names else "\n"
         for line, content in enumerate(islice(self.text.lines, self.last, None), self.last + 1):
-            if started and (content.startswith("-----") or self._is_last_zero(line)):
+            if content.startswith(end):
                 return
-            if content.strip(' \t;,|"/-') and content != header and content[0] != "#":
-                started = True
+            is_comment = content.startswith("#") and not content.lower().startswith(_ERRORS)
+            if content.strip(' \t;,|"/-') and content != header and not is_comment:
                 yield line, self._cells(content)
 
     def numbers(self, columns: Sequence[int]) -> Block:
@@ -107,10 +116,6 @@ class Table:
         if not lines:
             raise self.text.error(self.line, "no rows follow the header; export the data again")
         return Block.of(self.text.path, values, lines)
-
-    def _is_last_zero(self, line: int) -> bool:
-        is_zero = self.text.lines[line - 1] == "0" and self.headings[0].name == "numelect"
-        return is_zero and not "".join(self.text.lines[line:]).strip("0 ")
 
     def _with_units(self) -> "Table":
         """Take in a row of units, if one stands below the header."""
