@@ -135,6 +135,7 @@ def test_random_damage_is_read_or_refused_by_its_file(tmp_path, name):
         ("syscal", "10.00", "", "line 4: a coordinate is not finite"),
         ("table positions", "4 2 6", "#REF! 2 6", "line 3: a coordinate is not finite"),
         ("ubc surface", "\n6\n", "\n7\n", "ends after 6 of 7 sources"),
+        ("syscal III", "Dipole Dipole,2,0,8", "Total,2,0,8", "line 7: this row sums up"),
         ("syscal", "Spa.2", "Spa.b", "line 1: an electrode's position is missing"),
         ("syscal III", "(mA)", "(kg)", "line 1: i is in 'kg'"),
         ("table", "Resistance (ohm)", "Rho", "line 1: the column rho may hold"),

@@ -56,7 +56,7 @@ def test_an_oblique_line_far_from_the_origin_is_a_section():
     x, _, z = line.electrodes.T
     turned = replace(line, electrodes=np.c_[4e5 + 0.6 * x, 5.5e6 - 0.8 * x, z])
     site = Site.of(turned)
-    assert site.frame.dimension == 2
+    assert site.positions[:, 0] - site.positions[0, 0] == pytest.approx(x, abs=1e-6)
     assert np.allclose(site.geometric_factors, Site.of(line).geometric_factors, rtol=1e-6)
     assert np.allclose(site.frame.to_user(site.positions), turned.electrodes, rtol=0, atol=1e-6)
 

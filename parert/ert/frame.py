@@ -9,6 +9,8 @@ from parert.parallel.arrays import Floats
 # Electrodes form a line if it is this narrow for its length, and none steps aside from its
 # neighbour by more than this part of a spacing. Projecting then changes distances by < 2%.
 _LINE_WIDTH, _SIDESTEP = 0.03, 0.2
+# A section runs along x or y, or else from its first electrode to its last.
+_ALONG_AXIS = 1 - 1e-9
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Frame:
         plan = positions[:, :2] - mean[:2]
         along = np.linalg.eigh(plan.T @ plan)[1][:, 1] if plan.any() else np.array([1.0, 0.0])
         along = along * np.sign(along[np.argmax(np.abs(along))])
+        if np.abs(along).max() < _ALONG_AXIS and (plan[-1] - plan[0]) @ along < 0:
+            along = -along
         ahead, aside = plan @ along, plan @ np.array([-along[1], along[0]])
         sidestep = np.abs(np.diff(aside[np.argsort(ahead)])).max(initial=0)
         is_line = sidestep <= _SIDESTEP * spacing and np.ptp(aside) <= max(
@@ -65,7 +69,7 @@ class Frame:
     def abscissa(self, electrodes: Floats, axis: int = 0) -> tuple[str, float]:
         """Return what the user calls a horizontal axis, and its value at the origin."""
         direction = self.axes[axis]
-        if np.abs(direction).max() > 1 - 1e-9:
+        if np.abs(direction).max() >= _ALONG_AXIS:
             return "xy"[np.argmax(direction)], float(self.origin @ direction)
         return "Distance along the line", float(-electrodes[:, 0].min())
 

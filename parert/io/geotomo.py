@@ -1,7 +1,7 @@
 """What the formats of Res2DInv and Res3DInv share: optional blocks, and rows of general arrays."""
 
 from array import array
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -61,6 +61,10 @@ class Extras:
 
     def columns(self, block: Block, start: int) -> dict[str, Floats]:
         """Name a block's columns from ``start`` on."""
+        if self.error_type is not None and not self.has_ip and block.values.shape[1] == start + 3:
+            # Our own files have the error twice.
+            twice = np.array_equal(*block.values[:, -2:].T, equal_nan=True)
+            block = replace(block, values=block.values[:, : -1 if twice else None])
         most = start + (10_000 if self.has_ip else self.width)
         expected = f"{start + self.width}, by the flags for IP and errors above,"
         block.require_width(range(start + self.width, most + 1), expected)

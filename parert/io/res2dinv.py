@@ -91,10 +91,11 @@ def res2dinv_lines(survey: Survey, along: Floats, spacing: float, title: str) ->
     if errors is not None:
         order = "" if ip is None else f" {COLUMN_ORDER}"
         lines += [f"Error estimate for data present{order}"]
-        lines += ["Type of error estimate (0=same unit as data)", "0"]
-        values = np.vstack([values, errors * np.abs(values[0])])
-        if ip is not None:
-            values = np.vstack([values, survey.columns.get("iperr", np.zeros(len(ip)))])
+        # pyGIMLi takes any error for a fraction, and looks for it after the column of IP even
+        # where there is none. So the errors are fractions, and then stand twice.
+        lines += ["Type of error estimate (0=same unit as data, 1=fraction)", "1"]
+        last = errors if ip is None else survey.columns.get("iperr", np.zeros(len(ip)))
+        values = np.vstack([values, errors, last])
     places = [f"{x!r}\t{z!r}" for x, z in np.c_[along, survey.electrodes[:, 2]].tolist()]
     for row, ((a, b, m, n), numbers) in enumerate(
         zip(survey.readings.tolist(), values.T.tolist(), strict=True), 1

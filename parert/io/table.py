@@ -2,11 +2,14 @@
 
 import csv
 import re
+import unicodedata
 from array import array
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, takewhile
 from typing import NamedTuple
+
+import numpy as np
 
 from parert.io.rows import MOST, Block, is_number, quote, to_number, too_many
 from parert.io.text import Text
@@ -29,7 +32,7 @@ class Heading(NamedTuple):
     @classmethod
     def of(cls, cell: str) -> "Heading":
         """Take apart ``Rho-a (Ohm.m)``, ``x [m]``, ``i/mA`` or ``err%``."""
-        match = _NAME_AND_UNIT.fullmatch(cell.strip())
+        match = _NAME_AND_UNIT.fullmatch(unicodedata.normalize("NFKC", cell).strip())
         name, unit = match.groups() if match else (cell, "")
         return cls(re.sub(r"[\W_]", "", name.casefold()), unit or "%" * name.endswith("%"))
 
@@ -115,7 +118,17 @@ class Table:
             )
         if not lines:
             raise self.text.error(self.line, "no rows follow the header; export the data again")
-        return Block.of(self.text.path, values, lines)
+        block = Block.of(self.text.path, values, lines)
+        self._check_last_row(block, cells)
+        return block
+
+    def _check_last_row(self, block: Block, cells: list[str]) -> None:
+        last = block.values[-1]
+        with np.errstate(all="ignore"):
+            sums = np.allclose(block.values[:-1].sum(axis=0), last)
+        sums = sums and len(block.lines) > 4 and np.count_nonzero(last) > 1
+        if sums or {cell.strip().lower() for cell in cells} & {"total", "sum", "mean", "average"}:
+            raise self.text.error(block.lines[-1], "this row sums up the others; delete it")
 
     def _with_units(self) -> "Table":
         """Take in a row of units, if one stands below the header."""
@@ -133,7 +146,7 @@ class Table:
         cells = _split(content, self.separator)
         if self.separator == " " and self.headings[0].name == "elarray":
             # Prosys writes the name of the array with blanks in it.
-            words = len(list(takewhile(lambda cell: not re.match(r"-?\d", cell), cells)))
+            words = len(list(takewhile(lambda cell: not re.fullmatch(r"[\d.,eE+-]+", cell), cells)))
             return ["", *cells[words:]]
         return cells
 

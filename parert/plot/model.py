@@ -49,12 +49,16 @@ def model_figure(picture: Picture, title: str) -> Figure:
         label="Resistivity (Ω m)",
         extend="both",
         format=FuncFormatter(lambda value, _: f"{value:g}"),
-        ticks=LogLocator(subs=(1, 2, 5) if picture.limits[1] < 300 * picture.limits[0] else (1,)),
+        ticks=LogLocator(subs=_tick_digits(picture.limits[1] / picture.limits[0])),
     )
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     # A file's name is text, whatever dollar signs it holds.
     figure.suptitle(title, y=1 - 0.1 / size[1], parse_math=False)
     return figure
+
+
+def _tick_digits(ratio: float) -> tuple[float, ...]:
+    return (1, 1.5, 2, 3, 5, 7) if ratio < 8 else (1, 2, 5) if ratio < 300 else (1,)
 
 
 def load_fonts() -> None:
