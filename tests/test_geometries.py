@@ -182,7 +182,8 @@ def test_other_coordinates_change_the_model_no_more_than_remeshing(layout, cell_
         [0, 0, -2], [*layout.electrodes.max(axis=0)], (500, 3)
     )
     model = sampled(inverted(survey, cell_size=cell_size), points)
-    remeshed = sampled(inverted(survey, cell_size=1.1 * cell_size), points)
+    others = [inverted(survey, cell_size=factor * cell_size) for factor in (0.9, 0.95, 1.05, 1.1)]
+    remeshing = max(np.std(sampled(other, points) - model) for other in others)
     for angle in (0, 2.1):
         turn = np.array(
             [[np.cos(angle), np.sin(angle), 0], [-np.sin(angle), np.cos(angle), 0], [0, 0, 1]]
@@ -190,7 +191,7 @@ def test_other_coordinates_change_the_model_no_more_than_remeshing(layout, cell_
         shift = np.array([612_345.6, 5_432_109.8, 312])
         moved = replace(survey, electrodes=survey.electrodes @ turn + shift)
         other = sampled(inverted(moved, cell_size=cell_size), points @ turn + shift)
-        assert np.std(other - model) < 1.2 * np.std(remeshed - model) < 0.3 * np.std(model)
+        assert np.std(other - model) <= remeshing < 0.3 * np.std(model)
 
 
 def test_topography_in_other_coordinates_is_refused():

@@ -63,7 +63,7 @@ class Extras:
         """Name a block's columns from ``start`` on."""
         if self.error_type is not None and not self.has_ip and block.values.shape[1] == start + 3:
             # Our own files have the error twice.
-            twice = np.array_equal(*block.values[:, -2:].T, equal_nan=True)
+            twice = np.array_equal(block.values[:, -2], block.values[:, -1], equal_nan=True)
             block = replace(block, values=block.values[:, : -1 if twice else None])
         most = start + (10_000 if self.has_ip else self.width)
         expected = f"{start + self.width}, by the flags for IP and errors above,"
