@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, Any
 from parert.parallel.errors import InputError, SolveError
 
 if TYPE_CHECKING:
-    from parert.inverse.gauss_newton import ForwardModel, Settings, gauss_newton
+    from parert.api import Result, invert, make_survey, read_result, read_survey
+    from parert.inverse.gauss_newton import gauss_newton
     from parert.inverse.misfit import Misfit
     from parert.inverse.petsc_pc import WoodburyPC
     from parert.inverse.regulariser import Regulariser
+    from parert.inverse.search import ForwardModel
+    from parert.inverse.settings import Settings
     from parert.mesh.distribute import distribute_mesh
     from parert.parallel.grid import ProcessGrid
 
@@ -24,21 +27,27 @@ __all__ = [
     "Misfit",
     "ProcessGrid",
     "Regulariser",
+    "Result",
     "Settings",
     "SolveError",
     "WoodburyPC",
     "__version__",
     "distribute_mesh",
     "gauss_newton",
+    "invert",
+    "make_survey",
+    "read_result",
+    "read_survey",
 ]
 
 # Loaded on first use, so that importing the package starts neither MPI, PETSc nor BLAS.
 _MODULES = {
-    "ForwardModel": "inverse.gauss_newton",
+    **dict.fromkeys(("Result", "invert", "make_survey", "read_result", "read_survey"), "api"),
+    "ForwardModel": "inverse.search",
     "Misfit": "inverse.misfit",
     "ProcessGrid": "parallel.grid",
     "Regulariser": "inverse.regulariser",
-    "Settings": "inverse.gauss_newton",
+    "Settings": "inverse.settings",
     "WoodburyPC": "inverse.petsc_pc",
     "distribute_mesh": "mesh.distribute",
     "gauss_newton": "inverse.gauss_newton",

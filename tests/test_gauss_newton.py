@@ -6,11 +6,12 @@ from meshes import whole
 from parert import SolveError
 from parert.inverse.capacitance import Capacitance, symmetric_product
 from parert.inverse.compressed import Compression
-from parert.inverse.gauss_newton import Settings, gauss_newton, linearise
+from parert.inverse.gauss_newton import gauss_newton, linearise
 from parert.inverse.iterative import Iteration
 from parert.inverse.jacobian import StoredRows
 from parert.inverse.misfit import Misfit
 from parert.inverse.schedule import Step, ambition, stop_reason
+from parert.inverse.settings import Settings
 from parert.inverse.steps import SOLVERS, step_solver
 from parert.parallel.timing import Stopwatch
 

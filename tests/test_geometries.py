@@ -13,13 +13,14 @@ from scipy.spatial import cKDTree
 from meshes import gathered
 from parert import InputError
 from parert.ert.earth import Body, BodyEarth
-from parert.ert.inversion import invert, prepare
+from parert.ert.inversion import invert
+from parert.ert.job import prepare
 from parert.ert.meshing import meshed
 from parert.ert.setting import WATER, Setting
 from parert.ert.simulation import on_uniform_ground, simulate
 from parert.ert.site import Site
 from parert.ert.survey import Survey
-from parert.inverse.gauss_newton import Settings
+from parert.inverse.settings import Settings
 from parert.mesh.simplices import signed_volumes
 from parert.parallel.errors import on_root
 

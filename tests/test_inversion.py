@@ -11,11 +11,12 @@ from mpi4py import MPI
 from meshes import gathered
 from parert import InputError
 from parert.ert.earth import Body, BodyEarth
-from parert.ert.inversion import invert, prepare
+from parert.ert.inversion import invert
+from parert.ert.job import prepare
 from parert.ert.quality import Control
 from parert.ert.simulation import simulate
 from parert.ert.survey import Survey
-from parert.inverse.gauss_newton import Settings
+from parert.inverse.settings import Settings
 from parert.io.survey_file import read_survey
 from parert.parallel.errors import from_root
 

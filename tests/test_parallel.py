@@ -8,7 +8,8 @@ from mpi4py import MPI
 
 from meshes import unit_cube, whole
 from parert import InputError, Settings
-from parert.ert.inversion import invert, prepare
+from parert.ert.inversion import invert
+from parert.ert.job import prepare
 from parert.ert.meshing import survey_mesh
 from parert.fem.assembly import Assembler
 from parert.mesh.distribute import _graph_partitioner, distribute
@@ -102,7 +103,7 @@ def test_no_rank_keeps_the_whole_mesh(monkeypatch):
         made.extend(map(weakref.ref, vars(mesh).values()))
         return mesh
 
-    monkeypatch.setattr("parert.ert.inversion.survey_mesh", remembered)
+    monkeypatch.setattr("parert.ert.meshing.survey_mesh", remembered)
     line = surveys.line(8, arrays=["wenner"])
     job = prepare(replace(line, columns={"rhoa": 100.0 + 10 * np.arange(7)}), WORLD, groups=1)
     alive = []

@@ -4,9 +4,9 @@ import pytest
 from meshes import dense_rt0, unit_cube, whole
 from parert import InputError
 from parert.fem.quadrature import simplex_rule
-from parert.inverse.gauss_newton import Settings
 from parert.inverse.minres import Minres
 from parert.inverse.regulariser import Regulariser
+from parert.inverse.settings import Settings
 from parert.mesh.distribute import distribute
 from parert.mesh.simplices import FAR, SURFACE
 

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from problems import Blur
 
-from parert.inverse.gauss_newton import Settings, gauss_newton, linearise
+from parert.inverse.gauss_newton import gauss_newton, linearise
 from parert.inverse.haar import HaarBasis
 from parert.inverse.minres import Minres
 from parert.inverse.misfit import Misfit
+from parert.inverse.settings import Settings
 from parert.inverse.thinned import Thinned
 
 pytestmark = pytest.mark.mpi

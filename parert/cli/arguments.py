@@ -9,9 +9,11 @@ from mpi4py import MPI
 
 from parert import __version__
 from parert.cli import values
-from parert.cli.survey_flags import mesh_flags, quality_flags, site_flags, survey_flags
+from parert.cli.inversion_flags import model_flags, run_flags
+from parert.cli.survey_flags import JOINED, mesh_flags, quality_flags, site_flags, survey_flags
 from parert.io.toml import read_toml
 from parert.parallel.errors import InputError, from_root
+from parert.plot.quantities import QUANTITIES
 
 _SOLVERS = ["auto", "woodbury", "compressed", "laplace", "direct"]
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w+")
@@ -56,6 +58,18 @@ def _parse(words: list[str]) -> argparse.Namespace | None:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     invert = commands.add_parser("invert", help="turn a survey into a resistivity model")
     _invert_flags(invert)
+    invert.add_argument(
+        "--baseline", type=Path, metavar="DIR", help="invert the ratio to this result's survey"
+    )
+    timelapse = commands.add_parser("timelapse", help="invert a series as ratios to its first")
+    _invert_flags(timelapse, "the later surveys")
+    timelapse.add_argument(
+        "--ratio-error",
+        type=values.positive_fraction,
+        metavar="1%",
+        help="the error of the ratios (default: that of the readings)",
+    )
+    _plot_flags(commands.add_parser("plot", help="draw a result, or write its report"))
     _simulate_flags(commands.add_parser("simulate", help="compute a survey's readings on a model"))
     _info_flags(commands.add_parser("info", help="describe a survey file"))
     _convert_flags(commands.add_parser("convert", help="write a survey in another format"))
@@ -67,45 +81,48 @@ def _parse(words: list[str]) -> argparse.Namespace | None:
     commands.add_parser("doctor", help="check this installation")
     try:
         arguments = parser.parse_args(words)
-        if arguments.command == "invert" and arguments.config:
-            invert.set_defaults(**_configured(invert, arguments.config))
+        inverting = {"invert": invert, "timelapse": timelapse}.get(arguments.command)
+        if inverting and arguments.config:
+            inverting.set_defaults(**_configured(inverting, arguments.config))
             arguments = parser.parse_args(words)
     except SystemExit:
         return None
-    if arguments.command == "invert" and arguments.output is None:
-        invert.error("the following arguments are required: -o/--output")
+    if inverting and arguments.output is None:
+        inverting.error("the following arguments are required: -o/--output")
     return arguments
 
 
-def _invert_flags(parser: argparse.ArgumentParser) -> None:
-    survey_flags(parser, "DATA")
+def _invert_flags(parser: argparse.ArgumentParser, more: str = JOINED) -> None:
+    survey_flags(parser, "DATA", more)
     site_flags(parser)
     mesh_flags(parser)
     quality_flags(parser)
+    model_flags(parser)
     add = parser.add_argument
     add("-o", "--output", type=Path, metavar="DIR", help="the folder for the results")
     add("--config", type=Path, metavar="F", help="a TOML file of flags; the command line wins")
-    add(
-        "--beta",
-        type=values.positive,
-        metavar="B",
-        help="the weight of smoothness (default: lowered until the data are fitted)",
-    )
-    add("--target-chi2", type=values.positive, default=1.0, metavar="X", help="the fit (default 1)")
-    add("--max-steps", type=values.count, default=20, metavar="K", help="at most (default 20)")
     add("--solver", choices=_SOLVERS, default="auto", help="of each step")
-    add(
-        "--tolerance",
-        type=values.positive_fraction,
-        default=1e-3,
-        metavar="T",
-        help="the relative residual of each step (default 0.001)",
-    )
-    add("--resume", action="store_true", help="go on from the folder's checkpoint, if it has one")
-    add("--dry-run", action="store_true", help="print the plan and its memory, and stop")
+    run_flags(parser)
     _memory_flag(parser)
     _cell_size_flag(parser)
     _job_flags(parser)
+
+
+def _plot_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", type=Path, metavar="DIR", help="the folder of an inversion")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="F",
+        help=".png, .pdf or .svg, or .html for the report (default: DIR/QUANTITY.png)",
+    )
+    add("--show", choices=QUANTITIES, default="resistivity", help="default: resistivity")
+    add("--limits", type=values.limits, metavar="LOW,HIGH", help="the ends of the colour scale")
+    add("--depths", type=values.depths, metavar="1,2.5", help="of a volume's slices, in m")
+    add("--no-fade", action="store_true", help="show also where the data say little")
+    add("--overwrite", action="store_true", help="replace an earlier file")
 
 
 def _simulate_flags(parser: argparse.ArgumentParser) -> None:

@@ -52,4 +52,4 @@ def run_experiment(
 
         return recovered_figure([recovered])
 
-    write_outputs(comm, arguments.output, inversion, draw, arguments)
+    write_outputs(comm, inversion, arguments, lambda summary: {"model": draw})

@@ -8,6 +8,7 @@ import numpy as np
 
 from parert.ert.electrodes import placed
 from parert.ert.positions import joined, with_remote
+from parert.ert.prior import Assumptions
 from parert.ert.quality import Control
 from parert.ert.setting import Setting
 from parert.ert.survey import Survey
@@ -30,7 +31,7 @@ def load_survey(arguments: Namespace) -> Survey:
     if tables:
         pairs = zip(parts, tables * len(parts), strict=False)
         parts = [_placed(part, table, in_plan) for part, table in pairs]
-    survey = joined(parts)
+    survey = replace(joined(parts), source=str(paths[0]))
     if arguments.remote:
         if max(arguments.remote) > len(survey.electrodes):
             raise InputError(f"--remote: the survey has only {len(survey.electrodes)} electrodes")
@@ -48,6 +49,11 @@ def setting_of(arguments: Namespace) -> Setting:
 def control_of(arguments: Namespace) -> Control:
     """Return the flags of quality control."""
     return Control(**{field.name: getattr(arguments, field.name) for field in fields(Control)})
+
+
+def assumptions_of(arguments: Namespace) -> Assumptions:
+    """Return the flags of the prior."""
+    return Assumptions(arguments.vertical_weight, arguments.bounds)
 
 
 def _placed(survey: Survey, path: Path, in_plan: bool) -> Survey:

@@ -3,38 +3,45 @@
 import logging
 from argparse import Namespace
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 from mpi4py import MPI
 
 from parert.cli.fit import report_fit
-from parert.cli.inputs import control_of, load_survey, setting_of
+from parert.cli.inputs import assumptions_of, control_of, load_survey, setting_of
+from parert.cli.known import model_file, read_known
 from parert.cli.outputs import holding, write_outputs
 from parert.cli.progress import step_progress
 from parert.cli.resume import earlier_progress, inputs_of, is_finished
-from parert.cli.signals import StopRequests
-from parert.ert.inversion import Earlier, Inversion, Job, invert, prepare
+from parert.cli.signals import StopRequests, note_signals
+from parert.ert.inversion import Earlier, Inversion, invert
+from parert.ert.job import Job, prepare
+from parert.ert.scene import Scene
 from parert.ert.survey import Survey
-from parert.inverse.gauss_newton import Settings
+from parert.inverse.settings import Settings
 from parert.io.checkpoint import CHECKPOINT, Inputs, write_checkpoint
 from parert.io.mesh_file import read_mesh
 from parert.parallel.errors import InputError, from_root
+from parert.plot.figures import Drawings, report_drawings
 from parert.plot.picture import model_picture
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _log = logging.getLogger(__name__)
 
 
 def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
-    """Invert a survey, and write the results into a folder."""
-    requests, folder = StopRequests(comm), arguments.output
+    """Invert a survey's files."""
+    # Again, in case PETSc has put its own handlers in place.
+    note_signals()
+    invert_survey(arguments, from_root(comm, lambda: load_survey(arguments)), comm)
+
+
+def invert_survey(arguments: Namespace, survey: Survey, comm: MPI.Intracomm) -> None:
+    """Invert a survey, and write the results into a folder. Collective."""
     if arguments.mesh and arguments.cell_size:
         raise InputError("--cell-size has no effect on the mesh of --mesh; give one or the other")
-    survey = from_root(comm, lambda: load_survey(arguments))
-    inputs = inputs_of(arguments, survey, comm)
+    inputs, folder = inputs_of(arguments, survey, comm), arguments.output
     with nullcontext() if arguments.dry_run else holding(comm, folder):
         earlier = earlier_progress(arguments, inputs, comm)
         if earlier and from_root(comm, lambda: is_finished(arguments, earlier)):
@@ -47,17 +54,18 @@ def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
                 _log.info("  %-26s%7.0f MiB", purpose, size / 2**20)
             _log.info("Memory over all ranks: about %.0f MiB", comm.size * job.plan.memory / 2**20)
             return
-        inversion = _invert(arguments, comm, job, inputs, earlier, requests)
-        report_fit(inversion)
-        picture = model_picture(comm, job.site, inversion.part.corners, inversion.resistivity)
+        inversion = _invert(arguments, comm, job, inputs, earlier)
+        report_fit(inversion, bool(arguments.robust))
+        write_outputs(comm, inversion, arguments, partial(_drawings, comm, inversion))
 
-        def draw() -> "Figure":
-            from parert.plot.model import model_figure
 
-            title = f"{arguments.data.name}, χ² = {inversion.solution.chi2:.2f}"
-            return model_figure(picture, title)
-
-        write_outputs(comm, folder, inversion, draw, arguments)
+def _drawings(comm: MPI.Intracomm, inversion: Inversion, summary: dict[str, Any]) -> Drawings:
+    if summary["settings"]["no_pictures"]:
+        return {}
+    scene, fields, appraisal = Scene.of(inversion.site), inversion.fields, inversion.appraisal
+    investigated = appraisal.investigated if appraisal else None
+    sample = partial(model_picture, comm, scene, inversion.part.corners, fields, investigated)
+    return report_drawings(sample, "ratio" in fields, scene, inversion.fit, summary)
 
 
 def _prepare(
@@ -71,12 +79,13 @@ def _prepare(
         _log.info("Resuming after step %d", len(earlier.steps))
 
     def load_matplotlib() -> None:
-        # It is large, so only the rank that will draw loads it, while that has nothing to do.
-        if comm.rank == comm.size - 1 and not arguments.dry_run:
-            from parert.plot.model import load_fonts
+        # It is large, so only a rank that will draw loads it, while that has nothing to do.
+        if comm.rank >= comm.size - 2 and not (arguments.dry_run or arguments.no_pictures):
+            from parert.plot.style import load_fonts
 
             load_fonts()
 
+    saved = arguments.output / CHECKPOINT if earlier else arguments.baseline
     choices = ("solver", "cell_size", "groups", "memory")
     return prepare(
         survey,
@@ -84,7 +93,9 @@ def _prepare(
         setting=setting_of(arguments),
         control=control_of(arguments),
         read_mesh=partial(read_mesh, arguments.mesh) if arguments.mesh else None,
-        read_saved_mesh=partial(read_mesh, arguments.output / CHECKPOINT) if earlier else None,
+        read_saved_mesh=partial(read_mesh, model_file(saved)) if saved else None,
+        read_known=partial(read_known, arguments),
+        assumptions=assumptions_of(arguments),
         meanwhile=load_matplotlib,
         **{name: getattr(arguments, name) for name in choices},
     )
@@ -96,13 +107,13 @@ def _invert(
     job: Job,
     inputs: Inputs,
     earlier: Earlier | None,
-    requests: StopRequests,
 ) -> Inversion:
     """Take the steps, with a checkpoint after each."""
     names = ("beta", "target_chi2", "max_steps", "tolerance")
     settings = Settings(**{name: getattr(arguments, name) for name in names})
+    settings = replace(settings, robust=bool(arguments.robust), blocky=bool(arguments.blocky))
     taken = earlier.steps if earlier else []
-    requests.steps_kept = len(taken)
+    requests = StopRequests(comm, len(taken))
     with step_progress(comm, settings.max_steps, settings.target_chi2, taken) as show:
 
         def on_step(state: Inversion) -> None:
@@ -117,6 +128,7 @@ def _invert(
             comm,
             settings,
             earlier=earlier,
+            appraised=not arguments.no_appraisal,
             on_step=on_step,
             before_phase=requests.before_phase,
         )

@@ -18,17 +18,16 @@ def main() -> int:
     if not any(name in os.environ for name in _THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     os.environ.setdefault("SCOTCH_PTHREAD_NUMBER", "1")
-    if sys.argv[1:2] == ["invert"]:
+    if sys.argv[1:2] in (["invert"], ["timelapse"]):
         note_signals()
     from mpi4py import MPI
 
     from parert.cli.arguments import parse, split_petsc_options
     from parert.cli.failure import Watchdog
-    from parert.cli.progress import log_to_terminal
+    from parert.cli.progress import logging_to_terminal
 
     comm = MPI.COMM_WORLD
     watchdog = Watchdog(comm)
-    log_to_terminal(comm)
     try:
         # A study hands PETSc's options on to its runs, and the doctor must look before it starts.
         is_numerical = sys.argv[1:2] not in (["scaling"], ["doctor"])
@@ -36,13 +35,13 @@ def main() -> int:
         words, petsc_options = split_petsc_options(words) if is_numerical else (words, [])
         if (arguments := parse(words, comm)) is None:
             return 0
-        arguments.started = started
+        arguments.started, arguments.words = started, ["parert", *sys.argv[1:]]
         if is_numerical:
             _start_petsc(petsc_options)
         from parert.parallel.resources import thread_budget
 
         command = importlib.import_module(f"parert.cli.{arguments.command}")
-        with thread_budget(comm):
+        with logging_to_terminal(comm), thread_budget(comm):
             command.run(arguments, comm)
     except (Exception, KeyboardInterrupt) as error:
         return watchdog.end_job(error)

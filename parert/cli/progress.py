@@ -25,11 +25,18 @@ class _AboveTheBar(logging.Handler):
         sys.stdout.flush()
 
 
-def log_to_terminal(comm: MPI.Intracomm) -> None:
-    """Let rank 0 print the package's log. The others would only repeat it."""
+@contextmanager
+def logging_to_terminal(comm: MPI.Intracomm, quiet: bool = False) -> Iterator[None]:
+    """Let rank 0 print the package's log, or its warnings. The others would only repeat it."""
     logger = logging.getLogger("parert")
-    logger.setLevel(logging.INFO)
-    logger.addHandler(_AboveTheBar() if comm.rank == 0 else logging.NullHandler())
+    level, handler = logger.level, _AboveTheBar() if comm.rank == 0 else logging.NullHandler()
+    logger.setLevel(logging.WARNING if quiet else logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 @contextmanager
@@ -41,7 +48,7 @@ def step_progress(
     with tqdm(
         total=1.0,
         file=sys.stdout,
-        disable=comm.rank > 0 or not _on_terminal(),
+        disable=comm.rank > 0 or not (_log.isEnabledFor(logging.INFO) and _on_terminal()),
         bar_format="Inverting {percentage:3.0f}%|{bar:30}| {elapsed}{postfix}",
         # The terminal that mpiexec lends a rank has no size.
         ncols=79,

@@ -4,11 +4,14 @@ import hashlib
 import logging
 from argparse import Namespace
 from dataclasses import fields
+from pathlib import Path
 
 from mpi4py import MPI
 
+from parert.cli.known import model_file
 from parert.cli.outputs import check_outputs
 from parert.ert.inversion import Earlier
+from parert.ert.prior import Assumptions
 from parert.ert.quality import Control
 from parert.ert.setting import Setting
 from parert.ert.survey import Survey
@@ -20,15 +23,17 @@ _log = logging.getLogger(__name__)
 
 # The flags that decide the model. The others, such as the solver and the grid, only its cost.
 _DECISIVE = (
-    *("beta", "target_chi2", "tolerance", "cell_size"),
-    *(field.name for field in (*fields(Control), *fields(Setting))),
+    *("beta", "target_chi2", "tolerance", "cell_size", "robust", "blocky"),
+    *(field.name for field in (*fields(Control), *fields(Setting), *fields(Assumptions))),
 )
+_FILES = ("mesh", "start", "reference", "baseline")
 
 
 def inputs_of(arguments: Namespace, survey: Survey, comm: MPI.Intracomm) -> Inputs:
     """Return what a checkpoint records of this run. Collective."""
     flags = {name: getattr(arguments, name) for name in _DECISIVE}
-    return Inputs(survey, flags | {"mesh": from_root(comm, lambda: _describe_mesh(arguments))})
+    files = from_root(comm, lambda: {name: _describe(getattr(arguments, name)) for name in _FILES})
+    return Inputs(survey, flags | files)
 
 
 def earlier_progress(arguments: Namespace, inputs: Inputs, comm: MPI.Intracomm) -> Earlier | None:
@@ -58,14 +63,14 @@ def is_finished(arguments: Namespace, earlier: Earlier) -> bool:
     return summary["stop_reason"] != "max_steps" or len(earlier.steps) >= arguments.max_steps
 
 
-def _describe_mesh(arguments: Namespace) -> str | None:
-    if not arguments.mesh:
-        return None
-    digest = hashlib.sha256()
+def _describe(value: Path | float | None) -> str | float | None:
+    if not isinstance(value, Path):
+        return value
+    path, digest = model_file(value), hashlib.sha256()
     try:
-        with arguments.mesh.open("rb") as file:
+        with path.open("rb") as file:
             while piece := file.read(2**20):
                 digest.update(piece)
     except OSError as error:
-        raise InputError(f"{arguments.mesh}: cannot be read: {error.strerror}") from error
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
     return f"a file with checksum {digest.hexdigest()[:12]}"

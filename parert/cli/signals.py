@@ -24,11 +24,9 @@ class StopRequests:
         steps_kept: How many steps the checkpoint holds.
     """
 
-    def __init__(self, comm: "MPI.Intracomm") -> None:
+    def __init__(self, comm: "MPI.Intracomm", steps_kept: int) -> None:
         self._comm = comm
-        self.steps_kept = 0
-        # Again, in case PETSc has put its own handler in place.
-        note_signals()
+        self.steps_kept = steps_kept
 
     def before_phase(self) -> None:
         """Stop for SIGTERM, which a kill soon follows. Collective."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from parert.cli import values
 
+JOINED = "further files, joined with it"
 _FORMATS = ["unified", "res2dinv", "res3dinv", "syscal", "abem", "stg", "e4d", "r2", "ubc", "table"]
 
 
@@ -19,14 +20,12 @@ class _Repeatable(Action):
         setattr(namespace, self.dest, value)
 
 
-def survey_flags(parser: ArgumentParser, name: str) -> None:
+def survey_flags(parser: ArgumentParser, name: str, more: str = JOINED) -> None:
     """Add the files of a survey."""
     parser.add_argument(
         "data", type=Path, metavar=name, help="a survey, in any format that is read"
     )
-    parser.add_argument(
-        "more_data", type=Path, nargs="*", metavar="MORE", help="further files, joined with it"
-    )
+    parser.add_argument("more_data", type=Path, nargs="*", metavar="MORE", help=more)
     add = parser.add_argument_group("the survey").add_argument
     add("--format", choices=_FORMATS, metavar="NAME", help="%(choices)s (default: by content)")
     add(

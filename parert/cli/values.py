@@ -4,6 +4,7 @@ import math
 import re
 import shlex
 from argparse import ArgumentTypeError
+from pathlib import Path
 
 
 def positive(text: str) -> float:
@@ -100,6 +101,47 @@ def closed_body(text: str) -> list[str | float]:
             f"{text!r} is not outline, mesh, cylinder:BOTTOM,TOP[,RADIUS] or box:X0,X1,Y0,Y1,Z0,Z1"
         )
     return [name, *measures]
+
+
+def vertical_weight(text: str) -> float:
+    """Parse a weight that MINRES can bear."""
+    if not 0.05 <= (value := _number(text)) <= 20:
+        raise ArgumentTypeError(f"{text!r} is not between 0.05 and 20")
+    return value
+
+
+def bounds(text: str) -> list[float | None]:
+    """Parse 10,500 or 10, or ,500."""
+    ends = [part.strip() for part in text.split(",")]
+    if len(ends) == 2 and any(ends):
+        low, high = _number(ends[0] or "0"), _number(ends[1] or "inf")
+        if 0 <= low < min(high / 1.01, 1e12) and high > 1e-12:
+            return [low or None, high if high < math.inf else None]
+    raise ArgumentTypeError(f"{text!r} is not like 10,500 or 10, or ,500 (in ohm m, rising)")
+
+
+def limits(text: str) -> list[float]:
+    """Parse 10,500."""
+    ends = [positive(part) for part in text.split(",")]
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise ArgumentTypeError(f"{text!r} is not two rising numbers, such as 10,500")
+    return ends
+
+
+def depths(text: str) -> list[float]:
+    """Parse 1,2.5."""
+    if text.count(",") >= 12:
+        raise ArgumentTypeError("one picture holds at most 12 slices")
+    return [positive(part) for part in text.split(",")]
+
+
+def model(text: str) -> float | Path:
+    """Parse a resistivity, or else a path."""
+    try:
+        float(text)
+    except ValueError:
+        return Path(text)
+    return positive(text)
 
 
 def command(text: str) -> list[str]:

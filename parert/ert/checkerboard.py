@@ -17,11 +17,12 @@ from parert.ert.plan import Plan, Sizes, choose_plan
 from parert.ert.selection import Selection
 from parert.ert.site import Site
 from parert.ert.survey import REMOTE, Survey, distances
-from parert.inverse.gauss_newton import Settings, gauss_newton
+from parert.inverse.gauss_newton import gauss_newton
 from parert.inverse.iterative import Iteration
 from parert.inverse.misfit import Misfit
 from parert.inverse.regulariser import Regulariser
 from parert.inverse.schedule import Step
+from parert.inverse.settings import Settings
 from parert.mesh.half_ball import half_ball_mesh
 from parert.mesh.simplices import Handover, Mesh
 from parert.parallel.arrays import Floats, Ints

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from parert.ert.frame import Frame
+from parert.ert.site import Site
 from parert.mesh.simplices import Mesh
 from parert.mesh.topography import Box
 from parert.parallel.arrays import Floats, Ints
@@ -68,15 +69,17 @@ class BodyEarth:
         """Return the shapes that a mesh has to follow."""
         return [body.box(frame) for body in self.bodies]
 
-    def regions(self, points: Floats, depths: Floats) -> Ints:
-        """Return the body, from 1, that each of the user's points is in, or 0."""
-        places, regions = np.c_[points[:, :2], depths], np.zeros(len(points), dtype=int)
+    def regions(self, centres: Floats, site: Site) -> Ints:
+        """Return the body, from 1, that each point in a site's coordinates is in, or 0."""
+        depths = 0 * centres[:, 0] if site.frame.is_plan else site.topography.depth(centres)
+        places = np.c_[site.frame.to_user(centres)[:, :2], np.maximum(depths, 0)]
+        regions = np.zeros(len(centres), dtype=int)
         for number, body in enumerate(self.bodies, 1):
             low, high = np.transpose([body.x, body.y, body.depth])
             regions[((places >= low) & (places < high)).all(axis=1)] = number
         return regions
 
-    def resistivity(self, mesh: Mesh, frame: Frame) -> Floats:
+    def resistivity(self, mesh: Mesh, site: Site) -> Floats:
         """Return the value in each cell of a mesh that follows ``boxes``."""
         missing = np.setdiff1d(np.arange(1, len(self.bodies) + 1), mesh.regions)
         if len(missing):
@@ -84,7 +87,15 @@ class BodyEarth:
                 f"body or layer {missing[0]} of the model has no effect: it lies beside the line, "
                 "too far from the survey, or wholly inside a later body"
             )
-        return np.array([self.background, *(b.resistivity for b in self.bodies)])[mesh.regions]
+        return self._values[mesh.regions]
+
+    def sampled(self, centres: Floats, site: Site) -> Floats:
+        """Return the value at points in a site's coordinates."""
+        return self._values[self.regions(centres, site)]
+
+    @property
+    def _values(self) -> Floats:
+        return np.array([self.background, *(body.resistivity for body in self.bodies)])
 
 
 @dataclass(frozen=True)
@@ -98,9 +109,20 @@ class SampledEarth:
         """Return no shapes: the values vary smoothly."""
         return []
 
-    def resistivity(self, mesh: Mesh, frame: Frame) -> Floats:
-        """Return for each cell the value at the point that is nearest to its centre."""
-        return self.values[cKDTree(self.points).query(frame.to_user(mesh.centroids()))[1]]
+    def resistivity(self, mesh: Mesh, site: Site) -> Floats:
+        """Return the value in each cell."""
+        return self.sampled(mesh.centroids(), site)
+
+    def sampled(self, centres: Floats, site: Site) -> Floats:
+        """Return the nearest value to each point in a site's coordinates."""
+        tree = cKDTree(self.points)
+        gap = tree.query(site.frame.to_user(site.positions))[0].min()
+        if gap > site.extent:
+            raise InputError(
+                f"the model's nearest cell is {gap:.3g} m from the electrodes; check that both "
+                "use the same coordinates"
+            )
+        return self.values[tree.query(site.frame.to_user(centres))[1]]
 
 
 def _check_resistivity(value: float) -> None:

@@ -65,15 +65,20 @@ class ResistanceModel:
         self._solve(self.with_fixed(model), keep=False)
         return combine(self._table, self.readings)
 
-    def jacobian(self, model: Floats) -> Sensitivities:
-        """Return the derivative, which is valid until the next prediction."""
+    def jacobian(self, model: Floats, scale: Floats | float = 1.0) -> Sensitivities:
+        """Return the derivative, with its columns scaled. It is valid until the next prediction."""
         self.predict(model)
-        free = np.where(np.isnan(self.fixed), np.exp(model), 0)
+        free = np.where(np.isnan(self.fixed), scale * np.exp(model), 0)
         return Sensitivities(self._physics, self._assembler, free, self._potentials, self.readings)
 
     def with_fixed(self, model: Floats) -> Floats:
         """Return a model with the fixed values in their cells. Not collective."""
         return np.where(np.isnan(self.fixed), model, self.fixed)
+
+    def release(self) -> None:
+        """Let go of the potentials."""
+        self._model, self._potentials = None, np.empty(0)
+        return_free_memory()
 
     def close(self) -> None:
         """Destroy the solver."""

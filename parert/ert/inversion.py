@@ -7,27 +7,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 from mpi4py import MPI
 
+from parert.ert.appraisal import Appraisal, appraise
+from parert.ert.bounds import BoundedModel
 from parert.ert.discretise import discretise
-from parert.ert.given_mesh import GivenMesh
-from parert.ert.meshing import default_cell_size, meshed, zoned
-from parert.ert.physics import site_rule
-from parert.ert.plan import Plan, Sizes, choose_plan
-from parert.ert.prior import prior
-from parert.ert.quality import Control, Data, screen
+from parert.ert.forward import ResistanceModel
+from parert.ert.job import Job
+from parert.ert.prior import as_parameters, fixed_values, smoothness
+from parert.ert.quality import Data, screen
 from parert.ert.repeats import scatter_of_repeats
+from parert.ert.scene import Fit, Scene
 from parert.ert.selection import Selection
-from parert.ert.setting import Setting
 from parert.ert.site import Site
 from parert.ert.survey import Survey
-from parert.inverse.gauss_newton import Progress, Settings, Solution, iterate
+from parert.inverse.gauss_newton import Progress, Solution, iterate
 from parert.inverse.misfit import Misfit
+from parert.inverse.reweighting import inliers
 from parert.inverse.schedule import REASONS, Step
+from parert.inverse.settings import Settings
 from parert.mesh.distribute import MeshPart
-from parert.mesh.simplices import Handover
-from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import fail_together
-from parert.parallel.messages import broadcast
-from parert.parallel.resources import memory_per_rank
+from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.scattered import read_scattered
 
 _log = logging.getLogger(__name__)
@@ -51,6 +49,9 @@ class Inversion:
         geometric_factors: What turns those into apparent resistivities.
         solution: The log conductivities, their predictions, and the course of the iteration.
         resolved: The settings that the run chose for itself.
+        corrections: With a baseline, the factors that the misfit's resistances include.
+        baseline: Its resistivities.
+        appraisal: That of the final model, if it has one.
     """
 
     survey: Survey
@@ -62,28 +63,40 @@ class Inversion:
     geometric_factors: Floats
     solution: Solution
     resolved: dict[str, object]
+    corrections: Floats | float = 1.0
+    baseline: Floats | None = None
+    appraisal: Appraisal | None = None
 
     @property
     def resistivity(self) -> Floats:
         """The model, in ohm m for each of this rank's cells."""
         return np.exp(-self.solution.model)
 
+    @property
+    def outliers(self) -> Flags:
+        """Whether each datum misses by so much that a robust misfit would not count it."""
+        return inliers(self.misfit.residual(self.solution.predicted)) < 0.5
 
-@dataclass(frozen=True)
-class Job:
-    """A survey that is checked, meshed and planned. It can be inverted once.
+    @property
+    def fields(self) -> dict[str, Floats]:
+        """All that is known of each of this rank's cells, by name."""
+        ratio = {} if self.baseline is None else {"ratio": self.resistivity / self.baseline}
+        appraised = self.appraisal.cells if self.appraisal else {}
+        return {"resistivity": self.resistivity, **ratio, **appraised}
 
-    Its ``data`` are screened only as far as that needs no forward solve.
-    """
-
-    survey: Survey
-    site: Site
-    setting: Setting
-    control: Control
-    data: Data
-    cell_size: float | None
-    mesh: Handover
-    plan: Plan
+    @property
+    def fit(self) -> Fit:
+        """The data as they were measured, and their predictions."""
+        rows = np.flatnonzero(self.selection.used)
+        return Fit(
+            self.survey.electrodes,
+            rows,
+            self.survey.readings[rows],
+            self.misfit.observed / self.corrections,
+            self.solution.predicted / self.corrections,
+            self.misfit.relative_errors,
+            self.geometric_factors,
+        )
 
 
 @dataclass(frozen=True)
@@ -95,96 +108,85 @@ class Earlier:
     read_model: Callable[[slice], Floats]
 
 
-def prepare(
-    survey: Survey,
-    comm: MPI.Intracomm,
-    *,
-    solver: str = "auto",
-    setting: Setting | None = None,
-    control: Control | None = None,
-    cell_size: float | None = None,
-    read_mesh: Callable[[], GivenMesh] | None = None,
-    read_saved_mesh: Callable[[], GivenMesh] | None = None,
-    groups: int | None = None,
-    memory: float | None = None,
-    meanwhile: Callable[[], object] = lambda: None,
-) -> Job:
-    """Do all that is cheap, so that a job that cannot run fails now. Collective.
-
-    The other ranks call ``meanwhile`` while rank 0 builds or reads the mesh. A saved mesh is that
-    of an earlier run with these inputs.
-    """
-    setting, control = setting or Setting(), control or Control()
-    mesh = known = None
-    with fail_together(comm):
-        if comm.rank > 0:
-            meanwhile()
-        else:
-            given = read_mesh() if read_mesh else None
-            site = Site.of(survey, setting, given)
-            data = screen(survey, site, control, None)
-            if read_saved_mesh:
-                mesh = read_saved_mesh().in_frame(site.frame, site.positions)
-                mesh = zoned(mesh, site, setting)
-            else:
-                site, mesh = meshed(site, setting, cell_size, given)
-            equations = len(site_rule(site)[0]) if mesh.dimension == 2 else 1
-            counts = len(mesh.cells), len(site.positions), len(data.observed)
-            known = site, data, Sizes(mesh.dimension, 2, equations, *counts, comm.size)
-    site, data, sizes = broadcast(comm, known)
-    for note in (*survey.notes, *site.notes):
-        _log.info(note)
-    _log.info("Mesh: %d cells in %dD", sizes.cells, sizes.dimension)
-    plan = choose_plan(sizes, solver, groups, memory_per_rank(comm, memory))
-    _log.info("Plan: %s", plan)
-    cell_size = None if read_mesh else cell_size or default_cell_size(site)
-    return Job(survey, site, setting, control, data, cell_size, Handover(mesh), plan)
-
-
 def invert(
     job: Job,
     comm: MPI.Intracomm,
     settings: Settings,
     *,
     earlier: Earlier | None = None,
+    appraised: bool = False,
     on_step: Callable[[Inversion], None] = lambda state: None,
     before_phase: Callable[[], None] = lambda: None,
 ) -> Inversion:
     """Find the smoothest model that fits a survey, or go on finding it. Collective."""
-    site, plan = job.site, job.plan
+    site, plan, bounds = job.site, job.plan, job.assumptions.limits
     settings = plan.applied_to(settings)
     with discretise(comm, site, job.mesh.take(), plan.groups) as problem:
         part, forward = problem.part, problem.forward
+        models = {name: part.scatter(job.models.pop(name)) for name in list(job.models)}
         before_phase()
-        # Uniform ground on this very mesh, so that topography and burial explain their signs.
-        uniform = np.ones(len(site.readings))
-        predict = forward.predict_once if earlier else forward.predict
-        uniform[site.measurable] = predict(np.zeros(len(part.corners)))
-        data = screen(job.survey, site, job.control, uniform)
-        data.log()
+        data, background = _screened(job, forward, keep=not (earlier or models))
         used = data.selection.used
-        background = float(np.median(data.observed / uniform[used]))
-        _log.info("Start and reference model: %.4g ohm m", background)
-
-        forward.readings = site.readings[used]
-        misfit = Misfit(data.observed, data.errors, logarithmic=True)
-        regulariser, forward.fixed = prior(part, site, job.setting, background)
+        corrections = 1.0 if job.corrections is None else job.corrections[used]
+        misfit = Misfit(corrections * data.observed, data.errors, logarithmic=True)
+        forward.readings, forward.fixed = site.readings[used], fixed_values(part, job.setting)
+        reference, start = _first_models(job, part, models, background, forward.fixed)
+        regulariser = smoothness(part, site, job.setting, job.assumptions, reference)
         reachable = _reachable(settings, forward.readings, misfit)
-        progress = Progress(regulariser.reference)
+        progress = Progress(start)
         if earlier:
             model = read_scattered(comm, part.cell_numbers, earlier.read_model)
-            progress = Progress(model, earlier.steps, earlier.start_chi2)
-        known = job.survey, site, data.selection, part, problem.cells, misfit
-        resolved = plan.choices | {"cell_size": job.cell_size}
-        for solution in iterate(forward, misfit, regulariser, reachable, progress, before_phase):
+            parameters = np.where(np.isnan(forward.fixed), bounds.to_parameters(model), reference)
+            progress = Progress(parameters, earlier.steps, earlier.start_chi2)
+        known = job.survey, site, data.selection, part, problem.cells, misfit, data.factors
+        more = plan.choices | {"cell_size": job.cell_size}, corrections, models.get("baseline")
+        posed = BoundedModel(forward, bounds), misfit, regulariser
+        for found in iterate(*posed, reachable, progress, before_phase):
+            solution = replace(found, model=forward.with_fixed(bounds.to_model(found.model)))
             if reachable != settings and solution.stop_reason in ("target_reached", "start_fits"):
                 solution = replace(solution, stop_reason="repeats_disagree")
-            solution = replace(solution, model=forward.with_fixed(solution.model))
-            state = Inversion(*known, data.factors, solution, resolved)
+            state = Inversion(*known, solution, *more)
             if len(solution.steps) > len(progress.steps):
                 on_step(state)
+        beta = found.steps[-1].beta if found.steps else settings.beta
+        if appraised and beta:
+            before_phase()
+            # Without stored rows: it makes one pass over J, and keeps a thinned one.
+            last = replace(reachable, beta=beta, solver="compressed", store_jacobian=False)
+            state = replace(state, appraisal=appraise(*posed, Scene.of(site), found.model, last))
+        elif appraised:
+            _log.info("No step was needed, so there is no beta to appraise the model with")
         regulariser.close()
     return state
+
+
+def _screened(job: Job, forward: ResistanceModel, keep: bool) -> tuple[Data, float]:
+    """Return the data, and their median apparent resistivity. Collective."""
+    # Uniform ground on this very mesh, so that topography and burial explain their signs.
+    uniform = np.ones(len(job.site.readings))
+    predict = forward.predict if keep else forward.predict_once
+    uniform[job.site.measurable] = predict(np.zeros(len(forward.fixed)))
+    data = screen(job.survey, job.site, job.control, uniform, job.corrections)
+    data.log()
+    return data, float(np.median(data.observed / uniform[data.selection.used]))
+
+
+def _first_models(
+    job: Job, part: MeshPart, models: dict[str, Floats], background: float, fixed: Floats
+) -> tuple[Floats, Floats]:
+    """Return the parameters of the reference and of the start. Collective."""
+    bounds = job.assumptions.limits
+    if "baseline" in models:
+        reference = bounds.to_parameters(-np.log(models["baseline"]))
+    else:
+        if "reference" not in models:
+            role = "Reference" if "start" in models else "Start and reference"
+            _log.info("%s model: %.4g ohm m", role, background)
+        given = models.get("reference", np.full(len(fixed), background))
+        reference = as_parameters(part, given, fixed, bounds, "reference")
+    if "start" not in models:
+        return reference, reference
+    return reference, as_parameters(part, models["start"], fixed, bounds, "start")
 
 
 def _reachable(settings: Settings, readings: Ints, misfit: Misfit) -> Settings:

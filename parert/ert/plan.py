@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from parert.inverse.gauss_newton import Settings
+from parert.inverse.settings import Settings
 from parert.parallel.errors import InputError
 from parert.parallel.grid import check_groups, divisors
 from parert.parallel.simd import padded

@@ -7,7 +7,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from parert.fem.assembly import Assembler
-from parert.fem.cholesky import Cholesky, number_interface
+from parert.fem.cholesky import Cholesky, has_small_interface
 from parert.fem.lagrange import LagrangeSpace
 from parert.inverse.factor import MUMPS_CHOLESKY, checked_factor
 from parert.inverse.sparse import as_vectors
@@ -20,16 +20,12 @@ _log = logging.getLogger(__name__)
 
 _PREFIX = "forward_"
 _RESIDUAL_LIMIT = 1e-6
-# The interface between the ranks is factored densely. Beyond this many unknowns on it, and
-# beyond this many ranks to a group, a solver that uses its sparsity is the better one.
-_LARGEST_INTERFACE, _FEW_RANKS = 5000, 2
 
 
 def source_solver(space: LagrangeSpace, assembler: Assembler) -> "Cholesky | PetscSolver":
     """Return the solver that suits a space, unless options choose PETSc's. Collective."""
     layout = space.layout
-    small = layout.comm.size <= _FEW_RANKS or number_interface(layout)[1] <= _LARGEST_INTERFACE
-    if small and not PETSc.Options(_PREFIX).getAll():
+    if has_small_interface(layout) and not PETSc.Options(_PREFIX).getAll():
         return Cholesky(assembler.pattern, layout, space.elimination_order())
     return PetscSolver(assembler, layout)
 

@@ -59,11 +59,17 @@ class Data:
             _log.info(line)
 
 
-def screen(survey: Survey, site: Site, control: Control, uniform: Floats | None) -> Data:
+def screen(
+    survey: Survey,
+    site: Site,
+    control: Control,
+    uniform: Floats | None,
+    baseline: Floats | None = None,
+) -> Data:
     """Drop, merge and weigh the readings.
 
     ``uniform`` is each reading on ground of 1 ohm m. Without it, nothing is judged that
-    depends on the geometry.
+    depends on the geometry. ``baseline`` is NaN for the readings that a baseline lacks.
     """
     factors = site.geometric_factors
     with np.errstate(all="ignore"):
@@ -76,6 +82,8 @@ def screen(survey: Survey, site: Site, control: Control, uniform: Floats | None)
     selection.drop(~site.measurable, f"{remote}an electrode is used twice, or a pair is missing")
     sound = (np.abs(observed) > 1 / _RANGE) & (np.abs(observed) < _RANGE)
     selection.drop(~sound, "the value is zero or not a number")
+    if baseline is not None:
+        selection.drop(np.isnan(baseline), "the baseline has no such reading")
     given = _file_errors(survey, control)
     if control.max_error:
         stated = np.fmax(given, survey.columns.get("dev", np.nan))

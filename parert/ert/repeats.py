@@ -53,7 +53,7 @@ class Merged:
     @classmethod
     def of(cls, readings: Ints, values: Floats) -> "Merged":
         """Group readings whose values are finite."""
-        first, group, swapped, signs = _grouped(readings)
+        first, group, swapped, signs = grouped(readings)
         is_reciprocal = swapped != swapped[first][group]
         values = values * signs * signs[first][group]
         sides = 2 * group + is_reciprocal
@@ -95,13 +95,13 @@ class Merged:
 
 def scatter_of_repeats(readings: Ints, observed: Floats, errors: Floats) -> float:
     """Return the chi2 that repeats and reciprocals alone cause."""
-    which = _grouped(readings)[1]
+    which = grouped(readings)[1]
     logarithms, weights = np.log(np.abs(observed)), errors**-2.0
     means = np.bincount(which, weights * logarithms) / np.bincount(which, weights)
     return float(np.mean(weights * (logarithms - means[which]) ** 2))
 
 
-def _grouped(readings: Ints) -> tuple[Ints, Ints, Flags, Ints]:
+def grouped(readings: Ints) -> tuple[Ints, Ints, Flags, Ints]:
     """Return the groups, and whether each reading's pairs and polarity are the other way round."""
     pairs = readings.reshape(-1, 2, 2) + 1
     signs = np.sign(pairs[..., 1] - pairs[..., 0]).prod(axis=1)

@@ -81,9 +81,8 @@ def _model(
     mesh = survey_mesh(site, cell_size, earth.boxes(site.frame))
     centres = mesh.centroids()
     if site.shape and isinstance(earth, BodyEarth):
-        depths = 0 * centres[:, 0] if site.frame.is_plan else site.topography.depth(centres)
-        mesh = replace(mesh, regions=earth.regions(site.frame.to_user(centres), depths))
-    resistivity = earth.resistivity(mesh, site.frame)
+        mesh = replace(mesh, regions=earth.regions(centres, site))
+    resistivity = earth.resistivity(mesh, site)
     if site.water:
         resistivity[site.water.holds(centres)] = setting.water_resistivity
     return Handover(mesh), resistivity

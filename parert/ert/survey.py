@@ -24,6 +24,7 @@ class Survey:
         buried: Which electrodes are below the surface, if the file says.
         labels: What the file calls each electrode, if it gives no positions for them.
         format: The name of the file's format.
+        source: The file's name.
     """
 
     electrodes: Floats
@@ -34,6 +35,7 @@ class Survey:
     buried: Flags | None = None
     labels: tuple[str, ...] = ()
     format: str = "unified"
+    source: str = ""
 
     def noting(self, *notes: str) -> "Survey":
         """Return the survey with more notes."""
@@ -99,3 +101,17 @@ def half_space_factors(positions: Floats, depths: Floats, readings: Ints) -> Flo
     mirrored = np.sqrt(direct**2 + 4 * depths[sources] * depths[receivers])
     with np.errstate(divide="ignore", invalid="ignore"):
         return 4 * np.pi / ((1 / direct + 1 / mirrored) @ np.array([1.0, -1.0, -1.0, 1.0]))
+
+
+def median_depths(positions: Floats, readings: Ints) -> Floats:
+    """Return the depth above which half of each reading's sensitivity lies (Edwards, 1977)."""
+    lengths = distances(positions, readings[:, [0, 0, 1, 1]], readings[:, [2, 3, 2, 3]])
+    signs = np.array([1.0, -1.0, -1.0, 1.0])
+    depths = np.where(np.isfinite(lengths), lengths, 0).max(axis=1) / 2
+    step = depths / 2
+    with np.errstate(all="ignore"):
+        whole = 1 / lengths @ signs
+        for _ in range(16):
+            below = 1 / np.hypot(lengths, 2 * depths[:, None]) @ signs
+            depths, step = depths + np.where(below / whole > 0.5, step, -step), step / 2
+    return depths

@@ -18,9 +18,17 @@ from parert.parallel.halo import Halo
 
 # A front's own block, the block below it, and the update of its border, in Fortran order.
 _Blocks = tuple[Floats, Floats, Floats]
+# The interface between the ranks is factored densely. Beyond this many unknowns on it, and
+# beyond this many ranks to a group, a solver that uses its sparsity is the better one.
+_LARGEST_INTERFACE, _FEW_RANKS = 5000, 2
 
 
-def number_interface(layout: Halo) -> tuple[Ints, int]:
+def has_small_interface(layout: Halo) -> bool:
+    """Tell whether this solver suits these unknowns. Collective."""
+    return layout.comm.size <= _FEW_RANKS or _number_interface(layout)[1] <= _LARGEST_INTERFACE
+
+
+def _number_interface(layout: Halo) -> tuple[Ints, int]:
     """Number the unknowns that several ranks have; others get -1. Also count them. Collective."""
     holders = np.ones(layout.size)
     layout.accumulate(holders)
@@ -43,7 +51,7 @@ class Cholesky:
 
     def __init__(self, pattern: tuple[Ints, Ints], layout: Halo, priority: Ints) -> None:
         self._pattern, self._comm = pattern, layout.comm
-        numbers, self._interface_size = number_interface(layout)
+        numbers, self._interface_size = _number_interface(layout)
         with fail_together(self._comm):
             self._fronts = Fronts.of(
                 pattern, np.where(numbers < 0, priority, numbers), numbers >= 0
@@ -85,6 +93,27 @@ class Cholesky:
         mine = np.flatnonzero(sources >= 0)
         work[fronts.place[sources[mine]], mine] = 1
         self._forward(work, fronts.holding(sources[mine]), mine)
+        self._backward(work)
+        return work.take(fronts.place[wanted], axis=0)
+
+    def solve_loads(self, loads: Floats) -> Floats:
+        """Return the solutions for the sum of the ranks' loads, both (unknowns, vectors)."""
+        fronts = self._fronts
+        work = loads.take(fronts.order, axis=0)
+        for front, (own, below) in self._factors.items():
+            rows = work[fronts.starts[front] : fronts.starts[front + 1]]
+            blas.dtrsm(1.0, own, rows.T, side=1, lower=1, trans_a=1, overwrite_b=1)
+            _subtract_rows(work, fronts.borders[front], below @ rows)
+        self._backward(work)
+        return work.take(fronts.place, axis=0)
+
+    def release(self) -> None:
+        """Let go of the factors. Not collective."""
+        self._factors, self._top = {}, None
+
+    def _backward(self, work: Floats) -> None:
+        """Solve on the interface, and substitute backwards."""
+        fronts = self._fronts
         assert self._top
         work[fronts.starts[-2] :] = self._top.solve(work[fronts.starts[-2] :])
         for front, (own, below) in reversed(self._factors.items()):
@@ -94,11 +123,6 @@ class Cholesky:
                 border = work.take(fronts.borders[front], axis=0).T
                 blas.dgemm(-1.0, border, below, 1.0, rows, overwrite_c=1)
             blas.dtrsm(1.0, own, rows, side=1, lower=1, overwrite_b=1)
-        return work.take(fronts.place[wanted], axis=0)
-
-    def release(self) -> None:
-        """Let go of the factors. Not collective."""
-        self._factors, self._top = {}, None
 
     def _forward(self, work: Floats, holders: Ints, columns: Ints) -> None:
         """Substitute forwards. A front deals only with the range of sources that lie below it."""
@@ -141,7 +165,14 @@ def _factor_in_place(matrix: Floats) -> None:
     if len(matrix):
         info = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)[1]
         if info or not np.isfinite(matrix[-1, -1]):
-            raise SolveError("the forward matrix is not positive definite in double precision")
+            raise SolveError("the stiffness matrix is not positive definite in double precision")
+
+
+@numba.njit(cache=True)
+def _subtract_rows(target: Floats, rows: Ints, values: Floats) -> None:
+    for index, row in enumerate(rows):
+        for column in range(values.shape[1]):
+            target[row, column] -= values[index, column]
 
 
 @numba.njit(cache=True)

@@ -70,7 +70,7 @@ class InterfaceFactor:
                 blas.dtrsm(1.0, own.T, below.T, trans_a=1, overwrite_b=1)
         self._comm.Bcast(panel, number % self._comm.size)
         if not np.isfinite(panel[stop - start - 1, -1]):
-            raise SolveError("the forward matrix is not positive definite in double precision")
+            raise SolveError("the stiffness matrix is not positive definite in double precision")
         for later, target in self._panels.items():
             if later > number:
                 rows = panel[self._columns[later].start - start :]

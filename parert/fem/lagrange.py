@@ -3,10 +3,9 @@
 from itertools import combinations
 
 import numpy as np
-import pymetis
-from scipy.sparse import csr_matrix
 
 from parert.fem.assembly import Assembler
+from parert.fem.ordering import dissection_places
 from parert.fem.quadrature import simplex_rule
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import barycentric_gradients, facet_corners
@@ -46,21 +45,10 @@ class LagrangeSpace:
         return np.array([dof_of.get(vertex, -1) for vertex in vertices], dtype=np.int64)
 
     def elimination_order(self) -> Ints:
-        """Return a priority for each local unknown that keeps a Cholesky factor sparse.
-
-        METIS dissects the graph of the vertices, which is far smaller than that of all unknowns.
-        An edge goes with the earlier of its ends.
-        """
-        corners = self.mesh.dimension + 1
-        vertices = np.unique(self.dofs[:, :corners], return_inverse=True)[1].reshape(-1, corners)
+        """Return a priority for each local unknown that keeps a Cholesky factor sparse."""
         priority = np.zeros(self.layout.size, dtype=np.int64)
-        if len(vertices):
-            a, b = (vertices[:, ends].ravel() for ends in np.triu_indices(corners, 1))
-            edges = csr_matrix((np.ones(len(a), bool), (a, b)), (vertices.max() + 1,) * 2)
-            graph = edges + edges.T
-            adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
-            places = np.asarray(pymetis.nested_dissection(adjacency)[1])
-            priority[self.dofs] = places[vertices[:, self._nodes]].min(axis=2)
+        places = dissection_places(self.dofs[:, : self.mesh.dimension + 1])
+        priority[self.dofs] = places[:, self._nodes].min(axis=2)
         return priority
 
     def stiffness(self) -> Floats:

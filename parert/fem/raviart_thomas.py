@@ -54,8 +54,8 @@ class MixedSpace:
         self._scalar_dofs = np.arange(len(kept) * per_cell).reshape(-1, per_cell)
         self.scalar_layout = Halo(comm, self._scalar_dofs.size, np.empty(0, dtype=int))
 
-    def flux_mass(self, coefficients: Floats, lumped: bool = False) -> PETSc.Mat:
-        """Return the integrals of u . C v for a diagonal C, (cells, axis), or their diagonal."""
+    def cell_masses(self, coefficients: Floats) -> Floats:
+        """Return the integrals of u . C v in each cell's own basis, for a diagonal C."""
         mesh = self._mesh
         points, weights = simplex_rule(mesh.dimension, 2 * self._order + 2)
         # Each function as a combination of the corners: (point, function, corner).
@@ -66,13 +66,23 @@ class MixedSpace:
         corners = mesh.corners - mesh.corners[:, :1]
         products = (corners * coefficients[:, None, :]) @ corners.transpose(0, 2, 1)
         products /= mesh.dimension**2 * mesh.volumes[:, None, None]
-        elements = np.tensordot(products, reference, axes=2)
-        dofs = self._flux_dofs
+        return np.tensordot(products, reference, axes=2)
+
+    def flux_mass(self, coefficients: Floats, lumped: bool = False) -> PETSc.Mat:
+        """Return the integrals of u . C v for a diagonal C, (cells, axis), or their diagonal."""
+        elements, dofs = self.cell_masses(coefficients), self._flux_dofs
         if lumped:
             elements, dofs = np.einsum("cff->cf", elements).reshape(-1, 1, 1), dofs.reshape(-1, 1)
         else:
             elements *= self._signs[:, :, None] * self._signs[:, None, :]
         return Assembler(dofs, self.flux_layout, dofs, self.flux_layout).assemble(elements)
+
+    def in_cells(self, flux: Floats) -> Floats:
+        """Return a flux in each cell's own basis."""
+        # The extra last entry is that of the closed facets.
+        values = np.r_[flux, np.zeros(self.flux_layout.size - len(flux) + 1)]
+        self.flux_layout.update(values)
+        return self._signs * values[self._flux_dofs]
 
     def divergence(self) -> PETSc.Mat:
         """Return the integrals of q div(u), a row for each scalar function q."""

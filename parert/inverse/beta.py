@@ -75,7 +75,7 @@ def step_for_fit(
     The curve comes from the preconditioner, which changes with the number of ranks. So it only
     steers: beta is corrected between ever tighter solves until the step itself hits the aim.
     """
-    data = problem.shifted_data
+    data = problem.data_to_fit
     while True:
         curve = FitCurve(problem.regulariser.grid, solver.gram_times, data, aim)
         # Rounded to a power of ten, so that the preconditioner does not show in the bounds either.

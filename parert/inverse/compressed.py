@@ -212,10 +212,7 @@ class Compressed(SchurBlock):
 
     def _missed_eigenvalue(self, rows: CombinedRows) -> float:
         """Estimate the largest eigenvalue of G outside the span of V."""
-        jacobian = self._state.thinned or self._jacobian
-
-        def outside(vector: Floats) -> Floats:
-            return vector - rows.basis.times(rows.basis.transposed_times(vector))
+        jacobian, outside = self._state.thinned or self._jacobian, rows.basis.without
 
         def remainder(vector: Floats) -> Floats:
             return outside(jacobian.matvec(self._inverse(jacobian.rmatvec(outside(vector)))))

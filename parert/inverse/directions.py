@@ -27,6 +27,11 @@ class Directions:
         """Return V^T d, for one d or for a column of each."""
         return sum_in_place(self._world, self._columns @ measurements[self._mine])
 
+    def without(self, measurements: Floats) -> Floats:
+        """Return the part of d that is orthogonal to V, for one d or for a column of each."""
+        inside = self._columns.T @ self.transposed_times(measurements)
+        return self._whole(measurements[self._mine] - inside)
+
     def extend(self, candidates: Floats) -> Floats:
         """Append an orthonormal basis for what these columns add to V, and return it."""
         if not np.isfinite(candidates).all():

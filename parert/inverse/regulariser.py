@@ -62,7 +62,8 @@ class Regulariser:
         if not (mass > 0 or (mass == 0 and pinned)):
             raise InputError("the regulariser needs a Dirichlet facet or a positive mass term")
         space = MixedSpace(mesh, order, closed=outer & ~fixed)
-        self._mesh, self._order = mesh, order
+        self.mesh, self.dirichlet, self.order = mesh, fixed, order
+        self._space, self._weights, self._mass_weight = space, by_axis, mass
         self.lumped = lumped
         self.flux_size = space.flux_layout.owned
         self.flux_functions_per_cell = space.flux_functions_per_cell
@@ -91,6 +92,27 @@ class Regulariser:
         """Return S u."""
         return self.mass.times(deviation) - self.divergence.times(self.flux(deviation))
 
+    def cell_masses(self) -> Floats:
+        """Return each cell's part of Q, for fluxes that leave it. Not collective."""
+        return self._space.cell_masses(1 / self._weights)
+
+    def squared_gradients(self, deviation: Floats) -> Floats:
+        """Return the mean of grad(u) . W grad(u) in each cell."""
+        flux = self._space.in_cells(self.flux(deviation))
+        return np.einsum("ci,cij,cj->c", flux, self.cell_masses(), flux) / self.mesh.volumes
+
+    def reweighted(self, factors: Floats) -> "Regulariser":
+        """Return another, with W multiplied by a number in each cell."""
+        return Regulariser(
+            self.mesh,
+            self.dirichlet,
+            self.reference,
+            weights=self._weights * factors[:, None],
+            order=self.order,
+            lumped=self.lumped,
+            mass=self._mass_weight,
+        )
+
     @cached_property
     def cycle(self) -> BlockCycle:
         """An approximation of S^-1: multigrid on D diag(Q)^-1 D^T + B."""
@@ -101,9 +123,9 @@ class Regulariser:
     @cached_property
     def haar(self) -> tuple[HaarBasis, Floats]:
         """A basis for the rows of J, and the norm in S^-1 of each of its functions."""
-        corners, volumes = self._mesh.corners, self._mesh.volumes
+        corners, volumes = self.mesh.corners, self.mesh.volumes
         centres = corners.mean(axis=1)
-        if self._order == 1:
+        if self.order == 1:
             centres = ((corners + centres[:, None]) / 2).reshape(self.size, centres.shape[1])
             volumes = np.repeat(volumes, corners.shape[1])
         basis = HaarBasis(centres, volumes)

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from parert.inverse.jacobian import Action, Jacobian
 from parert.inverse.regulariser import Regulariser
+from parert.inverse.reweighting import inliers, trimmed_chi2
 from parert.parallel.arrays import Floats
 
 
@@ -26,12 +27,14 @@ class Linearisation:
         jacobian: J, the derivative of the weighted residuals.
         residual: r, whole on every rank.
         deviation: m - m_ref.
+        scales: For a robust misfit, the factors that r and the rows of J include.
     """
 
     regulariser: Regulariser
     jacobian: Jacobian
     residual: Floats
     deviation: Floats
+    scales: Floats | None = None
 
     def __post_init__(self) -> None:
         # dm, J dm and J^T J dm. Every solve ends on these, and the next begins with them.
@@ -83,11 +86,19 @@ class Linearisation:
         """J (m - m_ref) - r: the data that m + dm - m_ref has to explain."""
         return self.jacobian.matvec(self.deviation) - self.residual
 
+    @property
+    def data_to_fit(self) -> Floats:
+        """The same, without the residuals of a robust misfit's outliers."""
+        if self.scales is None:
+            return self.shifted_data
+        return self.shifted_data + self.residual * (1 - inliers(self.residual / self.scales))
+
     @cached_property
     def _gradient(self) -> Floats:
         return self.jacobian.rmatvec(self.residual)
 
     def chi2(self, update: Floats) -> float:
-        """Return the mean squared residual that the linearisation expects after an update."""
+        """Return the chi2 that the linearisation expects after an update."""
         residual = self.residual + self.data_products(update)[0]
-        return self.regulariser.grid.agree(float(np.mean(residual**2)))
+        fit = np.mean(residual**2) if self.scales is None else trimmed_chi2(residual / self.scales)
+        return self.regulariser.grid.agree(fit)

@@ -13,6 +13,8 @@ _TRUST = 0.8
 _LEAST_CHANGE = 0.03
 # or beta was at least halved, and chi2 fell more slowly than this power of it.
 _LEAST_RETURN = 0.07
+# Weights that follow the model have settled when a step changes it by less than this.
+_SETTLED = 0.12
 
 REASONS = {
     "target_reached": "the model fits the data to their errors",
@@ -34,6 +36,7 @@ class Step:
         length: The part of the step that was taken.
         converged: Whether its linear solve met the tolerance.
         rows: Those of the compressed preconditioner, if that was used.
+        change: Its size as a part of the new m - m_ref, in the regulariser's norm.
         seconds: The time of each phase.
     """
 
@@ -44,6 +47,7 @@ class Step:
     converged: bool = True
     rows: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
+    change: float = 0.0
 
 
 def ambition(start_chi2: float, steps: list[Step], target: float) -> tuple[float, float | None]:
@@ -59,7 +63,12 @@ def ambition(start_chi2: float, steps: list[Step], target: float) -> tuple[float
 
 
 def stop_reason(
-    start_chi2: float, steps: list[Step], target: float | None, beta_is_free: bool, max_steps: int
+    start_chi2: float,
+    steps: list[Step],
+    target: float | None,
+    beta_is_free: bool,
+    max_steps: int,
+    reweighted: bool = False,
 ) -> str | None:
     """Return a key of REASONS, or None to go on."""
     history = [start_chi2, *(step.chi2 for step in steps)]
@@ -70,8 +79,9 @@ def stop_reason(
         # Below the band the model fits noise: if beta is free, raise it again while that works.
         moving = abs(history[-1] / history[-2] - 1) > _LEAST_CHANGE
         overfitted = history[-1] < target * (1 - _BAND)
-        go_on = overfitted and beta_is_free and moving and len(steps) < max_steps
-        return None if go_on else "target_reached"
+        unsettled = reweighted and steps[-1].change > _SETTLED
+        go_on = unsettled or (overfitted and beta_is_free and moving)
+        return None if go_on and len(steps) < max_steps else "target_reached"
     if stuck:
         return "no_descent"
     if target is not None and len(steps) >= 2 and min(history[-3:]) > target:

@@ -57,13 +57,28 @@ class Thinned(Jacobian):
         """Return J^T w."""
         return self._transposed_product(np.ascontiguousarray(measurements)[:, None])[:, 0]
 
+    def times_columns(self, parameters: Floats) -> Floats:
+        """Return J times an array with a row for each of this rank's parameters."""
+        product = np.empty((self.count, parameters.shape[1]))
+        for some in chunks(parameters.shape[1], LANES):
+            block = np.zeros((self.count, LANES))
+            self._add_product(_as_block(parameters[:, some]), block)
+            product[:, some] = block[:, : some.stop - some.start]
+        return sum_in_place(self.grid.world, product)
+
+    def transposed_times_columns(self, weights: Floats) -> Floats:
+        """Return J^T W for an M x k array W."""
+        product = np.empty((self.size, weights.shape[1]))
+        for some in chunks(weights.shape[1], LANES):
+            block = self._transposed_product(_as_block(weights[:, some]))
+            product[:, some] = block[:, : some.stop - some.start]
+        return product
+
     def gram_columns(self, directions: Floats) -> Floats:
         """Return J S^-1 J^T W for an M x k array W, with the cycle for S^-1."""
         product = np.empty(directions.shape)
         for batch in self._batches(directions.shape[1]):
-            blocks = [np.zeros((self.count, LANES)) for _ in batch]
-            for some, block in zip(batch, blocks, strict=True):
-                block[:, : some.stop - some.start] = directions[:, some]
+            blocks = [_as_block(directions[:, some]) for some in batch]
             smoothed = self._smoothed([self._transposed_product(block) for block in blocks])
             for some, block, parameters in zip(batch, blocks, smoothed, strict=True):
                 block[:] = 0
@@ -119,3 +134,9 @@ class Thinned(Jacobian):
         for tile, (starts, columns, values) in self._tiles:
             add_transposed_product((starts[own], columns, values), source, coefficients[tile])
         return self._basis.charges(sum_in_place(self.grid.across, coefficients))
+
+
+def _as_block(columns: Floats) -> Floats:
+    block = np.zeros((len(columns), LANES))
+    block[:, : columns.shape[1]] = columns
+    return block

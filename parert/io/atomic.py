@@ -29,14 +29,19 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_text(path: Path, text: str) -> None:
     """Write a text file whole, or not at all."""
+    write_bytes(path, text.encode())
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Write a file whole, or not at all."""
     with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8")
+        draft.write_bytes(content)
 
 
 def remove_drafts(folder: Path) -> None:
     """Remove the half-written files of a job that was killed. No other may be writing there."""
     for path in folder.iterdir():
-        if re.fullmatch(r"\..+\.\d+\.part\.(h5|json|png|xdmf|md)", path.name):
+        if re.fullmatch(r"\..+\.\d+\.part\.(h5|json|png|xdmf|md|html)", path.name):
             path.unlink(missing_ok=True)
 
 

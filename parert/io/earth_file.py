@@ -1,4 +1,4 @@
-"""The models that ``simulate`` reads: bodies in a TOML file, or an inversion's result."""
+"""Models that a user gives: bodies in a TOML file, or an inversion's result."""
 
 from pathlib import Path
 from typing import Any

@@ -5,7 +5,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from parert import __version__
+from parert.ert.appraisal import Appraisal
 from parert.ert.inversion import Inversion
 from parert.io.atomic import write_text
 from parert.io.text import read_text
@@ -15,20 +18,14 @@ FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 
 
-def write_summary(
-    folder: Path,
-    inversion: Inversion,
-    *,
-    seconds: float,
-    memory: list[float],
-    settings: dict[str, object],
-) -> None:
-    """Write the summary. It is a run's last file, so a folder that has one is complete."""
-    solution, selection = inversion.solution, inversion.selection
+def summary_of(
+    inversion: Inversion, command: list[str], settings: dict[str, object]
+) -> dict[str, Any]:
+    """Return the summary as it will be read again, but for the job's time and memory."""
+    solution, selection, appraisal = inversion.solution, inversion.selection, inversion.appraisal
     summary = {
         "format_version": FORMAT_VERSION,
         "parert_version": __version__,
-        "ranks": len(memory),
         "dimension": inversion.part.dimension,
         "electrodes": len(inversion.survey.electrodes),
         "measurements": len(solution.predicted),
@@ -37,9 +34,8 @@ def write_summary(
         "start_chi2": solution.start_chi2,
         "beta": solution.steps[-1].beta if solution.steps else None,
         "stop_reason": solution.stop_reason,
-        "seconds": seconds,
-        "peak_memory_mib": sum(memory),
-        "peak_memory_mib_by_rank": memory,
+        "outliers": int(inversion.outliers.sum()),
+        "command": command,
         "settings": settings,
         "steps": [asdict(step) for step in solution.steps],
         "dropped": {why: (rows + 1).tolist() for why, rows in selection.dropped.items()},
@@ -49,8 +45,19 @@ def write_summary(
         },
         "error_model": selection.error_model and asdict(selection.error_model),
         "notes": [*inversion.survey.notes, *inversion.site.notes, *selection.notes],
+        "appraisal": appraisal and _appraisal_summary(appraisal),
     }
-    write_json(folder / SUMMARY, summary)
+    plain: dict[str, Any] = json.loads(json.dumps(summary, default=str))
+    return plain
+
+
+def _appraisal_summary(appraisal: Appraisal) -> dict[str, float | None]:
+    depths = appraisal.investigated
+    return {
+        "resolved_parameters": appraisal.resolved_parameters,
+        "depth_of_investigation": None if depths is None else float(np.median(depths[:, 2])),
+        "seconds": appraisal.seconds,
+    }
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

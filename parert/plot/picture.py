@@ -1,14 +1,18 @@
 """What the picture of a model shows, gathered from the ranks' cells in a bounded size."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
 
-from parert.ert.site import Site
-from parert.parallel.arrays import Floats
+from parert.ert.appraisal import LEAST_SUPPORT
+from parert.ert.scene import Scene
+from parert.parallel.arrays import Floats, Ints
+from parert.parallel.errors import InputError
 from parert.parallel.grid import sum_in_place
+from parert.plot.quantities import QUANTITIES, Quantity
 from parert.plot.raster import Extent, rasterise
 from parert.plot.slices import cut
 
@@ -17,17 +21,33 @@ _SHOWN_DEPTH = 0.33
 _SLICE_DEPTHS = np.array([0.04, 0.12, 0.3, 0.6])
 # Along the longer side of a panel, by the model's dimension.
 _PIXELS = {2: 1600, 3: 700}
+# The opacity at these parts of the least support.
+_FADING = (0.1, 1.0), (0.15, 1.0)
+# The line of the depth of investigation is a running median over so many electrodes.
+_SMOOTHED_OVER = 5
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A quantity, the ends of its scale, the depths of a volume's slices, and whether to fade."""
+
+    name: str = "resistivity"
+    limits: Sequence[float] | None = None
+    depths: Sequence[float] | None = None
+    fade: bool = True
 
 
 @dataclass(frozen=True)
 class Panel:
-    """A section or a slice in the user's coordinates, with the electrodes to mark in it."""
+    """A section or a slice in the user's coordinates, with the points and the line to mark."""
 
     image: Floats
+    opacity: Floats | None
     extent: Extent
     labels: tuple[str, str]
     electrodes: Floats
     title: str = ""
+    investigated: Floats | None = None
 
     @property
     def aspect(self) -> float:
@@ -37,101 +57,126 @@ class Panel:
 
 @dataclass(frozen=True)
 class Picture:
-    """The vertical sections, the slices at constant depth, and the ends of the colour scale."""
+    """The vertical sections, the slices at constant depth, and the colour scale."""
 
     sections: list[Panel]
     slices: list[Panel]
     limits: tuple[float, float]
+    colours: str
+    label: str
 
 
-def model_picture(comm: MPI.Intracomm, site: Site, corners: Floats, values: Floats) -> Picture:
+def model_picture(
+    comm: MPI.Intracomm,
+    scene: Scene,
+    corners: Floats,
+    fields: Mapping[str, Floats],
+    investigated: Floats | None,
+    shown: Shown,
+) -> Picture:
     """Sample the part of a model that lies under the electrodes. Collective."""
-    view = _View(comm, site, corners, values)
-    if site.frame.is_plan:
-        return Picture([view.plan(corners, values)], [], view.limits())
-    if site.frame.dimension == 2:
-        return Picture([view.section(0)], [], view.limits())
-    parts = _SLICE_DEPTHS
-    depths = site.topography.depth(site.positions)
-    if depths.max() > view.depth / 2 or (site.shape and np.ptp(depths)):
-        parts = np.linspace(depths.min(), depths.max(), 9)[1::2] / view.depth
-    slices = [view.slice(float(f"{part * view.depth:.2g}")) for part in parts]
-    return Picture([view.section(0), view.section(1)], slices, view.limits())
+    if shown.name not in fields:
+        raise InputError(f"this result has no {shown.name}, only {', '.join(fields)}")
+    if shown.depths and scene.frame.dimension == 2:
+        raise InputError("--depths is for the slices of a volume, and this is a section")
+    quantity, opacity = QUANTITIES[shown.name], None
+    if shown.fade and quantity.fades and "support" in fields:
+        support = np.nan_to_num(fields["support"] / LEAST_SUPPORT, nan=1.0)
+        opacity = np.interp(np.log(np.maximum(support, 1e-9)), np.log(_FADING[0]), _FADING[1])
+    view = _View(comm, scene, corners, np.nan_to_num(fields[shown.name]), opacity)
+    low, high = shown.limits or view.limits(quantity)
+    label = quantity.label.format(power="²³"[scene.frame.dimension - 2])
+    scale = (low, high), quantity.colours, label
+    if scene.frame.is_plan:
+        return Picture([view.plan(corners, np.arange(len(corners)))], [], *scale)
+    if scene.frame.dimension == 2:
+        return Picture([view.section(0, investigated if shown.fade else None)], [], *scale)
+    slices = [view.slice(depth) for depth in shown.depths or view.slice_depths()]
+    return Picture([view.section(0), view.section(1)], slices, *scale)
 
 
 @dataclass(frozen=True)
 class _View:
     comm: MPI.Intracomm
-    site: Site
+    scene: Scene
     corners: Floats
     values: Floats
+    opacity: Floats | None
 
     @cached_property
     def depth(self) -> float:
         """How far below the surface the picture reaches."""
-        if self.site.shape:
-            return float(np.ptp(self.site.shape.bounds[:, -1]))
-        buried = self.site.topography.depth(self.site.positions).max()
-        return float(buried + _SHOWN_DEPTH * self.site.longest_array)
+        if self.scene.body is not None:
+            return float(np.ptp(self.scene.body[:, -1]))
+        buried = self.scene.topography.depth(self.scene.positions).max()
+        return float(buried + _SHOWN_DEPTH * self.scene.longest_array)
 
     @cached_property
     def window(self) -> Floats:
         """The least and greatest horizontal coordinates shown, (2, axes)."""
-        if self.site.shape:
-            bounds = self.site.shape.bounds[:, : None if self.site.frame.is_plan else -1]
+        if self.scene.body is not None:
+            bounds = self.scene.body[:, : None if self.scene.frame.is_plan else -1]
             return bounds + 0.03 * self.depth * np.array([[-1], [1]])
-        plan = self.site.positions[:, :-1]
-        margin = np.maximum(np.median(self.site.spacings), (self.depth - np.ptp(plan, axis=0)) / 2)
+        plan = self.scene.positions[:, :-1]
+        margin = np.maximum(self.scene.spacing, (self.depth - np.ptp(plan, axis=0)) / 2)
         return np.array([plan.min(axis=0) - margin, plan.max(axis=0) + margin])
 
     @cached_property
     def corner_depths(self) -> Floats:
         flat = self.corners.reshape(-1, self.corners.shape[2])
-        return self.site.topography.depth(flat).reshape(self.corners.shape[:2])
+        return self.scene.topography.depth(flat).reshape(self.corners.shape[:2])
 
-    def limits(self) -> tuple[float, float]:
+    def limits(self, quantity: Quantity) -> tuple[float, float]:
         """Return the ends of the colour scale, which a few extreme cells do not stretch."""
         plan = self.corners.mean(axis=1)[:, :-1]
         inside = ((plan > self.window[0]) & (plan < self.window[1])).all(axis=1)
         inside &= self.corner_depths.mean(axis=1) < self.depth
         inside |= not self.comm.allreduce(bool(inside.any()), MPI.LOR)
+        inside &= self.values > 0
         # By edge length: by count the cells at the electrodes would decide, by volume the deepest.
         weights = np.ptp(self.corners[inside], axis=1).max(axis=1)
         decades = np.log10(self.values[inside])
         counts, edges = np.histogram(decades, 20_000, (-22, 22), weights=weights)
         share = np.cumsum(sum_in_place(self.comm, counts.astype(float)))
         low, high = 10 ** edges[np.searchsorted(share, np.array([0.01, 0.99]) * share[-1])]
-        stretch = max(1.0, 2.6 * low / high) ** 0.5
+        if quantity.is_centred:
+            high = max(high, 1 / low)
+            low = 1 / high
+        stretch = max(1.0, quantity.least_range * low / high) ** 0.5
         return low / stretch, high * stretch
+
+    def slice_depths(self) -> list[float]:
+        """Return depths near the surface, or else among the buried electrodes."""
+        parts, depths = _SLICE_DEPTHS, self.scene.topography.depth(self.scene.positions)
+        if depths.max() > self.depth / 2 or (self.scene.is_closed and np.ptp(depths)):
+            parts = np.linspace(depths.min(), depths.max(), 9)[1::2] / self.depth
+        return [float(f"{part * self.depth:.2g}") for part in parts]
 
     def slice(self, depth: float) -> Panel:
         crossed, polygons = cut(self.corners, self.corner_depths - depth)
-        top = "top" if self.site.shape else "surface"
-        return self.plan(polygons, self.values[crossed], f"{depth:g} m below the {top}")
+        top = "top" if self.scene.is_closed else "surface"
+        return self.plan(polygons, crossed, f"{depth:g} m below the {top}")
 
-    def plan(self, polygons: Floats, values: Floats, title: str = "") -> Panel:
+    def plan(self, polygons: Floats, cells: Ints, title: str = "") -> Panel:
         """Return polygons as seen from above."""
-        origin = self.site.frame.origin[:2]
+        origin = self.scene.frame.origin[:2]
         extent = tuple((self.window + origin).T.ravel())
-        image = self._image(polygons[..., :2] + origin, values, extent)
-        electrodes = self.site.positions[:, :2] + origin
-        return Panel(image, extent, ("x (m)", "y (m)"), electrodes, title)
+        images = self._images(polygons[..., :2] + origin, cells, extent)
+        electrodes = self.scene.positions[:, :2] + origin
+        return Panel(*images, extent, ("x (m)", "y (m)"), electrodes, title)
 
-    def section(self, along: int) -> Panel:
+    def section(self, along: int, investigated: Floats | None = None) -> Panel:
         """Return the vertical section along one axis, down to the shown depth."""
-        frame, positions = self.site.frame, self.site.positions
+        frame, positions = self.scene.frame, self.scene.positions
         name, start = frame.abscissa(positions, along)
         shift, through = np.array([start, frame.origin[2]]), np.median(positions[:, :-1], axis=0)
-        through = self.window.mean(axis=0) if self.site.shape else through
-        polygons, values, title = self.corners, self.values, ""
+        through = self.window.mean(axis=0) if self.scene.is_closed else through
+        polygons, title = self.corners, ""
+        cells: Ints = np.arange(len(polygons))
         if frame.dimension == 3:
             across = 1 - along
-            crossed, polygons = cut(self.corners, self.corners[..., across] - through[across])
-            polygons, values, positions = (
-                polygons[..., [along, 2]],
-                values[crossed],
-                np.empty((0, 2)),
-            )
+            cells, polygons = cut(self.corners, self.corners[..., across] - through[across])
+            polygons, positions = polygons[..., [along, 2]], np.empty((0, 2))
             digits = 1 if self.depth > 2 else 3
             place = round(through[across] + frame.origin[across], digits) + 0.0
             title = f"{'xy'[across]} = {place:.{digits}f} m"
@@ -139,18 +184,38 @@ class _View:
         def surface(count: int) -> Floats:
             trace = np.tile(through, (count, 1))
             trace[:, along] = np.linspace(self.window[0, along], self.window[1, along], count)
-            return self.site.topography(trace) + shift[1]
+            return self.scene.topography(trace) + shift[1]
 
         heights = surface(400)
         bottom, sky = heights.min() - self.depth, heights.max() + 0.06 * self.depth
         extent = (*self.window[:, along] + start, bottom, sky)
-        image = self._image(polygons + shift, values, extent)
+        image, opacity = self._images(polygons + shift, cells, extent)
         image[
             np.linspace(bottom, sky, len(image))[:, None] < surface(image.shape[1]) - self.depth
         ] = np.nan
-        return Panel(image, extent, (f"{name} (m)", "Elevation (m)"), positions + shift, title)
+        labels = f"{name} (m)", "Elevation (m)"
+        line = None if investigated is None else self._line(investigated[:, 2])
+        line = None if line is None else line + shift
+        return Panel(image, opacity, extent, labels, positions + shift, title, line)
 
-    def _image(self, polygons: Floats, values: Floats, extent: Extent) -> Floats:
+    def _line(self, depths: Floats) -> Floats | None:
+        """Return the depth of investigation along a section, unless electrodes are in holes."""
+        order = np.argsort(self.scene.positions[:, 0])
+        along = self.scene.positions[order, :1]
+        if np.diff(along[:, 0]).min() < self.scene.spacing / 100:
+            return None
+        padded = np.pad(depths[order], _SMOOTHED_OVER // 2, "edge")
+        smooth = np.median(np.lib.stride_tricks.sliding_window_view(padded, _SMOOTHED_OVER), axis=1)
+        return np.c_[along, self.scene.topography(along) - smooth]
+
+    def _images(
+        self, polygons: Floats, cells: Ints, extent: Extent
+    ) -> tuple[Floats, Floats | None]:
+        """Return the values and the opacities of some cells as pixels."""
         sides = np.diff(extent)[[2, 0]]
-        rows, columns = np.maximum(_PIXELS[self.site.frame.dimension] * sides / sides.max(), 100)
-        return rasterise(self.comm, polygons, values, extent, (int(rows), int(columns)))
+        rows, columns = np.maximum(_PIXELS[self.scene.frame.dimension] * sides / sides.max(), 100)
+
+        def pixels(values: Floats) -> Floats:
+            return rasterise(self.comm, polygons, values[cells], extent, (int(rows), int(columns)))
+
+        return pixels(self.values), None if self.opacity is None else pixels(self.opacity)

@@ -1,0 +1,90 @@
+"""The figures of a result, from a running job or from its files.
+
+Matplotlib is imported late: it is large, and only one or two ranks draw.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mpi4py import MPI
+
+from parert.ert.scene import Fit, Scene
+from parert.io.result import StoredResult
+from parert.parallel.errors import fail_together
+from parert.plot.picture import Picture, Shown, model_picture
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Drawings = Mapping[str, Callable[[], "Figure"]]
+
+
+def stored_picture(result: StoredResult, shown: Shown) -> Picture:
+    """Sample a result that this rank holds whole."""
+    corners = result.scene.frame.to_local(result.points)[result.cells]
+    cells = result.scene, corners, result.fields, result.investigated
+    return model_picture(MPI.COMM_SELF, *cells, shown)
+
+
+def survey_name(summary: Mapping[str, Any]) -> str:
+    """Return what a run's pictures call it."""
+    return Path(summary["settings"].get("data", "checkerboard")).name
+
+
+def picture_figure(picture: Picture, summary: Mapping[str, Any]) -> "Figure":
+    """Draw a run's model."""
+    from parert.plot.model import model_figure
+
+    return model_figure(picture, f"{survey_name(summary)}, χ² = {summary['chi2']:.2f}")
+
+
+def series_figure(pictures: Sequence[Picture], names: Sequence[str], title: str) -> "Figure":
+    """Draw the sections of each picture in a row, in the colours of the widest scale."""
+    from parert.plot.model import panel_figure
+
+    rows = [
+        [replace(panel, title=f"{name}  {panel.title}".strip()) for panel in picture.sections]
+        for picture, name in zip(pictures, names, strict=True)
+    ]
+    return panel_figure(rows, max(pictures, key=lambda picture: picture.limits[1]), title)
+
+
+def report_drawings(
+    sample: Callable[[Shown], Picture],
+    has_ratio: bool,
+    scene: Scene,
+    fit: Fit,
+    summary: dict[str, Any],
+) -> Drawings:
+    """Return the means to draw each figure of a report. As collective as ``sample`` is."""
+
+    def data() -> "Figure":
+        from parert.plot.pseudosection import pseudosection_figure
+
+        return pseudosection_figure(scene, fit)
+
+    def convergence() -> "Figure":
+        from parert.plot.convergence import convergence_figure
+
+        return convergence_figure(summary, fit)
+
+    def model(name: str) -> Callable[[], "Figure"]:
+        picture = sample(Shown(name))
+        return lambda: picture_figure(picture, summary)
+
+    ratio = {"ratio": model("ratio")} if has_ratio else {}
+    return {"model": model("resistivity"), "data": data, "convergence": convergence, **ratio}
+
+
+def draw_together(comm: MPI.Intracomm, drawings: Drawings) -> dict[str, bytes]:
+    """Let the last two ranks draw in turn, and return the PNGs on rank 0. Collective."""
+    mine = {}
+    with fail_together(comm):
+        for index, (name, draw) in enumerate(drawings.items()):
+            if comm.rank == max(comm.size - 1 - index % 2, 0):
+                from parert.plot.style import rendered
+
+                mine[name] = rendered(draw())
+    return {name: image for images in comm.gather(mine) or [] for name, image in images.items()}

@@ -1,0 +1,82 @@
+"""Observed and predicted apparent resistivities, and their misfit, where each reading looks."""
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from parert.ert.scene import Fit, Scene
+from parert.ert.survey import REMOTE, median_depths
+from parert.parallel.arrays import Floats, Ints
+from parert.plot.style import label_axes, logarithmic_bar
+
+# More points than this only hide one another.
+MOST_POINTS = 30_000
+_SHOWN_SIGMAS = 5
+_TITLES = ("Observed", "Predicted", "Misfit")
+
+
+def pseudosection_figure(scene: Scene, fit: Fit) -> Figure:
+    """Draw three sections; for a volume, three maps for each third of the readings by depth."""
+    places, depths = _places(scene, fit)
+    apparent = np.abs(fit.geometric_factors * [fit.observed, fit.predicted])
+    low, high = np.percentile(apparent[0], [1, 99])
+    by_value = ScalarMappable(LogNorm(low / 1.05, high * 1.05), "viridis")
+    by_misfit = ScalarMappable(Normalize(-_SHOWN_SIGMAS, _SHOWN_SIGMAS), "coolwarm")
+    columns = [(apparent[0], by_value), (apparent[1], by_value), (fit.residuals, by_misfit)]
+    # The worst come last, so that they lie on top.
+    order = np.argsort(np.abs(fit.residuals))[:: -len(depths) // MOST_POINTS][::-1]
+
+    is_section = scene.frame.dimension == 2 and not scene.frame.is_plan
+    layers = [order] if scene.frame.dimension == 2 else _thirds(order, depths)
+    shape = (3, 1) if is_section else (len(layers), 3)
+    height = 7.5 if is_section else 3.1 * len(layers) + 0.5
+    figure = Figure(figsize=(11.65, height))
+    edges = {"left": 0.085, "right": 0.87, "bottom": 0.6 / height, "top": 1 - 0.35 / height}
+    grid = figure.subplots(*shape, gridspec_kw=edges | {"hspace": 0.25, "wspace": 0.08})
+    labels = "x (m)", "y (m)"
+    if is_section:
+        name, start = scene.frame.abscissa(scene.positions)
+        labels, places = (f"{name} (m)", "Pseudo-depth (m)"), np.c_[places[:, 0] + start, depths]
+    else:
+        places = scene.frame.to_user(places)[:, :2]
+    margins = np.maximum(0.04 * np.ptp(places, axis=0), scene.spacing / 10)
+    window = np.c_[places.min(axis=0) - margins, places.max(axis=0) + margins]
+    for layer, panels in zip(layers, np.reshape(grid, (-1, 3)), strict=True):
+        size = np.clip((4e4 if is_section else 1e4) / len(layer), 3, 50)
+        reach = f", {depths[layer].min():.2g} to {depths[layer].max():.2g} m deep"
+        for axes, (values, colours), title in zip(panels, columns, _TITLES, strict=True):
+            axes.scatter(*places[layer].T, size, colours.to_rgba(values[layer]), "s", linewidths=0)
+            axes.set(xlim=window[0], ylim=window[1, :: -1 if is_section else 1])
+            axes.set_title(title + reach * (scene.frame.dimension == 3), y=1, fontsize="medium")
+            label_axes(axes, labels)
+            axes.label_outer()
+    span = edges["top"] - edges["bottom"]
+    upper, lower = (
+        figure.add_axes((0.89, edges["bottom"] + start * span, 0.015, part * span))
+        for start, part in ((0.42, 0.56), (0.0, 0.34))
+    )
+    logarithmic_bar(upper, by_value, "|Apparent resistivity| (Ω m)")
+    figure.colorbar(by_misfit, cax=lower, label="Misfit (errors)", extend="both")
+    return figure
+
+
+def _places(scene: Scene, fit: Fit) -> tuple[Floats, Floats]:
+    """Return the middle of each reading's electrodes, and how deep it looks."""
+    local = scene.frame.to_local(fit.electrodes)
+    present = fit.readings != REMOTE
+    weights = present / present.sum(axis=1, keepdims=True)
+    centres = (np.where(present[..., None], local[fit.readings], 0) * weights[..., None]).sum(1)
+    if scene.frame.is_plan:
+        return centres, 0 * centres[:, 0]
+    burial = np.maximum(scene.topography.depth(local), 0)
+    depths = (np.where(present, burial[fit.readings], 0) * weights).sum(axis=1)
+    # Electrodes in a body or a borehole look around them, not down.
+    looks_down = (depths < scene.spacing / 2) & (not scene.is_closed)
+    return centres, depths + looks_down * median_depths(local, fit.readings)
+
+
+def _thirds(order: Ints, depths: Floats) -> list[Ints]:
+    levels = depths[order].round(6)
+    third = np.searchsorted(np.percentile(levels, [33.3, 66.7]), levels)
+    return [order[third == index] for index in np.unique(third)]
