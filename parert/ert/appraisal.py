@@ -22,7 +22,7 @@ from parert.parallel.errors import SolveError
 _log = logging.getLogger(__name__)
 
 # The data speak where the support is above this.
-LEAST_SUPPORT = 0.25
+LEAST_SUPPORT = 0.5
 # Where it is looked up under an electrode, in longest arrays.
 _PROBED_DEPTHS = np.geomspace(1e-3, 3, 120)
 

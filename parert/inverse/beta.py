@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from parert.inverse.saddle import Linearisation
+from parert.inverse.schedule import Aim
 from parert.inverse.sparse import Map
 from parert.inverse.steps import StepSolver
 from parert.parallel.arrays import Floats
@@ -68,25 +69,28 @@ class FitCurve:
 
 
 def step_for_fit(
-    problem: Linearisation, solver: StepSolver, aim: float, floor: float | None, tolerance: float
+    problem: Linearisation, solver: StepSolver, aim: Aim, tolerance: float
 ) -> tuple[float, Floats]:
-    """Return the beta, of at least ``floor``, whose step reaches chi2 = ``aim``, and that step.
+    """Return the beta in the aim's range whose step comes nearest to its chi2, and that step.
 
     The curve comes from the preconditioner, which changes with the number of ranks. So it only
     steers: beta is corrected between ever tighter solves until the step itself hits the aim.
     """
-    data = problem.data_to_fit
+    data, floor = problem.data_to_fit, aim.least_beta
     while True:
-        curve = FitCurve(problem.regulariser.grid, solver.gram_times, data, aim)
+        curve = FitCurve(problem.regulariser.grid, solver.gram_times, data, aim.chi2)
         # Rounded to a power of ten, so that the preconditioner does not show in the bounds either.
         scale = 10 ** np.round(np.log10(curve.largest_eigenvalue))
         lowest = _FIRST_FLOOR * scale if floor is None else max(floor, _FLOOR * scale)
-        proposal = curve.beta_for(aim)
-        beta = float(np.clip(proposal, lowest, _CEILING * scale))
+        highest = max(lowest, min(aim.most_beta, _CEILING * scale))
+        proposal = curve.beta_for(aim.chi2)
+        beta = float(np.clip(proposal, lowest, highest))
         if not solver.sharpen(beta):
             break
     accuracy = max(tolerance, _FIRST_TOLERANCE)
     last = None
+    # The latest accurate solves that fell on either side of the aim.
+    sides: dict[bool, tuple[float, float]] = {}
     for _ in range(_MOST_CORRECTIONS):
         update = solver.solve(beta, accuracy)
         fit = problem.chi2(update)
@@ -95,8 +99,14 @@ def step_for_fit(
             # A secant step, but not from the first solve, which is too loose.
             gain = np.clip(np.log(beta / last[0]) / (last[1] - miss), 0.5, 2.0)
         last = (beta, miss) if accuracy < _FIRST_TOLERANCE else None
-        corrected = float(np.clip(beta * np.exp(gain * miss), lowest, _CEILING * scale))
-        hit = abs(fit / aim - 1) <= 5 * tolerance or abs(corrected / beta - 1) <= tolerance
+        corrected = float(np.clip(beta * np.exp(gain * miss), lowest, highest))
+        if accuracy == tolerance:
+            sides[fit > aim.chi2] = fit, beta
+        if len(sides) == 2:
+            # The curve can be far off for a robust misfit, and the secant then swings for ever.
+            fits, betas = np.log([sides[False], sides[True]]).T
+            corrected = float(np.exp(np.interp(np.log(aim.chi2), fits, betas)))
+        hit = abs(fit / aim.chi2 - 1) <= 5 * tolerance or abs(corrected / beta - 1) <= tolerance
         if hit and accuracy == tolerance:
             return beta, update
         beta = beta if hit else corrected

@@ -87,7 +87,7 @@ def iterate(
         yield Solution(point.model, point.predicted, point.chi2, start_chi2, steps, reason or "")
         if reason:
             return
-        point, step = search.advance(point, *ambition(start_chi2, steps, settings.target_chi2 or 0))
+        point, step = search.advance(point, ambition(start_chi2, steps, settings.target_chi2 or 0))
         steps = [*steps, step]
         regulariser.grid.collect_garbage()
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 # chi2 has met its target when it is within this fraction of it.
 _BAND = 0.1
@@ -50,16 +51,27 @@ class Step:
     change: float = 0.0
 
 
-def ambition(start_chi2: float, steps: list[Step], target: float) -> tuple[float, float | None]:
-    """Return the chi2 for the next step to aim at, and the least beta that it may use."""
-    chi2, aim, floor = start_chi2, max(target, start_chi2 / _BOLD[0]), None
+@dataclass(frozen=True)
+class Aim:
+    """The chi2 that a step aims at, and the range of beta that earlier steps leave to it."""
+
+    chi2: float
+    least_beta: float | None = None
+    most_beta: float = math.inf
+
+
+def ambition(start_chi2: float, steps: list[Step], target: float) -> Aim:
+    """Return the aim of the next step."""
+    chi2, aim = start_chi2, Aim(max(target, start_chi2 / _BOLD[0]))
     for step in steps:
-        delivered = step.length == 1 and step.chi2 <= chi2 * (aim / chi2) ** _TRUST
+        delivered = step.length == 1 and step.chi2 <= chi2 * (aim.chi2 / chi2) ** _TRUST
         chi2_divisor, beta_divisor = _BOLD if delivered else _CAUTIOUS
-        chi2, aim = step.chi2, max(target, step.chi2 / chi2_divisor)
+        chi2 = step.chi2
         # A shortened step has yet to use the freedom that its beta gave.
-        floor = step.beta / beta_divisor if step.length == 1 else step.beta
-    return aim, floor
+        least = step.beta / beta_divisor if step.length == 1 else step.beta
+        # After an overshoot, the linearisation may claim that the reference itself fits.
+        aim = Aim(max(target, chi2 / chi2_divisor), least, step.beta * beta_divisor)
+    return aim
 
 
 def stop_reason(
@@ -88,6 +100,8 @@ def stop_reason(
         halvings = math.log2(steps[-2].beta / steps[-1].beta)
         gain = math.log2(history[-2] / history[-1])
         unrewarding = halvings >= 1 and 0 <= gain < _LEAST_RETURN * halvings
-        if unrewarding or history[-1] > (1 - _LEAST_CHANGE) * history[-3]:
+        # A step that raised beta gave up some fit on purpose.
+        retreated = any(later.beta > 2 * step.beta for step, later in pairwise(steps[-3:]))
+        if unrewarding or (history[-1] > (1 - _LEAST_CHANGE) * history[-3] and not retreated):
             return "stalled"
     return "max_steps" if len(steps) >= max_steps else None

@@ -15,7 +15,7 @@ from parert.inverse.misfit import Misfit
 from parert.inverse.regulariser import Regulariser
 from parert.inverse.reweighting import edge_weights, huber_scales, trimmed_chi2
 from parert.inverse.saddle import Linearisation
-from parert.inverse.schedule import Step
+from parert.inverse.schedule import Aim, Step
 from parert.inverse.settings import Settings
 from parert.inverse.steps import step_solver
 from parert.parallel.arrays import Floats
@@ -97,11 +97,11 @@ class Search:
         fit = trimmed_chi2(residual) if self._settings.robust else np.mean(residual**2)
         return Point(model, predicted, residual, self._grid.agree(fit))
 
-    def advance(self, point: Point, aim: float, floor: float | None) -> tuple[Point, Step]:
-        """Take one step towards a chi2 of ``aim``, with a beta of at least ``floor``."""
-        scales = self.row_scales(point, aim)
+    def advance(self, point: Point, aim: Aim) -> tuple[Point, Step]:
+        """Take one step."""
+        scales = self.row_scales(point, aim.chi2)
         with self.regulariser_at(point) as regulariser:
-            step, update, change = self._direction(point, regulariser, scales, aim, floor)
+            step, update, change = self._direction(point, regulariser, scales, aim)
             smoothed = regulariser.times(update)
             if self._settings.line_search:
                 weights = np.ones(len(change)) if scales is None else scales
@@ -154,8 +154,7 @@ class Search:
         point: Point,
         regulariser: Regulariser,
         scales: Floats | None,
-        aim: float,
-        floor: float | None,
+        aim: Aim,
     ) -> tuple[Step, Floats, Floats]:
         """Return the solve's record, dm and J dm. J and H live no longer than this call."""
         settings = self._settings
@@ -167,7 +166,7 @@ class Search:
             if settings.beta is not None:
                 beta, update = settings.beta, solver.solve(settings.beta, settings.tolerance)
             else:
-                beta, update = step_for_fit(problem, solver, aim, floor, settings.tolerance)
+                beta, update = step_for_fit(problem, solver, aim, settings.tolerance)
         step = Step(
             point.chi2,
             beta,

@@ -44,10 +44,10 @@ def series_figure(pictures: Sequence[Picture], names: Sequence[str], title: str)
     """Draw the sections of each picture in a row, in the colours of the widest scale."""
     from parert.plot.model import panel_figure
 
-    rows = [
-        [replace(panel, title=f"{name}  {panel.title}".strip()) for panel in picture.sections]
-        for picture, name in zip(pictures, names, strict=True)
-    ]
+    rows = []
+    for picture, name in zip(pictures, names, strict=True):
+        first, *others = picture.sections
+        rows.append([replace(first, title=f"{name}  {first.title}".strip()), *others])
     return panel_figure(rows, max(pictures, key=lambda picture: picture.limits[1]), title)
 
 

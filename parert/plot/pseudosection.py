@@ -42,6 +42,9 @@ def pseudosection_figure(scene: Scene, fit: Fit) -> Figure:
         places = scene.frame.to_user(places)[:, :2]
     margins = np.maximum(0.04 * np.ptp(places, axis=0), scene.spacing / 10)
     window = np.c_[places.min(axis=0) - margins, places.max(axis=0) + margins]
+    if is_section:
+        along = scene.positions[:, 0] + start
+        window[0] = along.min() - scene.spacing, along.max() + scene.spacing
     for layer, panels in zip(layers, np.reshape(grid, (-1, 3)), strict=True):
         size = np.clip((4e4 if is_section else 1e4) / len(layer), 3, 50)
         reach = f", {depths[layer].min():.2g} to {depths[layer].max():.2g} m deep"

@@ -68,7 +68,7 @@ def report_html(summary: Mapping[str, Any], images: Mapping[str, bytes]) -> str:
 def _verdict(summary: Mapping[str, Any]) -> list[str]:
     reason = summary["stop_reason"]
     sizes = "{measurements:,} readings, {electrodes:,} electrodes, {cells:,} cells in {dimension}D."
-    fit = f"χ² = {summary['chi2']:.3g} after {len(summary['steps'])} step(s)"
+    fit = f"χ² = {_number(summary['chi2'])} after {len(summary['steps'])} step(s)"
     if summary["settings"].get("robust"):
         fit += f", without {summary['outliers']} outlier(s)"
     is_fitted = reason in ("target_reached", "start_fits")
@@ -90,7 +90,7 @@ def _appraisal(summary: Mapping[str, Any]) -> list[str]:
 
 def _steps(steps: Sequence[Mapping[str, Any]]) -> str:
     rows = [
-        (number, f"{s['chi2']:.3g}", f"{s['beta']:.3g}", s["iterations"], f"{s['length']:.2f}")
+        (number, _number(s["chi2"]), _number(s["beta"]), s["iterations"], f"{s['length']:.2f}")
         for number, s in enumerate(steps, 1)
     ]
     return _table(("Step", "χ²", "β", "MINRES iterations", "Length"), rows)
@@ -128,7 +128,7 @@ def _timings(summary: Mapping[str, Any]) -> list[str]:
 
 def _settings(summary: Mapping[str, Any]) -> list[str]:
     rows = [
-        (name.replace("_", "-"), "yes" if value is True else value)
+        (name.replace("_", "-"), _setting(value))
         for name, value in summary["settings"].items()
         if value not in (None, []) and value is not False
     ]
@@ -138,6 +138,20 @@ def _settings(summary: Mapping[str, Any]) -> list[str]:
         _tag("p", f"parert {summary['parert_version']} ran with these, given or chosen:"),
         _table(("Setting", "Value"), rows),
     ]
+
+
+def _setting(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_setting, value))
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {_setting(entry)}" for key, entry in value.items())
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "yes" if value is True else "none" if value is None else str(value)
+
+
+def _number(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,g}"
 
 
 def _tag(name: str, text: object) -> str:
