@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -56,3 +57,8 @@ def slurm():
         missing(absent[0])
     with cluster.one_node() as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    return shutil.which("chromium") or missing("chromium")

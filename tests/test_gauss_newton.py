@@ -10,7 +10,7 @@ from parert.inverse.gauss_newton import gauss_newton, linearise
 from parert.inverse.iterative import Iteration
 from parert.inverse.jacobian import StoredRows
 from parert.inverse.misfit import Misfit
-from parert.inverse.schedule import Step, ambition, stop_reason
+from parert.inverse.schedule import Aim, Step, ambition, stop_reason
 from parert.inverse.settings import Settings
 from parert.inverse.steps import SOLVERS, step_solver
 from parert.parallel.timing import Stopwatch
@@ -192,5 +192,10 @@ def test_a_much_rougher_model_must_pay_its_way():
 
 
 def test_a_step_that_falls_short_makes_the_next_one_cautious():
-    assert ambition(500, [Step(60, 120.0)], 1) == (6, 4)
-    assert ambition(500, [Step(150, 120.0)], 1) == (50, 30)
+    assert ambition(500, [Step(60, 120.0)], 1) == Aim(6, 4, 3600)
+    assert ambition(500, [Step(150, 120.0)], 1) == Aim(50, 30, 480)
+
+
+def test_a_run_has_not_stalled_while_beta_is_retreating():
+    assert stop_reason(500, [Step(40, 8.0), Step(45, 8.0), Step(39.5, 8.0)], 1, True, 9)
+    assert not stop_reason(500, [Step(40, 8.0), Step(45, 32.0), Step(39.5, 32.0)], 1, True, 9)

@@ -73,6 +73,8 @@ class Assembler:
             nnz=(own.astype(PETSc.IntType), foreign.astype(PETSc.IntType)),
             comm=rows.comm,
         )
+        # PETSc sets this only on ranks that own rows, and assembly hangs if the ranks differ.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         maps = [
             PETSc.LGMap().create(layout.global_rows.astype(PETSc.IntType), comm=rows.comm)
             for layout in self._layouts

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter
 
 from parert.parallel.arrays import chunks
 from parert.plot.picture import Panel, Picture
@@ -54,7 +55,10 @@ def panel_figure(rows: Sequence[Sequence[Panel]], scale: Picture, title: str) ->
     colours = ScalarMappable(LogNorm(*scale.limits), scale.colours)
     for panel, box in boxes:
         box[1] += (size[1] - _TITLE - height) / 2
-        _paint(figure.add_axes(tuple(box / np.tile(size, 2))), panel, colours, len(boxes) == 1)
+        axes = figure.add_axes(tuple(box / np.tile(size, 2)))
+        _paint(axes, panel, colours, len(boxes) == 1)
+        if scale.contours:
+            _outline(axes, panel, scale.contours)
     length = min(size[1] - _TITLE - _ABOVE - _BELOW, 5)
     box = np.array([_WIDTH + 0.1, (size[1] - _TITLE - _ABOVE + _BELOW - length) / 2, 0.17, length])
     logarithmic_bar(figure.add_axes(tuple(box / np.tile(size, 2))), colours, scale.label)
@@ -73,3 +77,15 @@ def _paint(axes: Axes, panel: Panel, colours: ScalarMappable, alone: bool) -> No
     axes.set(xlim=panel.extent[:2], ylim=panel.extent[2:])
     axes.set_title(panel.title.encode(errors="replace").decode(), y=1, parse_math=False)
     label_axes(axes, panel.labels)
+
+
+def _outline(axes: Axes, panel: Panel, levels: Sequence[float]) -> None:
+    """Draw contours, of an image that is blurred a little so that they do not trace the cells."""
+    known, width = panel.image > 0, 0.025 * min(panel.image.shape)
+    sums, weights = (
+        gaussian_filter(values, width)
+        for values in (np.log(np.where(known, panel.image, 1)), known.astype(float))
+    )
+    smooth = np.ma.masked_where(~known, np.exp(sums / np.maximum(weights, 1e-9)))
+    lines = axes.contour(smooth, levels, extent=panel.extent, colors="black", linewidths=0.6)
+    axes.clabel(lines, fmt="%g", fontsize="small")

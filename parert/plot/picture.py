@@ -22,7 +22,7 @@ _SLICE_DEPTHS = np.array([0.04, 0.12, 0.3, 0.6])
 # Along the longer side of a panel, by the model's dimension.
 _PIXELS = {2: 1600, 3: 700}
 # The opacity at these parts of the least support.
-_FADING = (0.1, 1.0), (0.15, 1.0)
+_FADING = (0.25, 1.0), (0.25, 1.0)
 # The line of the depth of investigation is a running median over so many electrodes.
 _SMOOTHED_OVER = 5
 
@@ -57,13 +57,14 @@ class Panel:
 
 @dataclass(frozen=True)
 class Picture:
-    """The vertical sections, the slices at constant depth, and the colour scale."""
+    """The vertical sections, the slices at constant depth, the colour scale and the contours."""
 
     sections: list[Panel]
     slices: list[Panel]
     limits: tuple[float, float]
     colours: str
     label: str
+    contours: list[float]
 
 
 def model_picture(
@@ -86,7 +87,7 @@ def model_picture(
     view = _View(comm, scene, corners, np.nan_to_num(fields[shown.name]), opacity)
     low, high = shown.limits or view.limits(quantity)
     label = quantity.label.format(power="²³"[scene.frame.dimension - 2])
-    scale = (low, high), quantity.colours, label
+    scale = (low, high), quantity.colours, label, quantity.contours(low, high)
     if scene.frame.is_plan:
         return Picture([view.plan(corners, np.arange(len(corners)))], [], *scale)
     if scene.frame.dimension == 2:

@@ -49,7 +49,8 @@ def pseudosection_figure(scene: Scene, fit: Fit) -> Figure:
         size = np.clip((4e4 if is_section else 1e4) / len(layer), 3, 50)
         reach = f", {depths[layer].min():.2g} to {depths[layer].max():.2g} m deep"
         for axes, (values, colours), title in zip(panels, columns, _TITLES, strict=True):
-            axes.scatter(*places[layer].T, size, colours.to_rgba(values[layer]), "s", linewidths=0)
+            shades = colours.to_rgba(values[layer])
+            axes.scatter(*places[layer].T, s=size, c=shades, marker="s", linewidths=0)
             axes.set(xlim=window[0], ylim=window[1, :: -1 if is_section else 1])
             axes.set_title(title + reach * (scene.frame.dimension == 3), y=1, fontsize="medium")
             label_axes(axes, labels)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+_FALLS, _RISES = (0.1, 0.2, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95), (10, 5, 3, 2, 1.5, 1.2, 1.1, 1.05)
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -12,6 +14,11 @@ class Quantity:
     least_range: float = 2.6
     is_centred: bool = False
     fades: bool = False
+
+    def contours(self, low: float, high: float) -> list[float]:
+        """Return, for a ratio, the two greatest round falls and rises within the scale."""
+        falls, rises = [x for x in _FALLS if x > low], [x for x in _RISES if x < high]
+        return sorted(falls[:2] + rises[:2]) if self.is_centred else []
 
 
 QUANTITIES = {

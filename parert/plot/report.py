@@ -84,7 +84,8 @@ def _appraisal(summary: Mapping[str, Any]) -> list[str]:
         return [_tag("p", "This run has no appraisal, so nothing is faded.")]
     text = f"{_FADED} The data resolve about {appraisal['resolved_parameters']:.0f} parameters."
     if (depth := appraisal["depth_of_investigation"]) is not None:
-        text += f" The median depth of investigation is {depth:.3g} m."
+        text += f" The median depth of investigation is {depth:.3g} m"
+        text += "; under a line on the surface it is dashed." if summary["dimension"] == 2 else "."
     return [_tag("p", text)]
 
 
