@@ -40,12 +40,15 @@ def main() -> None:
         }
         # A run ends within 10% of its target, and must not end above any peer.
         target = min([1.0, *(run["chi2"] / 1.1 for run in peers.values() if run["chi2"] < 1.1)])
-        # The peers merge no repeats either.
-        log, ours = parert("invert", path, "--target-chi2", target, "--keep-repeats")
+        # The peers merge no repeats either, and neither appraise nor draw.
+        invert = ["invert", path, "--target-chi2", target, "--keep-repeats"]
+        ours = parert(*invert, "--no-appraisal", "--no-pictures")[1]
+        log, full = parert(*invert)
         shares.append(
-            phase_shares(name, ours) | {"planned / peak memory": planned_share(log, ours)}
+            phase_shares(name, full) | {"planned / peak memory": planned_share(log, full)}
         )
         races.append(result_row(name, "parert", ours, ours))
+        races.append(result_row(name, "parert, with its report", full, ours))
         for setting, theirs in peers.items():
             program = "SimPEG" if setting == "simpeg" else f"pyGIMLi, {setting}"
             races.append(result_row(name, program, theirs, ours))
@@ -84,6 +87,7 @@ def result_row(survey: str, program: str, run: dict, ours: dict) -> dict[str, ob
 def phase_shares(survey: str, summary: dict) -> dict[str, object]:
     """Return each phase's part of our time. The rest is start-up, meshing and output."""
     seconds = {phase: phase_seconds(summary, phase) for phase in PHASES}
+    seconds["appraisal"] = summary["appraisal"]["seconds"]
     seconds["rest"] = summary["seconds"] - sum(seconds.values())
     return {
         "survey": survey,

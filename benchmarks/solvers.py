@@ -17,6 +17,7 @@ LARGEST = {
     "gimli-slagdump3d.ohm": None,
     "gimli-reciprocal.ohm": None,
 }
+APPRAISED = ["gimli-gallery3d.dat", "gimli-huebner2017-000.dat"]
 GEMM = """
 import time, numpy as np
 a = np.ones((2500, 2500))
@@ -77,6 +78,23 @@ def largest(data: Path, names: list[str]) -> None:
     print(table(rows))
 
 
+def appraisal(data: Path) -> None:
+    """Invert volumes with and without their appraisal, in turn."""
+    rows = []
+    for name in APPRAISED:
+        rounds = [
+            [parert("invert", data / name, *flags)[1] for flags in (["--no-appraisal"], [])]
+            for _ in range(3)
+        ]
+        row: dict[str, object] = {"survey": name}
+        for key, unit in (("seconds", "seconds"), ("peak_memory_mib", "MiB")):
+            without, with_it = np.median([[run[key] for run in pair] for pair in rounds], axis=0)
+            row[f"{unit} without"] = f"{without:.1f}" if unit == "seconds" else f"{without:.0f}"
+            row[f"{unit} added"] = f"{with_it / without - 1:.0%}"
+        rows.append(row)
+    print(table(rows))
+
+
 def readings() -> None:
     """Invert 600 and 6,000 dipole-dipole readings on the same 10 x 10 electrodes."""
     electrodes = np.c_[np.mgrid[0:10, 0:10].reshape(2, -1).T, np.zeros(100)]
@@ -110,7 +128,7 @@ def readings() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["compression", "readings", "largest"])
+    parser.add_argument("what", choices=["compression", "readings", "largest", "appraisal"])
     parser.add_argument("--electrodes", type=int, default=289, help="of the checkerboard")
     parser.add_argument("--data", type=Path, default=Path(), help="the folder of the surveys")
     parser.add_argument("--only", nargs="+", choices=LARGEST, default=list(LARGEST))
@@ -120,5 +138,7 @@ if __name__ == "__main__":
         compression(arguments.electrodes)
     elif arguments.what == "largest":
         largest(arguments.data, arguments.only)
+    elif arguments.what == "appraisal":
+        appraisal(arguments.data)
     else:
         readings()

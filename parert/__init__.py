@@ -1,7 +1,7 @@
 """Parallel inversion of electrical resistivity tomography, on PETSc and MPI.
 
-The public interface is the command line and the names in ``__all__``, as docs/api.md describes
-them. The modules below this package are its internals, and may change.
+The public interface is the command line and the names in ``__all__``, as docs/api.md and
+docs/solver.md describe them. The modules below this package are its internals, and may change.
 """
 
 import importlib

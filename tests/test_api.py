@@ -26,7 +26,7 @@ LAYERS = ["parallel", "mesh", "fem", "inverse", "ert", "io", "plot", "cli"]
 
 
 def test_every_public_name_exists_and_is_documented():
-    manual = (ROOT / "docs" / "api.md").read_text()
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("api.md", "solver.md"))
     for name in parert.__all__:
         assert getattr(parert, name)
         assert name in manual
