@@ -17,9 +17,13 @@ from matplotlib.image import imread
 
 from parert import InputError, read_result
 from parert.ert.appraisal import LEAST_SUPPORT
+from parert.ert.frame import Frame
+from parert.ert.scene import Fit, Scene
 from parert.io import result as stored
+from parert.mesh.topography import Topography
 from parert.plot.figures import stored_picture
 from parert.plot.picture import Shown
+from parert.plot.pseudosection import pseudosection_figure
 
 NAME = "<script>a&amp;\"'$x^$ `id` ü.ohm"
 # The report allows no script, so a page around it asks what the browser has made of it.
@@ -98,6 +102,19 @@ def test_every_quantity_is_drawn_with_units_on_its_axes(folder, show):
     assert section.get_xlabel().endswith("(m)")
     assert section.get_ylabel().endswith("(m)")
     assert show in bar.get_ylabel().lower()
+
+
+@pytest.mark.parametrize("in_holes", [False, True])
+def test_readings_under_water_look_down_and_those_in_boreholes_do_not(in_holes):
+    positions = np.c_[np.arange(8.0), np.full(8, -3.0)]
+    if in_holes:
+        positions = np.c_[np.arange(8) // 4 * 2.0, -1.5 - np.arange(8) % 4]
+    electrodes, readings = np.insert(positions, 1, 0, axis=1), np.array([[0, 7, 3, 4]])
+    frame = Frame(np.zeros(3), np.array([[1.0, 0, 0], [0, 0, 1]]))
+    scene = Scene(frame, positions, Topography(np.array([[0.0, 0], [9, 0]])), 1, 7)
+    fit = Fit(electrodes, np.zeros(1), readings, *np.ones((4, 1)))
+    depth = pseudosection_figure(scene, fit).axes[0].collections[0].get_offsets()[0, 1]
+    assert depth == pytest.approx(3) if in_holes else depth > 4
 
 
 def test_other_kinds_of_file_are_written(folder, tmp_path):

@@ -25,6 +25,8 @@ _log = logging.getLogger(__name__)
 LEAST_SUPPORT = 0.5
 # Where it is looked up under an electrode, in longest arrays.
 _PROBED_DEPTHS = np.geomspace(1e-3, 3, 120)
+# Blocks of samples of the posterior: more on a small mesh, where they cost nothing.
+_DRAWS, _SAMPLED_CELLS = (2, 8), 30_000
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ def appraise(
     """Appraise a model that was found with these settings, which include its beta. Collective."""
     started, part, beta = time.perf_counter(), regulariser.mesh, settings.beta
     assert beta
+    draws = int(np.clip(_SAMPLED_CELLS / part.grid.within.allreduce(len(parameters)), *_DRAWS))
     search = Search(forward, misfit, regulariser, settings)
     point = search.evaluate(parameters)
     scales = search.row_scales(point, settings.target_chi2 or 1.0)
@@ -63,7 +66,7 @@ def appraise(
         jacobian, sums = thin_and_cover(jacobian, last, beta)
         forward.forward.release()
         try:
-            found = uncertainty(jacobian, last, beta)
+            found = uncertainty(jacobian, last, beta, draws)
         except SolveError as error:
             _log.warning("The result has no appraisal, because %s", error)
             return None

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from parert.ert.frame import Frame
 from parert.ert.site import Site
@@ -42,6 +43,15 @@ class Scene:
     def is_closed(self) -> bool:
         """Whether it is a closed body."""
         return self.body is not None
+
+    @property
+    def has_boreholes(self) -> bool:
+        """Whether many electrodes lie steeply above one another."""
+        in_plan, in_space = (
+            cKDTree(places).query(places, 2)[0][:, 1]
+            for places in (self.positions[:, :-1], self.positions)
+        )
+        return bool(np.mean(in_plan < in_space / 2) > 0.1)
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,6 @@ _WIDTH = SIGNS_PER_DRAW
 _NEGLIGIBLE = 2e-7
 # Lanczos's process ends when its newest block sees no eigenvalue of G / beta above this.
 _LEFT_OVER = 1.0
-# Blocks of samples. A standard deviation from n samples is off by 1 / sqrt(2 n).
-_DRAWS = 2
 
 
 @dataclass(frozen=True)
@@ -52,9 +50,12 @@ def thin_and_cover(
 
 
 def uncertainty(
-    jacobian: Thinned, regulariser: Regulariser, beta: float, draws: int = _DRAWS
+    jacobian: Thinned, regulariser: Regulariser, beta: float, draws: int
 ) -> Uncertainty:
-    """Appraise the minimiser of |r + J dm|^2 + beta |m + dm - m_ref|_S^2. Collective."""
+    """Appraise the minimiser of |r + J dm|^2 + beta |m + dm - m_ref|_S^2. Collective.
+
+    A draw is a block of samples. A standard deviation from n samples is off by 1 / sqrt(2 n).
+    """
     covariance, random = Covariance(regulariser), np.random.default_rng(0)
     # A sample of the prior, and the data that it would give with noise; both times sqrt(beta).
     samples = covariance.sample(draws)

@@ -201,10 +201,10 @@ class _View:
 
     def _line(self, depths: Floats) -> Floats | None:
         """Return the depth of investigation along a section, unless electrodes are in holes."""
+        if self.scene.has_boreholes:
+            return None
         order = np.argsort(self.scene.positions[:, 0])
         along = self.scene.positions[order, :1]
-        if np.diff(along[:, 0]).min() < self.scene.spacing / 100:
-            return None
         padded = np.pad(depths[order], _SMOOTHED_OVER // 2, "edge")
         smooth = np.median(np.lib.stride_tricks.sliding_window_view(padded, _SMOOTHED_OVER), axis=1)
         return np.c_[along, self.scene.topography(along) - smooth]

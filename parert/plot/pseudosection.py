@@ -76,7 +76,7 @@ def _places(scene: Scene, fit: Fit) -> tuple[Floats, Floats]:
     burial = np.maximum(scene.topography.depth(local), 0)
     depths = (np.where(present, burial[fit.readings], 0) * weights).sum(axis=1)
     # Electrodes in a body or a borehole look around them, not down.
-    looks_down = (depths < scene.spacing / 2) & (not scene.is_closed)
+    looks_down = ((depths < scene.spacing / 2) | (not scene.has_boreholes)) & (not scene.is_closed)
     return centres, depths + looks_down * median_depths(local, fit.readings)
 
 

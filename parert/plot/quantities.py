@@ -27,5 +27,5 @@ QUANTITIES = {
     "coverage": Quantity("Coverage (1/m{power})", "cividis"),
     "resolution": Quantity("Diagonal of the resolution matrix", "cividis"),
     "support": Quantity("Support (resolved parameters)", "cividis"),
-    "deviation": Quantity("Standard deviation of ln(resistivity)", "magma", 1.5),
+    "deviation": Quantity("Standard deviation of ln(resistivity)", "magma"),
 }
