@@ -17,7 +17,9 @@ def timed(command: list[object]) -> tuple[str, float, float]:
     """Return a command's output, its seconds, and the peak MiB of its largest process."""
     started = time.perf_counter()
     with tempfile.TemporaryFile("w+") as log:
-        process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=subprocess.STDOUT)
+        # os.environ, unlike the inherited environment, has no trace of this process's own MPI.
+        words = list(map(str, command))
+        process = subprocess.Popen(words, stdout=log, stderr=subprocess.STDOUT, env=os.environ)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
         log.seek(0)

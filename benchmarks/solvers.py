@@ -91,7 +91,9 @@ def appraisal(data: Path) -> None:
             without, with_it = np.median([[run[key] for run in pair] for pair in rounds], axis=0)
             row[f"{unit} without"] = f"{without:.1f}" if unit == "seconds" else f"{without:.0f}"
             row[f"{unit} added"] = f"{with_it / without - 1:.0%}"
-        rows.append(row)
+        # Within one run, which the machine's changing speed disturbs less.
+        parts = [run["appraisal"]["seconds"] / run["seconds"] for _, run in rounds]
+        rows.append(row | {"over the rest": ", ".join(f"{x / (1 - x):.0%}" for x in parts)})
     print(table(rows))
 
 
