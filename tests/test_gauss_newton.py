@@ -78,8 +78,8 @@ def test_compressed_rows_adapt_to_beta_and_keep_the_iterations_down(grid):
     smooth, rough = (compressed_steps(blur, beta, max_steps=1)[0] for beta in (1e3, 1e-4))
     assert smooth.rows < rough.rows < 200
     assert rough.iterations <= 1.4 * smooth.iterations
-    starved = compressed_steps(blur, 1e-4, max_steps=1, most_rows=40)[0]
-    assert starved.rows == 40
+    starved = compressed_steps(blur, 1e-4, max_steps=1, most_rows=110)[0]
+    assert starved.rows == 110
     assert starved.iterations > 2 * rough.iterations
 
 

@@ -27,6 +27,8 @@ _log = logging.getLogger(__name__)
 
 # V stops growing when it misses no eigenvalue of G / beta above this.
 _LEFT_OVER = 2.0
+# A block with an eigenvalue below this may have taken in all that was left.
+_EXHAUSTED = 0.01
 # Rows of an earlier step serve while the change of J adds no eigenvalue above this.
 _STALE = 2.0
 _POWER_STEPS = 3
@@ -203,8 +205,9 @@ class Compressed(SchurBlock):
             if not np.isfinite(rows.gram[-width:]).all():
                 raise SolveError("the Jacobian is not finite")
             # The newest block shows cheaply that more is needed, but not reliably that it is not.
-            state.missed = self._grid.agree(np.linalg.eigvalsh(rows.gram[-width:, -width:])[-1])
-            if state.missed <= _LEFT_OVER * beta:
+            seen = np.linalg.eigvalsh(rows.gram[-width:, -width:])
+            least, state.missed = self._grid.agree(seen[0]), self._grid.agree(seen[-1])
+            if state.missed <= _LEFT_OVER * beta or least <= _EXHAUSTED * beta:
                 state.missed = self._missed_eigenvalue(rows)
         if state.count == state.most_rows != count and state.missed > _LEFT_OVER * beta:
             _log.warning("Memory allows only %d compressed rows: MINRES slows", state.most_rows)
