@@ -14,9 +14,10 @@ export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 demo: $(INSTALLED)
 	$(MPIEXEC) -n 2 $(BIN)/parert invert examples/hillside.ohm -o out/demo --overwrite
 
-# The tests of one rank run as two halves, side by side.
+# The tests of one rank run as two halves of about equal length, side by side.
 define run_tests
-	$(1) -m pytest --with-mpi -m mpi -q & $(1) -m pytest -m 'not mpi' -q; s=$$?; wait $$! && exit $$s
+	$(1) -m pytest --with-mpi -q tests/test_[a-j]*.py & \
+	$(1) -m pytest --with-mpi -q --ignore-glob 'tests/test_[a-j]*.py'; s=$$?; wait $$! && exit $$s
 	$(MPIEXEC) -n 2 $(1) -m pytest --with-mpi -m mpi -q
 	$(MPIEXEC) -n 3 $(1) -m pytest --with-mpi -m mpi -q
 endef

@@ -4,7 +4,8 @@
 # What provides PETSc and MPI:
 # module load petsc python
 
-# The command, and what starts its ranks. `srun --mpi=list` shows the choices.
+# The command, and what starts its ranks. Open MPI needs pmix, and MPICH usually pmi2;
+# `srun --mpi=list` shows the choices.
 PARERT=("$(dirname -- "${BASH_SOURCE[0]}")/../.venv/bin/parert")
 LAUNCHER=(srun --mpi=pmix)
 

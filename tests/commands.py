@@ -61,10 +61,11 @@ def python(*words, timeout=150, status=0, **keywords):
         return finished(job, timeout, status)
 
 
-def children(process):
-    """Return the ids of the processes that one has started."""
+def descendants(process):
+    """Return the ids of a process's offspring, the ranks last: MPICH starts them by a proxy."""
     lists = Path(f"/proc/{process}/task").glob("*/children")
-    return [int(child) for path in lists for child in path.read_text().split()]
+    children = [int(child) for path in lists for child in path.read_text().split()]
+    return [*children, *(later for child in children for later in descendants(child))]
 
 
 def model(folder):

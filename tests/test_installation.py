@@ -33,7 +33,7 @@ def test_an_installed_copy_runs_the_demo(repository, tmp_path, route):
         python("-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, repository)
         (source,) = tmp_path.glob("*.whl")
     home = tmp_path / "venv"
-    venv.create(home)
+    venv.create(home, symlinks=True)
     inside = home / "bin" / "python"
     python("-m", "pip", "--python", inside, "install", "--no-deps", source)
     # The dependencies are borrowed, as a site's would be, but not the checkout.

@@ -7,8 +7,11 @@ import sys
 import pytest
 from cluster import wait_until
 from commands import DEMO, ROOT, model, parert, summary
+from mpi4py import MPI
 
 AWKWARD = """it's "a" $HOME `id` 100%j; b"""
+IS_MPICH = MPI.get_vendor()[0] == "MPICH"
+LAUNCHER = "srun --mpi=pmi2" if IS_MPICH else "srun --mpi=pmix"
 BOARD = ["checkerboard", "--dim", 2, "--electrodes"]
 # Slow enough that a signal after the first step finds the job at work.
 SLOW = ["--cell-size", 0.15, "--tolerance", 1e-7]
@@ -21,6 +24,8 @@ def home(tmp_path):
     shutil.copytree(ROOT / "jobscripts", folder / "job scripts")
     with (folder / "job scripts" / "site.sh").open("a") as site:
         site.write(f"PARERT=({shlex.quote(sys.executable)} -m parert)\n")
+        if IS_MPICH:
+            site.write(f"LAUNCHER=({LAUNCHER})\n")
     shutil.copy(DEMO, folder / f"{AWKWARD}.ohm")
     return folder
 
@@ -101,7 +106,7 @@ def test_a_study_runs_inside_a_job(slurm, submit, home, kind, words, electrodes)
 
 @pytest.mark.parametrize("name", [AWKWARD, "back\\slash"], ids=["percent", "backslash"])
 def test_a_study_submits_a_job_for_each_run_and_one_for_the_report(slurm, home, name):
-    flags = ["--ranks", 1, 2, "--sbatch", "sbatch --time=5", "--launcher", "srun --mpi=pmix"]
+    flags = ["--ranks", 1, 2, "--sbatch", "sbatch --time=5", "--launcher", LAUNCHER]
     words = ["invert", f"{AWKWARD}.ohm", "--max-steps", 1]
     parert("scaling", "strong", "-o", name, *flags, "--", *words, env=slurm.env, cwd=home)
     slurm.drain()

@@ -6,11 +6,22 @@ import signal
 import time
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from commands import DEMO, children, finished, model, parert, python, started, summary, the_message
+from commands import (
+    DEMO,
+    descendants,
+    finished,
+    model,
+    parert,
+    python,
+    started,
+    summary,
+    the_message,
+)
 
 from parert.io.survey_file import read_survey
 from parert.io.survey_output import write_survey
@@ -62,7 +73,7 @@ def test_a_killed_job_resumes_to_the_same_model(whole, tmp_path, seed):
         time.sleep(
             random.uniform(0, 1.2) * sum(steps[-1]["seconds"][p] for p in ("forward", "solve"))
         )
-        for process in (*children(job.pid), job.pid):
+        for process in (job.pid, *descendants(job.pid)):
             with suppress(ProcessLookupError):
                 os.kill(process, signal.SIGKILL)
         finished(job, status=-signal.SIGKILL)
@@ -77,12 +88,25 @@ def test_a_killed_job_resumes_to_the_same_model(whole, tmp_path, seed):
 def test_a_signal_to_one_rank_stops_all_in_good_order(whole, tmp_path, number):
     with started("-m", "parert", *INVERT, "-o", tmp_path, ranks=2) as job:
         read_until(job, "Plan:")
-        os.kill(children(job.pid)[-1], number)
+        os.kill(descendants(job.pid)[-1], number)
         errors = finished(job, status=75).stderr
     assert errors.count(f"parert: stopped: {number.name} ended the run") == 1
     assert "Traceback" not in errors
     # SIGUSR1 leaves time to finish the step.
     assert (tmp_path / "checkpoint.h5").exists() == (number == signal.SIGUSR1)
+
+
+def test_no_helper_process_is_there_for_a_schedulers_signal_to_kill(tmp_path):
+    # As from Python 3.14 on, where a lock of multiprocessing starts one.
+    code = (
+        "import multiprocessing; multiprocessing.set_start_method('forkserver')\n"
+        "from parert.cli.main import main; main()"
+    )
+    with started("-c", code, *INVERT, "-o", tmp_path, ranks=2) as job:
+        read_until(job, "Step 1:")
+        running = [Path(f"/proc/{pid}/cmdline").read_text() for pid in descendants(job.pid)]
+    assert sum(code in words for words in running) >= 2
+    assert not any("resource_tracker" in words for words in running)
 
 
 def test_another_solver_and_grid_may_finish_the_run(whole, unfinished):

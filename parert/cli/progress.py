@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,10 +19,17 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 
+class _Bar(tqdm):
+    """tqdm's own lock may start a helper process, which a scheduler's SIGUSR1 would kill."""
+
+
+_Bar.set_lock(threading.RLock())
+
+
 class _AboveTheBar(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         label = "Warning: " if record.levelno >= logging.WARNING else ""
-        tqdm.write(label + record.getMessage(), file=sys.stdout)
+        _Bar.write(label + record.getMessage(), file=sys.stdout)
         sys.stdout.flush()
 
 
@@ -45,7 +53,7 @@ def step_progress(
 ) -> Iterator[Callable[["Step"], None]]:
     """Yield a callback for each step. The bar shows how much of the way to the target is done."""
     history = [step.chi2 for step in taken]
-    with tqdm(
+    with _Bar(
         total=1.0,
         file=sys.stdout,
         disable=comm.rank > 0 or not (_log.isEnabledFor(logging.INFO) and _on_terminal()),
