@@ -120,7 +120,8 @@ def readings() -> None:
             data = folder / f"{count}.ohm"
             flags = ["--model", folder / "model.toml", "--noise", "3%", "-o", data]
             timed([sys.executable, "-m", "parert", "simulate", folder / "scheme.ohm", *flags])
-            run = parert("invert", data, "--max-steps", 3)[1]
+            # Half of the larger survey are reciprocals, which would be merged.
+            run = parert("invert", data, "--max-steps", 3, "--keep-repeats")[1]
             rows.append(
                 {key: run[key] for key in ("measurements", "cells")}
                 | {"steps": len(run["steps"]), "seconds": round(run["seconds"], 1)}
