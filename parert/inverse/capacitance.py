@@ -12,6 +12,8 @@ from parert.parallel.grid import ProcessGrid, sum_in_place
 
 # Rows of H in one GEMM: enough for full speed, few enough to waste little above the diagonal.
 _PANEL_ROWS = 192
+# Diagonal blocks of up to this size are computed whole: smaller GEMMs lose more than they save.
+_LEAF_ROWS = 120
 # A preconditioner for a beta within this factor costs fewer iterations than a new Cholesky.
 _BETA_DRIFT = 1.3
 # A hundred times the error that was seen, per unit of the largest entry of C.
@@ -82,24 +84,37 @@ class Capacitance:
 def symmetric_product(left: StoredRows, right: StoredRows) -> Floats:
     """Return left right^T on every rank, computing about half of it.
 
-    Panels of ``right`` travel round the groups. A group multiplies panel p of any group by
+    Panels of ``right`` travel round the groups. A group multiplies panel p of any other by
     its own panels from p on, so all have equal work; symmetry gives the rest.
     """
     grid = left.grid
     ring, mine = grid.across, left.share
     product = np.zeros((left.count, left.count))
+    _fill_by_halves(product[mine, mine], left.block, right.block)
     for panel in chunks(-(-left.count // grid.groups), _PANEL_ROWS):
         own = np.ascontiguousarray(right.block[panel])
         rows = slice(min(mine.start + panel.start, mine.stop), mine.stop)
         later = slice(min(mine.start + panel.stop, mine.stop), mine.stop)
-        for shift in range(grid.groups):
+        for shift in range(1, grid.groups):
             source = (ring.rank + shift) % grid.groups
             theirs = range(left.count)[grid.share(left.count, source)][panel]
-            visitor = own
-            if shift:
-                visitor = np.empty((len(theirs), own.shape[1]))
-                ring.Sendrecv(own, (ring.rank - shift) % grid.groups, 0, visitor, source)
+            visitor = np.empty((len(theirs), own.shape[1]))
+            ring.Sendrecv(own, (ring.rank - shift) % grid.groups, 0, visitor, source)
             columns = slice(theirs.start, theirs.stop)
             product[rows, columns] = left.block[panel.start :] @ visitor.T
             product[columns, later] = product[later, columns].T
     return sum_in_place(grid.world, product)
+
+
+def _fill_by_halves(product: Floats, left: Floats, right: Floats) -> None:
+    """Write the symmetric left right^T. Square blocks make BLAS repack less than panels do."""
+    if len(left) <= _LEAF_ROWS:
+        np.matmul(left, right.T, out=product)
+        return
+    # A multiple of 24 rows divides evenly into the 4, 8 or 12 that GEMM kernels take.
+    middle = 24 * -(-len(left) // 48)
+    first, second = slice(middle), slice(middle, None)
+    np.matmul(left[second], right[first].T, out=product[second, first])
+    product[first, second] = product[second, first].T
+    for half in (first, second):
+        _fill_by_halves(product[half, half], left[half], right[half])
