@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from parert.mesh.distribute import distribute_mesh
     from parert.parallel.grid import ProcessGrid
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ForwardModel",
     "InputError",

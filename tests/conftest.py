@@ -1,6 +1,7 @@
 import os
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 # Before NumPy loads: ranks that each start a thread per core crawl.
@@ -8,8 +9,11 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import cluster
 import pytest
+from commands import DEMO
 from mpi4py import MPI
 
+from parert.io.survey_file import read_survey
+from parert.io.survey_output import write_survey
 from parert.parallel.grid import ProcessGrid
 
 WORLD = MPI.COMM_WORLD
@@ -37,6 +41,19 @@ def grid(groups):
     grid = ProcessGrid(WORLD, groups)
     yield grid
     grid.close()
+
+
+@pytest.fixture
+def manual_files(tmp_path):
+    """The files that the manual speaks of."""
+    for name in ("line.csv", "gps.csv"):
+        shutil.copy(DEMO.with_name(name), tmp_path)
+    shutil.copy(DEMO, tmp_path / "survey.dat")
+    shutil.copy(DEMO.with_suffix(".toml"), tmp_path / "ground.toml")
+    survey = read_survey(DEMO)
+    later = replace(survey, columns={"r": 0.9 * survey.columns["r"]})
+    write_survey(tmp_path / "later.dat", later, "unified")
+    return tmp_path
 
 
 def missing(what):

@@ -2,16 +2,12 @@
 
 import re
 import shlex
-import shutil
-from dataclasses import replace
 
 import pytest
-from commands import DEMO, ROOT, parert, python
+from commands import ROOT, parert, python
 from mpi4py import MPI
 
 from parert.cli.arguments import parse
-from parert.io.survey_file import read_survey
-from parert.io.survey_output import write_survey
 
 PAGES = {path.name: path.read_text() for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
 COMMAND = re.compile(r"^    (?:(?:mpiexec|srun) -n (\d+) )?\S*parert (.*)", re.MULTILINE)
@@ -23,27 +19,14 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page], re.MULTILINE | re.DOTALL)
 
 
-@pytest.fixture
-def folder(tmp_path):
-    """The files that the manual speaks of."""
-    for name in ("line.csv", "gps.csv"):
-        shutil.copy(DEMO.with_name(name), tmp_path)
-    shutil.copy(DEMO, tmp_path / "survey.dat")
-    shutil.copy(DEMO.with_suffix(".toml"), tmp_path / "ground.toml")
-    survey = read_survey(DEMO)
-    later = replace(survey, columns={"r": 0.9 * survey.columns["r"]})
-    write_survey(tmp_path / "later.dat", later, "unified")
-    return tmp_path
-
-
 @pytest.mark.parametrize("page", sorted(page for page in PAGES if COMMAND.search(PAGES[page])))
-def test_the_commands_of_a_page_run_and_print_what_it_shows(page, folder):
+def test_the_commands_of_a_page_run_and_print_what_it_shows(page, manual_files):
     printed = ""
     for ranks, line in COMMAND.findall(PAGES[page]):
         words = shlex.split(line, comments=True)
         assert parse(words, MPI.COMM_SELF).command == words[0]
         if not set(words) & set(ONLY_PARSED):
-            run = parert(*words, ranks=int(ranks or 1), cwd=folder)
+            run = parert(*words, ranks=int(ranks or 1), cwd=manual_files)
             printed += run.stdout + run.stderr
     for line in "".join(blocks(page, "text")).splitlines():
         assert line in printed
@@ -53,10 +36,10 @@ def test_the_commands_of_a_page_run_and_print_what_it_shows(page, folder):
     ("page", "number", "ranks", "made"),
     [("tutorial.md", 0, 1, "model.png"), ("api.md", 0, 2, "deviation.png"), ("api.md", 1, 1, None)],
 )
-def test_the_programs_run(page, number, ranks, made, folder):
-    output = python("-c", blocks(page, "python")[number], ranks=ranks, cwd=folder).stdout
+def test_the_programs_run(page, number, ranks, made, manual_files):
+    output = python("-c", blocks(page, "python")[number], ranks=ranks, cwd=manual_files).stdout
     assert output.count("the model fits the data") == 1
-    assert not made or (folder / made).exists()
+    assert not made or (manual_files / made).exists()
 
 
 def test_every_link_leads_to_a_file_and_a_heading():
