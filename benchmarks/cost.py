@@ -6,7 +6,7 @@ from statistics import geometric_mean, mean
 
 from measure import phase_seconds, table
 
-from parert.ert.plan import GIB, Plan, Sizes
+from parert.ert.inversion.plan import GIB, Plan, Sizes
 from parert.io.summary import read_summary
 
 # E4D's largest published job.

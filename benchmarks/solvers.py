@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from measure import RANKS, parert, phase_seconds, planned_share, table, timed, warm_up
 
-from parert.ert.survey import Survey
-from parert.io.survey_output import write_survey
+from parert.ert.survey.survey import Survey
+from parert.io.surveys.writing import write_survey
 
 LARGEST = {
     "625": ["checkerboard", "--dim", 3, "--electrodes", 625],

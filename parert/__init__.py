@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 from parert.parallel.errors import InputError, SolveError
 
 if TYPE_CHECKING:
-    from parert.api import Result, invert, make_survey, read_result, read_survey
+    from parert.cli.python import Result, invert, make_survey, read_result, read_survey
     from parert.inverse.gauss_newton import gauss_newton
-    from parert.inverse.misfit import Misfit
-    from parert.inverse.petsc_pc import WoodburyPC
-    from parert.inverse.regulariser import Regulariser
+    from parert.inverse.problem.misfit import Misfit
+    from parert.inverse.problem.regulariser import Regulariser
     from parert.inverse.search import ForwardModel
     from parert.inverse.settings import Settings
+    from parert.inverse.step.petsc_pc import WoodburyPC
     from parert.mesh.distribute import distribute_mesh
     from parert.parallel.grid import ProcessGrid
 
@@ -42,13 +42,15 @@ __all__ = [
 
 # Loaded on first use, so that importing the package starts neither MPI, PETSc nor BLAS.
 _MODULES = {
-    **dict.fromkeys(("Result", "invert", "make_survey", "read_result", "read_survey"), "api"),
+    **dict.fromkeys(
+        ("Result", "invert", "make_survey", "read_result", "read_survey"), "cli.python"
+    ),
     "ForwardModel": "inverse.search",
-    "Misfit": "inverse.misfit",
+    "Misfit": "inverse.problem.misfit",
     "ProcessGrid": "parallel.grid",
-    "Regulariser": "inverse.regulariser",
+    "Regulariser": "inverse.problem.regulariser",
     "Settings": "inverse.settings",
-    "WoodburyPC": "inverse.petsc_pc",
+    "WoodburyPC": "inverse.step.petsc_pc",
     "distribute_mesh": "mesh.distribute",
     "gauss_newton": "inverse.gauss_newton",
 }

@@ -12,8 +12,8 @@ import pytest
 from commands import DEMO
 from mpi4py import MPI
 
-from parert.io.survey_file import read_survey
-from parert.io.survey_output import write_survey
+from parert.io.surveys.registry import read_survey
+from parert.io.surveys.writing import write_survey
 from parert.parallel.grid import ProcessGrid
 
 WORLD = MPI.COMM_WORLD

@@ -6,7 +6,7 @@ import os
 import sys
 import time
 
-from parert.cli.signals import note_signals
+from parert.run.signals import note_signals
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -22,9 +22,9 @@ def main() -> int:
         note_signals()
     from mpi4py import MPI
 
-    from parert.cli.arguments import parse, split_petsc_options
     from parert.cli.failure import Watchdog
-    from parert.cli.progress import logging_to_terminal
+    from parert.cli.parser import parse, split_petsc_options
+    from parert.run.progress import logging_to_terminal
 
     comm = MPI.COMM_WORLD
     watchdog = Watchdog(comm)
@@ -40,7 +40,7 @@ def main() -> int:
             _start_petsc(petsc_options)
         from parert.parallel.resources import thread_budget
 
-        command = importlib.import_module(f"parert.cli.{arguments.command}")
+        command = importlib.import_module(f"parert.{_module(arguments.command)}")
         with logging_to_terminal(comm), thread_budget(comm):
             command.run(arguments, comm)
     except (Exception, KeyboardInterrupt) as error:
@@ -55,3 +55,10 @@ def _start_petsc(options: list[str]) -> None:
 
     # A mistyped option would otherwise do nothing, in silence.
     petsc4py.init(["parert", *options, *(["-options_left"] if options else [])])
+
+
+def _module(command: str) -> str:
+    elsewhere = {"info": "api.describe", "checkerboard": "studies.paper.experiment"}
+    elsewhere |= {name: f"studies.paper.{name}" for name in ("sweep", "spectrum")}
+    elsewhere |= {name: f"cli.{name}" for name in ("scaling", "doctor")}
+    return elsewhere.get(command, f"api.{command}")

@@ -7,14 +7,21 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from parert.cli.arguments import parse, split_petsc_options
-from parert.cli.launch import run_logged, submit
-from parert.cli.outputs import save_figure
+from parert.cli.parser import parse, split_petsc_options
 from parert.io.atomic import write_text
 from parert.io.lock import locked
-from parert.io.study import Study, figures, read_study, run_folder, scaling_table, write_study
 from parert.io.summary import SUMMARY, read_summary
 from parert.parallel.errors import InputError, SolveError, on_root
+from parert.run.folder import save_figure
+from parert.studies.scaling.launch import run_logged, submit
+from parert.studies.scaling.study import (
+    Study,
+    figures,
+    read_study,
+    run_folder,
+    scaling_table,
+    write_study,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -121,7 +128,7 @@ def _submit(sbatch: list[str], folder: Path, commands: dict[int, list[str]]) -> 
 
 def _report(folder: Path) -> None:
     # Imported late: Matplotlib is large, and would take memory from the runs.
-    from parert.plot.scaling import scaling_figure
+    from parert.studies.scaling.figure import scaling_figure
 
     if not (study := read_study(folder)):
         raise InputError(f"{folder} holds no scaling study")

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from parert.fem.assembly import Assembler
-from parert.fem.ordering import dissection_places
 from parert.fem.quadrature import simplex_rule
+from parert.linalg.ordering import dissection_places
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import barycentric_gradients, facet_corners
 from parert.parallel.arrays import Flags, Floats, Ints

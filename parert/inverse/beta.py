@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from parert.inverse.saddle import Linearisation
+from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.schedule import Aim
-from parert.inverse.sparse import Map
-from parert.inverse.steps import StepSolver
+from parert.inverse.step.solvers import StepSolver
+from parert.linalg.petsc import Map
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
 from parert.parallel.grid import ProcessGrid

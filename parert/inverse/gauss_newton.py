@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parert.inverse.misfit import Misfit
-from parert.inverse.regulariser import Regulariser, parameters
-from parert.inverse.saddle import Linearisation
+from parert.inverse.problem.linearisation import Linearisation
+from parert.inverse.problem.misfit import Misfit
+from parert.inverse.problem.regulariser import Regulariser, parameters
 from parert.inverse.schedule import Step, ambition, stop_reason
 from parert.inverse.search import ForwardModel, Search
 from parert.inverse.settings import Settings

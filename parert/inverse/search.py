@@ -9,15 +9,15 @@ from typing import Protocol
 import numpy as np
 
 from parert.inverse.beta import step_for_fit
-from parert.inverse.compressed import Compression
-from parert.inverse.jacobian import Action, weighted
-from parert.inverse.misfit import Misfit
-from parert.inverse.regulariser import Regulariser
-from parert.inverse.reweighting import edge_weights, huber_scales, trimmed_chi2
-from parert.inverse.saddle import Linearisation
+from parert.inverse.problem.jacobian import Action, weighted
+from parert.inverse.problem.linearisation import Linearisation
+from parert.inverse.problem.misfit import Misfit
+from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.problem.reweighting import edge_weights, huber_scales, trimmed_chi2
 from parert.inverse.schedule import Aim, Step
 from parert.inverse.settings import Settings
-from parert.inverse.steps import step_solver
+from parert.inverse.step.compressed import Compression
+from parert.inverse.step.solvers import step_solver
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, SolveError, fail_together
 from parert.parallel.timing import Stopwatch

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from parert.inverse.iterative import Iteration
-from parert.inverse.steps import SOLVERS
+from parert.inverse.step.iterative import Iteration
+from parert.inverse.step.solvers import SOLVERS
 from parert.parallel.errors import InputError
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from parert.ert.inversion import Earlier, Inversion
-from parert.ert.survey import Survey
+from parert.ert.inversion.solve import Inversion, SavedProgress
+from parert.ert.survey.survey import Survey
 from parert.inverse.schedule import Step
 from parert.io.hdf import reading, write_hdf
-from parert.io.mesh_file import mesh_datasets
+from parert.io.mesh import mesh_datasets
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
@@ -65,7 +65,7 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
     write_hdf(comm, folder / CHECKPOINT, attributes, datasets)
 
 
-def read_checkpoint(folder: Path, inputs: Inputs) -> Earlier | None:
+def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
     """Return the folder's progress, if it has any; refuse that of other inputs."""
     path = folder / CHECKPOINT
     if not path.exists():
@@ -83,7 +83,7 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> Earlier | None:
             f"cannot resume {path}: {'; '.join(changes)}. Undo that, choose another output, or "
             "start afresh with --overwrite in place of --resume"
         )
-    return Earlier(steps, start_chi2, partial(_read_model, path))
+    return SavedProgress(steps, start_chi2, partial(_read_model, path))
 
 
 def _read_model(path: Path, cells: slice) -> Floats:

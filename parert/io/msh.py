@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from parert.ert.given_mesh import GivenMesh
-from parert.io.rows import Rows
-from parert.io.text import Text
+from parert.ert.geometry.user_mesh import GivenMesh
+from parert.io.text.decoding import Text
+from parert.io.text.rows import Rows
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 

@@ -7,14 +7,15 @@ import h5py
 import numpy as np
 from mpi4py import MPI
 
-from parert.ert.frame import Frame
-from parert.ert.inversion import Inversion
-from parert.ert.scene import Fit, Scene
-from parert.ert.site import Site
-from parert.ert.survey import Survey
+from parert.ert.data.fit import Fit
+from parert.ert.geometry.coordinates import Frame
+from parert.ert.geometry.site import Site
+from parert.ert.geometry.site_summary import SiteSummary
+from parert.ert.inversion.solve import Inversion
+from parert.ert.survey.survey import Survey
 from parert.io.atomic import write_text
 from parert.io.hdf import Datasets, reading, write_hdf
-from parert.io.mesh_file import mesh_datasets
+from parert.io.mesh import mesh_datasets
 from parert.mesh.topography import Topography
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import on_root
@@ -73,13 +74,13 @@ class StoredResult:
     cells: Ints
     fields: dict[str, Floats]
     investigated: Floats | None
-    scene: Scene
+    scene: SiteSummary
     fit: Fit
 
 
 def write_result(comm: MPI.Intracomm, folder: Path, inversion: Inversion) -> None:
     """Write the mesh, the model and the data, in the user's coordinates. Collective."""
-    part, fit, scene = inversion.part, inversion.fit, Scene.of(inversion.site)
+    part, fit, scene = inversion.part, inversion.fit, SiteSummary.of(inversion.site)
     fields = inversion.fields
     datasets = {
         **mesh_datasets(part, scene.frame),
@@ -141,7 +142,7 @@ def read_model(path: Path) -> tuple[Floats, Floats]:
         return file["mesh/points"][:][file["mesh/cells"][:]], file["model/resistivity"][:]
 
 
-def _scene_datasets(scene: Scene) -> Datasets:
+def _scene_datasets(scene: SiteSummary) -> Datasets:
     return {
         "scene/origin": (scene.frame.origin, "m"),
         "scene/axes": (scene.frame.axes, ""),
@@ -152,10 +153,12 @@ def _scene_datasets(scene: Scene) -> Datasets:
     }
 
 
-def _read_scene(file: h5py.File, fit: Fit) -> Scene:
+def _read_scene(file: h5py.File, fit: Fit) -> SiteSummary:
     if "scene" not in file:
-        return Scene.of(Site.of(Survey(fit.electrodes, fit.readings)))
+        return SiteSummary.of(Site.of(Survey(fit.electrodes, fit.readings)))
     arrays = {name: dataset[:] for name, dataset in file["scene"].items()}
     spacing, longest_array = arrays["lengths"]
     frame, surface = Frame(arrays["origin"], arrays["axes"]), Topography(arrays["surface"])
-    return Scene(frame, arrays["electrodes"], surface, spacing, longest_array, arrays.get("body"))
+    return SiteSummary(
+        frame, arrays["electrodes"], surface, spacing, longest_array, arrays.get("body")
+    )

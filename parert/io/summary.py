@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from parert import __version__
-from parert.ert.appraisal import Appraisal
-from parert.ert.inversion import Inversion
+from parert.ert.inversion.appraisal import Appraisal
+from parert.ert.inversion.solve import Inversion
 from parert.io.atomic import write_text
-from parert.io.text import read_text
+from parert.io.text.decoding import read_text
 from parert.parallel.errors import InputError
 
 FORMAT_VERSION = 1

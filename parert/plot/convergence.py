@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from parert.ert.scene import Fit
+from parert.ert.data.fit import Fit
 
 _SHOWN_SIGMAS = 6
 _EDGES = {"left": 0.085, "right": 0.98, "bottom": 0.17, "top": 0.95, "wspace": 0.25}

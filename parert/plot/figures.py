@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
-from parert.ert.scene import Fit, Scene
+from parert.ert.data.fit import Fit
+from parert.ert.geometry.site_summary import SiteSummary
 from parert.io.result import StoredResult
 from parert.parallel.errors import fail_together
 from parert.plot.picture import Picture, Shown, model_picture
@@ -54,7 +55,7 @@ def series_figure(pictures: Sequence[Picture], names: Sequence[str], title: str)
 def report_drawings(
     sample: Callable[[Shown], Picture],
     has_ratio: bool,
-    scene: Scene,
+    scene: SiteSummary,
     fit: Fit,
     summary: dict[str, Any],
 ) -> Drawings:

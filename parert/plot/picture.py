@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from mpi4py import MPI
 
-from parert.ert.appraisal import LEAST_SUPPORT
-from parert.ert.scene import Scene
+from parert.ert.geometry.site_summary import SiteSummary
+from parert.ert.inversion.appraisal import LEAST_SUPPORT
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 from parert.parallel.grid import sum_in_place
@@ -69,7 +69,7 @@ class Picture:
 
 def model_picture(
     comm: MPI.Intracomm,
-    scene: Scene,
+    scene: SiteSummary,
     corners: Floats,
     fields: Mapping[str, Floats],
     investigated: Floats | None,
@@ -99,7 +99,7 @@ def model_picture(
 @dataclass(frozen=True)
 class _View:
     comm: MPI.Intracomm
-    scene: Scene
+    scene: SiteSummary
     corners: Floats
     values: Floats
     opacity: Floats | None

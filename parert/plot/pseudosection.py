@@ -5,8 +5,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from parert.ert.scene import Fit, Scene
-from parert.ert.survey import REMOTE, median_depths
+from parert.ert.data.fit import Fit
+from parert.ert.geometry.site_summary import SiteSummary
+from parert.ert.survey.survey import REMOTE, median_depths
 from parert.parallel.arrays import Floats, Ints
 from parert.plot.style import label_axes, logarithmic_bar
 
@@ -16,7 +17,7 @@ _SHOWN_SIGMAS = 5
 _TITLES = ("Observed", "Predicted", "Misfit")
 
 
-def pseudosection_figure(scene: Scene, fit: Fit) -> Figure:
+def pseudosection_figure(scene: SiteSummary, fit: Fit) -> Figure:
     """Draw three sections; for a volume, three maps for each third of the readings by depth."""
     places, depths = _places(scene, fit)
     apparent = np.abs(fit.geometric_factors * [fit.observed, fit.predicted])
@@ -65,7 +66,7 @@ def pseudosection_figure(scene: Scene, fit: Fit) -> Figure:
     return figure
 
 
-def _places(scene: Scene, fit: Fit) -> tuple[Floats, Floats]:
+def _places(scene: SiteSummary, fit: Fit) -> tuple[Floats, Floats]:
     """Return the middle of each reading's electrodes, and how deep it looks."""
     local = scene.frame.to_local(fit.electrodes)
     present = fit.readings != REMOTE

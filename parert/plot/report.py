@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
-from parert.ert.inversion import STOP_REASONS
+from parert.ert.inversion.solve import STOP_REASONS
 from parert.plot.figures import survey_name
 
 REPORT = "report.html"

@@ -6,7 +6,7 @@ import pytest
 from commands import ROOT, python
 from mpi4py import MPI
 
-from parert.cli.arguments import parse
+from parert.cli.parser import parse
 
 MANUAL = ROOT / "tests" / "promises" / "03ec5bd" / "manual"
 # These take long, or a file that only a user has. Other tests run their like; here they must parse.

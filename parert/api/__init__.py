@@ -1,0 +1,1 @@
+"""The Python interface: one module for each verb. The command line calls these."""

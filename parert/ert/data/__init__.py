@@ -1,0 +1,1 @@
+"""Which readings count, and with which errors."""

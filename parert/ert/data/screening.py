@@ -1,0 +1,189 @@
+"""Quality control: from the readings of a file to data with errors."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.ert.data.reciprocals import Merged
+from parert.ert.data.selection import Selection
+from parert.ert.geometry.site import Site
+from parert.ert.survey.survey import Survey
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+DEFAULT_ERROR = 0.03
+# Reciprocals show noise, but not wrong positions or what a mesh or a section leaves out.
+_RECIPROCALS_FLOOR = 0.02
+# No mesh of ours is as accurate as errors below this would need.
+_TOO_SMALL = 0.002
+_MOST_NEGATIVE = 0.75
+# No instrument measures beyond this many ohm, or below its inverse.
+_RANGE = 1e30
+
+
+@dataclass(frozen=True)
+class QualityOptions:
+    """The flags of the same names. Errors are fractions."""
+
+    error: float | None = None
+    error_floor: float | None = None
+    max_error: float | None = None
+    max_k: float | None = None
+    min_rhoa: float | None = None
+    max_rhoa: float | None = None
+    paired_only: bool | None = None
+    keep_repeats: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.paired_only and self.keep_repeats:
+            raise InputError("--paired-only needs the merging that --keep-repeats turns off")
+
+
+@dataclass(frozen=True)
+class Data:
+    """The fate of all readings; and the resistance, error and geometric factor of those used."""
+
+    selection: Selection
+    observed: Floats
+    errors: Floats
+    factors: Floats
+
+    def log(self) -> None:
+        """Tell the user."""
+        for line in self.selection.losses():
+            _log.warning(line)
+        for line in (self.selection.balance(), *self.selection.notes):
+            _log.info(line)
+
+
+def screen(
+    survey: Survey,
+    site: Site,
+    control: QualityOptions,
+    uniform: Floats | None,
+    baseline: Floats | None = None,
+) -> Data:
+    """Drop, merge and weigh the readings.
+
+    ``uniform`` is each reading on ground of 1 ohm m. Without it, nothing is judged that
+    depends on the geometry. ``baseline`` is NaN for the readings that a baseline lacks.
+    """
+    factors = site.geometric_factors
+    with np.errstate(all="ignore"):
+        factors = 1 / uniform if site.shape and uniform is not None else factors
+    observed = np.array(survey.resistances(factors))
+    selection = Selection(len(observed))
+    selection.drop(survey.columns.get("valid", selection.used) == 0, "marked as not valid")
+    selection.drop(site.excluded, "an electrode is among --drop-electrodes")
+    remote = "a closed body has no remote electrode, " if site.shape else ""
+    selection.drop(~site.measurable, f"{remote}an electrode is used twice, or a pair is missing")
+    sound = (np.abs(observed) > 1 / _RANGE) & (np.abs(observed) < _RANGE)
+    selection.drop(~sound, "the value is zero or not a number")
+    if baseline is not None:
+        selection.drop(np.isnan(baseline), "the baseline has no such reading")
+    given = _file_errors(survey, control)
+    if control.max_error:
+        stated = np.fmax(given, survey.columns.get("dev", np.nan))
+        selection.drop(stated > control.max_error, "the file's error is above --max-error")
+    if uniform is not None and survey.measured is not None:
+        _restore_signs(observed, uniform, selection)
+
+    spreads = np.zeros(len(observed))
+    if not control.keep_repeats:
+        _merge(site, selection, observed, given, spreads)
+    if control.paired_only:
+        selection.drop(~selection.paired, "it has no reciprocal, and --paired-only is given")
+    selection.drop(observed == 0, "its repeats or reciprocals cancel")
+    if control.max_error:
+        reason = "its repeats or reciprocals differ by more than --max-error"
+        selection.drop(spreads > control.max_error, reason)
+    if uniform is not None:
+        _filter_by_geometry(selection, observed, uniform, control)
+    used = selection.used
+    errors = _errors(selection, control, observed[used], given[used], spreads[used])
+    return Data(selection, observed[used], errors, factors[used])
+
+
+def _file_errors(survey: Survey, control: QualityOptions) -> Floats:
+    """Return the errors of the file, with NaN for those that are missing or not positive."""
+    given = survey.columns.get("err", np.zeros(len(survey.readings)))
+    given = np.where(np.isfinite(given) & (given > 0), given, np.nan)
+    if not (control.error or np.isnan(given).all()) and (typical := np.nanmedian(given)) >= 1:
+        raise InputError(
+            f"the file's errors, as fractions, have a median of {100 * typical:.0f}%. If they are "
+            "percentages, name the column err/%; or replace them with --error"
+        )
+    return given
+
+
+def _restore_signs(observed: Floats, uniform: Floats, selection: Selection) -> None:
+    negative = selection.used & (uniform < 0)
+    if negative.any() and (observed[selection.used] > 0).all():
+        observed[negative] *= -1
+        selection.notes.append(
+            f"No resistance in the file has a sign, so {negative.sum()} get the minus that their "
+            "geometry gives"
+        )
+
+
+def _merge(
+    site: Site, selection: Selection, observed: Floats, given: Floats, spreads: Floats
+) -> None:
+    """Put each group's value, largest error and spread in the place of its first reading."""
+    rows = np.flatnonzero(selection.used)
+    merged = Merged.of(site.readings[rows], observed[rows])
+    first = rows[merged.first]
+    selection.into[rows] = first[merged.group]
+    selection.is_reciprocal[rows] = merged.is_reciprocal
+    selection.error_model = merged.error_model()
+    observed[first], spreads[first] = merged.values, merged.spreads
+    np.fmax.at(given, first[merged.group], given[rows])
+
+
+def _filter_by_geometry(
+    selection: Selection, observed: Floats, uniform: Floats, control: QualityOptions
+) -> None:
+    with np.errstate(all="ignore"):
+        apparent = observed / uniform
+    selection.drop(~np.isfinite(apparent), "uniform ground would give no voltage")
+    if control.max_k:
+        selection.drop(np.abs(uniform) * control.max_k < 1, "|k| is above --max-k")
+    if (share := np.mean(apparent[selection.used] < 0)) > _MOST_NEGATIVE:
+        raise InputError(
+            f"{100 * share:.0f}% of the apparent resistivities are negative; check the order of "
+            "A, B, M and N, and the positions of the electrodes"
+        )
+    selection.drop(apparent < 0, "the apparent resistivity is negative")
+    selection.drop(apparent < (control.min_rhoa or 0), "rhoa is below --min-rhoa")
+    selection.drop(apparent > (control.max_rhoa or np.inf), "rhoa is above --max-rhoa")
+
+
+def _errors(
+    selection: Selection, control: QualityOptions, observed: Floats, given: Floats, spreads: Floats
+) -> Floats:
+    model, notes, missing = selection.error_model, selection.notes, np.isnan(given)
+    if model:
+        notes.append(f"Error model: {model}")
+    if control.error:
+        notes.append(f"Errors: {100 * control.error:g}% for every reading, as asked")
+        return np.full(len(observed), max(control.error, control.error_floor or 0))
+    floor = control.error_floor
+    if model:
+        errors = np.fmax(given, model.relative(observed))
+        floor = _RECIPROCALS_FLOOR if floor is None else floor
+        source = "the model's" if missing.all() else "the larger of the model's and the file's"
+    else:
+        errors = np.where(missing, DEFAULT_ERROR, given)
+        assumed = f"so {100 * DEFAULT_ERROR:g}% is assumed"
+        source = f"the file has none, {assumed}" if missing.all() else "from the file"
+        if missing.any() and not missing.all():
+            notes.append(f"{missing.sum()} reading(s) have no positive error, {assumed} for them")
+    errors = np.maximum(np.maximum(errors, spreads / 2), floor or 0)
+    least = f", at least {100 * floor:g}%" if floor else ""
+    notes.append(f"Errors: {source}{least}; median {100 * np.median(errors):.2g}%")
+    if np.median(errors) < _TOO_SMALL:
+        notes.append("These errors are below those of the mesh: give --error-floor 2%, or --error")
+    return errors

@@ -1,0 +1,1 @@
+"""From a model to its readings, and their derivatives."""

@@ -1,0 +1,71 @@
+"""From a survey's geometry to a forward model on the process grid."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+from parert.ert.forward.equations import Physics, PointSources
+from parert.ert.forward.resistance import ResistanceModel
+from parert.ert.geometry.site import Site
+from parert.mesh.distribute import MeshPart, distribute
+from parert.mesh.simplices import Mesh
+from parert.parallel.arrays import Ints
+from parert.parallel.errors import from_root
+from parert.parallel.grid import ProcessGrid, divisors
+from parert.parallel.resources import return_free_memory
+
+# With fewer cells than this on a rank, dividing a volume further costs more than it gains.
+_LEAST_CELLS_PER_RANK = 5_000
+
+
+@dataclass(frozen=True)
+class Discretisation:
+    """A rank's part of a mesh with this many cells in all, and the forward model on it."""
+
+    cells: int
+    part: MeshPart
+    forward: ResistanceModel
+
+
+@contextmanager
+def discretise(
+    comm: MPI.Intracomm,
+    site: Site,
+    whole: Mesh | None,
+    groups: int | None,
+    physics: Callable[[MeshPart, Site], Physics] = PointSources,
+) -> Iterator[Discretisation]:
+    """Distribute rank 0's mesh, let go of it, and set up the forward model. Collective.
+
+    Nothing is destroyed after an exception: that is collective, and could hang the job.
+    """
+
+    def describe() -> tuple[int, Ints]:
+        assert whole is not None
+        return len(whole.cells), whole.nearest_vertices(site.positions)
+
+    cells, vertices = from_root(comm, describe)
+    wavenumbers = physics is PointSources and site.frame.dimension == 2
+    grid = ProcessGrid(comm, groups or default_groups(comm.size, wavenumbers, cells))
+    part = distribute(whole, grid)
+    whole = None
+    return_free_memory()
+    forward = ResistanceModel(physics(part, site), vertices, site.readings[site.measurable])
+    yield Discretisation(cells, part, forward)
+    forward.close()
+    grid.close()
+
+
+def default_groups(ranks: int, wavenumbers: bool, cells: int) -> int:
+    """Choose G for speed.
+
+    A section is small and has many wavenumbers to share out, so every rank is a group. In a
+    volume each group would repeat the sparse work, so groups are as large as is useful.
+    """
+    if wavenumbers:
+        return ranks
+    return next(
+        g for g in divisors(ranks) if g == ranks or cells * g / ranks >= _LEAST_CELLS_PER_RANK
+    )

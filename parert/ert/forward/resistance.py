@@ -1,0 +1,138 @@
+"""The forward model: resistances, and their derivatives, from log conductivities."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from mpi4py import MPI
+
+from parert.ert.forward.equations import Physics
+from parert.ert.forward.sensitivity import Sensitivities
+from parert.ert.forward.solvers import PetscSolver, source_solver
+from parert.ert.survey.survey import combine
+from parert.linalg.simd import padded
+from parert.parallel.arrays import Floats, Ints, chunks
+from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.grid import sum_in_place
+from parert.parallel.resources import return_free_memory
+
+_SOURCES_PER_BLOCK = 64
+# Conductivities beyond e to this power, either way, are no ground's, and soon overflow.
+_LARGEST_LOGARITHM = 50.0
+
+
+class ResistanceModel:
+    """Predicts V / I for every reading, from one solve per electrode and equation.
+
+    The groups share out the solves, then exchange the potentials, so that each can compute
+    the sensitivities of any reading on its cells. Every method is collective.
+
+    Args:
+        physics: The equations.
+        vertices: The mesh vertex of each electrode.
+        readings: A, B, M and N as numbers of those electrodes, or REMOTE. The attribute may
+            be replaced at any time: the potentials serve every reading.
+
+    Attributes:
+        fixed: For each cell, the log conductivity that replaces the model's, or NaN.
+    """
+
+    def __init__(self, physics: Physics, vertices: Ints, readings: Ints) -> None:
+        self.readings = readings
+        self.fixed = np.full(len(physics.space.dofs), np.nan)
+        self._physics = physics
+        space = physics.space
+        self._grid, self._layout = space.mesh.grid, space.layout
+        self._dofs = space.owned_dofs_at(vertices)
+        self._assembler = space.assembler()
+        self._solver = source_solver(space, self._assembler)
+        self._model: Floats | None = None
+        self._potentials = self._table = np.empty(0)
+
+    def predict(self, model: Floats) -> Floats:
+        """Return the resistances for this rank's log conductivities; keep the potentials."""
+        model = self.with_fixed(model)
+        shift = self._uniform_shift(model)
+        if shift is None:
+            self._solve(model, keep=True)
+        elif shift:
+            self._table *= np.exp(-shift)
+            self._potentials *= np.exp(-shift)
+        self._model = model.copy()
+        return combine(self._table, self.readings)
+
+    def predict_once(self, model: Floats) -> Floats:
+        """Return the resistances, without the memory that a Jacobian would need."""
+        self._solve(self.with_fixed(model), keep=False)
+        return combine(self._table, self.readings)
+
+    def jacobian(self, model: Floats, scale: Floats | float = 1.0) -> Sensitivities:
+        """Return the derivative, with its columns scaled. It is valid until the next prediction."""
+        self.predict(model)
+        free = np.where(np.isnan(self.fixed), scale * np.exp(model), 0)
+        return Sensitivities(self._physics, self._assembler, free, self._potentials, self.readings)
+
+    def with_fixed(self, model: Floats) -> Floats:
+        """Return a model with the fixed values in their cells. Not collective."""
+        return np.where(np.isnan(self.fixed), model, self.fixed)
+
+    def release(self) -> None:
+        """Let go of the potentials."""
+        self._model, self._potentials = None, np.empty(0)
+        return_free_memory()
+
+    def close(self) -> None:
+        """Destroy the solver."""
+        if isinstance(self._solver, PetscSolver):
+            self._solver.close()
+
+    def _uniform_shift(self, model: Floats) -> float | None:
+        """Return the constant by which ``model`` differs from the last one, if it is one."""
+        if self._model is None:
+            return None
+        change = model - self._model
+        most = self._grid.world.allreduce(change.max(initial=-np.inf), MPI.MAX)
+        least = self._grid.world.allreduce(change.min(initial=np.inf), MPI.MIN)
+        return float(most) if most == least and abs(most) < _LARGEST_LOGARITHM else None
+
+    def _solve(self, model: Floats, keep: bool) -> None:
+        self._model = None
+        count, weights = len(self._dofs), self._physics.weights
+        with fail_together(self._grid.world):
+            if not (np.abs(model) < _LARGEST_LOGARITHM).all():
+                raise SolveError("the model's resistivities left the range of 1e-21 to 1e21 ohm m")
+            # Freed first, so that two sets of potentials never coexist.
+            self._potentials = np.empty(0)
+            if keep:
+                self._potentials = np.zeros((len(weights), self._layout.size, padded(count + 1)))
+        self._table = np.zeros((count + 1, count + 1))
+        mine = np.flatnonzero(self._dofs >= 0)
+        rows = np.arange(self._layout.owned) if keep else self._dofs[mine]
+        # A solve fails on all ranks of its group; the other groups may have had no trouble.
+        with fail_together(self._grid.world, SolveError):
+            for equation, sources, solutions in self._solutions(np.exp(model), rows, keep):
+                if keep:
+                    self._potentials[equation, : len(solutions), sources] = solutions
+                    solutions = solutions[self._dofs[mine]]
+                self._table[mine, sources] += weights[equation] * solutions
+        self._solver.release()
+        return_free_memory()
+        sum_in_place(self._grid.world, self._table)
+        for potentials in sum_in_place(self._grid.across, self._potentials):
+            self._layout.update(potentials)
+
+    def _solutions(
+        self, conductivity: Floats, rows: Ints, everywhere: bool
+    ) -> Iterator[tuple[int, slice, Floats]]:
+        """Solve for this group's share of the pairs of equation and electrode, in blocks."""
+        count = len(self._dofs)
+        share = self._grid.share(len(self._physics.weights) * count)
+        for equation in range(len(self._physics.weights)):
+            first = max(share.start - equation * count, 0)
+            last = min(share.stop - equation * count, count)
+            if first >= last:
+                continue
+            values = self._assembler.add_up(self._physics.elements(equation), conductivity)
+            self._solver.factor(values, None if everywhere else rows)
+            for block in chunks(last - first, _SOURCES_PER_BLOCK):
+                sources = slice(first + block.start, first + block.stop)
+                yield equation, sources, self._solver.solve(self._dofs[sources], rows)

@@ -1,0 +1,1 @@
+"""Where a survey lies, and on which mesh it is modelled."""

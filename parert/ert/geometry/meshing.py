@@ -1,0 +1,142 @@
+"""The mesh for a survey."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from parert.ert.geometry.site import Site
+from parert.ert.geometry.user_mesh import GivenMesh
+from parert.mesh.simplices import FAR, Mesh, facet_vertices
+from parert.mesh.topography import Box
+from parert.options.site import WATER, SiteOptions
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError
+
+# By dimension: the cell size at an electrode in spacings, and its growth with distance.
+_ELECTRODE_SIZE = {2: 0.2, 3: 0.1}
+_GROWTH = {2: 0.3, 3: 0.45}
+_PADDING_GROWTH = {2: 0.4, 3: 0.6}
+# Half the width of the mesh, in extents of the survey.
+_RADIUS = 20.0
+# The cell sizes that are accepted, in electrode spacings.
+_SIZE_LIMITS = (5e-3, 10.0)
+# In spacings: an electrode is at a vertex, or may be moved to a user's mesh, within these.
+_ON_VERTEX, _NEAR_MESH = 0.005, 0.25
+# Cells at the electrodes that are larger than this, in spacings, cost over about 2%.
+_COARSE = 0.5
+
+
+def default_cell_size(site: Site) -> float:
+    """Return the edge length at a typically spaced electrode, for an inversion."""
+    return _ELECTRODE_SIZE[site.frame.dimension] * float(np.median(site.spacings))
+
+
+def build_mesh(
+    site: Site, setting: SiteOptions, cell_size: float | None, given: GivenMesh | None = None
+) -> tuple[Site, Mesh]:
+    """Return the site with notes on its mesh, and that mesh, with a vertex at every electrode."""
+    if given is None:
+        mesh = survey_mesh(site, cell_size or default_cell_size(site))
+    elif given.boundary is None:
+        site, mesh = _adapted(site, given)
+    else:
+        mesh = given.in_frame(site.frame, site.positions)
+        _check_gaps(mesh, site, _ON_VERTEX, "was not made for these electrodes")
+        if (mesh.boundary == FAR).any() == bool(site.shape):
+            raise InputError(f"{given.name}: give --closed if, and only if, it was made with it")
+    return site, mark_regions(mesh, site, setting)
+
+
+def survey_mesh(site: Site, cell_size: float, boxes: Sequence[Box] = ()) -> Mesh:
+    """Mesh the ground under a survey, or its closed body.
+
+    Args:
+        site: The survey's geometry.
+        cell_size: The edge length at a typically spaced electrode. Below the default, the
+            growth with distance falls too, so that the whole mesh is refined.
+        boxes: Bodies whose faces a mesh of the ground has to follow.
+    """
+    # Imported late: only rank 0 meshes, and Gmsh is large.
+    from parert.mesh.closed import mesh_closed
+    from parert.mesh.ground import mesh_ground
+    from parert.mesh.sizing import Sizing
+
+    dimension = site.frame.dimension
+    spacing = float(np.median(site.spacings))
+    least, most = (limit * spacing for limit in _SIZE_LIMITS)
+    if not least <= cell_size <= most:
+        raise InputError(
+            f"a cell size of {cell_size:g} m does not suit electrodes {spacing:g} m apart; "
+            f"choose it between {least:g} and {most:g}"
+        )
+    ratio = cell_size / default_cell_size(site)
+    sizing = Sizing(
+        sizes=site.spacings * _ELECTRODE_SIZE[dimension] * ratio,
+        growth=_GROWTH[dimension] * min(ratio, 1.0) ** 0.5,
+        reach=site.longest_array / 2,
+        padding_growth=_PADDING_GROWTH[dimension],
+    )
+    if site.shape:
+        return mesh_closed(site.positions, site.shape, sizing)
+    radius = _RADIUS * max(site.extent, site.topography.depth(site.positions).max())
+    bed = site.water.bed if site.water else None
+    return mesh_ground(site.positions, site.topography, sizing, radius, boxes, bed)
+
+
+def mark_regions(mesh: Mesh, site: Site, setting: SiteOptions) -> Mesh:
+    """Make the water a region, and cut the regions that are separate from their neighbours."""
+    if site.water:
+        mesh = replace(mesh, regions=np.where(site.water.holds(mesh.centroids()), WATER, 0))
+    present = np.unique(mesh.regions).tolist()
+    for region in sorted({*setting.separate} - {*present}):
+        raise InputError(
+            f"the mesh has no region {region}, only {', '.join(map(str, present))}; the regions "
+            "are the physical groups of --mesh, or the water and the ground"
+        )
+    if {*present} <= setting.fixed.keys():
+        raise InputError("--fix leaves no region to invert; free one")
+    return mesh.cut_around(setting.separate)
+
+
+def _adapted(site: Site, given: GivenMesh) -> tuple[Site, Mesh]:
+    """Fit a user's own mesh to the electrodes."""
+    from parert.mesh.foreign import check_connected, with_far_boundary, with_vertices_at
+
+    original = given.in_frame(site.frame, site.positions)
+    check_connected(original)
+    mesh = original if site.shape else with_far_boundary(original)[0]
+    mesh = with_vertices_at(mesh, site.positions, _ON_VERTEX * site.spacings)
+    gaps = _check_gaps(mesh, site, _NEAR_MESH, "does not hold all electrodes")
+    vertices = mesh.nearest_vertices(site.positions)
+    if np.isin(vertices, facet_vertices(mesh.cells)[mesh.boundary == FAR]).any():
+        raise InputError(
+            f"{given.name}: electrodes lie on its sides or its bottom. For a tank or a column "
+            "give --closed mesh; open ground needs padding around the electrodes"
+        )
+    regions = ", ".join(map(str, np.unique(mesh.regions)))
+    notes = [f"The mesh has the region(s) {regions}"]
+    if added := len(mesh.points) - len(original.points):
+        notes.append(f"{added} electrodes are on no node of the mesh: the cells there are split")
+    if (gaps > _ON_VERTEX * site.spacings).any():
+        notes.append(f"Electrodes are moved onto the mesh, by up to {gaps.max():.2g} m")
+    corners = mesh.points[mesh.cells[np.isin(mesh.cells, vertices).any(axis=1)]]
+    size = np.median(np.ptp(corners, axis=1).max(axis=1)) / np.median(site.spacings)
+    if size > _COARSE:
+        notes.append(
+            f"The cells at the electrodes are {size:.1f} spacings wide: that costs accuracy"
+        )
+    return replace(site, notes=(*site.notes, *notes)), mesh
+
+
+def _check_gaps(mesh: Mesh, site: Site, most: float, problem: str) -> Floats:
+    """Return how far each electrode is from a vertex, unless that is over ``most`` spacings."""
+    nearest = mesh.points[mesh.nearest_vertices(site.positions)]
+    gaps = np.linalg.norm(nearest - site.positions, axis=1)
+    worst = np.argmax(gaps / site.spacings)
+    if gaps[worst] > most * site.spacings[worst]:
+        raise InputError(
+            f"the mesh {problem}: the one at {site.frame.describe(site.positions[worst])} is "
+            f"{gaps[worst]:.2g} m from the nearest vertex; check that both use the same axes"
+        )
+    return gaps

@@ -1,0 +1,240 @@
+"""A survey's geometry, made ready for modelling."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from parert.ert.geometry.burial import are_stacked, place_on_surface
+from parert.ert.geometry.closed_body import enclose, stand_in_a_ring
+from parert.ert.geometry.coordinates import Frame
+from parert.ert.geometry.user_mesh import GivenMesh
+from parert.ert.geometry.water import Water, flood
+from parert.ert.survey.survey import REMOTE, Survey, distances, half_space_factors
+from parert.mesh.shapes import Cuboid, Shape
+from parert.mesh.topography import Topography
+from parert.options.site import SiteOptions
+from parert.parallel.arrays import Flags, Floats, Ints
+from parert.parallel.errors import InputError
+
+# Electrodes closer than this part of a spacing are one.
+_COINCIDENT = 0.01
+_MOST_SHORTENING = 0.25
+_PAIRS = np.array(list(combinations(range(4), 2))).T
+
+
+@dataclass(frozen=True)
+class Site:
+    """The distinct electrodes in use, in the model's coordinates, and the surface.
+
+    Attributes:
+        frame: The model's coordinates.
+        positions: The electrodes, (electrodes, dimension).
+        readings: Every reading of the survey, in the numbers of ``positions``.
+        excluded: Which readings have an electrode that is left out. All theirs are REMOTE.
+        topography: The surface; of a closed body, the level of its top.
+        notes: What was assumed or changed on the way, for the user to see.
+        shape: The closed body, if it is one. For a user's mesh, the box around that.
+        water: The water on the ground, if there is any.
+    """
+
+    frame: Frame
+    positions: Floats
+    readings: Ints
+    excluded: Flags
+    topography: Topography
+    notes: tuple[str, ...]
+    shape: Shape | None = None
+    water: Water | None = None
+
+    @classmethod
+    def of(
+        cls, survey: Survey, setting: SiteOptions | None = None, mesh: GivenMesh | None = None
+    ) -> "Site":
+        """Work out the geometry from the electrodes that the readings use."""
+        setting = setting or SiteOptions()
+        excluded = _excluded(survey, setting)
+        survey = replace(survey, readings=np.where(excluded[:, None], REMOTE, survey.readings))
+        frame, used, spacing = survey_frame(survey, setting, mesh)
+        local = frame.to_local(survey.electrodes[used])
+        buried = None if survey.buried is None else survey.buried[used]
+        # On the surface, one place has one height.
+        layered = bool(setting.closed or (buried is not None and buried.any()))
+        layered = layered or are_stacked(local, spacing)
+        first, labels = _distinct(local if layered else local[:, :-1], _COINCIDENT * spacing)
+        # The extra last entry is the one that REMOTE indexes.
+        numbers = np.full(len(survey.electrodes) + 1, REMOTE)
+        numbers[used] = labels
+        notes = _projection_notes(survey, frame, used, spacing, setting.dimension == 2)
+        if len(first) < len(used):
+            notes.append(f"{len(used) - len(first)} electrodes coincide with others: merged")
+        local = local[first]
+        site = cls(
+            frame, local, numbers[survey.readings], excluded, Topography(local[:1]), (*notes,)
+        )
+        if setting.closed:
+            site = site._enclosed(setting, mesh, spacing)
+        else:
+            flags = None if buried is None else buried[first]
+            site = site._grounded(survey, setting, mesh, spacing, flags)
+        if not site.measurable.any():
+            raise InputError("no reading has distinct current and potential electrodes")
+        return site
+
+    def _enclosed(self, setting: SiteOptions, mesh: GivenMesh | None, spacing: float) -> "Site":
+        assert setting.closed
+        shape: Shape
+        if setting.closed[0] != "mesh":
+            positions, shape, notes = enclose(setting.closed, self.frame, self.positions, spacing)
+        elif mesh:
+            points = mesh.in_frame(self.frame, self.positions).points
+            positions, notes = self.positions, []
+            shape = Cuboid(np.array([points.min(axis=0), points.max(axis=0)]))
+        else:
+            raise InputError("--closed mesh needs --mesh")
+        top = Topography(shape.bounds[1:])
+        return replace(
+            self, positions=positions, topography=top, shape=shape, notes=(*self.notes, *notes)
+        )
+
+    def _grounded(
+        self,
+        survey: Survey,
+        setting: SiteOptions,
+        mesh: GivenMesh | None,
+        spacing: float,
+        buried: Flags | None,
+    ) -> "Site":
+        surveyed, datum, water = self.frame.to_local(survey.topography), -self.frame.origin[2], None
+        if mesh and mesh.boundary is None:
+            from parert.mesh.foreign import with_far_boundary
+
+            if setting.water_level is not None:
+                raise InputError(
+                    "with a mesh from Gmsh, make the water a region: --fix, --decouple"
+                )
+            top = with_far_boundary(mesh.in_frame(self.frame, self.positions))[1]
+            surveyed, buried = np.c_[top[:, :-1], (top[:, -1] - datum).round(9) + datum], None
+        if setting.water_level is None:
+            positions, surface, notes = place_on_surface(
+                self.positions, surveyed, datum, spacing, buried
+            )
+        else:
+            level = datum + setting.water_level
+            positions, water, notes = flood(self.positions, surveyed, datum, level, spacing)
+            surface = water.surface
+        if stand_in_a_ring(positions) and are_stacked(positions, spacing):
+            notes.append("The electrodes stand in rings: for a column or a tank, give --closed")
+        return replace(
+            self, positions=positions, topography=surface, water=water, notes=(*self.notes, *notes)
+        )
+
+    @cached_property
+    def measurable(self) -> Flags:
+        """Whether each reading has a source and a receiver that exist, and no electrode twice."""
+        first, second = self.readings[:, _PAIRS[0]], self.readings[:, _PAIRS[1]]
+        a, b, m, n = self.readings.T
+        distinct = ~((first == second) & (first != REMOTE)).any(axis=1) & (a != b) & (m != n)
+        return distinct & (self.readings != REMOTE).all(axis=1) if self.shape else distinct
+
+    @cached_property
+    def geometric_factors(self) -> Floats:
+        """The signed half-space factor of each reading."""
+        depths = np.maximum(self.topography.depth(self.positions), 0)
+        return half_space_factors(self.positions, depths, self.readings)
+
+    @cached_property
+    def spacings(self) -> Floats:
+        """For each electrode, the distance to the nearest that it shares a reading with."""
+        readings = self.readings[self.measurable]
+        lengths = _spans(self.positions, readings)
+        nearest = np.full(len(self.positions) + 1, np.inf)
+        for ends in _PAIRS:
+            np.minimum.at(nearest, readings[:, ends].ravel(), lengths.ravel())
+        return np.where(np.isfinite(nearest), nearest, self.longest_array)[:-1]
+
+    @cached_property
+    def longest_array(self) -> float:
+        """The greatest distance between two electrodes of one reading."""
+        lengths = _spans(self.positions, self.readings[self.measurable])
+        return float(lengths[np.isfinite(lengths)].max())
+
+    @property
+    def extent(self) -> float:
+        """The diagonal of the box around the electrodes."""
+        return float(np.linalg.norm(np.ptp(self.positions, axis=0)))
+
+
+def survey_frame(
+    survey: Survey, setting: SiteOptions, mesh: GivenMesh | None = None
+) -> tuple[Frame, Ints, float]:
+    """Return the model's coordinates, the electrodes in use, and their typical spacing."""
+    if survey.labels:
+        raise InputError("the survey names its electrodes, but has no positions; give --electrodes")
+    used = np.setdiff1d(survey.readings, [REMOTE])
+    lengths = _spans(survey.electrodes, survey.readings)
+    shortest = np.where(lengths > 0, lengths, np.inf).min(axis=1, initial=np.inf)
+    if not np.isfinite(shortest).any():
+        raise InputError("no reading has two electrodes at different places")
+    spacing = float(np.percentile(shortest[np.isfinite(shortest)], 10))
+    positions, dimension = survey.electrodes[used], setting.dimension
+    if setting.closed:
+        is_flat = setting.closed[0] == "outline" or (mesh and mesh.dimension == 2)
+        if is_flat and np.ptp(positions[:, 2]) < _COINCIDENT * spacing:
+            return Frame.centred(positions, np.eye(3)[:2]), used, spacing
+        if is_flat and Frame.around(positions, spacing).dimension == 3:
+            raise InputError("a closed section needs its electrodes in one plane, level or upright")
+        dimension = 2 if is_flat else 3
+    elif mesh and mesh.dimension == 3:
+        dimension = dimension or 3
+    return Frame.around(positions, spacing, dimension), used, spacing
+
+
+def _excluded(survey: Survey, setting: SiteOptions) -> Flags:
+    dropped = np.array(setting.drop_electrodes or [], dtype=int)
+    if dropped.max(initial=0) > len(survey.electrodes):
+        raise InputError(
+            f"--drop-electrodes names {dropped.max()}, but the survey has {len(survey.electrodes)}"
+        )
+    excluded = np.isin(survey.readings, dropped - 1).any(axis=1)
+    if excluded.all():
+        raise InputError("--drop-electrodes leaves no reading")
+    return excluded
+
+
+def _distinct(places: Floats, tolerance: float) -> tuple[Ints, Ints]:
+    """Return the first of each cluster of places, and the cluster of each."""
+    twins = cKDTree(places).query_pairs(tolerance, output_type="ndarray")
+    graph = coo_matrix((np.ones(len(twins)), tuple(twins.T)), shape=(len(places),) * 2)
+    labels = connected_components(graph, directed=False)[1]
+    return np.unique(labels, return_index=True)[1], labels
+
+
+def _projection_notes(
+    survey: Survey, frame: Frame, used: Ints, spacing: float, is_forced: bool
+) -> list[str]:
+    flat = frame.to_user(frame.to_local(survey.electrodes))
+    moved = np.linalg.norm(flat - survey.electrodes, axis=1)[used].max()
+    if moved <= _COINCIDENT * spacing:
+        return []
+    with np.errstate(invalid="ignore"):
+        change = np.nanmax(
+            1 - _spans(flat, survey.readings) / _spans(survey.electrodes, survey.readings)
+        )
+    if is_forced and change > _MOST_SHORTENING:
+        raise InputError(
+            f"as a section, distances between electrodes would be up to {100 * change:.0f}% too "
+            "short; invert a volume, with --dimension 3"
+        )
+    return [
+        f"Electrodes lie up to {moved:.2g} m off the line: projected onto it, which shortens "
+        f"distances by up to {100 * change:.1f}%"
+    ]
+
+
+def _spans(positions: Floats, readings: Ints) -> Floats:
+    return distances(positions, readings[:, _PAIRS[0]], readings[:, _PAIRS[1]])

@@ -1,0 +1,53 @@
+"""What pictures and the appraisal have to know of a site. A result stores it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from parert.ert.geometry.coordinates import Frame
+from parert.ert.geometry.site import Site
+from parert.mesh.topography import Topography
+from parert.parallel.arrays import Floats
+
+
+@dataclass(frozen=True)
+class SiteSummary:
+    """The electrodes and the surface, in the model's coordinates.
+
+    Attributes:
+        frame: Those coordinates.
+        positions: The distinct electrodes in use.
+        topography: The surface; of a closed body, the level of its top.
+        spacing: The typical distance between electrodes.
+        longest_array: The greatest within one reading.
+        body: The box around a closed body, (2, axes).
+    """
+
+    frame: Frame
+    positions: Floats
+    topography: Topography
+    spacing: float
+    longest_array: float
+    body: Floats | None = None
+
+    @classmethod
+    def of(cls, site: Site) -> "Scene":
+        """Take it from a site."""
+        lengths = float(np.median(site.spacings)), site.longest_array
+        body = site.shape.bounds if site.shape else None
+        return cls(site.frame, site.positions, site.topography, *lengths, body)
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether it is a closed body."""
+        return self.body is not None
+
+    @property
+    def has_boreholes(self) -> bool:
+        """Whether many electrodes lie steeply above one another."""
+        in_plan, in_space = (
+            cKDTree(places).query(places, 2)[0][:, 1]
+            for places in (self.positions[:, :-1], self.positions)
+        )
+        return bool(np.mean(in_plan < in_space / 2) > 0.1)

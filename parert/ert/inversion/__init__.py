@@ -1,0 +1,1 @@
+"""One inversion of one survey, without any file."""

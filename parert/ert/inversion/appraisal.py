@@ -1,0 +1,111 @@
+"""How far a model of the ground can be believed, and how deep."""
+
+import logging
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+from scipy.spatial import cKDTree
+
+from parert.ert.geometry.site_summary import SiteSummary
+from parert.ert.model.bounds import BoundedModel
+from parert.inverse.problem.misfit import Misfit
+from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.search import Search
+from parert.inverse.settings import Settings
+from parert.inverse.uncertainty import thin_and_cover, uncertainty
+from parert.mesh.distribute import MeshPart
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import SolveError
+
+_log = logging.getLogger(__name__)
+
+# The data speak where the support is above this.
+LEAST_SUPPORT = 0.5
+# Where it is looked up under an electrode, in longest arrays.
+_PROBED_DEPTHS = np.geomspace(1e-3, 3, 120)
+# Blocks of samples of the posterior: more on a small mesh, where they cost nothing.
+_DRAWS, _SAMPLED_CELLS = (2, 8), 30_000
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """What the data say of each cell.
+
+    Attributes:
+        cells: Coverage, resolution, deviation and support, for this rank's cells.
+        investigated: In open ground, x, y and the depth of investigation at each electrode.
+        resolved_parameters: The trace of the resolution matrix.
+        seconds: What it took.
+    """
+
+    cells: dict[str, Floats]
+    investigated: Floats | None
+    resolved_parameters: float
+    seconds: float
+
+
+def appraise(
+    forward: BoundedModel,
+    misfit: Misfit,
+    regulariser: Regulariser,
+    scene: SiteSummary,
+    parameters: Floats,
+    settings: Settings,
+) -> Appraisal | None:
+    """Appraise a model that was found with these settings, which include its beta. Collective."""
+    started, part, beta = time.perf_counter(), regulariser.mesh, settings.beta
+    assert beta
+    draws = int(np.clip(_SAMPLED_CELLS / part.grid.within.allreduce(len(parameters)), *_DRAWS))
+    search = Search(forward, misfit, regulariser, settings)
+    point = search.evaluate(parameters)
+    scales = search.row_scales(point, settings.target_chi2 or 1.0)
+    with search.regulariser_at(point) as last:
+        jacobian = search.linearise(point, last, scales).jacobian
+        jacobian, sums = thin_and_cover(jacobian, last, beta)
+        forward.forward.release()
+        try:
+            found = uncertainty(jacobian, last, beta, draws)
+        except SolveError as error:
+            _log.warning("The result has no appraisal, because %s", error)
+            return None
+    slope, free = forward.bounds.slope(parameters), np.isnan(forward.forward.fixed)
+    resolution = np.where(free, found.resolution, 0)
+    cells = {
+        "coverage": sums / (slope * part.volumes),
+        "resolution": resolution,
+        "deviation": np.where(free, slope * found.deviation, 0),
+        "support": np.where(free, _support(part, scene, resolution), np.nan),
+    }
+    investigated = None
+    if not scene.is_closed:
+        depths = _investigated_depths(part, scene, cells["support"])
+        investigated = np.c_[scene.frame.to_user(scene.positions)[:, :2], depths]
+    trace = part.grid.dot(resolution, np.ones(len(resolution)))
+    return Appraisal(cells, investigated, trace, time.perf_counter() - started)
+
+
+def _support(part: MeshPart, scene: SiteSummary, resolution: Floats) -> Floats:
+    """Return how many parameters are resolved in a box as wide as a cell is far from electrodes.
+
+    Unlike the resolution itself, that does not depend on the size of the cells.
+    """
+    width = cKDTree(scene.positions).query(part.corners.mean(axis=1))[0] + scene.spacing
+    return np.maximum(resolution, 0) * width**part.dimension / part.volumes
+
+
+def _investigated_depths(part: MeshPart, scene: SiteSummary, support: Floats) -> Floats:
+    """Return the depth under each electrode at which the support ends. Collective."""
+    below = scene.longest_array * _PROBED_DEPTHS
+    probes = np.repeat(scene.positions[:, None], len(below), axis=1)
+    probes[..., -1] -= below
+    gaps, nearest = cKDTree(part.corners.mean(axis=1)).query(probes)
+    least = gaps.copy()
+    part.grid.within.Allreduce(MPI.IN_PLACE, least, MPI.MIN)
+    # A rank without cells finds the extra last entry. Fixed cells, being NaN, count as known.
+    weak = (gaps == least) & (np.r_[support, np.nan][nearest] < LEAST_SUPPORT)
+    part.grid.within.Allreduce(MPI.IN_PLACE, weak, MPI.LOR)
+    # The step from strong to weak that most probes agree with: single cells scatter.
+    votes = np.cumsum(np.where(weak, -1, 1), axis=1)
+    return scene.topography.depth(scene.positions) + below[np.argmax(votes, axis=1)]

@@ -1,0 +1,51 @@
+"""Time-lapse surveys, as ratios to an earlier one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from parert.ert.data.fit import Fit
+from parert.ert.data.reciprocals import grouped
+from parert.ert.model.ground import SampledGround
+from parert.ert.survey.survey import REMOTE, Survey
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError
+
+# An electrode is the baseline's within this part of a spacing.
+_SAME_PLACE = 0.01
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The model of the first survey, and how it fitted."""
+
+    earth: SampledGround
+    fit: Fit
+
+    def corrections(self, survey: Survey, spacing: float) -> Floats:
+        """Return predicted over observed of the baseline for each reading; NaN if it has none.
+
+        A reading times this is the baseline model's response times the ratio of the two
+        measurements, so the errors that both share cancel.
+        """
+        fit, tree = self.fit, cKDTree(self.fit.electrodes)
+        # Of electrodes at one place, one stands for all. An unknown one gets a number of its own.
+        ours, theirs = (
+            np.r_[tree.query(places, distance_upper_bound=_SAME_PLACE * spacing)[1], REMOTE]
+            for places in (survey.electrodes, fit.electrodes)
+        )
+        group = grouped(np.vstack([theirs[fit.readings], ours[survey.readings]]))[1]
+        earlier, later = np.split(group, [len(fit.readings)])
+        ratios = fit.predicted / fit.observed
+        sound = ratios > 0
+        sums, counts = (
+            np.bincount(earlier[sound], weights, group.max() + 1)
+            for weights in (np.log(ratios[sound]), None)
+        )
+        if not counts[later].any():
+            raise InputError(
+                "the survey shares no reading with the baseline; both need their electrodes at "
+                "the same positions"
+            )
+        return np.where(counts > 0, np.exp(sums / np.maximum(counts, 1)), np.nan)[later]

@@ -1,0 +1,186 @@
+"""Choosing the solver, the storage and the process grid from sizes and memory."""
+
+import math
+from dataclasses import dataclass, replace
+
+from parert.ert.forward.discretise import default_groups
+from parert.inverse.settings import Settings
+from parert.linalg.simd import padded
+from parert.parallel.errors import InputError
+from parert.parallel.grid import check_groups, divisors
+
+GIB = 2**30
+# Up to this many bytes of dense matrices over all ranks, woodbury is the faster solver.
+_SMALL_DENSE = GIB / 16
+
+# The rest is fitted to measured runs. Python with its libraries, in bytes:
+_BASE = 300 * 2**20
+# By dimension and order: unknowns per cell, and bytes per cell of elements, patterns, sparse
+# matrices and multigrid.
+_UNKNOWNS_PER_CELL = {(2, 1): 0.52, (2, 2): 2.05, (3, 1): 0.18, (3, 2): 1.58}
+_BYTES_PER_CELL = {(2, 1): 1500, (2, 2): 3000, (3, 1): 2000, (3, 2): 4000}
+# Compressed rows that a field survey needs, per electrode.
+_ROWS_PER_ELECTRODE = 3
+# Entries of a thinned row of J.
+_THINNED_ROW = 5000
+# By dimension, the bytes that computing a checkerboard's data takes per cell of its inversion.
+_SYNTHETIC_BYTES_PER_CELL = {2: 3000, 3: 5500}
+
+
+class TooLargeError(InputError):
+    """A job does not fit into the memory."""
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """What decides the memory of an inversion.
+
+    ``equations`` counts the wavenumbers. ``synthetic`` data are first computed on a finer mesh.
+    """
+
+    dimension: int
+    order: int
+    equations: int
+    cells: int
+    electrodes: int
+    measurements: int
+    ranks: int
+    synthetic: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a job will run.
+
+    Attributes:
+        sizes: The job.
+        solver: The step solver.
+        store_jacobian: Whether J is a dense matrix.
+        groups: G.
+        available: The bytes that a rank may use.
+    """
+
+    sizes: Sizes
+    solver: str
+    store_jacobian: bool
+    groups: int
+    available: float
+
+    def parts(self, rows: int | None = None) -> dict[str, float]:
+        """Return the bytes on a rank by purpose, for the expected or the given compressed rows."""
+        job = self.sizes
+        kind, count = (job.dimension, job.order), job.measurements
+        parts = job.ranks // self.groups
+        unknowns = _UNKNOWNS_PER_CELL[kind] * job.cells
+        factor = _factor_bytes(job.dimension, unknowns)
+        row = job.cells / job.ranks
+        memory = {
+            "program": _BASE,
+            "mesh and sparse matrices": _BYTES_PER_CELL[kind] * job.cells / parts,
+            "forward factors": factor / parts,
+            "potentials": 8 * job.equations * unknowns * padded(job.electrodes + 1) / parts,
+        }
+        if self.store_jacobian:
+            memory["J"] = 8 * count * row
+        if self.solver in ("woodbury", "direct"):
+            memory["H and C"] = 8 * count * (row + count)
+        if self.solver == "direct":
+            memory["Laplace factors"] = _factor_bytes(job.dimension, 3 * job.cells) / parts
+        if self.solver == "compressed":
+            rows = self.expected_rows if rows is None else rows
+            memory["thinned J"] = 6 * count * min(job.cells / 2, _THINNED_ROW) / job.ranks
+            memory["compressed rows"] = rows * (16 * count / job.ranks + 16 * rows)
+        return memory
+
+    @property
+    def expected_rows(self) -> int:
+        """A guess at r, which depends on the data and their errors."""
+        return min(self.sizes.measurements, _ROWS_PER_ELECTRODE * self.sizes.electrodes)
+
+    @property
+    def memory(self) -> float:
+        """The expected peak on a rank, in bytes."""
+        return self._peak(self.expected_rows)
+
+    @property
+    def least_memory(self) -> float:
+        """The same with a third of the compressed rows, below which MINRES crawls."""
+        return self._peak(self.expected_rows // 3)
+
+    def _peak(self, rows: int) -> float:
+        job = self.sizes
+        data = _SYNTHETIC_BYTES_PER_CELL[job.dimension] * job.cells * self.groups / job.ranks
+        return max(sum(self.parts(rows).values()), _BASE + data if job.synthetic else 0)
+
+    @property
+    def choices(self) -> dict[str, object]:
+        """What a summary records of the plan."""
+        return {"solver": self.solver, "store_jacobian": self.store_jacobian, "groups": self.groups}
+
+    def applied_to(self, settings: Settings) -> Settings:
+        """Return the settings with this plan's solver, storage and limit on rows."""
+        count = self.sizes.measurements
+        affordable = range(count, 1, -math.ceil(count / 500))
+        most = next((r for r in affordable if sum(self.parts(r).values()) <= self.available), 1)
+        return replace(
+            settings,
+            solver=self.solver,
+            store_jacobian=self.store_jacobian,
+            most_rows=most,
+            identity_fits=sum(self.parts(0).values()) + 8 * count**2 <= self.available,
+        )
+
+    def __str__(self) -> str:
+        storage = "stored" if self.store_jacobian else "not stored"
+        return (
+            f"solver {self.solver}, J {storage}, {self.groups} group(s) of "
+            f"{self.sizes.ranks // self.groups} rank(s), about {self.memory / 2**20:.0f} MiB per "
+            f"rank of {self.available / 2**20:.0f} available"
+        )
+
+
+def choose_plan(sizes: Sizes, solver: str, groups: int | None, available: float) -> Plan:
+    """Return the first plan that fits, in the order of speed; or say what would fit."""
+    candidates = _candidates(sizes, solver, groups, available)
+    for plan in candidates:
+        if plan.memory <= available:
+            return plan
+    leanest = min(candidates, key=lambda plan: plan.least_memory)
+    if leanest.least_memory <= available:
+        return leanest
+    cures = [f"{math.ceil(10 * leanest.memory / GIB) / 10} GiB per rank"]
+    for factor in (2**power for power in range(1, 8)):
+        larger = replace(sizes, ranks=sizes.ranks * factor)
+        if any(plan.memory <= available for plan in _candidates(larger, solver, None, available)):
+            cures.append(f"{larger.ranks} ranks with this much each")
+            break
+    if any(plan.least_memory <= available for plan in _candidates(sizes, "auto", None, available)):
+        cures.append("--solver auto without --groups")
+    raise TooLargeError(
+        f"{sizes.measurements} readings on {sizes.cells} cells do not fit into "
+        f"{available / GIB:.2g} GiB per rank. They would with {', or '.join(cures)}, or with "
+        "larger cells."
+    )
+
+
+def _candidates(sizes: Sizes, solver: str, groups: int | None, available: float) -> list[Plan]:
+    if groups:
+        check_groups(groups, sizes.ranks)
+    most = default_groups(sizes.ranks, sizes.equations > 1, sizes.cells)
+    grids = [groups] if groups else [g for g in reversed(divisors(sizes.ranks)) if g <= most]
+    solvers = [solver]
+    if solver == "auto":
+        dense = 8 * sizes.measurements * (2 * sizes.cells + sizes.measurements * sizes.ranks)
+        solvers = ["woodbury", "compressed"] if dense <= _SMALL_DENSE else ["compressed"]
+    # A product from the potentials passes over every wavenumber, so sections store J if they can.
+    optional = [True, False] if sizes.equations > 1 else [False]
+    return [
+        Plan(sizes, name, stored, count, available)
+        for name in solvers
+        for stored in ([True] if name in ("woodbury", "direct") else optional)
+        for count in grids
+    ]
+
+
+def _factor_bytes(dimension: int, unknowns: float) -> float:
+    return 60 * unknowns * math.log2(unknowns) if dimension == 2 else 70 * unknowns ** (4 / 3)

@@ -1,0 +1,1 @@
+"""Models of the ground, and what is assumed of them."""

@@ -1,0 +1,66 @@
+"""Bounds on resistivity, kept by inverting for a parameter that has none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.ert.forward.resistance import ResistanceModel
+from parert.ert.forward.sensitivity import Sensitivities
+from parert.parallel.arrays import Floats
+
+# How near a bound double precision can still tell the parameter, as a part of the bound.
+_NEAREST = 1e-13
+# A start or a reference nearer to a bound than this could hardly leave it.
+_MARGIN = 0.02
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """rho = (low + x) / (1 + x / high) with x = exp(-p). Without bounds, p is log conductivity."""
+
+    low: float = 0.0
+    high: float = np.inf
+
+    def __bool__(self) -> bool:
+        return self.low > 0 or self.high < np.inf
+
+    def to_model(self, parameters: Floats) -> Floats:
+        """Return the log conductivities."""
+        if not self:
+            return parameters
+        x = np.exp(-np.clip(parameters, -200, 200))
+        return -np.log((self.low + x) / (1 + x / self.high))
+
+    def to_parameters(self, model: Floats) -> Floats:
+        """Return the parameters for log conductivities."""
+        if not self:
+            return model
+        rho = np.clip(np.exp(-model), self.low * (1 + _NEAREST), self.high * (1 - _NEAREST))
+        return -np.log((rho - self.low) / (1 - rho / self.high))
+
+    def slope(self, parameters: Floats) -> Floats:
+        """Return the derivative of each log conductivity by its parameter."""
+        x = np.exp(-np.clip(parameters, -200, 200))
+        return x / (self.low + x) * (1 - self.low / self.high) / (1 + x / self.high)
+
+    def well_inside(self, resistivity: Floats) -> Floats:
+        """Return resistivities, with those outside or near the bounds moved inside."""
+        margin = 1 + _MARGIN * min(1.0, 1 - self.low / self.high)
+        return np.clip(resistivity, self.low * margin, self.high / margin)
+
+
+@dataclass(frozen=True)
+class BoundedModel:
+    """The forward model as a function of the parameters. Both methods are collective."""
+
+    forward: ResistanceModel
+    bounds: Bounds
+
+    def predict(self, parameters: Floats) -> Floats:
+        """Return the resistances."""
+        return self.forward.predict(self.bounds.to_model(parameters))
+
+    def jacobian(self, parameters: Floats) -> Sensitivities:
+        """Return their derivative."""
+        slope = self.bounds.slope(parameters) if self.bounds else 1.0
+        return self.forward.jacobian(self.bounds.to_model(parameters), slope)

@@ -1,0 +1,88 @@
+"""Synthetic readings."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+from mpi4py import MPI
+
+from parert.ert.forward.discretise import discretise
+from parert.ert.geometry.meshing import default_cell_size, survey_mesh
+from parert.ert.geometry.site import Site
+from parert.ert.model.ground import Ground, SampledGround
+from parert.ert.survey.survey import Survey
+from parert.mesh.simplices import Handover, Mesh
+from parert.options.site import SiteOptions
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError, fail_together, from_root
+
+_log = logging.getLogger(__name__)
+
+_REFINEMENT = 0.6
+
+
+def simulate(
+    survey: Survey,
+    earth: Ground | SampledGround,
+    comm: MPI.Intracomm,
+    *,
+    setting: SiteOptions | None = None,
+    noise: float = 0.0,
+    seed: int = 0,
+    cell_size: float | None = None,
+    groups: int | None = None,
+) -> Survey:
+    """Return the survey with the columns r, k and rhoa that the model gives. Collective.
+
+    ``noise`` is the relative standard deviation of Gaussian noise, and becomes the column err.
+    """
+    setting = setting or SiteOptions()
+    if setting.water_level is not None and not setting.water_resistivity:
+        raise InputError("to simulate water, give --water-resistivity too")
+    site = from_root(comm, lambda: Site.of(survey, setting))
+    for note in (*survey.notes, *site.notes):
+        _log.info(note)
+    if not site.measurable.all():
+        raise InputError(
+            f"reading {np.argmin(site.measurable) + 1} uses an electrode twice, or has no "
+            "current or no potential electrode, or a remote one in a closed body"
+        )
+    # Finer than an inversion's mesh: there is one solve to pay for, and contrasts are sharp.
+    cell_size = cell_size or _REFINEMENT * default_cell_size(site)
+    mesh, resistivity = Handover(None), None
+    with fail_together(comm):
+        if comm.rank == 0:
+            mesh, resistivity = _model(site, setting, earth, cell_size)
+    with discretise(comm, site, mesh.take(), groups) as problem:
+        _log.info("Mesh: %d cells in %dD", problem.cells, site.frame.dimension)
+        resistivity = problem.part.scatter(resistivity)
+        resistance = problem.forward.predict_once(-np.log(resistivity))
+        factors = site.geometric_factors
+        if site.shape:
+            factors = 1 / problem.forward.predict_once(0 * resistivity)
+    resistance *= 1 + noise * np.random.default_rng(seed).standard_normal(len(resistance))
+    columns = {"r": resistance, "k": factors, "rhoa": factors * resistance}
+    if noise:
+        columns["err"] = np.full(len(resistance), noise)
+    return replace(survey, columns=columns, notes=())
+
+
+def on_uniform_ground(comm: MPI.Intracomm, site: Site, mesh: Mesh | None) -> Floats:
+    """Return each measurable reading for 1 ohm m in rank 0's mesh, and 1 for others. Collective."""
+    uniform = np.ones(len(site.readings))
+    with discretise(comm, site, mesh, None) as problem:
+        uniform[site.measurable] = problem.forward.predict_once(np.zeros(len(problem.part.corners)))
+    return uniform
+
+
+def _model(
+    site: Site, setting: SiteOptions, earth: Ground | SampledGround, cell_size: float
+) -> tuple[Handover, Floats]:
+    mesh = survey_mesh(site, cell_size, earth.boxes(site.frame))
+    centres = mesh.centroids()
+    if site.shape and isinstance(earth, Ground):
+        mesh = replace(mesh, regions=earth.regions(centres, site))
+    resistivity = earth.resistivity(mesh, site)
+    if site.water:
+        resistivity[site.water.holds(centres)] = setting.water_resistivity
+    return Handover(mesh), resistivity

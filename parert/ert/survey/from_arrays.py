@@ -1,0 +1,49 @@
+"""A survey from a user's arrays."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parert.ert.survey.survey import REMOTE, Survey
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError
+
+_COLUMNS = ("r", "rhoa", "k", "u", "i", "err", "valid")
+
+
+def survey_of_arrays(
+    electrodes: ArrayLike, readings: ArrayLike, columns: Mapping[str, ArrayLike]
+) -> Survey:
+    """Check and copy positions, as x z or x y z; A B M N from 0; and values by name."""
+    positions, numbers = _numbers(electrodes, "electrodes"), _numbers(readings, "readings")
+    if positions.shape[1:] not in ((2,), (3,)) or not (np.abs(positions) < 1e9).all():
+        raise InputError("electrodes must be rows of finite x and z, or of x, y and z")
+    if numbers.shape[1:] != (4,) or not len(numbers):
+        raise InputError(f"readings must be rows of A, B, M and N, not of shape {numbers.shape}")
+    known = np.isin(numbers, np.arange(REMOTE, len(positions))).all(axis=1)
+    if not known.all():
+        raise InputError(
+            f"readings[{np.argmin(known)}] is {numbers[np.argmin(known)].tolist()}, but electrodes "
+            f"count from 0 to {len(positions) - 1}, and -1 is a remote one"
+        )
+    values = {}
+    for name, given in columns.items():
+        if name not in _COLUMNS:
+            raise InputError(f"no column {name!r}; there are {', '.join(_COLUMNS)}")
+        column = _numbers(given, name)
+        if column.shape not in ((), (len(numbers),)):
+            raise InputError(f"{name} has shape {column.shape}, for {len(numbers)} readings")
+        values[name] = np.full(len(numbers), column)
+    if positions.shape[1] == 2:
+        positions = np.insert(positions, 1, 0.0, axis=1)
+    return Survey(positions, numbers.astype(np.int64), values)
+
+
+def _numbers(values: ArrayLike, name: str) -> Floats:
+    try:
+        # A masked value is a missing one, and an imaginary part must not vanish unseen.
+        masked = np.ma.asarray(values).astype(float, casting="same_kind")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not an array of real numbers: {error}") from error
+    return np.array(masked.filled(np.nan))

@@ -1,0 +1,1 @@
+"""What is minimised: the misfit, the regulariser, and their linearisation."""

@@ -1,0 +1,184 @@
+"""The H1 regulariser in mixed form."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from parert.fem.raviart_thomas import MixedSpace
+from parert.inverse.problem.exact_inverse import ExactSchurInverse
+from parert.linalg.haar import HaarBasis
+from parert.linalg.multigrid import BlockCycle, lumped_schur_cycle
+from parert.linalg.petsc import SparseMatrix, as_vectors
+from parert.linalg.simd import LANES
+from parert.mesh.distribute import MeshPart
+from parert.mesh.simplices import INTERIOR
+from parert.parallel.arrays import Flags, Floats
+from parert.parallel.errors import InputError, SolveError, fail_together
+
+
+class Regulariser:
+    """The integral of grad(u) . W grad(u) + mass u^2, for a discontinuous u = m - m_ref.
+
+    It is u^T S u, with S = D Q^-1 D^T + B: Q is the Raviart-Thomas mass matrix for W^-1, D the
+    divergence and B the mass term. S is dense and never formed. Every method is collective,
+    and arrays hold this rank's part.
+
+    Args:
+        mesh: This rank's cells.
+        dirichlet: Where on the boundary m = m_ref: True for all of it, a function of the
+            facets' centres, (facets, axis), or flags, (cells, facets). Elsewhere the normal
+            derivative of m - m_ref vanishes.
+        reference: m_ref, a number or one for each parameter.
+        weights: W: a number, or an array of shape (cells,), (1, axes) or (cells, axes).
+        order: 0 for one parameter per cell; 1 for one at each corner of each cell.
+        lumped: Keep only the diagonal of Q.
+        mass: The weight of u^2, which must be positive if there is no Dirichlet facet.
+    """
+
+    def __init__(
+        self,
+        mesh: MeshPart,
+        dirichlet: Flags | Callable[[Floats], Flags] | bool = True,
+        reference: Floats | float = 0.0,
+        *,
+        weights: Floats | float = 1.0,
+        order: int = 0,
+        lumped: bool = False,
+        mass: float = 0.0,
+    ) -> None:
+        self.grid = mesh.grid
+        outer = mesh.boundary != INTERIOR
+        with fail_together(self.grid.world):
+            if order not in (0, 1):
+                raise InputError(f"the regulariser's order is 0 or 1, not {order}")
+            fixed = _dirichlet_facets(dirichlet, mesh, outer)
+            by_axis = _weights_by_axis(np.asarray(weights, dtype=float), mesh)
+            self.size = len(outer) * (mesh.dimension + 1 if order else 1)
+            self.reference = parameters(reference, self.size, "the reference model")
+        pinned = self.grid.world.allreduce(bool(fixed.any()), MPI.LOR)
+        if not (mass > 0 or (mass == 0 and pinned)):
+            raise InputError("the regulariser needs a Dirichlet facet or a positive mass term")
+        space = MixedSpace(mesh, order, closed=outer & ~fixed)
+        self.mesh, self.dirichlet, self.order = mesh, fixed, order
+        self._space, self._weights, self._mass_weight = space, by_axis, mass
+        self.lumped = lumped
+        self.flux_size = space.flux_layout.owned
+        self.flux_functions_per_cell = space.flux_functions_per_cell
+        self.flux_mass = SparseMatrix(space.flux_mass(1 / by_axis, lumped))
+        self.divergence = SparseMatrix(space.divergence())
+        self.mass = SparseMatrix(space.scalar_mass(mass))
+
+    def flux(self, deviation: Floats) -> Floats:
+        """Return W grad(u), which is -Q^-1 D^T u."""
+        flux = np.zeros(self.flux_size)
+        source = -self.divergence.transposed_times(deviation)
+        solver = PETSc.KSP().create(self.grid.within)
+        solver.setOperators(self.flux_mass.petsc)
+        solver.setType("cg")
+        solver.getPC().setType("jacobi")
+        solver.setTolerances(rtol=1e-12)
+        with as_vectors(self.grid.within, source, flux) as vectors:
+            solver.solve(*vectors)
+        reason = self.grid.world.allreduce(solver.getConvergedReason(), MPI.MIN)
+        solver.destroy()
+        if reason < 0:
+            raise SolveError(f"CG failed on the regulariser's mass matrix (PETSc reason {reason})")
+        return flux
+
+    def times(self, deviation: Floats) -> Floats:
+        """Return S u."""
+        return self.mass.times(deviation) - self.divergence.times(self.flux(deviation))
+
+    def cell_masses(self) -> Floats:
+        """Return each cell's part of Q, for fluxes that leave it. Not collective."""
+        return self._space.cell_masses(1 / self._weights)
+
+    def squared_gradients(self, deviation: Floats) -> Floats:
+        """Return the mean of grad(u) . W grad(u) in each cell."""
+        flux = self._space.in_cells(self.flux(deviation))
+        return np.einsum("ci,cij,cj->c", flux, self.cell_masses(), flux) / self.mesh.volumes
+
+    def reweighted(self, factors: Floats) -> "Regulariser":
+        """Return another, with W multiplied by a number in each cell."""
+        return Regulariser(
+            self.mesh,
+            self.dirichlet,
+            self.reference,
+            weights=self._weights * factors[:, None],
+            order=self.order,
+            lumped=self.lumped,
+            mass=self._mass_weight,
+        )
+
+    @cached_property
+    def cycle(self) -> BlockCycle:
+        """An approximation of S^-1: multigrid on D diag(Q)^-1 D^T + B."""
+        return lumped_schur_cycle(
+            self.grid, self.flux_mass.diagonal(), self.divergence.petsc, self.mass.petsc
+        )
+
+    @cached_property
+    def haar(self) -> tuple[HaarBasis, Floats]:
+        """A basis for the rows of J, and the norm in S^-1 of each of its functions."""
+        corners, volumes = self.mesh.corners, self.mesh.volumes
+        centres = corners.mean(axis=1)
+        if self.order == 1:
+            centres = ((corners + centres[:, None]) / 2).reshape(self.size, centres.shape[1])
+            volumes = np.repeat(volumes, corners.shape[1])
+        basis = HaarBasis(centres, volumes)
+        # Noise whose covariance is the lumped S leaves the cycle with one near S^-1.
+        random = np.random.default_rng(self.grid.within.rank)
+        flux_scale, mass_scale = self.flux_mass.diagonal() ** -0.5, self.mass.diagonal() ** 0.5
+        noise = np.empty((self.size, LANES))
+        for column in noise.T:
+            column[:] = self.divergence.times(flux_scale * random.standard_normal(self.flux_size))
+            column += mass_scale * random.standard_normal(self.size)
+        responses = basis.responses(self.cycle.on_block(noise))
+        return basis, np.linalg.norm(responses, axis=1) / LANES**0.5
+
+    @cached_property
+    def exact_inverse(self) -> ExactSchurInverse:
+        """S^-1, from a factorisation of the mixed Laplacian."""
+        return ExactSchurInverse(
+            self.grid, self.flux_mass.petsc, self.divergence.petsc, self.mass.petsc
+        )
+
+    def close(self) -> None:
+        """Destroy the matrices."""
+        for owned in (self.flux_mass, self.divergence, self.mass, vars(self).get("exact_inverse")):
+            if owned:
+                owned.close()
+
+
+def parameters(values: Floats | float, size: int, name: str) -> Floats:
+    """Return a finite number or array as an array of this rank's ``size`` parameters."""
+    if np.shape(values) not in ((), (size,)):
+        raise InputError(f"{name} has shape {np.shape(values)}; this rank has {size} parameters")
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} is not finite")
+    return np.full(size, values, dtype=float)
+
+
+def _dirichlet_facets(
+    dirichlet: Flags | Callable[[Floats], Flags] | bool, mesh: MeshPart, outer: Flags
+) -> Flags:
+    if callable(dirichlet):
+        centres = (mesh.corners.sum(axis=1, keepdims=True) - mesh.corners) / mesh.dimension
+        fixed = outer.copy()
+        fixed[outer] = dirichlet(centres[outer])
+        return fixed
+    if np.shape(dirichlet) not in ((), outer.shape):
+        raise InputError(f"dirichlet has shape {np.shape(dirichlet)}, not {outer.shape}")
+    return outer & np.asarray(dirichlet, dtype=bool)
+
+
+def _weights_by_axis(weights: Floats, mesh: MeshPart) -> Floats:
+    shape = (len(mesh.corners), mesh.dimension)
+    if weights.shape not in ((), shape[:1], shape, (1, mesh.dimension)):
+        raise InputError(f"weights have shape {weights.shape}, not {shape[:1]} or {shape}")
+    if not (np.isfinite(weights) & (weights > 0)).all():
+        raise InputError("the regulariser's weights must be positive and finite")
+    return np.broadcast_to(weights[:, None] if weights.ndim == 1 else weights, shape)

@@ -1,0 +1,142 @@
+"""A sparse approximation of J: its large coefficients in a Haar basis."""
+
+import numpy as np
+
+from parert.inverse.problem.jacobian import Jacobian
+from parert.inverse.problem.regulariser import Regulariser
+from parert.linalg.block_kernels import Csr, add_product, add_transposed_product
+from parert.linalg.haar import large_coefficients, large_entries
+from parert.linalg.simd import LANES
+from parert.parallel.arrays import Floats, chunks
+from parert.parallel.errors import fail_together
+from parert.parallel.grid import broadcast_in_place, sum_in_place
+from parert.parallel.limits import check_local_count
+
+# Unlike those of details, the errors of whole trees' charges all pull the same way.
+_ROOT_WEIGHT = 30.0
+
+
+class Thinned(Jacobian):
+    """J without what is negligible. Every method is collective.
+
+    A row keeps a few thousand entries, however fine the mesh is far from its sensors.
+
+    Args:
+        jacobian: J, which has tiles or is thinned already.
+        regulariser: S.
+        negligible: A coefficient goes if its square, in the norm of S^-1, is below this. On the
+            surveys tried, the errors of all rows added up to eigenvalues 1e5 to 1e6 times as large.
+    """
+
+    def __init__(self, jacobian: Jacobian, regulariser: Regulariser, negligible: float) -> None:
+        super().__init__(jacobian.grid, jacobian.count, jacobian.size)
+        self.negligible, self._cycle = negligible, regulariser.cycle
+        basis, norms = regulariser.haar
+        self._basis = basis
+        limits = negligible**0.5 / norms
+        limits[basis.roots] /= _ROOT_WEIGHT
+        widest = max((tile.stop - tile.start for tile in basis.tiles), default=0)
+        check_local_count(self.grid.world, widest * self.count // self.grid.groups, "entries of J")
+        self._tiles: list[tuple[slice, Csr]] = []
+        with fail_together(self.grid.world):
+            for index, tile in enumerate(basis.tiles):
+                if isinstance(jacobian, Thinned):
+                    kept = large_entries(jacobian._tiles[index][1], limits[tile])
+                else:
+                    rows = jacobian.tile(basis.order[tile])
+                    kept = large_coefficients(rows, basis.merges(tile), limits[tile])
+                self._tiles.append((tile, kept))
+
+    def matvec(self, parameters: Floats) -> Floats:
+        """Return J v."""
+        product = np.zeros((self.count, 1))
+        self._add_product(np.ascontiguousarray(parameters)[:, None], product)
+        return sum_in_place(self.grid.world, product)[:, 0]
+
+    def rmatvec(self, measurements: Floats) -> Floats:
+        """Return J^T w."""
+        return self._transposed_product(np.ascontiguousarray(measurements)[:, None])[:, 0]
+
+    def times_columns(self, parameters: Floats) -> Floats:
+        """Return J times an array with a row for each of this rank's parameters."""
+        product = np.empty((self.count, parameters.shape[1]))
+        for some in chunks(parameters.shape[1], LANES):
+            block = np.zeros((self.count, LANES))
+            self._add_product(_as_block(parameters[:, some]), block)
+            product[:, some] = block[:, : some.stop - some.start]
+        return sum_in_place(self.grid.world, product)
+
+    def transposed_times_columns(self, weights: Floats) -> Floats:
+        """Return J^T W for an M x k array W."""
+        product = np.empty((self.size, weights.shape[1]))
+        for some in chunks(weights.shape[1], LANES):
+            block = self._transposed_product(_as_block(weights[:, some]))
+            product[:, some] = block[:, : some.stop - some.start]
+        return product
+
+    def gram_columns(self, directions: Floats) -> Floats:
+        """Return J S^-1 J^T W for an M x k array W, with the cycle for S^-1."""
+        product = np.empty(directions.shape)
+        for batch in self._batches(directions.shape[1]):
+            blocks = [_as_block(directions[:, some]) for some in batch]
+            smoothed = self._smoothed([self._transposed_product(block) for block in blocks])
+            for some, block, parameters in zip(batch, blocks, smoothed, strict=True):
+                block[:] = 0
+                self._add_product(parameters, block)
+                product[:, some] = block[:, : some.stop - some.start]
+        return sum_in_place(self.grid.world, product)
+
+    def gram(self) -> Floats:
+        """Return the lower triangle of J S^-1 J^T."""
+        with fail_together(self.grid.world):
+            product = np.zeros((self.count, self.count))
+        for batch in self._batches(self.count):
+            units = [np.eye(some.stop - some.start, LANES) for some in batch]
+            sources = [
+                self._transposed_product(unit, some.start)
+                for some, unit in zip(batch, units, strict=True)
+            ]
+            for some, parameters in zip(batch, self._smoothed(sources), strict=True):
+                block = np.zeros((self.count - some.start, LANES))
+                self._add_product(parameters, block, some.start)
+                sum_in_place(self.grid.world, block)
+                product[some.start :, some] = block[:, : some.stop - some.start]
+        return product
+
+    def _batches(self, count: int) -> list[list[slice]]:
+        """Cut ``count`` vectors into blocks, and those into batches of one for each group."""
+        blocks = chunks(count, LANES)
+        return [blocks[some] for some in chunks(len(blocks), self.grid.groups)]
+
+    def _smoothed(self, blocks: list[Floats]) -> list[Floats]:
+        across = self.grid.across
+        if across.rank < len(blocks):
+            blocks[across.rank] = self._cycle.on_block(blocks[across.rank])
+        return [broadcast_in_place(across, block, group) for group, block in enumerate(blocks)]
+
+    def _own_rows(self, first: int, count: int) -> tuple[slice, slice]:
+        """Return this group's part of a range of rows: as CSR row starts, and within the range."""
+        low, high = np.clip([first, first + count], self.share.start, self.share.stop)
+        starts = slice(low - self.share.start, high - self.share.start + 1)
+        return starts, slice(low - first, high - first) if low < high else slice(0)
+
+    def _add_product(self, parameters: Floats, result: Floats, first: int = 0) -> None:
+        """Add this rank's terms of J times a block to the rows from ``first``. Not collective."""
+        own, rows = self._own_rows(first, len(result))
+        responses, target = self._basis.responses(parameters), result[rows]
+        for tile, (starts, columns, values) in self._tiles:
+            add_product((starts[own], columns, values), responses[tile], 1.0, target)
+
+    def _transposed_product(self, weights: Floats, first: int = 0) -> Floats:
+        """Return J^T times a block that holds the rows from ``first``; the others are zero."""
+        own, rows = self._own_rows(first, len(weights))
+        coefficients, source = np.zeros((self.size, weights.shape[1])), weights[rows]
+        for tile, (starts, columns, values) in self._tiles:
+            add_transposed_product((starts[own], columns, values), source, coefficients[tile])
+        return self._basis.charges(sum_in_place(self.grid.across, coefficients))
+
+
+def _as_block(columns: Floats) -> Floats:
+    block = np.zeros((len(columns), LANES))
+    block[:, : columns.shape[1]] = columns
+    return block

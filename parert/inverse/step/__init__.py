@@ -1,0 +1,1 @@
+"""The solvers of one linear Gauss-Newton step."""

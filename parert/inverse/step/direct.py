@@ -1,0 +1,42 @@
+"""Algorithm 1: the step by the Woodbury formula, with an exact S^-1."""
+
+import numpy as np
+
+from parert.inverse.problem.linearisation import Linearisation
+from parert.inverse.step.preconditioners import Woodbury
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import SolveError
+from parert.parallel.timing import Stopwatch
+
+
+class DirectStep:
+    """Solves one linearisation without iterating. Every method is collective."""
+
+    iterations = 0
+    converged = True
+
+    def __init__(self, problem: Linearisation, watch: Stopwatch) -> None:
+        self._problem = problem
+        # The mixed Laplacian is factored once, for all steps; H and J H follow from it.
+        self._woodbury = Woodbury(
+            problem.regulariser.exact_inverse, problem.jacobian.stored(), watch
+        )
+        self.gram_times = self._woodbury.gram_times
+
+    def sharpen(self, beta: float) -> bool:
+        """Do nothing: J H is exact."""
+        return False
+
+    def solve(self, beta: float, tolerance: float) -> Floats:
+        """Return dm = -(m - m_ref) + H y / beta, where C y = J (m - m_ref) - r."""
+        problem, woodbury = self._problem, self._woodbury
+        woodbury.factor(beta)
+        data = problem.shifted_data
+        y = woodbury.capacitance.solve(data)
+        update = -problem.deviation + woodbury.h.rmatvec(y / beta)
+
+        # The linearised residual of an exact step is -y.
+        error = np.linalg.norm(problem.residual + problem.data_products(update)[0] + y)
+        if not problem.regulariser.grid.agree(error) <= max(tolerance, 1e-8) * np.linalg.norm(data):
+            raise SolveError(f"rounding spoils the direct step: beta = {beta:.3g} is too small")
+        return update

@@ -1,0 +1,163 @@
+"""What the linearised problem says of its solution: coverage, resolution and uncertainty.
+
+With G = J S^-1 J^T and the capacitance matrix C = I + G / beta, the Woodbury formula gives
+
+    the resolution matrix      R = S^-1 J^T C^-1 J / beta,
+    the posterior covariance   (J^T J + beta S)^-1 = (I - R) S^-1 / beta.
+
+Block Lanczos on C yields directions P with P^T C P = I, so that C^-1 is P P^T plus a part in
+which C is nearly the identity. The diagonal of R is summed as the directions come, and that last
+part is probed at random. The variances are those of samples of the posterior.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from parert.inverse.problem.covariance import Covariance
+from parert.inverse.problem.jacobian import Jacobian
+from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.problem.thinned import Thinned
+from parert.linalg.basis import Directions
+from parert.parallel.arrays import Floats, Ints, chunks
+from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.grid import broadcast_in_place, sum_in_place
+from parert.parallel.random import SIGNS_PER_DRAW
+
+_WIDTH = SIGNS_PER_DRAW
+# What is negligible in J, as a part of beta.
+_NEGLIGIBLE = 2e-7
+# Lanczos's process ends when its newest block sees no eigenvalue of G / beta above this.
+_LEFT_OVER = 1.0
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """For each of a rank's parameters: the diagonal of R, and the posterior standard deviation."""
+
+    resolution: Floats
+    deviation: Floats
+
+
+def thin_and_cover(
+    jacobian: Jacobian, regulariser: Regulariser, beta: float
+) -> tuple[Thinned, Floats]:
+    """Return a thinned J, and the sum of |J| in each column, from one pass. Collective."""
+    summing = _Summing(jacobian)
+    thinned = Thinned(summing, regulariser, _NEGLIGIBLE * beta)
+    return thinned, sum_in_place(jacobian.grid.across, summing.sums)
+
+
+def uncertainty(
+    jacobian: Thinned, regulariser: Regulariser, beta: float, draws: int
+) -> Uncertainty:
+    """Appraise the minimiser of |r + J dm|^2 + beta |m + dm - m_ref|_S^2. Collective.
+
+    A draw is a block of samples. A standard deviation from n samples is off by 1 / sqrt(2 n).
+    """
+    covariance, random = Covariance(regulariser), np.random.default_rng(0)
+    # A sample of the prior, and the data that it would give with noise; both times sqrt(beta).
+    samples = covariance.sample(draws)
+    data = jacobian.times_columns(samples)
+    data += beta**0.5 * random.standard_normal(data.shape)
+
+    process = _Lanczos(jacobian, covariance, beta, data)
+    candidates = random.standard_normal((jacobian.count, _WIDTH))
+    while process.room and process.left_over > _LEFT_OVER:
+        candidates = process.extend(candidates)
+    if process.room:
+        process.probe_the_rest(random.choice([-1.0, 1.0], candidates.shape))
+
+    variance = np.zeros(regulariser.size)
+    for some in chunks(samples.shape[1], _WIDTH):
+        explained = covariance.times(jacobian.transposed_times_columns(process.solved[:, some]))
+        variance += _row_products(*[samples[:, some] - explained / beta] * 2)
+    covariance.close()
+    return Uncertainty(process.resolution, np.sqrt(variance / (beta * samples.shape[1])))
+
+
+class _Lanczos:
+    """Adds up the diagonal of R, and C^-1 times some data. Every method is collective.
+
+    C is block tridiagonal in the orthonormal basis V, so P follows from V by one earlier block.
+    """
+
+    def __init__(
+        self, jacobian: Thinned, covariance: Covariance, beta: float, data: Floats
+    ) -> None:
+        self._jacobian, self._covariance, self._beta, self._data = jacobian, covariance, beta, data
+        self._grid, self._basis = jacobian.grid, Directions(jacobian.grid, jacobian.count)
+        # The newest block of P, and C times it.
+        self._newest = self._image = np.empty((jacobian.count, 0))
+        self.left_over = np.inf
+        self.resolution, self.solved = np.zeros(jacobian.size), np.zeros(data.shape)
+
+    @property
+    def room(self) -> int:
+        """The dimension of what lies outside V."""
+        return self._jacobian.count - len(self._basis)
+
+    def extend(self, candidates: Floats) -> Floats:
+        """Add a block, and return the candidates for the next."""
+        block = self._basis.extend(candidates[:, : self.room])
+        coupling = self._image.T @ block
+        directions = block - self._newest @ coupling
+        sources, fields, image = self._apply(directions)
+        gram = broadcast_in_place(self._grid.world, directions.T @ image)
+        with fail_together(self._grid.world):
+            if not (np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[0] > 0.5):
+                raise SolveError(f"rounding spoils the appraisal at beta = {self._beta:.3g}")
+        scale = solve_triangular(np.linalg.cholesky(gram), np.eye(len(gram)), lower=True).T
+        self.resolution += _row_products(sources @ (scale @ scale.T), fields) / self._beta
+        self._newest, self._image = directions @ scale, image @ scale
+        self.solved += self._newest @ (self._newest.T @ self._data)
+        self.left_over = self._grid.agree(np.linalg.eigvalsh(gram + coupling.T @ coupling)[-1]) - 1
+        return image
+
+    def probe_the_rest(self, probes: Floats) -> None:
+        """Add the part outside V, where one number stands in for C."""
+        outside = self._basis.without(probes)
+        sources, fields, image = self._apply(self._conjugate(outside))
+        excess = self._basis.without(image) - outside
+        # The mean of 1 / (1 + x) over the eigenvalues x that are left, weighted by x.
+        first, second = np.sum(excess * outside), np.sum(excess**2)
+        damping = self._grid.agree(first / (first + second) if first > 0 else 1.0)
+        self.resolution += damping * _row_products(sources, fields) / (self._beta * _WIDTH)
+        rest = self._data - self._image @ (self._newest.T @ self._data)
+        self.solved += damping * self._conjugate(self._basis.without(rest))
+
+    def _conjugate(self, block: Floats) -> Floats:
+        return block - self._newest @ (self._image.T @ block)
+
+    def _apply(self, directions: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return J^T, S^-1 J^T and C, each times the directions."""
+        sources = self._jacobian.transposed_times_columns(directions)
+        fields = self._covariance.times(sources)
+        return sources, fields, directions + self._jacobian.times_columns(fields) / self._beta
+
+
+class _Summing(Jacobian):
+    """Adds up the magnitudes in the tiles that are taken from it."""
+
+    has_tiles = True
+
+    def __init__(self, inner: Jacobian) -> None:
+        super().__init__(inner.grid, inner.count, inner.size)
+        self._inner, self.sums = inner, np.zeros(inner.size)
+
+    def matvec(self, parameters: Floats) -> Floats:
+        return self._inner.matvec(parameters)
+
+    def rmatvec(self, measurements: Floats) -> Floats:
+        return self._inner.rmatvec(measurements)
+
+    def tile(self, columns: Ints) -> Floats:
+        tile = self._inner.tile(columns)
+        self.sums[columns] = np.abs(tile).sum(axis=0)
+        return tile
+
+
+def _row_products(left: Floats, right: Floats) -> Floats:
+    products: Floats = np.einsum("ij,ij->i", left, right)
+    return products

@@ -1,0 +1,60 @@
+"""A mesh in HDF5, in the user's coordinates. Results and checkpoints hold theirs the same way."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+from mpi4py import MPI
+
+from parert.ert.geometry.coordinates import Frame
+from parert.ert.geometry.user_mesh import GivenMesh
+from parert.io.hdf import Datasets, reading, write_hdf
+from parert.io.msh import read_msh
+from parert.mesh.distribute import MeshPart
+from parert.mesh.simplices import CUT, FAR, INTERIOR, SURFACE, Mesh
+from parert.parallel.arrays import Ints
+from parert.parallel.errors import InputError
+
+FORMAT_VERSION = 1
+
+
+def mesh_datasets(part: MeshPart, frame: Frame) -> Datasets:
+    """Return the datasets of a distributed mesh. Collective."""
+    return {
+        "mesh/points": (part.points(frame.to_user), "m"),
+        "mesh/cells": (part.as_listed(part.vertices), ""),
+        "mesh/boundary": (part.as_listed(_uncut(part.boundary)), ""),
+        "mesh/regions": (part.by_cell(part.regions), ""),
+    }
+
+
+def write_mesh(path: Path, mesh: Mesh, frame: Frame) -> None:
+    """Write a mesh that this rank holds whole."""
+    datasets = {
+        "mesh/points": (frame.to_user(mesh.points), "m"),
+        "mesh/cells": (mesh.cells.astype(np.int64), ""),
+        "mesh/boundary": (_uncut(mesh.boundary), ""),
+        "mesh/regions": (mesh.regions, ""),
+    }
+    write_hdf(MPI.COMM_SELF, path, {"format_version": FORMAT_VERSION}, datasets)
+
+
+def read_mesh(path: Path) -> GivenMesh:
+    """Read a mesh of Gmsh, or that of a mesh file, a result or a checkpoint."""
+    if path.is_file() and not h5py.is_hdf5(path) and path.suffix != ".h5":
+        return read_msh(path)
+    with reading(path, "mesh", FORMAT_VERSION) as file:
+        points, cells, boundary = (
+            file["mesh"][name][:] for name in ("points", "cells", "boundary")
+        )
+        regions = file["mesh"].get("regions", np.zeros(len(cells), dtype=int))[:]
+        if points.shape[1:] != (3,) or cells.ndim != 2 or regions.shape != cells.shape[:1]:
+            raise ValueError("its datasets have the wrong shapes")
+    if boundary.shape != cells.shape or not np.isin(boundary, (INTERIOR, SURFACE, FAR)).all():
+        raise InputError(f"{path}: /mesh/boundary does not mark the cells' facets with 0, 1 and 2")
+    return GivenMesh(str(path), points, cells, regions, boundary)
+
+
+def _uncut(boundary: Ints) -> Ints:
+    """Leave out the cuts, which follow from the regions and the flags of a run."""
+    return np.where(boundary == CUT, np.int8(INTERIOR), boundary)

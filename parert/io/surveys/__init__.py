@@ -1,0 +1,1 @@
+"""The formats of surveys and of tables of positions."""

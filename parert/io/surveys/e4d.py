@@ -1,0 +1,60 @@
+"""E4D's .srv files."""
+
+import numpy as np
+
+from parert.ert.survey.survey import Survey
+from parert.io.text.decoding import Text
+from parert.io.text.rows import Rows, number_lines
+from parert.parallel.arrays import Flags
+
+
+def read_e4d(text: Text) -> Survey:
+    """Read a survey. As E4D does, it reads no more rows than are declared."""
+    rows, notes = Rows(text), []
+    rows.skip_title()
+    block = rows.block(count := rows.count("electrodes"), "electrodes", remarks=True)
+    if not count:
+        raise rows.error("no electrodes are declared above; correct the count")
+    block.require_width((5,), "a number, x, y, z and a flag")
+    numbers = block.electrode_numbers(block.values[:, :1], count)[:, 0]
+    once = (np.bincount(numbers)[numbers] == 1) & (numbers > 0)
+    block.require(once, f"each electrode needs its own number from 1 to {count}; correct it")
+    table = block.coordinates(block.values)[np.argsort(numbers)]
+    if metal := np.count_nonzero(table[:, 4] < 0):
+        notes.append(f"{metal} electrodes are on metal bodies: modelled as buried points")
+
+    block = rows.block(declared := rows.count("readings"), "readings", remarks=True)
+    if not declared:
+        raise rows.error("no readings are declared above; correct the count")
+    block.require_width((7, 9), "a number, a b m n, R and its error, and perhaps a phase and its")
+    resistance, deviation, *phase = block.values[:, 5:].T
+    with np.errstate(all="ignore"):
+        columns = {"r": resistance, "err": deviation / np.abs(resistance)}
+    if 0 < np.count_nonzero(deviation <= 0) < declared:
+        columns["valid"] = 1.0 * (deviation > 0)
+        notes.append("Readings whose error is not above zero have no weight in E4D: not valid")
+    if phase:
+        columns |= {"ip": 1000 * phase[0], "iperr": 1000 * phase[1]}
+    line, surplus = rows.line, 0
+    while rows.fields:
+        surplus += len(rows.fields) > 6
+        rows.advance()
+    if surplus:
+        notes.append(f"From line {line}, {surplus} rows follow the {declared} declared: not read")
+    readings = block.electrode_numbers(block.values[:, 1:5], count) - 1
+    return Survey(
+        table[:, 1:4], readings, columns, notes=tuple(notes), buried=table[:, 4] < 1, format="e4d"
+    )
+
+
+def e4d_lines(survey: Survey, buried: Flags) -> list[str]:
+    """Return the lines of a survey that has the columns r and err."""
+    count, resistance = len(survey.readings), survey.columns["r"]
+    deviation = survey.columns["err"] * np.abs(resistance) * (survey.columns.get("valid", 1) != 0)
+    return [
+        str(len(buried)),
+        *number_lines(np.arange(1, len(buried) + 1), *survey.electrodes.T, 1 - buried),
+        "",
+        str(count),
+        *number_lines(np.arange(1, count + 1), *(survey.readings + 1).T, resistance, deviation),
+    ]

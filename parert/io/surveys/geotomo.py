@@ -1,0 +1,148 @@
+"""What the formats of Res2DInv and Res3DInv share: optional blocks, and rows of general arrays."""
+
+from array import array
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from parert.io.text.rows import Block, Rows
+from parert.parallel.arrays import Flags, Floats
+
+GENERAL = 11
+# Which of A, B, M and N a row lists, by their number.
+ROLES = {4: [0, 1, 2, 3], 3: [0, 2, 3], 2: [0, 2]}
+# Ends the heading of the errors in files of ours, because others order these columns otherwise.
+COLUMN_ORDER = "(columns: value, IP, error, IP error)"
+
+
+@dataclass
+class Extras:
+    """What follows the positions in each row.
+
+    Attributes:
+        value: The name of the first column, r or rhoa.
+        has_ip: Whether there are IP columns.
+        error_type: 0 for errors in the unit of the value, 1 for fractions, or None.
+        order_is_known: Whether the header says that IP comes before the error.
+        notes: What was assumed.
+    """
+
+    value: str = "rhoa"
+    has_ip: bool = False
+    error_type: int | None = None
+    order_is_known: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def take_kind(self, rows: Rows) -> None:
+        """Take the lines of a general array that tell resistances from resistivities."""
+        rows.number("the sub-type of the array")
+        rows.advance()
+        self.value = ("rhoa", "r")[rows.choice("the type of measurement", 0, 1)]
+
+    def take_ip(self, rows: Rows) -> None:
+        """Take the quantity, unit and timing of IP. A unit such as % may be no field at all."""
+        self.has_ip = True
+        while rows.fields and not rows.leading:
+            rows.advance()
+        rows.advance()
+
+    def take_errors(self, rows: Rows) -> None:
+        """Take the heading of the errors, if there is one."""
+        if rows.mentions("error"):
+            self.order_is_known = rows.mentions("columns:")
+            while rows.fields and not rows.leading:
+                rows.advance()
+            self.error_type = rows.choice("the type of the errors", 0, 1)
+
+    @property
+    def width(self) -> int:
+        """The fewest columns."""
+        return 1 + self.has_ip + (self.error_type is not None)
+
+    def columns(self, block: Block, start: int) -> dict[str, Floats]:
+        """Name a block's columns from ``start`` on."""
+        if self.error_type is not None and not self.has_ip and block.values.shape[1] == start + 3:
+            # Our own files have the error twice.
+            twice = np.array_equal(block.values[:, -2], block.values[:, -1], equal_nan=True)
+            block = replace(block, values=block.values[:, : -1 if twice else None])
+        most = start + (10_000 if self.has_ip else self.width)
+        expected = f"{start + self.width}, by the flags for IP and errors above,"
+        block.require_width(range(start + self.width, most + 1), expected)
+        value, *rest = block.values[:, start:].T
+        columns = {self.value: value}
+        if self.error_type is not None:
+            with np.errstate(all="ignore"):
+                errors = [one / (1 if self.error_type else np.abs(value)) for one in rest]
+            columns["err"] = errors[place := self._error_column(errors)]
+            del rest[place]
+            if len(rest) == 2:
+                columns["iperr"] = rest.pop()
+        names = ["ip"] if len(rest) == 1 else [f"ip{gate + 1}" for gate in range(len(rest))]
+        return columns | dict(zip(names, rest, strict=True))
+
+    def check_count(self, rows: Rows, block: Block, count: int) -> None:
+        """Note fewer rows than were declared, and refuse more, or none."""
+        if not len(block.lines):
+            raise rows.error("expected the readings; check the header above")
+        if len(block.lines) < count:
+            self.notes.append(
+                f"The header declares {count} readings, but {len(block.lines)} follow"
+            )
+        elif len(rows.leading) > 2 and any(rows.leading):
+            raise rows.error(f"more rows follow the {count} readings declared; correct the count")
+
+    def _error_column(self, candidates: list[Floats]) -> int:
+        if len(candidates) == 1 or self.order_is_known:
+            return min(len(candidates) - 1, 1)
+        sizes = [np.inf if (one < 0).any() else np.median(np.nan_to_num(one)) for one in candidates]
+        place = int(sizes[1] < sizes[0])
+        self.notes.append(
+            f"Of the two columns after the value, the {('first', 'second')[place]} is taken as its "
+            "error and the other as IP, by their sizes. --error replaces it"
+        )
+        return place
+
+
+def general_rows(rows: Rows, count: int, axes: int) -> tuple[Block, Flags]:
+    """Take rows that open with their number of electrodes.
+
+    Returns:
+        The rows with the coordinates of all four electrodes, and which of those are remote.
+    """
+    values, lines, counts, width = array("d"), array("q"), array("q"), 0
+    blank = [0.0] * axes
+    while len(lines) < count and rows.fields and not rows.is_closing:
+        electrodes, *row = rows.numbers("readings")
+        if electrodes not in ROLES:
+            raise rows.error("a row of a general array opens with 4, 3 or 2; correct it")
+        if electrodes < 4:
+            row[axes:axes] = blank
+        if electrodes < 3:
+            row[3 * axes : 3 * axes] = blank
+        width = width or len(row)
+        if len(row) != width or width <= 4 * axes:
+            raise rows.error(
+                f"{len(rows.fields)} values do not suit {electrodes:g} electrodes; correct the row"
+            )
+        values.extend(row)
+        lines.append(rows.line)
+        counts.append(int(electrodes))
+        rows.advance()
+    if len(lines) < count and not rows.fields:
+        raise rows.cut_short(len(lines), count, "readings")
+    return Block.of(rows.path, values, lines), np.asarray(counts)[:, None] < [0, 4, 0, 3]
+
+
+def header_numbers(rows: Rows) -> list[tuple[int, float]]:
+    """Move past the title and the lone numbers below it, and return those with their lines."""
+    for _ in range(20):
+        run: list[tuple[int, float]] = []
+        while (value := rows.lone) is not None and len(run) < 9:
+            # A title may begin with a number, and the header's first number stands alone.
+            is_title = not run and len(rows.fields) > 4
+            run += [] if is_title else [(rows.line, value)]
+            rows.advance()
+        if len(run) > 1:
+            return run
+        rows.advance()
+    return []

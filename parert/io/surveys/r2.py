@@ -1,0 +1,57 @@
+"""The protocol.dat of R2 and R3t, which names electrodes but does not place them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parert.ert.survey.numbering import by_label
+from parert.ert.survey.survey import Survey
+from parert.io.text.decoding import Text
+from parert.io.text.rows import Rows
+from parert.parallel.arrays import Floats
+
+_HALF_TURN_MRAD = 1000 * np.pi
+
+
+def read_r2(text: Text) -> Survey:
+    """Read the first set of readings."""
+    rows = Rows(text)
+    rows.skip_title()
+    block = rows.block(count := rows.count("readings"), "readings")
+    if not count:
+        raise rows.error("no readings are declared above; correct the count")
+    block.require_width(range(6, 14), "a number, four electrodes and a resistance")
+    if len(rows.fields) > 5 and rows.lone is None:
+        raise rows.error(f"more rows follow the {count} readings declared; correct the count")
+    parts = 2 if block.values.shape[1] >= 10 else 1
+    labels = block.electrode_numbers(block.values[:, 1 : 1 + 4 * parts]).reshape(-1, 4, parts)
+    with np.errstate(all="ignore"):
+        columns, notes = _columns(*block.values[:, 1 + 4 * parts :].T)
+    if rows.fields:
+        notes.append(f"Another set of readings begins on line {rows.line}: not read")
+    # The potential pair comes first.
+    return replace(by_label(labels[:, [2, 3, 0, 1]], columns), format="r2").noting(*notes)
+
+
+def _columns(value: Floats, *rest: Floats) -> tuple[dict[str, Floats], list[str]]:
+    """Name the columns after the value by what they hold: their number does not tell."""
+    columns, notes, left = {"r": value}, [], list(rest)
+    reversed_ = np.abs(np.abs(left[0]) - _HALF_TURN_MRAD) < 500 if left else np.zeros(1, bool)
+    near_zero = np.abs(left[0]) < 500 if left else reversed_
+    is_phase = left and (value >= 0).all() and (reversed_ | near_zero).mean() > 0.95
+    if is_phase and (reversed_.any() or len(left) == 3 or np.median(left[0]) < 0):
+        phase = left.pop(0)
+        columns["r"] = np.where(reversed_, -value, value)
+        columns["ip"] = phase - reversed_ * np.sign(phase) * _HALF_TURN_MRAD
+        notes.append("The column after the value is taken as a phase in mrad, which has the sign")
+    elif len(left) == 3:
+        columns["ip"] = left.pop(0)
+    if len(left) == 2 and "ip" in columns:
+        columns["iperr"] = left.pop()
+    if left and (left[-1] >= 0).all() and np.median(np.nan_to_num(left[-1] / np.abs(value))) < 0.5:
+        columns["err"] = left.pop() / np.abs(value)
+        notes.append("A column after the value is taken as its error in ohm; --error replaces it")
+    if left:
+        columns |= {f"extra{place}": values for place, values in enumerate(left, 1)}
+        notes.append(f"{len(left)} column(s) after the value are no error or phase: not used")
+    return columns, notes

@@ -1,0 +1,205 @@
+"""The format of Res2DInv: index-based and general arrays."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parert.ert.survey.numbering import by_position
+from parert.ert.survey.survey import REMOTE, Survey, half_space_factors
+from parert.ert.survey.tape import drape_on_profile, tape_to_horizontal
+from parert.io.surveys.geotomo import COLUMN_ORDER, GENERAL, Extras, general_rows, header_numbers
+from parert.io.text.decoding import Text
+from parert.io.text.rows import Block, Rows
+from parert.parallel.arrays import Flags, Floats
+from parert.parallel.errors import InputError
+
+_AWAY = np.nan
+# By array code: A, B, M and N from the leftmost electrode are a (first + n second).
+_OFFSETS = {
+    1: ([0, 3, 1, 2], [0, 0, 0, 0]),
+    2: ([0, _AWAY, 1, _AWAY], [0, 0, 0, 0]),
+    3: ([1, 0, 1, 2], [0, 0, 1, 1]),
+    4: ([1, 0, 2, 3], [0, 0, 0, 0]),
+    5: ([0, 2, 1, 3], [0, 0, 0, 0]),
+    6: ([0, _AWAY, 0, 1], [0, 0, 1, 1]),
+    7: ([0, 1, 0, 1], [0, 2, 1, 1]),
+}
+_POLE_DIPOLE = 6
+# Positions within this part of a spacing of the grid are on it: n may be a rounded fraction.
+_ROUNDING = 0.05
+_NO_COMMENT = "\n"
+
+
+def res2dinv_start(text: Text) -> int | None:
+    """Return the line of the unit spacing, if the file begins as this format does."""
+    rows = Rows(text, _NO_COMMENT)
+    run = header_numbers(rows)
+    values = [value for _, value in run]
+    if rows.mentions("remote") and len(run) in (2, 3):
+        return run[-2][0]
+    if len(run) in (3, 4) and values[-2] in (GENERAL, 12, 13) and not rows.leading:
+        return run[-3][0]
+    if len(run) in (5, 6) and values[-4] in range(1, 14) and {*values[-2:]} <= {0, 1}:
+        return run[-5][0]
+    return None
+
+
+def read_res2dinv(text: Text) -> Survey:
+    """Read a survey, with its topography."""
+    rows, extras = Rows(text, _NO_COMMENT), Extras()
+    rows.go_to(res2dinv_start(text) or 2)
+    spacing = rows.number("the unit spacing", lambda value: 0 < value < 1e6)
+    if rows.lone in (8, 12, 13):
+        raise rows.error(f"array code {rows.lone:g} is not read; export a general array (code 11)")
+    code = rows.choice("the array code", *_OFFSETS, GENERAL)
+    far = _remote_positions(rows)
+    if code == GENERAL:
+        extras.take_kind(rows)
+    count = rows.count("readings")
+    x_flag = rows.choice("the type of x", *((0, 1, 2) if code == GENERAL else (0, 1)))
+    if rows.choice("the IP flag", 0, 1):
+        extras.take_ip(rows)
+    extras.take_errors(rows)
+
+    if code == GENERAL:
+        block, remote = general_rows(rows, count, axes=2)
+        extras.check_count(rows, block, count)
+        columns = extras.columns(block, 8)
+        positions = np.zeros((len(remote), 4, 3))
+        positions[..., ::2] = block.coordinates(block.values[:, :8]).reshape(-1, 4, 2)
+    else:
+        block = rows.block(count, "readings", closed=True)
+        extras.check_count(rows, block, count)
+        columns = extras.columns(block, 3 if any(_OFFSETS[code][1]) else 2)
+        positions, remote = _indexed(block, code, spacing, x_flag == 1, extras.notes)
+    survey = by_position(positions, remote, columns)
+    survey = replace(survey, format="res2dinv").noting(*extras.notes)
+    survey = _with_finite_remotes(survey, *far) if far else survey
+    return _with_topography(rows, survey, x_flag == 2 if code == GENERAL else None)
+
+
+def res2dinv_lines(survey: Survey, along: Floats, spacing: float, title: str) -> list[str]:
+    """Return a general array of resistances, for electrodes at these distances along a line."""
+    values = np.array([survey.columns["r"]])
+    ip, errors = survey.column("ip"), survey.column("err")
+    lines = [title, repr(spacing), str(GENERAL), "0"]
+    lines += ["Type of measurement (0=app. resistivity,1=resistance)", "1"]
+    lines += [str(len(survey.readings)), "1", "0" if ip is None else "1"]
+    if ip is not None:
+        lines += ["Chargeability", "as in the source", "0.0 1.0"]
+        values = np.vstack([values, ip])
+    if errors is not None:
+        order = "" if ip is None else f" {COLUMN_ORDER}"
+        lines += [f"Error estimate for data present{order}"]
+        # pyGIMLi takes any error for a fraction, and looks for it after the column of IP even
+        # where there is none. So the errors are fractions, and then stand twice.
+        lines += ["Type of error estimate (0=same unit as data, 1=fraction)", "1"]
+        last = errors if ip is None else survey.columns.get("iperr", np.zeros(len(ip)))
+        values = np.vstack([values, errors, last])
+    places = [f"{x!r}\t{z!r}" for x, z in np.c_[along, survey.electrodes[:, 2]].tolist()]
+    for row, ((a, b, m, n), numbers) in enumerate(
+        zip(survey.readings.tolist(), values.T.tolist(), strict=True), 1
+    ):
+        # The format has no room for a lone remote A, M or N, but reciprocity and polarity do.
+        for pair in ((a, b), (m, n)):
+            numbers[0] *= -1 if pair[0] == REMOTE else 1
+        source, receiver = ([one for one in pair if one != REMOTE] for pair in ((a, b), (m, n)))
+        if not (source and receiver):
+            raise InputError(f"reading {row} has two remote electrodes in a pair; delete it")
+        listed = [*source, *receiver] if len(source) <= len(receiver) else [*receiver, *source]
+        lines.append(
+            "\t".join([str(len(listed)), *(places[e] for e in listed), *map(repr, numbers)])
+        )
+    return [*lines, "0", "0", "0", "0"]
+
+
+def _indexed(
+    block: Block, code: int, spacing: float, from_middle: bool, notes: list[str]
+) -> tuple[Floats, Flags]:
+    """Return the positions of an index-based array, and which are remote."""
+    first, second = np.array(_OFFSETS[code])
+    x, a = block.coordinates(block.values[:, :2]).T[..., None]
+    n = block.coordinates(block.values[:, 2:3]) if second.any() else np.ones_like(a)
+    sound = (a > 0) & (n != 0 if code == _POLE_DIPOLE else n > 0)
+    block.require(sound[:, 0], "a and n must be above zero; correct the row")
+    offsets = a * (first + np.abs(n) * second)
+    length = np.nanmax(offsets, axis=1, keepdims=True)
+    offsets = np.where(n < 0, length - offsets, offsets)
+    along = x + offsets - from_middle * length / 2
+    if from_middle and code == _POLE_DIPOLE:
+        # Programs disagree on this array's middle, but only one choice puts it on the grid.
+        middles = {
+            "the middle of the array": length / 2,
+            "halfway between A and M": (offsets[:, :1] + offsets[:, 2:3]) / 2,
+            "at M": offsets[:, 2:3],
+        }
+        counts = {
+            name: len(np.unique(np.round(np.nan_to_num(x + offsets - middle, nan=1e9), 3)))
+            for name, middle in middles.items()
+        }
+        best = min(counts, key=counts.__getitem__)
+        along = x + offsets - middles[best]
+        notes.append(f"x is taken to be {best}, which needs the fewest electrodes")
+    start = np.nanmin(along)
+    on_grid = start + spacing * np.rint((along - start) / spacing)
+    along = np.where(np.abs(on_grid - along) < _ROUNDING * spacing, on_grid, along)
+    return np.nan_to_num(along)[..., None] * [1, 0, 0] + 0.0, np.isnan(along)
+
+
+def _remote_positions(rows: Rows) -> tuple[Floats, bool] | None:
+    """Take the places of the far electrodes, and whether the resistivities allow for them."""
+    if not rows.mentions("remote"):
+        return None
+    places = []
+    while rows.fields and not rows.mentions("factor"):
+        places += [rows.leading] if len(rows.leading) == 3 else []
+        rows.advance()
+    if len(places) not in (1, 2) or not (np.abs(places) < 1e9).all():
+        raise rows.error("expected x, y and z of each remote electrode above; correct the block")
+    exact = rows.mentions("exact")
+    rows.advance()
+    return np.array(places), exact
+
+
+def _with_finite_remotes(survey: Survey, places: Floats, exact: bool) -> Survey:
+    """Scale the values to what electrodes at infinity would give on uniform ground."""
+    note = "The remote electrodes are modelled at infinity; the values allow for their positions"
+    if exact and "rhoa" in survey.columns:
+        return survey.noting(note)
+    count = len(survey.electrodes)
+    finite = survey.readings.copy()
+    for place, role in enumerate((1, 3)[: len(places)]):
+        finite[finite[:, role] == REMOTE, role] = count + place
+    everything = np.vstack([survey.electrodes, places])
+    near, ideal = (
+        half_space_factors(everything, np.zeros(len(everything)), readings)
+        for readings in (finite, survey.readings)
+    )
+    name = next(iter(survey.columns))
+    with np.errstate(all="ignore"):
+        columns = survey.columns | {name: survey.columns[name] * near / ideal}
+    return replace(survey, columns=columns).noting(note)
+
+
+def _with_topography(rows: Rows, survey: Survey, on_ground: bool | None) -> Survey:
+    """Read what follows the data. ``on_ground`` tells how a general array measures its x."""
+    if rows.mentions("topo"):
+        rows.advance()
+    start = rows.line
+    try:
+        if rows.lone not in (1, 2):
+            return tape_to_horizontal(survey) if on_ground else survey
+        flag = rows.choice("the type of topography", 1, 2)
+        block = rows.block(rows.count("topography points"), "topography points")
+        if len(block.lines) < 2:
+            raise rows.error("topography needs two points or more; correct their count")
+        block.require_width((2,), "x and z")
+        points = block.coordinates(block.values)
+        block.require(np.r_[True, np.diff(points[:, 0]) > 0], "x must rise from point to point")
+        first = int(rows.lone) if rows.lone in range(1, len(points) + 1) else 1
+        on_ground = flag == 2 if on_ground is None else on_ground
+        return drape_on_profile(survey, points, first - 1, on_ground, flag == 2)
+    except InputError as error:
+        if str(error).startswith(str(rows.path)):
+            raise
+        raise InputError(f"{rows.path}, line {start}: {error}") from error

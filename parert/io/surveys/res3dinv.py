@@ -1,0 +1,100 @@
+"""The format of Res3DInv."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parert.ert.survey.numbering import by_position
+from parert.ert.survey.survey import Survey
+from parert.io.surveys.geotomo import GENERAL, ROLES, Extras, general_rows, header_numbers
+from parert.io.text.decoding import Text
+from parert.io.text.rows import Rows
+from parert.parallel.arrays import Floats
+
+_ELECTRODES_BY_CODE = {2: 2, 6: 3}
+_NO_COMMENT = "\n"
+
+
+def res3dinv_start(text: Text) -> int | None:
+    """Return the line of the grid's size, if the file begins as this format does."""
+    rows = Rows(text, _NO_COMMENT)
+    run = header_numbers(rows)
+    if rows.mentions("uniform") and len(run) in (2, 3):
+        return run[-2][0]
+    if len(run) in (6, 7) and not rows.mentions("#"):
+        nx, ny, dx, dy, code, _ = (value for _, value in run[-6:])
+        if min(nx, ny) >= 1 and min(dx, dy) > 0 and code in range(1, GENERAL + 1):
+            return run[-6][0] if len(rows.leading) not in (1, 2, 3, 4) else None
+    return None
+
+
+def read_res3dinv(text: Text) -> Survey:
+    """Read a survey, with its topography."""
+    rows, extras = Rows(text, _NO_COMMENT), Extras()
+    rows.go_to(res3dinv_start(text) or 2)
+    sizes = [rows.count(f"grid lines in {axis}") for axis in "xy"]
+    ticks: list[Floats | float]
+    if rows.mentions("uniform"):
+        ticks = [_list(rows, size, "grid lines") for size in sizes]
+    else:
+        ticks = [rows.number(f"the spacing in {axis}") for axis in "xy"]
+    code = rows.choice("the array code", *range(1, 9), GENERAL)
+    if code == GENERAL:
+        extras.take_kind(rows)
+    count = rows.count("readings")
+    if rows.mentions("ip") and not rows.leading:
+        extras.take_ip(rows)
+    extras.take_errors(rows)
+
+    if code == GENERAL:
+        first = rows.leading
+        axes = 3 if first and len(first) == 1 + 3 * first[0] + extras.width else 2
+        block, remote = general_rows(rows, count, axes)
+        roles = ROLES[4]
+    else:
+        block, axes = rows.block(count, "readings", closed=True), 2
+        roles = ROLES[_ELECTRODES_BY_CODE.get(code, 4)]
+        remote = np.tile(~np.isin(range(4), roles), (len(block.lines), 1))
+    extras.check_count(rows, block, count)
+    columns = extras.columns(block, width := axes * len(roles))
+    positions = np.zeros((len(remote), 4, 3))
+    listed = block.coordinates(block.values[:, :width])
+    positions[:, roles, :axes] = listed.reshape(len(remote), -1, axes)
+    survey = replace(by_position(positions, remote, columns), format="res3dinv")
+    survey = survey.noting(*extras.notes)
+    return _with_topography(rows, survey, sizes, ticks) if rows.mentions("topo") else survey
+
+
+def _list(rows: Rows, count: int, what: str) -> Floats:
+    """Take some numbers from as many lines as they need, after the text above them."""
+    while rows.fields and not rows.leading:
+        rows.advance()
+    values: list[float] = []
+    while len(values) < count and rows.fields:
+        values += rows.numbers(what)
+        rows.advance()
+    if len(values) != count or not (np.abs(values) < 1e9).all():
+        raise rows.error(f"expected {count} {what} above, found {len(values)}; correct them")
+    return np.array(values)
+
+
+def _with_topography(
+    rows: Rows, survey: Survey, sizes: list[int], ticks: list[Floats | float]
+) -> Survey:
+    rows.advance()
+    flag = rows.choice("the type of topography", 0, 1, 2)
+    if not flag:
+        return survey
+    by_columns = len(rows.fields) == sizes[1] != sizes[0]
+    heights = _list(rows, sizes[0] * sizes[1], "elevations")
+    x, y = np.meshgrid(
+        *(
+            tick * np.arange(size) if isinstance(tick, float) else tick
+            for tick, size in zip(ticks, sizes, strict=True)
+        ),
+        indexing="ij" if by_columns else "xy",
+    )
+    notes = [f"The elevations are taken with {'y' if by_columns else 'x'} running fastest"]
+    notes += ["x and y are taken as horizontal, not along the ground"] if flag == 2 else []
+    survey = survey if survey.electrodes[:, 2].any() else survey.moved_to(survey.electrodes)
+    return replace(survey, topography=np.c_[x.ravel(), y.ravel(), heights]).noting(*notes)

@@ -1,0 +1,107 @@
+"""The observation files of UBC-GIF's DCIP2D and DCIP3D."""
+
+import re
+from array import array
+from dataclasses import replace
+
+import numpy as np
+
+from parert.ert.survey.numbering import by_position
+from parert.ert.survey.survey import Survey
+from parert.io.text.decoding import Text
+from parert.io.text.rows import MOST, Block, Rows, too_many
+
+
+def read_ubc(text: Text) -> Survey:
+    """Read a survey in any of the five layouts."""
+    rows, header, declared = Rows(text, "!"), "", None
+    while rows.fields and len(rows.leading) < 3:
+        header += " ".join([*rows.comments, rows.content, ""]).lower()
+        declared = rows.lone if len(rows.fields) == 1 and rows.lone else declared
+        rows.advance()
+    header += " ".join(rows.comments).lower()
+    start, first = rows.line, rows.leading
+    if not first:
+        raise rows.error("the file holds no readings; export it again")
+    rows.advance()
+    # Old files have a row of three numbers that looks like a source, but is followed by one.
+    has_count_row = len(first) == 3 and _is_source(rows.leading) and not _is_receiver(rows, first)
+    if not has_count_row:
+        rows.go_to(start)
+    notes = []
+    if _is_simple(rows):
+        block, axes = rows.block(None, "readings"), [0]
+        block.require_width((5, 6), "A, B, M, N, a value and perhaps its error")
+    else:
+        width = len(rows.fields) // 2
+        is_section = has_count_row or "common_current" in header or "general" in header
+        axes = {1: [0], 2: [0, 2] if is_section else [0, 1]}.get(width, [0, 1, 2])
+        block = _by_source(rows, len(axes), first[0] if has_count_row else declared)
+        if width == 2 and not is_section:
+            notes.append("The two coordinates are taken as x y; for x z, begin with COMMON_CURRENT")
+    positions = np.zeros((len(block.lines), 4, 3))
+    listed = block.coordinates(block.values[:, : 4 * len(axes)])
+    positions[..., axes] = listed.reshape(-1, 4, len(axes))
+    remote = np.zeros(positions.shape[:2], dtype=bool)
+    remote[:, 1::2] = (positions[:, 1::2] == positions[:, ::2]).all(axis=2)
+    value, *deviation = block.values[:, 4 * len(axes) :].T
+    if re.search(r"iptype\W*[12]", header):
+        columns = dict(zip(("ip", "iperr"), (value, *deviation), strict=False))
+        notes.append("The file holds IP values only; the resistances are in its DC twin")
+    else:
+        with np.errstate(all="ignore"):
+            columns = {"r": value} | ({"err": deviation[0] / np.abs(value)} if deviation else {})
+        notes.append("The values are taken as V / I, because no line IPTYPE marks them as IP")
+    return replace(by_position(positions, remote, columns), format="ubc").noting(*notes)
+
+
+def _is_source(row: list[float]) -> bool:
+    return len(row) in (3, 5, 7) and row[-1] >= 1 and row[-1].is_integer()
+
+
+def _is_receiver(rows: Rows, source: list[float]) -> bool:
+    """Tell whether the present row and the next can be the first receivers of a source."""
+    line, width = rows.line, len(rows.leading)
+    rows.advance()
+    following = len(rows.leading)
+    rows.go_to(line)
+    return width == len(source) and following in (0, width)
+
+
+def _is_simple(rows: Rows) -> bool:
+    """Tell rows of five or six numbers from a source of two coordinates and its receivers."""
+    return len(rows.fields) in (5, 6) and not _is_source(rows.leading)
+
+
+def _by_source(rows: Rows, axes: int, declared: float | None) -> Block:
+    """Take sources and their receivers, and return a row for each receiver."""
+    values, lines, width, sources = array("d"), array("q"), 0, 0
+    while rows.fields:
+        sources += 1
+        *source, count = row = rows.numbers("sources")
+        if len(source) != 2 * axes or not _is_source([*source, count or 1.0]):
+            raise rows.error(
+                f"expected A, B and a number of receivers, found {len(row)} value(s); correct the "
+                "row, or the count above"
+            )
+        if len(lines) + count > MOST["readings"]:
+            raise rows.error(too_many("readings"))
+        rows.advance()
+        for taken in range(int(count)):
+            if not rows.fields:
+                raise rows.cut_short(taken, int(count), "receivers")
+            row = rows.numbers("receivers")
+            width = width or len(row)
+            if len(row) != width or width - 2 * axes not in (1, 2):
+                raise rows.error(
+                    f"{len(row)} value(s) where M, N, a value and perhaps its error should stand; "
+                    "correct the row, or the count above"
+                )
+            values.extend(source + row)
+            lines.append(rows.line)
+            rows.advance()
+    if declared and sources < declared < np.inf:
+        raise rows.cut_short(sources, int(declared), "sources")
+    if not lines:
+        raise rows.error("no source has a receiver; export the file again")
+    return Block.of(rows.path, values, lines)

@@ -1,0 +1,1 @@
+"""Decoding and parsing text, for any format."""

@@ -1,0 +1,1 @@
+"""Every option, defined once. Nothing here starts PETSc."""

@@ -1,0 +1,1 @@
+"""The experiments of Blechta and Ernst."""

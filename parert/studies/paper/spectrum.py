@@ -1,0 +1,60 @@
+"""``parert spectrum``."""
+
+import logging
+from argparse import Namespace
+from dataclasses import asdict
+
+from mpi4py import MPI
+
+from parert.inverse.gauss_newton import linearise
+from parert.inverse.step.spectrum import BOUNDS, Spectrum, preconditioned_spectrum
+from parert.io.atomic import check_writable
+from parert.io.summary import write_json
+from parert.parallel.errors import on_root
+from parert.run.folder import save_figure
+from parert.studies.paper.checkerboard import PAPER_BETA, Checkerboard
+
+_log = logging.getLogger(__name__)
+
+_FORMAT_VERSION = 1
+
+
+def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    """Compute the spectrum of a checkerboard's first step, with exact blocks and multigrid."""
+    board = Checkerboard(arguments.dim, arguments.electrodes)
+    beta = arguments.beta or PAPER_BETA[arguments.dim]
+    values, picture = (arguments.output / f"spectrum.{kind}" for kind in ("json", "png"))
+    on_root(comm, lambda: check_writable([values, picture], arguments.overwrite))
+    spectra: dict[str, Spectrum] = {}
+    mesh, _ = board.plan(comm, "direct", groups=1)
+    with board.posed(comm, mesh, groups=1) as (problem, regulariser):
+        # The operator does not depend on the data, so the start model's own will do.
+        misfit = board.misfit(problem.forward.predict(regulariser.reference))
+        system = linearise(problem.forward, misfit, regulariser)
+        for name in ("exact", "multigrid"):
+            spectra[name] = preconditioned_spectrum(system, beta, exact=name == "exact")
+            _log.info("%s blocks: %s", name.capitalize(), _describe(spectra[name]))
+
+    def write() -> None:
+        # Imported late: only rank 0 draws, and Matplotlib is large.
+        from parert.studies.paper.solver_figures import spectrum_figure
+
+        title = f"{board.dimension}D checkerboard, {board.electrodes} electrodes, β = {beta:g}"
+        save_figure(spectrum_figure(spectra, title), picture)
+        content = {
+            name: asdict(spectrum) | {"eigenvalues": spectrum.eigenvalues.tolist()}
+            for name, spectrum in spectra.items()
+        }
+        case = {"dim": board.dimension, "electrodes": board.electrodes, "beta": beta}
+        write_json(values, {"format_version": _FORMAT_VERSION, **case, "bounds": BOUNDS, **content})
+        _log.info("Wrote %s", arguments.output)
+
+    on_root(comm, write)
+
+
+def _describe(spectrum: Spectrum) -> str:
+    values = spectrum.eigenvalues
+    if not spectrum.complete:
+        return "least {:.4f}, nearest to zero {:.4f}, greatest {:.4f}".format(*values)
+    sides = values[values < 0], values[values > 0]
+    return " and ".join(f"[{side[0]:.4f}, {side[-1]:.4f}]" for side in sides)

@@ -1,0 +1,156 @@
+"""report.html in a browser, and ``parert plot``."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+from html import unescape
+from xml.etree import ElementTree
+
+import h5py
+import numpy as np
+import pytest
+from commands import DEMO, model, parert, summary, the_message
+from matplotlib.image import imread
+
+from parert import InputError, read_result
+from parert.ert.data.fit import Fit
+from parert.ert.geometry.coordinates import Frame
+from parert.ert.geometry.site_summary import SiteSummary
+from parert.ert.inversion.appraisal import LEAST_SUPPORT
+from parert.io import result as stored
+from parert.mesh.topography import Topography
+from parert.plot.figures import stored_picture
+from parert.plot.picture import Shown
+from parert.plot.pseudosection import pseudosection_figure
+
+NAME = "<script>a&amp;\"'$x^$ `id` ü.ohm"
+# The report allows no script, so a page around it asks what the browser has made of it.
+PROBE = """<iframe src="report.html" width="700" onload="
+  const page = this.contentDocument;
+  document.body.textContent = JSON.stringify({
+    title: page.querySelector('h1').textContent,
+    headings: [...page.querySelectorAll('h2')].map(heading => heading.textContent),
+    widths: [...page.images].map(image => image.naturalWidth),
+    command: page.querySelector('pre').textContent,
+    foreign: page.querySelectorAll('script, link, [href], [src]:not([src^=data])').length,
+    overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+  })"></iframe>"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    place = tmp_path_factory.mktemp("report")
+    shutil.copy(DEMO, place / NAME)
+    parert("invert", place / NAME, "-o", place / "out", "--bounds", "5,", ranks=2)
+    return place / "out"
+
+
+def in_browser(chromium, report, place):
+    shutil.copy(report, place / "report.html")
+    (place / "probe.html").write_text(PROBE)
+    flags = [
+        *("--headless", "--disable-gpu", "--no-first-run", "--allow-file-access-from-files"),
+        *("--disable-background-networking", "--disable-component-update", "--disable-quic"),
+        *("--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={place / 'profile'}"),
+        # Chromium does not start as root with its sandbox.
+        *(["--no-sandbox"] if os.geteuid() == 0 else []),
+    ]
+    command = [chromium, *flags, "--dump-dom", (place / "probe.html").as_uri()]
+    page = subprocess.run(command, capture_output=True, text=True, timeout=90, check=True).stdout
+    return json.loads(unescape(re.search("<body>(.*)</body>", page, re.DOTALL)[1]))
+
+
+def test_the_report_opens_alone_and_its_command_repeats_the_run(chromium, folder, tmp_path):
+    seen = in_browser(chromium, folder / "report.html", tmp_path)
+    assert seen["title"] == NAME
+    assert ", ".join(seen["headings"]) == (
+        "Model, Data, Convergence, Quality control, Timings, Settings"
+    )
+    assert len(seen["widths"]) == 3
+    assert min(seen["widths"]) > 1000
+    assert seen["foreign"] == seen["overflow"] == 0
+    parert(*shlex.split(seen["command"])[1:], "-o", tmp_path / "again", "--no-pictures", ranks=2)
+    assert model(tmp_path / "again") == pytest.approx(model(folder), abs=1e-6)
+    assert not (tmp_path / "again" / "report.html").exists()
+
+
+def test_plot_draws_from_the_files_what_the_run_drew(folder, tmp_path):
+    parert("plot", folder, "-o", tmp_path / "again.png", ranks=2)
+    again, drawn = imread(tmp_path / "again.png"), imread(folder / "model.png")
+    assert np.abs(again - drawn).mean() < 1e-4
+    refused = parert("plot", folder, "-o", tmp_path / "again.png", status=2)
+    assert "--overwrite" in the_message(refused)
+
+
+def test_the_picture_fades_under_the_depth_of_investigation(folder):
+    result = stored.read_result(folder / "result.h5")
+    assert result.fields["support"].max() > LEAST_SUPPORT > result.fields["support"].min()
+    panel = stored_picture(result, Shown()).sections[0]
+    heights = np.linspace(*panel.extent[2:], len(panel.image))
+    x, line = panel.investigated[len(panel.investigated) // 4]
+    column = int(np.interp(x, panel.extent[:2], [0, panel.image.shape[1]]))
+    assert np.nanmin(panel.opacity[heights > line + 4, column]) == 1
+    assert np.nanmax(panel.opacity[heights < line - 4, column]) < 0.9
+    assert stored_picture(result, Shown(fade=False)).sections[0].opacity is None
+
+
+@pytest.mark.parametrize("show", ["resistivity", "coverage", "resolution", "deviation", "support"])
+def test_every_quantity_is_drawn_with_units_on_its_axes(folder, show):
+    section, bar = read_result(folder).figure(show=show).axes
+    assert section.get_xlabel().endswith("(m)")
+    assert section.get_ylabel().endswith("(m)")
+    assert show in bar.get_ylabel().lower()
+
+
+@pytest.mark.parametrize("in_holes", [False, True])
+def test_readings_under_water_look_down_and_those_in_boreholes_do_not(in_holes):
+    positions = np.c_[np.arange(8.0), np.full(8, -3.0)]
+    if in_holes:
+        positions = np.c_[np.arange(8) // 4 * 2.0, -1.5 - np.arange(8) % 4]
+    electrodes, readings = np.insert(positions, 1, 0, axis=1), np.array([[0, 7, 3, 4]])
+    frame = Frame(np.zeros(3), np.array([[1.0, 0, 0], [0, 0, 1]]))
+    scene = SiteSummary(frame, positions, Topography(np.array([[0.0, 0], [9, 0]])), 1, 7)
+    fit = Fit(electrodes, np.zeros(1), readings, *np.ones((4, 1)))
+    depth = pseudosection_figure(scene, fit).axes[0].collections[0].get_offsets()[0, 1]
+    assert depth == pytest.approx(3) if in_holes else depth > 4
+
+
+def test_other_kinds_of_file_are_written(folder, tmp_path):
+    result = read_result(folder)
+    for name in ("a.svg", "a.pdf", "a.html"):
+        result.plot(tmp_path / name)
+    assert ElementTree.parse(tmp_path / "a.svg").getroot().tag.endswith("svg")
+    assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+    pages = (path.read_text() for path in (tmp_path / "a.html", folder / "report.html"))
+    assert len({re.sub('base64,[^"]*', "", page) for page in pages}) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "message"),
+    [
+        ("a.jpg", {}, "must end in"),
+        ("a.png", {"show": "ratio"}, "has no ratio"),
+        ("a.png", {"depths": [1]}, "this is a section"),
+        ("a.png", {"limits": (9, 1)}, "rising"),
+        ("a.html", {"show": "coverage"}, "its own figures"),
+    ],
+)
+def test_a_picture_that_cannot_be_drawn_is_refused(folder, tmp_path, name, flags, message):
+    with pytest.raises(InputError, match=message):
+        read_result(folder).plot(tmp_path / name, **flags)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_result_without_the_optional_parts_is_drawn(folder, tmp_path):
+    shutil.copy(folder / "result.h5", tmp_path)
+    with h5py.File(tmp_path / "result.h5", "a") as file:
+        for name in ("scene", "appraisal", "mesh/boundary", "mesh/regions"):
+            del file[name]
+    optional = ("appraisal", "command", "outliers", "merged", "error_model", "notes")
+    lean = {key: value for key, value in summary(folder).items() if key not in optional}
+    (tmp_path / "summary.json").write_text(json.dumps(lean))
+    read_result(tmp_path).plot(tmp_path / "report.html")
+    assert "no appraisal" in (tmp_path / "report.html").read_text()
