@@ -15,9 +15,10 @@ demo: $(INSTALLED)
 	$(MPIEXEC) -n 2 $(BIN)/parert invert examples/hillside.ohm -o out/demo --overwrite
 
 # The tests of one rank run as two halves of about equal length, side by side.
+FIRST_HALF := $(addprefix tests/,api cli ert inverse promises)
 define run_tests
-	$(1) -m pytest --with-mpi -q tests/test_[a-j]*.py & \
-	$(1) -m pytest --with-mpi -q --ignore-glob 'tests/test_[a-j]*.py'; s=$$?; wait $$! && exit $$s
+	$(1) -m pytest --with-mpi -q $(FIRST_HALF) & \
+	$(1) -m pytest --with-mpi -q $(addprefix --ignore ,$(FIRST_HALF)); s=$$?; wait $$! && exit $$s
 	$(MPIEXEC) -n 2 $(1) -m pytest --with-mpi -m mpi -q
 	$(MPIEXEC) -n 3 $(1) -m pytest --with-mpi -m mpi -q
 endef
@@ -26,7 +27,7 @@ test: $(INSTALLED)
 	$(call run_tests,$(BIN)/python)
 
 test-kills: $(INSTALLED)
-	PARERT_KILLS=20 $(BIN)/python -m pytest tests/test_resume.py -k killed -q -rP
+	PARERT_KILLS=20 $(BIN)/python -m pytest tests/run/test_resume.py -k killed -q -rP
 
 # On PyPI's newest PETSc, which this compiles. Delete the folder to get a newer one.
 test-pypi: $(PYPI)/bin/parert

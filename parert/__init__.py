@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING, Any
 from parert.parallel.errors import InputError, SolveError
 
 if TYPE_CHECKING:
-    from parert.cli.python import Result, invert, make_survey, read_result, read_survey
+    from parert.api.describe import describe
+    from parert.api.forward import ErtForwardModel
+    from parert.api.invert import invert, timelapse
+    from parert.api.mesh import make_mesh
+    from parert.api.read import read_result, read_survey
+    from parert.api.simulate import simulate
+    from parert.api.survey import Survey, make_scheme, make_survey
+    from parert.api.write import write_survey
+    from parert.ert.model.bodies import Box, Layer, Polygon, Sphere
+    from parert.ert.model.ground import Ground
     from parert.inverse.gauss_newton import gauss_newton
     from parert.inverse.problem.misfit import Misfit
     from parert.inverse.problem.regulariser import Regulariser
@@ -19,44 +28,71 @@ if TYPE_CHECKING:
     from parert.inverse.step.petsc_pc import WoodburyPC
     from parert.mesh.distribute import distribute_mesh
     from parert.parallel.grid import ProcessGrid
+    from parert.run.result import Result
 
 __version__ = "0.2.0"
 __all__ = [
+    "Box",
+    "ErtForwardModel",
     "ForwardModel",
+    "Ground",
     "InputError",
+    "Layer",
     "Misfit",
+    "Polygon",
     "ProcessGrid",
     "Regulariser",
     "Result",
     "Settings",
     "SolveError",
+    "Sphere",
+    "Survey",
     "WoodburyPC",
     "__version__",
+    "describe",
     "distribute_mesh",
     "gauss_newton",
     "invert",
+    "make_mesh",
+    "make_scheme",
     "make_survey",
     "read_result",
     "read_survey",
+    "simulate",
+    "timelapse",
+    "write_survey",
 ]
 
 # Loaded on first use, so that importing the package starts neither MPI, PETSc nor BLAS.
-_MODULES = {
-    **dict.fromkeys(
-        ("Result", "invert", "make_survey", "read_result", "read_survey"), "cli.python"
-    ),
-    "ForwardModel": "inverse.search",
-    "Misfit": "inverse.problem.misfit",
-    "ProcessGrid": "parallel.grid",
-    "Regulariser": "inverse.problem.regulariser",
-    "Settings": "inverse.settings",
-    "WoodburyPC": "inverse.step.petsc_pc",
-    "distribute_mesh": "mesh.distribute",
-    "gauss_newton": "inverse.gauss_newton",
+_NAMES_BY_MODULE = {
+    "api.describe": ("describe",),
+    "api.forward": ("ErtForwardModel",),
+    "api.invert": ("invert", "timelapse"),
+    "api.mesh": ("make_mesh",),
+    "api.read": ("read_result", "read_survey"),
+    "api.simulate": ("simulate",),
+    "api.survey": ("Survey", "make_scheme", "make_survey"),
+    "api.write": ("write_survey",),
+    "ert.model.bodies": ("Box", "Layer", "Polygon", "Sphere"),
+    "ert.model.ground": ("Ground",),
+    "inverse.gauss_newton": ("gauss_newton",),
+    "inverse.problem.misfit": ("Misfit",),
+    "inverse.problem.regulariser": ("Regulariser",),
+    "inverse.search": ("ForwardModel",),
+    "inverse.settings": ("Settings",),
+    "inverse.step.petsc_pc": ("WoodburyPC",),
+    "mesh.distribute": ("distribute_mesh",),
+    "parallel.grid": ("ProcessGrid",),
+    "run.result": ("Result",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'parert' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"parert.{_MODULES[name]}"), name)
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(importlib.import_module(f"parert.{module}"), name)
+    raise AttributeError(f"module 'parert' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

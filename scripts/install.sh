@@ -58,4 +58,4 @@ site=$(.venv/bin/python -c "import sysconfig; print(sysconfig.get_path('purelib'
 # Gmsh's wheel is linked against these, even where it opens no window.
 .venv/bin/python -c "import gmsh" 2>/dev/null ||
     install_system_packages libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libgomp1
-.venv/bin/python -c "import gmsh, parert.api.invert"
+.venv/bin/python -c "import gmsh, parert.cli.parser, parert.api.invert"

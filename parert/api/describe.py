@@ -1,31 +1,63 @@
-"""``parert info``."""
+"""Describing a survey, and what quality control makes of it."""
 
-import json
-from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from parert.api.read import control_of, load_survey, setting_of
+from parert.api.call import check_survey
 from parert.ert.data.screening import Data, screen
 from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site, survey_frame
 from parert.ert.model.simulation import on_uniform_ground
 from parert.ert.survey.survey import REMOTE, Survey
-from parert.io.mesh import read_mesh
-from parert.parallel.errors import InputError, on_root
+from parert.options.fields import takes
+from parert.options.quality import QualityOptions
+from parert.options.site import SiteOptions
+from parert.options.verbs import DESCRIBE
+from parert.parallel.errors import InputError, from_root
+from parert.run.given_models import as_mesh
 
 
-def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
-    """Print what a survey file holds, and what quality control makes of it."""
-    on_root(comm, lambda: _describe(arguments))
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """The facts as JSON holds them, and the lines that account for every reading."""
+
+    facts: dict[str, Any]
+    balance: list[str]
+
+    def __str__(self) -> str:
+        return _text(self.facts, self.balance)
 
 
-def _describe(arguments: Namespace) -> None:
-    survey, setting = load_survey(arguments), setting_of(arguments)
-    given = read_mesh(arguments.mesh) if arguments.mesh else None
+@takes(DESCRIBE)
+def describe(
+    survey: Survey, *, exact: bool = False, comm: MPI.Intracomm = MPI.COMM_WORLD, **options: Any
+) -> dict[str, Any]:
+    """Return what ``parert info --json`` prints: what ``invert`` will assume and use. Collective.
+
+    >>> import parert
+    >>> parert.describe(parert.make_scheme("wenner", (6, 4)))["dimension"]
+    3
+
+    Args:
+        survey: What is described.
+        exact: Judge signs and geometric factors on the mesh, as ``invert`` does.
+        comm: The ranks that make this call.
+        **options: Those of the command, which ``help`` lists.
+    """
+    check_survey(survey, "describe")
+    return from_root(comm, lambda: description(survey, options, exact).facts)
+
+
+def description(survey: Survey, options: dict[str, Any], exact: bool) -> Description:
+    """Describe a survey on this rank alone, with the checked options of ``describe``."""
+    site_options, quality = (
+        SiteOptions.from_keywords(options),
+        QualityOptions.from_keywords(options),
+    )
+    given = as_mesh(options.get("mesh"))
     used = np.setdiff1d(survey.readings, [REMOTE])
     facts: dict[str, Any] = {
         "format": survey.format,
@@ -44,29 +76,29 @@ def _describe(arguments: Namespace) -> None:
     lines = []
     # A file that can be read is described, even if it cannot be inverted as it stands.
     try:
-        frame, _, spacing = survey_frame(survey, setting, given)
+        frame, _, spacing = survey_frame(survey, site_options, given)
         facts |= {"dimension": frame.dimension, "spacing_m": round(spacing, 4)}
         facts["relief_m"] = round(float(np.ptp(survey.electrodes[used, 2])), 4)
-        site, uniform = Site.of(survey, setting, given), None
-        if arguments.exact:
-            site, mesh = build_mesh(site, setting, arguments.cell_size, given)
+        site, uniform = Site.of(survey, site_options, given), None
+        if exact:
+            site, mesh = build_mesh(site, site_options, options.get("cell_size"), given)
             uniform = on_uniform_ground(MPI.COMM_SELF, site, mesh)
         facts["notes"] += site.notes
-        data = _screened(arguments, survey, site, uniform)
+        data = _screened(quality, survey, site, uniform)
         facts["quality"] = _quality(data)
         facts["notes"] += data.selection.notes
         lines = [data.selection.balance(), *data.selection.losses()]
     except InputError as error:
         facts["problem"] = str(error)
-    print(json.dumps(facts, indent=2) if arguments.json else _text(facts, lines))
+    return Description(facts=facts, balance=lines)
 
 
-def _screened(arguments: Namespace, survey: Survey, site: Site, uniform: Any) -> Data:
+def _screened(quality: QualityOptions, survey: Survey, site: Site, uniform: Any) -> Data:
     if uniform is not None:
-        return screen(survey, site, control_of(arguments), uniform)
+        return screen(survey, site, quality, uniform)
     with np.errstate(all="ignore"):
         uniform = None if site.shape else 1 / site.geometric_factors
-    data = screen(survey, site, control_of(arguments), uniform)
+    data = screen(survey, site, quality, uniform)
     if site.shape or not site.topography.is_flat:
         how = "not judged" if site.shape else "judged as on flat ground"
         data.selection.notes.append(f"Signs, k and rhoa are {how}; --exact does as invert will")

@@ -1,134 +1,93 @@
-"""``parert invert``."""
+"""Inverting one survey, or a time-lapse series."""
 
-import logging
-from argparse import Namespace
-from contextlib import nullcontext
-from dataclasses import replace
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mpi4py import MPI
 
-from parert.api.read import assumptions_of, control_of, load_survey, setting_of
-from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.inversion.prepare import Job, prepare
-from parert.ert.inversion.solve import Inversion, SavedProgress, invert
+from parert.api.call import AnyPath, check_survey, running
+from parert.api.configured import configure
 from parert.ert.survey.survey import Survey
-from parert.inverse.settings import Settings
-from parert.io.checkpoint import CHECKPOINT, Inputs, write_checkpoint
-from parert.io.mesh import read_mesh
-from parert.parallel.errors import InputError, from_root
-from parert.plot.figures import Drawings, report_drawings
-from parert.plot.picture import model_picture
-from parert.run.diagnostics import report_fit
-from parert.run.folder import lock_folder, write_outputs
-from parert.run.given_models import model_file, read_known
-from parert.run.progress import step_progress
-from parert.run.resume import earlier_progress, inputs_of, is_finished
-from parert.run.signals import StopRequests, note_signals
-
-_log = logging.getLogger(__name__)
+from parert.options.fields import Option, takes
+from parert.options.inversion import InvertOptions
+from parert.options.verbs import INVERT, ONLY_COMMANDS, TIMELAPSE
+from parert.parallel.errors import InputError
+from parert.run.inversion import run_inversion
+from parert.run.record import Invocation
+from parert.run.result import Result
+from parert.run.series import run_series
 
 
-def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
-    """Invert a survey's files."""
-    # Again, in case PETSc has put its own handlers in place.
-    note_signals()
-    invert_survey(arguments, from_root(comm, lambda: load_survey(arguments)), comm)
+def _keywords(offered: Mapping[str, Option]) -> dict[str, Option]:
+    return {name: one for name, one in offered.items() if name not in ONLY_COMMANDS}
 
 
-def invert_survey(arguments: Namespace, survey: Survey, comm: MPI.Intracomm) -> None:
-    """Invert a survey, and write the results into a folder. Collective."""
-    if arguments.mesh and arguments.cell_size:
-        raise InputError("--cell-size has no effect on the mesh of --mesh; give one or the other")
-    inputs, folder = inputs_of(arguments, survey, comm), arguments.output
-    with nullcontext() if arguments.dry_run else lock_folder(comm, folder):
-        earlier = earlier_progress(arguments, inputs, comm)
-        if earlier and from_root(comm, lambda: is_finished(arguments, earlier)):
-            _log.info("%s holds the finished result already: nothing is left to do", folder)
-            return
-        job = _prepare(arguments, comm, survey, earlier)
-        if arguments.dry_run:
-            job.data.log()
-            for purpose, size in job.plan.parts().items():
-                _log.info("  %-26s%7.0f MiB", purpose, size / 2**20)
-            _log.info("Memory over all ranks: about %.0f MiB", comm.size * job.plan.memory / 2**20)
-            return
-        inversion = _invert(arguments, comm, job, inputs, earlier)
-        report_fit(inversion, bool(arguments.robust))
-        write_outputs(comm, inversion, arguments, partial(_drawings, comm, inversion))
+@takes(_keywords(INVERT))
+def invert(
+    survey: Survey,
+    output: AnyPath | None = None,
+    *,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+    quiet: bool = False,
+    config: AnyPath | None = None,
+    **options: Any,
+) -> Result:
+    """Turn a survey into a model of the ground's resistivity. Collective.
+
+    >>> import parert
+    >>> ground = parert.Ground.layered([100, 20], [2])
+    >>> survey = parert.simulate(parert.make_scheme("wenner", 16), ground, noise="1%", quiet=True)
+    >>> top, bottom = parert.invert(survey, quiet=True).sample([(7.5, -0.5), (7.5, -4)])
+    >>> bool(80 < top < 125 and bottom < 40)
+    True
+
+    Args:
+        survey: What is inverted.
+        output: The folder for the result, its report and the checkpoints. Without one, no file
+            is written.
+        comm: The ranks that make this call.
+        quiet: Print only warnings.
+        config: A TOML file of options. Keywords win over it.
+        **options: Those of the command, which ``help`` lists.
+    """
+    check_survey(survey, "invert")
+    invocation = Invocation(settings={"command": "invert", "config": config and str(config)})
+    with running(comm, quiet):
+        (survey,), options = configure(config, INVERT, [survey], _in(output, options), comm)
+        checked = InvertOptions.from_keywords(options)
+        return run_inversion(survey, checked, comm, invocation).result(comm)
 
 
-def _drawings(comm: MPI.Intracomm, inversion: Inversion, summary: dict[str, Any]) -> Drawings:
-    if summary["settings"]["no_pictures"]:
-        return {}
-    scene, fields, appraisal = SiteSummary.of(inversion.site), inversion.fields, inversion.appraisal
-    investigated = appraisal.investigated if appraisal else None
-    sample = partial(model_picture, comm, scene, inversion.part.corners, fields, investigated)
-    return report_drawings(sample, "ratio" in fields, scene, inversion.fit, summary)
+@takes(_keywords(TIMELAPSE))
+def timelapse(
+    surveys: Sequence[Survey],
+    output: AnyPath | None = None,
+    *,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+    quiet: bool = False,
+    config: AnyPath | None = None,
+    **options: Any,
+) -> list[Result]:
+    """Invert the first survey, and each later one as its ratio to the first. Collective.
+
+    Args:
+        surveys: The baseline, and then the later surveys.
+        output: The folder in which each survey gets one of its own. Without it, no file is written.
+        comm: The ranks that make this call.
+        quiet: Print only warnings.
+        config: A TOML file of options. Keywords win over it.
+        **options: Those of the command, which ``help`` lists.
+    """
+    if isinstance(surveys, Survey):
+        raise InputError("timelapse takes a list of surveys")
+    surveys = list(surveys)
+    for survey in surveys:
+        check_survey(survey, "timelapse")
+    invocation = Invocation(settings={"command": "timelapse", "config": config and str(config)})
+    with running(comm, quiet):
+        surveys, options = configure(config, TIMELAPSE, surveys, _in(output, options), comm)
+        return [outcome.result(comm) for outcome in run_series(surveys, options, comm, invocation)]
 
 
-def _prepare(
-    arguments: Namespace, comm: MPI.Intracomm, survey: Survey, earlier: SavedProgress | None
-) -> Job:
-    _log.info(
-        "%s: %d electrodes, %d readings",
-        *(arguments.data, len(survey.electrodes), len(survey.readings)),
-    )
-    if earlier:
-        _log.info("Resuming after step %d", len(earlier.steps))
-
-    def load_matplotlib() -> None:
-        # It is large, so only a rank that will draw loads it, while that has nothing to do.
-        if comm.rank >= comm.size - 2 and not (arguments.dry_run or arguments.no_pictures):
-            from parert.plot.style import load_fonts
-
-            load_fonts()
-
-    saved = arguments.output / CHECKPOINT if earlier else arguments.baseline
-    choices = ("solver", "cell_size", "groups", "memory")
-    return prepare(
-        survey,
-        comm,
-        setting=setting_of(arguments),
-        control=control_of(arguments),
-        read_mesh=partial(read_mesh, arguments.mesh) if arguments.mesh else None,
-        read_saved_mesh=partial(read_mesh, model_file(saved)) if saved else None,
-        read_known=partial(read_known, arguments),
-        assumptions=assumptions_of(arguments),
-        meanwhile=load_matplotlib,
-        **{name: getattr(arguments, name) for name in choices},
-    )
-
-
-def _invert(
-    arguments: Namespace,
-    comm: MPI.Intracomm,
-    job: Job,
-    inputs: Inputs,
-    earlier: SavedProgress | None,
-) -> Inversion:
-    """Take the steps, with a checkpoint after each."""
-    names = ("beta", "target_chi2", "max_steps", "tolerance")
-    settings = Settings(**{name: getattr(arguments, name) for name in names})
-    settings = replace(settings, robust=bool(arguments.robust), blocky=bool(arguments.blocky))
-    taken = earlier.steps if earlier else []
-    requests = StopRequests(comm, len(taken))
-    with step_progress(comm, settings.max_steps, settings.target_chi2, taken) as show:
-
-        def on_step(state: Inversion) -> None:
-            write_checkpoint(comm, arguments.output, state, inputs)
-            requests.steps_kept = len(state.solution.steps)
-            show(state.solution.steps[-1])
-            if not state.solution.stop_reason:
-                requests.after_checkpoint()
-
-        return invert(
-            job,
-            comm,
-            settings,
-            earlier=earlier,
-            appraised=not arguments.no_appraisal,
-            on_step=on_step,
-            before_phase=requests.before_phase,
-        )
+def _in(output: AnyPath | None, options: dict[str, Any]) -> dict[str, Any]:
+    return options if output is None else options | {"output": output}

@@ -1,31 +1,60 @@
-"""``parert mesh``."""
+"""Building a survey's mesh ahead of its inversion."""
 
 import logging
-from argparse import Namespace
+from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
-from parert.api.read import load_survey, setting_of
+from parert.api.call import AnyPath, check_survey, running
 from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site
+from parert.ert.geometry.user_mesh import GivenMesh
+from parert.ert.survey.survey import Survey
 from parert.io.atomic import check_writable
-from parert.io.mesh import write_mesh
-from parert.parallel.errors import on_root
+from parert.io.mesh import as_stored, write_mesh
+from parert.options.fields import takes
+from parert.options.site import SiteOptions
+from parert.options.verbs import MESH, OVERWRITE
+from parert.parallel.errors import from_root
 
 _log = logging.getLogger(__name__)
 
 
-def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
-    """Build the mesh that ``invert`` would, on one rank, and write it."""
-    on_root(comm, lambda: _build(arguments))
+@takes(MESH | OVERWRITE)
+def make_mesh(
+    survey: Survey,
+    output: AnyPath | None = None,
+    *,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+    quiet: bool = False,
+    **options: Any,
+) -> GivenMesh:
+    """Return the mesh that ``invert`` would build, for its ``mesh=``. Collective.
 
+    The mesh has ``points``, ``cells`` and ``centres``, as a Result has.
 
-def _build(arguments: Namespace) -> None:
-    survey = load_survey(arguments)
-    check_writable([arguments.output], arguments.overwrite)
-    setting = setting_of(arguments)
-    site, mesh = build_mesh(Site.of(survey, setting), setting, arguments.cell_size)
-    for note in (*survey.notes, *site.notes):
-        _log.info(note)
-    write_mesh(arguments.output, mesh, site.frame)
-    _log.info("Wrote %d cells in %dD to %s", len(mesh.cells), mesh.dimension, arguments.output)
+    Args:
+        survey: The electrodes and the readings.
+        output: A file to write it to.
+        comm: The ranks that make this call.
+        quiet: Print only warnings.
+        **options: Those of the command, which ``help`` lists.
+    """
+    check_survey(survey, "make_mesh")
+    site_options = SiteOptions.from_keywords(options)
+
+    def build() -> GivenMesh:
+        check_writable([Path(output)] if output else [], options.get("overwrite", False))
+        site = Site.of(survey, site_options)
+        site, mesh = build_mesh(site, site_options, options.get("cell_size"))
+        for note in (*survey.notes, *site.notes):
+            _log.info(note)
+        stored = as_stored(mesh, site.frame)
+        if output:
+            write_mesh(Path(output), stored)
+            _log.info("Wrote %d cells in %dD to %s", len(mesh.cells), mesh.dimension, output)
+        return stored
+
+    with running(comm, quiet):
+        return from_root(comm, build)

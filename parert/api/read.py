@@ -1,79 +1,39 @@
-"""The survey that a command's arguments name."""
+"""Reading surveys and results."""
 
-from argparse import Namespace
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-import numpy as np
+from mpi4py import MPI
 
-from parert.ert.data.screening import QualityOptions
-from parert.ert.model.prior import PriorOptions
-from parert.ert.survey.numbering import join_surveys, with_remote
-from parert.ert.survey.position_table import place_electrodes
-from parert.ert.survey.survey import Survey
-from parert.io.surveys.points import read_points
-from parert.io.surveys.registry import read_survey
-from parert.options.site import SiteOptions
-from parert.parallel.errors import InputError
-
-
-def load_survey(arguments: Namespace) -> Survey:
-    """Read the survey, with the positions from its companion files."""
-    paths, tables = [arguments.data, *arguments.more_data], arguments.electrodes or []
-    tables = tables if isinstance(tables, list) else [tables]
-    tables = tables[-1:] if len(paths) == 1 else tables
-    if len(tables) not in (0, 1, len(paths)):
-        raise InputError(f"give --electrodes once, or once for each of the {len(paths)} files")
-    in_plan = bool(setting_of(arguments).closed)
-    parts = [read_survey(path, arguments.format, in_plan) for path in paths]
-    if len(tables) == 1 and not any(part.labels for part in parts):
-        parts = [join_surveys(parts)]
-    if tables:
-        pairs = zip(parts, tables * len(parts), strict=False)
-        parts = [_placed(part, table, in_plan) for part, table in pairs]
-    survey = replace(join_surveys(parts), source=str(paths[0]))
-    if arguments.remote:
-        if max(arguments.remote) > len(survey.electrodes):
-            raise InputError(f"--remote: the survey has only {len(survey.electrodes)} electrodes")
-        survey = with_remote(survey, np.array(arguments.remote) - 1)
-    return _with_surface(survey, arguments.topography, arguments.surface)
+from parert.api.call import AnyPath
+from parert.api.survey import Survey, public_survey
+from parert.io.result import RESULT
+from parert.io.surveys.loading import load_survey
+from parert.options import kinds
+from parert.options.fields import takes
+from parert.options.reading import ReadOptions
+from parert.options.verbs import INVERT, READ
+from parert.parallel.errors import InputError, from_root
+from parert.run.result import Result, load_result
 
 
-def setting_of(arguments: Namespace) -> SiteOptions:
-    """Return the flags of the geometry that the command has."""
-    return SiteOptions(
-        **{field.name: getattr(arguments, field.name, None) for field in fields(SiteOptions)}
-    )
+@takes(READ | {"closed": INVERT["closed"]})
+def read_survey(*paths: AnyPath, comm: MPI.Intracomm = MPI.COMM_WORLD, **options: Any) -> Survey:
+    """Read a survey from one file, or join several. Collective.
+
+    Args:
+        *paths: The files, in any format that parert reads.
+        comm: The ranks that make this call.
+        **options: Those of the command, which ``help`` lists.
+    """
+    if not paths:
+        raise InputError("read_survey needs the name of a file")
+    files, reading = kinds.paths(paths), ReadOptions.from_keywords(options)
+    survey = from_root(comm, lambda: load_survey(files, reading, bool(options.get("closed"))))
+    return public_survey(replace(survey, read_with=options))
 
 
-def control_of(arguments: Namespace) -> QualityOptions:
-    """Return the flags of quality control."""
-    return QualityOptions(
-        **{field.name: getattr(arguments, field.name) for field in fields(QualityOptions)}
-    )
-
-
-def assumptions_of(arguments: Namespace) -> PriorOptions:
-    """Return the flags of the prior."""
-    return PriorOptions(arguments.vertical_weight, arguments.bounds)
-
-
-def _placed(survey: Survey, path: Path, in_plan: bool) -> Survey:
-    table = read_points(path, in_plan)
-    try:
-        return place_electrodes(survey, table)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-
-
-def _with_surface(survey: Survey, path: Path | None, level: float | None) -> Survey:
-    if level is not None:
-        if path or len(survey.topography):
-            raise InputError("--surface is for flat ground, but there is topography; leave it out")
-        points = np.array([[*survey.electrodes[0, :2], level]])
-    elif path:
-        table = read_points(path)
-        survey, points = survey.noting(*table.notes), table.positions
-    else:
-        return survey
-    return replace(survey, topography=np.vstack([survey.topography, points]))
+def read_result(folder: AnyPath, *, comm: MPI.Intracomm = MPI.COMM_WORLD) -> Result:
+    """Read the folder of a finished inversion. Collective."""
+    return load_result(Path(folder) / RESULT, comm)

@@ -1,40 +1,59 @@
-"""``parert simulate``."""
+"""Computing a survey's readings on a known ground."""
 
-import logging
-from argparse import Namespace
+from dataclasses import replace
+from typing import Any
 
 from mpi4py import MPI
 
-from parert.api.read import load_survey, setting_of
-from parert.ert.model.ground import Ground
-from parert.ert.model.simulation import simulate
-from parert.io.atomic import check_writable
-from parert.io.model import read_ground
-from parert.io.surveys.writing import write_survey
-from parert.parallel.errors import from_root, on_root
+from parert.api.call import check_survey, running
+from parert.api.survey import Survey, public_survey
+from parert.ert.model import simulation
+from parert.ert.survey.survey import Survey as SurveyRecord
+from parert.options import kinds
+from parert.options.fields import takes
+from parert.options.simulation import NoiseOptions
+from parert.options.site import SiteOptions
+from parert.options.verbs import SIMULATE
+from parert.parallel.errors import on_root
+from parert.run.given_models import as_ground
 
-_log = logging.getLogger(__name__)
 
+@takes(SIMULATE)
+def simulate(
+    survey: SurveyRecord,
+    ground: Any,
+    *,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+    quiet: bool = False,
+    **options: Any,
+) -> Survey:
+    """Return the survey with the columns r, k and rhoa of a ground, and err with noise. Collective.
 
-def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
-    """Compute a survey's readings on a model, and write them."""
-    survey = from_root(comm, lambda: load_survey(arguments))
-    earth = from_root(
-        comm,
-        lambda: (
-            read_ground(arguments.model) if arguments.model else Ground.layered(*arguments.layers)
-        ),
-    )
-    on_root(comm, lambda: check_writable([arguments.output], arguments.overwrite))
-    simulated = simulate(
-        survey,
-        earth,
-        comm,
-        setting=setting_of(arguments),
-        noise=arguments.noise,
-        seed=arguments.seed,
-        cell_size=arguments.cell_size,
-        groups=arguments.groups,
-    )
-    on_root(comm, lambda: write_survey(arguments.output, simulated, "unified"))
-    _log.info("Wrote %d readings to %s", len(simulated.readings), arguments.output)
+    >>> import parert
+    >>> survey = parert.simulate(parert.make_scheme("wenner", 6), 100, quiet=True)
+    >>> survey.apparent_resistivities.round().tolist()
+    [100.0, 100.0, 100.0]
+
+    Args:
+        survey: The electrodes and the readings. Any values that it has are replaced.
+        ground: A resistivity in ohm m, a Ground, a Result, a file or folder of either, or a
+            function that gives ohm m for arrays of x, y and elevation.
+        comm: The ranks that make this call.
+        quiet: Print only warnings.
+        **options: Those of the command, which ``help`` lists.
+    """
+    check_survey(survey, "simulate")
+    site_options, noise = SiteOptions.from_keywords(options), NoiseOptions.from_keywords(options)
+    with running(comm, quiet):
+        simulated = simulation.simulate(
+            survey,
+            on_root(comm, lambda: as_ground(kinds.model(ground), "simulate")),
+            comm,
+            site_options=site_options,
+            noise=noise.noise,
+            seed=noise.seed,
+            cell_size=options.get("cell_size"),
+            groups=options.get("groups"),
+        )
+    read_with = survey.read_with | {"closed": site_options.closed}
+    return public_survey(replace(simulated, read_with=read_with))

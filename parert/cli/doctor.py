@@ -3,7 +3,6 @@
 import importlib
 import os
 import platform
-from argparse import Namespace
 from collections.abc import Iterator
 from importlib.util import find_spec
 
@@ -25,7 +24,7 @@ _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _SLOW_KERNELS = ("katmai", "prescott", "core2", "nehalem")
 
 
-def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
+def run(comm: MPI.Intracomm) -> None:
     """Print the report; fail if jobs would. PETSc is not started with a foreign MPI."""
     facts = {"parert": __version__, "Python": platform.python_version()}
     faults = list(_launch_faults(comm))

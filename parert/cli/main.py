@@ -1,7 +1,6 @@
 """The entry point: threads, MPI, PETSc, then one command."""
 
 import gc
-import importlib
 import os
 import sys
 import time
@@ -22,27 +21,24 @@ def main() -> int:
         note_signals()
     from mpi4py import MPI
 
+    from parert.cli.commands import COMMANDS
     from parert.cli.failure import Watchdog
-    from parert.cli.parser import parse, split_petsc_options
+    from parert.cli.parser import parse
     from parert.run.progress import logging_to_terminal
 
     comm = MPI.COMM_WORLD
     watchdog = Watchdog(comm)
     try:
-        # A study hands PETSc's options on to its runs, and the doctor must look before it starts.
-        is_numerical = sys.argv[1:2] not in (["scaling"], ["doctor"])
-        words = sys.argv[1:]
-        words, petsc_options = split_petsc_options(words) if is_numerical else (words, [])
-        if (arguments := parse(words, comm)) is None:
+        if (arguments := parse(sys.argv[1:], comm)) is None:
             return 0
         arguments.started, arguments.words = started, ["parert", *sys.argv[1:]]
-        if is_numerical:
-            _start_petsc(petsc_options)
+        # A study leaves PETSc to its runs, and the doctor must look before it starts it.
+        if arguments.command not in ("scaling", "doctor"):
+            _start_petsc(arguments.petsc_options)
         from parert.parallel.resources import thread_budget
 
-        command = importlib.import_module(f"parert.{_module(arguments.command)}")
         with logging_to_terminal(comm), thread_budget(comm):
-            command.run(arguments, comm)
+            COMMANDS[arguments.command](arguments, comm)
     except (Exception, KeyboardInterrupt) as error:
         return watchdog.end_job(error)
     # Python's last collections, over all of numba and Matplotlib, take a tenth of a short run.
@@ -55,10 +51,3 @@ def _start_petsc(options: list[str]) -> None:
 
     # A mistyped option would otherwise do nothing, in silence.
     petsc4py.init(["parert", *options, *(["-options_left"] if options else [])])
-
-
-def _module(command: str) -> str:
-    elsewhere = {"info": "api.describe", "checkerboard": "studies.paper.experiment"}
-    elsewhere |= {name: f"studies.paper.{name}" for name in ("sweep", "spectrum")}
-    elsewhere |= {name: f"cli.{name}" for name in ("scaling", "doctor")}
-    return elsewhere.get(command, f"api.{command}")

@@ -2,28 +2,42 @@
 
 import argparse
 import re
+from collections.abc import Callable, Mapping
+from itertools import groupby
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from mpi4py import MPI
 
 from parert import __version__
-from parert.cli import values
-from parert.cli.inversion_flags import model_flags, run_flags
-from parert.cli.survey_flags import JOINED, mesh_flags, quality_flags, site_flags, survey_flags
-from parert.io.text.toml import read_toml
+from parert.io.config import read_config
+from parert.options import kinds, verbs
+from parert.options.fields import Option
+from parert.options.inversion import SOLVER_CHOICES
 from parert.parallel.errors import InputError, from_root
-from parert.plot.quantities import QUANTITIES
 
-_SOLVERS = ["auto", "woodbury", "compressed", "laplace", "direct"]
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w+")
 _NEGATIVE_NUMBER = re.compile(r"-[\d.]")
+_JOB = {name: verbs.INVERT[name] for name in ("groups", "memory", "overwrite")}
+_OFFERED: dict[str, Mapping[str, Option]] = {
+    "invert": verbs.READ | verbs.INVERT,
+    "timelapse": verbs.READ | verbs.TIMELAPSE,
+    "plot": verbs.PLOT | verbs.OVERWRITE,
+    "scheme": verbs.SCHEME | verbs.OVERWRITE,
+    "simulate": verbs.READ | verbs.SIMULATE | verbs.OVERWRITE,
+    "info": verbs.READ | verbs.DESCRIBE,
+    "convert": verbs.READ | verbs.OVERWRITE,
+    "mesh": verbs.READ | verbs.MESH | verbs.OVERWRITE,
+    "checkerboard": _JOB,
+    "sweep": _JOB,
+    "spectrum": verbs.OVERWRITE,
+}
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **keywords: object) -> None:
+    def __init__(self, **keywords: Any) -> None:
         # An abbreviation that works today would break with the next flag.
-        super().__init__(allow_abbrev=False, **keywords)  # type: ignore[arg-type]
+        super().__init__(allow_abbrev=False, **keywords)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
@@ -43,11 +57,46 @@ def split_petsc_options(words: list[str]) -> tuple[list[str], list[str]]:
 
 
 def parse(words: list[str], comm: MPI.Intracomm) -> argparse.Namespace | None:
-    """Return the arguments, or None if help was asked for and given. Collective."""
+    """Return the arguments, or None if help was asked for and given. Collective.
+
+    Their ``options`` are the checked values of the options that were given, by name, and their
+    ``petsc_options`` the words for PETSc.
+    """
     return from_root(comm, lambda: _parse(words))
 
 
 def _parse(words: list[str]) -> argparse.Namespace | None:
+    parser, commands = _parsers()
+    command = commands.get(words[0]) if words else None
+    petsc_options: list[str] = []
+    # A study hands PETSc's options on to its runs, and the doctor starts PETSc by itself.
+    if command and words[0] in _OFFERED:
+        _refuse_single_dashes(words, command)
+        words, petsc_options = split_petsc_options(words)
+    try:
+        arguments = parser.parse_args(words)
+    except SystemExit:
+        return None
+    offered, found = _OFFERED.get(arguments.command, {}), vars(arguments)
+    options = {name: offered[name].check(found.pop(name)) for name in offered if name in found}
+    if found.get("config"):
+        options = read_config(arguments.config, offered) | options
+    if command and "output" in offered and "output" not in options:
+        command.error("the following arguments are required: -o/--output")
+    arguments.options, arguments.petsc_options = options, petsc_options
+    return arguments
+
+
+def _refuse_single_dashes(words: list[str], command: argparse.ArgumentParser) -> None:
+    """Refuse a flag of ours that has lost a dash: PETSc would take it, and do nothing with it."""
+    flags = set(re.findall(r"--[\w-]+", command.format_usage()))
+    for word in words[: words.index("--")] if "--" in words else words:
+        flag = "-" + word.partition("=")[0].replace("_", "-")
+        if word.startswith("-") and flag in flags:
+            command.error(f"{word} has one dash, as PETSc's options do; write {flag}")
+
+
+def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
     parser = _Parser(
         prog="parert",
         description="Parallel inversion of electrical resistivity tomography.",
@@ -56,187 +105,180 @@ def _parse(words: list[str]) -> argparse.Namespace | None:
     )
     parser.add_argument("--version", action="version", version=f"parert {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    invert = commands.add_parser("invert", help="turn a survey into a resistivity model")
-    _invert_flags(invert)
-    invert.add_argument(
-        "--baseline", type=Path, metavar="DIR", help="invert the ratio to this result's survey"
-    )
-    timelapse = commands.add_parser("timelapse", help="invert a series as ratios to its first")
-    _invert_flags(timelapse, "the later surveys")
-    timelapse.add_argument(
-        "--ratio-error",
-        type=values.positive_fraction,
-        metavar="1%",
-        help="the error of the ratios (default: that of the readings)",
-    )
-    _plot_flags(commands.add_parser("plot", help="draw a result, or write its report"))
-    _simulate_flags(commands.add_parser("simulate", help="compute a survey's readings on a model"))
-    _info_flags(commands.add_parser("info", help="describe a survey file"))
-    _convert_flags(commands.add_parser("convert", help="write a survey in another format"))
-    _mesh_flags(commands.add_parser("mesh", help="build a survey's mesh ahead of the job"))
-    _checkerboard_flags(commands.add_parser("checkerboard", help="run an experiment of the paper"))
-    _sweep_flags(commands.add_parser("sweep", help="run the paper's experiments, and compare"))
-    _spectrum_flags(commands.add_parser("spectrum", help="eigenvalues of the preconditioned step"))
-    _scaling_flags(commands.add_parser("scaling", help="run a command on more and more ranks"))
-    commands.add_parser("doctor", help="check this installation")
-    try:
-        arguments = parser.parse_args(words)
-        inverting = {"invert": invert, "timelapse": timelapse}.get(arguments.command)
-        if inverting and arguments.config:
-            inverting.set_defaults(**_configured(inverting, arguments.config))
-            arguments = parser.parse_args(words)
-    except SystemExit:
-        return None
-    if inverting and arguments.output is None:
-        inverting.error("the following arguments are required: -o/--output")
-    return arguments
+    for name, purpose, add_arguments in (
+        ("invert", "turn a survey into a resistivity model", _invert_arguments),
+        ("timelapse", "invert a series as ratios to its first", _timelapse_arguments),
+        ("plot", "draw a result, or write its report", _plot_arguments),
+        ("scheme", "lay out electrodes and readings", _scheme_arguments),
+        ("simulate", "compute a survey's readings on a model", _simulate_arguments),
+        ("info", "describe a survey file", _info_arguments),
+        ("convert", "write a survey in another format", _convert_arguments),
+        ("mesh", "build a survey's mesh ahead of the job", _mesh_arguments),
+        ("checkerboard", "run an experiment of the paper", _checkerboard_arguments),
+        ("sweep", "run the paper's experiments, and compare", _sweep_arguments),
+        ("spectrum", "eigenvalues of the preconditioned step", _experiment_arguments),
+        ("scaling", "run a command on more and more ranks", _scaling_arguments),
+        ("doctor", "check this installation", lambda command: None),
+    ):
+        command = commands.add_parser(name, help=purpose)
+        add_arguments(command)
+        _add_options(command, _OFFERED.get(name, {}))
+    return parser, dict(commands.choices)
 
 
-def _invert_flags(parser: argparse.ArgumentParser, more: str = JOINED) -> None:
-    survey_flags(parser, "DATA", more)
-    site_flags(parser)
-    mesh_flags(parser)
-    quality_flags(parser)
-    model_flags(parser)
+def _add_options(parser: argparse.ArgumentParser, offered: Mapping[str, Option]) -> None:
+    for title, options in groupby(offered.values(), key=lambda defined: defined.title):
+        add = parser.add_argument_group(title).add_argument
+        for defined in options:
+            flags = ["-o", defined.flag] if defined.name == "output" else [defined.flag]
+            text = defined.help.replace("%", "%%")
+            if defined.is_switch:
+                add(*flags, action="store_true", default=argparse.SUPPRESS, help=text)
+                continue
+            has_default = isinstance(defined.default, str | int | float)
+            add(
+                *flags,
+                # A repeated flag's values are checked together, afterwards.
+                type=str if defined.repeatable else _typed(defined.kind),
+                action="append" if defined.repeatable else "store",
+                default=argparse.SUPPRESS,
+                metavar=defined.example,
+                help=f"{text} Default: {defined.default}." if has_default else text,
+            )
+
+
+def _typed(kind: Callable[[str], Any]) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            return kind(text)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def _add_files(
+    parser: argparse.ArgumentParser, name: str = "DATA", more: str = "further files, joined with it"
+) -> None:
+    parser.add_argument("data", type=Path, metavar=name, help="a survey, in any known format")
+    parser.add_argument("more_data", type=Path, nargs="*", metavar="MORE", help=more)
+
+
+def _add_output(parser: argparse.ArgumentParser, name: str = "DIR") -> None:
+    what = "the folder for the results" if name == "DIR" else "the file to write"
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar=name, help=what)
+
+
+def _add_config(parser: argparse.ArgumentParser) -> None:
+    text = "a TOML file of options; the command line wins"
+    parser.add_argument("--config", type=Path, metavar="F", help=text)
+
+
+def _invert_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_files(parser)
+    _add_config(parser)
+
+
+def _timelapse_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_files(parser, more="the later surveys")
+    _add_config(parser)
+
+
+def _plot_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="DIR", help="the folder of an inversion")
+    text = ".png, .pdf or .svg, or .html for the report (default: DIR/QUANTITY.png)"
+    parser.add_argument("-o", "--output", type=Path, metavar="F", help=text)
+
+
+def _scheme_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("-o", "--output", type=Path, metavar="DIR", help="the folder for the results")
-    add("--config", type=Path, metavar="F", help="a TOML file of flags; the command line wins")
-    add("--solver", choices=_SOLVERS, default="auto", help="of each step")
-    run_flags(parser)
-    _memory_flag(parser)
-    _cell_size_flag(parser)
-    _job_flags(parser)
+    names = "wenner, schlumberger, dipole-dipole, pole-dipole or gradient"
+    add("arrays", nargs="+", metavar="ARRAY", help=names)
+    where = "on a line or in each hole; or 12x10 for a grid"
+    add("--electrodes", required=True, metavar="N", help=where)
+    _add_output(parser, "OUT.shm")
 
 
-def _plot_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("result", type=Path, metavar="DIR", help="the folder of an inversion")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="F",
-        help=".png, .pdf or .svg, or .html for the report (default: DIR/QUANTITY.png)",
-    )
-    add("--show", choices=QUANTITIES, default="resistivity", help="default: resistivity")
-    add("--limits", type=values.limits, metavar="LOW,HIGH", help="the ends of the colour scale")
-    add("--depths", type=values.depths, metavar="1,2.5", help="of a volume's slices, in m")
-    add("--no-fade", action="store_true", help="show also where the data say little")
-    add("--overwrite", action="store_true", help="replace an earlier file")
-
-
-def _simulate_flags(parser: argparse.ArgumentParser) -> None:
-    survey_flags(parser, "SURVEY")
-    site_flags(parser, droppable=False)
-    add = parser.add_argument
-    add("-o", "--output", type=Path, required=True, metavar="OUT.ohm", help="the file to write")
+def _simulate_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_files(parser, "SURVEY")
+    _add_output(parser, "OUT.ohm")
     model = parser.add_mutually_exclusive_group()
     model.add_argument(
         "--layers",
-        type=values.layers,
+        type=_typed(kinds.layers),
         default="100",
         metavar="100:5,10",
         help="100 ohm m for 5 m, over 10 ohm m (default: 100 throughout)",
     )
-    model.add_argument("--model", type=Path, metavar="F", help="bodies in TOML, or a result.h5")
-    add("--noise", type=values.fraction, default=0.0, metavar="3%", help="Gaussian (default 0)")
-    add("--seed", type=values.natural, default=0, help="of the noise (default 0)")
-    _cell_size_flag(parser)
-    _job_flags(parser)
+    model.add_argument("--model", type=Path, metavar="F", help="bodies in TOML, or a result")
 
 
-def _mesh_flags(parser: argparse.ArgumentParser) -> None:
-    survey_flags(parser, "DATA")
-    site_flags(parser)
-    add = parser.add_argument
-    add("-o", "--output", type=Path, required=True, metavar="MESH.h5", help="the file to write")
-    _cell_size_flag(parser)
-    add("--overwrite", action="store_true", help="replace an earlier mesh")
+def _mesh_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_files(parser)
+    _add_output(parser, "MESH.h5")
 
 
-def _info_flags(parser: argparse.ArgumentParser) -> None:
-    survey_flags(parser, "DATA")
-    site_flags(parser)
-    mesh_flags(parser)
-    quality_flags(parser)
+def _info_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_files(parser)
     add = parser.add_argument
     add("--json", action="store_true", help="print JSON")
     add("--exact", action="store_true", help="judge signs and factors on the mesh, as invert does")
-    _cell_size_flag(parser)
 
 
-def _convert_flags(parser: argparse.ArgumentParser) -> None:
-    survey_flags(parser, "DATA")
+def _convert_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_files(parser)
     add = parser.add_argument
     add("output", type=Path, metavar="OUT", help="the file to write")
-    add(
-        "--to",
-        choices=["unified", "res2dinv", "e4d"],
-        help="the format (default: e4d for a name in .srv, else unified)",
-    )
-    add("--overwrite", action="store_true", help="replace an earlier file")
+    add("--to", metavar="FORMAT", help="unified, res2dinv, or e4d (the default for a name in .srv)")
 
 
-def _checkerboard_flags(parser: argparse.ArgumentParser) -> None:
-    _experiment_flags(parser)
-    parser.add_argument("--solver", choices=_SOLVERS, default="woodbury", help="default: woodbury")
-    _memory_flag(parser)
-    _job_flags(parser)
-
-
-def _spectrum_flags(parser: argparse.ArgumentParser) -> None:
-    _experiment_flags(parser)
-    parser.add_argument("--overwrite", action="store_true", help="replace an earlier result")
-
-
-def _experiment_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
+def _experiment_arguments(parser: argparse.ArgumentParser) -> None:
+    add, count = parser.add_argument, _typed(kinds.count)
     add("--dim", type=int, choices=[2, 3], required=True, help="a line, or a grid")
-    add("--electrodes", type=values.count, required=True, metavar="N", help="in all, as 17 or 81")
-    add("--beta", type=values.positive, metavar="B", help="default: 0.1 in 2D, 1e5 in 3D")
-    add(
-        "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for the results"
-    )
+    add("--electrodes", type=count, required=True, metavar="N", help="in all, as 17 or 81")
+    add("--beta", type=_typed(kinds.positive), metavar="B", help="default: 0.1 in 2D, 1e5 in 3D")
+    _add_output(parser)
 
 
-def _sweep_flags(parser: argparse.ArgumentParser) -> None:
+def _checkerboard_arguments(parser: argparse.ArgumentParser) -> None:
+    _experiment_arguments(parser)
+    add = parser.add_argument
+    add("--solver", choices=SOLVER_CHOICES, default="woodbury", help="default: woodbury")
+
+
+def _sweep_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = (
         "Without flags, every run of the paper. Runs that the folder holds already are kept, "
         "and those too large for the memory are left out with a note."
     )
-    add = parser.add_argument
+    add, usual = parser.add_argument, "default: the paper's"
     add("--dim", type=int, choices=[2, 3], help="default: both")
-    add("--electrodes", type=values.count, nargs="+", metavar="N", help="default: the paper's")
-    add("--beta", type=values.positive, nargs="+", metavar="B", help="default: the paper's")
-    add("--solver", choices=_SOLVERS[1:], nargs="+", help="default: the paper's")
-    add(
-        "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for the results"
-    )
-    _memory_flag(parser)
-    _job_flags(parser)
+    add("--electrodes", type=_typed(kinds.count), nargs="+", metavar="N", help=usual)
+    add("--beta", type=_typed(kinds.positive), nargs="+", metavar="B", help=usual)
+    add("--solver", choices=SOLVER_CHOICES[1:], nargs="+", help=usual)
+    _add_output(parser)
 
 
-def _scaling_flags(parser: argparse.ArgumentParser) -> None:
+def _scaling_arguments(parser: argparse.ArgumentParser) -> None:
     studies = parser.add_subparsers(dest="study", required=True, metavar="STUDY")
     strong = studies.add_parser("strong", help="the same command on each number of ranks")
     weak = studies.add_parser("weak", help="a larger problem on each")
     report = studies.add_parser("report", help="tabulate and plot the runs that have finished")
     for study in (strong, weak, report):
-        study.add_argument(
-            "-o", "--output", type=Path, required=True, metavar="DIR", help="the study's folder"
-        )
+        _add_output(study)
+    count, command = _typed(kinds.count), _typed(kinds.command)
     for add in (strong.add_argument, weak.add_argument):
         add("run", nargs="+", metavar="WORD", help="after --: invert or checkerboard, with flags")
-        add("--ranks", type=values.count, nargs="+", required=True, metavar="P", help="as 1 2 4")
+        add("--ranks", type=count, nargs="+", required=True, metavar="P", help="as 1 2 4")
         add(
             "--launcher",
-            type=values.command,
+            type=command,
             metavar="COMMAND",
             help="it gets -n P (default: mpiexec, or srun with --sbatch)",
         )
         add(
             "--sbatch",
-            type=values.command,
+            type=command,
             metavar="COMMAND",
             help="submit each run as a job with this, as 'sbatch --time=30 --exclusive'",
         )
@@ -244,51 +286,3 @@ def _scaling_flags(parser: argparse.ArgumentParser) -> None:
     weak.add_argument(
         "--each", nargs="+", required=True, metavar="VALUE", help="what stands for {} in each run"
     )
-
-
-def _memory_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--memory",
-        type=values.memory,
-        metavar="8G",
-        help="for all ranks together (default: what the machine, its cgroup and SLURM allow)",
-    )
-
-
-def _cell_size_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--cell-size",
-        type=values.positive,
-        metavar="METRES",
-        help="of the cells at the electrodes (default: from their spacing)",
-    )
-
-
-def _job_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--groups", type=values.count, metavar="G", help="of ranks, each with a copy of the mesh")
-    add("--overwrite", action="store_true", help="replace an earlier result")
-
-
-def _configured(parser: argparse.ArgumentParser, path: Path) -> dict[str, object]:
-    """Return a TOML file's keys as the values of their flags; its paths start from its folder."""
-    known = vars(parser.parse_args(["data"])).keys() - {"data", "more_data", "config"}
-    settings: dict[str, object] = {}
-    for key, value in read_toml(path).items():
-        name = key.replace("-", "_")
-        if name not in known:
-            raise InputError(
-                f"{path}: unknown key {key!r}; the keys are {', '.join(sorted(known))}"
-            )
-        if isinstance(value, list | dict):
-            raise InputError(f"{path}: {key} takes a single value")
-        flag = "--" + name.replace("_", "-")
-        try:
-            parsed = parser.parse_args(
-                ["data", flag if isinstance(value, bool) else f"{flag}={value}"]
-            )
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from error
-        setting = value if isinstance(value, bool) else getattr(parsed, name)
-        settings[name] = path.parent / setting if isinstance(setting, Path) else setting
-    return settings

@@ -14,6 +14,8 @@ from parert.ert.survey.survey import Survey
 from parert.inverse.schedule import Step
 from parert.io.hdf import reading, write_hdf
 from parert.io.mesh import mesh_datasets
+from parert.options.fields import plain
+from parert.options.verbs import INVERT
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
@@ -83,7 +85,7 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
             f"cannot resume {path}: {'; '.join(changes)}. Undo that, choose another output, or "
             "start afresh with --overwrite in place of --resume"
         )
-    return SavedProgress(steps, start_chi2, partial(_read_model, path))
+    return SavedProgress(steps=steps, start_chi2=start_chi2, read_model=partial(_read_model, path))
 
 
 def _read_model(path: Path, cells: slice) -> Floats:
@@ -95,11 +97,14 @@ def _read_model(path: Path, cells: slice) -> Floats:
 
 
 def _changed_flags(saved: Mapping[str, object], given: Mapping[str, object]) -> Iterator[str]:
-    """Name the differences. A flag that is younger than the checkpoint must not be given."""
+    """Name the differences. An option that is null or missing in a checkpoint had its default."""
     for name, value in given.items():
-        if saved.get(name) != value:
-            was, now = ("not given" if one is None else one for one in (saved.get(name), value))
-            yield f"--{name.replace('_', '-')} was {was} and is now {now}"
+        defined = INVERT[name]
+        default = plain(defined.default)
+        earlier = default if saved.get(name) is None else saved[name]
+        if earlier != value:
+            was, now = ("not given" if one == default else one for one in (earlier, value))
+            yield f"{defined.flag} was {was} and is now {now}"
 
 
 def _changed_arrays(saved: Mapping[str, Floats], given: Mapping[str, Floats]) -> Iterator[str]:

@@ -1,6 +1,8 @@
 """A mesh in HDF5, in the user's coordinates. Results and checkpoints hold theirs the same way."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -28,12 +30,24 @@ def mesh_datasets(part: MeshPart, frame: Frame) -> Datasets:
     }
 
 
-def write_mesh(path: Path, mesh: Mesh, frame: Frame) -> None:
-    """Write a mesh that this rank holds whole."""
-    datasets = {
-        "mesh/points": (frame.to_user(mesh.points), "m"),
-        "mesh/cells": (mesh.cells.astype(np.int64), ""),
-        "mesh/boundary": (_uncut(mesh.boundary), ""),
+def as_stored(mesh: Mesh, frame: Frame) -> GivenMesh:
+    """Return a mesh in the model's coordinates as a file would give it back."""
+    return GivenMesh(
+        name="the mesh",
+        points=frame.to_user(mesh.points),
+        cells=mesh.cells.astype(np.int64),
+        regions=mesh.regions,
+        boundary=_uncut(mesh.boundary),
+    )
+
+
+def write_mesh(path: Path, mesh: GivenMesh) -> None:
+    """Write a mesh of ours that this rank holds whole."""
+    assert mesh.boundary is not None
+    datasets: Datasets = {
+        "mesh/points": (mesh.points, "m"),
+        "mesh/cells": (mesh.cells, ""),
+        "mesh/boundary": (mesh.boundary, ""),
         "mesh/regions": (mesh.regions, ""),
     }
     write_hdf(MPI.COMM_SELF, path, {"format_version": FORMAT_VERSION}, datasets)
@@ -44,15 +58,18 @@ def read_mesh(path: Path) -> GivenMesh:
     if path.is_file() and not h5py.is_hdf5(path) and path.suffix != ".h5":
         return read_msh(path)
     with reading(path, "mesh", FORMAT_VERSION) as file:
-        points, cells, boundary = (
-            file["mesh"][name][:] for name in ("points", "cells", "boundary")
-        )
-        regions = file["mesh"].get("regions", np.zeros(len(cells), dtype=int))[:]
-        if points.shape[1:] != (3,) or cells.ndim != 2 or regions.shape != cells.shape[:1]:
-            raise ValueError("its datasets have the wrong shapes")
+        return mesh_of_datasets(file, str(path))
+
+
+def mesh_of_datasets(arrays: Mapping[str, Any], name: str) -> GivenMesh:
+    """Return the mesh of these datasets by path, which are an open file's or arrays."""
+    points, cells, boundary = (arrays[f"mesh/{key}"][:] for key in ("points", "cells", "boundary"))
+    regions = arrays.get("mesh/regions", np.zeros(len(cells), dtype=int))[:]
+    if points.shape[1:] != (3,) or cells.ndim != 2 or regions.shape != cells.shape[:1]:
+        raise ValueError("its datasets have the wrong shapes")
     if boundary.shape != cells.shape or not np.isin(boundary, (INTERIOR, SURFACE, FAR)).all():
-        raise InputError(f"{path}: /mesh/boundary does not mark the cells' facets with 0, 1 and 2")
-    return GivenMesh(str(path), points, cells, regions, boundary)
+        raise InputError(f"{name}: /mesh/boundary does not mark the cells' facets with 0, 1 and 2")
+    return GivenMesh(name=name, points=points, cells=cells, regions=regions, boundary=boundary)
 
 
 def _uncut(boundary: Ints) -> Ints:

@@ -1,51 +1,50 @@
-"""Models that a user gives: bodies in a TOML file, or an inversion's result."""
+"""Models that a user gives in a file: bodies in TOML, or an inversion's result."""
 
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
 import h5py
 
-from parert.ert.model.ground import Body, Ground, SampledGround
+from parert.ert.model.bodies import Body, Box, Layer, Polygon, Sphere
+from parert.ert.model.ground import AnyGround, Ground, SampledGround
 from parert.io.result import read_model
 from parert.io.text.toml import read_toml
 from parert.parallel.errors import InputError
 
+_SHAPES: dict[str, Any] = {"box": Box, "layer": Layer, "sphere": Sphere, "polygon": Polygon}
 
-def read_ground(path: Path) -> Ground | SampledGround:
+
+def read_ground(path: Path) -> AnyGround:
     """Read a model of either kind."""
     if path.is_file() and h5py.is_hdf5(path):
         corners, resistivity = read_model(path)
-        return SampledGround(corners.mean(axis=1), resistivity)
+        return SampledGround(points=corners.mean(axis=1), values=resistivity)
     table = read_toml(path)
     try:
-        _check_keys(table, "background", {"body"})
+        _check_keys(table, ["background"], ["body"])
         bodies = table.get("body", [])
-        if not isinstance(bodies, list):
+        if not (isinstance(bodies, list) and all(isinstance(body, dict) for body in bodies)):
             raise InputError("each body needs the heading [[body]]")
-        return Ground(_number(table["background"]), tuple(map(_body, bodies)))
+        return Ground(table["background"], [_body(**body) for body in bodies])
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
-def _body(table: Any) -> Body:
-    _check_keys(table, "resistivity", {"x", "y", "depth"})
-    ranges = {}
-    for name in table.keys() - {"resistivity"}:
-        if not (isinstance(table[name], list) and len(table[name]) == 2):
-            raise InputError(f"{name} must be two numbers, such as [0, 10] or [5, inf]")
-        ranges[name] = (_number(table[name][0]), _number(table[name][1]))
-    return Body(_number(table["resistivity"]), **ranges)
+def _body(shape: Any = "box", **table: Any) -> Body:
+    if str(shape) not in _SHAPES:
+        raise InputError(f"no shape {shape!r}; there are {', '.join(_SHAPES)}")
+    keys = fields(_SHAPES[shape])
+    required = [key.name for key in keys if key.default is MISSING]
+    _check_keys(table, required, ["shape", *(key.name for key in keys[len(required) :])])
+    body: Body = _SHAPES[shape](**table)
+    return body
 
 
-def _check_keys(table: Any, required: str, optional: set[str]) -> None:
-    if not isinstance(table, dict) or required not in table:
-        raise InputError(f"the key {required} is missing")
-    if unknown := table.keys() - optional - {required}:
-        known = ", ".join([required, *sorted(optional)])
+def _check_keys(table: dict[str, Any], required: list[str], optional: list[str]) -> None:
+    for key in required:
+        if key not in table:
+            raise InputError(f"the key {key} is missing")
+    if unknown := table.keys() - {*required, *optional}:
+        known = ", ".join([*required, *optional])
         raise InputError(f"unknown key {min(unknown)!r}; the keys here are {known}")
-
-
-def _number(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise InputError(f"{value!r} is not a number")
-    return float(value)

@@ -1,9 +1,10 @@
 """result.h5, and the XDMF file that opens it in ParaView."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-import h5py
 import numpy as np
 from mpi4py import MPI
 
@@ -11,14 +12,16 @@ from parert.ert.data.fit import Fit
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.site_summary import SiteSummary
+from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.solve import Inversion
 from parert.ert.survey.survey import Survey
 from parert.io.atomic import write_text
 from parert.io.hdf import Datasets, reading, write_hdf
-from parert.io.mesh import mesh_datasets
+from parert.io.mesh import mesh_datasets, mesh_of_datasets
 from parert.mesh.topography import Topography
 from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import on_root
+from parert.parallel.errors import from_root, on_root
+from parert.parallel.scattered import Scattered
 
 FORMAT_VERSION = 1
 RESULT, XDMF = "result.h5", "model.xdmf"
@@ -57,7 +60,7 @@ _ATTRIBUTE = """      <Attribute Name="{name}" AttributeType="Scalar" Center="Ce
 """
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StoredResult:
     """A whole result on one rank.
 
@@ -66,7 +69,8 @@ class StoredResult:
         cells: Their numbers in each cell.
         fields: The values of the cells, by name.
         investigated: x, y and the depth of investigation at each electrode, if it is known.
-        scene: The site.
+        mesh: The mesh as another run can use it, if the result has its marks.
+        site: The electrodes and the surface.
         fit: The data.
     """
 
@@ -74,16 +78,17 @@ class StoredResult:
     cells: Ints
     fields: dict[str, Floats]
     investigated: Floats | None
-    scene: SiteSummary
+    mesh: GivenMesh | None
+    site: SiteSummary
     fit: Fit
 
 
-def write_result(comm: MPI.Intracomm, folder: Path, inversion: Inversion) -> None:
-    """Write the mesh, the model and the data, in the user's coordinates. Collective."""
-    part, fit, scene = inversion.part, inversion.fit, SiteSummary.of(inversion.site)
+def _datasets(inversion: Inversion) -> Datasets:
+    """Return the mesh, the model and the data, in the user's coordinates. Collective."""
+    part, fit, site = inversion.part, inversion.fit, SiteSummary.of(inversion.site)
     fields = inversion.fields
     datasets = {
-        **mesh_datasets(part, scene.frame),
+        **mesh_datasets(part, site.frame),
         **{
             dataset: (part.by_cell(fields[name]), unit.format(dimension=part.dimension))
             for name, (dataset, unit) in _FIELDS.items()
@@ -96,10 +101,16 @@ def write_result(comm: MPI.Intracomm, folder: Path, inversion: Inversion) -> Non
         "data/predicted": (fit.predicted, "ohm"),
         "data/error": (fit.errors, ""),
         "data/geometric_factor": (fit.geometric_factors, "m"),
-        **_scene_datasets(scene),
+        **_site_datasets(site),
     }
     if inversion.appraisal and inversion.appraisal.investigated is not None:
         datasets[_INVESTIGATED] = inversion.appraisal.investigated, "m"
+    return datasets
+
+
+def write_result(comm: MPI.Intracomm, folder: Path, inversion: Inversion) -> None:
+    """Write result.h5 and its XDMF file. Collective."""
+    part, datasets = inversion.part, _datasets(inversion)
     write_hdf(comm, folder / RESULT, {"format_version": FORMAT_VERSION}, datasets)
     description = _XDMF.format(
         version=FORMAT_VERSION,
@@ -112,28 +123,55 @@ def write_result(comm: MPI.Intracomm, folder: Path, inversion: Inversion) -> Non
             _ATTRIBUTE.format(
                 name=name, cells=inversion.cells, file=RESULT, dataset=_FIELDS[name][0]
             )
-            for name in fields
+            for name in inversion.fields
         ),
     )
     on_root(comm, lambda: write_text(folder / XDMF, description))
 
 
+def gathered_result(comm: MPI.Intracomm, inversion: Inversion) -> StoredResult:
+    """Return on every rank what writing the result and reading it again would. Collective."""
+    arrays = {
+        name: np.concatenate([piece for _, piece in values.pieces()])
+        if isinstance(values, Scattered)
+        else values
+        for name, (values, _) in _datasets(inversion).items()
+    }
+    return from_root(comm, lambda: _stored(arrays, "the result's mesh"))
+
+
 def read_result(path: Path) -> StoredResult:
     """Read a result whole."""
     with reading(path, "result", FORMAT_VERSION) as file:
-        data = file["data"]
-        fit = Fit(
-            file["survey/electrodes"][:],
-            data["row"][:] - 1,
-            data["abmn"][:] - 1,
-            *(data[name][:] for name in ("observed", "predicted", "error", "geometric_factor")),
-        )
-        points, cells = file["mesh/points"][:], file["mesh/cells"][:]
-        fields = {name: file[key][:] for name, (key, _) in _FIELDS.items() if key in file}
-        if any(len(values) != len(cells) for values in (fields["resistivity"], *fields.values())):
-            raise ValueError("its model does not match its mesh")
-        investigated = file[_INVESTIGATED][:] if _INVESTIGATED in file else None
-        return StoredResult(points, cells, fields, investigated, _read_scene(file, fit), fit)
+        return _stored(file, str(path))
+
+
+def _stored(arrays: Mapping[str, Any], name: str) -> StoredResult:
+    """Make a result of its datasets by path, which are an open file's or arrays."""
+    fit = Fit(
+        electrodes=arrays["survey/electrodes"][:],
+        rows=arrays["data/row"][:] - 1,
+        readings=arrays["data/abmn"][:] - 1,
+        observed=arrays["data/observed"][:],
+        predicted=arrays["data/predicted"][:],
+        errors=arrays["data/error"][:],
+        geometric_factors=arrays["data/geometric_factor"][:],
+    )
+    mesh = mesh_of_datasets(arrays, name) if "mesh/boundary" in arrays else None
+    points = mesh.points if mesh else arrays["mesh/points"][:]
+    cells = mesh.cells if mesh else arrays["mesh/cells"][:]
+    fields = {field: arrays[key][:] for field, (key, _) in _FIELDS.items() if key in arrays}
+    if any(len(values) != len(cells) for values in (fields["resistivity"], *fields.values())):
+        raise ValueError("its model does not match its mesh")
+    return StoredResult(
+        points=points,
+        cells=cells,
+        fields=fields,
+        investigated=arrays[_INVESTIGATED][:] if _INVESTIGATED in arrays else None,
+        mesh=mesh,
+        site=_read_site(arrays, fit),
+        fit=fit,
+    )
 
 
 def read_model(path: Path) -> tuple[Floats, Floats]:
@@ -142,23 +180,26 @@ def read_model(path: Path) -> tuple[Floats, Floats]:
         return file["mesh/points"][:][file["mesh/cells"][:]], file["model/resistivity"][:]
 
 
-def _scene_datasets(scene: SiteSummary) -> Datasets:
+def _site_datasets(site: SiteSummary) -> Datasets:
     return {
-        "scene/origin": (scene.frame.origin, "m"),
-        "scene/axes": (scene.frame.axes, ""),
-        "scene/electrodes": (scene.positions, "m"),
-        "scene/surface": (scene.topography.points, "m"),
-        "scene/lengths": (np.array([scene.spacing, scene.longest_array]), "m"),
-        **({} if scene.body is None else {"scene/body": (scene.body, "m")}),
+        "scene/origin": (site.frame.origin, "m"),
+        "scene/axes": (site.frame.axes, ""),
+        "scene/electrodes": (site.positions, "m"),
+        "scene/surface": (site.topography.points, "m"),
+        "scene/lengths": (np.array([site.spacing, site.longest_array]), "m"),
+        **({} if site.body is None else {"scene/body": (site.body, "m")}),
     }
 
 
-def _read_scene(file: h5py.File, fit: Fit) -> SiteSummary:
-    if "scene" not in file:
+def _read_site(arrays: Mapping[str, Any], fit: Fit) -> SiteSummary:
+    if "scene/origin" not in arrays:
         return SiteSummary.of(Site.of(Survey(fit.electrodes, fit.readings)))
-    arrays = {name: dataset[:] for name, dataset in file["scene"].items()}
-    spacing, longest_array = arrays["lengths"]
-    frame, surface = Frame(arrays["origin"], arrays["axes"]), Topography(arrays["surface"])
+    spacing, longest_array = arrays["scene/lengths"][:]
     return SiteSummary(
-        frame, arrays["electrodes"], surface, spacing, longest_array, arrays.get("body")
+        frame=Frame(origin=arrays["scene/origin"][:], axes=arrays["scene/axes"][:]),
+        positions=arrays["scene/electrodes"][:],
+        topography=Topography(arrays["scene/surface"][:]),
+        spacing=spacing,
+        longest_array=longest_array,
+        body=arrays["scene/body"][:] if "scene/body" in arrays else None,
     )

@@ -1,5 +1,6 @@
 """Meshes of the ground below a surface, with a vertex at each given point."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,8 +10,12 @@ import numpy as np
 from parert.mesh.session import add_points, add_polygon, extract_cells, gmsh_session
 from parert.mesh.simplices import Mesh
 from parert.mesh.sizing import Sizing
-from parert.mesh.topography import Box, Topography
+from parert.mesh.solids import Ball, Block, Prism, Solid
+from parert.mesh.topography import Topography
 from parert.parallel.arrays import Flags, Floats
+
+# A sphere of so many facets round its equator loses about 2% of its volume.
+_FACETS_PER_TURN = 32
 
 
 def mesh_ground(
@@ -18,7 +23,7 @@ def mesh_ground(
     topography: Topography,
     sizing: Sizing,
     radius: float,
-    boxes: Sequence[Box] = (),
+    solids: Sequence[Solid | None] = (),
     bed: Topography | None = None,
 ) -> Mesh:
     """Mesh the ground to ``radius`` from the origin, sideways and downwards.
@@ -28,28 +33,32 @@ def mesh_ground(
         topography: The surface.
         sizing: The cell sizes around ``points``.
         radius: Half the width of the mesh, and its depth.
-        boxes: Bodies whose faces the mesh follows. The cells of ``boxes[i]`` get region
+        solids: Bodies whose faces the mesh follows. The cells of ``solids[i]`` get region
             i + 1; of two that overlap, the later one holds.
         bed: The ground under water, which a section follows. A volume does not.
     """
     dimension = points.shape[1]
     # Gmsh's tolerances are absolute, so it works in units of the cell size.
     unit = float(np.median(sizing.sizes))
-    whole = Box((-radius,) * (dimension - 1) + (0.0,), (radius,) * dimension)
+    whole = Block((-radius,) * (dimension - 1) + (0.0,), (radius,) * dimension)
     with gmsh_session(fast_volumes=dimension == 3):
         builder = (_Section if dimension == 2 else _Volume)(topography, unit, radius)
-        solids = {}
-        for region, box in enumerate([whole, *boxes]):
-            low, high = np.maximum(box.low, whole.low), np.minimum(box.high, whole.high)
-            if (low < high).all():
-                solids[region] = (dimension, builder.add_box(low, high))
+        parts = [
+            (region, (dimension, tag))
+            for region, solid in enumerate([whole, *solids])
+            if solid
+            for tag in builder.add_solid(solid, whole)
+        ]
+        regions_of_parts, (ground, *bodies) = zip(*parts, strict=True)
         drawn = builder.drawn(points)
-        tools = [*list(solids.values())[1:], *((0, tag) for tag in add_points(drawn / unit))]
+        tools = [*bodies, *((0, tag) for tag in add_points(drawn / unit))]
         if bed and isinstance(builder, _Section):
             tools += [(1, tag) for tag in builder.add_bed(bed)]
-        _, pieces = gmsh.model.occ.fragment([solids[0]], tools)
+        _, pieces = gmsh.model.occ.fragment([ground], tools)
         region_of = {
-            tag: region for region, parts in zip(solids, pieces, strict=False) for _, tag in parts
+            tag: region
+            for region, cut in zip(regions_of_parts, pieces, strict=False)
+            for _, tag in cut
         }
         # Free copies of the points carry the size fields: fragments renumber the embedded ones.
         centres = [add_points(positions / unit) for positions in (drawn, points)]
@@ -66,10 +75,32 @@ def mesh_ground(
 
 
 @dataclass(frozen=True)
-class _Builder:
+class _Builder(ABC):
     topography: Topography
     unit: float
     radius: float
+
+    def add_solid(self, solid: Solid, whole: Block) -> list[int]:
+        """Add the parts of a solid that lie within the whole ground, and return their tags."""
+        limits = solid.within if isinstance(solid, Prism) else solid
+        limits = whole if isinstance(limits, Ball) else limits
+        low, high = np.maximum(limits.low, whole.low), np.minimum(limits.high, whole.high)
+        if not (low < high).all():
+            return []
+        box = self.add_box(low, high)
+        if isinstance(solid, Block):
+            return [box]
+        shape = self.add_shape(solid)
+        common = gmsh.model.occ.intersect([(len(low), shape)], [(len(low), box)])[0]
+        return [tag for dimension, tag in common if dimension == len(low)]
+
+    @abstractmethod
+    def add_box(self, low: Floats, high: Floats) -> int:
+        """Add the box between two finite corners, and return its tag."""
+
+    @abstractmethod
+    def add_shape(self, solid: Ball | Prism) -> int:
+        """Add a solid whole, also where it sticks out of the ground, and return its tag."""
 
 
 class _Section(_Builder):
@@ -83,6 +114,16 @@ class _Section(_Builder):
             [self._profile(low[0], high[0], low[1]), self._profile(low[0], high[0], high[1])[::-1]]
         )
         return add_polygon(outline / self.unit)
+
+    def add_shape(self, solid: Ball | Prism) -> int:
+        assert isinstance(solid, Prism)
+        outline = []
+        for start, end in zip(solid.corners, np.roll(solid.corners, -1, axis=0), strict=True):
+            kinks = self._kinks(*sorted([start[0], end[0]]))[:: 1 if start[0] < end[0] else -1]
+            parts = np.r_[0, (kinks - start[0]) / (end[0] - start[0])]
+            outline.append(start + parts[:, None] * (end - start))
+        x, depth = np.vstack(outline).T
+        return add_polygon(np.c_[x, self.topography(x[:, None]) - depth] / self.unit)
 
     def add_bed(self, bed: Topography) -> list[int]:
         """Add the lines of a profile that lie below the surface."""
@@ -102,10 +143,14 @@ class _Section(_Builder):
     def _profile(self, left: float, right: float, depth: float) -> Floats:
         if depth >= self.radius:
             return np.array([[left, -self.radius], [right, -self.radius]])
+        x = np.r_[left, self._kinks(left, right), right]
+        return np.c_[x, self.topography(x[:, None]) - depth]
+
+    def _kinks(self, left: float, right: float) -> Floats:
+        """Return the x at which the surface bends, between two others."""
         kinks = self.topography.points[: 0 if self.topography.is_flat else None, 0]
         margin = 1e-4 * self.unit
-        x = np.r_[left, kinks[(kinks > left + margin) & (kinks < right - margin)], right]
-        return np.c_[x, self.topography(x[:, None]) - depth]
+        return kinks[(kinks > left + margin) & (kinks < right - margin)]
 
 
 class _Volume(_Builder):
@@ -120,6 +165,17 @@ class _Volume(_Builder):
     def add_box(self, low: Floats, high: Floats) -> int:
         corner = np.array([low[0], low[1], -high[2]])
         return int(gmsh.model.occ.addBox(*corner / self.unit, *(high - low) / self.unit))
+
+    def add_shape(self, solid: Ball | Prism) -> int:
+        occ = gmsh.model.occ
+        if isinstance(solid, Ball):
+            gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _FACETS_PER_TURN)
+            centre = np.multiply(solid.centre, [1, 1, -1]) / self.unit
+            return int(occ.addSphere(*centre, solid.radius / self.unit))
+        x, depth = solid.corners.T
+        face = add_polygon(np.c_[x, 0 * x - 2 * self.radius, -depth] / self.unit)
+        made = occ.extrude([(2, face)], 0, 4 * self.radius / self.unit, 0)
+        return int(next(tag for dimension, tag in made if dimension == 3))
 
     def generate(self, drawn_field: int, true_field: int) -> None:
         mesh = gmsh.model.mesh

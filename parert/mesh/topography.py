@@ -1,7 +1,5 @@
 """The ground surface, interpolated between surveyed points."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -10,14 +8,6 @@ from parert.parallel.arrays import Floats
 # Radii, in units of the points' own, out to which the edge's heights and then the mean hold.
 _RIM_RADIUS, _LEVEL_RADIUS = 2.0, 4.0
 _RING_POINTS = 48
-
-
-@dataclass(frozen=True)
-class Box:
-    """Horizontal bounds and then bounds of depth below the surface. They may be infinite."""
-
-    low: tuple[float, ...]
-    high: tuple[float, ...]
 
 
 class Topography:

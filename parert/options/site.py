@@ -1,37 +1,53 @@
-"""What a survey's file cannot tell about the place."""
+"""The options for the geometry: what a survey's file cannot tell about the place, and the mesh."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from parert.options import kinds
+from parert.options.fields import Group, option
 from parert.parallel.errors import InputError
 
+# The region that water has in a mesh of ours.
 WATER = 1
 
 
-@dataclass(frozen=True)
-class SiteOptions:
-    """The flags of the same names.
+@dataclass(frozen=True, kw_only=True)
+class SiteOptions(Group):
+    """Water, closed bodies, and the regions of a mesh."""
 
-    Attributes:
-        closed: The shape of a closed body, and then its measures.
-        water_level: The elevation of the water that covers the ground below it.
-        water_resistivity: That water's, if it is known.
-        dimension: 2 or 3, if the electrodes are not to decide.
-        drop_electrodes: The numbers, from 1, of those that are left out.
-        fix: Pairs of a region of the mesh and its resistivity.
-        decouple: Regions across whose boundary nothing is smoothed.
-    """
+    title = "the geometry"
 
-    closed: Sequence[Any] | None = None
-    water_level: float | None = None
-    water_resistivity: float | None = None
-    dimension: int | None = None
-    drop_electrodes: Sequence[int] | None = None
-    fix: Sequence[Sequence[Any]] | None = None
-    decouple: Sequence[int] | None = None
+    water_level: float | None = option(
+        None, kinds.finite, "The elevation of a lake or a river, in m.", "Z"
+    )
+    water_resistivity: float | None = option(
+        None, kinds.positive, "That water's resistivity in ohm m, if it is known.", "RHO"
+    )
+    closed: kinds.ClosedBody | None = option(
+        None,
+        kinds.closed_body,
+        "A body that no current leaves: outline (a section through the electrodes), "
+        "cylinder:BOTTOM,TOP[,RADIUS], box:X0,X1,Y0,Y1,Z0,Z1, or mesh (the given mesh).",
+        "SHAPE",
+    )
+    dimension: int | None = option(
+        None,
+        kinds.one_of(2, 3),
+        "2 for a section, 3 for a volume. By default a straight line gives a section.",
+        "{2,3}",
+    )
+    drop_electrodes: tuple[int, ...] = option(
+        (), kinds.numbers, "Electrodes, counted from 1, whose readings are left out.", "3,7-9"
+    )
+    fix: tuple[tuple[int, float], ...] = option(
+        (), kinds.fixed_regions, "Regions of the mesh, with their known ohm m.", "1:22.5"
+    )
+    decouple: tuple[int, ...] = option(
+        (), kinds.regions, "Regions of the mesh that are not smoothed together with others.", "2,3"
+    )
 
-    def __post_init__(self) -> None:
+    def check_together(self) -> None:
+        """Refuse water without a level, and a closed body with water or a dimension."""
         if self.water_resistivity and self.water_level is None:
             raise InputError("--water-resistivity needs --water-level")
         if self.closed and (self.water_level is not None or self.dimension):
@@ -39,12 +55,39 @@ class SiteOptions:
 
     @property
     def fixed(self) -> dict[int, float]:
-        """The resistivity of each region that is not inverted."""
-        water = {WATER: self.water_resistivity} if self.water_resistivity else {}
-        return {region: value for region, value in self.fix or ()} | water
+        """The resistivity, in ohm m, of each region that is not inverted."""
+        return dict(self.fix) | ({WATER: self.water_resistivity} if self.water_resistivity else {})
 
     @property
     def separate(self) -> list[int]:
         """The regions that are not smoothed together with their neighbours."""
         water = [] if self.water_level is None else [WATER]
-        return sorted({*self.fixed, *(self.decouple or ()), *water})
+        return sorted({*self.fixed, *self.decouple, *water})
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeshOptions(Group):
+    """A mesh that exists already, or the size of the cells of a new one."""
+
+    title = "the mesh"
+
+    mesh: Any = option(
+        None,
+        kinds.path_or_object,
+        "A mesh from Gmsh, from parert mesh or of a result; in Python also a Result, or what "
+        "make_mesh returns. By default one is built.",
+        "F",
+    )
+    cell_size: float | None = option(
+        None,
+        kinds.positive,
+        "The size of the cells at the electrodes, in m. By default it follows their spacing.",
+        "METRES",
+    )
+
+    def check_together(self) -> None:
+        """Refuse a cell size for a mesh that exists."""
+        if self.mesh is not None and self.cell_size:
+            raise InputError(
+                "--cell-size has no effect on the mesh of --mesh; give one or the other"
+            )

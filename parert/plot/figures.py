@@ -13,8 +13,9 @@ from mpi4py import MPI
 from parert.ert.data.fit import Fit
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.io.result import StoredResult
+from parert.options.plot import PlotOptions
 from parert.parallel.errors import fail_together
-from parert.plot.picture import Picture, Shown, model_picture
+from parert.plot.picture import Picture, model_picture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,10 +23,10 @@ if TYPE_CHECKING:
 Drawings = Mapping[str, Callable[[], "Figure"]]
 
 
-def stored_picture(result: StoredResult, shown: Shown) -> Picture:
+def stored_picture(result: StoredResult, shown: PlotOptions) -> Picture:
     """Sample a result that this rank holds whole."""
-    corners = result.scene.frame.to_local(result.points)[result.cells]
-    cells = result.scene, corners, result.fields, result.investigated
+    corners = result.site.frame.to_local(result.points)[result.cells]
+    cells = result.site, corners, result.fields, result.investigated
     return model_picture(MPI.COMM_SELF, *cells, shown)
 
 
@@ -53,9 +54,9 @@ def series_figure(pictures: Sequence[Picture], names: Sequence[str], title: str)
 
 
 def report_drawings(
-    sample: Callable[[Shown], Picture],
+    sample: Callable[[PlotOptions], Picture],
     has_ratio: bool,
-    scene: SiteSummary,
+    site: SiteSummary,
     fit: Fit,
     summary: dict[str, Any],
 ) -> Drawings:
@@ -64,7 +65,7 @@ def report_drawings(
     def data() -> "Figure":
         from parert.plot.pseudosection import pseudosection_figure
 
-        return pseudosection_figure(scene, fit)
+        return pseudosection_figure(site, fit)
 
     def convergence() -> "Figure":
         from parert.plot.convergence import convergence_figure
@@ -72,7 +73,7 @@ def report_drawings(
         return convergence_figure(summary, fit)
 
     def model(name: str) -> Callable[[], "Figure"]:
-        picture = sample(Shown(name))
+        picture = sample(PlotOptions(show=name))
         return lambda: picture_figure(picture, summary)
 
     ratio = {"ratio": model("ratio")} if has_ratio else {}

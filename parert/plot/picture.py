@@ -1,6 +1,6 @@
 """What the picture of a model shows, gathered from the ranks' cells in a bounded size."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.appraisal import LEAST_SUPPORT
+from parert.options.plot import PlotOptions
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 from parert.parallel.grid import sum_in_place
@@ -25,16 +26,6 @@ _PIXELS = {2: 1600, 3: 700}
 _FADING = (0.25, 1.0), (0.25, 1.0)
 # The line of the depth of investigation is a running median over so many electrodes.
 _SMOOTHED_OVER = 5
-
-
-@dataclass(frozen=True)
-class Shown:
-    """A quantity, the ends of its scale, the depths of a volume's slices, and whether to fade."""
-
-    name: str = "resistivity"
-    limits: Sequence[float] | None = None
-    depths: Sequence[float] | None = None
-    fade: bool = True
 
 
 @dataclass(frozen=True)
@@ -69,29 +60,29 @@ class Picture:
 
 def model_picture(
     comm: MPI.Intracomm,
-    scene: SiteSummary,
+    site: SiteSummary,
     corners: Floats,
     fields: Mapping[str, Floats],
     investigated: Floats | None,
-    shown: Shown,
+    shown: PlotOptions,
 ) -> Picture:
     """Sample the part of a model that lies under the electrodes. Collective."""
-    if shown.name not in fields:
-        raise InputError(f"this result has no {shown.name}, only {', '.join(fields)}")
-    if shown.depths and scene.frame.dimension == 2:
+    if shown.show not in fields:
+        raise InputError(f"this result has no {shown.show}, only {', '.join(fields)}")
+    if shown.depths and site.frame.dimension == 2:
         raise InputError("--depths is for the slices of a volume, and this is a section")
-    quantity, opacity = QUANTITIES[shown.name], None
-    if shown.fade and quantity.fades and "support" in fields:
+    quantity, opacity = QUANTITIES[shown.show], None
+    if not shown.no_fade and quantity.fades and "support" in fields:
         support = np.nan_to_num(fields["support"] / LEAST_SUPPORT, nan=1.0)
         opacity = np.interp(np.log(np.maximum(support, 1e-9)), np.log(_FADING[0]), _FADING[1])
-    view = _View(comm, scene, corners, np.nan_to_num(fields[shown.name]), opacity)
+    view = _View(comm, site, corners, np.nan_to_num(fields[shown.show]), opacity)
     low, high = shown.limits or view.limits(quantity)
-    label = quantity.label.format(power="²³"[scene.frame.dimension - 2])
+    label = quantity.label.format(power="²³"[site.frame.dimension - 2])
     scale = (low, high), quantity.colours, label, quantity.contours(low, high)
-    if scene.frame.is_plan:
+    if site.frame.is_plan:
         return Picture([view.plan(corners, np.arange(len(corners)))], [], *scale)
-    if scene.frame.dimension == 2:
-        return Picture([view.section(0, investigated if shown.fade else None)], [], *scale)
+    if site.frame.dimension == 2:
+        return Picture([view.section(0, None if shown.no_fade else investigated)], [], *scale)
     slices = [view.slice(depth) for depth in shown.depths or view.slice_depths()]
     return Picture([view.section(0), view.section(1)], slices, *scale)
 
@@ -99,7 +90,7 @@ def model_picture(
 @dataclass(frozen=True)
 class _View:
     comm: MPI.Intracomm
-    scene: SiteSummary
+    site: SiteSummary
     corners: Floats
     values: Floats
     opacity: Floats | None
@@ -107,25 +98,25 @@ class _View:
     @cached_property
     def depth(self) -> float:
         """How far below the surface the picture reaches."""
-        if self.scene.body is not None:
-            return float(np.ptp(self.scene.body[:, -1]))
-        buried = self.scene.topography.depth(self.scene.positions).max()
-        return float(buried + _SHOWN_DEPTH * self.scene.longest_array)
+        if self.site.body is not None:
+            return float(np.ptp(self.site.body[:, -1]))
+        buried = self.site.topography.depth(self.site.positions).max()
+        return float(buried + _SHOWN_DEPTH * self.site.longest_array)
 
     @cached_property
     def window(self) -> Floats:
         """The least and greatest horizontal coordinates shown, (2, axes)."""
-        if self.scene.body is not None:
-            bounds = self.scene.body[:, : None if self.scene.frame.is_plan else -1]
+        if self.site.body is not None:
+            bounds = self.site.body[:, : None if self.site.frame.is_plan else -1]
             return bounds + 0.03 * self.depth * np.array([[-1], [1]])
-        plan = self.scene.positions[:, :-1]
-        margin = np.maximum(self.scene.spacing, (self.depth - np.ptp(plan, axis=0)) / 2)
+        plan = self.site.positions[:, :-1]
+        margin = np.maximum(self.site.spacing, (self.depth - np.ptp(plan, axis=0)) / 2)
         return np.array([plan.min(axis=0) - margin, plan.max(axis=0) + margin])
 
     @cached_property
     def corner_depths(self) -> Floats:
         flat = self.corners.reshape(-1, self.corners.shape[2])
-        return self.scene.topography.depth(flat).reshape(self.corners.shape[:2])
+        return self.site.topography.depth(flat).reshape(self.corners.shape[:2])
 
     def limits(self, quantity: Quantity) -> tuple[float, float]:
         """Return the ends of the colour scale, which a few extreme cells do not stretch."""
@@ -148,30 +139,30 @@ class _View:
 
     def slice_depths(self) -> list[float]:
         """Return depths near the surface, or else among the buried electrodes."""
-        parts, depths = _SLICE_DEPTHS, self.scene.topography.depth(self.scene.positions)
-        if depths.max() > self.depth / 2 or (self.scene.is_closed and np.ptp(depths)):
+        parts, depths = _SLICE_DEPTHS, self.site.topography.depth(self.site.positions)
+        if depths.max() > self.depth / 2 or (self.site.is_closed and np.ptp(depths)):
             parts = np.linspace(depths.min(), depths.max(), 9)[1::2] / self.depth
         return [float(f"{part * self.depth:.2g}") for part in parts]
 
     def slice(self, depth: float) -> Panel:
         crossed, polygons = cut(self.corners, self.corner_depths - depth)
-        top = "top" if self.scene.is_closed else "surface"
+        top = "top" if self.site.is_closed else "surface"
         return self.plan(polygons, crossed, f"{depth:g} m below the {top}")
 
     def plan(self, polygons: Floats, cells: Ints, title: str = "") -> Panel:
         """Return polygons as seen from above."""
-        origin = self.scene.frame.origin[:2]
+        origin = self.site.frame.origin[:2]
         extent = tuple((self.window + origin).T.ravel())
         images = self._images(polygons[..., :2] + origin, cells, extent)
-        electrodes = self.scene.positions[:, :2] + origin
+        electrodes = self.site.positions[:, :2] + origin
         return Panel(*images, extent, ("x (m)", "y (m)"), electrodes, title)
 
     def section(self, along: int, investigated: Floats | None = None) -> Panel:
         """Return the vertical section along one axis, down to the shown depth."""
-        frame, positions = self.scene.frame, self.scene.positions
+        frame, positions = self.site.frame, self.site.positions
         name, start = frame.abscissa(positions, along)
         shift, through = np.array([start, frame.origin[2]]), np.median(positions[:, :-1], axis=0)
-        through = self.window.mean(axis=0) if self.scene.is_closed else through
+        through = self.window.mean(axis=0) if self.site.is_closed else through
         polygons, title = self.corners, ""
         cells: Ints = np.arange(len(polygons))
         if frame.dimension == 3:
@@ -185,7 +176,7 @@ class _View:
         def surface(count: int) -> Floats:
             trace = np.tile(through, (count, 1))
             trace[:, along] = np.linspace(self.window[0, along], self.window[1, along], count)
-            return self.scene.topography(trace) + shift[1]
+            return self.site.topography(trace) + shift[1]
 
         heights = surface(400)
         bottom, sky = heights.min() - self.depth, heights.max() + 0.06 * self.depth
@@ -201,20 +192,20 @@ class _View:
 
     def _line(self, depths: Floats) -> Floats | None:
         """Return the depth of investigation along a section, unless electrodes are in holes."""
-        if self.scene.has_boreholes:
+        if self.site.has_boreholes:
             return None
-        order = np.argsort(self.scene.positions[:, 0])
-        along = self.scene.positions[order, :1]
+        order = np.argsort(self.site.positions[:, 0])
+        along = self.site.positions[order, :1]
         padded = np.pad(depths[order], _SMOOTHED_OVER // 2, "edge")
         smooth = np.median(np.lib.stride_tricks.sliding_window_view(padded, _SMOOTHED_OVER), axis=1)
-        return np.c_[along, self.scene.topography(along) - smooth]
+        return np.c_[along, self.site.topography(along) - smooth]
 
     def _images(
         self, polygons: Floats, cells: Ints, extent: Extent
     ) -> tuple[Floats, Floats | None]:
         """Return the values and the opacities of some cells as pixels."""
         sides = np.diff(extent)[[2, 0]]
-        rows, columns = np.maximum(_PIXELS[self.scene.frame.dimension] * sides / sides.max(), 100)
+        rows, columns = np.maximum(_PIXELS[self.site.frame.dimension] * sides / sides.max(), 100)
 
         def pixels(values: Floats) -> Floats:
             return rasterise(self.comm, polygons, values[cells], extent, (int(rows), int(columns)))

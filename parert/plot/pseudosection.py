@@ -17,9 +17,9 @@ _SHOWN_SIGMAS = 5
 _TITLES = ("Observed", "Predicted", "Misfit")
 
 
-def pseudosection_figure(scene: SiteSummary, fit: Fit) -> Figure:
+def pseudosection_figure(site: SiteSummary, fit: Fit) -> Figure:
     """Draw three sections; for a volume, three maps for each third of the readings by depth."""
-    places, depths = _places(scene, fit)
+    places, depths = _places(site, fit)
     apparent = np.abs(fit.geometric_factors * [fit.observed, fit.predicted])
     low, high = np.percentile(apparent[0], [1, 99])
     by_value = ScalarMappable(LogNorm(low / 1.05, high * 1.05), "viridis")
@@ -28,8 +28,8 @@ def pseudosection_figure(scene: SiteSummary, fit: Fit) -> Figure:
     # The worst come last, so that they lie on top.
     order = np.argsort(np.abs(fit.residuals))[:: -len(depths) // MOST_POINTS][::-1]
 
-    is_section = scene.frame.dimension == 2 and not scene.frame.is_plan
-    layers = [order] if scene.frame.dimension == 2 else _thirds(order, depths)
+    is_section = site.frame.dimension == 2 and not site.frame.is_plan
+    layers = [order] if site.frame.dimension == 2 else _thirds(order, depths)
     shape = (3, 1) if is_section else (len(layers), 3)
     height = 7.5 if is_section else 3.1 * len(layers) + 0.5
     figure = Figure(figsize=(11.65, height))
@@ -37,15 +37,15 @@ def pseudosection_figure(scene: SiteSummary, fit: Fit) -> Figure:
     grid = figure.subplots(*shape, gridspec_kw=edges | {"hspace": 0.25, "wspace": 0.08})
     labels = "x (m)", "y (m)"
     if is_section:
-        name, start = scene.frame.abscissa(scene.positions)
+        name, start = site.frame.abscissa(site.positions)
         labels, places = (f"{name} (m)", "Pseudo-depth (m)"), np.c_[places[:, 0] + start, depths]
     else:
-        places = scene.frame.to_user(places)[:, :2]
-    margins = np.maximum(0.04 * np.ptp(places, axis=0), scene.spacing / 10)
+        places = site.frame.to_user(places)[:, :2]
+    margins = np.maximum(0.04 * np.ptp(places, axis=0), site.spacing / 10)
     window = np.c_[places.min(axis=0) - margins, places.max(axis=0) + margins]
     if is_section:
-        along = scene.positions[:, 0] + start
-        window[0] = along.min() - scene.spacing, along.max() + scene.spacing
+        along = site.positions[:, 0] + start
+        window[0] = along.min() - site.spacing, along.max() + site.spacing
     for layer, panels in zip(layers, np.reshape(grid, (-1, 3)), strict=True):
         size = np.clip((4e4 if is_section else 1e4) / len(layer), 3, 50)
         reach = f", {depths[layer].min():.2g} to {depths[layer].max():.2g} m deep"
@@ -53,7 +53,7 @@ def pseudosection_figure(scene: SiteSummary, fit: Fit) -> Figure:
             shades = colours.to_rgba(values[layer])
             axes.scatter(*places[layer].T, s=size, c=shades, marker="s", linewidths=0)
             axes.set(xlim=window[0], ylim=window[1, :: -1 if is_section else 1])
-            axes.set_title(title + reach * (scene.frame.dimension == 3), y=1, fontsize="medium")
+            axes.set_title(title + reach * (site.frame.dimension == 3), y=1, fontsize="medium")
             label_axes(axes, labels)
             axes.label_outer()
     span = edges["top"] - edges["bottom"]
@@ -66,18 +66,18 @@ def pseudosection_figure(scene: SiteSummary, fit: Fit) -> Figure:
     return figure
 
 
-def _places(scene: SiteSummary, fit: Fit) -> tuple[Floats, Floats]:
+def _places(site: SiteSummary, fit: Fit) -> tuple[Floats, Floats]:
     """Return the middle of each reading's electrodes, and how deep it looks."""
-    local = scene.frame.to_local(fit.electrodes)
+    local = site.frame.to_local(fit.electrodes)
     present = fit.readings != REMOTE
     weights = present / present.sum(axis=1, keepdims=True)
     centres = (np.where(present[..., None], local[fit.readings], 0) * weights[..., None]).sum(1)
-    if scene.frame.is_plan:
+    if site.frame.is_plan:
         return centres, 0 * centres[:, 0]
-    burial = np.maximum(scene.topography.depth(local), 0)
+    burial = np.maximum(site.topography.depth(local), 0)
     depths = (np.where(present, burial[fit.readings], 0) * weights).sum(axis=1)
     # Electrodes in a body or a borehole look around them, not down.
-    looks_down = ((depths < scene.spacing / 2) | (not scene.has_boreholes)) & (not scene.is_closed)
+    looks_down = ((depths < site.spacing / 2) | (not site.has_boreholes)) & (not site.is_closed)
     return centres, depths + looks_down * median_depths(local, fit.readings)
 
 

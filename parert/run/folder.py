@@ -1,8 +1,6 @@
 """The folder that an inversion leaves behind."""
 
 import logging
-import time
-from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -14,11 +12,11 @@ from parert.ert.inversion.solve import Inversion
 from parert.io.atomic import check_writable, write_bytes, write_text
 from parert.io.lock import locked
 from parert.io.result import RESULT, XDMF, write_result
-from parert.io.summary import SUMMARY, summary_of, write_json
+from parert.io.summary import SUMMARY, write_json
 from parert.parallel.errors import on_root
-from parert.parallel.resources import peak_memory_by_rank
 from parert.plot.figures import Drawings, draw_together
 from parert.plot.report import REPORT, report_html
+from parert.run.record import Invocation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,38 +42,39 @@ def check_outputs(comm: MPI.Intracomm, folder: Path, overwrite: bool) -> None:
 
 def write_outputs(
     comm: MPI.Intracomm,
+    folder: Path,
     inversion: Inversion,
-    arguments: Namespace,
-    drawings: Callable[[dict[str, Any]], Drawings],
-) -> None:
-    """Write the model first, and the summary last. Collective, as ``drawings`` may be.
+    summary: dict[str, Any],
+    drawings: Callable[[], Drawings],
+    invocation: Invocation,
+) -> dict[str, Any]:
+    """Write the model first and the summary last, and return that with its cost. Collective.
 
-    That gets the summary. If it draws more than the model, there is a report.
+    ``drawings`` may be collective too. If more than the model is drawn, there is a report.
     """
-    folder = arguments.output
     write_result(comm, folder, inversion)
-    # An earlier run's summary and pictures must not pass for this run's.
-    stale = [folder / name for name in (SUMMARY, _PICTURE, REPORT)]
-    on_root(comm, lambda: [path.unlink(missing_ok=True) for path in stale])
-    settings: dict[str, Any] = vars(arguments) | inversion.resolved
-    started, command = settings.pop("started"), settings.pop("words")
-    summary = summary_of(inversion, command, settings)
-    images = draw_together(comm, drawings(summary))
-    memory = peak_memory_by_rank(comm)
+    on_root(comm, lambda: _remove_stale(folder))
+    images = draw_together(comm, drawings())
+    summary = summary | invocation.cost(comm)
 
     def finish() -> None:
-        seconds = time.perf_counter() - started
-        summary.update(ranks=comm.size, seconds=seconds)
-        summary.update(peak_memory_mib=sum(memory), peak_memory_mib_by_rank=memory)
         if images:
             write_bytes(folder / _PICTURE, images["model"])
         if len(images) > 1:
             write_text(folder / REPORT, report_html(summary, images))
         write_json(folder / SUMMARY, summary)
         where = folder / REPORT if len(images) > 1 else folder
-        _log.info("Wrote %s, after %.1f s and %.0f MiB", where, seconds, sum(memory))
+        cost = summary["seconds"], summary["peak_memory_mib"]
+        _log.info("Wrote %s, after %.1f s and %.0f MiB", where, *cost)
 
     on_root(comm, finish)
+    return summary
+
+
+def _remove_stale(folder: Path) -> None:
+    """Remove an earlier run's summary and pictures, which must not pass for this run's."""
+    for name in (SUMMARY, _PICTURE, REPORT):
+        (folder / name).unlink(missing_ok=True)
 
 
 def save_figure(figure: "Figure", path: Path) -> None:

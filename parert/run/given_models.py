@@ -1,16 +1,23 @@
-"""The models that ``--start``, ``--reference`` and ``--baseline`` name."""
+"""Turning what the options name, by path or as Python objects, into meshes and models."""
 
-from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+from mpi4py import MPI
+
+from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.baseline import Baseline
 from parert.ert.inversion.prepare import GivenModels
-from parert.ert.model.ground import Ground, SampledGround
+from parert.ert.model.ground import AnyGround, FunctionGround, Ground, SampledGround
+from parert.io.mesh import read_mesh
 from parert.io.model import read_ground
-from parert.io.result import RESULT, read_result
-from parert.io.summary import read_summary
-from parert.mesh.simplices import centroids
+from parert.io.result import RESULT
+from parert.options.fields import plain
+from parert.options.inversion import InvertOptions
+from parert.options.verbs import INVERT
 from parert.parallel.errors import InputError
+from parert.run.result import Result, load_result
 
 # The baseline's model holds only for the geometry and the bounds that it was found with.
 _SHARED_WITH_BASELINE = ("closed", "water_level", "dimension", "bounds")
@@ -21,30 +28,72 @@ def model_file(path: Path) -> Path:
     return path / RESULT if path.is_dir() else path
 
 
-def read_known(arguments: Namespace) -> GivenModels:
-    """Read them."""
-    earths = {
-        name: read_ground(model_file(value)) if isinstance(value, Path) else Ground(value)
-        for name in ("start", "reference")
-        if (value := getattr(arguments, name))
-    }
-    return GivenModels(earths, _read_baseline(arguments) if arguments.baseline else None)
+def read_given(options: InvertOptions, checkpoint: Path | None) -> GivenModels:
+    """Read the mesh, the start, the reference and the baseline, and a resumed run's mesh."""
+    named = {"start": options.prior.start, "reference": options.prior.reference}
+    return GivenModels(
+        mesh=as_mesh(options.meshing.mesh),
+        saved_mesh=read_mesh(checkpoint) if checkpoint else None,
+        models={
+            name: value if isinstance(value, np.ndarray) else as_ground(value, f"--{name}")
+            for name, value in named.items()
+            if value is not None
+        },
+        baseline=None if options.prior.baseline is None else _baseline(options),
+    )
 
 
-def _read_baseline(arguments: Namespace) -> Baseline:
-    for name in ("reference", "cell_size"):
-        if getattr(arguments, name):
-            flag = "--" + name.replace("_", "-")
-            raise InputError(f"--baseline brings the mesh and the reference; leave out {flag}")
-    path = model_file(arguments.baseline)
-    result, settings = read_result(path), read_summary(path.parent)["settings"]
-    if path.parent.resolve() == arguments.output.resolve():
+def as_mesh(value: Any) -> GivenMesh | None:
+    """Return the mesh of a path, of a Result or of make_mesh; or None for None."""
+    if isinstance(value, Path):
+        return read_mesh(model_file(value))
+    if isinstance(value, Result):
+        if not value._stored.mesh:
+            raise InputError("this result has no /mesh/boundary, so its mesh cannot be used")
+        return value._stored.mesh
+    if not (value is None or isinstance(value, GivenMesh)):
+        raise InputError(
+            f"--mesh takes a file's name, what make_mesh returns, or a Result, not {plain(value)}"
+        )
+    return value
+
+
+def as_ground(value: Any, role: str) -> AnyGround:
+    """Return the ground of a resistivity, a path, a Result, a Ground or a function."""
+    if isinstance(value, float):
+        return Ground(value)
+    if isinstance(value, Path):
+        return read_ground(model_file(value))
+    if isinstance(value, Result):
+        return SampledGround(points=value.centres, values=value.resistivity)
+    if isinstance(value, AnyGround):
+        return value
+    if callable(value):
+        return FunctionGround(value)
+    raise InputError(
+        f"{role} takes a resistivity, a file's name, a Result, a Ground or a function of x, y "
+        f"and z, not {plain(value)}"
+    )
+
+
+def _baseline(options: InvertOptions) -> Baseline:
+    result, name = options.prior.baseline, "the baseline"
+    if isinstance(result, Path):
+        path = model_file(result)
+        result, name = load_result(path, MPI.COMM_SELF), str(path)
+    if not isinstance(result, Result):
+        raise InputError(f"--baseline takes a result's folder or a Result, not {plain(result)}")
+    output, settings = options.run.output, result.summary["settings"]
+    if output and result._folder == output.resolve():
         raise InputError("the output would replace the baseline; choose another folder")
-    if "ratio" in result.fields:
-        raise InputError(f"{path} is itself a ratio; give its baseline, {settings['baseline']}")
-    for name in _SHARED_WITH_BASELINE:
-        if settings.get(name) != getattr(arguments, name):
-            was = "not given" if settings.get(name) is None else settings[name]
-            raise InputError(f"--{name.replace('_', '-')} must be as for the baseline: {was}")
-    earth = SampledGround(centroids(result.points, result.cells), result.fields["resistivity"])
-    return Baseline(earth, result.fit)
+    if result.ratio is not None:
+        raise InputError(f"{name} is itself a ratio; give its baseline, {settings['baseline']}")
+    given = options.keywords()
+    for shared in _SHARED_WITH_BASELINE:
+        if settings.get(shared) != plain(given[shared]):
+            was = "not given" if settings.get(shared) is None else settings[shared]
+            raise InputError(f"{INVERT[shared].flag} must be as for the baseline: {was}")
+    mesh = as_mesh(result)
+    assert mesh
+    ground = SampledGround(points=result.centres, values=result.resistivity)
+    return Baseline(ground=ground, mesh=mesh, fit=result._stored.fit)

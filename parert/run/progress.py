@@ -37,6 +37,9 @@ class _AboveTheBar(logging.Handler):
 def logging_to_terminal(comm: MPI.Intracomm, quiet: bool = False) -> Iterator[None]:
     """Let rank 0 print the package's log, or its warnings. The others would only repeat it."""
     logger = logging.getLogger("parert")
+    if any(isinstance(one, _AboveTheBar) for one in logger.handlers):
+        yield
+        return
     level, handler = logger.level, _AboveTheBar() if comm.rank == 0 else logging.NullHandler()
     logger.setLevel(logging.WARNING if quiet else logging.INFO)
     logger.addHandler(handler)

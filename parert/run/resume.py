@@ -2,80 +2,100 @@
 
 import hashlib
 import logging
-from argparse import Namespace
-from dataclasses import fields
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
-from parert.ert.data.screening import QualityOptions
+from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.solve import SavedProgress
-from parert.ert.model.prior import PriorOptions
+from parert.ert.model.ground import FunctionGround, Ground
 from parert.ert.survey.survey import Survey
 from parert.io.checkpoint import CHECKPOINT, Inputs, read_checkpoint
 from parert.io.summary import SUMMARY, read_summary
-from parert.options.site import SiteOptions
+from parert.options.fields import plain
+from parert.options.inversion import InvertOptions, RunOptions
+from parert.options.verbs import INVERT
 from parert.parallel.errors import InputError, from_root
 from parert.run.folder import check_outputs
 from parert.run.given_models import model_file
+from parert.run.result import Result
 
 _log = logging.getLogger(__name__)
 
-# The flags that decide the model. The others, such as the solver and the grid, only its cost.
-_DECISIVE = (
-    *("beta", "target_chi2", "tolerance", "cell_size", "robust", "blocky"),
-    *(
-        field.name
-        for field in (*fields(QualityOptions), *fields(SiteOptions), *fields(PriorOptions))
-    ),
-)
-_FILES = ("mesh", "start", "reference", "baseline")
+# A function is known by its values this far below each electrode, in extents of the survey.
+_PROBED_DEPTHS = np.geomspace(1e-3, 1, 30)
 
 
-def inputs_of(arguments: Namespace, survey: Survey, comm: MPI.Intracomm) -> Inputs:
-    """Return what a checkpoint records of this run. Collective."""
-    flags = {name: getattr(arguments, name) for name in _DECISIVE}
-    files = from_root(comm, lambda: {name: _describe(getattr(arguments, name)) for name in _FILES})
-    return Inputs(survey, flags | files)
+def inputs_of(options: InvertOptions, survey: Survey, comm: MPI.Intracomm) -> Inputs:
+    """Return what a checkpoint records of this run: all that decides the model. Collective."""
+    values = {name: one for name, one in options.keywords().items() if not INVERT[name].cost_only}
+    flags = from_root(comm, lambda: {name: _recorded(one, survey) for name, one in values.items()})
+    return Inputs(survey=survey, flags=flags)
 
 
-def earlier_progress(
-    arguments: Namespace, inputs: Inputs, comm: MPI.Intracomm
+def saved_progress(
+    folder: Path, run: RunOptions, inputs: Inputs, comm: MPI.Intracomm
 ) -> SavedProgress | None:
     """Return the progress to go on from; refuse to lose a result or a checkpoint. Collective."""
-    folder = arguments.output
-    earlier = from_root(comm, lambda: read_checkpoint(folder, inputs)) if arguments.resume else None
-    check_outputs(comm, folder, arguments.overwrite or earlier is not None)
+    saved = from_root(comm, lambda: read_checkpoint(folder, inputs)) if run.resume else None
+    check_outputs(comm, folder, run.overwrite or saved is not None)
     unfinished = from_root(comm, (folder / CHECKPOINT).exists)
-    if unfinished and not (arguments.resume or arguments.overwrite):
+    if unfinished and not (run.resume or run.overwrite):
         raise InputError(
             f"{folder} holds an unfinished run; go on with --resume, or start afresh with "
             "--overwrite"
         )
-    if arguments.resume and not earlier:
+    if run.resume and not saved:
         _log.info("%s has no checkpoint yet: starting afresh", folder)
-    return earlier
+    return saved
 
 
-def is_finished(arguments: Namespace, earlier: SavedProgress) -> bool:
+def is_finished(folder: Path, options: InvertOptions, saved: SavedProgress) -> bool:
     """Tell whether the folder's result is that of this checkpoint, with no step left to take."""
-    if arguments.overwrite or not (arguments.output / SUMMARY).exists():
+    if options.run.overwrite or not (folder / SUMMARY).exists():
         return False
-    summary = read_summary(arguments.output)
+    summary = read_summary(folder)
     # A run with --overwrite that was cut short has left an older run's result beside its own steps.
-    if [step["chi2"] for step in summary["steps"]] != [step.chi2 for step in earlier.steps]:
+    if [step["chi2"] for step in summary["steps"]] != [step.chi2 for step in saved.steps]:
         return False
-    return summary["stop_reason"] != "max_steps" or len(earlier.steps) >= arguments.max_steps
+    return summary["stop_reason"] != "max_steps" or len(saved.steps) >= options.fit.max_steps
 
 
-def _describe(value: Path | float | None) -> str | float | None:
-    if not isinstance(value, Path):
-        return value
-    path, digest = model_file(value), hashlib.sha256()
+def _recorded(value: Any, survey: Survey) -> Any:
+    """Return an option's value for JSON; for a file or a large object, with its checksum."""
+    if isinstance(value, Path):
+        return f"a file with checksum {_checksum(_pieces(model_file(value)))}"
+    if isinstance(value, Ground):
+        return repr(value)
+    if isinstance(value, Result):
+        arrays: list[Any] = [value.points, value.resistivity]
+    elif isinstance(value, GivenMesh):
+        arrays = [value.points, value.cells]
+    elif isinstance(value, np.ndarray):
+        arrays = [value]
+    elif callable(value):
+        depths = np.ptp(survey.electrodes, axis=0).max() * _PROBED_DEPTHS
+        probes = survey.electrodes[:, None] - np.outer(depths, [0, 0, 1])
+        arrays = [FunctionGround(value).at(probes.reshape(-1, 3)).astype(np.float32)]
+    else:
+        return plain(value)
+    return f"{plain(value)} with checksum {_checksum(array.tobytes() for array in arrays)}"
+
+
+def _pieces(path: Path) -> Iterator[bytes]:
     try:
         with path.open("rb") as file:
             while piece := file.read(2**20):
-                digest.update(piece)
+                yield piece
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    return f"a file with checksum {digest.hexdigest()[:12]}"
+
+
+def _checksum(pieces: Iterable[bytes]) -> str:
+    digest = hashlib.sha256()
+    for piece in pieces:
+        digest.update(piece)
+    return digest.hexdigest()[:12]

@@ -9,8 +9,8 @@ from mpi4py import MPI
 from scipy.spatial import cKDTree
 
 import parert
+from parert import Box, Ground
 from parert.ert.model.bounds import Bounds
-from parert.ert.model.ground import Body, Ground
 from parert.ert.model.simulation import simulate
 
 pytestmark = pytest.mark.mpi
@@ -21,8 +21,8 @@ LEFT, RIGHT, TOP, BOTTOM = 7, 12, 0.8, 3
 
 @cache
 def resistances():
-    earth = Ground(100, (Body(10, x=(LEFT, RIGHT), depth=(TOP, BOTTOM)),))
-    return simulate(LAYOUT, earth, WORLD, noise=0.02).columns["r"]
+    ground = Ground(100, (Box(10, x=(LEFT, RIGHT), depth=(TOP, BOTTOM)),))
+    return simulate(LAYOUT, ground, WORLD, noise=0.02).columns["r"]
 
 
 @cache

@@ -68,7 +68,7 @@ def test_bad_arrays_are_refused(electrodes, readings, columns, message):
     [
         ({"robst": True}, "no keyword 'robst'"),
         ({"bounds": (50, 5)}, "--bounds"),
-        ({"start": np.ones(3)}, "not an array"),
+        ({"start": np.ones(3)}, "has 3 values, but the mesh has"),
         ({"start": "no such file"}, "cannot be read"),
         ({"vertical_weight": 0}, "between"),
     ],

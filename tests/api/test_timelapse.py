@@ -11,12 +11,12 @@ from mpi4py import MPI
 from scipy.spatial import cKDTree
 
 import parert
-from parert.ert.model.ground import Body, Ground
+from parert import Box, Ground
 from parert.ert.model.simulation import simulate
 from parert.io.surveys.writing import write_survey
 
 FRONTS = (0.5, 1.2, 2.2)
-ROCK = Body(400, x=(3, 6), depth=(0.3, 2))
+ROCK = Box(400, x=(3, 6), depth=(0.3, 2))
 
 
 @pytest.fixture(scope="module")
@@ -26,9 +26,9 @@ def files(tmp_path_factory):
     shared = np.exp(0.05 * np.random.default_rng(9).standard_normal(len(layout.readings)))
     paths = []
     for number, depth in enumerate((None, *FRONTS)):
-        wet = (Body(50, x=(8, 15), depth=(0, depth)),) if depth else ()
-        earth = Ground(100, (ROCK, *wet))
-        r = simulate(layout, earth, MPI.COMM_SELF, noise=0.005, seed=number).columns["r"] * shared
+        wet = (Box(50, x=(8, 15), depth=(0, depth)),) if depth else ()
+        ground = Ground(100, (ROCK, *wet))
+        r = simulate(layout, ground, MPI.COMM_SELF, noise=0.005, seed=number).columns["r"] * shared
         # Later surveys have another order, and lack a few readings.
         rows = np.arange(len(r))[:: -1 if depth else 1][3 * number :]
         survey = replace(layout, readings=layout.readings[rows], columns={"r": r[rows]})

@@ -152,7 +152,7 @@ def test_a_damaged_file_ends_the_job_with_one_message(tmp_path):
 def test_an_error_on_some_ranks_ends_the_job_with_one_message(tmp_path, failing, place):
     code = (
         "import sys; from unittest.mock import patch; from mpi4py import MPI\n"
-        "import parert.api.invert; from parert.cli.main import main\n"
+        "import parert.run.inversion; from parert.cli.main import main\n"
         f"if MPI.COMM_WORLD.rank in ({failing}):\n"
         f"    patch('parert.{place}', side_effect=MemoryError('injected')).start()\n"
         "sys.exit(main())"
@@ -165,7 +165,7 @@ def test_an_error_on_some_ranks_ends_the_job_with_one_message(tmp_path, failing,
 def test_an_error_on_one_rank_inside_a_direct_solve_does_not_hang(tmp_path):
     code = (
         "import sys; from unittest.mock import patch; from mpi4py import MPI\n"
-        "import parert.api.invert; from parert.cli.main import main\n"
+        "import parert.run.inversion; from parert.cli.main import main\n"
         "if MPI.COMM_WORLD.rank == 1:\n"
         "    place = 'parert.linalg.direct.DirectSolver.solve'\n"
         "    patch(place, side_effect=MemoryError('injected')).start()\n"
@@ -184,8 +184,8 @@ def test_a_config_file_sets_flags_and_the_command_line_wins(tmp_path):
     config = tmp_path / "run.toml"
     config.write_text('output = "out"\nerror = "5%"\nmax-steps = 3\nbeta = 2\noverwrite = true\n')
     parsed = arguments("invert", "x.dat", "--config", config, "--beta", "7")
-    assert (parsed.output, parsed.error, parsed.max_steps) == (tmp_path / "out", 0.05, 3)
-    assert (parsed.beta, parsed.overwrite) == (7, True)
+    expected = {"output": tmp_path / "out", "error": 0.05, "max_steps": 3}
+    assert parsed.options == expected | {"beta": 7, "overwrite": True}
 
 
 @pytest.mark.parametrize(

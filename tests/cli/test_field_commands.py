@@ -90,9 +90,10 @@ def test_a_protocol_without_positions_is_described_but_not_inverted(tmp_path):
 def test_electrodes_on_the_command_line_replace_configured_ones(tmp_path):
     (tmp_path / "run.toml").write_text('electrodes = "a.csv"\nclosed = "cylinder:-1,0"\n')
     words = ["invert", "x", "-o", "y", "--config", str(tmp_path / "run.toml")]
-    assert parse(words, MPI.COMM_SELF).electrodes == tmp_path / "a.csv"
+    assert parse(words, MPI.COMM_SELF).options["electrodes"] == (tmp_path / "a.csv",)
     parsed = parse([*words, "--electrodes", "b.csv"], MPI.COMM_SELF)
-    assert (str(parsed.electrodes), parsed.closed) == ("b.csv", ["cylinder", -1, 0])
+    assert list(map(str, parsed.options["electrodes"])) == ["b.csv"]
+    assert parsed.options["closed"] == ("cylinder", (-1, 0))
 
 
 @pytest.mark.parametrize(

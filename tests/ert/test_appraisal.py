@@ -7,18 +7,15 @@ import pytest
 import surveys
 from mpi4py import MPI
 
-from meshes import dense_rt0, unit_cube, whole
+from meshes import dense_rt0, prepared, unit_cube, whole
+from parert import Box, Ground
 from parert.ert.inversion import solve as inversion_module
 from parert.ert.inversion.appraisal import LEAST_SUPPORT, appraise
-from parert.ert.inversion.prepare import prepare
 from parert.ert.inversion.solve import invert
-from parert.ert.model.ground import Body, Ground
-from parert.ert.model.prior import PriorOptions
 from parert.ert.model.simulation import simulate
 from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.jacobian import StoredRows
 from parert.inverse.problem.regulariser import Regulariser
-from parert.inverse.settings import Settings
 from parert.inverse.uncertainty import thin_and_cover, uncertainty
 from parert.mesh.distribute import distribute
 from parert.mesh.simplices import FAR, signed_volumes
@@ -92,21 +89,23 @@ def test_with_every_direction_the_resolution_is_exact(grid, count, monkeypatch):
 def appraised(dimension, groups, monkeypatch, **keywords):
     """Invert a survey, and return its appraisal with the dense J and S behind it."""
     layout = surveys.line(30) if dimension == 2 else surveys.grid(7, 5)
-    earth = Ground(100, (Body(20, x=(2, 4), depth=(0.5, 2)),))
-    survey = simulate(layout, earth, WORLD, noise=0.03, cell_size=0.25)
+    ground = Ground(100, (Box(20, x=(2, 4), depth=(0.5, 2)),))
+    survey = simulate(layout, ground, WORLD, noise=0.03, cell_size=0.25)
     size = {2: 0.3, 3: 1.2}[dimension]
-    job = prepare(survey, WORLD, groups=groups, cell_size=size, **keywords)
+    job = prepared(
+        survey, WORLD, groups=groups, cell_size=size, max_steps=4, no_appraisal=False, **keywords
+    )
     mesh, dense = WORLD.bcast(job.mesh._mesh), SimpleNamespace()
 
-    def spy(forward, misfit, regulariser, scene, parameters, settings):
-        part, model = regulariser.mesh, forward.bounds.to_model(parameters)
-        scale = 1 / (forward.forward.predict(model) * misfit.errors)
-        rows = forward.forward.jacobian(model).stored().block
+    def spy(problem, parameters, settings):
+        part, model = problem.regulariser.mesh, problem.forward.mapping.to_model(parameters)
+        scale = 1 / (problem.forward.resistances.predict(model) * problem.misfit.errors)
+        rows = problem.forward.resistances.jacobian(model).stored().block
         dense.j = scale[:, None] * whole(part, np.vstack(part.grid.across.allgather(rows)).T).T
-        return appraise(forward, misfit, regulariser, scene, parameters, settings)
+        return appraise(problem, parameters, settings)
 
     monkeypatch.setattr(inversion_module, "appraise", spy)
-    result = invert(job, WORLD, Settings(max_steps=4), appraised=True)
+    result = invert(job, WORLD)
     dense.s, dense.beta = dense_rt0(mesh, [FAR]), result.solution.steps[-1].beta
     dense.centres = mesh.centroids()
     dense.volumes = np.abs(signed_volumes(mesh.points[mesh.cells]))
@@ -144,7 +143,7 @@ def test_a_survey_is_appraised_as_dense_matrices_would(groups, dimension, monkey
 
 
 def test_within_bounds_the_appraisal_is_of_log_resistivity(groups, monkeypatch):
-    _, found, dense = appraised(2, groups, monkeypatch, assumptions=PriorOptions(bounds=[15, 150]))
+    _, found, dense = appraised(2, groups, monkeypatch, bounds=[15, 150])
     rho = found.resistivity
     slope = 1 / (rho / (rho - 15) + rho / (150 - rho))
     resolution, deviation = dense_appraisal(dense.j * slope, dense.s, dense.beta)

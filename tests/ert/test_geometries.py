@@ -10,16 +10,12 @@ import surveys
 from mpi4py import MPI
 from scipy.spatial import cKDTree
 
-from meshes import gathered
-from parert import InputError
+from meshes import inverted
+from parert import Box, Ground, InputError
 from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site
-from parert.ert.inversion.prepare import prepare
-from parert.ert.inversion.solve import invert
-from parert.ert.model.ground import Body, Ground
 from parert.ert.model.simulation import on_uniform_ground, simulate
 from parert.ert.survey.survey import Survey
-from parert.inverse.settings import Settings
 from parert.mesh.simplices import signed_volumes
 from parert.options.site import WATER, SiteOptions
 from parert.parallel.errors import on_root
@@ -27,16 +23,12 @@ from parert.parallel.errors import on_root
 WORLD = MPI.COMM_WORLD
 
 
-def on_the_inversions_mesh(survey, setting=None):
-    setting = setting or SiteOptions()
-    site = Site.of(survey, setting)
+def on_the_inversions_mesh(survey, site_options=None):
+    site_options = site_options or SiteOptions()
+    site = Site.of(survey, site_options)
     return on_uniform_ground(
-        WORLD, site, on_root(WORLD, lambda: build_mesh(site, setting, None)[1])
+        WORLD, site, on_root(WORLD, lambda: build_mesh(site, site_options, None)[1])
     )
-
-
-def inverted(survey, settings=None, **keywords):
-    return gathered(invert(prepare(survey, WORLD, **keywords), WORLD, settings or Settings()))
 
 
 def boreholes(plan, count=6):
@@ -98,8 +90,10 @@ def test_a_trunk_is_a_long_cylinder():
 def test_a_long_box_is_a_resistor():
     x = np.array([0.05, 0.4, 0.6, 0.95])
     survey = Survey(np.c_[x, 0 * x, 0 * x], np.array([[0, 3, 1, 2]]))
-    setting = SiteOptions(closed=["box", 0, 1, -0.05, 0.05, -0.08, 0])
-    assert on_the_inversions_mesh(survey, setting) == pytest.approx([0.2 / (0.1 * 0.08)], rel=1e-3)
+    site_options = SiteOptions(closed=["box", 0, 1, -0.05, 0.05, -0.08, 0])
+    assert on_the_inversions_mesh(survey, site_options) == pytest.approx(
+        [0.2 / (0.1 * 0.08)], rel=1e-3
+    )
     with pytest.raises(InputError, match=r"\(0.95, 0, 0\) lies 0.45 m outside the box"):
         Site.of(survey, SiteOptions(closed=["box", 0, 0.5, -0.05, 0.05, -0.08, 0]))
 
@@ -110,12 +104,13 @@ def test_a_long_box_is_a_resistor():
     [(["outline"], [0], None), (["cylinder", -0.05, 0.1], [0, 0.05], 0.015)],
 )
 def test_a_core_is_found_in_a_closed_body(groups, closed, heights, cell_size):
-    setting, earth = (
+    site_options, ground = (
         SiteOptions(closed=closed),
-        Ground(100, (Body(10, (0.01, 0.07), (-0.03, 0.03)),)),
+        Ground(100, (Box(10, (0.01, 0.07), (-0.03, 0.03)),)),
     )
-    flags = {"setting": setting, "cell_size": cell_size, "groups": groups}
-    result = inverted(simulate(rings(heights), earth, WORLD, noise=0.02, **flags), **flags)
+    flags = {"cell_size": cell_size, "groups": groups}
+    survey = simulate(rings(heights), ground, WORLD, noise=0.02, site_options=site_options, **flags)
+    result = inverted(survey, closed=closed, **flags)
     x, y, _ = result.site.frame.to_user(result.centres).T
     assert result.solution.chi2 == pytest.approx(1, abs=0.1)
     assert np.median(result.resistivity[np.hypot(x - 0.04, y) < 0.02]) < 40
@@ -132,7 +127,7 @@ def test_a_column_without_its_flag_is_pointed_out():
 def test_electrodes_that_float_see_two_layers(survey, limit):
     survey = replace(survey, topography=np.array([[0, 0, -1.5]]))
     water = SiteOptions(water_level=0, water_resistivity=20)
-    ours = simulate(survey, Ground(100), WORLD, setting=water).columns["r"]
+    ours = simulate(survey, Ground(100), WORLD, site_options=water).columns["r"]
     exact = analytic.resistances(survey, analytic.two_layers(20, 1.5, 100))
     assert ours == pytest.approx(exact, rel=limit)
 
@@ -140,7 +135,7 @@ def test_electrodes_that_float_see_two_layers(survey, limit):
 def test_electrodes_on_the_bed_of_deep_water_see_both_half_spaces():
     survey = surveys.line(10, arrays=["dipole-dipole"], height=lambda x: 0 * x - 60)
     water = SiteOptions(water_level=0, water_resistivity=20)
-    ours = simulate(survey, Ground(100), WORLD, setting=water).columns["r"]
+    ours = simulate(survey, Ground(100), WORLD, site_options=water).columns["r"]
     parallel = 1 / (1 / 20 + 1 / 100)
     assert ours == pytest.approx(parallel / Site.of(survey).geometric_factors, rel=0.01)
 
@@ -149,8 +144,8 @@ LAKE = surveys.line(16, height=lambda x: 10 + 0.3 * np.abs(x - 7))
 
 
 def test_a_section_follows_the_bed_and_the_shores():
-    setting = SiteOptions(water_level=11)
-    mesh = build_mesh(Site.of(LAKE, setting), setting, None)[1]
+    site_options = SiteOptions(water_level=11)
+    mesh = build_mesh(Site.of(LAKE, site_options), site_options, None)[1]
     areas = np.abs(signed_volumes(mesh.points[mesh.cells]))
     assert areas[mesh.regions == WATER].sum() == pytest.approx(1 / 0.3)
     with pytest.raises(InputError, match="no ground lies below --water-level"):
@@ -161,8 +156,8 @@ def test_a_section_follows_the_bed_and_the_shores():
 @pytest.mark.parametrize("known", [20, None])
 def test_the_ground_under_a_lake_is_recovered(groups, known):
     water = SiteOptions(water_level=11, water_resistivity=20)
-    survey = simulate(LAKE, Ground(200), WORLD, setting=water, noise=0.02)
-    result = inverted(survey, setting=replace(water, water_resistivity=known), groups=groups)
+    survey = simulate(LAKE, Ground(200), WORLD, site_options=water, noise=0.02)
+    result = inverted(survey, water_level=11, water_resistivity=known, groups=groups)
     wet = result.site.water.holds(result.centres)
     near = np.linalg.norm(result.centres, axis=1) < 4
     assert result.solution.chi2 == pytest.approx(1, abs=0.1)
@@ -179,8 +174,8 @@ def sampled(result, points):
     ("layout", "cell_size"), [(surveys.line(14), 0.2), (surveys.grid(6, 5), 0.2)]
 )
 def test_other_coordinates_change_the_model_no_more_than_remeshing(layout, cell_size):
-    earth = Ground(100, (Body(10, (2, 4), (-1, 3), (0.4, 1.6)),))
-    survey = simulate(layout, earth, WORLD, noise=0.03, cell_size=cell_size)
+    ground = Ground(100, (Box(10, (2, 4), (-1, 3), (0.4, 1.6)),))
+    survey = simulate(layout, ground, WORLD, noise=0.03, cell_size=cell_size)
     points = np.random.default_rng(0).uniform(
         [0, 0, -2], [*layout.electrodes.max(axis=0)], (500, 3)
     )

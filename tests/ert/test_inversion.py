@@ -8,20 +8,15 @@ import pytest
 import surveys
 from mpi4py import MPI
 
-from meshes import gathered
-from parert import InputError
-from parert.ert.data.screening import QualityOptions
-from parert.ert.inversion.prepare import prepare
-from parert.ert.inversion.solve import invert
-from parert.ert.model.ground import Body, Ground
+from meshes import inverted
+from parert import Box, Ground, InputError
 from parert.ert.model.simulation import simulate
 from parert.ert.survey.survey import Survey
-from parert.inverse.settings import Settings
 from parert.io.surveys.registry import read_survey
 from parert.parallel.errors import from_root
 
 WORLD = MPI.COMM_WORLD
-BLOCKS = {2: Body(10, x=(6, 9), depth=(0.7, 2.5)), 3: Body(10, (2, 4), (1, 3), (0.4, 1.6))}
+BLOCKS = {2: Box(10, x=(6, 9), depth=(0.7, 2.5)), 3: Box(10, (2, 4), (1, 3), (0.4, 1.6))}
 CELL_SIZES = {2: None, 3: 0.2}
 
 
@@ -29,12 +24,8 @@ CELL_SIZES = {2: None, 3: 0.2}
 def block_survey(dimension):
     """Return noisy readings over a block, from a mesh that follows the block."""
     layout = surveys.line(18) if dimension == 2 else surveys.grid(7, 5)
-    earth = Ground(100, (BLOCKS[dimension],))
-    return simulate(layout, earth, WORLD, noise=0.03, cell_size=0.1)
-
-
-def inverted(survey, comm=WORLD, settings=None, **keywords):
-    return gathered(invert(prepare(survey, comm, **keywords), comm, settings or Settings()))
+    ground = Ground(100, (BLOCKS[dimension],))
+    return simulate(layout, ground, WORLD, noise=0.03, cell_size=0.1)
 
 
 @pytest.mark.mpi
@@ -43,7 +34,7 @@ def test_a_buried_block_is_recovered(groups, dimension):
     result = inverted(block_survey(dimension), groups=groups, cell_size=CELL_SIZES[dimension])
     assert result.solution.stop_reason == "target_reached"
     assert result.solution.chi2 == pytest.approx(1, abs=0.05)
-    box, centres = BLOCKS[dimension].box(result.site.frame), result.centres.copy()
+    box, centres = BLOCKS[dimension].solid(result.site.frame), result.centres.copy()
     centres[:, -1] *= -1
     gaps = np.maximum(np.maximum(box.low - centres, centres - box.high), 0).max(axis=1)
     assert gaps[np.argmin(result.resistivity)] == 0
@@ -54,14 +45,14 @@ def test_a_buried_block_is_recovered(groups, dimension):
 
 @cache
 def on_one_rank(tolerance):
-    survey, settings = block_survey(2), Settings(tolerance=tolerance)
-    return from_root(WORLD, lambda: inverted(survey, MPI.COMM_SELF, settings))
+    survey = block_survey(2)
+    return from_root(WORLD, lambda: inverted(survey, MPI.COMM_SELF, tolerance=tolerance))
 
 
 @pytest.mark.mpi(min_size=2)
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-8])
 def test_the_model_does_not_depend_on_the_ranks(groups, tolerance):
-    result = inverted(block_survey(2), settings=Settings(tolerance=tolerance), groups=groups)
+    result = inverted(block_survey(2), tolerance=tolerance, groups=groups)
     serial = on_one_rank(tolerance)
     assert np.array_equal(result.centres, serial.centres)
     assert np.abs(np.log(result.resistivity / serial.resistivity)).max() < 10 * tolerance
@@ -83,7 +74,7 @@ def test_every_dropped_reading_is_accounted_for(caplog):
     valid = np.arange(len(values)) != 5
     survey = replace(clean, readings=readings, columns={"r": values, "valid": valid * 1.0})
     with caplog.at_level("INFO"):
-        result = inverted(survey, settings=Settings(max_steps=1))
+        result = inverted(survey, max_steps=1)
     dropped = [rows.tolist() for rows in result.selection.dropped.values()]
     assert dropped == [[5], [4], [2, 3], [1]]
     assert len(result.solution.predicted) == len(values) - 5
@@ -96,7 +87,7 @@ def test_repeats_that_disagree_are_named_as_the_reason():
     values = np.r_[clean.columns["r"] * np.exp(0.06), clean.columns["r"] * np.exp(-0.06)]
     readings = np.vstack([clean.readings, clean.readings[:, [3, 2, 1, 0]]])
     survey = Survey(clean.electrodes, readings, {"r": values})
-    solution = inverted(survey, control=QualityOptions(keep_repeats=True)).solution
+    solution = inverted(survey, keep_repeats=True).solution
     assert solution.stop_reason == "repeats_disagree"
     assert solution.chi2 == pytest.approx(4 + 1, rel=0.05)
 
@@ -111,16 +102,16 @@ def test_percentages_in_the_error_column_are_refused():
 @pytest.mark.mpi
 @pytest.mark.parametrize("solver", ["compressed", "laplace", "direct"])
 def test_every_solver_finds_the_same_model(groups, solver):
-    settings = Settings(tolerance=1e-8)
-    result = inverted(block_survey(2), settings=settings, groups=groups, solver=solver)
+    settings = {"tolerance": 1e-8}
+    result = inverted(block_survey(2), **settings, groups=groups, solver=solver)
     assert np.abs(np.log(result.resistivity / on_one_rank(1e-8).resistivity)).max() < 1e-6
 
 
 @pytest.mark.mpi
 def test_without_storing_j_a_volume_gets_the_same_step(groups):
-    settings = Settings(beta=5.0, max_steps=1, tolerance=1e-9)
+    settings = {"beta": 5.0, "max_steps": 1, "tolerance": 1e-9}
     stored, unstored = (
-        inverted(block_survey(3), settings=settings, groups=groups, solver=solver, cell_size=0.4)
+        inverted(block_survey(3), **settings, groups=groups, solver=solver, cell_size=0.4)
         for solver in ("woodbury", "compressed")
     )
     assert not unstored.resolved["store_jacobian"]

@@ -11,10 +11,9 @@ import surveys
 from commands import model, parert, summary, the_message
 from mpi4py import MPI
 
-from parert import InputError
+from parert import Box, Ground, InputError
 from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site
-from parert.ert.model.ground import Body, Ground
 from parert.ert.model.simulation import on_uniform_ground, simulate
 from parert.io.mesh import read_mesh
 from parert.io.surveys.writing import write_survey
@@ -23,7 +22,7 @@ from parert.mesh.simplices import FAR, INTERIOR, SURFACE, Mesh, facet_vertices, 
 from parert.options.site import SiteOptions
 
 LINE = surveys.line(12)
-BLOCK = Body(10, x=(4, 7), depth=(0.5, 2))
+BLOCK = Box(10, x=(4, 7), depth=(0.5, 2))
 
 
 def write_section(path, version=4.1, **options):
@@ -46,8 +45,8 @@ def write_section(path, version=4.1, **options):
 
 
 def adapted(survey, path, **flags):
-    setting, given = SiteOptions(**flags), read_mesh(path)
-    return build_mesh(Site.of(survey, setting, given), setting, None, given)
+    site_options, given = SiteOptions(**flags), read_mesh(path)
+    return build_mesh(Site.of(survey, site_options, given), site_options, None, given)
 
 
 def is_conforming(mesh):

@@ -7,20 +7,21 @@ import pytest
 import surveys
 
 from parert import InputError
-from parert.ert.data.screening import QualityOptions, screen
+from parert.ert.data.screening import screen
 from parert.ert.geometry.site import Site
 from parert.ert.survey.survey import Survey
+from parert.options.quality import QualityOptions
 from parert.options.site import SiteOptions
 
 LINE = surveys.line(40)
 FACTORS = Site.of(LINE).geometric_factors
 
 
-def screened(readings, columns, setting=None, **flags):
+def screened(readings, columns, site_options=None, **flags):
     survey = Survey(
         LINE.electrodes, np.array(readings), {k: np.array(v) for k, v in columns.items()}
     )
-    site = Site.of(survey, setting)
+    site = Site.of(survey, site_options)
     with np.errstate(divide="ignore"):
         uniform = 1 / site.geometric_factors
     return screen(survey, site, QualityOptions(**flags), uniform)

@@ -6,8 +6,7 @@ import pytest
 import surveys
 from mpi4py import MPI
 
-from parert import InputError
-from parert.ert.model.ground import Body, Ground
+from parert import Box, Ground, InputError
 from parert.ert.model.simulation import simulate
 from parert.ert.survey.survey import Survey
 
@@ -17,25 +16,25 @@ LIMITS = {2: 0.01, 3: 0.02}
 both_contrasts = pytest.mark.parametrize(("first", "second"), [(100, 10), (10, 100)])
 
 
-def worst_error(survey, earth, potential, **keywords):
-    computed = simulate(survey, earth, WORLD, **keywords).columns["r"]
+def worst_error(survey, ground, potential, **keywords):
+    computed = simulate(survey, ground, WORLD, **keywords).columns["r"]
     return np.abs(computed / analytic.resistances(survey, potential) - 1).max()
 
 
 @both_contrasts
 @pytest.mark.parametrize(("dimension", "thickness"), [(2, 0.5), (2, 2), (2, 10), (3, 1), (3, 4)])
 def test_two_layers(dimension, thickness, first, second):
-    earth = Ground.layered([first, second], [thickness])
+    ground = Ground.layered([first, second], [thickness])
     exact = analytic.two_layers(first, thickness, second)
-    assert worst_error(SURVEYS[dimension], earth, exact) < LIMITS[dimension]
+    assert worst_error(SURVEYS[dimension], ground, exact) < LIMITS[dimension]
 
 
 @both_contrasts
 @pytest.mark.parametrize(("dimension", "x"), [(2, 23), (2, 22), (2, 22.1), (3, 9)])
 def test_vertical_contact(dimension, x, first, second):
-    earth = Ground(first, (Body(second, x=(x, np.inf)),))
+    ground = Ground(first, (Box(second, x=(x, np.inf)),))
     exact = analytic.vertical_contact(first, x, second)
-    assert worst_error(SURVEYS[dimension], earth, exact) < LIMITS[dimension]
+    assert worst_error(SURVEYS[dimension], ground, exact) < LIMITS[dimension]
 
 
 @pytest.mark.mpi
@@ -43,8 +42,8 @@ def test_vertical_contact(dimension, x, first, second):
 def test_pole_pole_on_every_grid(groups, dimension):
     arrays = ["pole-pole"]
     survey = surveys.line(12, 2.0, arrays) if dimension == 2 else surveys.grid(4, 2, 2.0, arrays)
-    earth, exact = Ground.layered([10, 100], [2]), analytic.two_layers(10, 2, 100)
-    assert worst_error(survey, earth, exact, groups=groups) < LIMITS[dimension]
+    ground, exact = Ground.layered([10, 100], [2]), analytic.two_layers(10, 2, 100)
+    assert worst_error(survey, ground, exact, groups=groups) < LIMITS[dimension]
 
 
 @pytest.mark.parametrize("holes", [[(0, 0), (4, 0)], [(0, 0), (4, 0), (1, 3)]], ids=["2D", "3D"])
@@ -73,4 +72,4 @@ def test_a_right_angled_ridge_matches_its_images():
 
 def test_a_body_that_misses_the_line_is_refused():
     with pytest.raises(InputError, match="has no effect"):
-        simulate(surveys.line(6), Ground(10, (Body(1, y=(5, 6)),)), WORLD)
+        simulate(surveys.line(6), Ground(10, (Box(1, y=(5, 6)),)), WORLD)

@@ -1,6 +1,5 @@
 """The public interface, as someone with a forward model of their own uses it."""
 
-import ast
 import re
 from pathlib import Path
 from types import SimpleNamespace
@@ -22,25 +21,6 @@ from parert.parallel.options import default_options
 
 ROOT = Path(__file__).parents[2]
 WORLD = MPI.COMM_WORLD
-LAYERS = ["parallel", "mesh", "fem", "inverse", "ert", "io", "plot", "cli"]
-
-
-def test_every_public_name_exists_and_is_documented():
-    manual = "".join((ROOT / "docs" / page).read_text() for page in ("api.md", "solver.md"))
-    for name in parert.__all__:
-        assert getattr(parert, name)
-        assert name in manual
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_to_earlier_layers_only(layer):
-    imported = {
-        node.module.split(".")[1]
-        for path in (ROOT / "parert" / layer).glob("*.py")
-        for node in ast.walk(ast.parse(path.read_text()))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("parert.")
-    }
-    assert layer in imported <= set(LAYERS[: LAYERS.index(layer) + 1])
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 import surveys
 
-from parert import InputError
+from parert import Box, Ground, InputError
 from parert.ert.geometry.meshing import default_cell_size, survey_mesh
 from parert.ert.geometry.site import Site
-from parert.ert.model.ground import Body, Ground
 from parert.ert.survey.survey import Survey
 from parert.mesh.simplices import SURFACE, facet_vertices, signed_volumes
 
@@ -45,7 +44,7 @@ def test_a_smaller_cell_size_refines(dimension):
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_the_mesh_follows_overlapping_bodies(dimension):
     site = Site.of(surveys.line(8) if dimension == 2 else surveys.grid(5, 4))
-    bodies = (Body(1, (1, 4), (-1, 1), (1, 2)), Body(2, (3, 6), (-1, 1), (0, 2)))
+    bodies = (Box(1, (1, 4), (-1, 1), (1, 2)), Box(2, (3, 6), (-1, 1), (0, 2)))
     mesh = survey_mesh(site, 0.4, Ground(10, bodies).boxes(site.frame))
     volumes = np.bincount(mesh.regions, np.abs(signed_volumes(mesh.points[mesh.cells])))
     assert volumes[1:] == pytest.approx(np.array([2, 6]) * (dimension - 1))

@@ -6,10 +6,9 @@ import pytest
 import surveys
 from mpi4py import MPI
 
-from meshes import unit_cube, whole
-from parert import InputError, Settings
+from meshes import prepared, unit_cube, whole
+from parert import InputError
 from parert.ert.geometry.meshing import survey_mesh
-from parert.ert.inversion.prepare import prepare
 from parert.ert.inversion.solve import invert
 from parert.fem.assembly import Assembler
 from parert.mesh.distribute import _graph_partitioner, distribute
@@ -105,7 +104,9 @@ def test_no_rank_keeps_the_whole_mesh(monkeypatch):
 
     monkeypatch.setattr("parert.ert.geometry.meshing.survey_mesh", remembered)
     line = surveys.line(8, arrays=["wenner"])
-    job = prepare(replace(line, columns={"rhoa": 100.0 + 10 * np.arange(7)}), WORLD, groups=1)
+    job = prepared(
+        replace(line, columns={"rhoa": 100.0 + 10 * np.arange(7)}), WORLD, groups=1, max_steps=1
+    )
     alive = []
-    invert(job, WORLD, Settings(max_steps=1), on_step=lambda _: alive.extend(a() for a in made))
+    invert(job, WORLD, on_step=lambda _: alive.extend(a() for a in made))
     assert [array is None for array in alive] == [True] * (4 if WORLD.rank == 0 else 0)

@@ -22,8 +22,8 @@ from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.appraisal import LEAST_SUPPORT
 from parert.io import result as stored
 from parert.mesh.topography import Topography
+from parert.options.plot import PlotOptions
 from parert.plot.figures import stored_picture
-from parert.plot.picture import Shown
 from parert.plot.pseudosection import pseudosection_figure
 
 NAME = "<script>a&amp;\"'$x^$ `id` ü.ohm"
@@ -88,13 +88,13 @@ def test_plot_draws_from_the_files_what_the_run_drew(folder, tmp_path):
 def test_the_picture_fades_under_the_depth_of_investigation(folder):
     result = stored.read_result(folder / "result.h5")
     assert result.fields["support"].max() > LEAST_SUPPORT > result.fields["support"].min()
-    panel = stored_picture(result, Shown()).sections[0]
+    panel = stored_picture(result, PlotOptions()).sections[0]
     heights = np.linspace(*panel.extent[2:], len(panel.image))
     x, line = panel.investigated[len(panel.investigated) // 4]
     column = int(np.interp(x, panel.extent[:2], [0, panel.image.shape[1]]))
     assert np.nanmin(panel.opacity[heights > line + 4, column]) == 1
     assert np.nanmax(panel.opacity[heights < line - 4, column]) < 0.9
-    assert stored_picture(result, Shown(fade=False)).sections[0].opacity is None
+    assert stored_picture(result, PlotOptions(no_fade=True)).sections[0].opacity is None
 
 
 @pytest.mark.parametrize("show", ["resistivity", "coverage", "resolution", "deviation", "support"])

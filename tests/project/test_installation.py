@@ -43,6 +43,7 @@ def test_an_installed_copy_runs_the_demo(repository, tmp_path, route):
     where = python("-c", "import parert; print(parert.__file__)", executable=inside, cwd=tmp_path)
     assert where.stdout.startswith(str(home))
     assert (home / site / "parert" / "mesh" / "sources" / "checkerboard3d.geo").is_file()
+    assert (home / site / "parert" / "py.typed").is_file()
     python("invert", DEMO, "-o", "out", executable=home / "bin" / "parert", ranks=2, cwd=tmp_path)
     assert summary(tmp_path / "out")["stop_reason"] == "target_reached"
 

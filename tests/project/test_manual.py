@@ -34,12 +34,30 @@ def test_the_commands_of_a_page_run_and_print_what_it_shows(page, manual_files):
 
 @pytest.mark.parametrize(
     ("page", "number", "ranks", "made"),
-    [("tutorial.md", 0, 1, "model.png"), ("api.md", 0, 2, "deviation.png"), ("api.md", 1, 1, None)],
+    [("tutorial.md", 0, 1, "model.png"), ("api.md", 0, 2, "deviation.png"), ("api.md", 2, 1, None)],
 )
 def test_the_programs_run(page, number, ranks, made, manual_files):
     output = python("-c", blocks(page, "python")[number], ranks=ranks, cwd=manual_files).stdout
     assert output.count("the model fits the data") == 1
     assert not made or (manual_files / made).exists()
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_synthetic_study_finds_its_layer_and_writes_no_file(ranks, tmp_path):
+    refuse_files = "import h5py, tempfile; h5py.File = tempfile.mkdtemp = None\n"
+    program = refuse_files + blocks("api.md", "python")[1]
+    output = python("-c", program, ranks=ranks, cwd=tmp_path).stdout
+    cover, layer, below = map(float, re.search(r"\[([\d. ]+)\] ?true", output)[1].split())
+    assert cover == pytest.approx(200, rel=0.2)
+    assert layer < 30
+    assert below > 2 * layer
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_program_with_its_own_optimiser_lowers_the_misfit(manual_files):
+    check = "    print(np.std(survey.resistances - forward.predict(model)) / np.std(misfit))"
+    program = blocks("api.md", "python")[3] + check
+    assert float(python("-c", program, cwd=manual_files).stdout) < 0.7
 
 
 def test_every_link_leads_to_a_file_and_a_heading():
@@ -56,6 +74,6 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 def test_every_flag_of_an_inversion_is_in_the_manual():
     manual = "".join(PAGES.values())
-    for command in ("invert", "timelapse", "plot"):
+    for command in ("invert", "timelapse", "plot", "scheme"):
         flags = set(re.findall("--[a-z][a-z0-9-]+", parert(command, "--help").stdout))
         assert {flag for flag in flags if flag not in manual} <= {"--output"}

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 from mpi4py import MPI
 
-from parert.api.read import load_survey
+from parert.cli.commands import read_surveys
 from parert.cli.parser import parse
 
 ROOT = Path(__file__).parents[2]
@@ -83,7 +83,7 @@ def parert(*words, **keywords):
 
 def loaded(*words):
     """Return the survey that these arguments of a command name."""
-    return load_survey(parse(["info", *map(str, words)], MPI.COMM_SELF))
+    return read_surveys(parse(["info", *map(str, words)], MPI.COMM_SELF), MPI.COMM_SELF)
 
 
 def the_message(result):

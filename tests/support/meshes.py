@@ -5,8 +5,14 @@ from itertools import permutations, product
 from types import SimpleNamespace
 
 import numpy as np
+from mpi4py import MPI
 
+from parert.ert.inversion.prepare import prepare
+from parert.ert.inversion.solve import invert
 from parert.mesh.simplices import Mesh, in_local_order
+from parert.options.inversion import InvertOptions
+from parert.parallel.errors import on_root
+from parert.run.given_models import read_given
 
 
 def unit_cube(dimension, divisions, jitter=0.15):
@@ -29,6 +35,16 @@ def unit_cube(dimension, divisions, jitter=0.15):
 def whole(part, values):
     """Return distributed cell values on every rank, in the mesh's order."""
     return part.grid.world.bcast(part.gather(values))
+
+
+def prepared(survey, comm, **options):
+    """Return the job for these keywords of ``invert``; without an appraisal, unless they ask."""
+    checked = InvertOptions.from_keywords({"no_appraisal": True} | options)
+    return prepare(survey, comm, checked, on_root(comm, lambda: read_given(checked, None)))
+
+
+def inverted(survey, comm=MPI.COMM_WORLD, **options):
+    return gathered(invert(prepared(survey, comm, **options), comm))
 
 
 def gathered(inversion):

@@ -9,6 +9,7 @@ from parert.ert.data.reciprocals import Merged
 from parert.ert.data.selection import Selection
 from parert.ert.geometry.site import Site
 from parert.ert.survey.survey import Survey
+from parert.options.quality import QualityOptions
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
@@ -24,25 +25,7 @@ _MOST_NEGATIVE = 0.75
 _RANGE = 1e30
 
 
-@dataclass(frozen=True)
-class QualityOptions:
-    """The flags of the same names. Errors are fractions."""
-
-    error: float | None = None
-    error_floor: float | None = None
-    max_error: float | None = None
-    max_k: float | None = None
-    min_rhoa: float | None = None
-    max_rhoa: float | None = None
-    paired_only: bool | None = None
-    keep_repeats: bool | None = None
-
-    def __post_init__(self) -> None:
-        if self.paired_only and self.keep_repeats:
-            raise InputError("--paired-only needs the merging that --keep-repeats turns off")
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Data:
     """The fate of all readings; and the resistance, error and geometric factor of those used."""
 
@@ -62,7 +45,7 @@ class Data:
 def screen(
     survey: Survey,
     site: Site,
-    control: QualityOptions,
+    quality: QualityOptions,
     uniform: Floats | None,
     baseline: Floats | None = None,
 ) -> Data:
@@ -74,7 +57,7 @@ def screen(
     factors = site.geometric_factors
     with np.errstate(all="ignore"):
         factors = 1 / uniform if site.shape and uniform is not None else factors
-    observed = np.array(survey.resistances(factors))
+    observed = np.array(survey.resistances_with(factors))
     selection = Selection(len(observed))
     selection.drop(survey.columns.get("valid", selection.used) == 0, "marked as not valid")
     selection.drop(site.excluded, "an electrode is among --drop-electrodes")
@@ -84,34 +67,34 @@ def screen(
     selection.drop(~sound, "the value is zero or not a number")
     if baseline is not None:
         selection.drop(np.isnan(baseline), "the baseline has no such reading")
-    given = _file_errors(survey, control)
-    if control.max_error:
+    given = _file_errors(survey, quality)
+    if quality.max_error:
         stated = np.fmax(given, survey.columns.get("dev", np.nan))
-        selection.drop(stated > control.max_error, "the file's error is above --max-error")
+        selection.drop(stated > quality.max_error, "the file's error is above --max-error")
     if uniform is not None and survey.measured is not None:
         _restore_signs(observed, uniform, selection)
 
     spreads = np.zeros(len(observed))
-    if not control.keep_repeats:
+    if not quality.keep_repeats:
         _merge(site, selection, observed, given, spreads)
-    if control.paired_only:
+    if quality.paired_only:
         selection.drop(~selection.paired, "it has no reciprocal, and --paired-only is given")
     selection.drop(observed == 0, "its repeats or reciprocals cancel")
-    if control.max_error:
+    if quality.max_error:
         reason = "its repeats or reciprocals differ by more than --max-error"
-        selection.drop(spreads > control.max_error, reason)
+        selection.drop(spreads > quality.max_error, reason)
     if uniform is not None:
-        _filter_by_geometry(selection, observed, uniform, control)
+        _filter_by_geometry(selection, observed, uniform, quality)
     used = selection.used
-    errors = _errors(selection, control, observed[used], given[used], spreads[used])
-    return Data(selection, observed[used], errors, factors[used])
+    errors = _errors(selection, quality, observed[used], given[used], spreads[used])
+    return Data(selection=selection, observed=observed[used], errors=errors, factors=factors[used])
 
 
-def _file_errors(survey: Survey, control: QualityOptions) -> Floats:
+def _file_errors(survey: Survey, quality: QualityOptions) -> Floats:
     """Return the errors of the file, with NaN for those that are missing or not positive."""
     given = survey.columns.get("err", np.zeros(len(survey.readings)))
     given = np.where(np.isfinite(given) & (given > 0), given, np.nan)
-    if not (control.error or np.isnan(given).all()) and (typical := np.nanmedian(given)) >= 1:
+    if not (quality.error or np.isnan(given).all()) and (typical := np.nanmedian(given)) >= 1:
         raise InputError(
             f"the file's errors, as fractions, have a median of {100 * typical:.0f}%. If they are "
             "percentages, name the column err/%; or replace them with --error"
@@ -144,33 +127,33 @@ def _merge(
 
 
 def _filter_by_geometry(
-    selection: Selection, observed: Floats, uniform: Floats, control: QualityOptions
+    selection: Selection, observed: Floats, uniform: Floats, quality: QualityOptions
 ) -> None:
     with np.errstate(all="ignore"):
         apparent = observed / uniform
     selection.drop(~np.isfinite(apparent), "uniform ground would give no voltage")
-    if control.max_k:
-        selection.drop(np.abs(uniform) * control.max_k < 1, "|k| is above --max-k")
+    if quality.max_k:
+        selection.drop(np.abs(uniform) * quality.max_k < 1, "|k| is above --max-k")
     if (share := np.mean(apparent[selection.used] < 0)) > _MOST_NEGATIVE:
         raise InputError(
             f"{100 * share:.0f}% of the apparent resistivities are negative; check the order of "
             "A, B, M and N, and the positions of the electrodes"
         )
     selection.drop(apparent < 0, "the apparent resistivity is negative")
-    selection.drop(apparent < (control.min_rhoa or 0), "rhoa is below --min-rhoa")
-    selection.drop(apparent > (control.max_rhoa or np.inf), "rhoa is above --max-rhoa")
+    selection.drop(apparent < (quality.min_rhoa or 0), "rhoa is below --min-rhoa")
+    selection.drop(apparent > (quality.max_rhoa or np.inf), "rhoa is above --max-rhoa")
 
 
 def _errors(
-    selection: Selection, control: QualityOptions, observed: Floats, given: Floats, spreads: Floats
+    selection: Selection, quality: QualityOptions, observed: Floats, given: Floats, spreads: Floats
 ) -> Floats:
     model, notes, missing = selection.error_model, selection.notes, np.isnan(given)
     if model:
         notes.append(f"Error model: {model}")
-    if control.error:
-        notes.append(f"Errors: {100 * control.error:g}% for every reading, as asked")
-        return np.full(len(observed), max(control.error, control.error_floor or 0))
-    floor = control.error_floor
+    if quality.error:
+        notes.append(f"Errors: {100 * quality.error:g}% for every reading, as asked")
+        return np.full(len(observed), max(quality.error, quality.error_floor or 0))
+    floor = quality.error_floor
     if model:
         errors = np.fmax(given, model.relative(observed))
         floor = _RECIPROCALS_FLOOR if floor is None else floor

@@ -10,7 +10,7 @@ from parert.ert.forward.sensitivity import Sensitivities
 from parert.ert.forward.solvers import PetscSolver, source_solver
 from parert.ert.survey.survey import combine
 from parert.linalg.simd import padded
-from parert.parallel.arrays import Floats, Ints, chunks
+from parert.parallel.arrays import Flags, Floats, Ints, chunks
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import sum_in_place
 from parert.parallel.resources import return_free_memory
@@ -29,16 +29,11 @@ class ResistanceModel:
     Args:
         physics: The equations.
         vertices: The mesh vertex of each electrode.
-        readings: A, B, M and N as numbers of those electrodes, or REMOTE. The attribute may
-            be replaced at any time: the potentials serve every reading.
-
-    Attributes:
-        fixed: For each cell, the log conductivity that replaces the model's, or NaN.
+        readings: A, B, M and N as numbers of those electrodes, or REMOTE.
     """
 
     def __init__(self, physics: Physics, vertices: Ints, readings: Ints) -> None:
         self.readings = readings
-        self.fixed = np.full(len(physics.space.dofs), np.nan)
         self._physics = physics
         space = physics.space
         self._grid, self._layout = space.mesh.grid, space.layout
@@ -50,7 +45,6 @@ class ResistanceModel:
 
     def predict(self, model: Floats) -> Floats:
         """Return the resistances for this rank's log conductivities; keep the potentials."""
-        model = self.with_fixed(model)
         shift = self._uniform_shift(model)
         if shift is None:
             self._solve(model, keep=True)
@@ -62,18 +56,20 @@ class ResistanceModel:
 
     def predict_once(self, model: Floats) -> Floats:
         """Return the resistances, without the memory that a Jacobian would need."""
-        self._solve(self.with_fixed(model), keep=False)
+        self._solve(model, keep=False)
         return combine(self._table, self.readings)
 
     def jacobian(self, model: Floats, scale: Floats | float = 1.0) -> Sensitivities:
         """Return the derivative, with its columns scaled. It is valid until the next prediction."""
         self.predict(model)
-        free = np.where(np.isnan(self.fixed), scale * np.exp(model), 0)
-        return Sensitivities(self._physics, self._assembler, free, self._potentials, self.readings)
+        factors = scale * np.exp(model)
+        return Sensitivities(
+            self._physics, self._assembler, factors, self._potentials, self.readings
+        )
 
-    def with_fixed(self, model: Floats) -> Floats:
-        """Return a model with the fixed values in their cells. Not collective."""
-        return np.where(np.isnan(self.fixed), model, self.fixed)
+    def keep_readings(self, kept: Flags) -> None:
+        """Predict only some of the readings from now on. Not collective."""
+        self.readings = self.readings[kept]
 
     def release(self) -> None:
         """Let go of the potentials."""

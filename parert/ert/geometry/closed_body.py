@@ -1,12 +1,10 @@
 """Fitting a closed body to its electrodes."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
 from parert.ert.geometry.coordinates import Frame
 from parert.mesh.shapes import Cuboid, Cylinder, Outline, Shape
+from parert.options.kinds import ClosedBody
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
@@ -16,10 +14,10 @@ _CORNERS_PER_GAP = 6
 
 
 def enclose(
-    closed: Sequence[Any], frame: Frame, positions: Floats, spacing: float
+    closed: ClosedBody, frame: Frame, positions: Floats, spacing: float
 ) -> tuple[Floats, Shape, list[str]]:
     """Return the electrodes' final positions, the body of ``--closed``, and notes on both."""
-    name, *measures = closed
+    name, measures = closed
     if name == "outline":
         return positions, _outline(positions), []
     shape: Cuboid | Cylinder

@@ -8,7 +8,7 @@ import numpy as np
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.mesh.simplices import FAR, Mesh, facet_vertices
-from parert.mesh.topography import Box
+from parert.mesh.solids import Solid
 from parert.options.site import WATER, SiteOptions
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
@@ -32,8 +32,13 @@ def default_cell_size(site: Site) -> float:
     return _ELECTRODE_SIZE[site.frame.dimension] * float(np.median(site.spacings))
 
 
+def mesh_radius(site: Site) -> float:
+    """Return half the width of a mesh of open ground, which is also its depth, in m."""
+    return _RADIUS * max(site.extent, float(site.topography.depth(site.positions).max()))
+
+
 def build_mesh(
-    site: Site, setting: SiteOptions, cell_size: float | None, given: GivenMesh | None = None
+    site: Site, site_options: SiteOptions, cell_size: float | None, given: GivenMesh | None = None
 ) -> tuple[Site, Mesh]:
     """Return the site with notes on its mesh, and that mesh, with a vertex at every electrode."""
     if given is None:
@@ -45,17 +50,17 @@ def build_mesh(
         _check_gaps(mesh, site, _ON_VERTEX, "was not made for these electrodes")
         if (mesh.boundary == FAR).any() == bool(site.shape):
             raise InputError(f"{given.name}: give --closed if, and only if, it was made with it")
-    return site, mark_regions(mesh, site, setting)
+    return site, mark_regions(mesh, site, site_options)
 
 
-def survey_mesh(site: Site, cell_size: float, boxes: Sequence[Box] = ()) -> Mesh:
+def survey_mesh(site: Site, cell_size: float, solids: Sequence[Solid | None] = ()) -> Mesh:
     """Mesh the ground under a survey, or its closed body.
 
     Args:
         site: The survey's geometry.
         cell_size: The edge length at a typically spaced electrode. Below the default, the
             growth with distance falls too, so that the whole mesh is refined.
-        boxes: Bodies whose faces a mesh of the ground has to follow.
+        solids: Bodies whose faces a mesh of the ground has to follow.
     """
     # Imported late: only rank 0 meshes, and Gmsh is large.
     from parert.mesh.closed import mesh_closed
@@ -79,24 +84,23 @@ def survey_mesh(site: Site, cell_size: float, boxes: Sequence[Box] = ()) -> Mesh
     )
     if site.shape:
         return mesh_closed(site.positions, site.shape, sizing)
-    radius = _RADIUS * max(site.extent, site.topography.depth(site.positions).max())
     bed = site.water.bed if site.water else None
-    return mesh_ground(site.positions, site.topography, sizing, radius, boxes, bed)
+    return mesh_ground(site.positions, site.topography, sizing, mesh_radius(site), solids, bed)
 
 
-def mark_regions(mesh: Mesh, site: Site, setting: SiteOptions) -> Mesh:
+def mark_regions(mesh: Mesh, site: Site, site_options: SiteOptions) -> Mesh:
     """Make the water a region, and cut the regions that are separate from their neighbours."""
     if site.water:
         mesh = replace(mesh, regions=np.where(site.water.holds(mesh.centroids()), WATER, 0))
     present = np.unique(mesh.regions).tolist()
-    for region in sorted({*setting.separate} - {*present}):
+    for region in sorted({*site_options.separate} - {*present}):
         raise InputError(
             f"the mesh has no region {region}, only {', '.join(map(str, present))}; the regions "
             "are the physical groups of --mesh, or the water and the ground"
         )
-    if {*present} <= setting.fixed.keys():
+    if {*present} <= site_options.fixed.keys():
         raise InputError("--fix leaves no region to invert; free one")
-    return mesh.cut_around(setting.separate)
+    return mesh.cut_around(site_options.separate)
 
 
 def _adapted(site: Site, given: GivenMesh) -> tuple[Site, Mesh]:

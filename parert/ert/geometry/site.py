@@ -53,43 +53,52 @@ class Site:
 
     @classmethod
     def of(
-        cls, survey: Survey, setting: SiteOptions | None = None, mesh: GivenMesh | None = None
+        cls, survey: Survey, site_options: SiteOptions | None = None, mesh: GivenMesh | None = None
     ) -> "Site":
         """Work out the geometry from the electrodes that the readings use."""
-        setting = setting or SiteOptions()
-        excluded = _excluded(survey, setting)
+        site_options = site_options or SiteOptions()
+        excluded = _excluded(survey, site_options)
         survey = replace(survey, readings=np.where(excluded[:, None], REMOTE, survey.readings))
-        frame, used, spacing = survey_frame(survey, setting, mesh)
+        frame, used, spacing = survey_frame(survey, site_options, mesh)
         local = frame.to_local(survey.electrodes[used])
         buried = None if survey.buried is None else survey.buried[used]
         # On the surface, one place has one height.
-        layered = bool(setting.closed or (buried is not None and buried.any()))
+        layered = bool(site_options.closed or (buried is not None and buried.any()))
         layered = layered or are_stacked(local, spacing)
         first, labels = _distinct(local if layered else local[:, :-1], _COINCIDENT * spacing)
         # The extra last entry is the one that REMOTE indexes.
         numbers = np.full(len(survey.electrodes) + 1, REMOTE)
         numbers[used] = labels
-        notes = _projection_notes(survey, frame, used, spacing, setting.dimension == 2)
+        notes = _projection_notes(survey, frame, used, spacing, site_options.dimension == 2)
         if len(first) < len(used):
             notes.append(f"{len(used) - len(first)} electrodes coincide with others: merged")
         local = local[first]
         site = cls(
-            frame, local, numbers[survey.readings], excluded, Topography(local[:1]), (*notes,)
+            frame=frame,
+            positions=local,
+            readings=numbers[survey.readings],
+            excluded=excluded,
+            topography=Topography(local[:1]),
+            notes=tuple(notes),
         )
-        if setting.closed:
-            site = site._enclosed(setting, mesh, spacing)
+        if site_options.closed:
+            site = site._enclosed(site_options, mesh, spacing)
         else:
             flags = None if buried is None else buried[first]
-            site = site._grounded(survey, setting, mesh, spacing, flags)
+            site = site._grounded(survey, site_options, mesh, spacing, flags)
         if not site.measurable.any():
             raise InputError("no reading has distinct current and potential electrodes")
         return site
 
-    def _enclosed(self, setting: SiteOptions, mesh: GivenMesh | None, spacing: float) -> "Site":
-        assert setting.closed
+    def _enclosed(
+        self, site_options: SiteOptions, mesh: GivenMesh | None, spacing: float
+    ) -> "Site":
+        assert site_options.closed
         shape: Shape
-        if setting.closed[0] != "mesh":
-            positions, shape, notes = enclose(setting.closed, self.frame, self.positions, spacing)
+        if site_options.closed.shape != "mesh":
+            positions, shape, notes = enclose(
+                site_options.closed, self.frame, self.positions, spacing
+            )
         elif mesh:
             points = mesh.in_frame(self.frame, self.positions).points
             positions, notes = self.positions, []
@@ -104,7 +113,7 @@ class Site:
     def _grounded(
         self,
         survey: Survey,
-        setting: SiteOptions,
+        site_options: SiteOptions,
         mesh: GivenMesh | None,
         spacing: float,
         buried: Flags | None,
@@ -113,18 +122,18 @@ class Site:
         if mesh and mesh.boundary is None:
             from parert.mesh.foreign import with_far_boundary
 
-            if setting.water_level is not None:
+            if site_options.water_level is not None:
                 raise InputError(
                     "with a mesh from Gmsh, make the water a region: --fix, --decouple"
                 )
             top = with_far_boundary(mesh.in_frame(self.frame, self.positions))[1]
             surveyed, buried = np.c_[top[:, :-1], (top[:, -1] - datum).round(9) + datum], None
-        if setting.water_level is None:
+        if site_options.water_level is None:
             positions, surface, notes = place_on_surface(
                 self.positions, surveyed, datum, spacing, buried
             )
         else:
-            level = datum + setting.water_level
+            level = datum + site_options.water_level
             positions, water, notes = flood(self.positions, surveyed, datum, level, spacing)
             surface = water.surface
         if stand_in_a_ring(positions) and are_stacked(positions, spacing):
@@ -170,7 +179,7 @@ class Site:
 
 
 def survey_frame(
-    survey: Survey, setting: SiteOptions, mesh: GivenMesh | None = None
+    survey: Survey, site_options: SiteOptions, mesh: GivenMesh | None = None
 ) -> tuple[Frame, Ints, float]:
     """Return the model's coordinates, the electrodes in use, and their typical spacing."""
     if survey.labels:
@@ -181,21 +190,21 @@ def survey_frame(
     if not np.isfinite(shortest).any():
         raise InputError("no reading has two electrodes at different places")
     spacing = float(np.percentile(shortest[np.isfinite(shortest)], 10))
-    positions, dimension = survey.electrodes[used], setting.dimension
-    if setting.closed:
-        is_flat = setting.closed[0] == "outline" or (mesh and mesh.dimension == 2)
-        if is_flat and np.ptp(positions[:, 2]) < _COINCIDENT * spacing:
+    positions, dimension = survey.electrodes[used], site_options.dimension
+    if site_options.closed:
+        is_section = site_options.closed.shape == "outline" or (mesh and mesh.dimension == 2)
+        if is_section and np.ptp(positions[:, 2]) < _COINCIDENT * spacing:
             return Frame.centred(positions, np.eye(3)[:2]), used, spacing
-        if is_flat and Frame.around(positions, spacing).dimension == 3:
+        if is_section and Frame.around(positions, spacing).dimension == 3:
             raise InputError("a closed section needs its electrodes in one plane, level or upright")
-        dimension = 2 if is_flat else 3
+        dimension = 2 if is_section else 3
     elif mesh and mesh.dimension == 3:
         dimension = dimension or 3
     return Frame.around(positions, spacing, dimension), used, spacing
 
 
-def _excluded(survey: Survey, setting: SiteOptions) -> Flags:
-    dropped = np.array(setting.drop_electrodes or [], dtype=int)
+def _excluded(survey: Survey, site_options: SiteOptions) -> Flags:
+    dropped = np.array(site_options.drop_electrodes, dtype=int)
     if dropped.max(initial=0) > len(survey.electrodes):
         raise InputError(
             f"--drop-electrodes names {dropped.max()}, but the survey has {len(survey.electrodes)}"

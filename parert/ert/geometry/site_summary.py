@@ -32,11 +32,16 @@ class SiteSummary:
     body: Floats | None = None
 
     @classmethod
-    def of(cls, site: Site) -> "Scene":
+    def of(cls, site: Site) -> "SiteSummary":
         """Take it from a site."""
-        lengths = float(np.median(site.spacings)), site.longest_array
-        body = site.shape.bounds if site.shape else None
-        return cls(site.frame, site.positions, site.topography, *lengths, body)
+        return cls(
+            frame=site.frame,
+            positions=site.positions,
+            topography=site.topography,
+            spacing=float(np.median(site.spacings)),
+            longest_array=site.longest_array,
+            body=site.shape.bounds if site.shape else None,
+        )
 
     @property
     def is_closed(self) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from parert.ert.geometry.coordinates import Frame
 from parert.mesh.distribute import checked_cells
-from parert.mesh.simplices import Mesh, in_local_order
+from parert.mesh.simplices import Mesh, centroids, in_local_order
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 
@@ -33,6 +33,11 @@ class GivenMesh:
     def dimension(self) -> int:
         """2 for triangles, 3 for tetrahedra."""
         return int(self.cells.shape[1]) - 1
+
+    @property
+    def centres(self) -> Floats:
+        """The x, y and z of each cell's centre, (cells, 3)."""
+        return centroids(self.points, self.cells)
 
     def in_frame(self, frame: Frame, electrodes: Floats) -> Mesh:
         """Return the mesh in the model's coordinates, in which the electrodes are given."""

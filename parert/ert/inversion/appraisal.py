@@ -9,9 +9,7 @@ from mpi4py import MPI
 from scipy.spatial import cKDTree
 
 from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.model.bounds import BoundedModel
-from parert.inverse.problem.misfit import Misfit
-from parert.inverse.problem.regulariser import Regulariser
+from parert.ert.inversion.pose import Problem
 from parert.inverse.search import Search
 from parert.inverse.settings import Settings
 from parert.inverse.uncertainty import thin_and_cover, uncertainty
@@ -29,7 +27,7 @@ _PROBED_DEPTHS = np.geomspace(1e-3, 3, 120)
 _DRAWS, _SAMPLED_CELLS = (2, 8), 30_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Appraisal:
     """What the data say of each cell.
 
@@ -46,15 +44,10 @@ class Appraisal:
     seconds: float
 
 
-def appraise(
-    forward: BoundedModel,
-    misfit: Misfit,
-    regulariser: Regulariser,
-    scene: SiteSummary,
-    parameters: Floats,
-    settings: Settings,
-) -> Appraisal | None:
+def appraise(problem: Problem, parameters: Floats, settings: Settings) -> Appraisal | None:
     """Appraise a model that was found with these settings, which include its beta. Collective."""
+    forward, misfit, regulariser = problem.forward, problem.misfit, problem.regulariser
+    site = SiteSummary.of(problem.job.site)
     started, part, beta = time.perf_counter(), regulariser.mesh, settings.beta
     assert beta
     draws = int(np.clip(_SAMPLED_CELLS / part.grid.within.allreduce(len(parameters)), *_DRAWS))
@@ -64,41 +57,46 @@ def appraise(
     with search.regulariser_at(point) as last:
         jacobian = search.linearise(point, last, scales).jacobian
         jacobian, sums = thin_and_cover(jacobian, last, beta)
-        forward.forward.release()
+        forward.resistances.release()
         try:
             found = uncertainty(jacobian, last, beta, draws)
         except SolveError as error:
             _log.warning("The result has no appraisal, because %s", error)
             return None
-    slope, free = forward.bounds.slope(parameters), np.isnan(forward.forward.fixed)
+    slope, free = forward.mapping.bounds.slope(parameters), forward.mapping.free
     resolution = np.where(free, found.resolution, 0)
     cells = {
         "coverage": sums / (slope * part.volumes),
         "resolution": resolution,
         "deviation": np.where(free, slope * found.deviation, 0),
-        "support": np.where(free, _support(part, scene, resolution), np.nan),
+        "support": np.where(free, _support(part, site, resolution), np.nan),
     }
     investigated = None
-    if not scene.is_closed:
-        depths = _investigated_depths(part, scene, cells["support"])
-        investigated = np.c_[scene.frame.to_user(scene.positions)[:, :2], depths]
+    if not site.is_closed:
+        depths = _investigated_depths(part, site, cells["support"])
+        investigated = np.c_[site.frame.to_user(site.positions)[:, :2], depths]
     trace = part.grid.dot(resolution, np.ones(len(resolution)))
-    return Appraisal(cells, investigated, trace, time.perf_counter() - started)
+    return Appraisal(
+        cells=cells,
+        investigated=investigated,
+        resolved_parameters=trace,
+        seconds=time.perf_counter() - started,
+    )
 
 
-def _support(part: MeshPart, scene: SiteSummary, resolution: Floats) -> Floats:
+def _support(part: MeshPart, site: SiteSummary, resolution: Floats) -> Floats:
     """Return how many parameters are resolved in a box as wide as a cell is far from electrodes.
 
     Unlike the resolution itself, that does not depend on the size of the cells.
     """
-    width = cKDTree(scene.positions).query(part.corners.mean(axis=1))[0] + scene.spacing
+    width = cKDTree(site.positions).query(part.corners.mean(axis=1))[0] + site.spacing
     return np.maximum(resolution, 0) * width**part.dimension / part.volumes
 
 
-def _investigated_depths(part: MeshPart, scene: SiteSummary, support: Floats) -> Floats:
+def _investigated_depths(part: MeshPart, site: SiteSummary, support: Floats) -> Floats:
     """Return the depth under each electrode at which the support ends. Collective."""
-    below = scene.longest_array * _PROBED_DEPTHS
-    probes = np.repeat(scene.positions[:, None], len(below), axis=1)
+    below = site.longest_array * _PROBED_DEPTHS
+    probes = np.repeat(site.positions[:, None], len(below), axis=1)
     probes[..., -1] -= below
     gaps, nearest = cKDTree(part.corners.mean(axis=1)).query(probes)
     least = gaps.copy()
@@ -108,4 +106,4 @@ def _investigated_depths(part: MeshPart, scene: SiteSummary, support: Floats) ->
     part.grid.within.Allreduce(MPI.IN_PLACE, weak, MPI.LOR)
     # The step from strong to weak that most probes agree with: single cells scatter.
     votes = np.cumsum(np.where(weak, -1, 1), axis=1)
-    return scene.topography.depth(scene.positions) + below[np.argmax(votes, axis=1)]
+    return site.topography.depth(site.positions) + below[np.argmax(votes, axis=1)]

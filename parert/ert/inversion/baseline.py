@@ -7,6 +7,7 @@ from scipy.spatial import cKDTree
 
 from parert.ert.data.fit import Fit
 from parert.ert.data.reciprocals import grouped
+from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.model.ground import SampledGround
 from parert.ert.survey.survey import REMOTE, Survey
 from parert.parallel.arrays import Floats
@@ -16,11 +17,12 @@ from parert.parallel.errors import InputError
 _SAME_PLACE = 0.01
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Baseline:
-    """The model of the first survey, and how it fitted."""
+    """The model of the first survey, its mesh, and how it fitted."""
 
-    earth: SampledGround
+    ground: SampledGround
+    mesh: GivenMesh
     fit: Fit
 
     def corrections(self, survey: Survey, spacing: float) -> Floats:

@@ -175,7 +175,7 @@ def _candidates(sizes: Sizes, solver: str, groups: int | None, available: float)
     # A product from the potentials passes over every wavenumber, so sections store J if they can.
     optional = [True, False] if sizes.equations > 1 else [False]
     return [
-        Plan(sizes, name, stored, count, available)
+        Plan(sizes=sizes, solver=name, store_jacobian=stored, groups=count, available=available)
         for name in solvers
         for stored in ([True] if name in ("woodbury", "direct") else optional)
         for count in grids

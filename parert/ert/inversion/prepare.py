@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from mpi4py import MPI
 
-from parert.ert.data.screening import Data, QualityOptions, screen
+from parert.ert.data.screening import Data, screen
 from parert.ert.forward.equations import site_rule
 from parert.ert.geometry.meshing import build_mesh, default_cell_size, mark_regions
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.baseline import Baseline
 from parert.ert.inversion.plan import Plan, Sizes, choose_plan
-from parert.ert.model.ground import Ground, SampledGround
-from parert.ert.model.prior import PriorOptions
+from parert.ert.model.ground import AnyGround
+from parert.ert.model.prior import check_prior
 from parert.ert.survey.survey import Survey
 from parert.mesh.simplices import Handover, Mesh
-from parert.options.site import SiteOptions
+from parert.options.inversion import InvertOptions
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, fail_together
 from parert.parallel.messages import broadcast
@@ -27,48 +27,42 @@ from parert.parallel.resources import memory_per_rank
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class GivenModels:
-    """What is known beforehand: the models named start and reference, or a baseline."""
+    """The meshes and the models that the options name, as rank 0 has read them.
 
-    earths: Mapping[str, Ground | SampledGround] = field(default_factory=dict)
+    Attributes:
+        mesh: The user's mesh.
+        saved_mesh: The mesh of the run that is resumed.
+        models: The start and the reference by name, as grounds or as ohm m for each cell.
+        baseline: The earlier survey's result.
+    """
+
+    mesh: GivenMesh | None = None
+    saved_mesh: GivenMesh | None = None
+    models: Mapping[str, AnyGround | Floats] = field(default_factory=dict)
     baseline: Baseline | None = None
 
-    def sampled(self, site: Site, mesh: Mesh) -> dict[str, Floats]:
-        """Return the resistivities of each model on a mesh."""
-        earths = {**self.earths, **({"baseline": self.baseline.earth} if self.baseline else {})}
-        values = {}
-        for name, earth in earths.items():
-            try:
-                values[name] = earth.sampled(mesh.centroids(), site)
-            except InputError as error:
-                raise InputError(f"--{name}: {error}") from error
-        return values
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
-    """It can be inverted once.
+    """A survey that is ready to be inverted, once.
 
     Attributes:
         survey: What is inverted.
-        site: Its geometry.
-        setting: What was said of that.
-        control: The errors and the filters.
-        assumptions: What is assumed of the model.
+        options: How.
+        site: The survey's geometry.
         data: The readings, screened only as far as that needs no forward solve.
         corrections: With a baseline, the factor of each reading, or NaN.
-        cell_size: That at the electrodes, if the mesh was built for this job.
+        cell_size: That at the electrodes in m, if the mesh was built for this job.
         mesh: Rank 0's, until it is distributed.
-        models: The known resistivities by name. Rank 0 has them, until they are distributed.
-        plan: How it will run.
+        models: Ohm m in each cell, by name. Rank 0 has them, until they are distributed.
+        plan: The solver, the storage and the grid of ranks.
     """
 
     survey: Survey
+    options: InvertOptions
     site: Site
-    setting: SiteOptions
-    control: QualityOptions
-    assumptions: PriorOptions
     data: Data
     corrections: Floats | None
     cell_size: float | None
@@ -80,55 +74,91 @@ class Job:
 def prepare(
     survey: Survey,
     comm: MPI.Intracomm,
-    *,
-    solver: str = "auto",
-    setting: SiteOptions | None = None,
-    control: QualityOptions | None = None,
-    assumptions: PriorOptions | None = None,
-    cell_size: float | None = None,
-    read_mesh: Callable[[], GivenMesh] | None = None,
-    read_saved_mesh: Callable[[], GivenMesh] | None = None,
-    read_known: Callable[[], GivenModels] = GivenModels,
-    groups: int | None = None,
-    memory: float | None = None,
+    options: InvertOptions,
+    given: GivenModels | None = None,
     meanwhile: Callable[[], object] = lambda: None,
 ) -> Job:
     """Do all that is cheap, so that a job that cannot run fails now. Collective.
 
-    The other ranks call ``meanwhile`` while rank 0 builds or reads the mesh. A saved mesh is that
-    of an earlier run at this site.
+    Only rank 0's ``given`` is read. The other ranks call ``meanwhile`` while it meshes.
     """
-    setting, control = setting or SiteOptions(), control or QualityOptions()
-    assumptions = assumptions or PriorOptions()
+    given, solving = given or GivenModels(), options.solving
     mesh = shared = corrections = None
     models: dict[str, Floats] = {}
     with fail_together(comm):
         if comm.rank > 0:
             meanwhile()
         else:
-            given, known = read_mesh() if read_mesh else None, read_known()
-            site = Site.of(survey, setting, given)
-            assumptions.check(site)
-            if known.baseline:
-                corrections = known.baseline.corrections(survey, float(np.median(site.spacings)))
-            data = screen(survey, site, control, None, corrections)
-            if read_saved_mesh:
-                mesh = read_saved_mesh().in_frame(site.frame, site.positions)
-                mesh = mark_regions(mesh, site, setting)
-            else:
-                site, mesh = build_mesh(site, setting, cell_size, given)
-            models = known.sampled(site, mesh)
-            equations = len(site_rule(site)[0]) if mesh.dimension == 2 else 1
-            counts = len(mesh.cells), len(site.positions), len(data.observed)
-            sizes = Sizes(mesh.dimension, 2, equations, *counts, comm.size)
-            shared = site, data, corrections, sizes, list(models)
-    site, data, corrections, sizes, names = broadcast(comm, shared)
+            site = Site.of(survey, options.site, given.mesh)
+            check_prior(options.prior, site)
+            if given.baseline:
+                corrections = given.baseline.corrections(survey, float(np.median(site.spacings)))
+            data = screen(survey, site, options.quality, None, corrections)
+            site, mesh = _mesh_for(site, options, given)
+            models = _on_mesh(given, site, mesh)
+            sizes = Sizes(
+                dimension=mesh.dimension,
+                order=2,
+                equations=len(site_rule(site)[0]) if mesh.dimension == 2 else 1,
+                cells=len(mesh.cells),
+                electrodes=len(site.positions),
+                measurements=len(data.observed),
+                ranks=comm.size,
+            )
+            is_given = given.mesh or given.baseline
+            cell_size = None if is_given else options.meshing.cell_size or default_cell_size(site)
+            shared = site, data, corrections, sizes, cell_size, list(models)
+    site, data, corrections, sizes, cell_size, names = broadcast(comm, shared)
     for note in (*survey.notes, *site.notes):
         _log.info(note)
     _log.info("Mesh: %d cells in %dD", sizes.cells, sizes.dimension)
-    plan = choose_plan(sizes, solver, groups, memory_per_rank(comm, memory))
+    plan = choose_plan(sizes, solving.solver, solving.groups, memory_per_rank(comm, solving.memory))
     _log.info("Plan: %s", plan)
-    is_given = read_mesh or corrections is not None
-    cell_size = None if is_given else cell_size or default_cell_size(site)
-    inputs = survey, site, setting, control, assumptions, data, corrections, cell_size
-    return Job(*inputs, Handover(mesh), {name: models.get(name) for name in names}, plan)
+    return Job(
+        survey=survey,
+        options=options,
+        site=site,
+        data=data,
+        corrections=corrections,
+        cell_size=cell_size,
+        mesh=Handover(mesh),
+        models={name: models.get(name) for name in names},
+        plan=plan,
+    )
+
+
+def _mesh_for(site: Site, options: InvertOptions, given: GivenModels) -> tuple[Site, Mesh]:
+    """Return the mesh of the checkpoint, the baseline or the user, or else a new one."""
+    saved = given.saved_mesh or (given.baseline and given.baseline.mesh)
+    if saved:
+        return site, mark_regions(saved.in_frame(site.frame, site.positions), site, options.site)
+    return build_mesh(site, options.site, options.meshing.cell_size, given.mesh)
+
+
+def _on_mesh(given: GivenModels, site: Site, mesh: Mesh) -> dict[str, Floats]:
+    """Return the resistivity in each cell for each of the given models."""
+    models = {**given.models, **({"baseline": given.baseline.ground} if given.baseline else {})}
+    values = {}
+    for name, model in models.items():
+        try:
+            if isinstance(model, AnyGround):
+                values[name] = model.sampled(mesh.centroids(), site)
+            else:
+                _check_cell_values(model, given.mesh, mesh)
+                values[name] = model
+        except InputError as error:
+            raise InputError(f"--{name}: {error}") from error
+    return values
+
+
+def _check_cell_values(values: Floats, given: GivenMesh | None, mesh: Mesh) -> None:
+    if given and given.boundary is None:
+        raise InputError(
+            "the cells of a mesh from Gmsh are renumbered, so an array would not match them; "
+            "give a function of x, y and z"
+        )
+    if len(values) != len(mesh.cells):
+        raise InputError(
+            f"the array has {len(values)} values, but the mesh has {len(mesh.cells)} cells; "
+            "make the mesh first with make_mesh, and give it as mesh="
+        )

@@ -9,16 +9,11 @@ from mpi4py import MPI
 
 from parert.ert.data.fit import Fit
 from parert.ert.data.reciprocals import scatter_of_repeats
-from parert.ert.data.screening import Data, screen
 from parert.ert.data.selection import Selection
-from parert.ert.forward.discretise import discretise
-from parert.ert.forward.resistance import ResistanceModel
 from parert.ert.geometry.site import Site
-from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.appraisal import Appraisal, appraise
+from parert.ert.inversion.pose import Problem, pose
 from parert.ert.inversion.prepare import Job
-from parert.ert.model.bounds import BoundedModel
-from parert.ert.model.prior import as_parameters, fixed_values, smoothness
 from parert.ert.survey.survey import Survey
 from parert.inverse.gauss_newton import Progress, Solution, iterate
 from parert.inverse.problem.misfit import Misfit
@@ -26,6 +21,7 @@ from parert.inverse.problem.reweighting import inliers
 from parert.inverse.schedule import REASONS, Step
 from parert.inverse.settings import Settings
 from parert.mesh.distribute import MeshPart
+from parert.options.inversion import InvertOptions
 from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.scattered import read_scattered
 
@@ -36,7 +32,7 @@ STOP_REASONS = REASONS | {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Inversion:
     """The state of an inversion. A rank has its part of the mesh and the model, and all the data.
 
@@ -90,17 +86,17 @@ class Inversion:
         """The data as they were measured, and their predictions."""
         rows = np.flatnonzero(self.selection.used)
         return Fit(
-            self.survey.electrodes,
-            rows,
-            self.survey.readings[rows],
-            self.misfit.observed / self.corrections,
-            self.solution.predicted / self.corrections,
-            self.misfit.relative_errors,
-            self.geometric_factors,
+            electrodes=self.survey.electrodes,
+            rows=rows,
+            readings=self.survey.readings[rows],
+            observed=self.misfit.observed / self.corrections,
+            predicted=self.solution.predicted / self.corrections,
+            errors=self.misfit.relative_errors,
+            geometric_factors=self.geometric_factors,
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SavedProgress:
     """The steps that an earlier run took, and the means for rank 0 to read a range of its model."""
 
@@ -112,84 +108,61 @@ class SavedProgress:
 def invert(
     job: Job,
     comm: MPI.Intracomm,
-    settings: Settings,
     *,
-    earlier: SavedProgress | None = None,
-    appraised: bool = False,
+    saved: SavedProgress | None = None,
     on_step: Callable[[Inversion], None] = lambda state: None,
     before_phase: Callable[[], None] = lambda: None,
 ) -> Inversion:
     """Find the smoothest model that fits a survey, or go on finding it. Collective."""
-    site, plan, bounds = job.site, job.plan, job.assumptions.limits
-    settings = plan.applied_to(settings)
-    with discretise(comm, site, job.mesh.take(), plan.groups) as problem:
-        part, forward = problem.part, problem.forward
-        models = {name: part.scatter(job.models.pop(name)) for name in list(job.models)}
-        before_phase()
-        data, background = _screened(job, forward, keep=not (earlier or models))
-        used = data.selection.used
-        corrections = 1.0 if job.corrections is None else job.corrections[used]
-        misfit = Misfit(corrections * data.observed, data.errors, logarithmic=True)
-        forward.readings, forward.fixed = site.readings[used], fixed_values(part, job.setting)
-        reference, start = _first_models(job, part, models, background, forward.fixed)
-        regulariser = smoothness(part, site, job.setting, job.assumptions, reference)
-        reachable = _reachable(settings, forward.readings, misfit)
-        progress = Progress(start)
-        if earlier:
-            model = read_scattered(comm, part.cell_numbers, earlier.read_model)
-            parameters = np.where(np.isnan(forward.fixed), bounds.to_parameters(model), reference)
-            progress = Progress(parameters, earlier.steps, earlier.start_chi2)
-        known = job.survey, site, data.selection, part, problem.cells, misfit, data.factors
-        more = plan.choices | {"cell_size": job.cell_size}, corrections, models.get("baseline")
-        posed = BoundedModel(forward, bounds), misfit, regulariser
-        for found in iterate(*posed, reachable, progress, before_phase):
-            solution = replace(found, model=forward.with_fixed(bounds.to_model(found.model)))
-            if reachable != settings and solution.stop_reason in ("target_reached", "start_fits"):
+    asked = job.plan.applied_to(_settings(job.options))
+    with pose(job, comm, saved is not None, before_phase) as problem:
+        settings = _reachable(asked, problem.forward.resistances.readings, problem.misfit)
+        progress = _resumed(problem, saved, comm) if saved else Progress(problem.start)
+        posed = problem.forward, problem.misfit, problem.regulariser
+        for solution in iterate(*posed, settings, progress, before_phase):
+            if settings != asked and solution.stop_reason in ("target_reached", "start_fits"):
                 solution = replace(solution, stop_reason="repeats_disagree")
-            state = Inversion(*known, solution, *more)
+            state = _state(problem, solution)
             if len(solution.steps) > len(progress.steps):
                 on_step(state)
-        beta = found.steps[-1].beta if found.steps else settings.beta
-        if appraised and beta:
-            before_phase()
-            # Without stored rows: it makes one pass over J, and keeps a thinned one.
-            last = replace(reachable, beta=beta, solver="compressed", store_jacobian=False)
-            state = replace(
-                state, appraisal=appraise(*posed, SiteSummary.of(site), found.model, last)
-            )
-        elif appraised:
+        if job.options.run.no_appraisal:
+            return state
+        beta = solution.steps[-1].beta if solution.steps else settings.beta
+        if not beta:
             _log.info("No step was needed, so there is no beta to appraise the model with")
-        regulariser.close()
-    return state
+            return state
+        before_phase()
+        # Without stored rows: it makes one pass over J, and keeps a thinned one.
+        last = replace(settings, beta=beta, solver="compressed", store_jacobian=False)
+        return replace(state, appraisal=appraise(problem, solution.model, last))
 
 
-def _screened(job: Job, forward: ResistanceModel, keep: bool) -> tuple[Data, float]:
-    """Return the data, and their median apparent resistivity. Collective."""
-    # Uniform ground on this very mesh, so that topography and burial explain their signs.
-    uniform = np.ones(len(job.site.readings))
-    predict = forward.predict if keep else forward.predict_once
-    uniform[job.site.measurable] = predict(np.zeros(len(forward.fixed)))
-    data = screen(job.survey, job.site, job.control, uniform, job.corrections)
-    data.log()
-    return data, float(np.median(data.observed / uniform[data.selection.used]))
+def _settings(options: InvertOptions) -> Settings:
+    return Settings(**options.fit.keywords(), blocky=options.prior.blocky)
 
 
-def _first_models(
-    job: Job, part: MeshPart, models: dict[str, Floats], background: float, fixed: Floats
-) -> tuple[Floats, Floats]:
-    """Return the parameters of the reference and of the start. Collective."""
-    bounds = job.assumptions.limits
-    if "baseline" in models:
-        reference = bounds.to_parameters(-np.log(models["baseline"]))
-    else:
-        if "reference" not in models:
-            role = "Reference" if "start" in models else "Start and reference"
-            _log.info("%s model: %.4g ohm m", role, background)
-        given = models.get("reference", np.full(len(fixed), background))
-        reference = as_parameters(part, given, fixed, bounds, "reference")
-    if "start" not in models:
-        return reference, reference
-    return reference, as_parameters(part, models["start"], fixed, bounds, "start")
+def _resumed(problem: Problem, saved: SavedProgress, comm: MPI.Intracomm) -> Progress:
+    regulariser, mapping = problem.regulariser, problem.forward.mapping
+    model = read_scattered(comm, regulariser.mesh.cell_numbers, saved.read_model)
+    parameters = np.where(mapping.free, mapping.bounds.to_parameters(model), regulariser.reference)
+    return Progress(model=parameters, steps=saved.steps, start_chi2=saved.start_chi2)
+
+
+def _state(problem: Problem, solution: Solution) -> Inversion:
+    job = problem.job
+    return Inversion(
+        survey=job.survey,
+        site=job.site,
+        selection=problem.data.selection,
+        part=problem.regulariser.mesh,
+        cells=job.plan.sizes.cells,
+        misfit=problem.misfit,
+        geometric_factors=problem.data.factors,
+        solution=replace(solution, model=problem.forward.mapping.to_model(solution.model)),
+        resolved=job.plan.choices | {"cell_size": job.cell_size},
+        corrections=problem.corrections,
+        baseline=problem.baseline,
+    )
 
 
 def _reachable(settings: Settings, readings: Ints, misfit: Misfit) -> Settings:

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parert.ert.forward.resistance import ResistanceModel
-from parert.ert.forward.sensitivity import Sensitivities
 from parert.parallel.arrays import Floats
 
 # How near a bound double precision can still tell the parameter, as a part of the bound.
@@ -20,6 +18,12 @@ class Bounds:
 
     low: float = 0.0
     high: float = np.inf
+
+    @classmethod
+    def between(cls, ends: tuple[float | None, float | None] | None) -> "Bounds":
+        """Return the bounds of the option, of which either or both may be missing."""
+        low, high = ends or (None, None)
+        return cls(low=low or 0.0, high=high or np.inf)
 
     def __bool__(self) -> bool:
         return self.low > 0 or self.high < np.inf
@@ -47,20 +51,3 @@ class Bounds:
         """Return resistivities, with those outside or near the bounds moved inside."""
         margin = 1 + _MARGIN * min(1.0, 1 - self.low / self.high)
         return np.clip(resistivity, self.low * margin, self.high / margin)
-
-
-@dataclass(frozen=True)
-class BoundedModel:
-    """The forward model as a function of the parameters. Both methods are collective."""
-
-    forward: ResistanceModel
-    bounds: Bounds
-
-    def predict(self, parameters: Floats) -> Floats:
-        """Return the resistances."""
-        return self.forward.predict(self.bounds.to_model(parameters))
-
-    def jacobian(self, parameters: Floats) -> Sensitivities:
-        """Return their derivative."""
-        slope = self.bounds.slope(parameters) if self.bounds else 1.0
-        return self.forward.jacobian(self.bounds.to_model(parameters), slope)

@@ -1,97 +1,102 @@
-"""Resistivity models to simulate surveys on."""
+"""Whole grounds: of bodies, of a function of position, or of an earlier inversion's cells."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site import Site
+from parert.ert.model.bodies import Body, Box, checked_resistivity
 from parert.mesh.simplices import Mesh
-from parert.mesh.topography import Box
+from parert.mesh.solids import Solid
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 
-Range = tuple[float, float]
-EVERYWHERE: Range = (-np.inf, np.inf)
+
+class AnyGround(ABC):
+    """A resistivity, in ohm m, at every point."""
+
+    @abstractmethod
+    def sampled(self, points: Floats, site: Site) -> Floats:
+        """Return the resistivity at points in a site's coordinates, (points, dimension)."""
+
+    def solids(self, frame: Frame, reach: float) -> list[Solid | None]:
+        """Return the shapes that a mesh has to follow, out to ``reach`` metres."""
+        return []
+
+    def on_mesh(self, mesh: Mesh, site: Site) -> Floats:
+        """Return the resistivity in each cell of a mesh that follows ``solids``."""
+        return self.sampled(mesh.centroids(), site)
 
 
 @dataclass(frozen=True)
-class Body:
-    """A box of one resistivity: ranges in the user's x and y, and of depth below the surface."""
+class Ground(AnyGround):
+    """Bodies in a uniform background of so many ohm m. Of two that overlap, the later one holds.
 
-    resistivity: float
-    x: Range = EVERYWHERE
-    y: Range = EVERYWHERE
-    depth: Range = EVERYWHERE
-
-    def __post_init__(self) -> None:
-        _check_resistivity(self.resistivity)
-        for name in ("x", "y", "depth"):
-            low, high = getattr(self, name)
-            if not low < high:
-                raise InputError(f"a body's {name} must run from low to high, not [{low}, {high}]")
-        if self.depth[1] <= 0:
-            raise InputError("a body lies above the ground: depth is positive downwards")
-
-    def box(self, frame: Frame) -> Box:
-        """Return the body in the model's coordinates; for a section, where the line cuts it."""
-        plan = np.array([self.x, self.y]) - frame.origin[:2, None]
-        if frame.dimension == 3:
-            return Box((*plan[:, 0], self.depth[0]), (*plan[:, 1], self.depth[1]))
-        low, high = EVERYWHERE
-        for bounds, slope in zip(plan, frame.axes[0, :2], strict=True):
-            if abs(slope) > 1e-12:
-                low, high = max(low, (bounds / slope).min()), min(high, (bounds / slope).max())
-            elif not bounds[0] <= 0 <= bounds[1]:
-                high = -np.inf
-        return Box((low, self.depth[0]), (high, self.depth[1]))
-
-
-@dataclass(frozen=True)
-class Ground:
-    """Bodies in a uniform ground. Of two that overlap, the later one holds."""
+    >>> import parert
+    >>> ground = parert.Ground(100, [parert.Layer(20, depth=(2, 5), dip=10)])
+    >>> ground.resistivity_at(x=0, y=0, depth=[1, 3, 6]).tolist()
+    [100.0, 20.0, 100.0]
+    """
 
     background: float
-    bodies: tuple[Body, ...] = ()
+    bodies: Sequence[Body] = ()
 
     def __post_init__(self) -> None:
-        _check_resistivity(self.background)
+        bodies = (self.bodies,) if isinstance(self.bodies, Body) else tuple(self.bodies)
+        if not all(isinstance(body, Body) for body in bodies):
+            raise InputError("each body must be a Layer, a Box, a Sphere or a Polygon")
+        object.__setattr__(self, "background", checked_resistivity(self.background))
+        object.__setattr__(self, "bodies", bodies)
 
     @classmethod
-    def layered(cls, resistivities: list[float], thicknesses: list[float]) -> "BodyEarth":
-        """Return layers that follow the surface; the last one has no thickness."""
+    def layered(
+        cls,
+        resistivities: Sequence[float],
+        thicknesses: Sequence[float],
+        bodies: Sequence[Body] = (),
+    ) -> "Ground":
+        """Return layers that follow the surface, with bodies in them. The last has no thickness."""
+        if len(resistivities) != len(thicknesses) + 1:
+            raise InputError("layers need one resistivity more than thicknesses")
         depths = np.cumsum([0, *thicknesses])
         layers = zip(resistivities, depths, depths[1:], strict=False)
-        return cls(resistivities[-1], tuple(Body(rho, depth=(a, b)) for rho, a, b in layers))
+        return cls(resistivities[-1], [*(Box(rho, depth=(a, b)) for rho, a, b in layers), *bodies])
 
-    def boxes(self, frame: Frame) -> list[Box]:
-        """Return the shapes that a mesh has to follow."""
-        return [body.box(frame) for body in self.bodies]
+    def resistivity_at(self, x: Any, y: Any, depth: Any) -> Floats:
+        """Return ohm m at places in the survey's x and y and below the surface, all in m."""
+        places = np.stack(np.broadcast_arrays(x, y, depth), axis=-1).astype(float)
+        return self._values[self._regions(places.reshape(-1, 3))].reshape(places.shape[:-1])
 
-    def regions(self, centres: Floats, site: Site) -> Ints:
-        """Return the body, from 1, that each point in a site's coordinates is in, or 0."""
-        depths = 0 * centres[:, 0] if site.frame.is_plan else site.topography.depth(centres)
-        places = np.c_[site.frame.to_user(centres)[:, :2], np.maximum(depths, 0)]
-        regions = np.zeros(len(centres), dtype=int)
-        for number, body in enumerate(self.bodies, 1):
-            low, high = np.transpose([body.x, body.y, body.depth])
-            regions[((places >= low) & (places < high)).all(axis=1)] = number
-        return regions
+    def sampled(self, points: Floats, site: Site) -> Floats:
+        """Return the resistivity at points in a site's coordinates, (points, dimension)."""
+        return self.resistivity_at(*_places(points, site).T)
 
-    def resistivity(self, mesh: Mesh, site: Site) -> Floats:
-        """Return the value in each cell of a mesh that follows ``boxes``."""
-        missing = np.setdiff1d(np.arange(1, len(self.bodies) + 1), mesh.regions)
+    def solids(self, frame: Frame, reach: float) -> list[Solid | None]:
+        """Return the shapes that a mesh has to follow, out to ``reach`` metres."""
+        return [body.solid(frame, reach) for body in self.bodies]
+
+    def on_mesh(self, mesh: Mesh, site: Site) -> Floats:
+        """Return the resistivity in each cell. The mesh of a closed body follows no solid."""
+        regions = self._regions(_places(mesh.centroids(), site)) if site.shape else mesh.regions
+        missing = np.setdiff1d(np.arange(1, len(self.bodies) + 1), regions)
         if len(missing):
             raise InputError(
                 f"body or layer {missing[0]} of the model has no effect: it lies beside the line, "
                 "too far from the survey, or wholly inside a later body"
             )
-        return self._values[mesh.regions]
+        return self._values[regions]
 
-    def sampled(self, centres: Floats, site: Site) -> Floats:
-        """Return the value at points in a site's coordinates."""
-        return self._values[self.regions(centres, site)]
+    def _regions(self, places: Floats) -> Ints:
+        """Return the body, counted from 1, that each place is in, or 0."""
+        regions = np.zeros(len(places), dtype=int)
+        for number, body in enumerate(self.bodies, 1):
+            regions[body.contains(places)] = number
+        return regions
 
     @property
     def _values(self) -> Floats:
@@ -99,21 +104,41 @@ class Ground:
 
 
 @dataclass(frozen=True)
-class SampledGround:
-    """Resistivities at points in the user's coordinates, such as an inversion's cells."""
+class FunctionGround(AnyGround):
+    """A function that gives ohm m for arrays of the survey's x, y and elevation."""
+
+    function: Callable[[Floats, Floats, Floats], Any]
+
+    def sampled(self, points: Floats, site: Site) -> Floats:
+        """Return the resistivity at points in a site's coordinates, (points, dimension)."""
+        return self.at(site.frame.to_user(points))
+
+    def at(self, positions: Floats) -> Floats:
+        """Return the resistivity at rows of x, y and elevation."""
+        values = np.asarray(self.function(*np.array(positions.T)))
+        if values.shape not in ((), positions.shape[:1]) or values.dtype.kind not in "fiu":
+            raise InputError(
+                "a function of x, y and z must return one real resistivity for each point, not "
+                f"{values.dtype} of shape {values.shape}"
+            )
+        values = np.full(len(positions), values, dtype=float)
+        if not (sound := (values >= 1e-12) & (values <= 1e12)).all():
+            raise InputError(
+                f"the function gives {values[np.argmin(sound)]:g} ohm m at "
+                f"{positions[np.argmin(sound)].round(3).tolist()}; it must be positive and "
+                "finite in the whole mesh, which reaches far beyond the electrodes"
+            )
+        return values
+
+
+@dataclass(frozen=True)
+class SampledGround(AnyGround):
+    """Resistivities at the centres of an inversion's cells, in the survey's x, y and elevation."""
 
     points: Floats
     values: Floats
 
-    def boxes(self, frame: Frame) -> list[Box]:
-        """Return no shapes: the values vary smoothly."""
-        return []
-
-    def resistivity(self, mesh: Mesh, site: Site) -> Floats:
-        """Return the value in each cell."""
-        return self.sampled(mesh.centroids(), site)
-
-    def sampled(self, centres: Floats, site: Site) -> Floats:
+    def sampled(self, points: Floats, site: Site) -> Floats:
         """Return the nearest value to each point in a site's coordinates."""
         tree = cKDTree(self.points)
         gap = tree.query(site.frame.to_user(site.positions))[0].min()
@@ -122,9 +147,10 @@ class SampledGround:
                 f"the model's nearest cell is {gap:.3g} m from the electrodes; check that both "
                 "use the same coordinates"
             )
-        return self.values[tree.query(site.frame.to_user(centres))[1]]
+        return self.values[tree.query(site.frame.to_user(points))[1]]
 
 
-def _check_resistivity(value: float) -> None:
-    if not 1e-12 <= value <= 1e12:
-        raise InputError(f"a resistivity must lie between 1e-12 and 1e12 ohm m, not {value:g}")
+def _places(points: Floats, site: Site) -> Floats:
+    """Turn a site's coordinates into rows of the survey's x and y, and depth."""
+    depths = 0 * points[:, 0] if site.frame.is_plan else site.topography.depth(points)
+    return np.c_[site.frame.to_user(points)[:, :2], np.maximum(depths, 0)]

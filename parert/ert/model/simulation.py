@@ -7,9 +7,9 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.ert.forward.discretise import discretise
-from parert.ert.geometry.meshing import default_cell_size, survey_mesh
+from parert.ert.geometry.meshing import default_cell_size, mesh_radius, survey_mesh
 from parert.ert.geometry.site import Site
-from parert.ert.model.ground import Ground, SampledGround
+from parert.ert.model.ground import AnyGround
 from parert.ert.survey.survey import Survey
 from parert.mesh.simplices import Handover, Mesh
 from parert.options.site import SiteOptions
@@ -23,10 +23,10 @@ _REFINEMENT = 0.6
 
 def simulate(
     survey: Survey,
-    earth: Ground | SampledGround,
+    ground: AnyGround | None,
     comm: MPI.Intracomm,
     *,
-    setting: SiteOptions | None = None,
+    site_options: SiteOptions | None = None,
     noise: float = 0.0,
     seed: int = 0,
     cell_size: float | None = None,
@@ -34,25 +34,23 @@ def simulate(
 ) -> Survey:
     """Return the survey with the columns r, k and rhoa that the model gives. Collective.
 
-    ``noise`` is the relative standard deviation of Gaussian noise, and becomes the column err.
+    Only rank 0's ground is read. ``noise`` is the relative standard deviation of Gaussian noise,
+    and becomes the column err.
     """
-    setting = setting or SiteOptions()
-    if setting.water_level is not None and not setting.water_resistivity:
+    site_options = site_options or SiteOptions()
+    if site_options.water_level is not None and not site_options.water_resistivity:
         raise InputError("to simulate water, give --water-resistivity too")
-    site = from_root(comm, lambda: Site.of(survey, setting))
+    site = from_root(comm, lambda: Site.of(survey, site_options))
     for note in (*survey.notes, *site.notes):
         _log.info(note)
-    if not site.measurable.all():
-        raise InputError(
-            f"reading {np.argmin(site.measurable) + 1} uses an electrode twice, or has no "
-            "current or no potential electrode, or a remote one in a closed body"
-        )
+    check_measurable(site)
     # Finer than an inversion's mesh: there is one solve to pay for, and contrasts are sharp.
     cell_size = cell_size or _REFINEMENT * default_cell_size(site)
     mesh, resistivity = Handover(None), None
     with fail_together(comm):
         if comm.rank == 0:
-            mesh, resistivity = _model(site, setting, earth, cell_size)
+            assert ground
+            mesh, resistivity = _model(site, site_options, ground, cell_size)
     with discretise(comm, site, mesh.take(), groups) as problem:
         _log.info("Mesh: %d cells in %dD", problem.cells, site.frame.dimension)
         resistivity = problem.part.scatter(resistivity)
@@ -67,6 +65,15 @@ def simulate(
     return replace(survey, columns=columns, notes=())
 
 
+def check_measurable(site: Site) -> None:
+    """Refuse a survey with a reading that no ground could give."""
+    if not site.measurable.all():
+        raise InputError(
+            f"reading {np.argmin(site.measurable) + 1} uses an electrode twice, or has no "
+            "current or no potential electrode, or a remote one in a closed body"
+        )
+
+
 def on_uniform_ground(comm: MPI.Intracomm, site: Site, mesh: Mesh | None) -> Floats:
     """Return each measurable reading for 1 ohm m in rank 0's mesh, and 1 for others. Collective."""
     uniform = np.ones(len(site.readings))
@@ -76,13 +83,11 @@ def on_uniform_ground(comm: MPI.Intracomm, site: Site, mesh: Mesh | None) -> Flo
 
 
 def _model(
-    site: Site, setting: SiteOptions, earth: Ground | SampledGround, cell_size: float
+    site: Site, site_options: SiteOptions, ground: AnyGround, cell_size: float
 ) -> tuple[Handover, Floats]:
-    mesh = survey_mesh(site, cell_size, earth.boxes(site.frame))
-    centres = mesh.centroids()
-    if site.shape and isinstance(earth, Ground):
-        mesh = replace(mesh, regions=earth.regions(centres, site))
-    resistivity = earth.resistivity(mesh, site)
+    solids = [] if site.shape else ground.solids(site.frame, 2 * mesh_radius(site))
+    mesh = survey_mesh(site, cell_size, solids)
+    resistivity = ground.on_mesh(mesh, site)
     if site.water:
-        resistivity[site.water.holds(centres)] = setting.water_resistivity
+        resistivity[site.water.holds(mesh.centroids())] = site_options.water_resistivity
     return Handover(mesh), resistivity

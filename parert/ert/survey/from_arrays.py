@@ -1,5 +1,6 @@
 """A survey from a user's arrays."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,16 +10,18 @@ from parert.ert.survey.survey import REMOTE, Survey
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
-_COLUMNS = ("r", "rhoa", "k", "u", "i", "err", "valid")
+_COLUMNS = ("r", "rhoa", "k", "u", "i", "err", "dev", "valid", "ip", "iperr")
+_IP_GATE = re.compile(r"ip[1-9]\d*")
 
 
 def survey_of_arrays(
-    electrodes: ArrayLike, readings: ArrayLike, columns: Mapping[str, ArrayLike]
+    electrodes: ArrayLike,
+    readings: ArrayLike,
+    columns: Mapping[str, ArrayLike],
+    topography: ArrayLike | None = None,
 ) -> Survey:
     """Check and copy positions, as x z or x y z; A B M N from 0; and values by name."""
-    positions, numbers = _numbers(electrodes, "electrodes"), _numbers(readings, "readings")
-    if positions.shape[1:] not in ((2,), (3,)) or not (np.abs(positions) < 1e9).all():
-        raise InputError("electrodes must be rows of finite x and z, or of x, y and z")
+    positions, numbers = _positions(electrodes, "electrodes"), _numbers(readings, "readings")
     if numbers.shape[1:] != (4,) or not len(numbers):
         raise InputError(f"readings must be rows of A, B, M and N, not of shape {numbers.shape}")
     known = np.isin(numbers, np.arange(REMOTE, len(positions))).all(axis=1)
@@ -29,15 +32,25 @@ def survey_of_arrays(
         )
     values = {}
     for name, given in columns.items():
-        if name not in _COLUMNS:
-            raise InputError(f"no column {name!r}; there are {', '.join(_COLUMNS)}")
+        if name not in _COLUMNS and not _IP_GATE.fullmatch(name):
+            raise InputError(
+                f"no column {name!r}; there are {', '.join(_COLUMNS)}, ip1, ip2 and so on"
+            )
         column = _numbers(given, name)
         if column.shape not in ((), (len(numbers),)):
             raise InputError(f"{name} has shape {column.shape}, for {len(numbers)} readings")
         values[name] = np.full(len(numbers), column)
-    if positions.shape[1] == 2:
-        positions = np.insert(positions, 1, 0.0, axis=1)
-    return Survey(positions, numbers.astype(np.int64), values)
+    surface = np.empty((0, 3)) if topography is None else _positions(topography, "topography")
+    return Survey(
+        electrodes=positions, readings=numbers.astype(np.int64), columns=values, topography=surface
+    )
+
+
+def _positions(values: ArrayLike, name: str) -> Floats:
+    positions = _numbers(values, name)
+    if positions.shape[1:] not in ((2,), (3,)) or not (np.abs(positions) < 1e9).all():
+        raise InputError(f"{name} must be rows of finite x and z, or of x, y and z")
+    return np.insert(positions, 1, 0.0, axis=1) if positions.shape[1] == 2 else positions
 
 
 def _numbers(values: ArrayLike, name: str) -> Floats:

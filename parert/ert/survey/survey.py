@@ -1,6 +1,7 @@
 """A survey as a file gives it."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Survey:
         labels: What the file calls each electrode, if it gives no positions for them.
         format: The name of the file's format.
         source: The file's name.
+        read_with: The options that it was read with, by name, as far as they were given.
     """
 
     electrodes: Floats
@@ -36,6 +38,7 @@ class Survey:
     labels: tuple[str, ...] = ()
     format: str = "unified"
     source: str = ""
+    read_with: dict[str, Any] = field(default_factory=dict)
 
     def noting(self, *notes: str) -> "Survey":
         """Return the survey with more notes."""
@@ -63,8 +66,8 @@ class Survey:
         with np.errstate(all="ignore"):
             return voltage / current
 
-    def resistances(self, geometric_factors: Floats) -> Floats:
-        """Return V / I: as measured if possible, otherwise from the apparent resistivity."""
+    def resistances_with(self, geometric_factors: Floats) -> Floats:
+        """Return V / I in ohm: as measured, or else rhoa over the file's k or these factors."""
         measured, apparent = self.measured, self.column("rhoa")
         if apparent is None:
             if measured is None:
@@ -83,7 +86,12 @@ def _filled(values: Floats | None, others: Floats) -> Floats:
 
 
 def combine(table: Floats, readings: Ints) -> Floats:
-    """Return AM - AN - BM + BN from a table of pairs whose last row and column are REMOTE's."""
+    """Return the resistance of each reading, in ohm, from the potentials of single electrodes.
+
+    Args:
+        table: Volts at electrode i per ampere at j, (E + 1, E + 1). The last row and column are 0.
+        readings: A, B, M and N, (readings, 4). REMOTE is -1, and so selects those zeros.
+    """
     a, b, m, n = readings.T
     return table[a, m] - table[a, n] - table[b, m] + table[b, n]
 

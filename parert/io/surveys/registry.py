@@ -38,6 +38,8 @@ def read_survey(path: Path, format_: str | None = None, in_plan: bool = False) -
         "r2": read_r2,
         "ubc": read_ubc,
     }
+    if format_ and format_ not in readers:
+        raise InputError(f"--format: {format_!r} is not one of {', '.join(readers)}")
     survey = readers[format_ or _recognised(text)](text)
     if len(survey.electrodes) > MOST["electrodes"]:
         raise InputError(f"{path}: {too_many('electrodes')}")

@@ -18,9 +18,12 @@ from parert.parallel.errors import InputError
 
 def write_survey(path: Path, survey: Survey, format_: str) -> list[str]:
     """Write every reading, and return notes on what was changed or left out."""
+    writers = {"unified": _unified, "res2dinv": _res2dinv, "e4d": _e4d}
+    if format_ not in writers:
+        raise InputError(f"--to: {format_!r} is not one of {', '.join(writers)}")
     survey_frame(survey, SiteOptions())
     notes: list[str] = []
-    lines = {"unified": _unified, "res2dinv": _res2dinv, "e4d": _e4d}[format_](survey, notes)
+    lines = writers[format_](survey, notes)
     write_text(path, "\n".join(lines) + "\n")
     return notes
 
@@ -64,7 +67,7 @@ def _e4d(survey: Survey, notes: list[str]) -> list[str]:
 def _reduced(survey: Survey, site: Site, kept: tuple[str, ...], notes: list[str]) -> Survey:
     """Return resistances and some more columns, with the electrodes on their topography."""
     notes += site.notes
-    columns = {"r": survey.resistances(site.geometric_factors)}
+    columns = {"r": survey.resistances_with(site.geometric_factors)}
     if "valid" not in kept:
         invalid = survey.columns.get("valid", np.ones(1)) == 0
         notes += [f"{invalid.sum()} readings lose their mark as not valid"] if invalid.any() else []

@@ -147,8 +147,16 @@ class Checkerboard:
     ) -> tuple[Handover, Plan]:
         """Return the inversion's mesh, on rank 0, and a plan that fits. Collective."""
         mesh = built.take() if built else on_root(comm, self.inversion_mesh)
-        counts = comm.bcast(mesh and len(mesh.cells)), self.electrodes, len(self.survey.readings)
-        sizes = Sizes(self.dimension, 1, 1, *counts, comm.size, synthetic=True)
+        sizes = Sizes(
+            dimension=self.dimension,
+            order=1,
+            equations=1,
+            cells=comm.bcast(mesh and len(mesh.cells)),
+            electrodes=self.electrodes,
+            measurements=len(self.survey.readings),
+            ranks=comm.size,
+            synthetic=True,
+        )
         plan = choose_plan(sizes, solver, groups, memory_per_rank(comm, memory))
         _log.info("Mesh: %d cells. Plan: %s", sizes.cells, plan)
         return Handover(mesh), plan
@@ -184,15 +192,15 @@ class Checkerboard:
         with self.posed(comm, mesh, plan.groups) as (problem, regulariser):
             solution = gauss_newton(problem.forward, misfit, regulariser, settings, on_step=on_step)
         return Inversion(
-            replace(self.survey, columns={"r": misfit.observed}),
-            self.site,
-            Selection(len(data)),
-            problem.part,
-            problem.cells,
-            misfit,
-            self.geometric_factors,
-            solution,
-            plan.choices,
+            survey=replace(self.survey, columns={"r": misfit.observed}),
+            site=self.site,
+            selection=Selection(len(data)),
+            part=problem.part,
+            cells=problem.cells,
+            misfit=misfit,
+            geometric_factors=self.geometric_factors,
+            solution=solution,
+            resolved=plan.choices,
         )
 
 

@@ -1,9 +1,10 @@
-"""``parert checkerboard``."""
+"""Running one of the paper's experiments into a folder."""
 
-from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mpi4py import MPI
@@ -12,46 +13,59 @@ from parert.mesh.simplices import Handover
 from parert.parallel.arrays import Floats
 from parert.run.folder import check_outputs, lock_folder, write_outputs
 from parert.run.progress import step_progress
-from parert.studies.paper.checkerboard import PAPER_BETA, Checkerboard, paper_settings
+from parert.run.record import Invocation
+from parert.studies.paper.checkerboard import Checkerboard, paper_settings
+from parert.studies.paper.published import Case
 from parert.studies.paper.recovered import Recovered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
-    """Run one experiment of the paper."""
-    board = Checkerboard(arguments.dim, arguments.electrodes)
-    arguments.beta = arguments.beta or PAPER_BETA[arguments.dim]
-    with lock_folder(comm, arguments.output):
-        check_outputs(comm, arguments.output, arguments.overwrite)
-        fine, coarse = board.both_meshes(
-            comm, partial(import_module, "parert.studies.paper.model_figure")
-        )
-        data = partial(board.simulate, comm, arguments.groups, fine)
-        run_experiment(arguments, comm, board, data, coarse)
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """A case of the paper, its folder, and the options of these names. Methods are collective."""
 
+    case: Case
+    output: Path
+    groups: int | None = None
+    memory: float | None = None
+    overwrite: bool = False
 
-def run_experiment(
-    arguments: Namespace,
-    comm: MPI.Intracomm,
-    board: Checkerboard,
-    data: Callable[[], Floats],
-    mesh: Handover | None = None,
-) -> None:
-    """Invert what ``data`` gives once the job is known to fit, and write the results."""
-    planned = board.plan(comm, arguments.solver, arguments.groups, arguments.memory, mesh)
-    resistances, settings = data(), paper_settings(arguments.beta)
-    with step_progress(comm, settings.max_steps, None) as on_step:
-        inversion = board.invert(comm, planned, resistances, settings, on_step)
+    def run(self, comm: MPI.Intracomm, invocation: Invocation) -> None:
+        """Compute the data, invert them, and write the results."""
+        board = Checkerboard(self.case.dimension, self.case.electrodes)
+        load_matplotlib = partial(import_module, "parert.studies.paper.model_figure")
+        with lock_folder(comm, self.output):
+            check_outputs(comm, self.output, self.overwrite)
+            fine, coarse = board.both_meshes(comm, load_matplotlib)
+            data = partial(board.simulate, comm, self.groups, fine)
+            self.invert(comm, invocation, board, data, coarse)
 
-    cells = inversion.part.corners, inversion.resistivity
-    recovered = Recovered.of(comm, board, arguments.beta, *cells)
+    def invert(
+        self,
+        comm: MPI.Intracomm,
+        invocation: Invocation,
+        board: Checkerboard,
+        data: Callable[[], Floats],
+        mesh: Handover | None = None,
+    ) -> None:
+        """Invert what ``data`` gives once the job is known to fit, and write the results."""
+        case = self.case
+        planned = board.plan(comm, case.solver, self.groups, self.memory, mesh)
+        resistances, settings = data(), paper_settings(case.beta)
+        with step_progress(comm, settings.max_steps, None) as on_step:
+            inversion = board.invert(comm, planned, resistances, settings, on_step)
+        cells = inversion.part.corners, inversion.resistivity
+        recovered = Recovered.of(comm, board, case.beta, *cells)
 
-    def draw() -> "Figure":
-        # Imported late: only one rank draws, and Matplotlib is large.
-        from parert.studies.paper.model_figure import recovered_figure
+        def draw() -> "Figure":
+            # Imported late: only one rank draws, and Matplotlib is large.
+            from parert.studies.paper.model_figure import recovered_figure
 
-        return recovered_figure([recovered])
+            return recovered_figure([recovered])
 
-    write_outputs(comm, inversion, arguments, lambda summary: {"model": draw})
+        flags = {"dim": case.dimension, "electrodes": case.electrodes, "beta": case.beta}
+        job = {"output": self.output, "memory": self.memory, "overwrite": self.overwrite}
+        summary = invocation.summary(inversion, flags | job)
+        write_outputs(comm, self.output, inversion, summary, lambda: {"model": draw}, invocation)

@@ -1,8 +1,8 @@
-"""``parert spectrum``."""
+"""The spectrum of a checkerboard's preconditioned step."""
 
 import logging
-from argparse import Namespace
 from dataclasses import asdict
+from pathlib import Path
 
 from mpi4py import MPI
 
@@ -19,12 +19,17 @@ _log = logging.getLogger(__name__)
 _FORMAT_VERSION = 1
 
 
-def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
+def write_spectrum(
+    board: Checkerboard,
+    beta: float | None,
+    output: Path,
+    comm: MPI.Intracomm,
+    overwrite: bool = False,
+) -> None:
     """Compute the spectrum of a checkerboard's first step, with exact blocks and multigrid."""
-    board = Checkerboard(arguments.dim, arguments.electrodes)
-    beta = arguments.beta or PAPER_BETA[arguments.dim]
-    values, picture = (arguments.output / f"spectrum.{kind}" for kind in ("json", "png"))
-    on_root(comm, lambda: check_writable([values, picture], arguments.overwrite))
+    beta = beta or PAPER_BETA[board.dimension]
+    values, picture = (output / f"spectrum.{kind}" for kind in ("json", "png"))
+    on_root(comm, lambda: check_writable([values, picture], overwrite))
     spectra: dict[str, Spectrum] = {}
     mesh, _ = board.plan(comm, "direct", groups=1)
     with board.posed(comm, mesh, groups=1) as (problem, regulariser):
@@ -47,7 +52,7 @@ def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
         }
         case = {"dim": board.dimension, "electrodes": board.electrodes, "beta": beta}
         write_json(values, {"format_version": _FORMAT_VERSION, **case, "bounds": BOUNDS, **content})
-        _log.info("Wrote %s", arguments.output)
+        _log.info("Wrote %s", output)
 
     on_root(comm, write)
 

@@ -1,8 +1,8 @@
-"""``parert sweep``: many checkerboards, beside the paper's figures."""
+"""Many checkerboards, beside the paper's figures."""
 
 import logging
 import time
-from argparse import Namespace
+from dataclasses import replace
 from functools import cache, partial
 from itertools import groupby, product
 from pathlib import Path
@@ -16,55 +16,59 @@ from parert.io.result import read_model
 from parert.io.summary import SUMMARY, read_summary
 from parert.parallel.errors import InputError, from_root, on_root
 from parert.run.folder import check_outputs, lock_folder, save_figure
+from parert.run.record import Invocation
 from parert.studies.paper.checkerboard import PAPER_BETA, Checkerboard
 from parert.studies.paper.comparison import comparison_table
-from parert.studies.paper.experiment import run_experiment
+from parert.studies.paper.experiment import Experiment
 from parert.studies.paper.published import PUBLISHED, Case
 from parert.studies.paper.recovered import Recovered
 
 _log = logging.getLogger(__name__)
 
 
-def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
-    """Run the cases that the folder lacks, then tabulate and draw all that it holds."""
-    cases = _cases(arguments)
+def run_sweep(
+    cases: list[Case], output: Path, comm: MPI.Intracomm, invocation: Invocation, **job: Any
+) -> None:
+    """Run the cases that the folder lacks, then tabulate and draw all that it holds. Collective.
+
+    ``job`` holds the further keywords of ``Experiment``.
+    """
     boards = {case[:2]: Checkerboard(*case[:2]) for case in cases}
     for size, same_size in groupby(cases, key=lambda case: case[:2]):
-        data = cache(partial(boards[size].simulate, comm, arguments.groups))
+        data = cache(partial(boards[size].simulate, comm, job.get("groups")))
         for case in same_size:
-            folder = arguments.output / case.name
-            if not arguments.overwrite and from_root(comm, (folder / SUMMARY).exists):
+            folder = output / case.name
+            if not job.get("overwrite") and from_root(comm, (folder / SUMMARY).exists):
                 _log.info("%s: kept from an earlier run", case.name)
                 continue
             _log.info("%s:", case.name)
             check_outputs(comm, folder, overwrite=True)
-            single = Namespace(
-                **vars(arguments)
-                | dict(zip(("dim", "electrodes", "beta", "solver"), case, strict=True))
-                | {"output": folder, "started": time.perf_counter()}
-            )
+            experiment = Experiment(case=case, output=folder, **job)
+            now = replace(invocation, started=time.perf_counter())
             try:
                 with lock_folder(comm, folder):
-                    run_experiment(single, comm, boards[size], data)
+                    experiment.invert(comm, now, boards[size], data)
             except TooLargeError as error:
                 _log.warning("%s is left out: %s", case.name, error)
-    on_root(comm, lambda: _report(arguments.output))
+    on_root(comm, lambda: _report(output))
 
 
-def _cases(arguments: Namespace) -> list[Case]:
+def chosen_cases(
+    dim: int | None, counts: list[int] | None, betas: list[float] | None, solvers: list[str] | None
+) -> list[Case]:
     """Return the paper's cases that match the flags; a flag may also name what it never ran."""
-    if arguments.dim is None and (arguments.electrodes or arguments.beta):
+    if dim is None and (counts or betas):
         raise InputError("--electrodes and --beta need --dim")
-    dimensions = [arguments.dim] if arguments.dim else [2, 3]
+    dimensions = [dim] if dim else [2, 3]
     cases = set()
     for dimension in dimensions:
         known = [case for case in PUBLISHED if case.dimension == dimension]
-        for electrodes in arguments.electrodes or {case.electrodes for case in known}:
+        for electrodes in counts or {case.electrodes for case in known}:
             here = [case for case in known if case.electrodes == electrodes] or [
                 Case(dimension, electrodes, PAPER_BETA[dimension], "woodbury")
             ]
             for case in here:
-                choices = product(arguments.beta or [case.beta], arguments.solver or [case.solver])
+                choices = product(betas or [case.beta], solvers or [case.solver])
                 cases |= {Case(dimension, electrodes, *choice) for choice in choices}
     return sorted(cases, key=_order)
 

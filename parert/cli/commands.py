@@ -1,0 +1,185 @@
+"""What each command does: it hands its checked values to the library. All are collective.
+
+The library is imported late, after PETSc has its options, and only as far as a command needs it.
+"""
+
+import json
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mpi4py import MPI
+
+from parert.options import verbs
+from parert.options.inversion import InvertOptions
+from parert.parallel.errors import on_root
+from parert.run.signals import note_signals
+
+if TYPE_CHECKING:
+    from parert.api.survey import Survey
+    from parert.run.record import Invocation
+
+
+def read_surveys(arguments: Namespace, comm: MPI.Intracomm) -> "Survey":
+    """Read and join the files that a command names."""
+    from parert.api.read import read_survey
+
+    return read_survey(arguments.data, *arguments.more_data, comm=comm, **_reading(arguments))
+
+
+def _reading(arguments: Namespace) -> dict[str, Any]:
+    return _given(arguments, {**verbs.READ, "closed": None})
+
+
+def _given(arguments: Namespace, names: Mapping[str, object]) -> dict[str, Any]:
+    return {name: value for name, value in arguments.options.items() if name in names}
+
+
+def _invocation(arguments: Namespace, **settings: Any) -> "Invocation":
+    from parert.run.record import Invocation
+
+    settings = {"command": arguments.command} | settings
+    return Invocation(words=arguments.words, started=arguments.started, settings=settings)
+
+
+def _check_output(path: Path, arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.io.atomic import check_writable
+
+    on_root(comm, lambda: check_writable([path], arguments.options.get("overwrite", False)))
+
+
+def _invert(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.run.inversion import run_inversion
+
+    # Again, in case PETSc has put its own handlers in place.
+    note_signals()
+    options = InvertOptions.from_keywords(arguments.options)
+    more = [str(path) for path in arguments.more_data]
+    invocation = _invocation(arguments, more_data=more, config=arguments.config)
+    run_inversion(read_surveys(arguments, comm), options, comm, invocation)
+
+
+def _timelapse(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.api.configured import for_each_survey
+    from parert.api.read import read_survey
+    from parert.run.series import run_series
+
+    note_signals()
+    paths = [arguments.data, *arguments.more_data]
+    readings = zip(paths, for_each_survey(_reading(arguments), len(paths)), strict=True)
+    surveys = [read_survey(path, comm=comm, **reading) for path, reading in readings]
+    invocation = _invocation(arguments, more_data=[], config=arguments.config)
+    for _ in run_series(surveys, arguments.options, comm, invocation):
+        pass
+
+
+def _plot(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.options.plot import PlotOptions
+    from parert.plot.files import plot_folder
+
+    shown = PlotOptions.from_keywords(arguments.options)
+    overwrite = arguments.options.get("overwrite", False)
+    on_root(comm, lambda: plot_folder(arguments.result, arguments.output, shown, overwrite))
+
+
+def _scheme(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.api.survey import make_scheme
+    from parert.api.write import write_survey
+
+    scheme = make_scheme(arguments.arrays, arguments.electrodes, **_given(arguments, verbs.SCHEME))
+    overwrite = _given(arguments, verbs.OVERWRITE)
+    write_survey(scheme, arguments.output, to="unified", comm=comm, **overwrite)
+
+
+def _simulate(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.api.simulate import simulate
+    from parert.api.write import write_survey
+    from parert.ert.model.ground import Ground
+
+    survey = read_surveys(arguments, comm)
+    ground = arguments.model or Ground.layered(*arguments.layers)
+    _check_output(arguments.output, arguments, comm)
+    simulated = simulate(survey, ground, comm=comm, **_given(arguments, verbs.SIMULATE))
+    write_survey(simulated, arguments.output, to="unified", overwrite=True, comm=comm)
+
+
+def _info(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.api.describe import description
+
+    survey, options = read_surveys(arguments, comm), _given(arguments, verbs.DESCRIBE)
+
+    def show() -> None:
+        found = description(survey, options, arguments.exact)
+        print(json.dumps(found.facts, indent=2) if arguments.json else found)
+
+    on_root(comm, show)
+
+
+def _convert(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.api.write import write_survey
+
+    survey, overwrite = read_surveys(arguments, comm), _given(arguments, verbs.OVERWRITE)
+    write_survey(survey, arguments.output, to=arguments.to, comm=comm, **overwrite)
+
+
+def _mesh(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.api.mesh import make_mesh
+
+    options = _given(arguments, verbs.MESH | verbs.OVERWRITE)
+    make_mesh(read_surveys(arguments, comm), arguments.output, comm=comm, **options)
+
+
+def _checkerboard(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.studies.paper.checkerboard import PAPER_BETA
+    from parert.studies.paper.experiment import Experiment
+    from parert.studies.paper.published import Case
+
+    beta = arguments.beta or PAPER_BETA[arguments.dim]
+    case = Case(arguments.dim, arguments.electrodes, beta, arguments.solver)
+    experiment = Experiment(case=case, output=arguments.output, **arguments.options)
+    experiment.run(comm, _invocation(arguments))
+
+
+def _sweep(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.studies.paper.sweep import chosen_cases, run_sweep
+
+    cases = chosen_cases(arguments.dim, arguments.electrodes, arguments.beta, arguments.solver)
+    run_sweep(cases, arguments.output, comm, _invocation(arguments), **arguments.options)
+
+
+def _spectrum(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.studies.paper.checkerboard import Checkerboard
+    from parert.studies.paper.spectrum import write_spectrum
+
+    board = Checkerboard(arguments.dim, arguments.electrodes)
+    write_spectrum(board, arguments.beta, arguments.output, comm, **arguments.options)
+
+
+def _scaling(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.cli import scaling
+
+    scaling.run(arguments, comm)
+
+
+def _doctor(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.cli import doctor
+
+    doctor.run(comm)
+
+
+COMMANDS: dict[str, Callable[[Namespace, MPI.Intracomm], None]] = {
+    "invert": _invert,
+    "timelapse": _timelapse,
+    "plot": _plot,
+    "scheme": _scheme,
+    "simulate": _simulate,
+    "info": _info,
+    "convert": _convert,
+    "mesh": _mesh,
+    "checkerboard": _checkerboard,
+    "sweep": _sweep,
+    "spectrum": _spectrum,
+    "scaling": _scaling,
+    "doctor": _doctor,
+}

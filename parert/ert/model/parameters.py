@@ -1,0 +1,53 @@
+"""The parameters that an inversion varies, and the readings as a function of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.ert.forward.resistance import ResistanceModel
+from parert.ert.forward.sensitivity import Sensitivities
+from parert.ert.model.bounds import Bounds
+from parert.parallel.arrays import Flags, Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelMap:
+    """Turns a rank's parameters into its cells' log conductivities, in ln(S/m).
+
+    Attributes:
+        bounds: The limits on resistivity.
+        fixed: For each cell, the log conductivity that it keeps, or NaN if it is inverted.
+    """
+
+    bounds: Bounds
+    fixed: Floats
+
+    @property
+    def free(self) -> Flags:
+        """Whether each cell is inverted."""
+        return np.isnan(self.fixed)
+
+    def to_model(self, parameters: Floats) -> Floats:
+        """Return the log conductivities."""
+        return np.where(self.free, self.bounds.to_model(parameters), self.fixed)
+
+    def slope(self, parameters: Floats) -> Floats:
+        """Return the derivative of each log conductivity by its parameter."""
+        return np.where(self.free, self.bounds.slope(parameters) if self.bounds else 1.0, 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MappedForward:
+    """The forward model as a function of the parameters. Both methods are collective."""
+
+    resistances: ResistanceModel
+    mapping: ModelMap
+
+    def predict(self, parameters: Floats) -> Floats:
+        """Return the resistance of each reading, in ohm."""
+        return self.resistances.predict(self.mapping.to_model(parameters))
+
+    def jacobian(self, parameters: Floats) -> Sensitivities:
+        """Return the derivative of the resistances by the parameters."""
+        model, slope = self.mapping.to_model(parameters), self.mapping.slope(parameters)
+        return self.resistances.jacobian(model, slope)

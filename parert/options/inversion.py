@@ -1,0 +1,161 @@
+"""The options of an inversion: which model is sought, how, and what the run leaves behind."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from parert.options import kinds
+from parert.options.fields import Group, option
+from parert.options.quality import QualityOptions
+from parert.options.site import MeshOptions, SiteOptions
+from parert.parallel.errors import InputError
+
+SOLVER_CHOICES = ("auto", "woodbury", "compressed", "laplace", "direct")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PriorOptions(Group):
+    """What is assumed of the ground before the data are seen."""
+
+    title = "what is known beforehand"
+
+    blocky: bool = option(False, kinds.switch, "Allow sharp edges.")
+    vertical_weight: float = option(
+        1.0,
+        kinds.between(0.05, 20),
+        "The weight of vertical against horizontal gradients; 0.3 favours layers.",
+        "W",
+    )
+    bounds: tuple[float | None, float | None] | None = option(
+        None, kinds.bounds, "Limits on resistivity, in ohm m. Either may be empty.", "LOW,HIGH"
+    )
+    reference: Any = option(
+        None,
+        kinds.model,
+        "The model from which smoothness is measured: ohm m, a result, or bodies in TOML; in "
+        "Python also a Ground, a function of x, y and z, or an array of ohm m for each cell. "
+        "By default it is the median apparent resistivity.",
+        "MODEL",
+    )
+    start: Any = option(
+        None,
+        kinds.model,
+        "The model from which the steps start, in the same forms. By default the reference.",
+        "MODEL",
+    )
+    baseline: Any = option(
+        None,
+        kinds.path_or_object,
+        "The result of an earlier survey. The ratio to that survey is then inverted.",
+        "DIR",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions(Group):
+    """How closely the data are fitted."""
+
+    title = "the fit"
+
+    target_chi2: float = option(
+        1.0, kinds.positive, "The mean squared misfit to reach, in units of the errors.", "X"
+    )
+    beta: float | None = option(
+        None,
+        kinds.positive,
+        "The weight of smoothness. By default it is lowered until the data are fitted.",
+        "B",
+    )
+    robust: bool = option(False, kinds.switch, "Let gross outliers count little.")
+    max_steps: int = option(20, kinds.count, "The most Gauss-Newton steps.", "K", cost_only=True)
+    tolerance: float = option(
+        1e-3, kinds.positive_fraction, "The relative residual of each linear step.", "T"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverOptions(Group):
+    """How the work is done. Every choice gives the same model."""
+
+    title = "the solver"
+
+    solver: str = option(
+        "auto",
+        kinds.one_of(*SOLVER_CHOICES),
+        f"The solver of each step: {', '.join(SOLVER_CHOICES)}.",
+        "NAME",
+        cost_only=True,
+    )
+    groups: int | None = option(
+        None,
+        kinds.count,
+        "The number of groups of ranks. Each group holds a copy of the mesh.",
+        "G",
+        cost_only=True,
+    )
+    memory: float | None = option(
+        None,
+        kinds.memory,
+        "The memory of all ranks together, such as 8G; in Python also in bytes. By default it is "
+        "what the machine, its cgroup and SLURM allow.",
+        "8G",
+        cost_only=True,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions(Group):
+    """What a run leaves behind, and what it does with the files of an earlier one."""
+
+    title = "the run"
+
+    output: Path | None = option(
+        None, kinds.path, "The folder for the results.", "DIR", cost_only=True
+    )
+    overwrite: bool = option(False, kinds.switch, "Replace earlier output.", cost_only=True)
+    resume: bool = option(
+        False, kinds.switch, "Go on from the folder's checkpoint, if it has one.", cost_only=True
+    )
+    no_appraisal: bool = option(
+        False, kinds.switch, "Compute no resolution or uncertainty.", cost_only=True
+    )
+    no_pictures: bool = option(
+        False, kinds.switch, "Leave model.png and the report to parert plot.", cost_only=True
+    )
+    dry_run: bool = option(
+        False, kinds.switch, "Print the plan and its memory, and stop.", cost_only=True
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class InvertOptions(Group):
+    """All the options of one inversion."""
+
+    site: SiteOptions = field(default_factory=SiteOptions)
+    meshing: MeshOptions = field(default_factory=MeshOptions)
+    quality: QualityOptions = field(default_factory=QualityOptions)
+    prior: PriorOptions = field(default_factory=PriorOptions)
+    fit: FitOptions = field(default_factory=FitOptions)
+    solving: SolverOptions = field(default_factory=SolverOptions)
+    run: RunOptions = field(default_factory=RunOptions)
+
+    def check_together(self) -> None:
+        """Refuse a reference or a cell size beside a baseline, which brings its own."""
+        given = {"--reference": self.prior.reference, "--cell-size": self.meshing.cell_size}
+        for flag, value in given.items():
+            if self.prior.baseline is not None and value is not None:
+                raise InputError(f"--baseline brings the mesh and the reference; leave out {flag}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesOptions(Group):
+    """What a time-lapse series adds to the options of its inversions."""
+
+    title = "the series"
+
+    ratio_error: float | None = option(
+        None,
+        kinds.positive_fraction,
+        "The error of the ratios to the first survey. By default it is that of the readings.",
+        "1%",
+    )

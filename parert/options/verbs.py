@@ -1,0 +1,31 @@
+"""Which options each verb takes, as a command and as a Python function alike."""
+
+from parert.options.fields import options_of
+from parert.options.inversion import InvertOptions, RunOptions, SeriesOptions, SolverOptions
+from parert.options.plot import PlotOptions
+from parert.options.quality import QualityOptions
+from parert.options.reading import ReadOptions
+from parert.options.simulation import NoiseOptions, SchemeOptions
+from parert.options.site import MeshOptions, SiteOptions
+
+_REGIONS = ("mesh", "fix", "decouple")
+# A Python function takes its folder as an argument of its own, and always returns a result.
+ONLY_COMMANDS = ("output", "dry_run")
+
+OVERWRITE = {"overwrite": options_of(RunOptions)["overwrite"]}
+GROUPS = {"groups": options_of(SolverOptions)["groups"]}
+
+READ = options_of(ReadOptions)
+INVERT = options_of(InvertOptions)
+TIMELAPSE = options_of(InvertOptions, SeriesOptions, without=["baseline"])
+DESCRIBE = options_of(SiteOptions, MeshOptions, QualityOptions)
+MESH = options_of(SiteOptions, MeshOptions, without=_REGIONS)
+SIMULATE = (
+    options_of(SiteOptions, MeshOptions, NoiseOptions, without=[*_REGIONS, "drop_electrodes"])
+    | GROUPS
+)
+FORWARD = (
+    options_of(SiteOptions, MeshOptions, without=["fix", "decouple", "drop_electrodes"]) | GROUPS
+)
+SCHEME = options_of(SchemeOptions)
+PLOT = options_of(PlotOptions)

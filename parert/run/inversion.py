@@ -1,0 +1,140 @@
+"""One run of an inversion: its log, and, if it has a folder, its checkpoints and files."""
+
+import logging
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from parert.ert.geometry.site_summary import SiteSummary
+from parert.ert.inversion.prepare import Job, prepare
+from parert.ert.inversion.solve import Inversion, SavedProgress, invert
+from parert.ert.survey.survey import Survey
+from parert.io.checkpoint import CHECKPOINT, Inputs, write_checkpoint
+from parert.io.result import RESULT, gathered_result
+from parert.options.inversion import InvertOptions
+from parert.options.reading import ReadOptions
+from parert.parallel.errors import from_root, on_root
+from parert.plot.figures import Drawings, report_drawings
+from parert.plot.picture import model_picture
+from parert.run.diagnostics import report_fit
+from parert.run.folder import lock_folder, write_outputs
+from parert.run.given_models import read_given
+from parert.run.progress import step_progress
+from parert.run.record import Invocation
+from parert.run.result import Result, load_result
+from parert.run.resume import inputs_of, is_finished, saved_progress
+from parert.run.signals import StopRequests
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """A run that has ended. Its model stays divided among the ranks until it is asked for.
+
+    Attributes:
+        folder: Where its files are, if it has any.
+        inversion: Its state; None after a dry run, or if the folder held the result already.
+        summary: The summary of that state.
+    """
+
+    folder: Path | None
+    inversion: Inversion | None = None
+    summary: dict[str, Any] | None = None
+
+    def result(self, comm: MPI.Intracomm) -> Result:
+        """Return the whole result on every rank. Collective."""
+        if self.inversion and self.summary:
+            return Result(gathered_result(comm, self.inversion), self.summary, comm, self.folder)
+        assert self.folder
+        return load_result(self.folder / RESULT, comm)
+
+
+def run_inversion(
+    survey: Survey, options: InvertOptions, comm: MPI.Intracomm, invocation: Invocation
+) -> Outcome:
+    """Invert a survey, and write the results if the options name a folder. Collective."""
+    run, folder = options.run, options.run.output
+    with lock_folder(comm, folder) if folder and not run.dry_run else nullcontext():
+        inputs = saved = None
+        if folder:
+            inputs = inputs_of(options, survey, comm)
+            saved = saved_progress(folder, run, inputs, comm)
+            if saved and from_root(comm, partial(is_finished, folder, options, saved)):
+                _log.info("%s holds the finished result already: nothing is left to do", folder)
+                return Outcome(folder=folder)
+        job = _prepare(survey, options, comm, saved)
+        if run.dry_run:
+            _log_plan(job, comm)
+            return Outcome(folder=folder)
+        inversion = _take_steps(job, comm, inputs, saved)
+        report_fit(inversion, options.fit.robust)
+        read_with = ReadOptions.from_keywords(survey.read_with).keywords()
+        settings = {"data": survey.source or "arrays"} | read_with | options.keywords()
+        summary = invocation.summary(inversion, settings)
+        if folder:
+            drawings = partial(_drawings, comm, inversion, summary)
+            summary = write_outputs(comm, folder, inversion, summary, drawings, invocation)
+        else:
+            summary |= invocation.cost(comm)
+    return Outcome(folder=folder, inversion=inversion, summary=summary)
+
+
+def _prepare(
+    survey: Survey, options: InvertOptions, comm: MPI.Intracomm, saved: SavedProgress | None
+) -> Job:
+    run, name = options.run, survey.source or "arrays"
+    _log.info("%s: %d electrodes, %d readings", name, len(survey.electrodes), len(survey.readings))
+    if saved:
+        _log.info("Resuming after step %d", len(saved.steps))
+
+    def load_matplotlib() -> None:
+        # It is large, so only a rank that will draw loads it, while that has nothing to do.
+        if comm.rank >= comm.size - 2 and run.output and not (run.dry_run or run.no_pictures):
+            from parert.plot.style import load_fonts
+
+            load_fonts()
+
+    checkpoint = run.output / CHECKPOINT if saved and run.output else None
+    given = on_root(comm, lambda: read_given(options, checkpoint))
+    return prepare(survey, comm, options, given, load_matplotlib)
+
+
+def _log_plan(job: Job, comm: MPI.Intracomm) -> None:
+    job.data.log()
+    for purpose, size in job.plan.parts().items():
+        _log.info("  %-26s%7.0f MiB", purpose, size / 2**20)
+    _log.info("Memory over all ranks: about %.0f MiB", comm.size * job.plan.memory / 2**20)
+
+
+def _take_steps(
+    job: Job, comm: MPI.Intracomm, inputs: Inputs | None, saved: SavedProgress | None
+) -> Inversion:
+    """Take the steps; in a folder, with a checkpoint after each."""
+    fit, folder = job.options.fit, job.options.run.output
+    taken = saved.steps if saved else []
+    requests = StopRequests(comm, len(taken))
+    with step_progress(comm, fit.max_steps, fit.target_chi2, taken) as show:
+
+        def on_step(state: Inversion) -> None:
+            if folder and inputs:
+                write_checkpoint(comm, folder, state, inputs)
+                requests.steps_kept = len(state.solution.steps)
+            show(state.solution.steps[-1])
+            if not state.solution.stop_reason:
+                requests.after_checkpoint()
+
+        return invert(job, comm, saved=saved, on_step=on_step, before_phase=requests.before_phase)
+
+
+def _drawings(comm: MPI.Intracomm, inversion: Inversion, summary: dict[str, Any]) -> Drawings:
+    if summary["settings"]["no_pictures"]:
+        return {}
+    site, fields, appraisal = SiteSummary.of(inversion.site), inversion.fields, inversion.appraisal
+    investigated = appraisal.investigated if appraisal else None
+    sample = partial(model_picture, comm, site, inversion.part.corners, fields, investigated)
+    return report_drawings(sample, "ratio" in fields, site, inversion.fit, summary)

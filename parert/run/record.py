@@ -1,0 +1,43 @@
+"""How a run was asked for, and the summary that records it."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from mpi4py import MPI
+
+from parert.ert.inversion.solve import Inversion
+from parert.io.summary import summary_of
+from parert.options.fields import plain
+from parert.parallel.resources import peak_memory_by_rank
+
+
+@dataclass(frozen=True, kw_only=True)
+class Invocation:
+    """The call that started a run.
+
+    Attributes:
+        words: Those of the command; none for a call from Python.
+        settings: What the summary lists besides the options, such as the command's name.
+        started: When it began, by ``time.perf_counter``.
+    """
+
+    words: list[str] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)
+    started: float = field(default_factory=time.perf_counter)
+
+    def summary(self, inversion: Inversion, settings: dict[str, Any]) -> dict[str, Any]:
+        """Return the summary of a run with these further settings, but for its cost."""
+        every = self.settings | settings | inversion.resolved
+        recorded = {name: plain(value) for name, value in every.items()}
+        return summary_of(inversion, self.words, recorded)
+
+    def cost(self, comm: MPI.Intracomm) -> dict[str, Any]:
+        """Return the summary's entries on time and memory, as they are now. Collective."""
+        memory = peak_memory_by_rank(comm)
+        return {
+            "ranks": comm.size,
+            "seconds": comm.bcast(time.perf_counter() - self.started),
+            "peak_memory_mib": sum(memory),
+            "peak_memory_mib_by_rank": memory,
+        }

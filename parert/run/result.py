@@ -1,0 +1,122 @@
+"""A finished inversion, as Python programs get it."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from parert.io.result import StoredResult, read_result
+from parert.io.summary import read_summary
+from parert.mesh.locate import containing_cells
+from parert.mesh.simplices import centroids
+from parert.options.fields import takes
+from parert.options.plot import PlotOptions
+from parert.options.verbs import PLOT
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError, from_root, on_root
+from parert.plot.figures import picture_figure, stored_picture
+from parert.plot.files import write_plot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """A finished inversion, whole on every rank. ``invert`` and ``read_result`` return one.
+
+    Attributes:
+        points: The mesh's vertices in the survey's x, y and z, (vertices, 3), with its padding.
+        cells: The vertices of each triangle or tetrahedron, from 0.
+        centres: The centre of each cell, (cells, 3).
+        resistivity: Ohm m in each cell.
+        ratio: That over the baseline's, or None.
+        coverage: Like ``resolution``, ``deviation`` and ``support``: the appraisal of each cell,
+            or None.
+        depth_of_investigation: Rows of x, y and that depth in m for each electrode, or None.
+        rows: The place in the survey, from 0, of each reading that was used.
+        observed: Its resistance, in ohm.
+        predicted: The model's.
+        chi2: The mean squared misfit, in units of the errors.
+        summary: summary.json as a dictionary.
+    """
+
+    def __init__(
+        self,
+        stored: StoredResult,
+        summary: dict[str, Any],
+        comm: MPI.Intracomm,
+        folder: Path | None = None,
+    ) -> None:
+        self._stored, self._comm, self._folder = stored, comm, folder and folder.resolve()
+        fields = stored.fields
+        self.summary = summary
+        self.chi2: float = summary["chi2"]
+        self.points, self.cells = stored.points, stored.cells
+        self.centres = centroids(stored.points, stored.cells)
+        self.resistivity, self.ratio = fields["resistivity"], fields.get("ratio")
+        self.coverage, self.resolution = fields.get("coverage"), fields.get("resolution")
+        self.deviation, self.support = fields.get("deviation"), fields.get("support")
+        self.depth_of_investigation = stored.investigated
+        self.rows = stored.fit.rows
+        self.observed, self.predicted = stored.fit.observed, stored.fit.predicted
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self.cells)} cells, chi2 {self.chi2:.3g}>"
+
+    def sample(self, points: ArrayLike, quantity: str = "resistivity") -> Floats:
+        """Return the value of the cell that holds each point; NaN outside the mesh. Not collective.
+
+        Args:
+            points: The survey's x, y and elevation in m, (..., 3). A section holds on both sides
+                of its line. It also takes the two coordinates of its picture, (..., 2).
+            quantity: resistivity, ratio, or a field of the appraisal.
+        """
+        fields, site = self._stored.fields, self._stored.site
+        if quantity not in fields:
+            raise InputError(f"this result has no {quantity}, only {', '.join(fields)}")
+        given = np.asarray(points)
+        if given.dtype.kind not in "fiu" or given.shape[-1:] not in {(3,), (site.frame.dimension,)}:
+            raise InputError(
+                "points must be rows of x, y and z, or for a section of x and z; not "
+                f"{given.dtype} of shape {given.shape}"
+            )
+        if not np.isfinite(given).all():
+            raise InputError("points must be finite")
+        rows = given.reshape(-1, given.shape[-1]).astype(float)
+        if rows.shape[1] == 3:
+            local = site.frame.to_local(rows)
+        elif site.frame.is_plan:
+            local = rows - site.frame.origin[:2]
+        else:
+            local = rows - [site.frame.abscissa(site.positions)[1], site.frame.origin[2]]
+        cells = containing_cells(site.frame.to_local(self.points)[self.cells], local)
+        return np.where(cells >= 0, fields[quantity][cells], np.nan).reshape(given.shape[:-1])
+
+    @takes(PLOT)
+    def figure(self, **options: Any) -> "Figure":
+        """Return the model as a Matplotlib figure, which a notebook shows. Not collective.
+
+        Args:
+            **options: Those of ``parert plot``, which ``help`` lists.
+        """
+        return picture_figure(stored_picture(self._stored, PlotOptions(**options)), self.summary)
+
+    @takes(PLOT)
+    def plot(self, path: str | PathLike[str], **options: Any) -> None:
+        """Write a picture or the report, in place of any file of that name. Collective.
+
+        Args:
+            path: A name that ends in .png, .pdf or .svg; or in .html for the report.
+            **options: Those of ``parert plot``, which ``help`` lists.
+        """
+        shown = PlotOptions(**options)
+        on_root(self._comm, lambda: write_plot(Path(path), self._stored, self.summary, shown))
+
+
+def load_result(path: Path, comm: MPI.Intracomm) -> Result:
+    """Read a result.h5 and the summary beside it. Collective."""
+    stored, summary = from_root(comm, lambda: (read_result(path), read_summary(path.parent)))
+    return Result(stored, summary, comm, path.parent)
