@@ -39,7 +39,7 @@ def places(survey):
 
 
 def resistances(survey):
-    return survey.resistances(Site.of(survey).geometric_factors)
+    return survey.resistances_with(Site.of(survey).geometric_factors)
 
 
 def with_separator(text, separator):

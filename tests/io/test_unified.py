@@ -77,7 +77,7 @@ def test_one_survey_however_it_was_saved(read, content):
 def test_every_kind_of_value_gives_the_resistance(read, heading, row, resistance):
     survey = read(f"4\n0 0\n1 0\n2 0\n3 0\n1\n{heading}\n{row}\n")
     factors = Site.of(survey).geometric_factors
-    assert survey.resistances(factors) == pytest.approx([resistance], rel=1e-6)
+    assert survey.resistances_with(factors) == pytest.approx([resistance], rel=1e-6)
 
 
 @pytest.mark.parametrize(
