@@ -18,6 +18,7 @@ from parert.ert.survey.survey import Survey
 from parert.io.atomic import write_text
 from parert.io.hdf import Datasets, reading, write_hdf
 from parert.io.mesh import mesh_datasets, mesh_of_datasets
+from parert.io.xdmf import xdmf_text
 from parert.mesh.topography import Topography
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import from_root, on_root
@@ -35,29 +36,6 @@ _FIELDS = {
     "support": ("appraisal/support", ""),
 }
 _INVESTIGATED = "appraisal/depth_of_investigation"
-
-_XDMF = """<?xml version="1.0"?>
-<Xdmf Version="3.0">
-  <Domain>
-    <Information Name="format_version" Value="{version}"/>
-    <Grid Name="model" GridType="Uniform">
-      <Topology TopologyType="{shape}" NumberOfElements="{cells}">
-        <DataItem Dimensions="{cells} {corners}" NumberType="Int" Precision="8"
-                  Format="HDF">{file}:/mesh/cells</DataItem>
-      </Topology>
-      <Geometry GeometryType="XYZ">
-        <DataItem Dimensions="{points} 3" NumberType="Float" Precision="8"
-                  Format="HDF">{file}:/mesh/points</DataItem>
-      </Geometry>
-{attributes}    </Grid>
-  </Domain>
-</Xdmf>
-"""
-_ATTRIBUTE = """      <Attribute Name="{name}" AttributeType="Scalar" Center="Cell">
-        <DataItem Dimensions="{cells}" NumberType="Float" Precision="8"
-                  Format="HDF">{file}:/{dataset}</DataItem>
-      </Attribute>
-"""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,19 +90,13 @@ def write_result(comm: MPI.Intracomm, folder: Path, inversion: Inversion) -> Non
     """Write result.h5 and its XDMF file. Collective."""
     part, datasets = inversion.part, _datasets(inversion)
     write_hdf(comm, folder / RESULT, {"format_version": FORMAT_VERSION}, datasets)
-    description = _XDMF.format(
-        version=FORMAT_VERSION,
-        file=RESULT,
-        shape="Triangle" if part.dimension == 2 else "Tetrahedron",
+    description = xdmf_text(
+        RESULT,
+        FORMAT_VERSION,
+        dimension=part.dimension,
         cells=inversion.cells,
-        corners=part.dimension + 1,
         points=datasets["mesh/points"][0].shape[0],
-        attributes="".join(
-            _ATTRIBUTE.format(
-                name=name, cells=inversion.cells, file=RESULT, dataset=_FIELDS[name][0]
-            )
-            for name in inversion.fields
-        ),
+        fields={name: _FIELDS[name][0] for name in inversion.fields},
     )
     on_root(comm, lambda: write_text(folder / XDMF, description))
 

@@ -27,11 +27,20 @@ _RANGE = 1e30
 
 @dataclass(frozen=True, kw_only=True)
 class Data:
-    """The fate of all readings; and the resistance, error and geometric factor of those used."""
+    """The fate of all readings, and what is known of those that are used.
+
+    Attributes:
+        selection: Which are used, and why the others are not.
+        observed: The resistances, in ohm.
+        errors: Their errors as fractions, with DEFAULT_ERROR where nothing states one.
+        stated_errors: The same without that default, so 0 where nothing is known.
+        factors: The geometric factors, in m.
+    """
 
     selection: Selection
     observed: Floats
     errors: Floats
+    stated_errors: Floats
     factors: Floats
 
     def log(self) -> None:
@@ -86,8 +95,14 @@ def screen(
     if uniform is not None:
         _filter_by_geometry(selection, observed, uniform, quality)
     used = selection.used
-    errors = _errors(selection, quality, observed[used], given[used], spreads[used])
-    return Data(selection=selection, observed=observed[used], errors=errors, factors=factors[used])
+    errors, stated = _errors(selection, quality, observed[used], given[used], spreads[used])
+    return Data(
+        selection=selection,
+        observed=observed[used],
+        errors=errors,
+        stated_errors=stated,
+        factors=factors[used],
+    )
 
 
 def _file_errors(survey: Survey, quality: QualityOptions) -> Floats:
@@ -146,13 +161,15 @@ def _filter_by_geometry(
 
 def _errors(
     selection: Selection, quality: QualityOptions, observed: Floats, given: Floats, spreads: Floats
-) -> Floats:
+) -> tuple[Floats, Floats]:
+    """Return the errors with DEFAULT_ERROR where none is stated, and without it."""
     model, notes, missing = selection.error_model, selection.notes, np.isnan(given)
     if model:
         notes.append(f"Error model: {model}")
     if quality.error:
         notes.append(f"Errors: {100 * quality.error:g}% for every reading, as asked")
-        return np.full(len(observed), max(quality.error, quality.error_floor or 0))
+        errors = np.full(len(observed), max(quality.error, quality.error_floor or 0))
+        return errors, errors
     floor = quality.error_floor
     if model:
         errors = np.fmax(given, model.relative(observed))
@@ -164,9 +181,10 @@ def _errors(
         source = f"the file has none, {assumed}" if missing.all() else "from the file"
         if missing.any() and not missing.all():
             notes.append(f"{missing.sum()} reading(s) have no positive error, {assumed} for them")
-    errors = np.maximum(np.maximum(errors, spreads / 2), floor or 0)
+    lowest = np.maximum(spreads / 2, floor or 0)
+    errors = np.maximum(errors, lowest)
     least = f", at least {100 * floor:g}%" if floor else ""
     notes.append(f"Errors: {source}{least}; median {100 * np.median(errors):.2g}%")
     if np.median(errors) < _TOO_SMALL:
         notes.append("These errors are below those of the mesh: give --error-floor 2%, or --error")
-    return errors
+    return errors, errors if model else np.where(missing, lowest, errors)
