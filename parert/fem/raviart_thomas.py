@@ -55,7 +55,7 @@ class MixedSpace:
         self.scalar_layout = Halo(comm, self._scalar_dofs.size, np.empty(0, dtype=int))
 
     def cell_masses(self, coefficients: Floats) -> Floats:
-        """Return the integrals of u . C v in each cell's own basis, for a diagonal C."""
+        """Return the integrals of u . C v in each cell's own basis; C is (cells, axis, axis)."""
         mesh = self._mesh
         points, weights = simplex_rule(mesh.dimension, 2 * self._order + 2)
         # Each function as a combination of the corners: (point, function, corner).
@@ -64,13 +64,13 @@ class MixedSpace:
             combinations = combinations * points[:, self._j, None]
         reference = np.einsum("q,qfa,qgb->abfg", weights, combinations, combinations)
         corners = mesh.corners - mesh.corners[:, :1]
-        products = (corners * coefficients[:, None, :]) @ corners.transpose(0, 2, 1)
+        products = corners @ coefficients @ corners.transpose(0, 2, 1)
         products /= mesh.dimension**2 * mesh.volumes[:, None, None]
         return np.tensordot(products, reference, axes=2)
 
-    def flux_mass(self, coefficients: Floats, lumped: bool = False) -> PETSc.Mat:
-        """Return the integrals of u . C v for a diagonal C, (cells, axis), or their diagonal."""
-        elements, dofs = self.cell_masses(coefficients), self._flux_dofs
+    def flux_mass(self, elements: Floats, lumped: bool = False) -> PETSc.Mat:
+        """Return the sum of the cells' mass matrices, which it overwrites, or its diagonal."""
+        dofs = self._flux_dofs
         if lumped:
             elements, dofs = np.einsum("cff->cf", elements).reshape(-1, 1, 1), dofs.reshape(-1, 1)
         else:
@@ -97,7 +97,7 @@ class MixedSpace:
         )
         return pattern.assemble(np.einsum("qf,cf->cqf", reference, self._signs))
 
-    def scalar_mass(self, coefficient: float) -> PETSc.Mat:
+    def scalar_mass(self, coefficient: Floats | float) -> PETSc.Mat:
         """Return the integrals of ``coefficient`` p q for the scalar functions."""
         count = self._scalar_dofs.shape[1]
         reference = (1 + np.eye(count)) / (count * (count + 1))

@@ -9,7 +9,7 @@ import numpy as np
 from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.regulariser import Regulariser, parameters
-from parert.inverse.schedule import Step, ambition, stop_reason
+from parert.inverse.schedule import Step
 from parert.inverse.search import ForwardModel, Search
 from parert.inverse.settings import Settings
 from parert.parallel.arrays import Floats
@@ -57,39 +57,28 @@ def gauss_newton(
         model = parameters(
             regulariser.reference if start is None else start, regulariser.size, "the start model"
         )
-    for solution in iterate(forward, misfit, regulariser, settings or Settings(), Progress(model)):
+    search = Search(forward, misfit, regulariser, settings or Settings())
+    for solution in iterate(search, Progress(model)):
         if on_step and solution.steps:
             on_step(solution.steps[-1])
     return solution
 
 
-def iterate(
-    forward: ForwardModel,
-    misfit: Misfit,
-    regulariser: Regulariser,
-    settings: Settings,
-    progress: Progress,
-    before_phase: Callable[[], None] = lambda: None,
-) -> Iterator[Solution]:
+def iterate(search: Search, progress: Progress) -> Iterator[Solution]:
     """Go on from some progress. Yield where that is, and then the state after each step.
 
-    Only the last state has a ``stop_reason``. ``before_phase`` is called on all ranks together
-    before each phase of a step, and may raise to end the iteration. Collective.
+    Only the last state has a ``stop_reason``. Collective.
     """
-    search = Search(forward, misfit, regulariser, settings, before_phase)
     point, steps = search.evaluate(progress.model), list(progress.steps)
     start_chi2 = progress.start_chi2 if steps else point.chi2
     _log.info("%s: chi2 %.4g", f"After step {len(steps)}" if steps else "Start", point.chi2)
-    rule = settings.target_chi2, settings.beta is None, settings.max_steps
-    reweighted = settings.robust or settings.blocky
     while True:
-        reason = stop_reason(start_chi2, steps, *rule, reweighted)
-        yield Solution(point.model, point.predicted, point.chi2, start_chi2, steps, reason or "")
+        reason = search.stop_reason(point, start_chi2, steps) or ""
+        yield Solution(point.model, point.predicted, point.chi2, start_chi2, steps, reason)
         if reason:
             return
-        point, step = search.advance(point, ambition(start_chi2, steps, settings.target_chi2 or 0))
+        point, step = search.advance(point, start_chi2, steps)
         steps = [*steps, step]
-        regulariser.grid.collect_garbage()
 
 
 def linearise(forward: ForwardModel, misfit: Misfit, regulariser: Regulariser) -> Linearisation:

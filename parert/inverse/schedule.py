@@ -16,9 +16,15 @@ _LEAST_CHANGE = 0.03
 _LEAST_RETURN = 0.07
 # Weights that follow the model have settled when a step changes it by less than this.
 _SETTLED = 0.12
+# By evidence, a step takes the errors to be at least the present misfit over the first number, or
+# over the second after a shortened step: the linearisation is good for no more.
+_BOLD_NOISE, _CAUTIOUS_NOISE = 5.0, 2.0
+# Such steps have stalled when this many in a row each changed the model by less than this.
+_CRAWLING_STEPS, _CRAWL = 3, 0.03
 
 REASONS = {
     "target_reached": "the model fits the data to their errors",
+    "noise_reached": "the model fits the data to the noise that they show",
     "start_fits": "the start model already fits the data to their errors",
     "stalled": "the fit has all but stopped improving",
     "no_descent": "no length of the last step lowered the objective",
@@ -39,6 +45,9 @@ class Step:
         rows: Those of the compressed preconditioner, if that was used.
         change: Its size as a part of the new m - m_ref, in the regulariser's norm.
         seconds: The time of each phase.
+        noise: Where the data chose it, the median error that the step took them to have.
+        damping: The weight of its own size, as a multiple of beta.
+        settled: Whether what the data chose in it is final, and its linearisation held.
     """
 
     chi2: float
@@ -49,6 +58,9 @@ class Step:
     rows: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
     change: float = 0.0
+    noise: float | None = None
+    damping: float = 0.0
+    settled: bool = False
 
 
 @dataclass(frozen=True)
@@ -104,4 +116,32 @@ def stop_reason(
         retreated = any(later.beta > 2 * step.beta for step, later in pairwise(steps[-3:]))
         if unrewarding or (history[-1] > (1 - _LEAST_CHANGE) * history[-3] and not retreated):
             return "stalled"
+    return "max_steps" if len(steps) >= max_steps else None
+
+
+def least_noise_after(last: Step | None, misfit: float) -> float:
+    """Return the lowest error that the next step by evidence may aim at, for an rms misfit."""
+    return misfit / (_CAUTIOUS_NOISE if last and last.length < 0.7 else _BOLD_NOISE)
+
+
+def damping_after(last: Step | None) -> float:
+    """Return the next step's damping: more after a shortened step, and less after a whole one."""
+    if not last:
+        return 0.0
+    if last.length < 1:
+        return min((1 + last.damping) / max(last.length, 0.1), 1e4) - 1
+    return max((1 + last.damping) / 3, 1) - 1
+
+
+def evidence_stop_reason(start_fit: float, steps: list[Step], max_steps: int) -> str | None:
+    """Return a key of REASONS, or None. ``start_fit`` is chi2 for the lowest errors allowed."""
+    if not steps:
+        return "start_fits" if start_fit <= 1 + _BAND else None
+    last, latest = steps[-1], steps[-_CRAWLING_STEPS:]
+    if last.settled:
+        return "target_reached" if last.chi2 <= 1 + _BAND else "noise_reached"
+    if len(steps) > 1 and last.length == steps[-2].length == 0:
+        return "no_descent"
+    if len(latest) == _CRAWLING_STEPS and all(step.change < _CRAWL for step in latest):
+        return "stalled"
     return "max_steps" if len(steps) >= max_steps else None

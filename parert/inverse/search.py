@@ -14,7 +14,8 @@ from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.reweighting import edge_weights, huber_scales, trimmed_chi2
-from parert.inverse.schedule import Aim, Step
+from parert.inverse.problem.trend import Trend
+from parert.inverse.schedule import Aim, Step, ambition, stop_reason
 from parert.inverse.settings import Settings
 from parert.inverse.step.compressed import Compression
 from parert.inverse.step.solvers import step_solver
@@ -24,7 +25,7 @@ from parert.parallel.timing import Stopwatch
 
 _log = logging.getLogger(__name__)
 
-PHASES = ("forward", "jacobian", "h", "capacitance", "cholesky", "minres", "solve")
+PHASES = ("forward", "jacobian", "h", "capacitance", "cholesky", "minres", "solve", "evidence")
 _LINE_SEARCH_TRIALS = 6
 # The part of the decrease that the slope promises which a step must deliver.
 _SUFFICIENT_DECREASE = 0.1
@@ -54,18 +55,45 @@ class Point:
     chi2: float
 
 
-@dataclass(frozen=True)
-class _Line:
-    """dm, S dm, J dm, and the factors of the residuals."""
+@dataclass(frozen=True, kw_only=True)
+class Line:
+    """The objective along a step, but for what the forward model has to tell.
+
+    Attributes:
+        update: dm.
+        change: J dm, with the rows scaled.
+        scales: The factors of the residuals.
+        cross: With ``square``: the prior's term rises by t (2 cross + t square) at the length t.
+    """
 
     update: Floats
-    smoothed: Floats
     change: Floats
     scales: Floats
+    cross: float
+    square: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weighting:
+    """How the last step weighed the data, and what it let the reference model do.
+
+    Attributes:
+        scales: The factors of the residuals, if there are any.
+        noise: The standard deviation of the residuals with those factors.
+        trend: What the reference model may include.
+    """
+
+    scales: Floats | None
+    noise: float
+    trend: Trend
 
 
 class Search:
-    """Takes the steps of one inversion. Every method is collective."""
+    """Takes the steps of an inversion towards a chi2. Every method is collective.
+
+    ``before_phase`` is called on all ranks together before each phase of a step, and may raise to
+    end the iteration.
+    """
 
     def __init__(
         self,
@@ -97,27 +125,67 @@ class Search:
         fit = trimmed_chi2(residual) if self._settings.robust else np.mean(residual**2)
         return Point(model, predicted, residual, self._grid.agree(fit))
 
-    def advance(self, point: Point, aim: Aim) -> tuple[Point, Step]:
-        """Take one step."""
-        scales = self.row_scales(point, aim.chi2)
+    def stop_reason(self, point: Point, start_chi2: float, steps: list[Step]) -> str | None:
+        """Return a key of REASONS, or None to go on."""
+        settings = self._settings
+        rule = settings.target_chi2, settings.beta is None, settings.max_steps
+        return stop_reason(start_chi2, steps, *rule, settings.robust or settings.blocky)
+
+    def advance(self, point: Point, start_chi2: float, steps: list[Step]) -> tuple[Point, Step]:
+        """Take the step that follows these."""
+        aim = ambition(start_chi2, steps, self._settings.target_chi2 or 0)
+        scales = self._robust_scales(point, aim.chi2)
         with self.regulariser_at(point) as regulariser:
-            step, update, change = self._direction(point, regulariser, scales, aim)
-            smoothed = regulariser.times(update)
+            goal = self._settings.beta or aim
+            step, update, change = self.solve(self.linearise(point, regulariser, scales), goal)
+            deviation, length = point.model - regulariser.reference, 1.0
             if self._settings.line_search:
-                weights = np.ones(len(change)) if scales is None else scales
-                line = _Line(update, smoothed, change, weights)
-                point, length = self._line_search(point, step.beta, line)
+                smoothed = step.beta * regulariser.times(update)
+                line = Line(
+                    update=update,
+                    change=change,
+                    scales=np.ones(len(change)) if scales is None else scales,
+                    cross=self._grid.dot(smoothed, deviation),
+                    square=self._grid.dot(smoothed, update),
+                )
+                point, length = self.line_search(point, line)
             else:
-                point, length = self.evaluate(point.model + update), 1.0
-            deviation = point.model - regulariser.reference
-            roughness = self._grid.dot(deviation, regulariser.times(deviation))
-        moved = length * (self._grid.dot(smoothed, update) / roughness) ** 0.5 if roughness else 0.0
+                point = self.evaluate(point.model + update)
+            size = self.relative_size(regulariser, length * update, deviation + length * update)
+        seconds = self.finish_step()
+        return point, replace(step, chi2=point.chi2, length=length, change=size, seconds=seconds)
+
+    def relative_size(self, regulariser: Regulariser, update: Floats, deviation: Floats) -> float:
+        """Return the size of an update as a part of m - m_ref, in the regulariser's norm."""
+        moved, whole = (self._grid.dot(one, regulariser.times(one)) for one in (update, deviation))
+        return float((moved / whole) ** 0.5) if whole else 0.0
+
+    def finish_step(self) -> dict[str, float]:
+        """Free what a step has left behind, and return the time of each of its phases."""
+        self._grid.collect_garbage()
         seconds = {phase: self._watch.seconds[phase] for phase in PHASES}
         self._watch.seconds.clear()
-        return point, replace(step, chi2=point.chi2, length=length, change=moved, seconds=seconds)
+        return seconds
 
-    def row_scales(self, point: Point, aim: float) -> Floats | None:
-        """Return the weights of a robust misfit. Not collective."""
+    @property
+    def stores_jacobian(self) -> bool:
+        """Whether J is turned into dense rows."""
+        return self._settings.store_jacobian or self._settings.solver in ("woodbury", "direct")
+
+    def weighting(self, point: Point) -> Weighting:
+        """Return that with which a model near the last one is appraised."""
+        scales = self._robust_scales(point, self._settings.target_chi2 or 1.0)
+        return Weighting(scales=scales, noise=1.0, trend=Trend.none(self._regulariser.size))
+
+    def end_steps(self) -> None:
+        """Let go of what only the steps need. From now on J is not stored. Not collective."""
+        self._compression.clear()
+        self._settings = replace(self._settings, solver="compressed", store_jacobian=False)
+
+    def close(self) -> None:
+        """Destroy what it has made."""
+
+    def _robust_scales(self, point: Point, aim: float) -> Floats | None:
         return huber_scales(point.residual, aim) if self._settings.robust else None
 
     @contextmanager
@@ -139,8 +207,7 @@ class Search:
         self, point: Point, regulariser: Regulariser, scales: Floats | None = None
     ) -> Linearisation:
         """Return the linear problem at a point."""
-        settings, factors = self._settings, 1.0 if scales is None else scales
-        store = settings.store_jacobian or settings.solver in ("woodbury", "direct")
+        factors, store = 1.0 if scales is None else scales, self.stores_jacobian
         with self._watch("jacobian"):
             slopes = factors * self._misfit.slope(point.predicted)
             jacobian = weighted(
@@ -149,26 +216,19 @@ class Search:
         deviation = point.model - regulariser.reference
         return Linearisation(regulariser, jacobian, factors * point.residual, deviation, scales)
 
-    def _direction(
-        self,
-        point: Point,
-        regulariser: Regulariser,
-        scales: Floats | None,
-        aim: Aim,
-    ) -> tuple[Step, Floats, Floats]:
-        """Return the solve's record, dm and J dm. J and H live no longer than this call."""
+    def solve(self, problem: Linearisation, goal: Aim | float) -> tuple[Step, Floats, Floats]:
+        """Return the record of a solve for an aim or a beta, dm and J dm."""
         settings = self._settings
-        problem = self.linearise(point, regulariser, scales)
         with self._watch("solve"):
             solver = step_solver(
                 settings.solver, problem, settings.iteration, self._compression, self._watch
             )
-            if settings.beta is not None:
-                beta, update = settings.beta, solver.solve(settings.beta, settings.tolerance)
+            if isinstance(goal, Aim):
+                beta, update = step_for_fit(problem, solver, goal, settings.tolerance)
             else:
-                beta, update = step_for_fit(problem, solver, aim, settings.tolerance)
+                beta, update = goal, solver.solve(goal, settings.tolerance)
         step = Step(
-            point.chi2,
+            np.nan,
             beta,
             solver.iterations,
             converged=solver.converged,
@@ -176,13 +236,10 @@ class Search:
         )
         return step, update, problem.data_products(update)[0]
 
-    def _line_search(self, point: Point, beta: float, line: _Line) -> tuple[Point, float]:
+    def line_search(self, point: Point, line: Line, length: float = 1.0) -> tuple[Point, float]:
         """Backtrack on the objective. Return the old point and 0 if no length lowers it."""
         update, residual = line.update, line.scales * point.residual
-        cross = self._grid.dot(line.smoothed, point.model - self._regulariser.reference)
-        square = self._grid.dot(line.smoothed, update)
-        slope = 2 * (self._grid.agree(residual @ line.change) + beta * cross)
-        length = 1.0
+        slope = 2 * self._grid.agree(residual @ line.change + line.cross)
         for trials_left in reversed(range(_LINE_SEARCH_TRIALS if slope < 0 else 0)):
             try:
                 trial = self.evaluate(point.model + length * update)
@@ -193,7 +250,7 @@ class Search:
                 length /= 4
                 continue
             rise = self._grid.agree(np.sum((line.scales * trial.residual) ** 2 - residual**2))
-            rise += beta * length * (2 * cross + length * square)
+            rise += self._grid.agree(length * (2 * line.cross + length * line.square))
             if rise <= _SUFFICIENT_DECREASE * length * slope:
                 return trial, length
             parabola_minimum = -slope * length / (2 * (rise - slope * length))

@@ -19,7 +19,9 @@ from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.jacobian import Jacobian
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
+from parert.inverse.problem.trend import Trend
 from parert.linalg.basis import Directions
+from parert.linalg.petsc import Map
 from parert.parallel.arrays import Floats, Ints, chunks
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import broadcast_in_place, sum_in_place
@@ -34,10 +36,33 @@ _LEFT_OVER = 1.0
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """For each of a rank's parameters: the diagonal of R, and the posterior standard deviation."""
+    """What is known of each of a rank's parameters.
+
+    Attributes:
+        resolution: The diagonal of R.
+        errors: Samples of the posterior less its mean, (parameters, samples).
+        trend_errors: Columns whose squares add up to the variance that the trend adds.
+    """
 
     resolution: Floats
-    deviation: Floats
+    errors: Floats
+    trend_errors: Floats
+
+    @property
+    def deviation(self) -> Floats:
+        """The posterior standard deviation."""
+        return self.deviation_of(lambda fields: fields)
+
+    def deviation_of(self, operator: Map) -> Floats:
+        """Return that of a linear function of the parameters, which takes blocks of them."""
+
+        def squares(fields: Floats) -> Floats:
+            total = np.zeros(len(fields))
+            for some in chunks(fields.shape[1], _WIDTH):
+                total += _row_products(*[operator(fields[:, some])] * 2)
+            return total
+
+        return np.sqrt(squares(self.errors) / self.errors.shape[1] + squares(self.trend_errors))
 
 
 def thin_and_cover(
@@ -50,31 +75,47 @@ def thin_and_cover(
 
 
 def uncertainty(
-    jacobian: Thinned, regulariser: Regulariser, beta: float, draws: int
+    jacobian: Thinned,
+    regulariser: Regulariser,
+    beta: float,
+    draws: int,
+    noise: float = 1.0,
+    trend: Trend | None = None,
 ) -> Uncertainty:
     """Appraise the minimiser of |r + J dm|^2 + beta |m + dm - m_ref|_S^2. Collective.
 
+    ``noise`` is the standard deviation of r, and ``trend`` what m_ref may include.
     A draw is a block of samples. A standard deviation from n samples is off by 1 / sqrt(2 n).
     """
-    covariance, random = Covariance(regulariser), np.random.default_rng(0)
+    covariance, random = regulariser.covariance, np.random.default_rng(0)
+    trend = trend or Trend.none(regulariser.size)
     # A sample of the prior, and the data that it would give with noise; both times sqrt(beta).
     samples = covariance.sample(draws)
     data = jacobian.times_columns(samples)
     data += beta**0.5 * random.standard_normal(data.shape)
+    responses, count = jacobian.times_columns(trend.shapes), samples.shape[1]
 
-    process = _Lanczos(jacobian, covariance, beta, data)
+    process = _Lanczos(jacobian, covariance, beta, np.c_[data, responses])
     candidates = random.standard_normal((jacobian.count, _WIDTH))
     while process.room and process.left_over > _LEFT_OVER:
         candidates = process.extend(candidates)
     if process.room:
         process.probe_the_rest(random.choice([-1.0, 1.0], candidates.shape))
 
-    variance = np.zeros(regulariser.size)
-    for some in chunks(samples.shape[1], _WIDTH):
-        explained = covariance.times(jacobian.transposed_times_columns(process.solved[:, some]))
-        variance += _row_products(*[samples[:, some] - explained / beta] * 2)
-    covariance.close()
-    return Uncertainty(process.resolution, np.sqrt(variance / (beta * samples.shape[1])))
+    # What a fit to their own data leaves of the samples, and of the trend's shapes.
+    left = np.c_[samples, trend.shapes]
+    del samples
+    for some in chunks(left.shape[1], _WIDTH):
+        sources = jacobian.transposed_times_columns(process.solved[:, some])
+        left[:, some] -= covariance.times(sources) / beta
+    seen = responses.T @ process.solved[:, count:] / noise**2
+    values, vectors = np.linalg.eigh(
+        trend.deviations * (seen + seen.T) / 2 * trend.deviations[:, None]
+    )
+    root = trend.deviations[:, None] * vectors / np.sqrt(1 + np.maximum(values, 0))
+    left[:, :count] *= noise / beta**0.5
+    root = broadcast_in_place(jacobian.grid.world, np.ascontiguousarray(root))
+    return Uncertainty(process.resolution, left[:, :count], left[:, count:] @ root)
 
 
 class _Lanczos:

@@ -5,12 +5,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from parert.ert.inversion.solve import Inversion, SavedProgress
 from parert.ert.survey.survey import Survey
+from parert.inverse.evidence.errors import Errors
+from parert.inverse.evidence.smoothness import Smoothness
+from parert.inverse.evidence.state import Estimates
 from parert.inverse.schedule import Step
 from parert.io.hdf import reading, write_hdf
 from parert.io.mesh import mesh_datasets
@@ -19,8 +23,9 @@ from parert.options.verbs import INVERT
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHECKPOINT = "checkpoint.h5"
+_MODEL, _LOOSENESS = "model/log_conductivity", "estimates/looseness"
 # What a resumed run must share with the first, and what one row of each is called.
 _ROWS = {
     "electrodes": "the position of electrode",
@@ -31,10 +36,17 @@ _ROWS = {
 
 @dataclass(frozen=True)
 class Inputs:
-    """What decides the model: the survey as it was read, and these flags by name."""
+    """What decides the model.
+
+    Attributes:
+        survey: As it was read.
+        flags: Their values by name.
+        has_earlier_defaults: Whether the run began under the defaults of format version 1.
+    """
 
     survey: Survey
     flags: Mapping[str, object]
+    has_earlier_defaults: bool = False
 
     @property
     def arrays(self) -> dict[str, Floats]:
@@ -58,13 +70,34 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
         "start_chi2": solution.start_chi2,
         "steps": json.dumps([asdict(step) for step in solution.steps]),
         "flags": json.dumps(inputs.flags),
+        "earlier_defaults": inputs.has_earlier_defaults,
     }
     datasets = {
         **mesh_datasets(state.part, state.site.frame),
-        "model/log_conductivity": (state.part.by_cell(solution.model), "ln(S/m)"),
+        _MODEL: (state.part.by_cell(solution.model), "ln(S/m)"),
         **{f"inputs/{name}": (values, "") for name, values in inputs.arrays.items()},
     }
+    if estimates := state.estimates:
+        errors, smoothness = estimates.errors, estimates.smoothness
+        arrays = {
+            "errors": errors.ordinary,
+            "inflation": errors.inflation,
+            "faulty": errors.faulty,
+            "multiples": estimates.multiples,
+            "deviations": estimates.deviations,
+            "smoothness": np.array([smoothness.vertical, smoothness.power, smoothness.at_edges]),
+        }
+        datasets |= {f"estimates/{name}": (values, "") for name, values in arrays.items()}
+        datasets[_LOOSENESS] = state.part.by_cell(smoothness.looseness), ""
     write_hdf(comm, folder / CHECKPOINT, attributes, datasets)
+
+
+def began_with_earlier_defaults(folder: Path) -> bool:
+    """Tell whether the folder has a checkpoint of a run that began under format version 1."""
+    if not (folder / CHECKPOINT).exists():
+        return False
+    with reading(folder / CHECKPOINT, "checkpoint", FORMAT_VERSION) as file:
+        return bool(file.attrs["format_version"] == 1 or file.attrs["earlier_defaults"])
 
 
 def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
@@ -74,23 +107,47 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
         return None
     with reading(path, "checkpoint", FORMAT_VERSION) as file:
         saved = {name: dataset[:] for name, dataset in file["inputs"].items()}
+        flags = json.loads(file.attrs["flags"])
+        if file.attrs["format_version"] == 1:
+            flags |= {"target_chi2": flags.get("target_chi2") or 1.0, "uniform_reference": True}
         changes = [
-            *_changed_flags(json.loads(file.attrs["flags"]), inputs.flags),
+            *_changed_flags(flags, inputs.flags),
             *_changed_arrays(saved, inputs.arrays),
         ]
         steps = [Step(**step) for step in json.loads(file.attrs["steps"])]
         start_chi2 = float(file.attrs["start_chi2"])
+        estimates = _read_estimates(file["estimates"]) if "estimates" in file else None
     if changes:
         raise InputError(
             f"cannot resume {path}: {'; '.join(changes)}. Undo that, choose another output, or "
             "start afresh with --overwrite in place of --resume"
         )
-    return SavedProgress(steps=steps, start_chi2=start_chi2, read_model=partial(_read_model, path))
+    return SavedProgress(
+        steps=steps,
+        start_chi2=start_chi2,
+        estimates=estimates,
+        read_model=partial(_read_cells, path, _MODEL),
+        read_looseness=partial(_read_cells, path, _LOOSENESS),
+    )
 
 
-def _read_model(path: Path, cells: slice) -> Floats:
+def _read_estimates(group: Mapping[str, Any]) -> Estimates:
+    vertical, power, at_edges = group["smoothness"][:].tolist()
+    return Estimates(
+        errors=Errors(
+            ordinary=group["errors"][:], inflation=group["inflation"][:], faulty=group["faulty"][:]
+        ),
+        multiples=group["multiples"][:],
+        deviations=group["deviations"][:],
+        smoothness=Smoothness(
+            vertical=vertical, power=power, at_edges=at_edges, looseness=np.empty(0)
+        ),
+    )
+
+
+def _read_cells(path: Path, dataset: str, cells: slice) -> Floats:
     with reading(path, "checkpoint", FORMAT_VERSION) as file:
-        values: Floats = file["model/log_conductivity"][cells]
+        values: Floats = file[dataset][cells]
     if len(values) != cells.stop - cells.start or not np.isfinite(values).all():
         raise InputError(f"{path}: not a whole checkpoint of parert: its model is damaged")
     return values

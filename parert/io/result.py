@@ -34,7 +34,10 @@ _FIELDS = {
     "resolution": ("appraisal/resolution", ""),
     "deviation": ("appraisal/deviation", "ln(ohm m)"),
     "support": ("appraisal/support", ""),
+    "resolved_size": ("appraisal/resolved_size", "m"),
+    "mean_deviation": ("appraisal/mean_deviation", "ln(ohm m)"),
 }
+_ESTIMATED, _WEIGHTS = "data/estimated_error", "data/weight"
 _INVESTIGATED = "appraisal/depth_of_investigation"
 
 
@@ -81,6 +84,8 @@ def _datasets(inversion: Inversion) -> Datasets:
         "data/geometric_factor": (fit.geometric_factors, "m"),
         **_site_datasets(site),
     }
+    if fit.estimated_errors is not None and fit.weights is not None:
+        datasets |= {_ESTIMATED: (fit.estimated_errors, ""), _WEIGHTS: (fit.weights, "")}
     if inversion.appraisal and inversion.appraisal.investigated is not None:
         datasets[_INVESTIGATED] = inversion.appraisal.investigated, "m"
     return datasets
@@ -128,6 +133,8 @@ def _stored(arrays: Mapping[str, Any], name: str) -> StoredResult:
         predicted=arrays["data/predicted"][:],
         errors=arrays["data/error"][:],
         geometric_factors=arrays["data/geometric_factor"][:],
+        estimated_errors=arrays[_ESTIMATED][:] if _ESTIMATED in arrays else None,
+        weights=arrays[_WEIGHTS][:] if _WEIGHTS in arrays else None,
     )
     mesh = mesh_of_datasets(arrays, name) if "mesh/boundary" in arrays else None
     points = mesh.points if mesh else arrays["mesh/points"][:]

@@ -10,8 +10,11 @@ import numpy as np
 from parert import __version__
 from parert.ert.inversion.appraisal import Appraisal
 from parert.ert.inversion.solve import Inversion
+from parert.inverse.evidence.errors import Errors
+from parert.inverse.evidence.smoothness import Smoothness
 from parert.io.atomic import write_text
 from parert.io.text.decoding import read_text
+from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
 FORMAT_VERSION = 1
@@ -35,6 +38,9 @@ def summary_of(
         "beta": solution.steps[-1].beta if solution.steps else None,
         "stop_reason": solution.stop_reason,
         "outliers": int(inversion.outliers.sum()),
+        "noise": inversion.estimates and _noise_summary(inversion, inversion.estimates.errors),
+        "smoothness": inversion.estimates and _smoothness_summary(inversion.estimates.smoothness),
+        "logs": _logs_summary(inversion.log_residuals),
         "command": command,
         "settings": settings,
         "steps": [asdict(step) for step in solution.steps],
@@ -49,6 +55,31 @@ def summary_of(
     }
     plain: dict[str, Any] = json.loads(json.dumps(summary, default=str))
     return plain
+
+
+def _noise_summary(inversion: Inversion, errors: Errors) -> dict[str, object]:
+    rows, site = np.flatnonzero(inversion.selection.used), inversion.site
+    # The estimate numbers only the distinct electrodes in use.
+    is_faulty = np.isin(site.readings[rows], errors.faulty)
+    return {
+        "level": float(np.median(errors.ordinary[: len(rows)])),
+        "outliers": (rows[errors.outliers[: len(rows)]] + 1).tolist(),
+        "bad_electrodes": (np.unique(inversion.survey.readings[rows][is_faulty]) + 1).tolist(),
+    }
+
+
+def _smoothness_summary(smoothness: Smoothness) -> dict[str, float]:
+    return {
+        "vertical_weight": smoothness.vertical**0.5,
+        "distance_power": smoothness.power,
+        "at_edges": smoothness.at_edges,
+    }
+
+
+def _logs_summary(residuals: Floats) -> dict[str, float] | None:
+    return (
+        {"cells": len(residuals), "chi2": float(np.mean(residuals**2))} if len(residuals) else None
+    )
 
 
 def _appraisal_summary(appraisal: Appraisal) -> dict[str, float | None]:

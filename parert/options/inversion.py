@@ -1,11 +1,12 @@
 """The options of an inversion: which model is sought, how, and what the run leaves behind."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from parert.options import kinds
 from parert.options.fields import Group, option
+from parert.options.known import KnownOptions
 from parert.options.quality import QualityOptions
 from parert.options.site import MeshOptions, SiteOptions
 from parert.parallel.errors import InputError
@@ -23,7 +24,8 @@ class PriorOptions(Group):
     vertical_weight: float = option(
         1.0,
         kinds.between(0.05, 20),
-        "The weight of vertical against horizontal gradients; 0.3 favours layers.",
+        "The weight of vertical against horizontal gradients; 0.3 favours layers. Where the data "
+        "choose their noise, they may also change a weight of 1.",
         "W",
     )
     bounds: tuple[float | None, float | None] | None = option(
@@ -34,8 +36,11 @@ class PriorOptions(Group):
         kinds.model,
         "The model from which smoothness is measured: ohm m, a result, or bodies in TOML; in "
         "Python also a Ground, a function of x, y and z, or an array of ohm m for each cell. "
-        "By default it is the median apparent resistivity.",
+        "By default it is the layered ground that fits best.",
         "MODEL",
+    )
+    uniform_reference: bool = option(
+        False, kinds.switch, "Take the median apparent resistivity as the reference, not layers."
     )
     start: Any = option(
         None,
@@ -57,13 +62,17 @@ class FitOptions(Group):
 
     title = "the fit"
 
-    target_chi2: float = option(
-        1.0, kinds.positive, "The mean squared misfit to reach, in units of the errors.", "X"
+    target_chi2: float | None = option(
+        None,
+        kinds.positive,
+        "The mean squared misfit to reach, in units of the errors. By default the data choose "
+        "their noise and beta; with --error or --beta it is 1.",
+        "X",
     )
     beta: float | None = option(
         None,
         kinds.positive,
-        "The weight of smoothness. By default it is lowered until the data are fitted.",
+        "A fixed weight of smoothness.",
         "B",
     )
     robust: bool = option(False, kinds.switch, "Let gross outliers count little.")
@@ -135,9 +144,29 @@ class InvertOptions(Group):
     meshing: MeshOptions = field(default_factory=MeshOptions)
     quality: QualityOptions = field(default_factory=QualityOptions)
     prior: PriorOptions = field(default_factory=PriorOptions)
+    known: KnownOptions = field(default_factory=KnownOptions)
     fit: FitOptions = field(default_factory=FitOptions)
     solving: SolverOptions = field(default_factory=SolverOptions)
     run: RunOptions = field(default_factory=RunOptions)
+
+    @property
+    def estimates_noise(self) -> bool:
+        """Whether the data choose their noise and beta, as they do unless a flag sets the fit."""
+        return not (self.quality.error or self.fit.target_chi2 or self.fit.beta)
+
+    def with_target(self) -> "InvertOptions":
+        """Return the options with the target that --error or --beta implies."""
+        if self.estimates_noise or self.fit.target_chi2:
+            return self
+        return replace(self, fit=replace(self.fit, target_chi2=1.0))
+
+    def with_earlier_defaults(self) -> "InvertOptions":
+        """Return the options with the defaults under which checkpoints of version 1 were made."""
+        return replace(
+            self,
+            fit=replace(self.fit, target_chi2=self.fit.target_chi2 or 1.0),
+            prior=replace(self.prior, uniform_reference=True),
+        )
 
     def check_together(self) -> None:
         """Refuse a reference or a cell size beside a baseline, which brings its own."""

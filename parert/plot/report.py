@@ -8,9 +8,9 @@ from typing import Any
 
 from parert.ert.inversion.solve import STOP_REASONS
 from parert.plot.figures import survey_name
+from parert.plot.findings import FITTED, findings, listed
 
 REPORT = "report.html"
-_LISTED_ROWS = 12
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
@@ -30,6 +30,7 @@ pre { background: #f3f4f6; padding: 0.7rem; white-space: pre-wrap }
 .warning { background: #fff3cd; padding: 0.7rem }
 </style>
 """
+_MISFIT = "Misfit is ln(predicted / observed) over the {}error. It should show no pattern."
 _FADED = (
     "Colours fade where the data say little: there the model shows the regularisation, not the "
     "ground."
@@ -44,13 +45,15 @@ def report_html(summary: Mapping[str, Any], images: Mapping[str, bytes]) -> str:
         _tag("title", f"{name}: parert"),
         _tag("h1", name),
         *_verdict(summary),
+        *(_warning(text) for text in summary.get("warnings", [])),
+        *(_tag("p", f"{line}.") for line in findings(summary)),
         _tag("h2", "Model"),
         _image(images["model"], "The resistivity model"),
         *([_image(images["ratio"], "Its ratio to the baseline")] if "ratio" in images else []),
         *_appraisal(summary),
         _tag("h2", "Data"),
         _image(images["data"], "Pseudosections of the observed and predicted data, and the misfit"),
-        _tag("p", "Misfit is ln(predicted / observed) over the error. It should show no pattern."),
+        _tag("p", _MISFIT.format("estimated " * bool(summary.get("noise")))),
         _tag("h2", "Convergence"),
         _image(images["convergence"], "Chi2 by step, and a histogram of the misfit"),
         _steps(summary["steps"]),
@@ -71,12 +74,15 @@ def _verdict(summary: Mapping[str, Any]) -> list[str]:
     fit = f"χ² = {_number(summary['chi2'])} after {len(summary['steps'])} step(s)"
     if summary["settings"].get("robust"):
         fit += f", without {summary['outliers']} outlier(s)"
-    is_fitted = reason in ("target_reached", "start_fits")
     verdict = f"{fit}: {STOP_REASONS[reason]}."
     return [
         _tag("p", sizes.format_map(summary)),
-        _tag("p", verdict) if is_fitted else f'<p class="warning">{escape(verdict)}</p>',
+        _tag("p", verdict) if reason in FITTED else _warning(verdict),
     ]
+
+
+def _warning(text: str) -> str:
+    return f'<p class="warning">{escape(text)}</p>'
 
 
 def _appraisal(summary: Mapping[str, Any]) -> list[str]:
@@ -99,8 +105,7 @@ def _steps(steps: Sequence[Mapping[str, Any]]) -> str:
 
 def _quality(summary: Mapping[str, Any]) -> list[str]:
     def row(fate: str, numbers: Sequence[int]) -> tuple[str, int, str]:
-        more = ", ..." * (len(numbers) > _LISTED_ROWS)
-        return fate, len(numbers), ", ".join(map(str, numbers[:_LISTED_ROWS])) + more
+        return fate, len(numbers), listed(numbers)
 
     merged = summary.get("merged", {}).items()
     rows = [
@@ -114,6 +119,7 @@ def _quality(summary: Mapping[str, Any]) -> list[str]:
 
 def _timings(summary: Mapping[str, Any]) -> list[str]:
     names = {"forward": "Forward solves", "jacobian": "Jacobians", "solve": "Linear steps"}
+    names |= {"evidence": "Estimating the noise"} if summary.get("noise") else {}
     seconds = {
         name: sum(step["seconds"][phase] for step in summary["steps"])
         for phase, name in names.items()

@@ -1,22 +1,82 @@
 """Telling the user how well the data are fitted, and what may be in the way."""
 
 import logging
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from mpi4py import MPI
+from scipy.spatial import cKDTree
 
 from parert.ert.inversion.solve import STOP_REASONS, Inversion
 from parert.parallel.arrays import Flags, Ints
+from parert.plot.findings import FITTED, findings
 
 _log = logging.getLogger(__name__)
 
 _OUTLIER_SIGMAS = 5
 _MANY_OUTLIERS = 0.15
+# A model is doubted beyond this multiple of the apparent resistivities, a fit above these errors,
+# and logs that the model misses by this many of theirs.
+_FAR_BEYOND, _MEANINGLESS, _MISSED_LOGS = 10.0, 0.25, 2.0
 # An electrode is suspect if this part of its readings are outliers, and thrice the others' part.
 _SUSPECT_SHARE, _FEWEST_READINGS = 0.8, 10
 
 
-def report_fit(inversion: Inversion, robust: bool) -> None:
-    """Log why the run stopped, and what the data resolve."""
+def doubts(inversion: Inversion) -> list[str]:
+    """Return the reasons to distrust a model, however well it fits. Collective."""
+    fit, found = inversion.fit, []
+    assert inversion.apparent is not None
+    weights = np.ones(len(fit.rows)) if fit.weights is None else fit.weights
+    apparent = np.abs(inversion.apparent[weights >= min(0.5, weights.max())])
+    lowest, highest = _imaged_range(inversion)
+    if lowest < apparent.min() / _FAR_BEYOND or highest > apparent.max() * _FAR_BEYOND:
+        cure = "look for wrong positions or bad readings"
+        if fit.weights is None:
+            cure = "if the errors are too small, raise --error, or let the data choose them"
+        found.append(
+            f"The model reaches from {lowest:.3g} to {highest:.3g} ohm m, far beyond the apparent "
+            f"resistivities, {apparent.min():.3g} to {apparent.max():.3g}. Such bodies may be "
+            f"false: {cure}."
+        )
+    error = np.median(fit.errors if fit.estimated_errors is None else fit.estimated_errors)
+    if error > _MEANINGLESS:
+        found.append(
+            f"The errors are {100 * error:.0f}% in the median. Many different grounds fit such "
+            "data, so the fit means little: check the readings, their errors and the positions."
+        )
+    if (share := np.mean(weights < 0.5)) > _MANY_OUTLIERS:
+        found.append(
+            f"{100 * share:.0f}% of the readings disagree with the others, and count little. So "
+            "many point to a fault of the instrument, the cables or the positions."
+        )
+    if len(inversion.log_residuals) and np.mean(inversion.log_residuals**2) > _MISSED_LOGS**2:
+        found.append("The readings contradict the logs: check their positions and their errors.")
+    return found
+
+
+def report_fit(inversion: Inversion, summary: Mapping[str, Any]) -> None:
+    """Log what was estimated, what the data resolve, why the run stopped, and any doubts."""
+    for line in findings(summary):
+        _log.info(line)
+    _report_stop(inversion, summary["settings"]["robust"])
+    for line in summary["warnings"]:
+        _log.warning(line)
+
+
+def _imaged_range(inversion: Inversion) -> tuple[float, float]:
+    """Return the range of the resistivities near the electrodes that are free. Collective."""
+    part, site = inversion.part, inversion.site
+    distances = cKDTree(site.positions).query(part.corners.mean(axis=1))[0]
+    imaged = (distances < site.longest_array / 4) & inversion.is_free
+    values, world = inversion.resistivity[imaged], part.grid.world
+    return (
+        world.allreduce(values.min(initial=np.inf), MPI.MIN),
+        world.allreduce(values.max(initial=0), MPI.MAX),
+    )
+
+
+def _report_stop(inversion: Inversion, robust: bool) -> None:
     solution, selection = inversion.solution, inversion.selection
     if robust:
         _report_outliers(inversion.outliers)
@@ -25,8 +85,11 @@ def report_fit(inversion: Inversion, robust: bool) -> None:
         reach = "" if depths is None else f", down to {np.median(depths[:, 2]):.3g} m"
         _log.info("The data resolve about %.0f parameters%s", appraisal.resolved_parameters, reach)
     message = f"Stopped at chi2 {solution.chi2:.3g}: {STOP_REASONS[solution.stop_reason]}"
-    if solution.stop_reason in ("target_reached", "start_fits"):
+    if solution.stop_reason in FITTED:
         _log.info(message)
+        return
+    if inversion.estimates:
+        _log.warning("%s. The model has not settled: do not rely on its details.", message)
         return
     squares = inversion.misfit.residual(solution.predicted) ** 2
     outliers = squares > _OUTLIER_SIGMAS**2

@@ -10,6 +10,7 @@ from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.baseline import Baseline
 from parert.ert.inversion.prepare import GivenModels
 from parert.ert.model.ground import AnyGround, FunctionGround, Ground, SampledGround
+from parert.io.known import read_interface, read_log
 from parert.io.mesh import read_mesh
 from parert.io.model import read_ground
 from parert.io.result import RESULT
@@ -29,7 +30,7 @@ def model_file(path: Path) -> Path:
 
 
 def read_given(options: InvertOptions, checkpoint: Path | None) -> GivenModels:
-    """Read the mesh, the start, the reference and the baseline, and a resumed run's mesh."""
+    """Read the meshes, models and tables that the options name, and a resumed run's mesh."""
     named = {"start": options.prior.start, "reference": options.prior.reference}
     return GivenModels(
         mesh=as_mesh(options.meshing.mesh),
@@ -39,6 +40,8 @@ def read_given(options: InvertOptions, checkpoint: Path | None) -> GivenModels:
             for name, value in named.items()
             if value is not None
         },
+        interfaces=tuple(map(read_interface, options.known.interface)),
+        logs=tuple(map(read_log, options.known.borehole_log)),
         baseline=None if options.prior.baseline is None else _baseline(options),
     )
 

@@ -13,14 +13,14 @@ from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.prepare import Job, prepare
 from parert.ert.inversion.solve import Inversion, SavedProgress, invert
 from parert.ert.survey.survey import Survey
-from parert.io.checkpoint import CHECKPOINT, Inputs, write_checkpoint
+from parert.io.checkpoint import CHECKPOINT, Inputs, began_with_earlier_defaults, write_checkpoint
 from parert.io.result import RESULT, gathered_result
 from parert.options.inversion import InvertOptions
 from parert.options.reading import ReadOptions
 from parert.parallel.errors import from_root, on_root
 from parert.plot.figures import Drawings, report_drawings
 from parert.plot.picture import model_picture
-from parert.run.diagnostics import report_fit
+from parert.run.diagnostics import doubts, report_fit
 from parert.run.folder import lock_folder, write_outputs
 from parert.run.given_models import read_given
 from parert.run.progress import step_progress
@@ -58,11 +58,17 @@ def run_inversion(
     survey: Survey, options: InvertOptions, comm: MPI.Intracomm, invocation: Invocation
 ) -> Outcome:
     """Invert a survey, and write the results if the options name a folder. Collective."""
-    run, folder = options.run, options.run.output
+    options, run, folder = options.with_target(), options.run, options.run.output
     with lock_folder(comm, folder) if folder and not run.dry_run else nullcontext():
         inputs = saved = None
         if folder:
-            inputs = inputs_of(options, survey, comm)
+            is_earlier = run.resume and from_root(
+                comm, partial(began_with_earlier_defaults, folder)
+            )
+            if is_earlier:
+                _log.info("The run keeps its earlier defaults: --target-chi2 1 --uniform-reference")
+                options = options.with_earlier_defaults()
+            inputs = inputs_of(options, survey, comm, is_earlier)
             saved = saved_progress(folder, run, inputs, comm)
             if saved and from_root(comm, partial(is_finished, folder, options, saved)):
                 _log.info("%s holds the finished result already: nothing is left to do", folder)
@@ -72,10 +78,10 @@ def run_inversion(
             _log_plan(job, comm)
             return Outcome(folder=folder)
         inversion = _take_steps(job, comm, inputs, saved)
-        report_fit(inversion, options.fit.robust)
         read_with = ReadOptions.from_keywords(survey.read_with).keywords()
         settings = {"data": survey.source or "arrays"} | read_with | options.keywords()
-        summary = invocation.summary(inversion, settings)
+        summary = invocation.summary(inversion, settings) | {"warnings": doubts(inversion)}
+        report_fit(inversion, summary)
         if folder:
             drawings = partial(_drawings, comm, inversion, summary)
             summary = write_outputs(comm, folder, inversion, summary, drawings, invocation)

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 
+_TIMED = ("forward", "jacobian", "evidence", "solve")
+
 
 class _Bar(tqdm):
     """tqdm's own lock may start a helper process, which a scheduler's SIGUSR1 would kill."""
@@ -73,14 +75,19 @@ def step_progress(
             if target is not None and history[0] > target:
                 gained = math.log(history[0] / max(step.chi2, target)) + 1
                 done = max(done, gained / (math.log(history[0] / target) + 1))
+            elif target is None:
+                # Steps by evidence have no target to measure against, and mostly number three.
+                done = max(done, 1 - 0.5 ** len(history))
             bar.n = done
             bar.set_postfix_str(f"chi2 {step.chi2:.3g}")
-            seconds = sum(step.seconds[phase] for phase in ("forward", "jacobian", "solve"))
+            seconds = sum(step.seconds[phase] for phase in _TIMED)
             shortened = "" if step.length == 1 else f", length {step.length:.2f}"
             rows = f" on {step.rows} rows" if step.rows else ""
+            noise = f", noise {100 * step.noise:.2g}%" if step.noise else ""
             _log.info(
-                "Step %d: chi2 %.4g, beta %.3g, %d MINRES iterations%s, %.1f s%s",
-                *(len(history), step.chi2, step.beta, step.iterations, rows, seconds, shortened),
+                "Step %d: chi2 %.4g, beta %.3g, %d MINRES iterations%s, %.1f s%s%s",
+                *(len(history), step.chi2, step.beta, step.iterations, rows, seconds),
+                *(noise, shortened),
             )
 
         yield report

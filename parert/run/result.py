@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
+from parert.ert.model.known import in_model_axes
 from parert.io.result import StoredResult, read_result
 from parert.io.summary import read_summary
 from parert.mesh.locate import containing_cells
@@ -33,12 +34,14 @@ class Result:
         centres: The centre of each cell, (cells, 3).
         resistivity: Ohm m in each cell.
         ratio: That over the baseline's, or None.
-        coverage: Like ``resolution``, ``deviation`` and ``support``: the appraisal of each cell,
-            or None.
+        coverage: Like ``resolution``, ``deviation``, ``support``, ``resolved_size`` and
+            ``mean_deviation``: the appraisal of each cell, or None.
         depth_of_investigation: Rows of x, y and that depth in m for each electrode, or None.
         rows: The place in the survey, from 0, of each reading that was used.
         observed: Its resistance, in ohm.
         predicted: The model's.
+        estimated_errors: The fractions that the data chose as their errors, or None.
+        weights: With those, how much each reading counted: 1 if it is sound, near 0 if not.
         chi2: The mean squared misfit, in units of the errors.
         summary: summary.json as a dictionary.
     """
@@ -59,9 +62,12 @@ class Result:
         self.resistivity, self.ratio = fields["resistivity"], fields.get("ratio")
         self.coverage, self.resolution = fields.get("coverage"), fields.get("resolution")
         self.deviation, self.support = fields.get("deviation"), fields.get("support")
+        self.resolved_size = fields.get("resolved_size")
+        self.mean_deviation = fields.get("mean_deviation")
         self.depth_of_investigation = stored.investigated
         self.rows = stored.fit.rows
         self.observed, self.predicted = stored.fit.observed, stored.fit.predicted
+        self.estimated_errors, self.weights = stored.fit.estimated_errors, stored.fit.weights
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.cells)} cells, chi2 {self.chi2:.3g}>"
@@ -86,12 +92,7 @@ class Result:
         if not np.isfinite(given).all():
             raise InputError("points must be finite")
         rows = given.reshape(-1, given.shape[-1]).astype(float)
-        if rows.shape[1] == 3:
-            local = site.frame.to_local(rows)
-        elif site.frame.is_plan:
-            local = rows - site.frame.origin[:2]
-        else:
-            local = rows - [site.frame.abscissa(site.positions)[1], site.frame.origin[2]]
+        local = in_model_axes(site.frame, site.positions, rows)
         cells = containing_cells(site.frame.to_local(self.points)[self.cells], local)
         return np.where(cells >= 0, fields[quantity][cells], np.nan).reshape(given.shape[:-1])
 

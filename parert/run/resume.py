@@ -29,11 +29,13 @@ _log = logging.getLogger(__name__)
 _PROBED_DEPTHS = np.geomspace(1e-3, 1, 30)
 
 
-def inputs_of(options: InvertOptions, survey: Survey, comm: MPI.Intracomm) -> Inputs:
+def inputs_of(
+    options: InvertOptions, survey: Survey, comm: MPI.Intracomm, has_earlier_defaults: bool
+) -> Inputs:
     """Return what a checkpoint records of this run: all that decides the model. Collective."""
     values = {name: one for name, one in options.keywords().items() if not INVERT[name].cost_only}
     flags = from_root(comm, lambda: {name: _recorded(one, survey) for name, one in values.items()})
-    return Inputs(survey=survey, flags=flags)
+    return Inputs(survey=survey, flags=flags, has_earlier_defaults=has_earlier_defaults)
 
 
 def saved_progress(
@@ -66,6 +68,8 @@ def is_finished(folder: Path, options: InvertOptions, saved: SavedProgress) -> b
 
 def _recorded(value: Any, survey: Survey) -> Any:
     """Return an option's value for JSON; for a file or a large object, with its checksum."""
+    if type(value) is tuple and any(isinstance(one, Path | np.ndarray) for one in value):
+        return [_recorded(one, survey) for one in value]
     if isinstance(value, Path):
         return f"a file with checksum {_checksum(_pieces(model_file(value)))}"
     if isinstance(value, Ground):

@@ -18,6 +18,8 @@ class Fit:
         predicted: The model's.
         errors: As fractions.
         geometric_factors: What turns resistances into apparent resistivities.
+        estimated_errors: The fractions that the data chose for sound readings, if they chose.
+        weights: With those, how much each reading counted: 1 if it is sound.
     """
 
     electrodes: Floats
@@ -27,8 +29,11 @@ class Fit:
     predicted: Floats
     errors: Floats
     geometric_factors: Floats
+    estimated_errors: Floats | None = None
+    weights: Floats | None = None
 
     @property
     def residuals(self) -> Floats:
-        """The misfit of each reading, in units of its error."""
-        return Misfit(self.observed, self.errors, logarithmic=True).residual(self.predicted)
+        """The misfit of each reading, in units of its estimated error, or else its given one."""
+        errors = self.errors if self.estimated_errors is None else self.estimated_errors
+        return Misfit(self.observed, errors, logarithmic=True).residual(self.predicted)

@@ -10,9 +10,9 @@ from scipy.spatial import cKDTree
 
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.pose import Problem
+from parert.inverse.problem.local_means import local_means
 from parert.inverse.search import Search
-from parert.inverse.settings import Settings
-from parert.inverse.uncertainty import thin_and_cover, uncertainty
+from parert.inverse.uncertainty import Uncertainty, thin_and_cover, uncertainty
 from parert.mesh.distribute import MeshPart
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
@@ -23,6 +23,8 @@ _log = logging.getLogger(__name__)
 LEAST_SUPPORT = 0.5
 # Where it is looked up under an electrode, in longest arrays.
 _PROBED_DEPTHS = np.geomspace(1e-3, 3, 120)
+# The resolved size stays within a few times a cell's distance from the electrodes.
+_SUPPORT_LIMITS = (0.1, 10.0)
 # Blocks of samples of the posterior: more on a small mesh, where they cost nothing.
 _DRAWS, _SAMPLED_CELLS = (2, 8), 30_000
 
@@ -32,7 +34,7 @@ class Appraisal:
     """What the data say of each cell.
 
     Attributes:
-        cells: Coverage, resolution, deviation and support, for this rank's cells.
+        cells: The fields of the appraisal by name, for this rank's cells.
         investigated: In open ground, x, y and the depth of investigation at each electrode.
         resolved_parameters: The trace of the resolution matrix.
         seconds: What it took.
@@ -44,32 +46,34 @@ class Appraisal:
     seconds: float
 
 
-def appraise(problem: Problem, parameters: Floats, settings: Settings) -> Appraisal | None:
-    """Appraise a model that was found with these settings, which include its beta. Collective."""
-    forward, misfit, regulariser = problem.forward, problem.misfit, problem.regulariser
-    site = SiteSummary.of(problem.job.site)
-    started, part, beta = time.perf_counter(), regulariser.mesh, settings.beta
-    assert beta
+def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) -> Appraisal | None:
+    """Appraise a model that a search has found with this beta. Collective."""
+    forward, site = problem.forward, SiteSummary.of(problem.job.site)
+    started, part = time.perf_counter(), problem.regulariser.mesh
     draws = int(np.clip(_SAMPLED_CELLS / part.grid.within.allreduce(len(parameters)), *_DRAWS))
-    search = Search(forward, misfit, regulariser, settings)
+    search.end_steps()
     point = search.evaluate(parameters)
-    scales = search.row_scales(point, settings.target_chi2 or 1.0)
+    weighting = search.weighting(point)
     with search.regulariser_at(point) as last:
-        jacobian = search.linearise(point, last, scales).jacobian
+        jacobian = search.linearise(point, last, weighting.scales).jacobian
         jacobian, sums = thin_and_cover(jacobian, last, beta)
         forward.resistances.release()
         try:
-            found = uncertainty(jacobian, last, beta, draws)
+            found = uncertainty(jacobian, last, beta, draws, weighting.noise, weighting.trend)
         except SolveError as error:
             _log.warning("The result has no appraisal, because %s", error)
             return None
     slope, free = forward.mapping.bounds.slope(parameters), forward.mapping.free
     resolution = np.where(free, found.resolution, 0)
+    support = _support(part, site, resolution)
+    size = _widths(part, site) * np.clip(support, *_SUPPORT_LIMITS) ** (-1 / part.dimension)
     cells = {
-        "coverage": sums / (slope * part.volumes),
+        "coverage": sums / (weighting.noise * slope * part.volumes),
         "resolution": resolution,
         "deviation": np.where(free, slope * found.deviation, 0),
-        "support": np.where(free, _support(part, site, resolution), np.nan),
+        "support": np.where(free, support, np.nan),
+        "resolved_size": size,
+        "mean_deviation": _deviation_of_means(part, found, forward.mapping.slope(parameters), size),
     }
     investigated = None
     if not site.is_closed:
@@ -89,8 +93,18 @@ def _support(part: MeshPart, site: SiteSummary, resolution: Floats) -> Floats:
 
     Unlike the resolution itself, that does not depend on the size of the cells.
     """
-    width = cKDTree(site.positions).query(part.corners.mean(axis=1))[0] + site.spacing
-    return np.maximum(resolution, 0) * width**part.dimension / part.volumes
+    return np.maximum(resolution, 0) * _widths(part, site) ** part.dimension / part.volumes
+
+
+def _widths(part: MeshPart, site: SiteSummary) -> Floats:
+    distances: Floats = cKDTree(site.positions).query(part.corners.mean(axis=1))[0]
+    return distances + site.spacing
+
+
+def _deviation_of_means(part: MeshPart, found: Uncertainty, slope: Floats, size: Floats) -> Floats:
+    """Return the deviation of the mean of ln(rho) over this size around each cell. Collective."""
+    with local_means(part, size) as means:
+        return found.deviation_of(lambda fields: means(slope[:, None] * fields))
 
 
 def _investigated_depths(part: MeshPart, site: SiteSummary, support: Floats) -> Floats:

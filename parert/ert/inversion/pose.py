@@ -12,12 +12,16 @@ from parert.ert.data.screening import Data, screen
 from parert.ert.forward.discretise import Discretisation, discretise
 from parert.ert.inversion.prepare import Job
 from parert.ert.model.bounds import Bounds
+from parert.ert.model.layers import Layering, fit_layers
+from parert.ert.model.logs import LoggedForward
 from parert.ert.model.parameters import MappedForward, ModelMap
 from parert.ert.model.prior import as_parameters, build_regulariser, fixed_values
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.search import ForwardModel
 from parert.mesh.distribute import MeshPart
 from parert.parallel.arrays import Floats
+from parert.parallel.errors import from_root
 
 _log = logging.getLogger(__name__)
 
@@ -29,20 +33,26 @@ class Problem:
     Attributes:
         job: What it was posed from.
         data: The readings, screened on this mesh.
+        apparent: The apparent resistivities of those that are used, on this mesh, in ohm m.
         forward: The resistances of the readings that are used.
-        misfit: Their observed values and errors.
+        fitted: The same, and after them the resistivities of logged cells.
+        misfit: The observed values and errors of all those.
         regulariser: The smoothness term, with the reference.
         start: The first parameters.
+        layering: The layers of that reference, if it is layered.
         corrections: With a baseline, the factors that the misfit's resistances include.
         baseline: That baseline's resistivities, in ohm m.
     """
 
     job: Job
     data: Data
+    apparent: Floats
     forward: MappedForward
+    fitted: ForwardModel
     misfit: Misfit
     regulariser: Regulariser
     start: Floats
+    layering: Layering | None
     corrections: Floats | float
     baseline: Floats | None
 
@@ -57,48 +67,75 @@ def pose(
         part = discrete.part
         models = {name: part.scatter(job.models.pop(name)) for name in list(job.models)}
         before_phase()
-        data, background = _screened(job, discrete, keep=not (is_resumed or models))
+        is_layered = _wants_layers(job, models)
+        data, apparent = _screened(job, discrete, keep=not (is_resumed or models or is_layered))
         used = data.selection.used
         discrete.forward.keep_readings(used[site.measurable])
         mapping = ModelMap(
             bounds=Bounds.between(options.prior.bounds), fixed=fixed_values(part, options.site)
         )
-        reference, start = _first_models(part, mapping, models, background)
-        regulariser = build_regulariser(part, site, options.site, options.prior, reference)
+        background, layering = float(np.median(np.abs(apparent))), None
+        if is_layered:
+            layers = from_root(comm, lambda: fit_layers(site, site.readings[used], apparent))
+            layering = Layering.of(layers, background, part, site, mapping)
+        reference, start = _first_models(part, mapping, models, background, layering)
+        regulariser = build_regulariser(part, site, options, reference, job.interfaces)
         corrections = 1.0 if job.corrections is None else job.corrections[used]
+        forward = MappedForward(resistances=discrete.forward, mapping=mapping)
+        observed, errors, logged = corrections * data.observed, data.errors, job.logged
+        if logged:
+            observed, errors = np.r_[observed, logged.resistivities], np.r_[errors, logged.errors]
         yield Problem(
             job=job,
             data=data,
-            forward=MappedForward(resistances=discrete.forward, mapping=mapping),
-            misfit=Misfit(corrections * data.observed, data.errors, logarithmic=True),
+            apparent=apparent,
+            forward=forward,
+            fitted=LoggedForward(forward, part, logged.cells) if logged else forward,
+            misfit=Misfit(observed, errors, logarithmic=True),
             regulariser=regulariser,
             start=start,
+            layering=layering,
             corrections=corrections,
             baseline=models.get("baseline"),
         )
         regulariser.close()
 
 
-def _screened(job: Job, discrete: Discretisation, keep: bool) -> tuple[Data, float]:
-    """Return the data, and their median apparent resistivity. Collective."""
+def _wants_layers(job: Job, models: dict[str, Floats]) -> bool:
+    """Tell whether the ground is open, and nothing is given that level layers would contradict."""
+    site, prior, known = job.options.site, job.options.prior, job.options.known
+    has_structure = site.fixed or site.separate or known.interface or known.dip
+    has_reference = prior.uniform_reference or models.keys() & {"reference", "baseline"}
+    return not (job.site.shape or job.site.water or has_structure or has_reference)
+
+
+def _screened(job: Job, discrete: Discretisation, keep: bool) -> tuple[Data, Floats]:
+    """Return the data, and their apparent resistivities. Collective."""
     # Uniform ground on this very mesh, so that topography and burial explain their signs.
     uniform = np.ones(len(job.site.readings))
     predict = discrete.forward.predict if keep else discrete.forward.predict_once
     uniform[job.site.measurable] = predict(np.zeros(len(discrete.part.corners)))
     data = screen(job.survey, job.site, job.options.quality, uniform, job.corrections)
     data.log()
-    return data, float(np.median(data.observed / uniform[data.selection.used]))
+    return data, data.observed / uniform[data.selection.used]
 
 
 def _first_models(
-    part: MeshPart, mapping: ModelMap, models: dict[str, Floats], background: float
+    part: MeshPart,
+    mapping: ModelMap,
+    models: dict[str, Floats],
+    background: float,
+    layering: Layering | None,
 ) -> tuple[Floats, Floats]:
     """Return the parameters of the reference and of the start. Collective."""
+    role = "Reference" if "start" in models else "Start and reference"
     if "baseline" in models:
         reference = mapping.bounds.to_parameters(-np.log(models["baseline"]))
+    elif layering:
+        _log.info("%s model: layers of %s", role, layering.layers)
+        reference = layering.uniform + layering.trend.shapes @ layering.fitted
     else:
         if "reference" not in models:
-            role = "Reference" if "start" in models else "Start and reference"
             _log.info("%s model: %.4g ohm m", role, background)
         given = models.get("reference", np.full(len(part.corners), background))
         reference = as_parameters(part, given, mapping, "reference")

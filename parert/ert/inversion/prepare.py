@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from mpi4py import MPI
@@ -15,6 +15,9 @@ from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.baseline import Baseline
 from parert.ert.inversion.plan import Plan, Sizes, choose_plan
 from parert.ert.model.ground import AnyGround
+from parert.ert.model.interfaces import Interface
+from parert.ert.model.known import PointTable
+from parert.ert.model.logs import LoggedCells
 from parert.ert.model.prior import check_prior
 from parert.ert.survey.survey import Survey
 from parert.mesh.simplices import Handover, Mesh
@@ -36,12 +39,16 @@ class GivenModels:
         saved_mesh: The mesh of the run that is resumed.
         models: The start and the reference by name, as grounds or as ohm m for each cell.
         baseline: The earlier survey's result.
+        interfaces: The points of each.
+        logs: Those of each borehole log.
     """
 
     mesh: GivenMesh | None = None
     saved_mesh: GivenMesh | None = None
     models: Mapping[str, AnyGround | Floats] = field(default_factory=dict)
     baseline: Baseline | None = None
+    interfaces: tuple[PointTable, ...] = ()
+    logs: tuple[PointTable, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +64,8 @@ class Job:
         cell_size: That at the electrodes in m, if the mesh was built for this job.
         mesh: Rank 0's, until it is distributed.
         models: Ohm m in each cell, by name. Rank 0 has them, until they are distributed.
+        interfaces: Those across which the model may jump.
+        logged: What borehole logs say of some cells.
         plan: The solver, the storage and the grid of ranks.
     """
 
@@ -68,6 +77,8 @@ class Job:
     cell_size: float | None
     mesh: Handover
     models: dict[str, Floats | None]
+    interfaces: tuple[Interface, ...]
+    logged: LoggedCells | None
     plan: Plan
 
 
@@ -83,19 +94,23 @@ def prepare(
     Only rank 0's ``given`` is read. The other ranks call ``meanwhile`` while it meshes.
     """
     given, solving = given or GivenModels(), options.solving
-    mesh = shared = corrections = None
+    mesh = shared = corrections = logged = None
     models: dict[str, Floats] = {}
     with fail_together(comm):
         if comm.rank > 0:
             meanwhile()
         else:
             site = Site.of(survey, options.site, given.mesh)
-            check_prior(options.prior, site)
+            check_prior(options, site)
+            interfaces = tuple(Interface.of(table, site) for table in given.interfaces)
             if given.baseline:
                 corrections = given.baseline.corrections(survey, float(np.median(site.spacings)))
             data = screen(survey, site, options.quality, None, corrections)
             site, mesh = _mesh_for(site, options, given)
             models = _on_mesh(given, site, mesh)
+            if given.logs:
+                logged = LoggedCells.of(given.logs, options.known.log_error, site, mesh)
+                site = replace(site, notes=(*site.notes, *logged.notes))
             sizes = Sizes(
                 dimension=mesh.dimension,
                 order=2,
@@ -107,8 +122,8 @@ def prepare(
             )
             is_given = given.mesh or given.baseline
             cell_size = None if is_given else options.meshing.cell_size or default_cell_size(site)
-            shared = site, data, corrections, sizes, cell_size, list(models)
-    site, data, corrections, sizes, cell_size, names = broadcast(comm, shared)
+            shared = site, data, corrections, sizes, cell_size, list(models), interfaces, logged
+    site, data, corrections, sizes, cell_size, names, interfaces, logged = broadcast(comm, shared)
     for note in (*survey.notes, *site.notes):
         _log.info(note)
     _log.info("Mesh: %d cells in %dD", sizes.cells, sizes.dimension)
@@ -123,6 +138,8 @@ def prepare(
         cell_size=cell_size,
         mesh=Handover(mesh),
         models={name: models.get(name) for name in names},
+        interfaces=interfaces,
+        logged=logged,
         plan=plan,
     )
 

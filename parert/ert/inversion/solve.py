@@ -2,27 +2,29 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from mpi4py import MPI
 
 from parert.ert.data.fit import Fit
-from parert.ert.data.reciprocals import scatter_of_repeats
 from parert.ert.data.selection import Selection
 from parert.ert.geometry.site import Site
 from parert.ert.inversion.appraisal import Appraisal, appraise
 from parert.ert.inversion.pose import Problem, pose
 from parert.ert.inversion.prepare import Job
+from parert.ert.inversion.rule import by_evidence, with_reachable_target
 from parert.ert.survey.survey import Survey
+from parert.inverse.evidence.state import Estimates
+from parert.inverse.evidence_search import EvidenceSearch
 from parert.inverse.gauss_newton import Progress, Solution, iterate
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.reweighting import inliers
 from parert.inverse.schedule import REASONS, Step
+from parert.inverse.search import Search
 from parert.inverse.settings import Settings
 from parert.mesh.distribute import MeshPart
-from parert.options.inversion import InvertOptions
-from parert.parallel.arrays import Flags, Floats, Ints
+from parert.parallel.arrays import Flags, Floats
 from parert.parallel.scattered import read_scattered
 
 _log = logging.getLogger(__name__)
@@ -49,6 +51,10 @@ class Inversion:
         corrections: With a baseline, the factors that the misfit's resistances include.
         baseline: Its resistivities.
         appraisal: That of the final model, if it has one.
+        apparent: The apparent resistivities that are used, allowing for the topography.
+        is_free: Whether each of this rank's cells is inverted.
+        log_residuals: By how many errors the model misses each logged cell.
+        estimates: What the data have chosen, if they were asked.
     """
 
     survey: Survey
@@ -63,6 +69,10 @@ class Inversion:
     corrections: Floats | float = 1.0
     baseline: Floats | None = None
     appraisal: Appraisal | None = None
+    apparent: Floats | None = None
+    is_free: Flags | bool = True
+    log_residuals: Floats = field(default_factory=lambda: np.zeros(0))
+    estimates: Estimates | None = None
 
     @property
     def resistivity(self) -> Floats:
@@ -84,7 +94,7 @@ class Inversion:
     @property
     def fit(self) -> Fit:
         """The data as they were measured, and their predictions."""
-        rows = np.flatnonzero(self.selection.used)
+        rows, estimates = np.flatnonzero(self.selection.used), self.estimates
         return Fit(
             electrodes=self.survey.electrodes,
             rows=rows,
@@ -93,16 +103,28 @@ class Inversion:
             predicted=self.solution.predicted / self.corrections,
             errors=self.misfit.relative_errors,
             geometric_factors=self.geometric_factors,
+            estimated_errors=estimates.errors.ordinary[: len(rows)] if estimates else None,
+            weights=estimates.errors.inflation[: len(rows)] ** -2 if estimates else None,
         )
 
 
 @dataclass(frozen=True, kw_only=True)
 class SavedProgress:
-    """The steps that an earlier run took, and the means for rank 0 to read a range of its model."""
+    """What an earlier run has done.
+
+    Attributes:
+        steps: Those that it took.
+        start_chi2: The fit before them.
+        estimates: What the data chose in them, but for the looseness of the cells.
+        read_model: Gives rank 0 the log conductivities of a range of cells.
+        read_looseness: The same for their looseness.
+    """
 
     steps: list[Step]
     start_chi2: float
+    estimates: Estimates | None
     read_model: Callable[[slice], Floats]
+    read_looseness: Callable[[slice], Floats]
 
 
 def invert(
@@ -113,68 +135,71 @@ def invert(
     on_step: Callable[[Inversion], None] = lambda state: None,
     before_phase: Callable[[], None] = lambda: None,
 ) -> Inversion:
-    """Find the smoothest model that fits a survey, or go on finding it. Collective."""
-    asked = job.plan.applied_to(_settings(job.options))
+    """Find the model of a survey, or go on finding it. Collective."""
+    options = job.options.with_target()
+    fit = replace(options.fit, target_chi2=options.fit.target_chi2 or 1.0).keywords()
+    asked = settings = job.plan.applied_to(Settings(**fit, blocky=options.prior.blocky))
     with pose(job, comm, saved is not None, before_phase) as problem:
-        settings = _reachable(asked, problem.forward.resistances.readings, problem.misfit)
-        progress = _resumed(problem, saved, comm) if saved else Progress(problem.start)
-        posed = problem.forward, problem.misfit, problem.regulariser
-        for solution in iterate(*posed, settings, progress, before_phase):
+        progress, estimates = Progress(problem.start), None
+        if saved:
+            progress, estimates = _resumed(problem, saved, comm)
+        search: Search
+        if options.estimates_noise:
+            search = by_evidence(problem, settings, estimates, before_phase)
+        else:
+            settings = with_reachable_target(problem, asked)
+            posed = problem.fitted, problem.misfit, problem.regulariser
+            search = Search(*posed, settings, before_phase)
+        for solution in iterate(search, progress):
             if settings != asked and solution.stop_reason in ("target_reached", "start_fits"):
                 solution = replace(solution, stop_reason="repeats_disagree")
-            state = _state(problem, solution)
+            state = _state(problem, solution, search)
             if len(solution.steps) > len(progress.steps):
                 on_step(state)
-        if job.options.run.no_appraisal:
-            return state
         beta = solution.steps[-1].beta if solution.steps else settings.beta
-        if not beta:
+        if not (beta or options.run.no_appraisal):
             _log.info("No step was needed, so there is no beta to appraise the model with")
-            return state
-        before_phase()
-        # Without stored rows: it makes one pass over J, and keeps a thinned one.
-        last = replace(settings, beta=beta, solver="compressed", store_jacobian=False)
-        return replace(state, appraisal=appraise(problem, solution.model, last))
+        if beta and not options.run.no_appraisal:
+            before_phase()
+            state = replace(state, appraisal=appraise(problem, search, solution.model, beta))
+        search.close()
+        return state
 
 
-def _settings(options: InvertOptions) -> Settings:
-    return Settings(**options.fit.keywords(), blocky=options.prior.blocky)
-
-
-def _resumed(problem: Problem, saved: SavedProgress, comm: MPI.Intracomm) -> Progress:
-    regulariser, mapping = problem.regulariser, problem.forward.mapping
-    model = read_scattered(comm, regulariser.mesh.cell_numbers, saved.read_model)
+def _resumed(
+    problem: Problem, saved: SavedProgress, comm: MPI.Intracomm
+) -> tuple[Progress, Estimates | None]:
+    regulariser, mapping, estimates = problem.regulariser, problem.forward.mapping, saved.estimates
+    cells = regulariser.mesh.cell_numbers
+    model = read_scattered(comm, cells, saved.read_model)
     parameters = np.where(mapping.free, mapping.bounds.to_parameters(model), regulariser.reference)
-    return Progress(model=parameters, steps=saved.steps, start_chi2=saved.start_chi2)
+    if estimates:
+        looseness = read_scattered(comm, cells, saved.read_looseness)
+        estimates = replace(
+            estimates, smoothness=replace(estimates.smoothness, looseness=looseness)
+        )
+    return Progress(model=parameters, steps=saved.steps, start_chi2=saved.start_chi2), estimates
 
 
-def _state(problem: Problem, solution: Solution) -> Inversion:
-    job = problem.job
+def _state(problem: Problem, solution: Solution, search: Search) -> Inversion:
+    job, misfit, count = problem.job, problem.misfit, len(problem.data.observed)
+    model = problem.forward.mapping.to_model(solution.model)
     return Inversion(
         survey=job.survey,
         site=job.site,
         selection=problem.data.selection,
         part=problem.regulariser.mesh,
         cells=job.plan.sizes.cells,
-        misfit=problem.misfit,
+        misfit=Misfit(misfit.observed[:count], misfit.errors[:count], logarithmic=True),
         geometric_factors=problem.data.factors,
-        solution=replace(solution, model=problem.forward.mapping.to_model(solution.model)),
+        solution=replace(solution, model=model, predicted=solution.predicted[:count]),
         resolved=job.plan.choices | {"cell_size": job.cell_size},
         corrections=problem.corrections,
         baseline=problem.baseline,
+        apparent=problem.apparent,
+        is_free=problem.forward.mapping.free,
+        log_residuals=misfit.residual(solution.predicted)[count:],
+        estimates=search.estimates
+        if isinstance(search, EvidenceSearch) and solution.steps
+        else None,
     )
-
-
-def _reachable(settings: Settings, readings: Ints, misfit: Misfit) -> Settings:
-    """Raise a target that no model can meet; chasing it would only add artefacts."""
-    least = scatter_of_repeats(readings, misfit.observed, misfit.errors)
-    if settings.target_chi2 is None or least < settings.target_chi2:
-        return settings
-    target = least + settings.target_chi2
-    _log.warning(
-        "Repeated and reciprocal readings disagree: no model can have a chi2 below %.3g. "
-        "Aiming at %.3g, which fits their means.",
-        least,
-        target,
-    )
-    return replace(settings, target_chi2=target)

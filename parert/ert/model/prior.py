@@ -3,16 +3,19 @@
 import logging
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from parert.ert.geometry.site import Site
+from parert.ert.model.interfaces import Interface, crossed_facets
 from parert.ert.model.parameters import ModelMap
+from parert.inverse.evidence.smoothness import Flexibility
 from parert.inverse.problem.regulariser import Regulariser
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import FAR
-from parert.options.inversion import PriorOptions
+from parert.options.inversion import InvertOptions
 from parert.options.site import WATER, SiteOptions
 from parert.parallel.arrays import Floats
-from parert.parallel.errors import InputError
+from parert.parallel.errors import InputError, fail_together
 
 _log = logging.getLogger(__name__)
 
@@ -20,12 +23,18 @@ _log = logging.getLogger(__name__)
 _MASS_LENGTH = 2.0
 # Water is nearly uniform.
 _WATER_WEIGHT = 100.0
+# The weight of gradients across layers whose dip is given, unless that is given too.
+_DIPPING = 0.3
+# A jump across an interface costs as little as if each side of it had this multiple of its
+# distance from the electrodes to spread over.
+_GAP = 30.0
 
 
-def check_prior(prior: PriorOptions, site: Site) -> None:
+def check_prior(options: InvertOptions, site: Site) -> None:
     """Refuse assumptions that make no sense for a site."""
-    if prior.vertical_weight != 1 and site.frame.is_plan:
-        raise InputError("a level cross-section has no vertical; leave out --vertical-weight")
+    if site.frame.is_plan and (options.prior.vertical_weight != 1 or options.known.dip):
+        flag = "--dip" if options.known.dip else "--vertical-weight"
+        raise InputError(f"a level cross-section has no vertical; leave out {flag}")
 
 
 def fixed_values(part: MeshPart, site_options: SiteOptions) -> Floats:
@@ -49,18 +58,60 @@ def as_parameters(part: MeshPart, resistivity: Floats, mapping: ModelMap, name: 
 def build_regulariser(
     part: MeshPart,
     site: Site,
-    site_options: SiteOptions,
-    prior: PriorOptions,
+    options: InvertOptions,
     reference: Floats,
+    interfaces: tuple[Interface, ...],
 ) -> Regulariser:
     """Return the smoothness term around reference parameters, one for each cell. Collective."""
     is_water = (part.regions == WATER) & bool(site.water)
-    by_axis = np.ones(part.dimension)
-    by_axis[-1] = prior.vertical_weight**2
+    weights = np.where(
+        is_water[:, None, None], _WATER_WEIGHT * np.eye(part.dimension), _layering(site, options)
+    )
+    scales, far_scale = np.ones(len(weights)), 1.0
+    if options.estimates_noise and part.dimension == 3:
+        # With a constant weight, a body in a volume costs less the smaller it is, and the data
+        # are fitted by spots at the electrodes. With this one all sizes cost alike, as in 2D.
+        scales, far_scale = 1 / _distances(part, site), 1 / site.extent
+    gaps = None
+    if interfaces:
+        with fail_together(part.grid.world):
+            crossed = crossed_facets(part, interfaces)
+        gaps = crossed * (_GAP * _distances(part, site) / scales)[:, None]
+    is_loose = site.shape or options.site.separate
     return Regulariser(
         part,
         part.boundary == FAR,
         reference,
-        weights=np.where(is_water[:, None], _WATER_WEIGHT, by_axis),
-        mass=(_MASS_LENGTH * site.extent) ** -2 if site.shape or site_options.separate else 0.0,
+        weights=weights * scales[:, None, None],
+        gaps=gaps,
+        mass=far_scale * (_MASS_LENGTH * site.extent) ** -2 if is_loose else 0.0,
     )
+
+
+def flexibility(part: MeshPart, site: Site, options: InvertOptions) -> Flexibility:
+    """Return the ways in which the data may change the smoothness: those that no flag has set."""
+    spacing, prior = float(np.median(site.spacings)), options.prior
+    distances = np.minimum(_distances(part, site), max(site.longest_array / 2, spacing))
+    return Flexibility(
+        remoteness=np.log(distances / spacing),
+        may_layer=not (site.shape or options.known.dip) and prior.vertical_weight == 1,
+        may_sharpen=not prior.blocky,
+    )
+
+
+def _distances(part: MeshPart, site: Site) -> Floats:
+    """Return each cell's distance from the electrodes, plus a spacing."""
+    distances: Floats = cKDTree(site.positions).query(part.corners.mean(axis=1))[0]
+    return distances + np.median(site.spacings)
+
+
+def _layering(site: Site, options: InvertOptions) -> Floats:
+    """Return the matrix that weighs gradients across the layers against those along them."""
+    across, dimension = options.prior.vertical_weight, site.frame.dimension
+    normal = np.eye(dimension)[-1]
+    if options.known.dip:
+        angle, *azimuth = np.radians(options.known.dip)
+        way = site.frame.axes[0, :2] if not azimuth else np.r_[np.sin(azimuth), np.cos(azimuth)]
+        normal = site.frame.axes @ np.r_[np.sin(angle) * way, np.cos(angle)]
+        normal, across = normal / np.linalg.norm(normal), _DIPPING if across == 1 else across
+    return np.eye(dimension) + (across**2 - 1) * np.outer(normal, normal)

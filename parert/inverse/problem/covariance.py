@@ -8,11 +8,12 @@ parameter can be eliminated. What is left, K, is sparse and positive definite, a
 For one cell, with W the inverse of its Q: w = W 1, s = 1 . w + B, P = w / s, K = W - w w^T / s.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import scipy.sparse
 
 from parert.fem.assembly import Assembler
-from parert.inverse.problem.regulariser import Regulariser
 from parert.linalg.cholesky import Cholesky, has_small_interface
 from parert.linalg.direct import DirectSolver
 from parert.linalg.ordering import dissection_places
@@ -22,11 +23,14 @@ from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.numbering import number_shared
 from parert.parallel.random import random_signs
 
+if TYPE_CHECKING:
+    from parert.inverse.problem.regulariser import Regulariser
+
 
 class Covariance:
     """S^-1 of a regulariser of order 0. Every method is collective; blocks are (cells, vectors)."""
 
-    def __init__(self, regulariser: Regulariser) -> None:
+    def __init__(self, regulariser: "Regulariser") -> None:
         mesh = self._mesh = regulariser.mesh
         inner = mesh.boundary == INTERIOR
         dofs = np.full(inner.shape, -1)
@@ -39,6 +43,7 @@ class Covariance:
         kept = is_open[:, :, None] & is_open[:, None, :]
         inverse = np.linalg.inv(np.where(kept, regulariser.cell_masses(), np.eye(inner.shape[1])))
         inverse *= kept
+        self._inverse_masses = inverse
         sums = inverse.sum(axis=2)
         self._pivots = sums.sum(axis=1) + regulariser.mass.diagonal()
         shares = sums / self._pivots[:, None]
@@ -58,6 +63,15 @@ class Covariance:
     def times(self, block: Floats) -> Floats:
         """Return S^-1 times a block."""
         return block / self._pivots[:, None] + self._respond(self._to_facets @ block)
+
+    def fluxes(self, block: Floats) -> Floats:
+        """Return the mean of W grad(u) in each cell for u = S^-1 block, (cells, axes, vectors)."""
+        mesh, multipliers = self._mesh, self._multipliers(self._to_facets @ block)
+        values = block / self._pivots[:, None] + self._to_facets.T @ multipliers
+        on_facets = np.vstack([multipliers, np.zeros(block.shape[1])])[self._dofs]
+        outwards = mesh.corners.mean(axis=1, keepdims=True) - mesh.corners
+        means = outwards.transpose(0, 2, 1) / (mesh.dimension * mesh.volumes[:, None, None])
+        return means @ self._inverse_masses @ (on_facets - values[:, None])
 
     def sample(self, draws: int) -> Floats:
         """Return ``draws`` times SIGNS_PER_DRAW fields. They do not depend on the ranks."""
@@ -97,6 +111,9 @@ class Covariance:
 
     def _respond(self, loads: Floats) -> Floats:
         """Return P^T K^-1 times the sum of the ranks' loads, which it may overwrite."""
+        return self._to_facets.T @ self._multipliers(loads)
+
+    def _multipliers(self, loads: Floats) -> Floats:
         layout = self._layout
         if isinstance(self._solver, Cholesky):
             loads = self._solver.solve_loads(loads)
@@ -106,4 +123,4 @@ class Covariance:
                 rows = self._solver.solve(np.ascontiguousarray(loads[: layout.owned].T))
             loads[: layout.owned] = rows.T
             layout.update(loads)
-        return self._to_facets.T @ loads
+        return loads

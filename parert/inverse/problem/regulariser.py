@@ -8,13 +8,14 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from parert.fem.raviart_thomas import MixedSpace
+from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.exact_inverse import ExactSchurInverse
 from parert.linalg.haar import HaarBasis
 from parert.linalg.multigrid import BlockCycle, lumped_schur_cycle
 from parert.linalg.petsc import SparseMatrix, as_vectors
 from parert.linalg.simd import LANES
 from parert.mesh.distribute import MeshPart
-from parert.mesh.simplices import INTERIOR
+from parert.mesh.simplices import INTERIOR, barycentric_gradients
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError, SolveError, fail_together
 
@@ -32,10 +33,14 @@ class Regulariser:
             facets' centres, (facets, axis), or flags, (cells, facets). Elsewhere the normal
             derivative of m - m_ref vanishes.
         reference: m_ref, a number or one for each parameter.
-        weights: W: a number, or an array of shape (cells,), (1, axes) or (cells, axes).
+        weights: W: a number, or an array of shape (cells,), (1, axes) or (cells, axes); or
+            symmetric matrices, (1, axes, axes) or (cells, axes, axes).
         order: 0 for one parameter per cell; 1 for one at each corner of each cell.
         lumped: Keep only the diagonal of Q.
         mass: The weight of u^2, which must be positive if there is no Dirichlet facet.
+        gaps: For order 0, (cells, facets): a jump of u across a facet costs as little as if it
+            were spread over this further distance, at W = 1.
+            It is not public.
     """
 
     def __init__(
@@ -47,7 +52,8 @@ class Regulariser:
         weights: Floats | float = 1.0,
         order: int = 0,
         lumped: bool = False,
-        mass: float = 0.0,
+        mass: Floats | float = 0.0,
+        gaps: Floats | None = None,
     ) -> None:
         self.grid = mesh.grid
         outer = mesh.boundary != INTERIOR
@@ -55,19 +61,20 @@ class Regulariser:
             if order not in (0, 1):
                 raise InputError(f"the regulariser's order is 0 or 1, not {order}")
             fixed = _dirichlet_facets(dirichlet, mesh, outer)
-            by_axis = _weights_by_axis(np.asarray(weights, dtype=float), mesh)
+            matrices = _weight_matrices(np.asarray(weights, dtype=float), mesh)
             self.size = len(outer) * (mesh.dimension + 1 if order else 1)
             self.reference = parameters(reference, self.size, "the reference model")
         pinned = self.grid.world.allreduce(bool(fixed.any()), MPI.LOR)
-        if not (mass > 0 or (mass == 0 and pinned)):
+        least = self.grid.world.allreduce(np.min(mass, initial=np.inf), MPI.MIN)
+        if not (least > 0 or (least == 0 and pinned)):
             raise InputError("the regulariser needs a Dirichlet facet or a positive mass term")
         space = MixedSpace(mesh, order, closed=outer & ~fixed)
         self.mesh, self.dirichlet, self.order = mesh, fixed, order
-        self._space, self._weights, self._mass_weight = space, by_axis, mass
+        self._space, self.weights, self._mass_weight, self._gaps = space, matrices, mass, gaps
         self.lumped = lumped
         self.flux_size = space.flux_layout.owned
         self.flux_functions_per_cell = space.flux_functions_per_cell
-        self.flux_mass = SparseMatrix(space.flux_mass(1 / by_axis, lumped))
+        self.flux_mass = SparseMatrix(space.flux_mass(self.cell_masses(), lumped))
         self.divergence = SparseMatrix(space.divergence())
         self.mass = SparseMatrix(space.scalar_mass(mass))
 
@@ -94,7 +101,10 @@ class Regulariser:
 
     def cell_masses(self) -> Floats:
         """Return each cell's part of Q, for fluxes that leave it. Not collective."""
-        return self._space.cell_masses(1 / self._weights)
+        masses = self._space.cell_masses(np.linalg.inv(self.weights))
+        if self._gaps is not None:
+            masses += (self._gaps / _facet_areas(self.mesh))[..., None] * np.eye(masses.shape[1])
+        return masses
 
     def squared_gradients(self, deviation: Floats) -> Floats:
         """Return the mean of grad(u) . W grad(u) in each cell."""
@@ -103,14 +113,19 @@ class Regulariser:
 
     def reweighted(self, factors: Floats) -> "Regulariser":
         """Return another, with W multiplied by a number in each cell."""
+        return self.with_weights(self.weights * factors[:, None, None])
+
+    def with_weights(self, weights: Floats) -> "Regulariser":
+        """Return another, with this W."""
         return Regulariser(
             self.mesh,
             self.dirichlet,
             self.reference,
-            weights=self._weights * factors[:, None],
+            weights=weights,
             order=self.order,
             lumped=self.lumped,
             mass=self._mass_weight,
+            gaps=self._gaps,
         )
 
     @cached_property
@@ -140,6 +155,11 @@ class Regulariser:
         return basis, np.linalg.norm(responses, axis=1) / LANES**0.5
 
     @cached_property
+    def covariance(self) -> Covariance:
+        """S^-1 on wide blocks of vectors, for order 0."""
+        return Covariance(self)
+
+    @cached_property
     def exact_inverse(self) -> ExactSchurInverse:
         """S^-1, from a factorisation of the mixed Laplacian."""
         return ExactSchurInverse(
@@ -148,7 +168,8 @@ class Regulariser:
 
     def close(self) -> None:
         """Destroy the matrices."""
-        for owned in (self.flux_mass, self.divergence, self.mass, vars(self).get("exact_inverse")):
+        factors = (vars(self).pop(name, None) for name in ("exact_inverse", "covariance"))
+        for owned in (self.flux_mass, self.divergence, self.mass, *factors):
             if owned:
                 owned.close()
 
@@ -175,10 +196,22 @@ def _dirichlet_facets(
     return outer & np.asarray(dirichlet, dtype=bool)
 
 
-def _weights_by_axis(weights: Floats, mesh: MeshPart) -> Floats:
-    shape = (len(mesh.corners), mesh.dimension)
-    if weights.shape not in ((), shape[:1], shape, (1, mesh.dimension)):
+def _weight_matrices(weights: Floats, mesh: MeshPart) -> Floats:
+    shape = cells, axes = (len(mesh.corners), mesh.dimension)
+    if weights.shape not in ((), (cells,), shape, (1, axes), (*shape, axes), (1, axes, axes)):
         raise InputError(f"weights have shape {weights.shape}, not {shape[:1]} or {shape}")
-    if not (np.isfinite(weights) & (weights > 0)).all():
+    is_sound = bool(np.isfinite(weights).all())
+    if weights.ndim == 3:
+        is_sound = is_sound and np.allclose(weights, weights.transpose(0, 2, 1))
+        is_sound = is_sound and bool((np.linalg.eigvalsh(weights) > 0).all())
+    elif is_sound := is_sound and bool((weights > 0).all()):
+        weights = (weights[:, None] if weights.ndim == 1 else weights)[..., None] * np.eye(axes)
+    if not is_sound:
         raise InputError("the regulariser's weights must be positive and finite")
-    return np.broadcast_to(weights[:, None] if weights.ndim == 1 else weights, shape)
+    return np.broadcast_to(weights, (*shape, axes))
+
+
+def _facet_areas(mesh: MeshPart) -> Floats:
+    """Return the length or area of the facet opposite each corner."""
+    gradients = barycentric_gradients(mesh.corners)
+    return mesh.dimension * mesh.volumes[:, None] * np.linalg.norm(gradients, axis=2)

@@ -1,0 +1,56 @@
+"""The rule by which an inversion chooses beta: by the evidence, or to reach a target."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from parert.ert.data.reciprocals import scatter_of_repeats
+from parert.ert.inversion.pose import Problem
+from parert.ert.model.noise import noise_model
+from parert.ert.model.prior import flexibility
+from parert.inverse.evidence.state import Assumptions, Estimates
+from parert.inverse.evidence_search import EvidenceSearch
+from parert.inverse.problem.trend import Trend
+from parert.inverse.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+# No ground is taken to be more even than this beta implies: ln(rho) then varies by about 0.15.
+_MOST_BETA = 50.0
+
+
+def by_evidence(
+    problem: Problem, settings: Settings, saved: Estimates | None, before_phase: Callable[[], None]
+) -> EvidenceSearch:
+    """Return the search in which the data choose their noise, beta and smoothness."""
+    job, layering, regulariser = problem.job, problem.layering, problem.regulariser
+    readings = job.site.readings[problem.data.selection.used]
+    log_errors = problem.misfit.errors[len(readings) :]
+    assumed = Assumptions(
+        noise=noise_model(problem.data, readings, job.options.quality.error_floor, log_errors),
+        trend=layering.trend if layering else Trend.none(regulariser.size),
+        flexibility=flexibility(regulariser.mesh, job.site, job.options),
+        most_beta=_MOST_BETA,
+    )
+    estimates = saved or assumed.first_estimates(layering.fitted if layering else np.zeros(0))
+    posed = problem.fitted, problem.misfit, regulariser, settings, before_phase
+    untrended = layering.uniform if layering else regulariser.reference
+    return EvidenceSearch(*posed, untrended=untrended, assumed=assumed, estimates=estimates)
+
+
+def with_reachable_target(problem: Problem, settings: Settings) -> Settings:
+    """Raise a target that no model can meet; chasing it would only add artefacts."""
+    readings, misfit = problem.job.site.readings[problem.data.selection.used], problem.misfit
+    least = scatter_of_repeats(readings, misfit.observed[: len(readings)], problem.data.errors)
+    if settings.target_chi2 is None or least < settings.target_chi2:
+        return settings
+    target = least + settings.target_chi2
+    _log.warning(
+        "Repeated and reciprocal readings disagree: no model can have a chi2 below %.3g. "
+        "Aiming at %.3g, which fits their means.",
+        least,
+        target,
+    )
+    return replace(settings, target_chi2=target)

@@ -1,0 +1,46 @@
+"""Points at which something is known of the ground, in the model's coordinates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.ert.geometry.coordinates import Frame
+from parert.ert.geometry.site import Site
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointTable:
+    """Columns by name: x, perhaps y, z or depth, and any values.
+
+    Attributes:
+        name: What a message calls it.
+        columns: In m, in the survey's coordinates; without y, in those of a section's picture.
+    """
+
+    name: str
+    columns: dict[str, Floats]
+
+    def points(self, site: Site) -> Floats:
+        """Return the points in the model's coordinates."""
+        frame, columns = site.frame, self.columns
+        if frame.is_plan and ("y" not in columns or "depth" in columns):
+            raise InputError(f"{self.name}: a level cross-section needs the columns x, y and z")
+        if frame.dimension == 3 and "y" not in columns:
+            raise InputError(f"{self.name}: this survey is a volume, so it needs a column y")
+        heights = columns.get("z", 0 * columns["x"])
+        rows = np.column_stack([*(columns[axis] for axis in "xy" if axis in columns), heights])
+        points = in_model_axes(frame, site.positions, rows)
+        if "depth" in columns:
+            points[:, -1] = site.topography(points[:, :-1]) - columns["depth"]
+        return points
+
+
+def in_model_axes(frame: Frame, electrodes: Floats, rows: Floats) -> Floats:
+    """Turn rows of the survey's x, y and z, or of a section's two axes, into the model's."""
+    if rows.shape[1] == 3:
+        return frame.to_local(rows)
+    if frame.is_plan:
+        return rows - frame.origin[:2]
+    return rows - np.array([frame.abscissa(electrodes)[1], frame.origin[2]])

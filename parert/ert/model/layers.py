@@ -1,0 +1,131 @@
+"""The layered ground that fits a survey best, as a reference for its inversion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.ert.forward.layered import LayeredResponse
+from parert.ert.geometry.site import Site
+from parert.ert.model.parameters import ModelMap
+from parert.ert.survey.survey import median_depths
+from parert.inverse.problem.trend import Trend
+from parert.mesh.distribute import MeshPart
+from parert.parallel.arrays import Floats, Ints
+
+# Each boundary lies this much deeper than the last, unless that would make too many.
+_THICKENING, _MOST_BOUNDARIES = 1.2, 28
+_MOST_READINGS = 1500
+# What layers cannot explain is alike from one reading to the next, so all the readings together
+# count as this many.
+_INDEPENDENT_READINGS = 20
+_LEAST_MISS = 0.01
+# The expected size of the top's ln(rho) over the median's, and of its change at a boundary.
+_TOP, _CHANGE = 2.0, 0.43
+_STEPS, _LONGEST_MOVE, _NUDGE = 15, 1.0, 1e-4
+# After this many steps, large changes are made cheaper than small ones, which sharpens boundaries.
+_SMOOTH_STEPS = 5
+# The inversion may revise each change by this multiple of its size.
+_REVISION = 2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layers:
+    """Level layers that follow the surface.
+
+    Attributes:
+        boundaries: The depths between them, in m.
+        resistivities: Ohm m in each, from the top; the last has no bottom.
+    """
+
+    boundaries: Floats
+    resistivities: Floats
+
+    def __str__(self) -> str:
+        low, high = self.resistivities.min(), self.resistivities.max()
+        return f"{low:.4g} to {high:.4g} ohm m"
+
+    def steps_in(self, corner_depths: Floats) -> Floats:
+        """Return 1, and the part of each cell below each boundary, (cells, layers)."""
+        # A cell counts as a slab whose depths have its own mean and variance.
+        middle, corners = corner_depths.mean(axis=1), corner_depths.shape[1]
+        thickness = np.sqrt(12 * corner_depths.var(axis=1) / (corners + 1)) + 1e-12
+        below = (middle[:, None] - self.boundaries) / thickness[:, None] + 0.5
+        return np.c_[np.ones(len(middle)), np.clip(below, 0, 1)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layering:
+    """Layered references on a rank's cells, as parameters of the inversion.
+
+    Attributes:
+        layers: Those that were fitted.
+        uniform: The parameter of uniform ground.
+        trend: What may be added to that: a constant, and a step at each boundary.
+        fitted: The multiples of those that give the layers.
+    """
+
+    layers: Layers
+    uniform: float
+    trend: Trend
+    fitted: Floats
+
+    @classmethod
+    def of(
+        cls, layers: Layers, background: float, part: MeshPart, site: Site, mapping: ModelMap
+    ) -> "Layering":
+        """Lay the layers on the cells, moved inside the bounds where they are not."""
+        corners, bounds = part.corners, mapping.bounds
+        depths = site.topography.depth(corners.reshape(-1, part.dimension))
+        shapes = layers.steps_in(depths.reshape(corners.shape[:2]))
+        inside = bounds.well_inside(np.r_[background, layers.resistivities])
+        parameters = bounds.to_parameters(-np.log(inside))
+        fitted = np.diff(parameters)
+        sizes = np.sqrt(fitted[1:] ** 2 + 0.3 * np.mean(fitted[1:] ** 2))
+        trend = Trend(shapes=shapes, deviations=np.r_[_TOP, _REVISION * sizes + 0.01])
+        return cls(layers=layers, uniform=parameters[0], trend=trend, fitted=fitted)
+
+
+def fit_layers(site: Site, readings: Ints, apparent: Floats) -> Layers:
+    """Fit apparent resistivities, which allow for the topography, by smooth layers."""
+    depths = np.maximum(site.topography.depth(site.positions), 0).round(6)
+    boundaries = _boundaries(site, readings, depths)
+    background = np.log(np.median(np.abs(apparent)))
+    some = np.random.default_rng(0).permutation(np.flatnonzero(apparent > 0))[:_MOST_READINGS]
+    response = LayeredResponse(site.positions[:, :-1], depths, readings[some], boundaries)
+    observed, deviations = np.log(apparent[some]), np.r_[_TOP, np.full(len(boundaries), _CHANGE)]
+    changes, count = np.zeros(len(deviations)), len(deviations)
+    for step in range(_STEPS):
+        trials = changes + _NUDGE * np.eye(count + 1, count, -1)
+        with np.errstate(invalid="ignore"):
+            predicted = np.log(response(np.exp(background + np.cumsum(trials, axis=1))))
+        # Where layers turn a reading's sign, it says nothing that its logarithm could use.
+        sound = np.isfinite(predicted).all(axis=0)
+        if not sound.any():
+            break
+        slopes = (predicted[1:] - predicted[0])[:, sound] / _NUDGE
+        misses = (observed - predicted[0])[sound]
+        spread = max(_LEAST_MISS, 1.5 * np.median(np.abs(misses)))
+        weights = _INDEPENDENT_READINGS / len(misses) / (spread**2 + misses**2 / 4)
+        stiffness = deviations**-2
+        if step >= _SMOOTH_STEPS:
+            size = changes[1:] ** 2 + 0.02 * np.mean(changes[1:] ** 2) + 1e-9
+            stiffness[1:] *= (size / size.mean()) ** -0.5
+        move = np.linalg.solve(
+            slopes * weights @ slopes.T + np.diag(stiffness),
+            slopes @ (weights * misses) - stiffness * changes,
+        )
+        longest = np.abs(np.cumsum(move)).max()
+        changes += move / max(1, longest / _LONGEST_MOVE)
+    return Layers(boundaries=boundaries, resistivities=np.exp(background + np.cumsum(changes)))
+
+
+def _boundaries(site: Site, readings: Ints, depths: Floats) -> Floats:
+    """Return depths that are evenly spaced among buried electrodes, and grow below them."""
+    spacing = float(np.median(site.spacings))
+    seen = np.nan_to_num(median_depths(site.positions, readings))
+    bottom = depths.max() + max(2 * np.percentile(seen, 98), spacing)
+    offset = depths.max()
+    top = spacing / 4 + offset
+    count = 2 + int(np.log((bottom + offset) / top) / np.log(_THICKENING))
+    count = _MOST_BOUNDARIES if offset > spacing else min(count, _MOST_BOUNDARIES)
+    return np.geomspace(top, bottom + offset, count) - offset

@@ -1,0 +1,1 @@
+"""Letting the data choose their own errors, and the weight of smoothness."""

@@ -1,0 +1,116 @@
+"""The error of each datum, estimated from how well all the other data predict it.
+
+Errors here are in the data's own terms: fractions for a logarithmic misfit.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import scipy.optimize
+
+from parert.parallel.arrays import Flags, Floats, Ints
+
+# A datum that the others miss by this many deviations is as likely an outlier as not. The edge
+# is soft, so that the model depends continuously on the data.
+_OUTLIER_SIGMAS, _STEEPNESS = 3.5, 12
+_SIGMAS_PER_MEDIAN = 1.4826
+# A sensor is faulty if the squared misses of its data, each counted up to the first number,
+# have a mean above the second, and that many times the mean of the other data.
+_MOST_SQUARE, _FAULTY_MEAN = 16.0, 4.0
+_FEWEST_DATA = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseModel:
+    """What is known of the errors beforehand.
+
+    Attributes:
+        least: A positive lower limit for each datum.
+        shapes: Columns of variances, of which the data may have any multiples besides, (M, k).
+        sensors: The sensors that each datum depends on, from 0, or -1 for none, (M, any).
+        is_known: The data whose error is exactly ``least``, and which are never outliers.
+    """
+
+    least: Floats
+    shapes: Floats
+    sensors: Ints
+    is_known: Flags
+
+
+@dataclass(frozen=True, kw_only=True)
+class Errors:
+    """The estimate.
+
+    Attributes:
+        ordinary: The error that each datum has if it is sound.
+        inflation: The factor on that for outliers, and for the data of faulty sensors.
+        faulty: Those sensors.
+    """
+
+    ordinary: Floats
+    inflation: Floats
+    faulty: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
+
+    @property
+    def effective(self) -> Floats:
+        """The errors by which the data are weighted."""
+        return self.ordinary * self.inflation
+
+    @property
+    def outliers(self) -> Flags:
+        """The data that count far less than sound ones would."""
+        return self.inflation > np.sqrt(1 + _OUTLIER_SIGMAS**2 / 2)
+
+    def times(self, factor: float, model: NoiseModel) -> "Errors":
+        """Return them with a larger or smaller level."""
+        return replace(self, ordinary=np.where(model.is_known, 1, factor) * self.ordinary)
+
+
+def revised(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floats) -> Errors:
+    """Return better errors, given the residuals and the leverages of a fit with these."""
+    free = ~model.is_known
+    leverages = np.clip(leverages, 0, 0.999)
+    # How far a fit without each datum would miss it, and the variance of that fit's own value.
+    misses = residual / (1 - leverages)
+    uncertain = errors.effective**2 * leverages / (1 - leverages)
+    expected = uncertain + errors.ordinary**2
+    sigmas = np.where(free, np.abs(misses) / np.sqrt(expected), 0)
+    # Outliers that are not yet found inflate the errors, but not the median miss.
+    least_spread = np.median((model.least / errors.ordinary)[free])
+    sigmas /= max(_SIGMAS_PER_MEDIAN * np.median(sigmas[free]), least_spread)
+    sound = 1 / (1 + np.minimum(sigmas / _OUTLIER_SIGMAS, 1e3) ** _STEEPNESS)
+    excess = (1 - sound) * misses**2
+
+    faulty = _faulty_sensors(model.sensors[free], sigmas[free])
+    for sensor in faulty:
+        its = (model.sensors == sensor).any(axis=1)
+        scatter = _SIGMAS_PER_MEDIAN * np.median(np.abs(misses[its]))
+        excess[its], sound[its] = np.maximum(excess[its], scatter**2), 0
+
+    # Fisher's scoring for the multiples of the shapes.
+    weights = free * np.sqrt(sound) / expected
+    columns = weights[:, None] * model.shapes
+    norms = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
+    unexplained = weights * (misses**2 - uncertain - model.least**2)
+    multiples = scipy.optimize.nnls(columns / norms, unexplained)[0] / norms
+    variances = model.least**2 + free * (model.shapes @ multiples)
+    inflation = np.sqrt(1 + excess / variances)
+    return Errors(ordinary=np.sqrt(variances), inflation=inflation, faulty=faulty)
+
+
+def _faulty_sensors(sensors: Ints, sigmas: Floats) -> Ints:
+    """Take out the worst sensor in turn, so that its neighbours are not blamed for its data."""
+    squares, left = np.minimum(sigmas**2, _MOST_SQUARE), np.ones(len(sigmas), dtype=bool)
+    faulty = []
+    while left.mean() > 0.5:
+        numbers = sensors[left].ravel() + 1
+        counts = np.bincount(numbers)
+        sums = np.bincount(numbers, np.repeat(squares[left], sensors.shape[1]))
+        means = np.where(counts >= _FEWEST_DATA, sums / np.maximum(counts, 1), 0)
+        means[0] = 0
+        worst = int(np.argmax(means))
+        left &= (sensors != worst - 1).all(axis=1)
+        if not left.any() or means[worst] < _FAULTY_MEAN * max(1.0, float(squares[left].mean())):
+            break
+        faulty.append(worst - 1)
+    return np.array(sorted(faulty), dtype=int)

@@ -1,0 +1,134 @@
+"""G = J S^-1 J^T in low rank: the covariance that the prior gives the data, times beta.
+
+S^-1 is exact here, and not a preconditioner's, so that what is estimated from G depends neither
+on the solver nor on the ranks.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+
+from parert.inverse.problem.covariance import Covariance
+from parert.inverse.problem.thinned import Thinned
+from parert.linalg.basis import Directions
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import SolveError
+from parert.parallel.grid import ProcessGrid, broadcast_in_place, sum_in_place
+
+_WIDTH = 64
+# The basis stops growing when its newest block sees no eigenvalue of G / beta above this.
+_LEFT_OVER = 1.0
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """G = B B^T for one set of weights, where B has orthogonal columns. Methods are collective.
+
+    Attributes:
+        grid: The ranks.
+        values: The eigenvalues, which are the squared norms of the columns.
+        rows: This rank's rows of B.
+        mine: Which those are.
+        count: M.
+    """
+
+    grid: ProcessGrid
+    values: Floats
+    rows: Floats
+    mine: slice
+    count: int
+
+    def project(self, data: Floats) -> Floats:
+        """Return B^T times columns of data."""
+        return sum_in_place(self.grid.world, self.rows.T @ data[self.mine])
+
+    def unexplained(self, data: Floats, beta: float) -> Floats:
+        """Return (I + G / beta)^-1 times columns of data."""
+        weights = self.project(data) / (beta + self.values[:, None])
+        return data - self._whole(self.rows @ weights)
+
+    def leverages(self, beta: float) -> Floats:
+        """Return the part of each datum that its own fitted value follows."""
+        return self._whole(self.rows**2 @ (1 / (beta + self.values)))
+
+    def random_residuals(self, beta: float, count: int) -> Floats:
+        """Return what a fit leaves of random data from the prior, with noise of 1, (M, count)."""
+        random = np.random.default_rng(1)
+        noise = random.standard_normal((self.count, count))
+        # By way of the root of G, whose eigenvectors' signs then play no part.
+        weights = self.project(random.standard_normal(noise.shape))
+        weights /= np.sqrt(beta * self.values[:, None] + np.finfo(float).tiny)
+        return self.unexplained(noise + self._whole(self.rows @ weights), beta)
+
+    def over(self, noise: float) -> "Spectrum":
+        """Return that for rows which are divided by a number. Not collective."""
+        return replace(self, values=self.values / noise**2, rows=self.rows / noise)
+
+    def _whole(self, rows: Floats) -> Floats:
+        whole = np.zeros((self.count, *rows.shape[1:]))
+        whole[self.mine] = rows
+        return sum_in_place(self.grid.world, whole)
+
+
+class Signal(Directions):
+    """V (V^T G V) V^T, where V grows by the block Lanczos process. Every method is collective.
+
+    Args:
+        jacobian: J.
+        covariance: S^-1.
+        seeds: Columns of data that V has to hold. Random ones fill up the first block.
+        most_rank: The number of columns for which there is memory.
+    """
+
+    def __init__(
+        self, jacobian: Thinned, covariance: Covariance, seeds: Floats, most_rank: int | None
+    ) -> None:
+        super().__init__(jacobian.grid, jacobian.count)
+        self._jacobian, self._covariance, self._grid = jacobian, covariance, jacobian.grid
+        self._most = min(jacobian.count, most_rank or jacobian.count)
+        random = np.random.default_rng(0).standard_normal((jacobian.count, _WIDTH))
+        # A little noise keeps seeds that depend on one another from leaving V to rounding.
+        random[:, : seeds.shape[1]] *= 1e-3 * np.sqrt(np.mean(seeds**2, axis=0)) + 1e-12
+        random[:, : seeds.shape[1]] += seeds
+        self._front, self._gram = random, np.empty((0, 0))
+        self._missed = np.inf
+        self._root: Floats | None = None
+        self._add_block()
+
+    def grow_for(self, beta: float) -> bool:
+        """Add the directions that matter at this beta, and tell whether there were any."""
+        before = len(self)
+        while self._missed > _LEFT_OVER * beta and len(self) < self._most:
+            self._add_block()
+        return len(self) > before
+
+    def spectrum(self, scales: Floats) -> Spectrum:
+        """Return that of G with its rows and columns scaled."""
+        world = self._grid.world
+        if self._root is None:
+            # Rounding can leave the smallest eigenvalues of V^T G V just below zero.
+            shifted = self._gram + 1e-13 * np.trace(self._gram) * np.eye(len(self))
+            lower = broadcast_in_place(world, np.ascontiguousarray(np.linalg.cholesky(shifted)))
+            self._root = self._columns.T @ lower
+        rows: Floats = scales[self._mine, None] * self._root
+        values, vectors = scipy.linalg.eigh(sum_in_place(world, rows.T @ rows), driver="evd")
+        values, vectors = (
+            broadcast_in_place(world, np.ascontiguousarray(one)) for one in (values, vectors)
+        )
+        return Spectrum(self._grid, np.maximum(values, 0), rows @ vectors, self._mine, len(scales))
+
+    def _add_block(self) -> None:
+        block = self.extend(self._front[:, : self._most - len(self)])
+        fields = self._jacobian.transposed_times_columns(block)
+        # Every group has all the columns, so they share out the solves.
+        some, solved = self._grid.share(block.shape[1]), np.zeros(fields.shape)
+        if some.start < some.stop:
+            solved[:, some] = self._covariance.times(np.ascontiguousarray(fields[:, some]))
+        self._front = self._jacobian.times_columns(sum_in_place(self._grid.across, solved))
+        border, width = self.transposed_times(self._front), block.shape[1]
+        self._gram = np.block([[self._gram, border[:-width]], [border.T]])
+        self._root = None
+        if not (np.isfinite(border).all() and self._grid.agree(np.trace(self._gram)) > 0):
+            raise SolveError("the Jacobian is zero or not finite")
+        self._missed = self._grid.agree(np.linalg.eigvalsh(border[-width:])[-1])

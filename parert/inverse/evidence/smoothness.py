@@ -1,0 +1,116 @@
+"""The kind of smoothness that the data favour: layered or round, blocky or smooth.
+
+Wherever the fitted model has more gradient than fits to data from the prior would have there, the
+evidence rises if the prior allows more. That comparison is made for vertical gradients, for those
+far from the sensors, and cell by cell.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.inverse.problem.regulariser import Regulariser
+from parert.parallel.arrays import Floats
+from parert.parallel.grid import ProcessGrid, sum_in_place
+
+# An excess of gradient is answered by this multiple of it: the fit shows only a part of it.
+_GAIN = 1.5
+# Round bodies show this much excess in the vertical, in its logarithm, so only the rest counts.
+_VERTICAL_LEEWAY = 0.35
+_VERTICAL_LIMITS = (0.25, 4.0)
+_POWER_LIMITS = (0.0, 0.7)
+# The mean square of the cells' excess, for a mean of 1. Gaussian grounds stay below the first.
+_GAUSSIAN, _BLOCKY = 2.7, 4.7
+# The part of the prior's variance that may gather at edges.
+_MOST_AT_EDGES = 0.6
+# A change that leaves W within this of what it was, in its logarithm, is not worth a step.
+_SLIGHT = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flexibility:
+    """The ways in which the data may change the regulariser's W, on a rank's cells.
+
+    Attributes:
+        remoteness: The logarithm of each cell's distance from the sensors.
+        may_layer: Whether the weight of the last axis may change.
+        may_sharpen: Whether edges may be freed.
+    """
+
+    remoteness: Floats
+    may_layer: bool
+    may_sharpen: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smoothness:
+    """What the data have made of W.
+
+    Attributes:
+        vertical: The factor on the weight of the last axis.
+        power: W falls as this power of the distance from the sensors.
+        at_edges: The part of the prior's variance that has gathered at edges.
+        looseness: What W is divided by in each of a rank's cells, for those edges.
+    """
+
+    vertical: float = 1.0
+    power: float = 0.0
+    at_edges: float = 0.0
+    looseness: Floats
+
+    def applied_to(self, weights: Floats, flexibility: Flexibility) -> Floats:
+        """Return the changed W, (cells, axes, axes)."""
+        stretch = np.ones(weights.shape[1])
+        stretch[-1] = self.vertical**0.5
+        factors = np.exp(-self.power * flexibility.remoteness) / self.looseness
+        return weights * np.outer(stretch, stretch) * factors[:, None, None]
+
+
+def adapted(
+    present: Smoothness, flexibility: Flexibility, regulariser: Regulariser, sources: Floats
+) -> Smoothness:
+    """Return a smoothness of greater evidence, or the present one if it is good. Collective.
+
+    Args:
+        present: That of the regulariser.
+        flexibility: What may change.
+        regulariser: S.
+        sources: Columns of S (m - m_ref): for the fit to the data, and then for fits to random
+            data from the prior.
+    """
+    grid, volumes = regulariser.grid, regulariser.mesh.volumes
+    fluxes = regulariser.covariance.fluxes(sources)
+    energies = volumes[:, None, None] * fluxes * (np.linalg.inv(regulariser.weights) @ fluxes)
+    found, expected = energies[..., 0], energies[..., 1:].mean(axis=2)
+    totals = sum_in_place(grid.within, np.array([found.sum(axis=0), expected.sum(axis=0)]))
+    if not grid.agree(totals[0].sum()) > 0:
+        return present
+    vertical = present.vertical
+    if flexibility.may_layer:
+        by_axis = totals[0] / totals[1]
+        excess = grid.agree(np.log(by_axis[-1] / by_axis[:-1].mean()))
+        excess -= np.clip(excess, -_VERTICAL_LEEWAY, _VERTICAL_LEEWAY)
+        vertical = float(np.clip(vertical * np.exp(-_GAIN * excess), *_VERTICAL_LIMITS))
+
+    found, expected = found.sum(axis=1) / totals[0].sum(), expected.sum(axis=1) / totals[1].sum()
+    remoteness = flexibility.remoteness - grid.dot(expected, flexibility.remoteness)
+    slope = grid.dot(found, remoteness) / (grid.dot(expected, remoteness**2) + 1e-9)
+    power = float(np.clip(present.power + _GAIN * slope, *_POWER_LIMITS))
+
+    at_edges, looseness = 0.0, np.ones(len(volumes))
+    if flexibility.may_sharpen:
+        # What the distance explains is no sign of edges.
+        level = np.exp(np.clip(slope, -1, 1.5) * remoteness) * expected
+        wanted = present.looseness * found / np.maximum(level, np.finfo(float).tiny)
+        wanted /= grid.dot(expected, wanted)
+        peaks = grid.dot(expected, wanted**2)
+        at_edges = float(np.interp(peaks, [_GAUSSIAN, _BLOCKY], [0, _MOST_AT_EDGES]))
+        looseness += at_edges * (wanted - 1)
+    change = np.log(looseness / present.looseness) + (power - present.power) * remoteness
+    if _spread(grid, expected, change) + abs(np.log(vertical / present.vertical)) / 2 < _SLIGHT:
+        return present
+    return Smoothness(vertical=vertical, power=power, at_edges=at_edges, looseness=looseness)
+
+
+def _spread(grid: ProcessGrid, weights: Floats, values: Floats) -> float:
+    return float(grid.dot(weights, values**2) ** 0.5)

@@ -1,0 +1,55 @@
+"""What an inversion by evidence is told beforehand, and what it has estimated so far."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.inverse.evidence.errors import Errors, NoiseModel
+from parert.inverse.evidence.smoothness import Flexibility, Smoothness
+from parert.inverse.problem.trend import Trend
+from parert.parallel.arrays import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimates:
+    """All that a step hands to the next, besides the model.
+
+    Attributes:
+        errors: Those of the data, in their own terms.
+        multiples: Those of the trend's shapes that the reference model includes.
+        deviations: How large those were expected to be.
+        smoothness: The kind that the next step uses.
+    """
+
+    errors: Errors
+    multiples: Floats
+    deviations: Floats
+    smoothness: Smoothness
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assumptions:
+    """The limits within which the data choose.
+
+    Attributes:
+        noise: What is known of the errors.
+        trend: What may be added to the regulariser's reference model.
+        flexibility: How its weights may change.
+        most_beta: The limit on its weight beside residuals that are divided by their true errors.
+            Without one, data that the trend explains would claim to know the model exactly.
+    """
+
+    noise: NoiseModel
+    trend: Trend
+    flexibility: Flexibility
+    most_beta: float
+
+    def first_estimates(self, multiples: Floats) -> Estimates:
+        """Return those before the first step, with these multiples of the trend's shapes."""
+        least = self.noise.least
+        return Estimates(
+            errors=Errors(ordinary=least, inflation=np.ones(len(least))),
+            multiples=multiples,
+            deviations=self.trend.deviations,
+            smoothness=Smoothness(looseness=np.ones(len(self.flexibility.remoteness))),
+        )

@@ -1,0 +1,257 @@
+"""Gauss-Newton steps whose errors, beta, reference and smoothness the data choose."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from mpi4py import MPI
+
+from parert.inverse.evidence.errors import Errors
+from parert.inverse.evidence.estimate import Estimate, LinearData, estimate
+from parert.inverse.evidence.signal import Signal
+from parert.inverse.evidence.smoothness import Smoothness, adapted
+from parert.inverse.evidence.state import Assumptions, Estimates
+from parert.inverse.problem.jacobian import weighted
+from parert.inverse.problem.linearisation import Linearisation
+from parert.inverse.problem.misfit import Misfit
+from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.problem.thinned import Thinned
+from parert.inverse.schedule import Step, damping_after, evidence_stop_reason, least_noise_after
+from parert.inverse.search import ForwardModel, Line, Point, Search, Weighting
+from parert.inverse.settings import Settings
+from parert.parallel.arrays import Floats
+
+# What is negligible in J, as a part of beta, and how far a guess at beta may be too high.
+_NEGLIGIBLE, _SLACK = 1e-7, 8.0
+# A guess at the first beta, as a part of its limit.
+_FIRST_BETA = 0.05
+# No step changes a parameter by more than this.
+_LONGEST_MOVE = 4.0
+# The smoothness may change after this many steps, and no more: edges would sharpen without end.
+_ADAPTING_STEPS = 2
+_RANDOM_FITS = 31
+# A step is the last one needed if its linearisation held to this part of the errors.
+_LINEAR_ENOUGH = 0.4
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Weighed:
+    """A linear problem whose rows are weighted as the evidence says.
+
+    Attributes:
+        problem: Its errors are about ``level``.
+        responses: J times the trend's shapes.
+        found: The evidence's estimate.
+        level: The typical estimated error, in units of the misfit's.
+    """
+
+    problem: Linearisation
+    responses: Floats
+    found: Estimate
+    level: float
+
+
+class EvidenceSearch(Search):
+    """Takes the steps of an inversion by evidence. Every method is collective.
+
+    Args:
+        forward: The data of a model.
+        misfit: The observed data, whose errors are only the units of chi2 and beta.
+        regulariser: The smoothness before the data change it.
+        settings: How the steps are solved. Its beta and target are not read.
+        before_phase: As for ``Search``.
+        untrended: The reference model without the trend, in place of the regulariser's.
+        assumed: The limits within which the data choose.
+        estimates: What earlier steps have chosen.
+    """
+
+    def __init__(
+        self,
+        forward: ForwardModel,
+        misfit: Misfit,
+        regulariser: Regulariser,
+        settings: Settings,
+        before_phase: Callable[[], None],
+        *,
+        untrended: Floats | float,
+        assumed: Assumptions,
+        estimates: Estimates,
+    ) -> None:
+        super().__init__(forward, misfit, regulariser, settings, before_phase)
+        self._assumed, self.estimates, self._is_free = assumed, estimates, ~assumed.noise.is_known
+        self._given, self._untrended = regulariser, untrended
+        self._smoothness: Smoothness | None = None
+
+    def stop_reason(self, point: Point, start_chi2: float, steps: list[Step]) -> str | None:
+        """Return a key of REASONS, or None to go on."""
+        least = np.minimum(self._assumed.noise.least / self._misfit.errors, 1)
+        least_fit = self._grid.agree(np.mean((point.residual / least) ** 2))
+        return evidence_stop_reason(least_fit, steps, self._settings.max_steps)
+
+    def advance(self, point: Point, start_chi2: float, steps: list[Step]) -> tuple[Point, Step]:
+        """Take the step that follows these."""
+        self._follow_estimates()
+        last, earlier, limits = steps[-1] if steps else None, self.estimates, self._assumed.noise
+        misses = (self._misfit.errors * point.residual / earlier.errors.inflation)[self._is_free]
+        reachable = least_noise_after(last, self._grid.agree(np.sqrt(np.mean(misses**2))))
+        least = np.where(self._is_free, np.maximum(limits.least, reachable), limits.least)
+        with self.regulariser_at(point) as regulariser:
+            weighed = self._weigh(point, regulariser, least, last)
+            smoothness, found = earlier.smoothness, weighed.found
+            if len(steps) < _ADAPTING_STEPS:
+                smoothness = self._adapt(weighed)
+            step, line, update, moved = self._direction(weighed, damping_after(last))
+            errors, deviations, deviation = (
+                found.errors,
+                found.deviations,
+                weighed.problem.deviation,
+            )
+            # J must not outlive the potentials that it is made of.
+            del weighed, found
+            longest = self._grid.world.allreduce(np.abs(line.update).max(initial=0), MPI.MAX)
+            reached, length = self.line_search(
+                point, line, _LONGEST_MOVE / max(longest, _LONGEST_MOVE)
+            )
+            size = self.relative_size(regulariser, length * update, deviation + length * update)
+        self.estimates = Estimates(
+            errors=errors,
+            multiples=earlier.multiples + length * moved,
+            deviations=deviations,
+            smoothness=smoothness,
+        )
+        surprise = line.scales * (reached.residual - point.residual) - length * line.change
+        is_linear = np.sqrt(np.mean(surprise**2)) < _LINEAR_ENOUGH * self._level(errors)
+        noise = float(np.median(errors.ordinary[self._is_free]))
+        is_held = np.median(limits.least[self._is_free]) < reachable > noise / 1.05
+        is_whole = length == 1 and step.damping < 1 and smoothness is earlier.smoothness
+        return reached, replace(
+            step,
+            chi2=reached.chi2,
+            length=length,
+            change=size,
+            noise=noise,
+            settled=bool(self._grid.agree(is_linear and is_whole and not is_held)),
+            seconds=self.finish_step(),
+        )
+
+    def weighting(self, point: Point) -> Weighting:
+        """Return that of the estimates."""
+        self._follow_estimates()
+        errors, trend = self.estimates.errors, self._assumed.trend
+        return Weighting(
+            scales=self._scales(errors),
+            noise=self._level(errors),
+            trend=replace(trend, deviations=self.estimates.deviations),
+        )
+
+    def close(self) -> None:
+        """Destroy the regulariser that the estimates have made."""
+        if self._regulariser is not self._given:
+            self._regulariser.close()
+
+    def _follow_estimates(self) -> None:
+        """Give the regulariser the estimated smoothness and reference."""
+        smoothness = self.estimates.smoothness
+        if smoothness is not self._smoothness:
+            self.close()
+            self._compression.clear()
+            weights = smoothness.applied_to(self._given.weights, self._assumed.flexibility)
+            self._regulariser, self._smoothness = self._given.with_weights(weights), smoothness
+        shift = self._assumed.trend.shapes @ self.estimates.multiples
+        self._regulariser.reference = self._untrended + shift
+
+    def _scales(self, errors: Errors) -> Floats:
+        """Return the factor of each residual, which is about 1 for an ordinary datum."""
+        return self._level(errors) * self._misfit.errors / errors.effective
+
+    def _level(self, errors: Errors) -> float:
+        """Return the typical estimated error in units of the misfit's."""
+        return float(np.median((errors.ordinary / self._misfit.errors)[self._is_free]))
+
+    def _weigh(
+        self, point: Point, regulariser: Regulariser, least: Floats, last: Step | None
+    ) -> _Weighed:
+        """Linearise, and estimate errors of at least these."""
+        earlier, is_free = self.estimates.errors, self._is_free
+        assumed = replace(self._assumed, noise=replace(self._assumed.noise, least=least))
+        errors = earlier.times(float(np.median((least / earlier.ordinary)[is_free])), assumed.noise)
+        errors = replace(errors, ordinary=np.maximum(errors.ordinary, least))
+        # Outliers keep their whole weight in G, so that they can be found sound again.
+        scales = self._scales(replace(errors, inflation=np.ones(len(least))))
+        problem = self.linearise(point, regulariser, scales)
+        guess = _FIRST_BETA * assumed.most_beta * self._level(errors) ** 2
+        if last:
+            # Between the last beta and that for the lowest errors that are allowed now.
+            guess = last.beta * min(1.0, self._level(errors) / self._level(earlier))
+        with self._watch("evidence"):
+            while True:
+                thinned = Thinned(problem.jacobian, regulariser, _NEGLIGIBLE * guess)
+                responses = thinned.times_columns(assumed.trend.shapes)
+                signal = Signal(
+                    thinned, regulariser.covariance, responses, self._settings.most_rows
+                )
+                signal.grow_for(guess)
+                data = problem.shifted_data + responses @ self.estimates.multiples
+                units = self._misfit.errors / scales
+                linear = LinearData(signal=signal, data=data, responses=responses, units=units)
+                found = estimate(linear, assumed, errors)
+                level = self._level(found.errors)
+                if guess <= _SLACK * found.beta * level**2:
+                    break
+                guess, errors = found.beta * level**2 / 2, found.errors
+                del thinned, signal, linear
+            factors = self._scales(found.errors) / scales
+            thinned.scale_rows(factors)
+            size, store = regulariser.size, self.stores_jacobian
+            jacobian = weighted(self._grid, problem.jacobian, factors, size, store)
+        residual = factors * problem.residual
+        return _Weighed(
+            problem=Linearisation(
+                regulariser, jacobian, residual, problem.deviation, None, thinned
+            ),
+            responses=factors[:, None] * responses,
+            found=found,
+            level=level,
+        )
+
+    def _adapt(self, weighed: _Weighed) -> Smoothness:
+        """Return the smoothness for the next step."""
+        problem, found, level = weighed.problem, weighed.found, weighed.level
+        assert problem.thinned
+        with self._watch("evidence"):
+            data = problem.shifted_data + weighed.responses @ self.estimates.multiples
+            residual = found.fit(data / level, weighed.responses / level).residual
+            random = found.spectrum.random_residuals(found.beta, _RANDOM_FITS)
+            sources = problem.thinned.transposed_times_columns(np.c_[residual, random])
+            flexibility = self._assumed.flexibility
+            return adapted(self.estimates.smoothness, flexibility, problem.regulariser, sources)
+
+    def _direction(self, weighed: _Weighed, damping: float) -> tuple[Step, Line, Floats, Floats]:
+        """Return the solve's record, its line, and the changes of m - m_ref and of the trend.
+
+        Levenberg's damping gives a system of the same form, with a larger beta and a smaller
+        m - m_ref. The trend is found in low rank, and the rest of the step is solved for.
+        """
+        problem, responses, level = weighed.problem, weighed.responses, weighed.level
+        found, multiples, stiffening = weighed.found, self.estimates.multiples, 1 + damping
+        explained = problem.shifted_data + problem.residual + responses @ multiples
+        data = explained / stiffening - problem.residual
+        fit = found.fit(data / level, responses / level, stiffening)
+        moved = self._grid.world.bcast(fit.multiples - multiples / stiffening)
+        beta = found.beta * level**2
+        damped = replace(
+            problem,
+            residual=problem.residual + responses @ moved,
+            deviation=problem.deviation / stiffening,
+        )
+        step, update, change = self.solve(damped, stiffening * beta)
+        smoothed = beta * problem.regulariser.times(update)
+        resisted = (level / found.deviations) ** 2 * moved
+        line = Line(
+            update=update + self._assumed.trend.shapes @ moved,
+            change=change + responses @ moved,
+            scales=self._scales(found.errors),
+            cross=self._grid.dot(smoothed, problem.deviation) + resisted @ multiples,
+            square=self._grid.dot(smoothed, update) + resisted @ moved,
+        )
+        return replace(step, beta=beta, damping=damping), line, update, moved

@@ -1,0 +1,41 @@
+"""What a run estimated, in the sentences that its log and its report share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+# The stop reasons of a run that reached what it aimed at.
+FITTED = ("target_reached", "noise_reached", "start_fits")
+_LISTED = 12
+
+
+def listed(numbers: Sequence[int]) -> str:
+    """Return the first few of some numbers."""
+    return ", ".join(map(str, numbers[:_LISTED])) + ", ..." * (len(numbers) > _LISTED)
+
+
+def findings(summary: Mapping[str, Any]) -> list[str]:
+    """Return a sentence for each thing that the data chose, and one on the logs."""
+    lines = []
+    if noise := summary.get("noise"):
+        lines.append(f"Noise, estimated from the data: {100 * noise['level']:.2g}% in the median")
+        if outliers := noise["outliers"]:
+            lines.append(
+                f"{len(outliers)} of {summary['measurements']} readings are outliers, and count "
+                f"little: {listed(outliers)}"
+            )
+        if electrodes := noise["bad_electrodes"]:
+            lines.append(
+                f"The readings of electrode(s) {listed(electrodes)} disagree with the others, and "
+                "count little"
+            )
+    if smoothness := summary.get("smoothness"):
+        weight = smoothness["vertical_weight"]
+        shape = "layered" if weight < 0.8 else "upright" if weight > 1.25 else ""
+        edges = "sharp edges" if smoothness["at_edges"] > 0.3 else "gradual changes"
+        favoured = f"{shape} ground (vertical weight {weight:.2g}) with " if shape else ""
+        lines.append(f"The data favour {favoured}{edges}")
+    if logs := summary.get("logs"):
+        lines.append(
+            f"The model misses the logs by {logs['chi2'] ** 0.5:.2g} of their errors (rms)"
+        )
+    return lines
