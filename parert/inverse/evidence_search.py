@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from mpi4py import MPI
 
-from parert.inverse.evidence.errors import Errors
+from parert.inverse.evidence.errors import OUTLIER_SIGMAS, Errors
 from parert.inverse.evidence.estimate import Estimate, LinearData, estimate
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.smoothness import Smoothness, adapted
@@ -16,15 +16,19 @@ from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
-from parert.inverse.schedule import Step, damping_after, evidence_stop_reason, least_noise_after
+from parert.inverse.schedule import Step, damping_after, evidence_stop_reason, least_beta_after
 from parert.inverse.search import ForwardModel, Line, Point, Search, Weighting
 from parert.inverse.settings import Settings
 from parert.parallel.arrays import Floats
 
 # What is negligible in J, as a part of beta, and how far a guess at beta may be too high.
 _NEGLIGIBLE, _SLACK = 1e-7, 8.0
-# A guess at the first beta, as a part of its limit.
-_FIRST_BETA = 0.05
+# A guess at the first beta, as a multiple of its lower limit.
+_FIRST_BETA = 3.0
+# A step takes the errors to be at least the present misfit over this.
+_AMBITION = 5.0
+# An implausible model multiplies beta by this, for good.
+_TAMING = 2.5
 # No step changes a parameter by more than this.
 _LONGEST_MOVE = 4.0
 # The smoothness may change after this many steps, and no more: edges would sharpen without end.
@@ -92,8 +96,7 @@ class EvidenceSearch(Search):
         """Take the step that follows these."""
         self._follow_estimates()
         last, earlier, limits = steps[-1] if steps else None, self.estimates, self._assumed.noise
-        misses = (self._misfit.errors * point.residual / earlier.errors.inflation)[self._is_free]
-        reachable = least_noise_after(last, self._grid.agree(np.sqrt(np.mean(misses**2))))
+        reachable = self._reachable_noise(point, last)
         least = np.where(self._is_free, np.maximum(limits.least, reachable), limits.least)
         with self.regulariser_at(point) as regulariser:
             weighed = self._weigh(point, regulariser, least, last)
@@ -106,6 +109,7 @@ class EvidenceSearch(Search):
                 found.deviations,
                 weighed.problem.deviation,
             )
+            level = weighed.level
             # J must not outlive the potentials that it is made of.
             del weighed, found
             longest = self._grid.world.allreduce(np.abs(line.update).max(initial=0), MPI.MAX)
@@ -113,14 +117,22 @@ class EvidenceSearch(Search):
                 point, line, _LONGEST_MOVE / max(longest, _LONGEST_MOVE)
             )
             size = self.relative_size(regulariser, length * update, deviation + length * update)
+        beta = step.beta / level**2
+        least_beta = least_beta_after(earlier.least_beta, beta, length, steps)
+        is_wild = self._assumed.is_implausible(reached.model, self._regulariser.reference)
+        if is_wild := is_wild and beta < self._assumed.beta_limits[1]:
+            least_beta = _TAMING * beta
         self.estimates = Estimates(
             errors=errors,
             multiples=earlier.multiples + length * moved,
             deviations=deviations,
             smoothness=smoothness,
+            least_beta=least_beta,
         )
         surprise = line.scales * (reached.residual - point.residual) - length * line.change
-        is_linear = np.sqrt(np.mean(surprise**2)) < _LINEAR_ENOUGH * self._level(errors)
+        is_linear = (
+            np.mean(np.minimum(np.abs(surprise) / level, OUTLIER_SIGMAS) ** 2) < _LINEAR_ENOUGH**2
+        )
         noise = float(np.median(errors.ordinary[self._is_free]))
         is_held = np.median(limits.least[self._is_free]) < reachable > noise / 1.05
         is_whole = length == 1 and step.damping < 1 and smoothness is earlier.smoothness
@@ -130,7 +142,7 @@ class EvidenceSearch(Search):
             length=length,
             change=size,
             noise=noise,
-            settled=bool(self._grid.agree(is_linear and is_whole and not is_held)),
+            settled=bool(self._grid.agree(is_linear and is_whole and not (is_held or is_wild))),
             seconds=self.finish_step(),
         )
 
@@ -160,6 +172,13 @@ class EvidenceSearch(Search):
         shift = self._assumed.trend.shapes @ self.estimates.multiples
         self._regulariser.reference = self._untrended + shift
 
+    def _reachable_noise(self, point: Point, last: Step | None) -> float:
+        """Return the lowest error that a linearisation at this point is good for."""
+        errors, is_free = self.estimates.errors, self._is_free
+        misses = (self._misfit.errors * point.residual / errors.effective)[is_free]
+        misfit = np.median(errors.ordinary[is_free]) * np.sqrt(np.mean(misses**2))
+        return min(self._grid.agree(misfit) / _AMBITION, (last and last.noise) or np.inf)
+
     def _scales(self, errors: Errors) -> Floats:
         """Return the factor of each residual, which is about 1 for an ordinary datum."""
         return self._level(errors) * self._misfit.errors / errors.effective
@@ -173,13 +192,18 @@ class EvidenceSearch(Search):
     ) -> _Weighed:
         """Linearise, and estimate errors of at least these."""
         earlier, is_free = self.estimates.errors, self._is_free
-        assumed = replace(self._assumed, noise=replace(self._assumed.noise, least=least))
+        least_beta, most_beta = self.estimates.least_beta, self._assumed.beta_limits[1]
+        assumed = replace(
+            self._assumed,
+            noise=replace(self._assumed.noise, least=least),
+            beta_limits=(least_beta, max(most_beta, 2 * least_beta)),
+        )
         errors = earlier.times(float(np.median((least / earlier.ordinary)[is_free])), assumed.noise)
         errors = replace(errors, ordinary=np.maximum(errors.ordinary, least))
         # Outliers keep their whole weight in G, so that they can be found sound again.
         scales = self._scales(replace(errors, inflation=np.ones(len(least))))
         problem = self.linearise(point, regulariser, scales)
-        guess = _FIRST_BETA * assumed.most_beta * self._level(errors) ** 2
+        guess = _FIRST_BETA * least_beta * self._level(errors) ** 2
         if last:
             # Between the last beta and that for the lowest errors that are allowed now.
             guess = last.beta * min(1.0, self._level(errors) / self._level(earlier))
@@ -253,5 +277,7 @@ class EvidenceSearch(Search):
             scales=self._scales(found.errors),
             cross=self._grid.dot(smoothed, problem.deviation) + resisted @ multiples,
             square=self._grid.dot(smoothed, update) + resisted @ moved,
+            # A few data that turn into outliers must not hold up all the others.
+            corner=OUTLIER_SIGMAS * level,
         )
         return replace(step, beta=beta, damping=damping), line, update, moved

@@ -16,9 +16,9 @@ _LEAST_CHANGE = 0.03
 _LEAST_RETURN = 0.07
 # Weights that follow the model have settled when a step changes it by less than this.
 _SETTLED = 0.12
-# By evidence, a step takes the errors to be at least the present misfit over the first number, or
-# over the second after a shortened step: the linearisation is good for no more.
-_BOLD_NOISE, _CAUTIOUS_NOISE = 5.0, 2.0
+# By evidence, a step that is shorter than the first number multiplies beta by the second for good,
+# unless it is among the first few, which are far from the solution.
+_SHORT, _RETREAT, _EARLY_STEPS = 0.7, 1.5, 2
 # Such steps have stalled when this many in a row each changed the model by less than this.
 _CRAWLING_STEPS, _CRAWL = 3, 0.03
 
@@ -119,9 +119,9 @@ def stop_reason(
     return "max_steps" if len(steps) >= max_steps else None
 
 
-def least_noise_after(last: Step | None, misfit: float) -> float:
-    """Return the lowest error that the next step by evidence may aim at, for an rms misfit."""
-    return misfit / (_CAUTIOUS_NOISE if last and last.length < 0.7 else _BOLD_NOISE)
+def least_beta_after(least: float, beta: float, length: float, earlier: list[Step]) -> float:
+    """Return the lower limit on beta after a step by evidence of this beta and length."""
+    return _RETREAT * beta if length < _SHORT and len(earlier) >= _EARLY_STEPS else least
 
 
 def damping_after(last: Step | None) -> float:

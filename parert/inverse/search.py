@@ -64,6 +64,7 @@ class Line:
         change: J dm, with the rows scaled.
         scales: The factors of the residuals.
         cross: With ``square``: the prior's term rises by t (2 cross + t square) at the length t.
+        corner: A scaled residual that grows beyond this counts only by its logarithm.
     """
 
     update: Floats
@@ -71,6 +72,7 @@ class Line:
     scales: Floats
     cross: float
     square: float
+    corner: float = np.inf
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -249,10 +251,17 @@ class Search:
                 _log.warning("Shortening the step, because %s", error)
                 length /= 4
                 continue
-            rise = self._grid.agree(np.sum((line.scales * trial.residual) ** 2 - residual**2))
+            squares = _squares(line.scales * trial.residual, np.maximum(line.corner, abs(residual)))
+            rise = self._grid.agree(np.sum(squares - residual**2))
             rise += self._grid.agree(length * (2 * line.cross + length * line.square))
             if rise <= _SUFFICIENT_DECREASE * length * slope:
                 return trial, length
             parabola_minimum = -slope * length / (2 * (rise - slope * length))
             length *= min(max(parabola_minimum, 0.2), 0.6)
         return point, 0.0
+
+
+def _squares(residual: Floats, corners: Floats) -> Floats:
+    """Return the squares, continued smoothly as logarithms beyond the corners."""
+    excess = np.maximum(np.abs(residual) / corners, 1)
+    return (residual / excess) ** 2 * (1 + 2 * np.log(excess))

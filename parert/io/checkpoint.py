@@ -85,6 +85,7 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
             "faulty": errors.faulty,
             "multiples": estimates.multiples,
             "deviations": estimates.deviations,
+            "least_beta": np.array([estimates.least_beta]),
             "smoothness": np.array([smoothness.vertical, smoothness.power, smoothness.at_edges]),
         }
         datasets |= {f"estimates/{name}": (values, "") for name, values in arrays.items()}
@@ -139,6 +140,7 @@ def _read_estimates(group: Mapping[str, Any]) -> Estimates:
         ),
         multiples=group["multiples"][:],
         deviations=group["deviations"][:],
+        least_beta=float(group["least_beta"][0]),
         smoothness=Smoothness(
             vertical=vertical, power=power, at_edges=at_edges, looseness=np.empty(0)
         ),

@@ -53,7 +53,7 @@ def _table(source: Path | Floats, flag: str, layouts: tuple[str, ...]) -> PointT
 
 def _read(path: Path) -> tuple[list[str] | None, Floats]:
     """Return the headings if the file has any, and the numbers."""
-    rows, names = Rows(Text.read(path)), None
+    rows, names = Rows(Text.of(path)), None
     if rows.fields and not rows.leading:
         names = _headings(rows.fields)
         rows.advance()

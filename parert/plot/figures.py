@@ -39,7 +39,9 @@ def picture_figure(picture: Picture, summary: Mapping[str, Any]) -> "Figure":
     """Draw a run's model."""
     from parert.plot.model import model_figure
 
-    return model_figure(picture, f"{survey_name(summary)}, χ² = {summary['chi2']:.2f}")
+    noise = summary.get("noise")
+    fit = f"noise {100 * noise['level']:.2g}%" if noise else f"χ² = {summary['chi2']:.2f}"
+    return model_figure(picture, f"{survey_name(summary)}, {fit}")
 
 
 def series_figure(pictures: Sequence[Picture], names: Sequence[str], title: str) -> "Figure":

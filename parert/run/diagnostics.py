@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from scipy.spatial import cKDTree
 
 from parert.ert.inversion.solve import STOP_REASONS, Inversion
-from parert.parallel.arrays import Flags, Ints
+from parert.parallel.arrays import Flags, Floats, Ints
 from parert.plot.findings import FITTED, findings
 
 _log = logging.getLogger(__name__)
 
 _OUTLIER_SIGMAS = 5
 _MANY_OUTLIERS = 0.15
-# A model is doubted beyond this multiple of the apparent resistivities, a fit above these errors,
-# and logs that the model misses by this many of theirs.
-_FAR_BEYOND, _MEANINGLESS, _MISSED_LOGS = 10.0, 0.25, 2.0
+# A fit is doubted above these errors, and logs that the model misses by this many of theirs.
+_MEANINGLESS, _MISSED_LOGS = 0.25, 2.0
+# Resistances are no ground's if they spread by less than this part of their geometric factors.
+_UNMOVED = 0.1
 # An electrode is suspect if this part of its readings are outliers, and thrice the others' part.
 _SUSPECT_SHARE, _FEWEST_READINGS = 0.8, 10
 
@@ -26,17 +26,23 @@ _SUSPECT_SHARE, _FEWEST_READINGS = 0.8, 10
 def doubts(inversion: Inversion) -> list[str]:
     """Return the reasons to distrust a model, however well it fits. Collective."""
     fit, found = inversion.fit, []
-    assert inversion.apparent is not None
     weights = np.ones(len(fit.rows)) if fit.weights is None else fit.weights
-    apparent = np.abs(inversion.apparent[weights >= min(0.5, weights.max())])
-    lowest, highest = _imaged_range(inversion)
-    if lowest < apparent.min() / _FAR_BEYOND or highest > apparent.max() * _FAR_BEYOND:
+    if _spread(fit.observed) < _UNMOVED * _spread(fit.geometric_factors) - _UNMOVED**2:
+        found.append(
+            f"Most resistances are near {np.median(np.abs(fit.observed)):.3g} ohm, whatever the "
+            "distances between their electrodes. No ground gives that: the instrument may have "
+            "been connected to its test box."
+        )
+    if (plausible := inversion.plausible) and plausible.is_left_by(inversion.resistivity):
+        imaged, world = inversion.resistivity[plausible.imaged], inversion.part.grid.world
+        lowest = world.allreduce(imaged.min(initial=np.inf), MPI.MIN)
+        highest = world.allreduce(imaged.max(initial=0), MPI.MAX)
         cure = "look for wrong positions or bad readings"
         if fit.weights is None:
             cure = "if the errors are too small, raise --error, or let the data choose them"
         found.append(
             f"The model reaches from {lowest:.3g} to {highest:.3g} ohm m, far beyond the apparent "
-            f"resistivities, {apparent.min():.3g} to {apparent.max():.3g}. Such bodies may be "
+            f"resistivities, {plausible.lowest:.3g} to {plausible.highest:.3g}. Such bodies may be "
             f"false: {cure}."
         )
     error = np.median(fit.errors if fit.estimated_errors is None else fit.estimated_errors)
@@ -64,16 +70,10 @@ def report_fit(inversion: Inversion, summary: Mapping[str, Any]) -> None:
         _log.warning(line)
 
 
-def _imaged_range(inversion: Inversion) -> tuple[float, float]:
-    """Return the range of the resistivities near the electrodes that are free. Collective."""
-    part, site = inversion.part, inversion.site
-    distances = cKDTree(site.positions).query(part.corners.mean(axis=1))[0]
-    imaged = (distances < site.longest_array / 4) & inversion.is_free
-    values, world = inversion.resistivity[imaged], part.grid.world
-    return (
-        world.allreduce(values.min(initial=np.inf), MPI.MIN),
-        world.allreduce(values.max(initial=0), MPI.MAX),
-    )
+def _spread(values: Floats) -> float:
+    """Return how far the logarithms of the magnitudes lie from their median, in the median."""
+    logarithms = np.log(np.abs(values))
+    return float(np.median(np.abs(logarithms - np.median(logarithms))))
 
 
 def _report_stop(inversion: Inversion, robust: bool) -> None:

@@ -15,6 +15,7 @@ from parert.ert.model.bounds import Bounds
 from parert.ert.model.layers import Layering, fit_layers
 from parert.ert.model.logs import LoggedForward
 from parert.ert.model.parameters import MappedForward, ModelMap
+from parert.ert.model.plausibility import PlausibleRange
 from parert.ert.model.prior import as_parameters, build_regulariser, fixed_values
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.regulariser import Regulariser
@@ -33,7 +34,7 @@ class Problem:
     Attributes:
         job: What it was posed from.
         data: The readings, screened on this mesh.
-        apparent: The apparent resistivities of those that are used, on this mesh, in ohm m.
+        plausible: The resistivities that those make plausible.
         forward: The resistances of the readings that are used.
         fitted: The same, and after them the resistivities of logged cells.
         misfit: The observed values and errors of all those.
@@ -46,7 +47,7 @@ class Problem:
 
     job: Job
     data: Data
-    apparent: Floats
+    plausible: PlausibleRange
     forward: MappedForward
     fitted: ForwardModel
     misfit: Misfit
@@ -88,7 +89,7 @@ def pose(
         yield Problem(
             job=job,
             data=data,
-            apparent=apparent,
+            plausible=PlausibleRange.of(part, site, mapping.free, apparent),
             forward=forward,
             fitted=LoggedForward(forward, part, logged.cells) if logged else forward,
             misfit=Misfit(observed, errors, logarithmic=True),

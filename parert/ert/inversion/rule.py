@@ -14,11 +14,14 @@ from parert.inverse.evidence.state import Assumptions, Estimates
 from parert.inverse.evidence_search import EvidenceSearch
 from parert.inverse.problem.trend import Trend
 from parert.inverse.settings import Settings
+from parert.parallel.arrays import Floats
 
 _log = logging.getLogger(__name__)
 
-# No ground is taken to be more even than this beta implies: ln(rho) then varies by about 0.15.
-_MOST_BETA = 50.0
+# Within these, ln(rho) varies around its reference by about 1 at most, and by 0.15 at least.
+_BETA_LIMITS = (1.0, 50.0)
+# A larger beta can tame only those cells whose ln(rho) lies this far from the reference.
+_ROUGH = 2.0
 
 
 def by_evidence(
@@ -28,11 +31,17 @@ def by_evidence(
     job, layering, regulariser = problem.job, problem.layering, problem.regulariser
     readings = job.site.readings[problem.data.selection.used]
     log_errors = problem.misfit.errors[len(readings) :]
+
+    def is_implausible(parameters: Floats, reference: Floats) -> bool:
+        resistivity = np.exp(-problem.forward.mapping.to_model(parameters))
+        return problem.plausible.is_left_by(resistivity, abs(parameters - reference) > _ROUGH)
+
     assumed = Assumptions(
         noise=noise_model(problem.data, readings, job.options.quality.error_floor, log_errors),
         trend=layering.trend if layering else Trend.none(regulariser.size),
         flexibility=flexibility(regulariser.mesh, job.site, job.options),
-        most_beta=_MOST_BETA,
+        is_implausible=is_implausible,
+        beta_limits=_BETA_LIMITS,
     )
     estimates = saved or assumed.first_estimates(layering.fitted if layering else np.zeros(0))
     posed = problem.fitted, problem.misfit, regulariser, settings, before_phase

@@ -14,6 +14,7 @@ from parert.ert.inversion.appraisal import Appraisal, appraise
 from parert.ert.inversion.pose import Problem, pose
 from parert.ert.inversion.prepare import Job
 from parert.ert.inversion.rule import by_evidence, with_reachable_target
+from parert.ert.model.plausibility import PlausibleRange
 from parert.ert.survey.survey import Survey
 from parert.inverse.evidence.state import Estimates
 from parert.inverse.evidence_search import EvidenceSearch
@@ -51,8 +52,7 @@ class Inversion:
         corrections: With a baseline, the factors that the misfit's resistances include.
         baseline: Its resistivities.
         appraisal: That of the final model, if it has one.
-        apparent: The apparent resistivities that are used, allowing for the topography.
-        is_free: Whether each of this rank's cells is inverted.
+        plausible: The resistivities that the data make plausible.
         log_residuals: By how many errors the model misses each logged cell.
         estimates: What the data have chosen, if they were asked.
     """
@@ -69,8 +69,7 @@ class Inversion:
     corrections: Floats | float = 1.0
     baseline: Floats | None = None
     appraisal: Appraisal | None = None
-    apparent: Floats | None = None
-    is_free: Flags | bool = True
+    plausible: PlausibleRange | None = None
     log_residuals: Floats = field(default_factory=lambda: np.zeros(0))
     estimates: Estimates | None = None
 
@@ -196,8 +195,7 @@ def _state(problem: Problem, solution: Solution, search: Search) -> Inversion:
         resolved=job.plan.choices | {"cell_size": job.cell_size},
         corrections=problem.corrections,
         baseline=problem.baseline,
-        apparent=problem.apparent,
-        is_free=problem.forward.mapping.free,
+        plausible=problem.plausible,
         log_residuals=misfit.residual(solution.predicted)[count:],
         estimates=search.estimates
         if isinstance(search, EvidenceSearch) and solution.steps

@@ -24,7 +24,7 @@ _TOP, _CHANGE = 2.0, 0.43
 _STEPS, _LONGEST_MOVE, _NUDGE = 15, 1.0, 1e-4
 # After this many steps, large changes are made cheaper than small ones, which sharpens boundaries.
 _SMOOTH_STEPS = 5
-# The inversion may revise each change by this multiple of its size.
+# Where layers explain all, the inversion may revise each change by this multiple of its size.
 _REVISION = 2.0
 
 
@@ -35,10 +35,12 @@ class Layers:
     Attributes:
         boundaries: The depths between them, in m.
         resistivities: Ohm m in each, from the top; the last has no bottom.
+        explained: The part of uniform ground's typical misfit that they remove.
     """
 
     boundaries: Floats
     resistivities: Floats
+    explained: float
 
     def __str__(self) -> str:
         low, high = self.resistivities.min(), self.resistivities.max()
@@ -60,7 +62,7 @@ class Layering:
     Attributes:
         layers: Those that were fitted.
         uniform: The parameter of uniform ground.
-        trend: What may be added to that: a constant, and a step at each boundary.
+        trend: What may be added to that: a constant, a step at each boundary, and the layers.
         fitted: The multiples of those that give the layers.
     """
 
@@ -79,9 +81,14 @@ class Layering:
         shapes = layers.steps_in(depths.reshape(corners.shape[:2]))
         inside = bounds.well_inside(np.r_[background, layers.resistivities])
         parameters = bounds.to_parameters(-np.log(inside))
-        fitted = np.diff(parameters)
-        sizes = np.sqrt(fitted[1:] ** 2 + 0.3 * np.mean(fitted[1:] ** 2))
-        trend = Trend(shapes=shapes, deviations=np.r_[_TOP, _REVISION * sizes + 0.01])
+        changes = np.diff(parameters)[1:]
+        sizes = np.sqrt(changes**2 + 0.3 * np.mean(changes**2))
+        # Free boundaries would draw stripes through ground that is not plainly layered.
+        revisions = _REVISION * layers.explained**2 * sizes + 0.003
+        trend = Trend(
+            shapes=np.c_[shapes, shapes[:, 1:] @ changes], deviations=np.r_[_TOP, revisions, 1.0]
+        )
+        fitted = np.r_[parameters[1] - parameters[0], 0 * changes, 1.0]
         return cls(layers=layers, uniform=parameters[0], trend=trend, fitted=fitted)
 
 
@@ -94,6 +101,8 @@ def fit_layers(site: Site, readings: Ints, apparent: Floats) -> Layers:
     response = LayeredResponse(site.positions[:, :-1], depths, readings[some], boundaries)
     observed, deviations = np.log(apparent[some]), np.r_[_TOP, np.full(len(boundaries), _CHANGE)]
     changes, count = np.zeros(len(deviations)), len(deviations)
+    misses = observed - background
+    uniform_miss = max(_LEAST_MISS, np.percentile(np.abs(misses), 80))
     for step in range(_STEPS):
         trials = changes + _NUDGE * np.eye(count + 1, count, -1)
         with np.errstate(invalid="ignore"):
@@ -116,7 +125,11 @@ def fit_layers(site: Site, readings: Ints, apparent: Floats) -> Layers:
         )
         longest = np.abs(np.cumsum(move)).max()
         changes += move / max(1, longest / _LONGEST_MOVE)
-    return Layers(boundaries=boundaries, resistivities=np.exp(background + np.cumsum(changes)))
+    return Layers(
+        boundaries=boundaries,
+        resistivities=np.exp(background + np.cumsum(changes)),
+        explained=max(0.0, 1 - np.percentile(np.abs(misses), 80) / uniform_miss),
+    )
 
 
 def _boundaries(site: Site, readings: Ints, depths: Floats) -> Floats:

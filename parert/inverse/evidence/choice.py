@@ -13,9 +13,9 @@ import numpy as np
 from parert.inverse.evidence.signal import Spectrum
 from parert.parallel.arrays import Floats
 
-# The values of beta that are tried, as multiples of G's largest eigenvalue. Below the first,
-# rounding spoils the Woodbury term.
-_BETAS = np.geomspace(1e-10, 10, 111)
+# Below this part of G's largest eigenvalue, beta lets rounding spoil the Woodbury term.
+_ROUNDING = 1e-10
+_BETAS_TRIED = 60
 # The parts of its assumed variances that the trend may have.
 _TREND_VARIANCES = np.geomspace(2e-3, 1, 10)
 # The trend pays this multiple of its term in log det C. Otherwise it takes up the sharp edges of
@@ -59,7 +59,7 @@ def most_probable(
     responses: Floats,
     *,
     least_noise: float,
-    most_beta: float,
+    beta_limits: tuple[float, float],
 ) -> Choice:
     """Return the choice of greatest evidence, within limits. Collective.
 
@@ -68,11 +68,14 @@ def most_probable(
         data: d.
         responses: T, with each column multiplied by the deviation of its multiple.
         least_noise: The lower limit on s.
-        most_beta: The upper limit on beta / s^2.
+        beta_limits: Those on beta / s^2.
     """
     columns = np.c_[data, responses]
     projected, products = spectrum.project(columns), columns.T @ columns
-    betas = spectrum.values[-1] * _BETAS
+    least_beta, most_beta = beta_limits
+    lowest = max(least_beta * least_noise**2, _ROUNDING * spectrum.values[-1])
+    highest = most_beta * max(least_noise**2, products[0, 0] / len(data))
+    betas = np.geomspace(lowest, max(highest, 2 * lowest), _BETAS_TRIED)
 
     def cost_at(beta: float) -> tuple[float, float, float]:
         """Return the least cost over the trend's variance, with that over s^2, and s."""
@@ -83,7 +86,9 @@ def most_probable(
         def over(ratio: Floats) -> tuple[Floats, Floats]:
             growth = 1 + ratio[:, None] * values
             square = np.maximum(reduced[0, 0] - ratio * (along / growth).sum(axis=1), 0)
-            variance = np.maximum(square / len(data), max(least_noise**2, beta / most_beta))
+            variance = np.clip(
+                square / len(data), max(least_noise**2, beta / most_beta), beta / least_beta
+            )
             cost = square / variance + len(data) * np.log(variance)
             cost += _TREND_PRICE * np.log(growth).sum(axis=1)
             return cost + np.log1p(spectrum.values / beta).sum(), variance

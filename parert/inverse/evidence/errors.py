@@ -12,7 +12,7 @@ from parert.parallel.arrays import Flags, Floats, Ints
 
 # A datum that the others miss by this many deviations is as likely an outlier as not. The edge
 # is soft, so that the model depends continuously on the data.
-_OUTLIER_SIGMAS, _STEEPNESS = 3.5, 12
+OUTLIER_SIGMAS, _STEEPNESS = 3.5, 12
 _SIGMAS_PER_MEDIAN = 1.4826
 # A sensor is faulty if the squared misses of its data, each counted up to the first number,
 # have a mean above the second, and that many times the mean of the other data.
@@ -59,7 +59,7 @@ class Errors:
     @property
     def outliers(self) -> Flags:
         """The data that count far less than sound ones would."""
-        return self.inflation > np.sqrt(1 + _OUTLIER_SIGMAS**2 / 2)
+        return self.inflation > np.sqrt(1 + OUTLIER_SIGMAS**2 / 2)
 
     def times(self, factor: float, model: NoiseModel) -> "Errors":
         """Return them with a larger or smaller level."""
@@ -78,7 +78,7 @@ def revised(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floa
     # Outliers that are not yet found inflate the errors, but not the median miss.
     least_spread = np.median((model.least / errors.ordinary)[free])
     sigmas /= max(_SIGMAS_PER_MEDIAN * np.median(sigmas[free]), least_spread)
-    sound = 1 / (1 + np.minimum(sigmas / _OUTLIER_SIGMAS, 1e3) ** _STEEPNESS)
+    sound = 1 / (1 + np.minimum(sigmas / OUTLIER_SIGMAS, 1e3) ** _STEEPNESS)
     excess = (1 - sound) * misses**2
 
     faulty = _faulty_sensors(model.sensors[free], sigmas[free])

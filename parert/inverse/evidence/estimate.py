@@ -66,7 +66,7 @@ def estimate(linear: LinearData, assumed: Assumptions, errors: Errors) -> Estima
             data,
             responses * assumed.trend.deviations,
             least_noise=float(np.max((model.least / errors.ordinary)[~model.is_known])),
-            most_beta=assumed.most_beta,
+            beta_limits=assumed.beta_limits,
         )
         found = Estimate(
             errors=errors.times(choice.noise, model),

@@ -1,5 +1,6 @@
 """What an inversion by evidence is told beforehand, and what it has estimated so far."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,12 +20,14 @@ class Estimates:
         multiples: Those of the trend's shapes that the reference model includes.
         deviations: How large those were expected to be.
         smoothness: The kind that the next step uses.
+        least_beta: The lower of ``Assumptions.beta_limits``, as shortened steps have raised it.
     """
 
     errors: Errors
     multiples: Floats
     deviations: Floats
     smoothness: Smoothness
+    least_beta: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,14 +38,18 @@ class Assumptions:
         noise: What is known of the errors.
         trend: What may be added to the regulariser's reference model.
         flexibility: How its weights may change.
-        most_beta: The limit on its weight beside residuals that are divided by their true errors.
-            Without one, data that the trend explains would claim to know the model exactly.
+        is_implausible: Tells from a model and its reference whether it has left the range of real
+            ones, which raises beta. It is collective.
+        beta_limits: Those on its weight beside residuals that are divided by their true errors.
+            The lower keeps data that contradict one another from being fitted by a wild model.
+            Without the upper, data that the trend explains would claim to know the model exactly.
     """
 
     noise: NoiseModel
     trend: Trend
     flexibility: Flexibility
-    most_beta: float
+    is_implausible: Callable[[Floats, Floats], bool]
+    beta_limits: tuple[float, float]
 
     def first_estimates(self, multiples: Floats) -> Estimates:
         """Return those before the first step, with these multiples of the trend's shapes."""
@@ -52,4 +59,5 @@ class Assumptions:
             multiples=multiples,
             deviations=self.trend.deviations,
             smoothness=Smoothness(looseness=np.ones(len(self.flexibility.remoteness))),
+            least_beta=self.beta_limits[0],
         )
