@@ -19,14 +19,16 @@ from parert.inverse.problem.thinned import Thinned
 from parert.inverse.schedule import Step, damping_after, evidence_stop_reason, least_beta_after
 from parert.inverse.search import ForwardModel, Line, Point, Search, Weighting
 from parert.inverse.settings import Settings
+from parert.inverse.step.known_rows import KnownRows, solve_on_known_rows
+from parert.linalg.petsc import Map
 from parert.parallel.arrays import Floats
 
 # What is negligible in J, as a part of beta, and how far a guess at beta may be too high.
-_NEGLIGIBLE, _SLACK = 1e-7, 8.0
+_NEGLIGIBLE, _SLACK = 4e-7, 8.0
 # A guess at the first beta, as a multiple of its lower limit.
 _FIRST_BETA = 3.0
-# A step takes the errors to be at least the present misfit over this.
-_AMBITION = 5.0
+# A step takes the errors to be at least the present misfit over this; the first step, over less.
+_AMBITION, _FIRST_AMBITION = 5.0, 3.0
 # An implausible model multiplies beta by this, for good.
 _TAMING = 2.5
 # No step changes a parameter by more than this.
@@ -44,12 +46,16 @@ class _Weighed:
 
     Attributes:
         problem: Its errors are about ``level``.
+        sources_of: Multiplies columns of data by J^T, cheaply.
+        known: The rows of ``compressed``, if that is the solver.
         responses: J times the trend's shapes.
         found: The evidence's estimate.
         level: The typical estimated error, in units of the misfit's.
     """
 
     problem: Linearisation
+    sources_of: Map
+    known: KnownRows | None
     responses: Floats
     found: Estimate
     level: float
@@ -166,7 +172,6 @@ class EvidenceSearch(Search):
         smoothness = self.estimates.smoothness
         if smoothness is not self._smoothness:
             self.close()
-            self._compression.clear()
             weights = smoothness.applied_to(self._given.weights, self._assumed.flexibility)
             self._regulariser, self._smoothness = self._given.with_weights(weights), smoothness
         shift = self._assumed.trend.shapes @ self.estimates.multiples
@@ -177,7 +182,9 @@ class EvidenceSearch(Search):
         errors, is_free = self.estimates.errors, self._is_free
         misses = (self._misfit.errors * point.residual / errors.effective)[is_free]
         misfit = np.median(errors.ordinary[is_free]) * np.sqrt(np.mean(misses**2))
-        return min(self._grid.agree(misfit) / _AMBITION, (last and last.noise) or np.inf)
+        if not (last and last.noise):
+            return self._grid.agree(misfit) / _FIRST_AMBITION
+        return min(self._grid.agree(misfit) / _AMBITION, last.noise)
 
     def _scales(self, errors: Errors) -> Floats:
         """Return the factor of each residual, which is about 1 for an ordinary datum."""
@@ -206,7 +213,7 @@ class EvidenceSearch(Search):
         guess = _FIRST_BETA * least_beta * self._level(errors) ** 2
         if last:
             # Between the last beta and that for the lowest errors that are allowed now.
-            guess = last.beta * min(1.0, self._level(errors) / self._level(earlier))
+            guess = last.beta * min(1.0, self._level(errors) / self._level(earlier)) ** 1.5
         with self._watch("evidence"):
             while True:
                 thinned = Thinned(problem.jacobian, regulariser, _NEGLIGIBLE * guess)
@@ -225,14 +232,14 @@ class EvidenceSearch(Search):
                 guess, errors = found.beta * level**2 / 2, found.errors
                 del thinned, signal, linear
             factors = self._scales(found.errors) / scales
-            thinned.scale_rows(factors)
+            known = signal.known_rows(factors) if self._settings.solver == "compressed" else None
             size, store = regulariser.size, self.stores_jacobian
             jacobian = weighted(self._grid, problem.jacobian, factors, size, store)
         residual = factors * problem.residual
         return _Weighed(
-            problem=Linearisation(
-                regulariser, jacobian, residual, problem.deviation, None, thinned
-            ),
+            problem=Linearisation(regulariser, jacobian, residual, problem.deviation),
+            sources_of=lambda data: thinned.transposed_times_columns(factors[:, None] * data),
+            known=known,
             responses=factors[:, None] * responses,
             found=found,
             level=level,
@@ -241,12 +248,11 @@ class EvidenceSearch(Search):
     def _adapt(self, weighed: _Weighed) -> Smoothness:
         """Return the smoothness for the next step."""
         problem, found, level = weighed.problem, weighed.found, weighed.level
-        assert problem.thinned
         with self._watch("evidence"):
             data = problem.shifted_data + weighed.responses @ self.estimates.multiples
             residual = found.fit(data / level, weighed.responses / level).residual
             random = found.spectrum.random_residuals(found.beta, _RANDOM_FITS)
-            sources = problem.thinned.transposed_times_columns(np.c_[residual, random])
+            sources = weighed.sources_of(np.c_[residual, random])
             flexibility = self._assumed.flexibility
             return adapted(self.estimates.smoothness, flexibility, problem.regulariser, sources)
 
@@ -268,7 +274,7 @@ class EvidenceSearch(Search):
             residual=problem.residual + responses @ moved,
             deviation=problem.deviation / stiffening,
         )
-        step, update, change = self.solve(damped, stiffening * beta)
+        step, update, change = self._solve(damped, stiffening * beta, weighed.known)
         smoothed = beta * problem.regulariser.times(update)
         resisted = (level / found.deviations) ** 2 * moved
         line = Line(
@@ -281,3 +287,15 @@ class EvidenceSearch(Search):
             corner=OUTLIER_SIGMAS * level,
         )
         return replace(step, beta=beta, damping=damping), line, update, moved
+
+    def _solve(
+        self, problem: Linearisation, beta: float, known: KnownRows | None
+    ) -> tuple[Step, Floats, Floats]:
+        """Return the record of a solve, dm and J dm."""
+        if not known:
+            return self.solve(problem, beta)
+        limits = self._settings.tolerance, self._settings.iteration.max_iterations
+        with self._watch("solve"):
+            update, iterations = solve_on_known_rows(problem, known, beta, *limits, self._watch)
+        step = Step(np.nan, beta, iterations, rows=len(known.gram))
+        return step, update, problem.jacobian.matvec(update)

@@ -100,7 +100,7 @@ def _steps(steps: Sequence[Mapping[str, Any]]) -> str:
         (number, _number(s["chi2"]), _number(s["beta"]), s["iterations"], f"{s['length']:.2f}")
         for number, s in enumerate(steps, 1)
     ]
-    return _table(("Step", "χ²", "β", "MINRES iterations", "Length"), rows)
+    return _table(("Step", "χ²", "β", "Iterations", "Length"), rows)
 
 
 def _quality(summary: Mapping[str, Any]) -> list[str]:

@@ -83,10 +83,11 @@ def step_progress(
             seconds = sum(step.seconds[phase] for phase in _TIMED)
             shortened = "" if step.length == 1 else f", length {step.length:.2f}"
             rows = f" on {step.rows} rows" if step.rows else ""
+            method = "CG" if step.noise and step.rows else "MINRES"
             noise = f", noise {100 * step.noise:.2g}%" if step.noise else ""
             _log.info(
-                "Step %d: chi2 %.4g, beta %.3g, %d MINRES iterations%s, %.1f s%s%s",
-                *(len(history), step.chi2, step.beta, step.iterations, rows, seconds),
+                "Step %d: chi2 %.4g, beta %.3g, %d %s iterations%s, %.1f s%s%s",
+                *(len(history), step.chi2, step.beta, step.iterations, method, rows, seconds),
                 *(noise, shortened),
             )
 

@@ -11,6 +11,7 @@ import scipy.linalg
 
 from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.thinned import Thinned
+from parert.inverse.step.known_rows import KnownRows
 from parert.linalg.basis import Directions
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
@@ -18,7 +19,7 @@ from parert.parallel.grid import ProcessGrid, broadcast_in_place, sum_in_place
 
 _WIDTH = 64
 # The basis stops growing when its newest block sees no eigenvalue of G / beta above this.
-_LEFT_OVER = 1.0
+_LEFT_OVER = 2.0
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,15 @@ class Signal(Directions):
         )
         return Spectrum(self._grid, np.maximum(values, 0), rows @ vectors, self._mine, len(scales))
 
+    def known_rows(self, scales: Floats) -> KnownRows:
+        """Return what a preconditioner needs for J with its rows scaled."""
+        grid, jacobian = self._grid, self._jacobian
+        scaled = self._columns * scales[self._mine]
+        overlaps = sum_in_place(grid.world, scaled @ scaled.T)
+        overlaps += 1e-12 * overlaps.diagonal().max() * np.eye(len(self))
+        root = broadcast_in_place(grid.world, np.ascontiguousarray(np.linalg.cholesky(overlaps)))
+        return KnownRows(rows=_Combined(jacobian, self, root), gram=root.T @ self._gram @ root)
+
     def _add_block(self) -> None:
         block = self.extend(self._front[:, : self._most - len(self)])
         fields = self._jacobian.transposed_times_columns(block)
@@ -132,3 +142,18 @@ class Signal(Directions):
         if not (np.isfinite(border).all() and self._grid.agree(np.trace(self._gram)) > 0):
             raise SolveError("the Jacobian is zero or not finite")
         self._missed = self._grid.agree(np.linalg.eigvalsh(border[-width:])[-1])
+
+
+@dataclass(frozen=True)
+class _Combined:
+    """The rows (V Z)^T J."""
+
+    jacobian: Thinned
+    basis: Directions
+    mixing: Floats
+
+    def matvec(self, parameters: Floats) -> Floats:
+        return self.basis.transposed_times(self.jacobian.matvec(parameters)) @ self.mixing
+
+    def rmatvec(self, weights: Floats) -> Floats:
+        return self.jacobian.rmatvec(self.basis.times(self.mixing @ weights))

@@ -9,7 +9,6 @@ from mpi4py import MPI
 from parert.inverse.problem.jacobian import Action, Jacobian
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.reweighting import inliers, trimmed_chi2
-from parert.inverse.problem.thinned import Thinned
 from parert.parallel.arrays import Floats
 
 
@@ -29,7 +28,6 @@ class Linearisation:
         residual: r, whole on every rank.
         deviation: m - m_ref.
         scales: For a robust misfit, the factors that r and the rows of J include.
-        thinned: J without what is negligible, if that has been made already.
     """
 
     regulariser: Regulariser
@@ -37,7 +35,6 @@ class Linearisation:
     residual: Floats
     deviation: Floats
     scales: Floats | None = None
-    thinned: Thinned | None = None
 
     def __post_init__(self) -> None:
         # dm, J dm and J^T J dm. Every solve ends on these, and the next begins with them.

@@ -30,7 +30,7 @@ class Thinned(Jacobian):
 
     def __init__(self, jacobian: Jacobian, regulariser: Regulariser, negligible: float) -> None:
         super().__init__(jacobian.grid, jacobian.count, jacobian.size)
-        self.negligible, self._regulariser = negligible, regulariser
+        self.negligible, self._cycle = negligible, regulariser.cycle
         basis, norms = regulariser.haar
         self._basis = basis
         limits = negligible**0.5 / norms
@@ -74,11 +74,6 @@ class Thinned(Jacobian):
             product[:, some] = block[:, : some.stop - some.start]
         return product
 
-    def scale_rows(self, factors: Floats) -> None:
-        """Multiply each row by a number. Not collective."""
-        for _, (starts, _, values) in self._tiles:
-            values *= np.repeat(factors[self.share], np.diff(starts.astype(np.int64)))
-
     def gram_columns(self, directions: Floats) -> Floats:
         """Return J S^-1 J^T W for an M x k array W, with the cycle for S^-1."""
         product = np.empty(directions.shape)
@@ -116,7 +111,7 @@ class Thinned(Jacobian):
     def _smoothed(self, blocks: list[Floats]) -> list[Floats]:
         across = self.grid.across
         if across.rank < len(blocks):
-            blocks[across.rank] = self._regulariser.cycle.on_block(blocks[across.rank])
+            blocks[across.rank] = self._cycle.on_block(blocks[across.rank])
         return [broadcast_in_place(across, block, group) for group, block in enumerate(blocks)]
 
     def _own_rows(self, first: int, count: int) -> tuple[slice, slice]:

@@ -85,7 +85,7 @@ class Compressed(SchurBlock):
         self._state, self._watch = state, watch
         self._problem, self._jacobian = problem, problem.jacobian
         self._grid, self._inverse = problem.regulariser.grid, problem.regulariser.cycle
-        self.stand_in = self._fine = problem.thinned
+        self._fine: Thinned | None = None
         self._random = np.random.default_rng(0)
         # G times the newest block of V, from which the next one follows.
         self._front: Floats | None = None
