@@ -12,6 +12,7 @@ from mpi4py import MPI
 from parert.api.call import AnyPath
 from parert.ert.survey.survey import Survey
 from parert.io.config import read_config
+from parert.io.surveys.hints import Hints
 from parert.io.surveys.loading import check_tables, with_positions
 from parert.options.fields import Option, plain
 from parert.options.reading import ReadOptions
@@ -19,6 +20,8 @@ from parert.options.verbs import ONLY_COMMANDS, READ
 from parert.parallel.errors import InputError, from_root
 
 _log = logging.getLogger(__name__)
+
+_ALSO_FOR_TABLES = ("columns", "sheet", "count_from")
 
 
 def configure(
@@ -32,7 +35,7 @@ def configure(
     if config is None:
         return list(surveys), options
     values = from_root(comm, lambda: read_config(Path(config), {**READ, **offered}))
-    for name in (*ONLY_COMMANDS, "format"):
+    for name in (*ONLY_COMMANDS, "format", "count_from"):
         if values.pop(name, None) and name not in options:
             _log.warning("%s: %s is for the command line, and has no effect here", config, name)
     reading = {name: values.pop(name) for name in READ.keys() & values.keys()}
@@ -65,5 +68,9 @@ def _completed(survey: Survey, reading: dict[str, Any], in_plan: bool) -> Survey
             "the survey was read with remote= but without the file's electrodes, which number "
             "them anew; give both to read_survey"
         )
-    completed = with_positions([survey], ReadOptions(**lacking), in_plan)
+    kept = {name: survey.read_with[name] for name in _ALSO_FOR_TABLES if name in survey.read_with}
+    hints = Hints(ReadOptions(**lacking, **kept), in_plan)
+    completed = with_positions([survey], hints)
+    if not kept.keys() & {"columns", "sheet"}:
+        hints.check_used(f"{survey.source or 'the survey'}, which is read already")
     return replace(completed, read_with=survey.read_with | lacking)

@@ -11,6 +11,7 @@ from parert.ert.data.screening import Data, screen
 from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site, survey_frame
 from parert.ert.model.simulation import on_uniform_ground
+from parert.ert.survey.notes import naming
 from parert.ert.survey.survey import REMOTE, Survey
 from parert.options.fields import takes
 from parert.options.quality import QualityOptions
@@ -58,7 +59,8 @@ def description(survey: Survey, options: dict[str, Any], exact: bool) -> Descrip
         QualityOptions.from_keywords(options),
     )
     given = as_mesh(options.get("mesh"))
-    used = np.setdiff1d(survey.readings, [REMOTE])
+    valid = survey.columns.get("valid", np.ones(len(survey.readings))) != 0
+    used = np.setdiff1d(survey.readings[valid if valid.any() else ~valid], [REMOTE])
     facts: dict[str, Any] = {
         "format": survey.format,
         "dimension": None,
@@ -76,13 +78,17 @@ def description(survey: Survey, options: dict[str, Any], exact: bool) -> Descrip
     lines = []
     # A file that can be read is described, even if it cannot be inverted as it stands.
     try:
-        frame, _, spacing = survey_frame(survey, site_options, given)
+        with naming(survey.source):
+            frame, _, spacing = survey_frame(survey, site_options, given)
         facts |= {"dimension": frame.dimension, "spacing_m": round(spacing, 4)}
         facts["relief_m"] = round(float(np.ptp(survey.electrodes[used, 2])), 4)
         site, uniform = Site.of(survey, site_options, given), None
         if exact:
             site, mesh = build_mesh(site, site_options, options.get("cell_size"), given)
             uniform = on_uniform_ground(MPI.COMM_SELF, site, mesh)
+        if not site.shape:
+            heights = site.frame.to_user(site.positions)[:, 2]
+            facts["relief_m"] = round(float(np.ptp(heights)), 4)
         facts["notes"] += site.notes
         data = _screened(quality, survey, site, uniform)
         facts["quality"] = _quality(data)

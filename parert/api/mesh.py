@@ -10,9 +10,11 @@ from parert.api.call import AnyPath, check_survey, running
 from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.user_mesh import GivenMesh
+from parert.ert.survey.notes import log_notes
 from parert.ert.survey.survey import Survey
 from parert.io.atomic import check_writable
 from parert.io.mesh import as_stored, write_mesh
+from parert.io.surveys.suffixes import check_suffix
 from parert.options.fields import takes
 from parert.options.site import SiteOptions
 from parert.options.verbs import MESH, OVERWRITE
@@ -45,11 +47,12 @@ def make_mesh(
     site_options = SiteOptions.from_keywords(options)
 
     def build() -> GivenMesh:
-        check_writable([Path(output)] if output else [], options.get("overwrite", False))
+        if output:
+            check_suffix(Path(output), "HDF5")
+            check_writable([Path(output)], options.get("overwrite", False))
         site = Site.of(survey, site_options)
         site, mesh = build_mesh(site, site_options, options.get("cell_size"))
-        for note in (*survey.notes, *site.notes):
-            _log.info(note)
+        log_notes((*survey.notes, *site.notes))
         stored = as_stored(mesh, site.frame)
         if output:
             write_mesh(Path(output), stored)

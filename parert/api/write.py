@@ -1,19 +1,33 @@
 """Writing surveys."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from parert.api.call import AnyPath, check_survey, running
+from parert.ert.data.screening import screen
+from parert.ert.geometry.site import Site
+from parert.ert.survey.notes import log_notes
 from parert.ert.survey.survey import Survey
 from parert.io.atomic import check_writable
 from parert.io.surveys import writing
-from parert.parallel.errors import on_root
+from parert.io.surveys.suffixes import check_suffix
+from parert.options.fields import takes
+from parert.options.quality import QualityOptions
+from parert.options.site import SiteOptions
+from parert.options.verbs import CONVERT
+from parert.parallel.errors import InputError, on_root
 
 _log = logging.getLogger(__name__)
 
+_NEED_FACTORS = {"max_k", "min_rhoa", "max_rhoa", "negative"}
 
+
+@takes(CONVERT)
 def write_survey(
     survey: Survey,
     path: AnyPath,
@@ -22,8 +36,11 @@ def write_survey(
     overwrite: bool = False,
     comm: MPI.Intracomm = MPI.COMM_WORLD,
     quiet: bool = False,
+    **options: Any,
 ) -> None:
-    """Write all readings of a survey, and print what the format has no room for. Collective.
+    """Write a survey, and print what the format has no room for. Collective.
+
+    All readings are written. With a filter, those that quality control leaves out are not.
 
     Args:
         survey: What is written.
@@ -32,16 +49,39 @@ def write_survey(
         overwrite: Replace a file that exists.
         comm: The ranks that make this call.
         quiet: Print only warnings.
+        **options: Those of the command, which ``help`` lists.
     """
     check_survey(survey, "write_survey")
     file = Path(path)
     format_ = to or ("e4d" if file.suffix.lower() == ".srv" else "unified")
 
     def write() -> None:
+        check_suffix(file, format_)
         check_writable([file], overwrite)
-        for note in (*survey.notes, *writing.write_survey(file, survey, format_)):
-            _log.info(note)
-        _log.info("Wrote %d readings to %s, as %s", len(survey.readings), file, format_)
+        has_filter = any(value for name, value in options.items() if name != "closed")
+        kept = _filtered(survey, options) if has_filter else survey
+        log_notes((*survey.notes, *writing.write_survey(file, kept, format_)))
+        of_all = f" of {len(survey.readings)}" if has_filter else ""
+        _log.info("Wrote %d%s readings to %s, as %s", len(kept.readings), of_all, file, format_)
 
     with running(comm, quiet):
         on_root(comm, write)
+
+
+def _filtered(survey: Survey, options: dict[str, Any]) -> Survey:
+    """Return the readings that quality control uses or merges, as they are."""
+    site_options = SiteOptions.from_keywords(options)
+    quality = QualityOptions.from_keywords(options)
+    if quality.negative == "flip":
+        raise InputError("--negative flip is for an inversion; --order bamn turns every sign")
+    if site_options.closed and options.keys() & _NEED_FACTORS:
+        raise InputError("a closed body's k, rhoa and signs need its mesh: filter these in invert")
+    site = Site.of(replace(survey, unsettled=()), site_options)
+    with np.errstate(divide="ignore"):
+        uniform = None if site.shape else 1 / site.geometric_factors
+    selection = screen(survey, site, quality, uniform).selection
+    for line in selection.losses():
+        _log.warning(line)
+    keep = selection.used[selection.into]
+    columns = {name: values[keep] for name, values in survey.columns.items()}
+    return replace(survey, readings=survey.readings[keep], columns=columns)

@@ -45,7 +45,9 @@ def _invocation(arguments: Namespace, **settings: Any) -> "Invocation":
 
 def _check_output(path: Path, arguments: Namespace, comm: MPI.Intracomm) -> None:
     from parert.io.atomic import check_writable
+    from parert.io.surveys.suffixes import check_suffix
 
+    check_suffix(path, "unified")
     on_root(comm, lambda: check_writable([path], arguments.options.get("overwrite", False)))
 
 
@@ -119,8 +121,9 @@ def _info(arguments: Namespace, comm: MPI.Intracomm) -> None:
 def _convert(arguments: Namespace, comm: MPI.Intracomm) -> None:
     from parert.api.write import write_survey
 
-    survey, overwrite = read_surveys(arguments, comm), _given(arguments, verbs.OVERWRITE)
-    write_survey(survey, arguments.output, to=arguments.to, comm=comm, **overwrite)
+    options = _given(arguments, verbs.CONVERT | verbs.OVERWRITE)
+    survey = read_surveys(arguments, comm)
+    write_survey(survey, arguments.output, to=arguments.to, comm=comm, **options)
 
 
 def _mesh(arguments: Namespace, comm: MPI.Intracomm) -> None:

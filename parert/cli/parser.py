@@ -26,7 +26,7 @@ _OFFERED: dict[str, Mapping[str, Option]] = {
     "scheme": verbs.SCHEME | verbs.OVERWRITE,
     "simulate": verbs.READ | verbs.SIMULATE | verbs.OVERWRITE,
     "info": verbs.READ | verbs.DESCRIBE,
-    "convert": verbs.READ | verbs.OVERWRITE,
+    "convert": verbs.READ | verbs.CONVERT | verbs.OVERWRITE,
     "mesh": verbs.READ | verbs.MESH | verbs.OVERWRITE,
     "checkerboard": _JOB,
     "sweep": _JOB,

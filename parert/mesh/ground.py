@@ -11,11 +11,15 @@ from parert.mesh.session import add_points, add_polygon, extract_cells, gmsh_ses
 from parert.mesh.simplices import Mesh
 from parert.mesh.sizing import Sizing
 from parert.mesh.solids import Ball, Block, Prism, Solid
+from parert.mesh.stacking import points_below, stack_level_faces, thinnest_gap
 from parert.mesh.topography import Topography
 from parert.parallel.arrays import Flags, Floats
+from parert.parallel.errors import InputError
 
 # A sphere of so many facets round its equator loses about 2% of its volume.
 _FACETS_PER_TURN = 32
+# The faces of a layer that is thinner than this part of the relief are likely to cross.
+_THIN = 0.2
 
 
 def mesh_ground(
@@ -37,6 +41,40 @@ def mesh_ground(
             i + 1; of two that overlap, the later one holds.
         bed: The ground under water, which a section follows. A volume does not.
     """
+    can_stack = points.shape[1] == 3 and not topography.is_flat and any(solids)
+    is_thin = can_stack and thinnest_gap(solids) < _THIN * np.ptp(topography.points[:, 2])
+    for stacked in (is_thin, not is_thin)[: 1 + can_stack]:
+        try:
+            return _mesh(points, topography, sizing, radius, solids, bed, stacked)
+        except InputError as error:
+            failure = error
+    raise InputError(f"{failure}. {_cause(topography, solids)}") from failure
+
+
+def _cause(topography: Topography, solids: Sequence[Solid | None]) -> str:
+    """Name the likely cause of a failure."""
+    if any(solids):
+        under = "" if topography.is_flat else " under this topography"
+        return (
+            f"A layer or a body is probably too thin, or too near another face, for the cells{under}"
+            ": make it thicker, or give a smaller --cell-size"
+        )
+    return (
+        "The ground is probably too steep or rough, or an electrode lies just below it: check the "
+        "elevations, or give another --cell-size, or your own --mesh"
+    )
+
+
+def _mesh(
+    points: Floats,
+    topography: Topography,
+    sizing: Sizing,
+    radius: float,
+    solids: Sequence[Solid | None],
+    bed: Topography | None,
+    stacked: bool,
+) -> Mesh:
+    """Mesh the ground. If ``stacked``, level faces above one another get the same triangles."""
     dimension = points.shape[1]
     # Gmsh's tolerances are absolute, so it works in units of the cell size.
     unit = float(np.median(sizing.sizes))
@@ -52,6 +90,8 @@ def mesh_ground(
         regions_of_parts, (ground, *bodies) = zip(*parts, strict=True)
         drawn = builder.drawn(points)
         tools = [*bodies, *((0, tag) for tag in add_points(drawn / unit))]
+        if stacked:
+            tools += [(0, tag) for tag in add_points(points_below(drawn, solids, whole) / unit)]
         if bed and isinstance(builder, _Section):
             tools += [(1, tag) for tag in builder.add_bed(bed)]
         _, pieces = gmsh.model.occ.fragment([ground], tools)
@@ -63,6 +103,8 @@ def mesh_ground(
         # Free copies of the points carry the size fields: fragments renumber the embedded ones.
         centres = [add_points(positions / unit) for positions in (drawn, points)]
         gmsh.model.occ.synchronize()
+        if stacked:
+            stack_level_faces()
         builder.generate(*(sizing.add_field(tags, unit) for tags in centres))
         vertices, cells, regions = extract_cells(dimension, region_of)
 

@@ -19,6 +19,10 @@ class Cuboid:
         points = np.where(points < low + tolerance, low, points)
         return np.where(points > high - tolerance, high, points)
 
+    def clearance(self, points: Floats) -> Floats:
+        """Return how far inside each point lies."""
+        return np.minimum(points - self.bounds[0], self.bounds[1] - points).min(axis=1)
+
 
 @dataclass(frozen=True)
 class Cylinder:
@@ -39,6 +43,11 @@ class Cylinder:
         on_wall = radii > self.radius - tolerance
         plan[on_wall] *= self.radius / radii[on_wall, None]
         return np.c_[centre + plan, Cuboid(self.bounds[:, 2:]).snapped(points[:, 2:], tolerance)]
+
+    def clearance(self, points: Floats) -> Floats:
+        """Return how far inside each point lies."""
+        radii = np.linalg.norm(points[:, :2] - self.bounds[:, :2].mean(axis=0), axis=1)
+        return np.minimum(self.radius - radii, Cuboid(self.bounds[:, 2:]).clearance(points[:, 2:]))
 
 
 @dataclass(frozen=True)

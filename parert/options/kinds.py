@@ -195,6 +195,39 @@ def regions(value: Any) -> tuple[int, ...]:
     return numbers(value, least=0)
 
 
+def remote_electrodes(value: Any) -> tuple[int | str, ...]:
+    """Accept 3,7-9 or a list, in which b and n stand for that electrode of every reading."""
+    roles = {part.lower() for part in items(value) if isinstance(part, str)} & {"b", "n"}
+    rest = [part for part in items(value) if str(part).lower() not in roles]
+    return (*numbers(rest if roles else value), *sorted(roles))
+
+
+def electrode_order(value: Any) -> str:
+    """Accept the letters A, B, M and N in any order."""
+    letters = re.sub(r"[\s,]", "", word(value).lower())
+    if sorted(letters) != list("abmn"):
+        raise InputError(f"{value!r} is not the letters abmn in some order, such as amnb")
+    return letters
+
+
+def words(value: Any) -> tuple[str, ...]:
+    """Accept one name, or a list of them."""
+    return tuple(map(word, value if isinstance(value, list | tuple) else [value]))
+
+
+def column_names(value: Any) -> tuple[tuple[str, str], ...]:
+    """Accept Height=z,3=x or a mapping, and return pairs of a column and its new name."""
+    pairs: list[Any] = []
+    for part in value.items() if isinstance(value, Mapping) else items(value):
+        if isinstance(part, str):
+            pairs += [one.rsplit("=", 1) for one in part.split(",")]
+        else:
+            pairs.append(items(part))
+    if any(len(pair) != 2 or not all(str(one).strip() for one in pair) for pair in pairs):
+        raise InputError(f"{value!r} is not like Height=z,3=x (heading or number=name)")
+    return tuple((str(column).strip(), word(name).strip()) for column, name in pairs)
+
+
 def fixed_regions(value: Any) -> tuple[tuple[int, float], ...]:
     """Accept 1:22.5,3:100 or a mapping, and return pairs of a region and its resistivity."""
     parts = value.items() if isinstance(value, Mapping) else items(value)
@@ -249,12 +282,12 @@ def depths(value: Any) -> tuple[float, ...]:
 def command(value: Any) -> list[str]:
     """Split a command into its words as a shell would, but without expanding anything."""
     try:
-        words = shlex.split(word(value))
+        parts = shlex.split(word(value))
     except ValueError as error:
         raise InputError(f"{value!r} is not a command: {error}") from None
-    if not words:
+    if not parts:
         raise InputError("it is empty")
-    return words
+    return parts
 
 
 def items(value: Any, separator: str = ",") -> list[Any]:

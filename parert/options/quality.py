@@ -37,6 +37,12 @@ class QualityOptions(Group):
     max_rhoa: float | None = option(
         None, kinds.positive, "Leave out higher apparent resistivities, in ohm m.", "RHO"
     )
+    negative: str = option(
+        "drop",
+        kinds.one_of("drop", "keep", "flip"),
+        "What becomes of readings whose apparent resistivity is negative.",
+        "{drop,keep,flip}",
+    )
     paired_only: bool = option(False, kinds.switch, "Leave out readings without a reciprocal.")
     keep_repeats: bool = option(
         False, kinds.switch, "Merge no repeats or reciprocals, and fit no error model."

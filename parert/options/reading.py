@@ -16,6 +16,25 @@ class ReadOptions(Group):
     format: str | None = option(
         None, kinds.word, "The file's format, if its content is not to decide.", "NAME"
     )
+    columns: tuple[tuple[str, str], ...] = option(
+        (),
+        kinds.column_names,
+        "What columns hold, by their heading or number. The name - leaves one unread.",
+        "Height=z,5=u/mV",
+        repeatable=True,
+    )
+    sheet: tuple[str, ...] = option(
+        (), kinds.words, "The sheet to read, where a workbook has several.", "NAME", repeatable=True
+    )
+    count_from: str | None = option(
+        None,
+        kinds.one_of("0", "1"),
+        "The number of the first electrode in the readings. The number below it is a remote one.",
+        "{0,1}",
+    )
+    order: str | None = option(
+        None, kinds.electrode_order, "What the file's A, B, M and N really are.", "amnb"
+    )
     electrodes: tuple[Path, ...] = option(
         (),
         kinds.paths,
@@ -27,6 +46,9 @@ class ReadOptions(Group):
         None, kinds.path, "A table of points on the surface, as x z or x y z.", "F"
     )
     surface: float | None = option(None, kinds.finite, "The elevation of flat ground, in m.", "Z")
-    remote: tuple[int, ...] = option(
-        (), kinds.numbers, "The electrodes, counted from 1, that are at infinity.", "85"
+    remote: tuple[int | str, ...] = option(
+        (),
+        kinds.remote_electrodes,
+        "The electrodes, counted from 1, that are at infinity; or b or n, for every reading's.",
+        "85",
     )

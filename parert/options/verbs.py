@@ -19,6 +19,9 @@ READ = options_of(ReadOptions)
 INVERT = options_of(InvertOptions)
 TIMELAPSE = options_of(InvertOptions, SeriesOptions, without=["baseline"])
 DESCRIBE = options_of(SiteOptions, MeshOptions, QualityOptions)
+CONVERT = options_of(QualityOptions, without=["error", "error_floor", "keep_repeats"]) | {
+    name: DESCRIBE[name] for name in ("drop_electrodes", "closed")
+}
 MESH = options_of(SiteOptions, MeshOptions, without=_REGIONS)
 SIMULATE = (
     options_of(SiteOptions, MeshOptions, NoiseOptions, without=[*_REGIONS, "drop_electrodes"])

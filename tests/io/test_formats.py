@@ -126,11 +126,11 @@ def test_random_damage_is_read_or_refused_by_its_file(tmp_path, name):
     [
         ("res2dinv", "\n6\n", "\n5\n", "line 12: more rows follow the 5"),
         ("res2dinv", "\n6\n", "\n99999999999\n", "line 4: more than the limit of 20,000,000"),
-        ("res2dinv", "\n3\n", "\n12\n", "line 3: array code 12 is not read"),
+        ("res2dinv", "\n3\n", "\n12\n", "line 3: Res2DInv's array code 12 is not read"),
         ("res2dinv", "0 2.0 1 ", "0 2.0 0 ", "line 7: a and n must be above zero"),
         ("res2dinv general", " 2.75", "", "line 11: 9 values do not suit 4 electrodes"),
         ("syscal", "550.0", "5,50", "line 3: 13 cell(s), but the header on line 1 has 12"),
-        ("syscal", "550.0", "ca. 550", "line 3: 'ca. 550' in the column vp is not a number"),
+        ("syscal", "550.0", "ca. 550", "line 3: 'ca. 550' in the column 'Vp' is not a number"),
         ("syscal", "550.0", '"1,550"', "line 3: a number has a comma, but one on line 2"),
         ("syscal", "10.00", "", "line 4: a coordinate is not finite"),
         ("table positions", "4 2 6", "#REF! 2 6", "line 3: a coordinate is not finite"),

@@ -97,7 +97,7 @@ def test_every_kind_of_value_gives_the_resistance(read, heading, row, resistance
         (" r err", " r z", "column r twice"),
         (" r err", " r/furlong err", "'furlong'"),
         ("# a b", "# q b", "names no column a or m"),
-        ("x z", "x/ft z/ft", "must be in metres"),
+        ("x z", "x/yd z/yd", "length is in 'yd'"),
         ("10.25", "10\0", "NUL"),
         (CLEAN, "", "the file is empty"),
     ],

@@ -7,10 +7,12 @@ import numpy as np
 
 from parert.ert.data.reciprocals import Merged
 from parert.ert.data.selection import Selection
+from parert.ert.data.sense import findings, reversed_kind
 from parert.ert.geometry.site import Site
+from parert.ert.survey.notes import log_notes, naming
 from parert.ert.survey.survey import Survey
 from parert.options.quality import QualityOptions
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -47,8 +49,7 @@ class Data:
         """Tell the user."""
         for line in self.selection.losses():
             _log.warning(line)
-        for line in (self.selection.balance(), *self.selection.notes):
-            _log.info(line)
+        log_notes((self.selection.balance(), *self.selection.notes))
 
 
 def screen(
@@ -63,6 +64,17 @@ def screen(
     ``uniform`` is each reading on ground of 1 ohm m. Without it, nothing is judged that
     depends on the geometry. ``baseline`` is NaN for the readings that a baseline lacks.
     """
+    with naming(survey.source):
+        return _screen(survey, site, quality, uniform, baseline)
+
+
+def _screen(
+    survey: Survey,
+    site: Site,
+    quality: QualityOptions,
+    uniform: Floats | None,
+    baseline: Floats | None,
+) -> Data:
     factors = site.geometric_factors
     with np.errstate(all="ignore"):
         factors = 1 / uniform if site.shape and uniform is not None else factors
@@ -80,8 +92,12 @@ def screen(
     if quality.max_error:
         stated = np.fmax(given, survey.columns.get("dev", np.nan))
         selection.drop(stated > quality.max_error, "the file's error is above --max-error")
-    if uniform is not None and survey.measured is not None:
+    doubts = findings(survey, site, observed, selection.used)
+    if uniform is not None and quality.negative == "flip":
+        _flip_signs(observed, uniform, selection)
+    elif uniform is not None and survey.measured is not None and quality.negative == "drop":
         _restore_signs(observed, uniform, selection)
+    selection.notes += doubts
 
     spreads = np.zeros(len(observed))
     if not quality.keep_repeats:
@@ -93,7 +109,7 @@ def screen(
         reason = "its repeats or reciprocals differ by more than --max-error"
         selection.drop(spreads > quality.max_error, reason)
     if uniform is not None:
-        _filter_by_geometry(selection, observed, uniform, quality)
+        _filter_by_geometry(site, selection, observed, uniform, quality)
     used = selection.used
     errors, stated = _errors(selection, quality, observed[used], given[used], spreads[used])
     return Data(
@@ -112,7 +128,7 @@ def _file_errors(survey: Survey, quality: QualityOptions) -> Floats:
     if not (quality.error or np.isnan(given).all()) and (typical := np.nanmedian(given)) >= 1:
         raise InputError(
             f"the file's errors, as fractions, have a median of {100 * typical:.0f}%. If they are "
-            "percentages, name the column err/%; or replace them with --error"
+            "percentages, give --columns err=err/%; or replace them with --error"
         )
     return given
 
@@ -125,6 +141,12 @@ def _restore_signs(observed: Floats, uniform: Floats, selection: Selection) -> N
             f"No resistance in the file has a sign, so {negative.sum()} get the minus that their "
             "geometry gives"
         )
+
+
+def _flip_signs(observed: Floats, uniform: Floats, selection: Selection) -> None:
+    wrong = selection.used & ((observed < 0) != (uniform < 0))
+    observed[wrong] *= -1
+    selection.notes.append(f"{wrong.sum()} readings get the sign of their geometry, as asked")
 
 
 def _merge(
@@ -142,21 +164,35 @@ def _merge(
 
 
 def _filter_by_geometry(
-    selection: Selection, observed: Floats, uniform: Floats, quality: QualityOptions
+    site: Site, selection: Selection, observed: Floats, uniform: Floats, quality: QualityOptions
 ) -> None:
     with np.errstate(all="ignore"):
         apparent = observed / uniform
     selection.drop(~np.isfinite(apparent), "uniform ground would give no voltage")
     if quality.max_k:
         selection.drop(np.abs(uniform) * quality.max_k < 1, "|k| is above --max-k")
-    if (share := np.mean(apparent[selection.used] < 0)) > _MOST_NEGATIVE:
-        raise InputError(
-            f"{100 * share:.0f}% of the apparent resistivities are negative; check the order of "
-            "A, B, M and N, and the positions of the electrodes"
-        )
-    selection.drop(apparent < 0, "the apparent resistivity is negative")
+    _judge_negative(site, selection, apparent < 0, quality.negative == "keep")
+    apparent = np.abs(apparent)
     selection.drop(apparent < (quality.min_rhoa or 0), "rhoa is below --min-rhoa")
     selection.drop(apparent > (quality.max_rhoa or np.inf), "rhoa is above --max-rhoa")
+
+
+def _judge_negative(site: Site, selection: Selection, negative: Flags, keep: bool) -> None:
+    count, share = np.count_nonzero(negative & selection.used), np.mean(negative[selection.used])
+    # The first model is the median apparent resistivity of the readings that are kept.
+    if share > _MOST_NEGATIVE or (keep and share >= 0.5):
+        raise InputError(
+            f"{100 * share:.0f}% of the apparent resistivities are negative; check the order of "
+            "A, B, M and N, and the positions of the electrodes. --order bamn swaps A and B, and "
+            "--negative flip gives each reading the sign of its geometry"
+        )
+    if count and keep:
+        selection.notes.append(f"{count} negative apparent resistivities are kept, as asked")
+    elif count:
+        selection.notes += reversed_kind(site, negative, selection.used) or [
+            "Strong contrasts can make apparent resistivities negative: --negative keep uses them"
+        ]
+        selection.drop(negative, "the apparent resistivity is negative")
 
 
 def _errors(

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
+from parert.ert.survey.notes import warning
 from parert.mesh.topography import Topography
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError
@@ -11,6 +12,9 @@ from parert.parallel.errors import InputError
 _SURFACE_TOLERANCE = 0.25
 # No ground is as steep as this between neighbouring electrodes; a borehole is.
 _STEEPEST_SLOPE = 5.0
+_STEEP_GROUND = (
+    "If they stand on very steep ground, give the survey's own file also as --topography"
+)
 
 
 def place_on_surface(
@@ -39,10 +43,12 @@ def place_on_surface(
             raise InputError(
                 "some electrodes lie above one another or are buried, but the surface is unknown. "
                 "For boreholes give --topography or --surface, or depths as z <= 0; "
-                "for a tank, a column or a tree give --closed"
+                f"for a tank, a column or a tree give --closed. {_STEEP_GROUND}"
             )
         surveyed = np.r_[np.zeros(positions.shape[1] - 1), level][None]
-        notes.append("The electrodes are taken to be in boreholes under flat ground, z = 0")
+        note = "The electrodes are taken to be in boreholes under flat ground, z = 0"
+        is_doubtful = flagged is None and _may_be_a_cliff(positions, level, spacing)
+        notes.append(warning(f"{note}. {_STEEP_GROUND}") if is_doubtful else note)
     given = Topography(surveyed)
     gap = cKDTree(surveyed[:, :-1]).query(positions[:, :-1])[0].min()
     if not given.is_flat and gap > 2 * max(
@@ -56,6 +62,7 @@ def place_on_surface(
         notes.append("The electrodes have no elevations: taken from the topography")
     depths = given.depth(positions)
     if depths.min() < -2 * spacing:
+        refuse_vertical_faces(surveyed, spacing)
         raise InputError(
             f"an electrode lies {-depths.min():.3g} m above the topography; "
             "check that both use the same coordinates"
@@ -72,6 +79,27 @@ def place_on_surface(
         gaps = cKDTree(positions[standing, :-1]).query(surveyed[:, :-1])[0]
         surveyed = surveyed[gaps > (0.5 if flagged is None else 0.05) * spacing]
     return positions, Topography(np.vstack([positions[standing], surveyed])), notes
+
+
+def refuse_vertical_faces(surface: Floats, spacing: float) -> None:
+    """Refuse a surface that has two heights at one place."""
+    twins = cKDTree(surface[:, :-1]).query_pairs(1e-6 * spacing, output_type="ndarray")
+    rise = np.ptp(surface[twins, -1], axis=1).max(initial=0)
+    if rise > spacing / 2:
+        raise InputError(
+            f"the topography has points {rise:.3g} m above one another, and vertical faces or "
+            "overhangs cannot be meshed. Lean the face by a few degrees, with the electrodes on "
+            "it, or draw the ground in Gmsh and give --mesh"
+        )
+
+
+def _may_be_a_cliff(positions: Floats, level: float, spacing: float) -> bool:
+    """Tell whether electrodes below the level also follow one another at a gentle slope."""
+    low = positions[positions[:, -1] < level - spacing / 2]
+    if len(low) < 2:
+        return False
+    steps = np.abs(low - low[cKDTree(low).query(low, 2)[1][:, 1]])
+    return bool(np.mean(steps[:, -1] < np.linalg.norm(steps[:, :-1], axis=1)) > 0.25)
 
 
 def are_stacked(positions: Floats, spacing: float) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from parert.ert.geometry.coordinates import Frame
+from parert.ert.survey.notes import warning
 from parert.mesh.shapes import Cuboid, Cylinder, Outline, Shape
 from parert.options.kinds import ClosedBody
 from parert.parallel.arrays import Floats
@@ -10,6 +11,8 @@ from parert.parallel.errors import InputError
 
 # In spacings: how far inside a wall an electrode is still on it, and how far outside.
 _ON_WALL, _BEYOND_WALL = 0.02, 0.25
+# An electrode within this part of a body's width from its wall was probably meant to be on it.
+_NEAR_WALL = 0.2
 _CORNERS_PER_GAP = 6
 
 
@@ -40,7 +43,23 @@ def enclose(
         )
     if moves.max() > 1e-3 * spacing:
         notes.append(f"Electrodes are moved onto the wall, by up to {moves.max():.2g} m")
-    return snapped, shape, notes
+    return snapped, shape, [*notes, *notes_on_inner(shape.clearance(snapped), shape, spacing)]
+
+
+def notes_on_inner(gaps: Floats, shape: Shape, spacing: float) -> list[str]:
+    """Point out the electrodes that these gaps put inside a body, and not on its wall."""
+    gaps = gaps[gaps > _ON_WALL * spacing / 2]
+    if not len(gaps):
+        return []
+    scale, unit = (100, "cm") if gaps.max() < 1 else (1, "m")
+    ends = dict.fromkeys(f"{scale * gap:.2g}" for gap in (gaps.min(), gaps.max()))
+    note = (
+        f"{len(gaps)} electrodes are {' to '.join(ends)} {unit} off the wall, and are modelled "
+        "inside the body. If they are on its wall, correct --closed, or give its true shape with "
+        "--mesh and --closed mesh"
+    )
+    is_near = gaps.min() < _NEAR_WALL * np.ptp(shape.bounds, axis=0).min()
+    return [warning(note) if is_near else note]
 
 
 def stand_in_a_ring(positions: Floats) -> bool:

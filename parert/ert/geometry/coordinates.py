@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parert.ert.geometry.lines import is_nearly_straight, is_straight
 from parert.parallel.arrays import Floats
 
-# Electrodes form a line if it is this narrow for its length, and none steps aside from its
-# neighbour by more than this part of a spacing. Projecting then changes distances by < 2%.
-_LINE_WIDTH, _SIDESTEP = 0.03, 0.2
 # A section runs along x or y, or else from its first electrode to its last.
 _ALONG_AXIS = 1 - 1e-9
 
@@ -24,8 +22,13 @@ class Frame:
     axes: Floats
 
     @classmethod
-    def around(cls, positions: Floats, spacing: float, dimension: int | None = None) -> "Frame":
-        """Choose a section if the positions form a line in plan, and a volume otherwise."""
+    def around(
+        cls, positions: Floats, spacing: float, dimension: int | None = None, strictly: bool = False
+    ) -> "Frame":
+        """Choose a section if the positions form a line in plan, and a volume otherwise.
+
+        With ``strictly``, a line that scatters or bends is none.
+        """
         mean = positions.mean(axis=0)
         plan = positions[:, :2] - mean[:2]
         along = np.linalg.eigh(plan.T @ plan)[1][:, 1] if plan.any() else np.array([1.0, 0.0])
@@ -33,9 +36,8 @@ class Frame:
         if np.abs(along).max() < _ALONG_AXIS and (plan[-1] - plan[0]) @ along < 0:
             along = -along
         ahead, aside = plan @ along, plan @ np.array([-along[1], along[0]])
-        sidestep = np.abs(np.diff(aside[np.argsort(ahead)])).max(initial=0)
-        is_line = sidestep <= _SIDESTEP * spacing and np.ptp(aside) <= max(
-            _LINE_WIDTH * np.ptp(ahead), _SIDESTEP * spacing
+        is_line = is_straight(ahead, aside, spacing) or (
+            not strictly and is_nearly_straight(ahead, aside)
         )
         is_section = dimension == 2 if dimension else is_line
         axes = np.array([[*along, 0.0], [0.0, 0.0, 1.0]]) if is_section else np.eye(3)

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from parert.ert.geometry.burial import refuse_vertical_faces
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.user_mesh import GivenMesh
-from parert.mesh.simplices import FAR, Mesh, facet_vertices
+from parert.ert.survey.notes import naming
+from parert.mesh.simplices import FAR, INTERIOR, Mesh, facet_vertices
 from parert.mesh.solids import Solid
 from parert.options.site import WATER, SiteOptions
 from parert.parallel.arrays import Floats
@@ -47,7 +49,9 @@ def build_mesh(
         site, mesh = _adapted(site, given)
     else:
         mesh = given.in_frame(site.frame, site.positions)
-        _check_gaps(mesh, site, _ON_VERTEX, "was not made for these electrodes")
+        _check_gaps(
+            mesh, site, _ON_VERTEX, f"{given.name}: the mesh was not made for these electrodes"
+        )
         if (mesh.boundary == FAR).any() == bool(site.shape):
             raise InputError(f"{given.name}: give --closed if, and only if, it was made with it")
     return site, mark_regions(mesh, site, site_options)
@@ -82,10 +86,12 @@ def survey_mesh(site: Site, cell_size: float, solids: Sequence[Solid | None] = (
         reach=site.longest_array / 2,
         padding_growth=_PADDING_GROWTH[dimension],
     )
-    if site.shape:
-        return mesh_closed(site.positions, site.shape, sizing)
-    bed = site.water.bed if site.water else None
-    return mesh_ground(site.positions, site.topography, sizing, mesh_radius(site), solids, bed)
+    with naming(site.source):
+        if site.shape:
+            return mesh_closed(site.positions, site.shape, sizing)
+        refuse_vertical_faces(site.topography.points, spacing)
+        bed = site.water.bed if site.water else None
+        return mesh_ground(site.positions, site.topography, sizing, mesh_radius(site), solids, bed)
 
 
 def mark_regions(mesh: Mesh, site: Site, site_options: SiteOptions) -> Mesh:
@@ -111,7 +117,9 @@ def _adapted(site: Site, given: GivenMesh) -> tuple[Site, Mesh]:
     check_connected(original)
     mesh = original if site.shape else with_far_boundary(original)[0]
     mesh = with_vertices_at(mesh, site.positions, _ON_VERTEX * site.spacings)
-    gaps = _check_gaps(mesh, site, _NEAR_MESH, "does not hold all electrodes")
+    gaps = _check_gaps(
+        mesh, site, _NEAR_MESH, f"{given.name}: the mesh does not hold all electrodes"
+    )
     vertices = mesh.nearest_vertices(site.positions)
     if np.isin(vertices, facet_vertices(mesh.cells)[mesh.boundary == FAR]).any():
         raise InputError(
@@ -124,6 +132,12 @@ def _adapted(site: Site, given: GivenMesh) -> tuple[Site, Mesh]:
         notes.append(f"{added} electrodes are on no node of the mesh: the cells there are split")
     if (gaps > _ON_VERTEX * site.spacings).any():
         notes.append(f"Electrodes are moved onto the mesh, by up to {gaps.max():.2g} m")
+    on_wall = np.isin(vertices, facet_vertices(mesh.cells)[mesh.boundary != INTERIOR])
+    if site.shape and not on_wall.all():
+        notes.append(
+            f"{np.count_nonzero(~on_wall)} electrodes are inside the mesh, and not on its wall; if "
+            "they should be on it, correct --mesh or --electrodes"
+        )
     corners = mesh.points[mesh.cells[np.isin(mesh.cells, vertices).any(axis=1)]]
     size = np.median(np.ptp(corners, axis=1).max(axis=1)) / np.median(site.spacings)
     if size > _COARSE:
@@ -140,7 +154,7 @@ def _check_gaps(mesh: Mesh, site: Site, most: float, problem: str) -> Floats:
     worst = np.argmax(gaps / site.spacings)
     if gaps[worst] > most * site.spacings[worst]:
         raise InputError(
-            f"the mesh {problem}: the one at {site.frame.describe(site.positions[worst])} is "
+            f"{problem}: the one at {site.frame.describe(site.positions[worst])} is "
             f"{gaps[worst]:.2g} m from the nearest vertex; check that both use the same axes"
         )
     return gaps

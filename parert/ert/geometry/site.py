@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 from scipy.sparse import coo_matrix
@@ -12,9 +11,12 @@ from scipy.spatial import cKDTree
 from parert.ert.geometry.burial import are_stacked, place_on_surface
 from parert.ert.geometry.closed_body import enclose, stand_in_a_ring
 from parert.ert.geometry.coordinates import Frame
+from parert.ert.geometry.projection import projection_notes, surface_in
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.geometry.water import Water, flood
-from parert.ert.survey.survey import REMOTE, Survey, distances, half_space_factors
+from parert.ert.survey.depths import below_the_surface
+from parert.ert.survey.notes import naming
+from parert.ert.survey.survey import PAIRS, REMOTE, Survey, half_space_factors, spans
 from parert.mesh.shapes import Cuboid, Shape
 from parert.mesh.topography import Topography
 from parert.options.site import SiteOptions
@@ -23,8 +25,6 @@ from parert.parallel.errors import InputError
 
 # Electrodes closer than this part of a spacing are one.
 _COINCIDENT = 0.01
-_MOST_SHORTENING = 0.25
-_PAIRS = np.array(list(combinations(range(4), 2))).T
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Site:
         notes: What was assumed or changed on the way, for the user to see.
         shape: The closed body, if it is one. For a user's mesh, the box around that.
         water: The water on the ground, if there is any.
+        source: The survey's file, for messages.
     """
 
     frame: Frame
@@ -50,13 +51,25 @@ class Site:
     notes: tuple[str, ...]
     shape: Shape | None = None
     water: Water | None = None
+    source: str = ""
 
     @classmethod
     def of(
         cls, survey: Survey, site_options: SiteOptions | None = None, mesh: GivenMesh | None = None
     ) -> "Site":
         """Work out the geometry from the electrodes that the readings use."""
-        site_options = site_options or SiteOptions()
+        with naming(survey.source):
+            # Without options nothing is modelled, and no flag could tell of water.
+            has_water = not site_options or site_options.water_level is not None
+            survey.check_settled(knows_water=has_water or mesh is not None)
+            return cls._of(survey, site_options or SiteOptions(), mesh)
+
+    @classmethod
+    def _of(cls, survey: Survey, site_options: SiteOptions, mesh: GivenMesh | None) -> "Site":
+        if site_options.water_level is None and not (
+            site_options.closed or (mesh and mesh.boundary is None)
+        ):
+            survey = below_the_surface(survey)
         excluded = _excluded(survey, site_options)
         survey = replace(survey, readings=np.where(excluded[:, None], REMOTE, survey.readings))
         frame, used, spacing = survey_frame(survey, site_options, mesh)
@@ -69,7 +82,8 @@ class Site:
         # The extra last entry is the one that REMOTE indexes.
         numbers = np.full(len(survey.electrodes) + 1, REMOTE)
         numbers[used] = labels
-        notes = _projection_notes(survey, frame, used, spacing, site_options.dimension == 2)
+        asked = site_options.dimension or (frame.dimension if site_options.closed or mesh else None)
+        notes = projection_notes(survey, frame, used, spacing, asked)
         if len(first) < len(used):
             notes.append(f"{len(used) - len(first)} electrodes coincide with others: merged")
         local = local[first]
@@ -80,12 +94,16 @@ class Site:
             excluded=excluded,
             topography=Topography(local[:1]),
             notes=tuple(notes),
+            source=survey.source,
         )
         if site_options.closed:
             site = site._enclosed(site_options, mesh, spacing)
         else:
             flags = None if buried is None else buried[first]
-            site = site._grounded(survey, site_options, mesh, spacing, flags)
+            surveyed, more = surface_in(frame, survey, used, spacing)
+            site = replace(site, notes=(*site.notes, *more))._grounded(
+                surveyed, site_options, mesh, spacing, flags
+            )
         if not site.measurable.any():
             raise InputError("no reading has distinct current and potential electrodes")
         return site
@@ -112,13 +130,13 @@ class Site:
 
     def _grounded(
         self,
-        survey: Survey,
+        surveyed: Floats,
         site_options: SiteOptions,
         mesh: GivenMesh | None,
         spacing: float,
         buried: Flags | None,
     ) -> "Site":
-        surveyed, datum, water = self.frame.to_local(survey.topography), -self.frame.origin[2], None
+        datum, water = -self.frame.origin[2], None
         if mesh and mesh.boundary is None:
             from parert.mesh.foreign import with_far_boundary
 
@@ -145,7 +163,7 @@ class Site:
     @cached_property
     def measurable(self) -> Flags:
         """Whether each reading has a source and a receiver that exist, and no electrode twice."""
-        first, second = self.readings[:, _PAIRS[0]], self.readings[:, _PAIRS[1]]
+        first, second = self.readings[:, PAIRS[0]], self.readings[:, PAIRS[1]]
         a, b, m, n = self.readings.T
         distinct = ~((first == second) & (first != REMOTE)).any(axis=1) & (a != b) & (m != n)
         return distinct & (self.readings != REMOTE).all(axis=1) if self.shape else distinct
@@ -160,16 +178,16 @@ class Site:
     def spacings(self) -> Floats:
         """For each electrode, the distance to the nearest that it shares a reading with."""
         readings = self.readings[self.measurable]
-        lengths = _spans(self.positions, readings)
+        lengths = spans(self.positions, readings)
         nearest = np.full(len(self.positions) + 1, np.inf)
-        for ends in _PAIRS:
+        for ends in PAIRS:
             np.minimum.at(nearest, readings[:, ends].ravel(), lengths.ravel())
         return np.where(np.isfinite(nearest), nearest, self.longest_array)[:-1]
 
     @cached_property
     def longest_array(self) -> float:
         """The greatest distance between two electrodes of one reading."""
-        lengths = _spans(self.positions, self.readings[self.measurable])
+        lengths = spans(self.positions, self.readings[self.measurable])
         return float(lengths[np.isfinite(lengths)].max())
 
     @property
@@ -183,9 +201,13 @@ def survey_frame(
 ) -> tuple[Frame, Ints, float]:
     """Return the model's coordinates, the electrodes in use, and their typical spacing."""
     if survey.labels:
-        raise InputError("the survey names its electrodes, but has no positions; give --electrodes")
+        advice = "; if A, B, M and N are positions, --columns a=ax,b=bx,m=mx,n=nx"
+        raise InputError(
+            "the survey names its electrodes, but has no positions; give --electrodes"
+            + advice * (survey.format == "table")
+        )
     used = np.setdiff1d(survey.readings, [REMOTE])
-    lengths = _spans(survey.electrodes, survey.readings)
+    lengths = spans(survey.electrodes, survey.readings)
     shortest = np.where(lengths > 0, lengths, np.inf).min(axis=1, initial=np.inf)
     if not np.isfinite(shortest).any():
         raise InputError("no reading has two electrodes at different places")
@@ -195,7 +217,7 @@ def survey_frame(
         is_section = site_options.closed.shape == "outline" or (mesh and mesh.dimension == 2)
         if is_section and np.ptp(positions[:, 2]) < _COINCIDENT * spacing:
             return Frame.centred(positions, np.eye(3)[:2]), used, spacing
-        if is_section and Frame.around(positions, spacing).dimension == 3:
+        if is_section and Frame.around(positions, spacing, strictly=True).dimension == 3:
             raise InputError("a closed section needs its electrodes in one plane, level or upright")
         dimension = 2 if is_section else 3
     elif mesh and mesh.dimension == 3:
@@ -221,29 +243,3 @@ def _distinct(places: Floats, tolerance: float) -> tuple[Ints, Ints]:
     graph = coo_matrix((np.ones(len(twins)), tuple(twins.T)), shape=(len(places),) * 2)
     labels = connected_components(graph, directed=False)[1]
     return np.unique(labels, return_index=True)[1], labels
-
-
-def _projection_notes(
-    survey: Survey, frame: Frame, used: Ints, spacing: float, is_forced: bool
-) -> list[str]:
-    flat = frame.to_user(frame.to_local(survey.electrodes))
-    moved = np.linalg.norm(flat - survey.electrodes, axis=1)[used].max()
-    if moved <= _COINCIDENT * spacing:
-        return []
-    with np.errstate(invalid="ignore"):
-        change = np.nanmax(
-            1 - _spans(flat, survey.readings) / _spans(survey.electrodes, survey.readings)
-        )
-    if is_forced and change > _MOST_SHORTENING:
-        raise InputError(
-            f"as a section, distances between electrodes would be up to {100 * change:.0f}% too "
-            "short; invert a volume, with --dimension 3"
-        )
-    return [
-        f"Electrodes lie up to {moved:.2g} m off the line: projected onto it, which shortens "
-        f"distances by up to {100 * change:.1f}%"
-    ]
-
-
-def _spans(positions: Floats, readings: Ints) -> Floats:
-    return distances(positions, readings[:, _PAIRS[0]], readings[:, _PAIRS[1]])

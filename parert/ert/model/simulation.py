@@ -10,6 +10,7 @@ from parert.ert.forward.discretise import discretise
 from parert.ert.geometry.meshing import default_cell_size, mesh_radius, survey_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.model.ground import AnyGround
+from parert.ert.survey.notes import log_notes, naming
 from parert.ert.survey.survey import Survey
 from parert.mesh.simplices import Handover, Mesh
 from parert.options.site import SiteOptions
@@ -41,8 +42,7 @@ def simulate(
     if site_options.water_level is not None and not site_options.water_resistivity:
         raise InputError("to simulate water, give --water-resistivity too")
     site = from_root(comm, lambda: Site.of(survey, site_options))
-    for note in (*survey.notes, *site.notes):
-        _log.info(note)
+    log_notes((*survey.notes, *site.notes))
     check_measurable(site)
     # Finer than an inversion's mesh: there is one solve to pay for, and contrasts are sharp.
     cell_size = cell_size or _REFINEMENT * default_cell_size(site)
@@ -62,16 +62,17 @@ def simulate(
     columns = {"r": resistance, "k": factors, "rhoa": factors * resistance}
     if noise:
         columns["err"] = np.full(len(resistance), noise)
-    return replace(survey, columns=columns, notes=())
+    return replace(survey, columns=columns, notes=(), unsettled=())
 
 
 def check_measurable(site: Site) -> None:
     """Refuse a survey with a reading that no ground could give."""
     if not site.measurable.all():
-        raise InputError(
-            f"reading {np.argmin(site.measurable) + 1} uses an electrode twice, or has no "
-            "current or no potential electrode, or a remote one in a closed body"
-        )
+        with naming(site.source):
+            raise InputError(
+                f"reading {np.argmin(site.measurable) + 1} uses an electrode twice, or has no "
+                "current or no potential electrode, or a remote one in a closed body"
+            )
 
 
 def on_uniform_ground(comm: MPI.Intracomm, site: Site, mesh: Mesh | None) -> Floats:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from parert.ert.survey.notes import about
 from parert.ert.survey.survey import REMOTE, Survey
 from parert.parallel.arrays import Flags, Floats, Ints, distinct_rows
 from parert.parallel.errors import InputError
@@ -58,6 +59,38 @@ def with_remote(survey: Survey, electrodes: Ints) -> Survey:
     )
 
 
+def with_remote_option(survey: Survey, remote: Sequence[int | str]) -> Survey:
+    """Apply ``--remote``: electrodes counted from 1, or the letters b and n."""
+    numbers = np.array([one for one in remote if isinstance(one, int)], dtype=int)
+    if numbers.max(initial=0) > len(survey.electrodes):
+        raise InputError(f"--remote: the survey has only {len(survey.electrodes)} electrodes")
+    away = np.isin(survey.readings, numbers - 1) | [role in remote for role in "abmn"]
+    readings = np.where(away, REMOTE, survey.readings)
+    given, others = (
+        survey.electrodes[np.setdiff1d(which, [REMOTE])]
+        for which in (survey.readings[away], readings)
+    )
+    if len(given) and len(others) and survey.measured is None and survey.column("k") is None:
+        gap = np.linalg.norm(given - others.mean(axis=0), axis=1).min()
+        # A place so near is a placeholder, which no apparent resistivity was computed with.
+        if gap < np.linalg.norm(np.ptp(others, axis=0)) and survey.column("rhoa") is not None:
+            note = "The apparent resistivities are taken to have the remote electrodes at infinity"
+            return replace(survey, readings=readings).noting(note)
+    return replace(survey.moved_to(survey.electrodes), readings=readings)
+
+
+def in_order(survey: Survey, order: str) -> Survey:
+    """Return the survey whose four electrodes were listed in this order, such as amnb."""
+    if order == "abmn":
+        return survey
+    columns = dict(survey.columns)
+    if survey.format.startswith(("res", "geotom")):
+        # These formats have no k: one that is there was computed by us, for the wrong order.
+        columns.pop("k", None)
+    readings = survey.readings[:, [order.index(role) for role in "abmn"]]
+    return replace(survey, readings=readings, columns=columns)
+
+
 def join_surveys(surveys: Sequence[Survey]) -> Survey:
     """Return several surveys as one. Electrodes at one position become one."""
     if len(surveys) == 1:
@@ -71,7 +104,12 @@ def join_surveys(surveys: Sequence[Survey]) -> Survey:
     if all(survey.buried is not None for survey in surveys):
         flags = np.concatenate([np.asarray(survey.buried) for survey in surveys])
         buried = np.bincount(which, flags) > 0
-    notes = [f"File {n}: {note}" for n, one in enumerate(surveys, 1) for note in one.notes]
+    depths = None
+    if any(survey.depths is not None for survey in surveys):
+        depths = np.zeros(len(electrodes))
+        for new, one in zip(numbers, surveys, strict=True):
+            depths[new[:-1]] = depths[new[:-1]] if one.depths is None else one.depths
+    notes = [about(f"File {n}", note) for n, one in enumerate(surveys, 1) for note in one.notes]
     counts = " + ".join(str(len(survey.readings)) for survey in surveys)
     notes.append(f"Joined {counts} readings; {len(which) - len(electrodes)} electrodes are shared")
     return Survey(
@@ -82,6 +120,9 @@ def join_surveys(surveys: Sequence[Survey]) -> Survey:
         tuple(notes),
         buried,
         format=", ".join(dict.fromkeys(survey.format for survey in surveys)),
+        source=surveys[0].source,
+        depths=depths,
+        unsettled=tuple(one for survey in surveys for one in survey.unsettled),
     )
 
 

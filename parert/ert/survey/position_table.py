@@ -1,9 +1,12 @@
 """Giving a survey's electrodes the positions of a table."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import with_remote
 from parert.ert.survey.survey import REMOTE, Survey
 from parert.parallel.arrays import Flags, Floats, Ints
@@ -21,6 +24,9 @@ class Electrodes:
         labels: What each is called, if the table says.
         nominal: Its x in the survey's own file, if the table says.
         notes: What was assumed in reading it.
+        labels_name_electrodes: Whether the labels are the electrodes', or those of mere points.
+        depths: That of each below the surface, if the table places them by it.
+        tape: Its distance along the ground, if the table gives that in place of x.
     """
 
     positions: Floats
@@ -29,26 +35,68 @@ class Electrodes:
     labels: tuple[str, ...] = ()
     nominal: Floats | None = None
     notes: tuple[str, ...] = ()
+    labels_name_electrodes: bool = True
+    depths: Floats | None = None
+    tape: Floats | None = None
 
 
-def place_electrodes(survey: Survey, table: Electrodes) -> Survey:
-    """Return the survey with the table's electrodes, in the table's order."""
-    rows = _rows_by_label(survey.labels, table) if survey.labels else _rows(survey, table)
-    if not survey.labels:
+def numbers_in(labels: Sequence[str]) -> Floats | None:
+    """Return the numbers of labels such as 17, 2.5 or E17, if they differ in nothing else."""
+    if all(re.fullmatch(r"-?\d{1,12}(\.\d+)?", label) for label in labels):
+        return np.array(labels, dtype=float) if labels else None
+    parts = [re.fullmatch(r"(.*?)(\d{1,12})(\D*)", label) for label in labels]
+    if not all(parts) or len({(part[1], part[3]) for part in parts if part}) > 1:
+        return None
+    return np.array([float(part[2]) for part in parts if part])
+
+
+def place_electrodes(survey: Survey, table: Electrodes, first: int = 1) -> Survey:
+    """Return the survey with the table's electrodes, in the table's order.
+
+    ``first`` is what the survey's file calls the electrode that has the label 1 here.
+    """
+    notes: list[str] = []
+    if survey.labels:
+        rows = _rows_by_label(survey.labels, table, first, notes)
+    else:
+        rows = _rows(survey, table, notes)
         # Its apparent resistivities keep the factors that they were made with.
         survey = survey.moved_to(survey.electrodes)
+        survey = _without_old_surface(survey, table.positions[rows], ~table.remote[rows])
     survey = replace(
         survey,
         electrodes=table.positions,
         readings=np.r_[rows, REMOTE][survey.readings],
         buried=_buried(survey, table, rows),
         labels=(),
-    ).noting(*table.notes)
+        depths=table.depths,
+        on_map=None,
+    ).noting(*table.notes, *notes)
     if not table.remote.any():
         return survey
     remote = np.flatnonzero(table.remote)
     listed = ", ".join(map(str, remote + 1))
     return with_remote(survey, remote).noting(f"Electrode {listed} of the table is remote")
+
+
+def _without_old_surface(survey: Survey, new: Floats, placed: Flags) -> Survey:
+    """Leave out the file's topography, if the new positions are in other coordinates."""
+    old, new = survey.electrodes[placed], new[placed]
+    if not len(old):
+        return survey
+    if np.ptp(old[:, 2]) and not new[:, 2].any() and not len(survey.topography):
+        lost = "The table of --electrodes has no elevations, and replaces those of the file"
+        return survey.noting(warning(f"{lost}; give them with --topography"))
+    shift = np.linalg.norm(new[:, :2] - old[:, :2], axis=1).max()
+    if not len(survey.topography) or shift < np.ptp(old[:, :2], axis=0).max() / 2:
+        return survey
+    if not new[:, 2].any():
+        raise InputError(
+            "the table has no elevations, and the survey's own topography is in other "
+            "coordinates; add a column of elevations"
+        )
+    note = "The file's topography is in other coordinates than --electrodes: not used"
+    return replace(survey, topography=np.empty((0, 3))).noting(note)
 
 
 def _buried(survey: Survey, table: Electrodes, rows: Ints) -> Flags | None:
@@ -57,20 +105,18 @@ def _buried(survey: Survey, table: Electrodes, rows: Ints) -> Flags | None:
     return np.bincount(rows, survey.buried, len(table.positions)) > 0
 
 
-def _rows(survey: Survey, table: Electrodes) -> Ints:
+def _rows(survey: Survey, table: Electrodes, notes: list[str]) -> Ints:
     """Return the table's row for each electrode of a survey that has positions."""
     x, count = survey.electrodes[:, 0], len(table.positions)
     if table.nominal is not None and len(np.unique(x)) == len(x):
-        order = np.argsort(table.nominal)
+        order: Ints = np.argsort(table.nominal)
         nominal = table.nominal[order]
         nearest = np.searchsorted((nominal[1:] + nominal[:-1]) / 2, x)
         if np.abs(nominal[nearest] - x).max() < 1e-3:
             return order[nearest]
         worst = x[np.argmax(np.abs(nominal[nearest] - x))]
         raise InputError(f"no row has the nominal position {worst:g}; add it")
-    order = np.arange(count)
-    if table.labels and all(label.isdecimal() for label in table.labels):
-        order = np.argsort([float(label) for label in table.labels], kind="stable")
+    order = _in_order_of_labels(table, notes)
     for rows in (order, order[~table.remote[order]]):
         if len(rows) == len(x):
             return rows
@@ -89,15 +135,56 @@ def _rows(survey: Survey, table: Electrodes) -> Ints:
     )
 
 
-def _rows_by_label(labels: tuple[str, ...], table: Electrodes) -> Ints:
-    known = table.labels or tuple(str(row + 1) for row in range(len(table.positions)))
+def _in_order_of_labels(table: Electrodes, notes: list[str]) -> Ints:
+    numbers = numbers_in(table.labels)
+    if numbers is None:
+        if table.labels:
+            notes.append("The table's labels give no order: its rows are taken as they stand")
+        return np.arange(len(table.positions))
+    if (np.diff(numbers) < 0).any():
+        notes.append("The table's rows are taken in the order of their labels")
+    return np.argsort(numbers, kind="stable")
+
+
+def _known_labels(
+    labels: tuple[str, ...], table: Electrodes, first: int, notes: list[str]
+) -> tuple[str, ...]:
+    """Return what the readings call each row of the table."""
+    count, numbers = len(table.positions), numbers_in(table.labels)
+    wanted = numbers_in(labels) if " " not in labels[0] else None
+    if numbers is not None and wanted is not None:
+        numbers = numbers + (first == 0 and (numbers == 0).any())
+        fits = np.isin(wanted, numbers).all() and (numbers > 0).all()
+        steps = np.diff(np.sort(numbers))
+        if fits or table.labels_name_electrodes or not np.allclose(steps, steps[:1]):
+            return tuple(f"{number:.12g}" for number in numbers)
+        notes.append(
+            "The table's points are taken as the electrodes from 1, by their labels' order"
+        )
+        return tuple(str(rank + 1) for rank in np.argsort(np.argsort(numbers)))
+    if table.labels and (table.labels_name_electrodes or set(labels) <= set(table.labels)):
+        return table.labels
+    if wanted is not None and wanted.min() > count == np.ptp(wanted) + 1:
+        notes.append(f"The table's rows are taken as the electrodes {labels[0]} to {labels[-1]}")
+        return tuple(f"{wanted.min() + row:.0f}" for row in range(count))
+    if table.labels:
+        notes.append(
+            "The table's labels are not the readings': its rows count from 1 as they stand"
+        )
+    return tuple(str(row + 1) for row in range(count))
+
+
+def _rows_by_label(
+    labels: tuple[str, ...], table: Electrodes, first: int, notes: list[str]
+) -> Ints:
+    known = _known_labels(labels, table, first, notes)
     wanted = labels
     if (" " in labels[0] and " " not in known[0]) or (" " in known[0] and " " not in labels[0]):
         numbers, known = (tuple(label.split(" ")[-1] for label in one) for one in (labels, known))
         if len(set(numbers)) == len(numbers) and len(set(known)) == len(known):
             wanted = numbers
-        elif len(labels) == len(known) and not table.labels:
-            return np.arange(len(labels))
+        elif len(labels) == len(known) and not (table.labels and table.labels_name_electrodes):
+            return _in_order_of_labels(table, notes)
         else:
             raise InputError(
                 "the electrodes are numbered string by string in one file only; give the table "
@@ -106,5 +193,9 @@ def _rows_by_label(labels: tuple[str, ...], table: Electrodes) -> Ints:
     row_of = {label: row for row, label in enumerate(known)}
     for label in wanted:
         if label not in row_of:
-            raise InputError(f"the readings use electrode {label}, which the table lacks; add it")
+            name = label if first or not label.isdecimal() else int(label) - 1
+            raise InputError(
+                f"the readings use electrode {name}, which the table lacks; add it, or name the "
+                "column that numbers the electrodes with --columns 'HEADING=label'"
+            )
     return np.array([row_of[label] for label in wanted])

@@ -1,7 +1,8 @@
 """A survey as a file gives it."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,19 @@ from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
 
 REMOTE = -1
+PAIRS = np.array(list(combinations(range(4), 2))).T
+
+
+class Unsettled(NamedTuple):
+    """A part of a file that was not read, and could change the model.
+
+    Attributes:
+        message: What it is, and which flags settle it.
+        is_water: Whether those are the flags of water, and not those of positions.
+    """
+
+    message: str
+    is_water: bool = False
 
 
 @dataclass(frozen=True)
@@ -27,6 +41,9 @@ class Survey:
         format: The name of the file's format.
         source: The file's name.
         read_with: The options that it was read with, by name, as far as they were given.
+        depths: That of each electrode, if the file places them by it.
+        on_map: The electrodes in a second set of coordinates that the file holds.
+        unsettled: What stops an inversion until the user has decided on it.
     """
 
     electrodes: Floats
@@ -39,10 +56,19 @@ class Survey:
     format: str = "unified"
     source: str = ""
     read_with: dict[str, Any] = field(default_factory=dict)
+    depths: Floats | None = None
+    on_map: Floats | None = None
+    unsettled: tuple[Unsettled, ...] = ()
 
     def noting(self, *notes: str) -> "Survey":
         """Return the survey with more notes."""
         return replace(self, notes=(*self.notes, *notes))
+
+    def check_settled(self, knows_water: bool) -> None:
+        """Refuse to go on while a part of the file that could change the model is unread."""
+        for message, is_water in self.unsettled:
+            if not (is_water and knows_water):
+                raise InputError(message)
 
     def column(self, name: str) -> Floats | None:
         """Return a column, or None if it is missing or a placeholder that is all zero."""
@@ -72,7 +98,8 @@ class Survey:
         if apparent is None:
             if measured is None:
                 raise InputError(
-                    "the survey has no measured values: it needs r, or rhoa, or u and i"
+                    "the survey has no measured values: it needs r, or rhoa, or u and i. "
+                    "--columns gives these names to other columns"
                 )
             return measured
         # Files often store k without its sign.
@@ -100,6 +127,11 @@ def distances(positions: Floats, first: Ints, second: Ints) -> Floats:
     """Return the distances between electrodes; infinite where one of them is remote."""
     lengths = np.linalg.norm(positions[first] - positions[second], axis=-1)
     return np.where((first == REMOTE) | (second == REMOTE), np.inf, lengths)
+
+
+def spans(positions: Floats, readings: Ints) -> Floats:
+    """Return the distances within each reading, for all its PAIRS of electrodes."""
+    return distances(positions, readings[:, PAIRS[0]], readings[:, PAIRS[1]])
 
 
 def half_space_factors(positions: Floats, depths: Floats, readings: Ints) -> Floats:

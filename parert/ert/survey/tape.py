@@ -17,7 +17,7 @@ def tape_to_horizontal(survey: Survey) -> Survey:
     if not np.ptp(z) or not np.diff(tape).all():
         return survey
     flat = replace(survey, electrodes=np.c_[tape, 0 * z, 0 * z])
-    return flat.moved_to(np.c_[_horizontal(tape, z), 0 * z, z]).noting(_NOTE)
+    return flat.moved_to(np.c_[horizontal(tape, z), 0 * z, z]).noting(_NOTE)
 
 
 def drape_on_profile(
@@ -35,7 +35,7 @@ def drape_on_profile(
     given, (x, z), notes = survey.electrodes[:, 0], points.T, []
     if survey.electrodes[:, 2].any():
         survey = tape_to_horizontal(survey) if electrodes_by_tape else survey
-        x = _horizontal(x, z) if points_by_tape else x
+        x = horizontal(x, z) if points_by_tape else x
         return replace(survey, topography=np.c_[x, 0 * x, z])
     shift, slack = given[0] - x[first], 1e-3 * np.ptp(given) / len(given)
     if abs(shift) > slack and (given[0] < x[0] - slack or given[-1] > x[-1] + slack):
@@ -47,7 +47,7 @@ def drape_on_profile(
         points_by_tape = False
         notes.append("The topography's x fit the cable only if horizontal: taken as that")
     if points_by_tape:
-        tape, x = x, _horizontal(x, z)
+        tape, x = x, horizontal(x, z)
         x = x + given[0] - np.interp(given[0], tape, x) if tape[0] <= given[0] else x
     along = given
     if electrodes_by_tape:
@@ -57,7 +57,16 @@ def drape_on_profile(
     return replace(moved, topography=np.c_[x, 0 * x, z]).noting(*notes)
 
 
-def _horizontal(tape: Floats, z: Floats) -> Floats:
+def by_tape(survey: Survey, tape: Floats, x: Floats) -> Survey:
+    """Move electrodes whose x is along the ground, by points whose tape and true x are known."""
+    given, y, z = survey.electrodes.T
+    if z.any() or np.array_equal(tape, x):
+        return survey
+    return survey.moved_to(np.c_[given + np.interp(given, tape, x - tape), y, z]).noting(_NOTE)
+
+
+def horizontal(tape: Floats, z: Floats) -> Floats:
+    """Return the x of points whose distances along the ground and elevations are given."""
     squares = np.diff(tape) ** 2 - np.diff(z) ** 2
     if (squares <= 0).any():
         raise InputError(

@@ -3,12 +3,19 @@
 import numpy as np
 
 from parert.ert.survey.survey import Survey
+from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
-from parert.io.text.rows import Rows, number_lines
+from parert.io.text.rows import Rows, number_lines, row_below_count, unread_lines
 from parert.parallel.arrays import Flags
 
 
-def read_e4d(text: Text) -> Survey:
+def is_e4d(text: Text, hints: Hints) -> bool:
+    """Tell whether a count is followed by an electrode's number, x, y, z and flag."""
+    row = row_below_count(text)
+    return len(row) == 5 and row[0].is_integer() and row[4].is_integer()
+
+
+def read_e4d(text: Text, hints: Hints) -> Survey:
     """Read a survey. As E4D does, it reads no more rows than are declared."""
     rows, notes = Rows(text), []
     rows.skip_title()
@@ -35,13 +42,14 @@ def read_e4d(text: Text) -> Survey:
         notes.append("Readings whose error is not above zero have no weight in E4D: not valid")
     if phase:
         columns |= {"ip": 1000 * phase[0], "iperr": 1000 * phase[1]}
-    line, surplus = rows.line, 0
-    while rows.fields:
-        surplus += len(rows.fields) > 6
-        rows.advance()
-    if surplus:
-        notes.append(f"From line {line}, {surplus} rows follow the {declared} declared: not read")
-    readings = block.electrode_numbers(block.values[:, 1:5], count) - 1
+    rest = rows.rest()
+    if surplus := sum(len(fields) > 6 for _, fields in rest):
+        notes.append(
+            f"From line {rest[0][0]}, {surplus} rows follow the {declared} declared: not read"
+        )
+    else:
+        notes += unread_lines(text, [line for line, _ in rest])
+    readings = hints.electrode_numbers(block, block.values[:, 1:5], count) - 1
     return Survey(
         table[:, 1:4], readings, columns, notes=tuple(notes), buried=table[:, 4] < 1, format="e4d"
     )

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from parert.io.text.rows import Block, Rows
+from parert.ert.survey.notes import warning
+from parert.ert.survey.survey import Survey, Unsettled
+from parert.io.text.decoding import Text
+from parert.io.text.rows import Block, Rows, is_number, to_number, unread_lines
 from parert.parallel.arrays import Flags, Floats
 
 GENERAL = 11
@@ -42,16 +45,14 @@ class Extras:
     def take_ip(self, rows: Rows) -> None:
         """Take the quantity, unit and timing of IP. A unit such as % may be no field at all."""
         self.has_ip = True
-        while rows.fields and not rows.leading:
-            rows.advance()
+        rows.skip_text()
         rows.advance()
 
     def take_errors(self, rows: Rows) -> None:
         """Take the heading of the errors, if there is one."""
         if rows.mentions("error"):
             self.order_is_known = rows.mentions("columns:")
-            while rows.fields and not rows.leading:
-                rows.advance()
+            rows.skip_text()
             self.error_type = rows.choice("the type of the errors", 0, 1)
 
     @property
@@ -131,6 +132,28 @@ def general_rows(rows: Rows, count: int, axes: int) -> tuple[Block, Flags]:
     if len(lines) < count and not rows.fields:
         raise rows.cut_short(len(lines), count, "readings")
     return Block.of(rows.path, values, lines), np.asarray(counts)[:, None] < [0, 4, 0, 3]
+
+
+def with_unread_rest(survey: Survey, text: Text, rest: list[tuple[int, list[str]]]) -> Survey:
+    """Account for the rows, by line and fields, that no block has taken. Zeros close a file."""
+    rest = [row for row in rest if not all(is_number(one) and not to_number(one) for one in row[1])]
+    notes = unread_lines(text, [line for line, _ in rest])
+    numeric = [(line, fields) for line, fields in rest if all(map(is_number, fields))]
+    points = [line for line, fields in numeric if len(fields) in (2, 3)]
+    has_regions = any(fields[0].upper() in ("R", "T") and len(fields) == 1 for _, fields in rest)
+    headed = [line for line, fields in rest if "topo" in " ".join(fields).lower() and numeric]
+    is_flat = not np.ptp(survey.electrodes[:, 2]) and not len(survey.topography)
+    if is_flat and (headed or (len(points) > 1 and not has_regions)):
+        message = (
+            f"{text.path}, line {min(headed + points)}: the lines from here on are not read, and "
+            "may be topography. Give it with --topography; or --surface, if the ground is flat"
+        )
+        survey = replace(survey, unsettled=(*survey.unsettled, Unsettled(message)))
+    if has_regions:
+        return survey.noting(
+            warning(f"{notes[0]}. For regions of known resistivity, give --reference")
+        )
+    return survey.noting(*notes)
 
 
 def header_numbers(rows: Rows) -> list[tuple[int, float]]:

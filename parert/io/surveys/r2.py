@@ -6,14 +6,21 @@ import numpy as np
 
 from parert.ert.survey.numbering import by_label
 from parert.ert.survey.survey import Survey
+from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
-from parert.io.text.rows import Rows
+from parert.io.text.rows import Rows, row_below_count
 from parert.parallel.arrays import Floats
 
-_HALF_TURN_MRAD = 1000 * np.pi
+HALF_TURN_MRAD = 1000 * np.pi
 
 
-def read_r2(text: Text) -> Survey:
+def is_r2(text: Text, hints: Hints) -> bool:
+    """Tell whether a count is followed by a reading's number, four electrodes and a value."""
+    row = row_below_count(text)
+    return len(row) > 5 and all(number.is_integer() for number in row[:5])
+
+
+def read_r2(text: Text, hints: Hints) -> Survey:
     """Read the first set of readings."""
     rows = Rows(text)
     rows.skip_title()
@@ -24,25 +31,27 @@ def read_r2(text: Text) -> Survey:
     if len(rows.fields) > 5 and rows.lone is None:
         raise rows.error(f"more rows follow the {count} readings declared; correct the count")
     parts = 2 if block.values.shape[1] >= 10 else 1
-    labels = block.electrode_numbers(block.values[:, 1 : 1 + 4 * parts]).reshape(-1, 4, parts)
+    labels = block.values[:, 1 : 1 + 4 * parts].reshape(-1, 4, parts).copy()
+    labels[..., -1] = hints.electrode_numbers(block, labels[..., -1])
+    numbers = block.electrode_numbers(labels.reshape(count, -1)).reshape(labels.shape)
     with np.errstate(all="ignore"):
         columns, notes = _columns(*block.values[:, 1 + 4 * parts :].T)
     if rows.fields:
         notes.append(f"Another set of readings begins on line {rows.line}: not read")
     # The potential pair comes first.
-    return replace(by_label(labels[:, [2, 3, 0, 1]], columns), format="r2").noting(*notes)
+    return replace(by_label(numbers[:, [2, 3, 0, 1]], columns), format="r2").noting(*notes)
 
 
 def _columns(value: Floats, *rest: Floats) -> tuple[dict[str, Floats], list[str]]:
     """Name the columns after the value by what they hold: their number does not tell."""
     columns, notes, left = {"r": value}, [], list(rest)
-    reversed_ = np.abs(np.abs(left[0]) - _HALF_TURN_MRAD) < 500 if left else np.zeros(1, bool)
+    reversed_ = np.abs(np.abs(left[0]) - HALF_TURN_MRAD) < 500 if left else np.zeros(1, bool)
     near_zero = np.abs(left[0]) < 500 if left else reversed_
     is_phase = left and (value >= 0).all() and (reversed_ | near_zero).mean() > 0.95
     if is_phase and (reversed_.any() or len(left) == 3 or np.median(left[0]) < 0):
         phase = left.pop(0)
         columns["r"] = np.where(reversed_, -value, value)
-        columns["ip"] = phase - reversed_ * np.sign(phase) * _HALF_TURN_MRAD
+        columns["ip"] = phase - reversed_ * np.sign(phase) * HALF_TURN_MRAD
         notes.append("The column after the value is taken as a phase in mrad, which has the sign")
     elif len(left) == 3:
         columns["ip"] = left.pop(0)

@@ -1,85 +1,151 @@
-"""Reading a survey in whatever format it has."""
+"""The formats of surveys, and reading a file in whichever it has."""
 
+import re
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
+from parert.ert.survey.notes import naming
 from parert.ert.survey.survey import Survey
-from parert.io.surveys.e4d import read_e4d
-from parert.io.surveys.r2 import read_r2
-from parert.io.surveys.res2dinv import read_res2dinv, res2dinv_start
-from parert.io.surveys.res3dinv import read_res3dinv, res3dinv_start
-from parert.io.surveys.sting import is_sting, read_sting
-from parert.io.surveys.tabular import find_table, read_table
-from parert.io.surveys.ubc import read_ubc
-from parert.io.surveys.unified import read_unified
+from parert.io.surveys import (
+    ares,
+    crtomo,
+    das1,
+    e4d,
+    electra,
+    geotom,
+    lippmann,
+    lund,
+    r2,
+    res2dinv,
+    res3dinv,
+    sounding,
+    sting,
+    syscal_binary,
+    tabular,
+    ubc,
+    unified,
+)
+from parert.io.surveys.hints import Hints
+from parert.io.surveys.reading_columns import notes_on_feet, with_renamed_values
 from parert.io.text.decoding import Text
+from parert.io.text.headings import listed
 from parert.io.text.rows import MOST, Rows, too_many
+from parert.io.text.table import Table
 from parert.parallel.errors import InputError
 
 
-def read_survey(path: Path, format_: str | None = None, in_plan: bool = False) -> Survey:
+@dataclass(frozen=True)
+class Format:
+    """A format that is read.
+
+    Attributes:
+        names: What ``--format`` calls it. One reader may serve the tables of several makers.
+        recognises: Whether a file shows evidence of it.
+        read: Its reader.
+        suffixes: Those that promise this format, and no other.
+        is_binary: Whether its functions read the file themselves, and get a text without lines.
+        counts: Whether its readings give electrodes by number, with 0 for a remote one.
+    """
+
+    names: tuple[str, ...]
+    recognises: Callable[[Text, Hints], object]
+    read: Callable[[Text, Hints], Survey]
+    suffixes: tuple[str, ...] = ()
+    is_binary: bool = False
+    counts: bool = False
+
+
+# The first that recognises a file reads it, so those with the plainest marks come first.
+FORMATS = (
+    Format(
+        ("syscal-bin",),
+        syscal_binary.is_syscal_binary,
+        syscal_binary.read_syscal_binary,
+        (".bin",),
+        is_binary=True,
+    ),
+    Format(("stg",), sting.is_sting, sting.read_sting, (".stg",)),
+    Format(("das1",), das1.is_das1, das1.read_das1),
+    Format(("lippmann",), lippmann.is_lippmann, lippmann.read_lippmann, (".tx0",)),
+    Format(("electra",), electra.is_electra, electra.read_electra, (".ele",)),
+    Format(("ares",), ares.is_ares, ares.read_ares, (".2dm",)),
+    Format(("lund",), lund.is_lund, lund.read_lund),
+    Format(("geotom",), geotom.is_geotom, geotom.read_geotom, (".wen", ".dd")),
+    Format(("res2dinv",), res2dinv.is_res2dinv, res2dinv.read_res2dinv),
+    Format(("res3dinv",), res3dinv.is_res3dinv, res3dinv.read_res3dinv),
+    Format(("crtomo",), crtomo.is_crtomo, crtomo.read_crtomo),
+    Format(("unified",), unified.is_unified, unified.read_unified, (".ohm", ".shm"), counts=True),
+    Format(
+        ("table", "syscal", "abem", "ohmpi", "prime"),
+        tabular.is_table,
+        tabular.read_table,
+        (".csv", ".tsv", ".xlsx", ".tab", ".dip"),
+    ),
+    Format(("sounding",), sounding.find_sounding, sounding.read_sounding),
+    Format(("e4d",), e4d.is_e4d, e4d.read_e4d, (".srv",), counts=True),
+    Format(("r2",), r2.is_r2, r2.read_r2),
+    Format(("ubc",), ubc.is_ubc, ubc.read_ubc, (".obs",)),
+)
+BY_NAME = {name: one for one in FORMATS for name in one.names}
+# What marks the first lines of a file that is not read, and what that is.
+_UNREADABLE = {
+    r"\$meshformat": "a mesh, not a survey; give it with --mesh",
+    r"# vtk datafile|<vtkfile": "a VTK file, not a survey",
+    r"rows header/data/topography": "an ABEM SAS 4000 .amp file, which parert does not read; "
+    "export it in Res2DInv's format",
+    r"(?m)^:geometry": "an AGI command file or .urf, which parert does not read; give the .stg",
+    r"<gpx|<kml": "GPX or KML, which parert does not read; export the points as .csv, for "
+    "--electrodes",
+}
+
+
+def read_survey(path: Path, format_: str | None = None, hints: Hints | None = None) -> Survey:
     """Read a survey. Anything that does not fit its format is refused, with its line.
 
     Args:
         path: The file.
         format_: Its format, if the content is not to decide.
-        in_plan: Whether two coordinates are x and y, and never a profile.
+        hints: What the user says about it.
     """
-    text = Text.of(path)
-    readers: dict[str, Callable[[Text], Survey]] = {
-        "unified": partial(read_unified, in_plan=in_plan),
-        "res2dinv": read_res2dinv,
-        "res3dinv": read_res3dinv,
-        **dict.fromkeys(("syscal", "abem", "table"), read_table),
-        "stg": read_sting,
-        "e4d": read_e4d,
-        "r2": read_r2,
-        "ubc": read_ubc,
-    }
-    if format_ and format_ not in readers:
-        raise InputError(f"--format: {format_!r} is not one of {', '.join(readers)}")
-    survey = readers[format_ or _recognised(text)](text)
+    hints = hints or Hints()
+    if format_ and format_ not in BY_NAME:
+        raise InputError(f"--format: {format_!r} is not one of {', '.join(BY_NAME)}")
+    text, notes = Text(path, []), list[str]()
+    chosen = _first_to_recognise(text, hints, is_binary=True) if not format_ else BY_NAME[format_]
+    if not (chosen and chosen.is_binary):
+        text, notes = hints.text(path, lambda sheet: _first_to_recognise(sheet, hints))
+        chosen = chosen or _recognised(text, hints)
+    with naming(path):
+        survey = with_renamed_values(chosen.read(text, hints), hints)
     if len(survey.electrodes) > MOST["electrodes"]:
         raise InputError(f"{path}: {too_many('electrodes')}")
-    return survey
+    return replace(survey, source=str(path)).noting(*notes, *notes_on_feet(text, survey.notes))
 
 
-def _recognised(text: Text) -> str:
-    head = " ".join(islice(text.lines, 20)).lower()
-    if "$meshformat" in head:
-        raise InputError(f"{text.path}: is a mesh, not a survey; give it with --mesh")
-    if is_sting(text):
-        return "stg"
-    if "common_current" in head or "iptype" in head:
-        return "ubc"
-    if res2dinv_start(text):
-        return "res2dinv"
-    if res3dinv_start(text):
-        return "res3dinv"
-    rows = Rows(text)
-    rows.skip_title()
-    table = find_table(text)
-    # The unified format also names its columns, but in a comment below a count.
-    if table:
-        is_comment = text.lines[table.line - 1].lstrip(' \t"').startswith("#")
-        if not (is_comment and rows.lone is not None):
-            return "table"
-    if rows.lone is not None:
-        rows.advance()
-        width = len(rows.leading)
-        return "r2" if width > 5 else "e4d" if width == 5 else "unified"
-    start, widths = rows.line, set()
-    while rows.fields and rows.line < start + 1000:
-        widths.add(len(rows.leading))
-        rows.advance()
-    if widths and min(widths) >= 3 and max(widths) > 3:
-        return "ubc"
+def _first_to_recognise(text: Text, hints: Hints, is_binary: bool = False) -> Format | None:
+    fitting = (one for one in FORMATS if one.is_binary == is_binary)
+    return next((one for one in fitting if one.recognises(text, hints)), None)
+
+
+def _recognised(text: Text, hints: Hints) -> Format:
+    head = "\n".join(islice(text.lines, 40)).lower()
+    for mark, what in _UNREADABLE.items():
+        if re.search(mark, head):
+            raise InputError(f"{text.path}: is {what}")
+    if ubc.has_ubc_keyword(text) and not sting.is_sting(text, hints):
+        return BY_NAME["ubc"]
+    if found := _first_to_recognise(text, hints):
+        return found
     if not any(line.strip() for line in text.lines):
         raise InputError(f"{text.path}: the file is empty; export the survey again")
+    rows, table = Rows(text), Table.any(text)
+    rows.skip_title()
+    seen = f" Its columns are {listed(table.headings)}." if table and table.line else ""
     raise text.error(
-        start,
-        "not a survey in a format that parert knows. Give a table of positions with --electrodes "
-        "or --topography, head a table of readings with a b m n r, or give --format",
+        (table.line or table.last + 1) if table else rows.line,
+        f"not a survey in a format that parert knows.{seen} Give a table of positions with "
+        "--electrodes or --topography; name the columns of a table of readings, as in --columns "
+        "1=a,2=b,3=m,4=n,5=r; or give --format",
     )

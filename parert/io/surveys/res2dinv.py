@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import by_position
 from parert.ert.survey.survey import REMOTE, Survey, half_space_factors
-from parert.ert.survey.tape import drape_on_profile, tape_to_horizontal
 from parert.io.surveys.geotomo import COLUMN_ORDER, GENERAL, Extras, general_rows, header_numbers
+from parert.io.surveys.hints import Hints
+from parert.io.surveys.res2dinv_blocks import with_blocks
 from parert.io.text.decoding import Text
 from parert.io.text.rows import Block, Rows
 from parert.parallel.arrays import Flags, Floats
@@ -27,6 +29,7 @@ _OFFSETS = {
 _POLE_DIPOLE = 6
 # Positions within this part of a spacing of the grid are on it: n may be a rounded fraction.
 _ROUNDING = 0.05
+_MOST_NEGATIVE = 0.75
 _NO_COMMENT = "\n"
 
 
@@ -44,13 +47,20 @@ def res2dinv_start(text: Text) -> int | None:
     return None
 
 
-def read_res2dinv(text: Text) -> Survey:
+def is_res2dinv(text: Text, hints: Hints) -> bool:
+    """Tell whether the file begins as this format does."""
+    return res2dinv_start(text) is not None
+
+
+def read_res2dinv(text: Text, hints: Hints) -> Survey:
     """Read a survey, with its topography."""
     rows, extras = Rows(text, _NO_COMMENT), Extras()
     rows.go_to(res2dinv_start(text) or 2)
     spacing = rows.number("the unit spacing", lambda value: 0 < value < 1e6)
     if rows.lone in (8, 12, 13):
-        raise rows.error(f"array code {rows.lone:g} is not read; export a general array (code 11)")
+        raise rows.error(
+            f"Res2DInv's array code {rows.lone:g} is not read; export a general array (code 11)"
+        )
     code = rows.choice("the array code", *_OFFSETS, GENERAL)
     far = _remote_positions(rows)
     if code == GENERAL:
@@ -74,8 +84,9 @@ def read_res2dinv(text: Text) -> Survey:
         positions, remote = _indexed(block, code, spacing, x_flag == 1, extras.notes)
     survey = by_position(positions, remote, columns)
     survey = replace(survey, format="res2dinv").noting(*extras.notes)
+    survey = survey if hints.options.order else _with_polarity_of_prosys(survey)
     survey = _with_finite_remotes(survey, *far) if far else survey
-    return _with_topography(rows, survey, x_flag == 2 if code == GENERAL else None)
+    return with_blocks(text, rows, survey, x_flag == 2 if code == GENERAL else None)
 
 
 def res2dinv_lines(survey: Survey, along: Floats, spacing: float, title: str) -> list[str]:
@@ -146,6 +157,23 @@ def _indexed(
     return np.nan_to_num(along)[..., None] * [1, 0, 0] + 0.0, np.isnan(along)
 
 
+def _with_polarity_of_prosys(survey: Survey) -> Survey:
+    """Undo what Prosys does to some files: it swaps A and B, and keeps the resistances' sign."""
+    if (resistances := survey.column("r")) is None:
+        return survey
+    factors = half_space_factors(
+        survey.electrodes, np.zeros(len(survey.electrodes)), survey.readings
+    )
+    if np.mean((resistances < 0) & (factors > 0)) <= _MOST_NEGATIVE:
+        return survey
+    return replace(survey, readings=survey.readings[:, [1, 0, 2, 3]]).noting(
+        warning(
+            "Nearly all resistances are negative where their electrodes give positive ones, as "
+            "in some exports of Prosys: A and B are swapped back. --order abmn prevents that"
+        )
+    )
+
+
 def _remote_positions(rows: Rows) -> tuple[Floats, bool] | None:
     """Take the places of the far electrodes, and whether the resistivities allow for them."""
     if not rows.mentions("remote"):
@@ -179,27 +207,3 @@ def _with_finite_remotes(survey: Survey, places: Floats, exact: bool) -> Survey:
     with np.errstate(all="ignore"):
         columns = survey.columns | {name: survey.columns[name] * near / ideal}
     return replace(survey, columns=columns).noting(note)
-
-
-def _with_topography(rows: Rows, survey: Survey, on_ground: bool | None) -> Survey:
-    """Read what follows the data. ``on_ground`` tells how a general array measures its x."""
-    if rows.mentions("topo"):
-        rows.advance()
-    start = rows.line
-    try:
-        if rows.lone not in (1, 2):
-            return tape_to_horizontal(survey) if on_ground else survey
-        flag = rows.choice("the type of topography", 1, 2)
-        block = rows.block(rows.count("topography points"), "topography points")
-        if len(block.lines) < 2:
-            raise rows.error("topography needs two points or more; correct their count")
-        block.require_width((2,), "x and z")
-        points = block.coordinates(block.values)
-        block.require(np.r_[True, np.diff(points[:, 0]) > 0], "x must rise from point to point")
-        first = int(rows.lone) if rows.lone in range(1, len(points) + 1) else 1
-        on_ground = flag == 2 if on_ground is None else on_ground
-        return drape_on_profile(survey, points, first - 1, on_ground, flag == 2)
-    except InputError as error:
-        if str(error).startswith(str(rows.path)):
-            raise
-        raise InputError(f"{rows.path}, line {start}: {error}") from error

@@ -5,8 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from parert.ert.survey.numbering import by_position
-from parert.ert.survey.survey import Survey
-from parert.io.surveys.geotomo import GENERAL, ROLES, Extras, general_rows, header_numbers
+from parert.ert.survey.survey import Survey, Unsettled
+from parert.io.surveys.geotomo import (
+    GENERAL,
+    ROLES,
+    Extras,
+    general_rows,
+    header_numbers,
+    with_unread_rest,
+)
+from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
 from parert.io.text.rows import Rows
 from parert.parallel.arrays import Floats
@@ -28,7 +36,12 @@ def res3dinv_start(text: Text) -> int | None:
     return None
 
 
-def read_res3dinv(text: Text) -> Survey:
+def is_res3dinv(text: Text, hints: Hints) -> bool:
+    """Tell whether the file begins as this format does."""
+    return res3dinv_start(text) is not None
+
+
+def read_res3dinv(text: Text, hints: Hints) -> Survey:
     """Read a survey, with its topography."""
     rows, extras = Rows(text, _NO_COMMENT), Extras()
     rows.go_to(res3dinv_start(text) or 2)
@@ -41,12 +54,22 @@ def read_res3dinv(text: Text) -> Survey:
     code = rows.choice("the array code", *range(1, 9), GENERAL)
     if code == GENERAL:
         extras.take_kind(rows)
+    points = _point_electrodes(rows) if rows.mentions("point electrodes") else None
     count = rows.count("readings")
     if rows.mentions("ip") and not rows.leading:
         extras.take_ip(rows)
     extras.take_errors(rows)
 
-    if code == GENERAL:
+    if code == GENERAL and points is not None:
+        block, remote = general_rows(rows, count, axes=1)
+        if not len(block.lines):
+            raise rows.error("expected the readings; check the header above")
+        numbers = block.electrode_numbers(block.values[:, :4], len(points))
+        block.require(((numbers > 0) | remote).all(axis=1), "point electrodes count from 1")
+        listed = points[numbers - 1].reshape(len(numbers), 12)
+        block = replace(block, values=np.c_[listed, block.values[:, 4:]])
+        axes, roles = 3, ROLES[4]
+    elif code == GENERAL:
         first = rows.leading
         axes = 3 if first and len(first) == 1 + 3 * first[0] + extras.width else 2
         block, remote = general_rows(rows, count, axes)
@@ -62,13 +85,37 @@ def read_res3dinv(text: Text) -> Survey:
     positions[:, roles, :axes] = listed.reshape(len(remote), -1, axes)
     survey = replace(by_position(positions, remote, columns), format="res3dinv")
     survey = survey.noting(*extras.notes)
-    return _with_topography(rows, survey, sizes, ticks) if rows.mentions("topo") else survey
+    if points is not None and points[:, 2].any():
+        message = (
+            f"{text.path}: the point electrodes have a z, which may be an elevation or a depth. "
+            "For elevations, give this file also as --electrodes; otherwise a table of them"
+        )
+        survey = replace(survey, unsettled=(Unsettled(message),))
+    survey = _with_topography(rows, survey, sizes, ticks) if rows.mentions("topo") else survey
+    return with_unread_rest(survey, text, rows.rest())
+
+
+def _point_electrodes(rows: Rows) -> Floats:
+    """Take a list of electrodes that the readings name by their numbers."""
+    rows.skip_text()
+    count = rows.count("electrodes")
+    if not rows.mentions("compressed") or rows.mentions("uncompressed"):
+        raise rows.error(
+            "Res3DInv's point electrodes are read only in the compressed format; export that, or "
+            "a general array"
+        )
+    rows.advance()
+    block = rows.block(count, "point electrodes")
+    if not count:
+        raise rows.error("no point electrodes are declared above; correct the count")
+    block.require_width((4,), "a number, x, y and z")
+    block.require(block.values[:, 0] == np.arange(1, count + 1), "expected the next number")
+    return block.coordinates(block.values[:, 1:])
 
 
 def _list(rows: Rows, count: int, what: str) -> Floats:
     """Take some numbers from as many lines as they need, after the text above them."""
-    while rows.fields and not rows.leading:
-        rows.advance()
+    rows.skip_text()
     values: list[float] = []
     while len(values) < count and rows.fields:
         values += rows.numbers(what)

@@ -1,166 +1,137 @@
-"""Surveys as tables with named columns: Syscal's and ABEM's exports, and plain ones."""
+"""Surveys that are one table: plain ones, and the exports of Syscal, ABEM, OhmPi and PRIME."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
+from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import by_label, by_position, marked_remote
-from parert.ert.survey.survey import Survey
+from parert.ert.survey.survey import Survey, Unsettled
+from parert.io.surveys.hints import Hints
+from parert.io.surveys.reading_columns import PLAIN, Columns, Dialect, is_reading_name
 from parert.io.text.decoding import Text
-from parert.io.text.rows import Block
-from parert.io.text.table import Heading, Table
-from parert.io.text.units import plain, to_si
-from parert.parallel.arrays import Floats
+from parert.io.text.headings import Heading, listed
+from parert.io.text.rows import row_below_count
+from parert.io.text.table import Table
+from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError
 
-_ROLES = dict(zip(("a", "b", "m", "n", "c1", "c2", "p1", "p2"), "abmnabmn", strict=True))
-_POSITIONS = {
-    **{f"spa{4 * i + j + 1}": "abmn"[j] + "xyz"[i] for i in range(3) for j in range(4)},
-    **{axis + name: role + axis for name, role in _ROLES.items() for axis in "xyz"},
-    **{name + axis: role + axis for name, role in _ROLES.items() for axis in "xyz"},
-}
-_VALUES = {
-    **{name: name for name in ("r", "rhoa", "k", "u", "i", "sp", "err", "dev", "ip", "valid")},
-    **dict.fromkeys(("resistance", "transferresistance"), "r"),
-    **dict.fromkeys(("ra", "appres", "apprho", "rhoapp", "apparentresistivity"), "rhoa"),
-    **dict.fromkeys(("v", "vp", "vmn", "voltage"), "u"),
-    **dict.fromkeys(("in", "iab", "current"), "i"),
-    **dict.fromkeys(("error", "std"), "err"),
-    **dict.fromkeys(("var", "devrho"), "dev"),
-    **dict.fromkeys(("chargeability", "phase"), "ip"),
-    "inuse": "valid",
-}
-
-
-@dataclass(frozen=True)
-class _Dialect:
-    """An instrument's own names, what its IP windows are called, and the units that it omits."""
-
-    format: str
-    names: dict[str, str] = field(default_factory=dict)
-    window: str = r"ip(\d+)"
-    units: dict[str, str] = field(default_factory=dict)
-
-
-_SYSCAL = _Dialect(
+SYSCAL = Dialect(
     "syscal",
-    {"rho": "rhoa", "m": "ip", "devm": "dev_ip"}
-    | {f"depth{role}": f"depth_{role}" for role in "abmn"},
+    {"rho": "rhoa", "m": "ip", "devm": "dev_ip"},
     r"m(\d+)",
     {"u": "mV", "i": "mA", "sp": "mV", "dev": "%", "dev_ip": "%"},
 )
-_ABEM = _Dialect("abem", {"rho": "rhoa"}, r"ip(\d+)(?:data)?", {"dev": "%"})
-_PLAIN = _Dialect("table")
+ABEM = Dialect("abem", {"rho": "rhoa"}, r"ip(\d+)(?:data)?", {"dev": "%"})
+OHMPI = Dialect("ohmpi", {"rstd": "dev"})
+PRIME = Dialect(
+    "prime",
+    {"ptcalcres": "r", "ptcalcreserror": "dev", "ptcalcphasemag": "ip"}
+    | {"ptc1no": "a", "ptc2no": "b", "ptp1no": "m", "ptp2no": "n"},
+    units={"dev": "permille"},
+)
+# What closes the rows of ABEM's two exports.
+_ENDS = {"measid": "-----", "numelect": "0"}
+# Headings that speak of the height of electrodes, or of water above them.
+_HEIGHTS = re.compile(r"elev|height|altit|topo|h(ö|oe)he|^globalz|^depth[abmn]$|^[abmn]depth$")
+_WATER = re.compile(r"water(depth|level)")
+# Fewer readings than this with an empty B or N look like damage, and not like an array.
+_FEW_REMOTE = 0.1
 
 
-def find_table(text: Text) -> Table | None:
+def find_table(text: Text, hints: Hints) -> Table | None:
     """Return the file's table of readings, if it has one."""
 
     def is_header(headings: list[Heading]) -> bool:
-        names = {_electrode_column(heading) for heading in headings}
-        values = {_VALUES.get(heading.name) for heading in headings} & {"r", "rhoa", "u"}
+        dialect = dialect_of(headings)
+        names = {dialect.meaning(heading)[0] for heading in headings}
         # A title may well hold the words a and m.
         return {"ax", "mx"} <= names or (
-            {"a", "m"} <= names and bool({"b", "n"} <= names or values)
+            {"a", "m"} <= names and bool({"b", "n"} <= names or {"r", "rhoa", "u"} & names)
         )
 
-    return Table.find(text, is_header)
+    return hints.table(text, is_reading_name, is_header)
 
 
-def read_table(text: Text) -> Survey:
+def is_table(text: Text, hints: Hints) -> bool:
+    """Tell whether a header names the columns of readings."""
+    if (table := find_table(text, hints)) is None:
+        return False
+    # A format that opens with a count may name its columns in a comment, further down.
+    is_comment = table.line and text.lines[table.line - 1].lstrip(' \t"').startswith("#")
+    return not (is_comment and row_below_count(Text(text.path, text.lines[: table.line])))
+
+
+def dialect_of(headings: list[Heading]) -> Dialect:
+    """Return whose headings these are."""
+    own = [Heading.of(heading.text) if heading.by_hand else heading for heading in headings]
+    names = {heading.name for heading in own}
+    if names & {"ptcalcres", "ptc1no"}:
+        return PRIME
+    if names & {"spa1", "elarray"} or {"vmn", "xa"} <= names:
+        return SYSCAL
+    if {"vmn", "a"} <= names and names & {"vmnstd", "injectionduration", "injtime", "nbstack"}:
+        return OHMPI
+    return ABEM if names & _ENDS.keys() else PLAIN
+
+
+def read_table(text: Text, hints: Hints) -> Survey:
     """Read a table with a row for each reading."""
-    if (table := find_table(text)) is None:
-        raise InputError(f"{text.path}: no line names the columns a b m n, or ax bx mx nx")
-    dialect = _dialect({heading.name for heading in table.headings})
-    chosen = _chosen_columns(table, dialect)
-    block = table.numbers(list(chosen.values()))
-    columns = dict(zip(chosen, block.values.T, strict=True))
-    for name, values in columns.items():
-        unit = table.headings[chosen[name]].unit or dialect.units.get(name, "")
-        values *= _scale(table, name, unit)
-    _check_complete(table, dialect, columns)
-    if "ax" in columns:
-        survey = _by_position(block, columns)
-    else:
-        numbers = np.column_stack([columns.pop(role, 0 * block.lines) for role in "abmn"])
-        survey = by_label(block.electrode_numbers(numbers)[..., None], {})
-    survey = replace(survey, columns=columns, format=dialect.format)
-    if dialect is not _PLAIN and survey.measured is not None and "rhoa" in columns:
-        # Its factor is that of nominal positions on a surface, and sometimes of the wrong sign.
-        columns["rhoa_instrument"] = columns.pop("rhoa")
-    depths = [columns.pop(f"depth_{role}", np.zeros(1)) for role in "abmn"]
-    if any(np.nan_to_num(depth).any() for depth in depths):
-        survey = survey.noting("The columns of depth are not used: give them with --electrodes")
-    if "dev_ip" in columns and survey.column("dev") is None:
-        columns["dev"] = columns.pop("dev_ip")
-    return survey
+    if (table := find_table(text, hints)) is None:
+        raise InputError(
+            f"{text.path}: no line names the columns a b m n, or ax bx mx nx; name them with "
+            "--columns, as in 1=a,2=b,3=m,4=n,5=r"
+        )
+    dialect = dialect_of(table.headings)
+    ends = tuple(_ENDS[one.name] for one in table.headings if one.name in _ENDS)
+    columns = Columns.of(
+        table.until(lambda line: line.startswith(ends)) if ends else table, dialect
+    )
+    survey = _by_position(columns) if "ax" in columns.values else _by_number(columns, hints)
+    if "dev_ip" in columns.values and not np.nan_to_num(columns.values.get("dev", 0)).any():
+        columns.values["dev"] = columns.values.pop("dev_ip")
+    if dialect is OHMPI and "dev" in columns.values:
+        columns.values["dev"] = np.abs(columns.values["dev"])
+    return columns.given_to(survey)
 
 
-def _dialect(names: set[str]) -> _Dialect:
-    if names & {"spa1", "vmn", "elarray"}:
-        return _SYSCAL
-    return _ABEM if names & {"measid", "numelect"} else _PLAIN
+def _by_number(columns: Columns, hints: Hints) -> Survey:
+    _check_roles(columns, "")
+    numbers = columns.take_numbers()
+    remote = np.isposinf(numbers)
+    given = numbers[np.isfinite(numbers)]
+    if _are_positions(given, hints):
+        columns.notes.append("A, B, M and N hold negative or fractional values: taken as x in m")
+        positions = columns.block.coordinates(np.where(remote, 0, numbers))[..., None] * [1, 0, 0]
+        return _located(columns, positions + 0.0, remote)
+    numbers[remote] = hints.first_electrode - 1
+    _note_remote(columns, remote)
+    return by_label(hints.electrode_numbers(columns.block, numbers)[..., None], {})
 
 
-def _electrode_column(heading: Heading) -> str | None:
-    """Return a for the number of electrode A, ax for its x, and so on."""
-    name, unit = heading.name, plain(heading.unit)
-    if name in _ROLES and unit in ("x", "y", "z", "m", ""):
-        return _ROLES[name] + unit.replace("m", "x")
-    return _POSITIONS.get(name)
+def _are_positions(values: Floats, hints: Hints) -> bool:
+    """Tell positions from electrode numbers, among which one odd value would be damage."""
+    odd = np.unique(values[(values < 0) | (values != np.floor(values))])
+    return len(odd) > 1 and not hints.options.count_from
 
 
-def _chosen_columns(table: Table, dialect: _Dialect) -> dict[str, int]:
-    """Return our name, and the place, of each column that is read."""
-    has_positions = "ax" in map(_electrode_column, table.headings)
-    chosen: dict[str, int] = {}
-    for place, heading in enumerate(table.headings):
-        name = dialect.names.get(heading.name) or _VALUES.get(heading.name)
-        if window := re.fullmatch(dialect.window, heading.name):
-            name = f"ip{window[1]}"
-        if not name and heading.name in ("rho", "res", "resistivity"):
-            name = {"ohm": "r", "ohmm": "rhoa"}.get(plain(heading.unit))
-        name = name or _electrode_column(heading)
-        if not name or (has_positions and name in _ROLES):
-            continue
-        if name in chosen:
-            raise InputError(
-                f"{table.where}: columns {chosen[name] + 1} and {place + 1} both hold {name}; "
-                "rename one"
-            )
-        chosen[name] = place
-    return chosen
-
-
-def _scale(table: Table, name: str, unit: str) -> float:
-    if name in _POSITIONS.values():
-        return 1.0 if plain(unit) in ("x", "y", "z") else to_si("length", unit, table.where)
-    return to_si(name.removesuffix("_ip"), unit, table.where)
-
-
-def _check_complete(table: Table, dialect: _Dialect, columns: dict[str, Floats]) -> None:
-    """Refuse a table that a missing column would make into another survey."""
-    names = {heading.name for heading in table.headings}
-    if not ({"r", "rhoa"} & columns.keys() or {"u", "i"} <= columns.keys()):
-        for name in sorted(names & {"rho", "res", "resistivity"}):
-            raise InputError(
-                f"{table.where}: the column {name} may hold resistances or apparent "
-                "resistivities; name it r or rhoa"
-            )
-    if dialect is not _PLAIN and not {"bx", "nx"} <= columns.keys():
-        raise InputError(f"{table.where}: an electrode's position is missing; export all four")
-
-
-def _by_position(block: Block, columns: dict[str, Floats]) -> Survey:
+def _by_position(columns: Columns) -> Survey:
     """Take the coordinates out of the columns. In a plain table, B and N may be left out."""
-    positions = np.zeros((len(block.lines), 4, 3))
-    absent = np.array([role + "x" not in columns for role in "abmn"])
+    _check_roles(columns, "x")
+    values, roles = columns.values, [role for role in "abmn" if role + "x" in columns.values]
+    for axis in "yz":
+        if any(role + axis in values for role in "abmn"):
+            columns.require(
+                tuple(role + axis for role in roles), f"only some electrodes have {axis}"
+            )
+    positions = np.zeros((len(columns.block.lines), 4, 3))
     for place, role in enumerate("abmn"):
         for axis, name in enumerate("xyz"):
-            positions[:, place, axis] = columns.pop(role + name, 0)
-    remote = marked_remote(block.coordinates(positions)) | absent
-    survey = by_position(positions, remote, {})
+            positions[:, place, axis] = values.pop(role + name, np.inf if name == "x" else 0)
+    remote = np.isposinf(positions[..., 0]) & [False, True, False, True]
+    positions[remote] = positions[:, :1].repeat(4, axis=1)[remote]
+    survey = _located(columns, columns.block.coordinates(positions), remote)
     x = survey.electrodes[:, 0]
     if np.array_equal(x, np.arange(1, len(x) + 1)) and not survey.electrodes[:, 1:].any():
         return survey.noting(
@@ -168,3 +139,65 @@ def _by_position(block: Block, columns: dict[str, Floats]) -> Survey:
             "give --electrodes"
         )
     return survey
+
+
+def _located(columns: Columns, positions: Floats, remote: Flags) -> Survey:
+    _note_remote(columns, remote)
+    survey = by_position(positions, remote | marked_remote(positions), {})
+    return replace(survey, unsettled=_unsettled(columns, bool(survey.electrodes[:, 2].any())))
+
+
+def _check_roles(columns: Columns, axis: str) -> None:
+    """Refuse a table that a missing column would make into another survey."""
+    names = tuple(role + axis for role in "abmn")
+    if columns.dialect.is_instrument:
+        columns.require(names, "an electrode's position is missing")
+    if set(names) <= columns.values.keys():
+        return
+    known = np.concatenate([columns.values[name] for name in names if name in columns.values])
+    for place in columns.unread:
+        values = columns.table.sample(place)
+        is_skipped = columns.table.headings[place].by_hand
+        if len(values) and not is_skipped and np.isin(values, known).mean() > 0.5:
+            heading = columns.table.headings[place].text or str(place + 1)
+            missing = next(name for name in names if name not in columns.values)
+            raise InputError(
+                f"{columns.table.where}: no column is headed {missing}, but {heading!r} may hold "
+                f"it. Give --columns '{heading}={missing}'; or '{heading}=-', if that electrode "
+                "is remote"
+            )
+
+
+def _note_remote(columns: Columns, remote: Flags) -> None:
+    for role, count in zip("ABMN", remote.sum(axis=0).tolist(), strict=True):
+        if count:
+            note = f"{count} reading(s) name no {role}: it is taken as remote"
+            columns.notes.append(warning(note) if count < _FEW_REMOTE * len(remote) else note)
+
+
+def _unsettled(columns: Columns, has_elevations: bool) -> tuple[Unsettled, ...]:
+    """Return the unread columns that seem to hold elevations or water."""
+    table, found = columns.table, []
+    for pattern, is_water, flags in (
+        (_HEIGHTS, False, "the heights with --electrodes or --topography"),
+        (_WATER, True, "--water-level"),
+    ):
+        headings = [
+            table.headings[place]
+            for place in columns.unread
+            if pattern.search(table.headings[place].name) and _matters(table, place)
+        ]
+        if headings and (is_water or not has_elevations):
+            skipped = ",".join(f"{heading.text}=-" for heading in headings)
+            message = (
+                f"{table.where}: the column(s) {listed(headings)} are not read, and could change "
+                f"the model. Give {flags}, or do without them: --columns '{skipped}'"
+            )
+            found.append(Unsettled(message, is_water))
+    return tuple(found)
+
+
+def _matters(table: Table, place: int) -> bool:
+    """Tell whether a column is more than one elevation for all, or a depth of zero."""
+    values = np.unique(table.sample(place))
+    return bool(values.any()) if "depth" in table.headings[place].name else len(values) > 1

@@ -3,16 +3,49 @@
 import re
 from array import array
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
+from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import by_position
 from parert.ert.survey.survey import Survey
+from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
 from parert.io.text.rows import MOST, Block, Rows, too_many
+from parert.io.text.table import Table
+from parert.parallel.arrays import Floats
+
+_SAMPLED_ROWS = 2000
+_SPEAKS_OF_IP = re.compile(r"(?<![a-z/])ip(?![a-z])|chargeab", re.IGNORECASE)
 
 
-def read_ubc(text: Text) -> Survey:
+def has_ubc_keyword(text: Text) -> bool:
+    """Tell whether the file opens with a word that only this format has."""
+    return bool(re.search("common_current|iptype", " ".join(islice(text.lines, 20)), re.I))
+
+
+def is_ubc(text: Text, hints: Hints) -> bool:
+    """Tell whether a source is followed by its receivers, or rows move along a line."""
+    if has_ubc_keyword(text):
+        return True
+    rows, above = Rows(text, "!"), ""
+    while rows.fields and len(rows.leading) < 3 and rows.line < _SAMPLED_ROWS:
+        above = rows.content.lower()
+        rows.advance()
+    sample: list[list[float]] = []
+    while rows.fields and len(sample) < _SAMPLED_ROWS:
+        sample.append(rows.leading)
+        rows.advance()
+    if len(widths := {*map(len, sample)}) != 1:
+        return any(_opens_source(sample[start:]) for start in (0, 1))
+    # A heading for each column is the mark of a table, which this format is not.
+    if (table := Table.any(text)) and table.line and "potentials" not in above:
+        return False
+    return _opens_source(sample) or (widths <= {5, 6} and _are_on_a_line(np.array(sample)[:, :4]))
+
+
+def read_ubc(text: Text, hints: Hints) -> Survey:
     """Read a survey in any of the five layouts."""
     rows, header, declared = Rows(text, "!"), "", None
     while rows.fields and len(rows.leading) < 3:
@@ -32,6 +65,14 @@ def read_ubc(text: Text) -> Survey:
     if _is_simple(rows):
         block, axes = rows.block(None, "readings"), [0]
         block.require_width((5, 6), "A, B, M, N, a value and perhaps its error")
+        if not re.search("potential|simple|iptype", header) and not hints.options.format:
+            notes.append(
+                warning(
+                    "Nothing names the columns: taken as UBC's x of A, B, M and N, V / I and its "
+                    "error. --format ubc confirms that; otherwise name them, as in --columns "
+                    "1=a,2=b,3=m,4=n,5=rhoa"
+                )
+            )
     else:
         width = len(rows.fields) // 2
         is_section = has_count_row or "common_current" in header or "general" in header
@@ -52,7 +93,34 @@ def read_ubc(text: Text) -> Survey:
         with np.errstate(all="ignore"):
             columns = {"r": value} | ({"err": deviation[0] / np.abs(value)} if deviation else {})
         notes.append("The values are taken as V / I, because no line IPTYPE marks them as IP")
+        if _SPEAKS_OF_IP.search(f"{text.path.name} {text.lines[0]}"):
+            doubt = "The file's name or title speaks of IP. If it holds no V / I, do not invert it"
+            notes.append(warning(f"{doubt}; --columns r=ip says so"))
     return replace(by_position(positions, remote, columns), format="ubc").noting(*notes)
+
+
+def _opens_source(rows: list[list[float]]) -> bool:
+    """Tell whether a source is followed by as many receivers as it declares, and by another."""
+    if len(rows) < 2 or not _is_source(source := rows[0]):
+        return False
+    receivers, following = rows[1 : 1 + int(source[-1])], rows[1 + int(source[-1]) :][:1]
+    widths = {len(row) for row in receivers}
+    if not all(len(row) == len(source) and row[-1].is_integer() for row in following):
+        return False
+    if widths == {len(source)}:
+        return not any(_is_source(row) for row in receivers) and len(receivers) == source[-1]
+    return widths == {len(source) + 1}
+
+
+def _are_on_a_line(places: Floats) -> bool:
+    """Tell whether four columns share their values, as electrodes that take turns do."""
+    sources, receivers = places[:, :2], places[:, 2:]
+    are_apart = (sources[:, :, None] != receivers[:, None]).all(axis=(1, 2)).mean() > 0.9
+    distinct = [np.unique(column) for column in places.T]
+    shared = len(np.unique(places)) < 0.8 * sum(map(len, distinct))
+    # A sounding's electrodes share no places, but have one centre.
+    is_centred = np.allclose(sources.sum(axis=1), receivers.sum(axis=1))
+    return bool(are_apart and (shared or is_centred))
 
 
 def _is_source(row: list[float]) -> bool:

@@ -1,11 +1,29 @@
 """The unified data format of BERT and pyGIMLi."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
+from parert.ert.survey.position_table import Electrodes
 from parert.ert.survey.survey import Survey
-from parert.io.surveys.points import to_xyz
+from parert.io.surveys.coordinates import (
+    is_position_name,
+    located,
+    meanings,
+    refuse_degrees,
+    to_xyz,
+)
+from parert.io.surveys.hints import SKIPPED, Hints
+from parert.io.surveys.reading_columns import (
+    VALUES,
+    error_base,
+    is_reading_name,
+    with_relative_errors,
+)
 from parert.io.text.decoding import Text
-from parert.io.text.rows import Block, Rows, number_lines, split_fields
+from parert.io.text.headings import Heading, listed
+from parert.io.text.rows import Block, Rows, number_lines, row_below_count, split_fields
 from parert.io.text.units import UNITS, to_si
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
@@ -15,35 +33,54 @@ _SYNONYMS = {
     **{"z": "r", "rho": "r", "error": "err", "std": "err", "v": "u"},
 }
 _UNNAMED_COLUMNS = ["a", "b", "m", "n", "rhoa", "err"]
+_AXES = ("x", "y", "z", "depth", "east", "north", "longitude", "latitude")
+_PAIRS = ({"east", "north"}, {"longitude", "latitude"})
 
 
-def read_unified(text: Text, in_plan: bool = False) -> Survey:
-    """Read a survey. With ``in_plan``, the coordinates x y are never a profile."""
+def is_unified(text: Text, hints: Hints) -> bool:
+    """Tell whether a count is followed by an electrode's coordinates."""
+    rows = Rows(text)
+    rows.skip_title()
+    rows.advance()
+    width = len(row_below_count(text))
+    return 0 < width < 4 or (width > 0 and _coordinate_headings(rows, width, Hints()) is not None)
+
+
+def read_unified(text: Text, hints: Hints) -> Survey:
+    """Read a survey."""
     rows, path = Rows(text), text.path
     rows.skip_title()
     count = rows.count("electrodes")
     if count < 2:
         raise InputError(f"{path}: declares {count} electrode(s); a survey needs at least two")
-    names = _coordinate_names(rows)
-    electrodes, notes = to_xyz(rows.block(count, "electrodes"), names, in_plan)
+    axes = _coordinate_headings(rows, len(rows.fields), hints)
+    points = _points(rows.block(count, "electrodes"), axes, hints.in_plan)
+    if not (hints.options.electrodes or any(one.by_hand for one in axes or [])):
+        texts = [one.text for one in axes or []]
+        refuse_degrees(points.positions, path, (texts[0], texts[1]) if texts[1:] else ("1", "2"))
 
     count = rows.count("readings")
     if count == 0:
         raise InputError(f"{path}: declares no readings")
-    headings = _headings(rows)
+    headings, notes = _headings(rows, hints)
     block = rows.block(count, "readings")
-    columns = _columns(block, headings)
-    readings = _readings(block, columns, len(electrodes))
+    where = f"{path}, line {block.lines[0]}"
+    columns = _columns(block, headings, where)
+    readings = _readings(block, columns, len(points.positions), hints)
+    if unknown := [one for one in headings if not is_reading_name(one.name)]:
+        notes.append(f"Not used: the column(s) {listed(unknown)}")
 
     topography = np.empty((0, 3))
     if len(rows.fields) > 1:
         raise rows.error(f"more rows follow the {count} readings declared; correct the count")
     if rows.fields and (count := rows.count("topography points")):
-        names = _coordinate_names(rows) or names
-        topography, _ = to_xyz(rows.block(count, "topography points"), names)
+        axes = _coordinate_headings(rows, len(rows.fields), hints) or axes
+        topography = _points(rows.block(count, "topography points"), axes, False).positions
     if rows.fields:
         raise rows.error("more follows the end of the survey; put # before it, or correct a count")
-    return Survey(electrodes, readings, columns, topography, tuple(notes))
+    survey = Survey(points.positions, readings, columns, topography, depths=points.depths)
+    base = next((error_base(one.unit) for one in headings if one.name == "err"), None)
+    return with_relative_errors(survey, base, where).noting(*points.notes, *notes)
 
 
 def unified_lines(survey: Survey) -> list[str]:
@@ -61,47 +98,115 @@ def unified_lines(survey: Survey) -> list[str]:
     return lines
 
 
-def _coordinate_names(rows: Rows) -> list[str] | None:
-    """Return the names in the last comment that names only coordinates, if there is one."""
-    for comment in reversed(rows.comments):
-        names = [name.removesuffix("/m") for name in split_fields(comment.lower())]
-        if names and all(name.partition("/")[0] in ("x", "y", "z") for name in names):
-            return names
-    return None
+def _words(comment: str) -> list[str]:
+    """Split a comment into headings. A unit in brackets belongs to the word before it."""
+    return split_fields(re.sub(r"\s+(?=[(\[])", "", comment.partition("#")[0]))
 
 
-def _headings(rows: Rows) -> list[tuple[str, str]] | None:
-    """Return the name and unit of each data column, from the last comment that names them."""
+def _coordinate_headings(rows: Rows, width: int, hints: Hints) -> list[Heading] | None:
+    """Return the headings of the last comment that names coordinates, if there is one."""
     for comment in reversed(rows.comments):
-        parts = [field.partition("/") for field in split_fields(comment.partition("#")[0].lower())]
-        headings = [(_SYNONYMS.get(name, name), unit) for name, _, unit in parts]
-        names = {name for name, _ in headings}
-        if {"a", "m"} <= names:
+        headings = hints.renamed(list(map(Heading.of, _words(comment))), is_position_name)
+        known = [name in _AXES for name, _ in meanings(headings[:width])]
+        # A remark may follow the names.
+        if len(known) == width and (all(known) or (any(known) and len(headings) == width)):
+            return headings[:width]
+        if headings and all(heading.name in ("x", "y", "z") for heading in headings):
             return headings
-        # Read as the default columns, a damaged heading could turn resistances into rhoa.
-        if len(names & {*"abmn", *UNITS}) >= 3:
-            raise rows.error(f"the heading above, {comment.strip()!r}, names no column a or m")
-    return None
+    numbered = hints.renamed([Heading("", "", str(n + 1)) for n in range(width)], is_position_name)
+    return numbered if any(heading.by_hand for heading in numbered) else None
 
 
-def _columns(block: Block, headings: list[tuple[str, str]] | None) -> dict[str, Floats]:
-    width = block.values.shape[1]
-    where = f"{block.path}, line {block.lines[0]}"
+def _points(block: Block, headings: list[Heading] | None, in_plan: bool) -> Electrodes:
     if headings is None:
-        if not 4 <= width <= len(_UNNAMED_COLUMNS):
-            raise InputError(f"{where}: {width} columns need a heading such as '# a b m n r err'")
-        headings = [(name, "") for name in _UNNAMED_COLUMNS[:width]]
+        positions, notes = to_xyz(block, None, in_plan)
+        return Electrodes(positions, np.zeros(len(positions), dtype=bool), notes=tuple(notes))
+    where, width = f"{block.path}, line {block.lines[0]}", block.values.shape[1]
+    if len(headings) != width:
+        raise InputError(f"{where}: {width} coordinate(s) where {listed(headings)} should stand")
+    columns: dict[str, Floats] = {}
+    units, skipped = {}, []
+    for heading, (name, unit), values in zip(
+        headings, meanings(headings), block.values.T, strict=True
+    ):
+        if heading.name == SKIPPED:
+            skipped.append(heading)
+        elif name in _AXES and name not in columns:
+            columns[name], units[name] = values, unit
+        else:
+            raise InputError(
+                f"{where}: the heading {heading.text!r} above names no further coordinate. Give "
+                f"--columns '{heading.text}=z', or x, y or depth; or '{heading.text}=-'"
+            )
+    plan = columns.keys() - {"z", "depth"}
+    if not plan or not (plan <= {"x", "y"} or plan in _PAIRS):
+        raise InputError(
+            f"{where}: {listed(headings)} give no one position; name them with --columns"
+        )
+    points = located(block, columns, units, in_plan)
+    unread = [f"Not read: the electrodes' column(s) {listed(skipped)}"] if skipped else []
+    return replace(points, notes=(*points.notes, *unread))
+
+
+def _headings(rows: Rows, hints: Hints) -> tuple[list[Heading], list[str]]:
+    """Return those of the last comment that names the data's columns, or else the usual ones."""
+    width = len(rows.fields)
+    for comment in reversed(rows.comments):
+        headings = _named(_words(comment), hints)
+        names = {heading.name for heading in headings}
+        if {"a", "m"} <= names:
+            return headings, []
+        # Read as the default columns, a damaged heading could turn resistances into rhoa.
+        known = len(names & {*"abmn", *UNITS})
+        if known >= 3 or (len(headings) == width > 4 and headings[4].name in UNITS):
+            raise rows.error(
+                f"the heading above, {comment.strip()!r}, names no column a or m; name them with "
+                "--columns"
+            )
+    headings = _named([*_UNNAMED_COLUMNS, *map(str, range(7, width + 1))][:width], hints)
+    if rows.fields and (width < 4 or not all(one.by_hand for one in headings[6:])):
+        raise rows.error(f"{width} columns need a heading such as '# a b m n r err', or --columns")
+    names_used = " ".join(heading.name for heading in headings)
+    note = f"No heading names the columns: taken as {names_used}. --columns 5=r makes that V / I"
+    return headings, [note] if width > 4 and not headings[4].by_hand else []
+
+
+def _named(words: list[str], hints: Hints) -> list[Heading]:
+    """Return headings with our names. Others keep theirs, in lower case."""
+    headings = []
+    for heading in hints.renamed(list(map(Heading.of, words)), is_reading_name):
+        written = re.split(r"[/(\[]", heading.text.lower())[0]
+        name = heading.name if heading.by_hand or heading.name in (*VALUES, *_SYNONYMS) else written
+        name = _SYNONYMS.get(name, VALUES.get(name, name) if heading.by_hand else name)
+        headings.append(heading._replace(name=name))
+    return headings
+
+
+def _columns(block: Block, headings: list[Heading], where: str) -> dict[str, Floats]:
+    width = block.values.shape[1]
     if len(headings) != width:
         raise InputError(f"{where}: {width} values, but the heading names {len(headings)} columns")
     columns = {}
-    for (name, unit), values in zip(headings, block.values.T, strict=True):
+    for (name, unit, *_), values in zip(headings, block.values.T, strict=True):
         if name in columns:
             raise InputError(f"{where}: the heading above names the column {name} twice")
-        columns[name] = values * to_si(name, unit, where)
+        if name != SKIPPED:
+            columns[name] = values * to_si(
+                (name == "err" and error_base(unit)) or name, unit, where
+            )
     return columns
 
 
-def _readings(block: Block, columns: dict[str, Floats], electrodes: int) -> Ints:
+def _readings(block: Block, columns: dict[str, Floats], electrodes: int, hints: Hints) -> Ints:
     """Take the electrode numbers out of the columns; a missing b or n is remote."""
-    numbers = np.column_stack([columns.pop(name, np.zeros(len(block.lines))) for name in "abmn"])
-    return block.electrode_numbers(numbers, electrodes) - 1
+    missing = [role for role in "bn" if role not in columns]
+    for name, values in columns.items():
+        if missing and not is_reading_name(name) and np.isin(values, range(electrodes + 1)).all():
+            raise InputError(
+                f"{block.path}, line {block.lines[0]}: no column is headed {missing[0]}, but "
+                f"{name!r} may hold it. Give --columns '{name}={missing[0]}'; or '{name}=-', if "
+                "that electrode is remote"
+            )
+    remote = np.full(len(block.lines), hints.first_electrode - 1.0)
+    numbers = np.column_stack([columns.pop(name, remote) for name in "abmn"])
+    return hints.electrode_numbers(block, numbers, electrodes) - 1

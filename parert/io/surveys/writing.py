@@ -7,6 +7,8 @@ import numpy as np
 
 from parert.ert.data.screening import DEFAULT_ERROR
 from parert.ert.geometry.site import Site, survey_frame
+from parert.ert.survey.depths import below_the_surface
+from parert.ert.survey.notes import naming, warning
 from parert.ert.survey.survey import Survey
 from parert.io.atomic import write_text
 from parert.io.surveys.e4d import e4d_lines
@@ -21,9 +23,11 @@ def write_survey(path: Path, survey: Survey, format_: str) -> list[str]:
     writers = {"unified": _unified, "res2dinv": _res2dinv, "e4d": _e4d}
     if format_ not in writers:
         raise InputError(f"--to: {format_!r} is not one of {', '.join(writers)}")
-    survey_frame(survey, SiteOptions())
-    notes: list[str] = []
-    lines = writers[format_](survey, notes)
+    notes = [warning(one.message) for one in survey.unsettled]
+    with naming(survey.source):
+        survey.check_settled(knows_water=True)
+        survey_frame(survey, SiteOptions())
+        lines = writers[format_](below_the_surface(survey), notes)
     write_text(path, "\n".join(lines) + "\n")
     return notes
 

@@ -15,6 +15,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# How files of other programs begin, and what to do with each.
+_BINARY_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or another old Office file; save it as .xlsx or .csv",
+    b"PK\x03\x04": "a zip archive, such as an .ods workbook; unpack it, or save it as .xlsx",
+    b"SQLite format 3": "a database, such as a Terrameter LS project; export it as .txt",
+    b"\x89HDF": "an HDF5 file, such as a result or a mesh; a mesh goes with --mesh",
+    b"\x1f\x8b": "compressed with gzip; unpack it",
+    b"%PDF": "a PDF document; give the data file itself",
+}
 
 
 @dataclass(frozen=True)
@@ -41,14 +50,22 @@ class Text:
         return InputError(f"{self.path}, line {line}: {problem}")
 
 
-def read_text(path: Path) -> str:
-    """Return a file's text, with every kind of line ending as a newline."""
+def read_bytes(path: Path) -> bytes:
+    """Return a file's content."""
     try:
         if path.stat().st_size > _MOST_BYTES:
             raise InputError(f"{path}: larger than the limit of {_MOST_BYTES // 2**30} GiB")
-        raw = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+
+
+def read_text(path: Path) -> str:
+    """Return a file's text, with every kind of line ending as a newline."""
+    raw = read_bytes(path)
+    for start, what in _BINARY_FORMATS.items():
+        if raw.startswith(start):
+            raise InputError(f"{path}: cannot be read here, because it is {what}")
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:

@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -20,6 +20,7 @@ _THOUSANDS = re.compile(r"[+-]?\d{1,3}((,\d{3})+\.\d+|(\.\d{3})+,\d+)")
 _FARTHEST = 1e9
 # Twenty and a hundred times the largest survey that has been published.
 MOST = {"electrodes": 100_000, "readings": 20_000_000}
+_LONGEST_TITLE = 1000
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,16 @@ class Block:
         self.require(finite, "a coordinate is not finite; correct it, or delete the row")
         return values
 
-    def electrode_numbers(self, numbers: Floats, most: int = 2**31) -> Ints:
-        """Return a part of the rows as whole numbers, unless it names no electrodes."""
+    def electrode_numbers(self, numbers: Floats, most: int = 2**31, first: int = 1) -> Ints:
+        """Return a part of the rows, which counts from ``first``, as whole numbers from 1."""
+        numbers = numbers + (1 - first)
         whole = (numbers >= 0) & (numbers <= most) & (numbers == np.floor(numbers))
-        limit = f" to {most}" if most < 2**31 else ""
+        limit = f" to {most - 1 + first}" if most < 2**31 else ""
+        hint = "; if they count from 0, give --count-from 0" if (numbers == -1).any() else ""
         self.require(
-            whole.all(axis=1), f"electrodes are whole numbers from 1{limit}, or 0 for a remote one"
+            whole.all(axis=1),
+            f"electrodes are whole numbers from {first}{limit}, or {first - 1} for a remote one"
+            + hint * first,
         )
         return numbers.astype(np.int64)
 
@@ -123,12 +128,19 @@ class Rows:
 
     def skip_title(self) -> None:
         """Move past text above the first count, even text that begins with a number."""
-        while self.fields and len(self.leading) < 2:
+        for _ in range(_LONGEST_TITLE):
+            if not self.fields or len(self.leading) > 1:
+                return
             line, is_count, is_bare = self.line, self.lone is not None, len(self.fields) == 1
             self.advance()
             if is_count and (is_bare or len(self.leading) > 1 or not self.fields):
                 self.go_to(line)
                 return
+
+    def skip_text(self) -> None:
+        """Move to the next row that begins with a number."""
+        while self.fields and not self.leading:
+            self.advance()
 
     def number(self, what: str, allowed: Callable[[float], bool] = np.isfinite) -> float:
         """Take a row that holds one number, and perhaps a remark."""
@@ -195,12 +207,41 @@ class Rows:
         """Whether the row is what follows Res2DInv's data: a flag, or a heading of topography."""
         return self.fields in (["0"], ["1"], ["2"]) or self.fields[0].lower().startswith("topo")
 
+    def rest(self) -> list[tuple[int, list[str]]]:
+        """Take all rows that are left, and return the line and the fields of each."""
+        rows = []
+        while self.fields:
+            rows.append((self.line, self.fields))
+            self.advance()
+        return rows
+
     def cut_short(self, found: int, count: int, what: str) -> InputError:
         """Return the error for a file that ends too early."""
         return InputError(
             f"{self.path}: the file ends after {found} of {count} {what}, on line {self.line}: "
             "it is cut short, or the count is wrong"
         )
+
+
+def row_below_count(text: Text) -> list[float]:
+    """Return the numbers of the row below a file's first count; none, if it opens otherwise."""
+    rows = Rows(text)
+    rows.skip_title()
+    if rows.lone is None:
+        return []
+    rows.advance()
+    return rows.leading
+
+
+def unread_lines(text: Text, lines: Iterable[int]) -> list[str]:
+    """Return a note on those of these lines that hold anything, if any does."""
+    full = [line for line in lines if text.lines[line - 1].strip(' \t,;"')]
+    if not full:
+        return []
+    start = quote(" ".join(text.lines[full[0] - 1].split()))
+    if len(full) == 1:
+        return [f"Not read: line {full[0]}, {start}"]
+    return [f"Not read: {len(full)} lines from {full[0]} to {full[-1]}, which begin with {start}"]
 
 
 def too_many(what: str) -> str:

@@ -2,39 +2,37 @@
 
 import csv
 import re
-import unicodedata
 from array import array
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice, takewhile
-from typing import NamedTuple
 
 import numpy as np
 
 from parert.io.text.decoding import Text
-from parert.io.text.rows import MOST, Block, is_number, quote, to_number, too_many
+from parert.io.text.headings import Heading
+from parert.io.text.rows import (
+    MOST,
+    Block,
+    is_number,
+    quote,
+    split_fields,
+    to_number,
+    too_many,
+    unread_lines,
+)
+from parert.parallel.arrays import Floats
 
 # ABEM's preamble takes up to 230 lines.
 _LAST_HEADER_LINE = 2000
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_NAME_AND_UNIT = re.compile(r"([^(\[/]*)[(\[/]?(.*?)[)\]]?")
 _WORDS = {"": "nan", "true": "1", "yes": "1", "false": "0", "no": "0"}
 _ERRORS = ("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?")
 _WORDS |= dict.fromkeys(("-", "na", "n/a", "null", *_ERRORS), "nan")
-
-
-class Heading(NamedTuple):
-    """A column's name, in lower case and without punctuation, and its unit as it is written."""
-
-    name: str
-    unit: str
-
-    @classmethod
-    def of(cls, cell: str) -> "Heading":
-        """Take apart ``Rho-a (Ohm.m)``, ``x [m]``, ``i/mA`` or ``err%``."""
-        match = _NAME_AND_UNIT.fullmatch(unicodedata.normalize("NFKC", cell).strip())
-        name, unit = match.groups() if match else (cell, "")
-        return cls(re.sub(r"[\W_]", "", name.casefold()), unit or "%" * name.endswith("%"))
+_AWAY = ("", "-", "na", "n/a", "nan", "null", "inf", "infinity", "remote", "\N{INFINITY}")
+_SAMPLED_ROWS = 2000
+# A remark can stand only after the electrodes of a reading.
+_ELECTRODES = 4
 
 
 @dataclass(frozen=True)
@@ -45,8 +43,9 @@ class Table:
         text: The file.
         headings: Those of the columns.
         separator: What divides the cells; a blank stands for any white space.
-        line: That of the header.
+        line: That of the header, or 0 if there is none.
         last: The line after which the rows begin.
+        end: The line before which they end, if something else follows them.
     """
 
     text: Text
@@ -54,6 +53,7 @@ class Table:
     separator: str
     line: int
     last: int
+    end: int | None = None
 
     @classmethod
     def find(cls, text: Text, is_header: Callable[[list[Heading]], bool]) -> "Table | None":
@@ -72,31 +72,93 @@ class Table:
                     break
         return table and table._with_units()
 
+    @classmethod
+    def any(cls, text: Text) -> "Table | None":
+        """Return the first rows of numbers as a table, with whatever headings it has."""
+        above = 0
+        for line, content in enumerate(islice(text.lines, _LAST_HEADER_LINE), 1):
+            fields = split_fields(content.partition("#")[0])
+            numbers = sum(map(is_number, fields))
+            if numbers < 2 or 2 * numbers < len(fields):
+                above = line if content.strip(' \t;,|"') else above
+                continue
+            separators = [one for one in _SEPARATORS if one in content.strip(" ")]
+            # Between blanks, a comma is a decimal mark.
+            fitting = (
+                one for one in separators if one != "," or len(fields) > len(content.split())
+            )
+            separator = next(fitting, separators[0] if separators else " ")
+            width = len(_split(content, separator))
+            cells = _header_cells(text.lines[above - 1], separator) if above else []
+            if len(cells) == width:
+                return cls(text, list(map(Heading.of, cells)), separator, above, above)
+            numbered = [Heading("", "", str(place + 1)) for place in range(width)]
+            return cls(text, numbered, separator, 0, line - 1)
+        return None
+
+    def until(self, is_end: Callable[[str], object]) -> "Table":
+        """Return the table without the first line that passes a test, and all after it."""
+        below = enumerate(islice(self.text.lines, self.last, None), self.last + 1)
+        return replace(self, end=next((line for line, one in below if is_end(one)), None))
+
+    def with_failed_rows(self) -> "Table":
+        """Return the table with no values in the rows that have a remark in place of theirs."""
+        lines, mark = list(self.text.lines), self.separator
+        texts = [not len(self.sample(column)) for column in range(len(self.headings))]
+        for line, cells in self.rows():
+            remarks = (
+                column
+                for column, (cell, is_text) in enumerate(zip(cells, texts, strict=False))
+                if column >= _ELECTRODES and not is_text and _is_remark(cell)
+            )
+            if (first := next(remarks, None)) is not None:
+                lines[line - 1] = mark.join(cells[:first] + ["-"] * (len(texts) - first))
+        return replace(self, text=Text(self.text.path, lines))
+
+    @property
+    def unread_below(self) -> list[str]:
+        """A note on what follows the rows, if anything does."""
+        count = len(self.text.lines)
+        return unread_lines(self.text, range(self.end or count + 1, count + 1))
+
     @property
     def where(self) -> str:
         """The header's place, for messages."""
-        return f"{self.text.path}, line {self.line}"
+        return f"{self.text.path}, line {self.line or self.last + 1}"
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield the line and the cells of each row."""
-        header = self.text.lines[self.line - 1]
-        names = {heading.name for heading in self.headings}
-        # What closes the rows of ABEM's two exports.
-        end = "-----" if "measid" in names else "0" if "numelect" in names else "\n"
-        for line, content in enumerate(islice(self.text.lines, self.last, None), self.last + 1):
-            if content.startswith(end):
-                return
+        header = self.text.lines[self.line - 1] if self.line else None
+        below = islice(self.text.lines, self.last, self.end and self.end - 1)
+        for line, content in enumerate(below, self.last + 1):
             is_comment = content.startswith("#") and not content.lower().startswith(_ERRORS)
             if content.strip(' \t;,|"/-') and content != header and not is_comment:
                 yield line, self._cells(content)
 
-    def numbers(self, columns: Sequence[int]) -> Block:
-        """Return some columns. An empty cell, or a spreadsheet's error, is NaN."""
+    def texts(self, column: int, most: int | None = None) -> list[str]:
+        """Return the cells of a column, or the first so many."""
+        rows = islice(self.rows(), most)
+        return [" ".join("".join(cells[column : column + 1]).split()) for _, cells in rows]
+
+    def sample(self, column: int) -> Floats:
+        """Return the numbers among a column's first cells; none, if these are mostly text."""
+        cells = [cell.replace(",", ".") for cell in self.texts(column, _SAMPLED_ROWS) if cell]
+        values = np.array([to_number(cell) for cell in cells if is_number(cell)])
+        return values[np.isfinite(values)] if 2 * len(values) > len(cells) else np.empty(0)
+
+    def numbers(self, columns: Sequence[int], may_be_remote: Collection[int] = ()) -> Block:
+        """Return some columns. An empty cell, or a spreadsheet's error, is NaN.
+
+        In the columns that ``may_be_remote``, a cell that names no place is infinite.
+        """
         values, lines, width = array("d"), array("q"), 0
         first_with: dict[str, int] = {}
         for line, cells in self.rows():
             width = width or len(cells)
             self._check_width(line, cells, width, max(columns))
+            for column in may_be_remote:
+                if cells[column].strip().lower() in _AWAY:
+                    cells[column] = "inf"
             chosen = [cells[column] for column in columns]
             joined = "".join(chosen)
             for mark in ".,":
@@ -137,8 +199,8 @@ class Table:
             return self
         units = [cell.strip(" ()[]") for cell in cells] + [""] * len(self.headings)
         headings = [
-            Heading(name, unit or below)
-            for (name, unit), below in zip(self.headings, units, strict=False)
+            heading._replace(unit=heading.unit or below)
+            for heading, below in zip(self.headings, units, strict=False)
         ]
         return Table(self.text, headings, self.separator, self.line, line)
 
@@ -170,13 +232,19 @@ class Table:
     def _number(self, line: int, column: int, cell: str) -> float:
         cell = cell.strip()
         number = _WORDS.get(cell.lower(), cell).replace(",", ".")
+        if number.endswith("%") and is_number(number := number[:-1].strip()):
+            return to_number(number) / (1 if self.headings[column].unit == "%" else 100)
         if not is_number(number):
             raise self.text.error(
                 line,
-                f"{quote(cell)} in the column {self.headings[column].name} is not a number; "
-                "write it like -1234.5, or delete the row",
+                f"{quote(cell)} in the column {self.headings[column].text!r} is not a number; "
+                "write it like -1234.5, or delete the row. --columns says what a column holds",
             )
         return to_number(number)
+
+
+def _is_remark(cell: str) -> bool:
+    return cell.strip().lower() not in _AWAY and not re.search(r"\d", cell)
 
 
 def _header_cells(content: str, separator: str) -> list[str]:
@@ -184,6 +252,7 @@ def _header_cells(content: str, separator: str) -> list[str]:
     if separator == " ":
         # Blanks inside a name: before its unit, and before the number of a gate.
         content = re.sub(r"(?<=\S) (?=[(\[]|\d+_)", "", content)
+        content = re.sub(r" ?/ ?(?=2\b)", "/", content)
     return _split(content, separator)
 
 

@@ -5,11 +5,12 @@ import re
 from parert.parallel.errors import InputError
 
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
-_FRACTION = {"%": 0.01, "percent": 0.01}
+_FRACTION = {"%": 0.01, "percent": 0.01, "pct": 0.01, "permille": 1e-3, "1": 1.0}
 _FEET = dict.fromkeys(("ft", "feet", "foot"), 0.3048)
+_FEET |= dict.fromkeys(("usft", "ftus", "ussurveyfeet", "ussurveyfoot"), 1200 / 3937)
 _METRES = dict.fromkeys(("m", "meter", "meters", "metre", "metres", "masl"), 1.0)
 UNITS = {
-    "r": {"ohm": 1.0, "kohm": 1e3},
+    "r": {"ohm": 1.0, "kohm": 1e3, "v/a": 1.0, "mv/ma": 1.0, "mv/a": 1e-3},
     "rhoa": {"ohmm": 1.0},
     "err": _FRACTION,
     "dev": _FRACTION,
@@ -32,7 +33,14 @@ def to_si(quantity: str, unit: str, where: str) -> float:
     """Return the factor from a unit to SI; 1 if there is no unit, or the quantity has none."""
     if not plain(unit) or quantity not in UNITS:
         return 1.0
+    if quantity == "length":
+        # The name of a datum may follow, as in "m NAP".
+        first = unit.split()[0]
+        unit = first if plain(first) in UNITS[quantity] else unit
     if plain(unit) not in UNITS[quantity]:
         known = ", ".join(UNITS[quantity])
-        raise InputError(f"{where}: {quantity} is in {unit!r}; the known units are {known}")
+        raise InputError(
+            f"{where}: {quantity} is in {unit!r}; the known units are {known}. --columns gives a "
+            "column another name or unit"
+        )
     return UNITS[quantity][plain(unit)]

@@ -1,0 +1,90 @@
+"""Whether files agree with one another, and each with itself."""
+
+from collections.abc import Mapping
+from itertools import combinations
+
+import numpy as np
+
+from parert.ert.data.reciprocals import grouped
+from parert.ert.survey.notes import warning
+from parert.ert.survey.survey import Survey, half_space_factors
+from parert.parallel.arrays import Floats
+
+# As logarithms: repeats of one line differ by less, and so do the medians of two arrays on it.
+_READINGS_DIFFER, _MEDIANS_DIFFER = np.log(1.15), np.log(2.0)
+_FEWEST_SHARED = 3
+_MOST_COMPARED = 20_000
+_ADVICE = (
+    "If they are different lines, give --electrodes once for each; if they are different times, "
+    "use timelapse"
+)
+
+
+def disagreement_of_files(survey: Survey, counts: Mapping[str, int]) -> list[str]:
+    """Return warnings about the files of a joined survey, given with their numbers of readings."""
+    if survey.measured is None and survey.column("rhoa") is None:
+        return []
+    factors = _flat_factors(survey, slice(None))
+    with np.errstate(all="ignore"):
+        logarithms = np.log(np.abs(survey.resistances_with(factors) * factors))
+    groups = grouped(survey.readings)[1]
+    parts = np.split(np.arange(len(groups)), np.cumsum(list(counts.values()))[:-1])
+    rows_of = {
+        name: rows[np.isfinite(logarithms[rows])] for name, rows in zip(counts, parts, strict=True)
+    }
+    used = {name: np.unique(survey.readings[rows]) for name, rows in rows_of.items()}
+    findings = []
+    for first, second in combinations(counts, 2):
+        if 2 * len(np.intersect1d(used[first], used[second])) <= min(
+            map(len, (used[first], used[second]))
+        ):
+            continue
+        ours, theirs = (logarithms[rows_of[name]] for name in (first, second))
+        shared, here, there = np.intersect1d(
+            groups[rows_of[first]], groups[rows_of[second]], return_indices=True
+        )
+        files = f"The files {first} and {second} disagree"
+        if len(shared) >= _FEWEST_SHARED:
+            if (gap := np.median(np.abs(ours[here] - theirs[there]))) > _READINGS_DIFFER:
+                findings.append(
+                    f"{files}: {len(shared)} readings on the same electrodes differ by a factor of "
+                    f"{np.exp(gap):.3g} in the median"
+                )
+        elif (gap := abs(np.median(ours) - np.median(theirs))) > _MEDIANS_DIFFER:
+            findings.append(
+                f"{files}: on the same electrodes, their median apparent resistivities differ by "
+                f"a factor of {np.exp(gap):.3g}"
+            )
+    more = f" (and {len(findings) - 1} more pairs of files)" * (len(findings) > 1)
+    return [warning(f"{findings[0]}{more}. {_ADVICE}")] if findings else []
+
+
+def disagreement_with_own_rhoa(survey: Survey) -> list[str]:
+    """Return a warning if V / I and the file's positions do not give the file's own rhoa."""
+    own = survey.column("rhoa_instrument")
+    own = survey.column("rhoa") if own is None else own
+    if own is None or (measured := survey.measured) is None:
+        return []
+    some = slice(None, None, 1 + len(own) // _MOST_COMPARED)
+    # Under topography or in a borehole, the file's factor may rightly be another than ours.
+    factors = [] if np.ptp(survey.electrodes[:, 2]) else [_flat_factors(survey, some)]
+    factors += [] if (given := survey.column("k")) is None else [given[some]]
+    with np.errstate(all="ignore"):
+        logarithms = [np.log(np.abs(own[some] / (one * measured[some]))) for one in factors]
+    gaps = [
+        np.median(np.abs(one[np.isfinite(one)])) for one in logarithms if np.isfinite(one).any()
+    ]
+    if not gaps or min(gaps) < _READINGS_DIFFER:
+        return []
+    return [
+        warning(
+            f"The file's own apparent resistivities differ from V / I times the geometric factor, "
+            f"by a factor of {np.exp(min(gaps)):.3g} in the median. V / I is used: check the units "
+            "(--columns), the positions (--electrodes) and the order of the electrodes (--order)"
+        )
+    ]
+
+
+def _flat_factors(survey: Survey, rows: slice) -> Floats:
+    depths = np.zeros(len(survey.electrodes))
+    return half_space_factors(survey.electrodes, depths, survey.readings[rows])

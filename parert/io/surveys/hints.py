@@ -1,0 +1,119 @@
+"""What the user says about files that cannot speak for themselves."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from parert.io.text.decoding import Text
+from parert.io.text.headings import Heading
+from parert.io.text.rows import Block
+from parert.io.text.table import Table
+from parert.io.text.units import plain
+from parert.io.text.workbook import is_workbook, read_sheets
+from parert.options.reading import ReadOptions
+from parert.parallel.arrays import Floats, Ints
+from parert.parallel.errors import InputError
+
+# The name of a column that is not to be read.
+SKIPPED = "-"
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The options that readers follow.
+
+    Attributes:
+        options: Those for reading.
+        in_plan: Whether two coordinates are x and y, and never a profile.
+        used: The entries of ``--columns`` and ``--sheet`` that some file has answered to.
+        applied: The entries of ``--columns`` that have renamed values which had no heading.
+    """
+
+    options: ReadOptions = field(default_factory=ReadOptions)
+    in_plan: bool = False
+    used: set[object] = field(default_factory=set)
+    applied: set[object] = field(default_factory=set)
+
+    def renamed(
+        self, headings: Sequence[Heading], is_name: Callable[[str], bool], by_number: bool = True
+    ) -> list[Heading]:
+        """Return the headings with the names of ``--columns``, as far as these suit the table."""
+        result = list(headings)
+        entries = self.options.columns
+        numbered = [Heading.of(target).name for key, target in entries if key.isdecimal()]
+        # A number alone does not say which table it means: that of the other numbers, or readings.
+        by_number = by_number and any(map(is_name, [name for name in numbered if name] or ["r"]))
+        for key, target in entries:
+            given = Heading.of(target)
+            if target != SKIPPED and not is_name(given.name):
+                continue
+            for place, heading in enumerate(headings):
+                if _is_called(heading, key) or (by_number and key == str(place + 1)):
+                    unit = given.unit or heading.with_bare_unit.unit
+                    unit = "" if plain(unit) in ("x", "y", "z") else unit
+                    result[place] = Heading(given.name or SKIPPED, unit, heading.text, True)
+                    self.used.add((key, target))
+        return result
+
+    def table(
+        self,
+        text: Text,
+        is_name: Callable[[str], bool],
+        is_header: Callable[[list[Heading]], bool],
+    ) -> Table | None:
+        """Return the table whose headings pass ``is_header`` once they are renamed."""
+        trial = replace(self, used=set())
+        table = Table.find(text, lambda one: is_header(trial.renamed(one, is_name, False)))
+        if table is None and self.options.columns:
+            table = Table.any(text)
+        if table is None or not is_header(trial.renamed(table.headings, is_name)):
+            return None
+        return replace(table, headings=self.renamed(table.headings, is_name))
+
+    def electrode_numbers(self, block: Block, numbers: Floats, most: int = 2**31) -> Ints:
+        """Return a part of the rows as electrodes from 1, with 0 for a remote one."""
+        return block.electrode_numbers(numbers, most, first=self.first_electrode)
+
+    @property
+    def first_electrode(self) -> int:
+        """The number that the readings give to the first electrode."""
+        return 0 if self.options.count_from == "0" else 1
+
+    def text(self, path: Path, qualifies: Callable[[Text], object]) -> tuple[Text, list[str]]:
+        """Return a file's text, and notes. Of a workbook it is the one sheet that qualifies."""
+        if not is_workbook(path):
+            return Text.of(path), []
+        if not (sheets := read_sheets(path)):
+            raise InputError(f"{path}: the workbook is empty")
+        offered = [name for name in sheets if name in self.options.sheet] or list(sheets)
+        self.used.update(offered)
+        chosen = [name for name in offered if qualifies(sheets[name])] or offered[:1]
+        if len(chosen) > 1:
+            raise InputError(
+                f"{path}: the sheets {', '.join(map(repr, chosen))} could each be meant; choose "
+                "one with --sheet"
+            )
+        others = ", ".join(repr(name) for name in sheets if name != chosen[0])
+        note = f"Of {path.name}, the sheet {chosen[0]!r} is read, and not {others}"
+        return sheets[chosen[0]], [note] if others else []
+
+    def check_used(self, files: str) -> None:
+        """Refuse an entry that has had no effect."""
+        for name in self.options.sheet:
+            if name not in self.used:
+                raise InputError(f"{files}: no workbook has the sheet {name!r} of --sheet")
+        for key, target in self.options.columns:
+            if (key, target) not in self.used | self.applied:
+                raise InputError(
+                    f"{files}: --columns {key}={target} has no effect: there is no column {key!r}, "
+                    f"or {target!r} is no name that parert knows for its table"
+                )
+
+
+def _is_called(heading: Heading, key: str) -> bool:
+    if key.isdecimal():
+        return False
+    wanted = Heading.of(key)
+    if not wanted.name:
+        return key == heading.text
+    return wanted.name == heading.name and plain(wanted.unit) in ("", plain(heading.unit))
