@@ -43,9 +43,13 @@ def mesh_ground(
     """
     can_stack = points.shape[1] == 3 and not topography.is_flat and any(solids)
     is_thin = can_stack and thinnest_gap(solids) < _THIN * np.ptp(topography.points[:, 2])
-    for stacked in (is_thin, not is_thin)[: 1 + can_stack]:
+    # Whether faces are stacked, and whether the fast algorithm fills the volume. That one takes
+    # over ten times as long as the other on thin layers, and may fail where the other does not.
+    attempts = [(False, points.shape[1] == 3)] * (not is_thin)
+    attempts += [(can_stack, False)] * (points.shape[1] == 3)
+    for stacked, fast in attempts:
         try:
-            return _mesh(points, topography, sizing, radius, solids, bed, stacked)
+            return _mesh(points, topography, sizing, radius, solids, bed, stacked, fast)
         except InputError as error:
             failure = error
     raise InputError(f"{failure}. {_cause(topography, solids)}") from failure
@@ -56,8 +60,8 @@ def _cause(topography: Topography, solids: Sequence[Solid | None]) -> str:
     if any(solids):
         under = "" if topography.is_flat else " under this topography"
         return (
-            f"A layer or a body is probably too thin, or too near another face, for the cells{under}"
-            ": make it thicker, or give a smaller --cell-size"
+            "A layer or a body is probably too thin, or too near another face, for the cells"
+            f"{under}: make it thicker, or give a smaller --cell-size"
         )
     return (
         "The ground is probably too steep or rough, or an electrode lies just below it: check the "
@@ -73,13 +77,14 @@ def _mesh(
     solids: Sequence[Solid | None],
     bed: Topography | None,
     stacked: bool,
+    fast: bool,
 ) -> Mesh:
     """Mesh the ground. If ``stacked``, level faces above one another get the same triangles."""
     dimension = points.shape[1]
     # Gmsh's tolerances are absolute, so it works in units of the cell size.
     unit = float(np.median(sizing.sizes))
     whole = Block((-radius,) * (dimension - 1) + (0.0,), (radius,) * dimension)
-    with gmsh_session(fast_volumes=dimension == 3):
+    with gmsh_session(fast_volumes=fast):
         builder = (_Section if dimension == 2 else _Volume)(topography, unit, radius)
         parts = [
             (region, (dimension, tag))

@@ -21,7 +21,7 @@ def thinnest_gap(solids: Sequence[Solid | None]) -> float:
     depths = [
         depth for one in solids if isinstance(one, Block) for depth in (one.low[2], one.high[2])
     ]
-    return float(np.diff(np.unique(np.maximum([0, *depths], 0))).min(initial=np.inf))
+    return float(np.diff(np.unique(np.maximum([0.0, *depths], 0))).min(initial=np.inf))
 
 
 def points_below(drawn: Floats, solids: Sequence[Solid | None], whole: Block) -> Floats:

@@ -95,7 +95,7 @@ def test_every_reading_has_one_fate(seed):
         ({"max_k": 50}, [2]),
         ({"min_rhoa": 70}, [0]),
         ({"max_rhoa": 130}, [2]),
-        ({"setting": SiteOptions(drop_electrodes=[1])}, [0, 2]),
+        ({"site_options": SiteOptions(drop_electrodes=[1])}, [0, 2]),
     ],
 )
 def test_each_filter(flags, dropped):

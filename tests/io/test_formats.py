@@ -127,6 +127,7 @@ def test_random_damage_is_read_or_refused_by_its_file(tmp_path, name):
         ("res2dinv", "\n6\n", "\n5\n", "line 12: more rows follow the 5"),
         ("res2dinv", "\n6\n", "\n99999999999\n", "line 4: more than the limit of 20,000,000"),
         ("res2dinv", "\n3\n", "\n12\n", "line 3: Res2DInv's array code 12 is not read"),
+        ("res2dinv", "0 2.0 1 ", "Time sequence data\n0 2.0 1 ", "'Time sequence data' opens a"),
         ("res2dinv", "0 2.0 1 ", "0 2.0 0 ", "line 7: a and n must be above zero"),
         ("res2dinv general", " 2.75", "", "line 11: 9 values do not suit 4 electrodes"),
         ("syscal", "550.0", "5,50", "line 3: 13 cell(s), but the header on line 1 has 12"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import surveys
 
-from parert import Box, Ground, InputError
+from parert import Box, Ground, InputError, Layer
 from parert.ert.geometry.meshing import default_cell_size, survey_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.survey.survey import Survey
@@ -45,7 +45,7 @@ def test_a_smaller_cell_size_refines(dimension):
 def test_the_mesh_follows_overlapping_bodies(dimension):
     site = Site.of(surveys.line(8) if dimension == 2 else surveys.grid(5, 4))
     bodies = (Box(1, (1, 4), (-1, 1), (1, 2)), Box(2, (3, 6), (-1, 1), (0, 2)))
-    mesh = survey_mesh(site, 0.4, Ground(10, bodies).boxes(site.frame))
+    mesh = survey_mesh(site, 0.4, Ground(10, bodies).solids(site.frame, 1e3))
     volumes = np.bincount(mesh.regions, np.abs(signed_volumes(mesh.points[mesh.cells])))
     assert volumes[1:] == pytest.approx(np.array([2, 6]) * (dimension - 1))
 
@@ -84,3 +84,57 @@ def test_a_ring_of_electrodes_is_not_taken_for_a_hill():
     ring = np.c_[np.cos(angles), 0 * angles, np.sin(angles)]
     with pytest.raises(InputError, match="above one another"):
         Site.of(Survey(ring, surveys.scheme(16)))
+
+
+def placed(y, x=None, spacing=1.0):
+    line = surveys.line(len(y), spacing, arrays=["wenner"])
+    x = line.electrodes[:, 0] if x is None else x
+    return replace(line, electrodes=np.c_[x, y, 0 * y])
+
+
+@pytest.mark.parametrize("spacing", [1, 2, 5])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_line_with_gps_scatter_is_a_section(seed, spacing):
+    x, y = np.random.default_rng(seed).normal(0, 0.15, (2, 64))
+    assert Site.of(placed(y, x + spacing * np.arange(64))).frame.dimension == 2
+
+
+@pytest.mark.parametrize(("degrees", "dimension"), [(10, 2), (25, 2), (45, 3), (90, 3), (180, 3)])
+def test_a_gentle_bend_is_a_section_and_a_sharp_one_says_that_it_is_not(degrees, dimension):
+    headings = np.radians(np.linspace(0, degrees, 48))
+    site = Site.of(placed(np.cumsum(np.sin(headings)), np.cumsum(np.cos(headings))))
+    assert site.frame.dimension == dimension
+    assert ("too crooked" if dimension == 3 else "section neglects") in site.notes[0]
+
+
+def test_lines_side_by_side_are_a_volume_without_a_note():
+    assert not Site.of(surveys.grid(20, 2)).notes
+    staggered = Site.of(placed(np.arange(40) % 2 * 1.0, spacing=0.5))
+    assert staggered.frame.dimension == 3
+
+
+def test_a_section_takes_its_cut_of_an_areas_topography():
+    x, y = (axis.ravel() for axis in np.mgrid[-10:20:3, -11:12:3])
+    site = Site.of(replace(surveys.line(8), topography=np.c_[x, y, 50 + 0.1 * x + 0.5 * y]))
+    assert site.frame.to_user(site.positions)[:, 2] == pytest.approx(50 + 0.1 * np.arange(8))
+
+
+@pytest.mark.parametrize(
+    ("ground", "volumes"),
+    [
+        (Ground(10, [Box(5, x=(-9, 7), y=(-9, 15), depth=(0, 0.03))]), [16 * 24 * 0.03]),
+        (Ground.layered([1, 2], [0.02], [Box(5, x=(3, 7), y=(1, 5), depth=(0, 2))]), [32]),
+    ],
+)
+def test_thin_bodies_under_topography_keep_their_volume(ground, volumes):
+    site = Site.of(HILLS[3])
+    mesh = survey_mesh(site, 2 * default_cell_size(site), ground.solids(site.frame, 1e3))
+    found = np.bincount(mesh.regions, np.abs(signed_volumes(mesh.points[mesh.cells])))
+    assert found[-1:] == pytest.approx(volumes, rel=0.02)
+
+
+def test_a_failure_to_mesh_names_its_cause():
+    site = Site.of(HILLS[3])
+    solids = Ground(10, [Layer(5, depth=(1, 1.01), dip=5)]).solids(site.frame, 1e3)
+    with pytest.raises(InputError, match=r"too thin.*--cell-size"):
+        survey_mesh(site, 2 * default_cell_size(site), solids)

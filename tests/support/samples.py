@@ -1,5 +1,7 @@
 """One small survey of our own, written out in every format."""
 
+from pathlib import Path
+
 import numpy as np
 
 # Dipole-dipole on six electrodes, 2 m apart: the x of A, B, M and N, and the resistance.
@@ -76,3 +78,6 @@ FILES = {
     "table": "C1,C2,P1,P2,Resistance (ohm)\n" + rows("{A},{B},{M},{N},{r}"),
     "table positions": "ax bx mx nx rhoa\n" + rows("{a} {b} {m} {n} {rhoa}"),
 }
+
+# Files of our own that were once misread or refused. Most are of uniform ground at 100 ohm m.
+FAULTS = Path(__file__).parents[1] / "io" / "faults"

@@ -190,7 +190,8 @@ def _judge_negative(site: Site, selection: Selection, negative: Flags, keep: boo
         selection.notes.append(f"{count} negative apparent resistivities are kept, as asked")
     elif count:
         selection.notes += reversed_kind(site, negative, selection.used) or [
-            "Strong contrasts can make apparent resistivities negative: --negative keep uses them"
+            "Negative apparent resistivities are mostly noise. Where strong contrasts cause them, "
+            "--negative keep uses them"
         ]
         selection.drop(negative, "the apparent resistivity is negative")
 

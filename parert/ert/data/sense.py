@@ -4,14 +4,14 @@ import numpy as np
 
 from parert.ert.geometry.site import Site
 from parert.ert.survey.notes import warning
-from parert.ert.survey.survey import REMOTE, Survey, distances, half_space_factors
+from parert.ert.survey.survey import REMOTE, Survey, distances, half_space_factors, spans
 from parert.parallel.arrays import Flags, Floats, Ints
 
 _MOST_JUDGED, _FEWEST_JUDGED = 20_000, 6
 # In m and in ohm m: beyond a laboratory core and a crustal survey, and beyond brine and ice.
 _SPACINGS, _RESISTIVITIES = (2e-3, 2e3), (2e-2, 1e7)
 # Another way to read the file is far better if it leaves this part of the scatter of log rhoa.
-_FAR_LESS_SCATTER, _LEAST_SCATTER = 0.3, 0.5
+_FAR_LESS_SCATTER, _LEAST_SCATTER = 0.25, 0.5
 _NEARLY_ALL = 0.9
 _OTHER_ORDERS = ("amnb", "ambn")
 
@@ -28,11 +28,8 @@ def findings(survey: Survey, site: Site, observed: Floats, used: Flags) -> list[
     found += _fixed_electrodes(survey, survey.readings[~site.excluded])
     found += _sounding(site, readings)
     if len(rows) >= _FEWEST_JUDGED:
-        misnamed = _misnamed_value(survey, values, site.geometric_factors[rows])
-        # UBC's blocks of sources and receivers leave no room for a mistake in the order.
-        is_open = "order" not in survey.read_with and survey.format != "ubc"
-        is_open = is_open and survey.measured is not None
-        found += misnamed or (_order(site, readings, values) if is_open else [])
+        misnamed = _misnamed_value(survey, site, rows, values)
+        found += misnamed or (_order(site, readings, values) if _is_order_open(survey) else [])
     return found
 
 
@@ -120,16 +117,24 @@ def _sounding(site: Site, readings: Ints) -> list[str]:
     ]
 
 
-def _misnamed_value(survey: Survey, values: Floats, factors: Floats) -> list[str]:
+def _misnamed_value(survey: Survey, site: Site, rows: Ints, values: Floats) -> list[str]:
     """Point out resistances that look like apparent resistivities, or the other way round."""
     is_measured = survey.measured is not None
     # A current or an apparent resistivity beside it shows what a resistance is.
     if is_measured and survey.columns.keys() & {"i", "rhoa", "rhoa_instrument"}:
         return []
+    factors = site.geometric_factors[rows]
     with np.errstate(all="ignore"):
         apparent = values * factors
-        if not _is_far_better(values if is_measured else apparent * factors, apparent):
-            return []
+        other = values if is_measured else apparent * factors
+    lengths = spans(site.positions, site.readings[rows])
+    lengths = np.where(np.isfinite(lengths), lengths, 0).max(axis=1)
+    # Over layers, rhoa rises at most as fast as the array grows.
+    is_too_steep = is_measured and _scatter(apparent) > max(
+        1.3 * _scatter(lengths), 2 * _scatter(other)
+    )
+    if not (_is_far_better(other, apparent) or (is_too_steep and _scatter(apparent) < np.inf)):
+        return []
     old, new = ("r", "rhoa") if is_measured else ("rhoa", "r")
     what = "apparent resistivities" if is_measured else "resistances"
     return [
@@ -138,6 +143,12 @@ def _misnamed_value(survey: Survey, values: Floats, factors: Floats) -> list[str
             f"--columns {old}={new}, or their heading in place of {old}"
         )
     ]
+
+
+def _is_order_open(survey: Survey) -> bool:
+    """Tell whether a wrong order would show, and nothing vouches for this one."""
+    is_vouched = survey.format == "ubc" or "rhoa_instrument" in survey.columns
+    return survey.measured is not None and not (is_vouched or "order" in survey.read_with)
 
 
 def _order(site: Site, readings: Ints, values: Floats) -> list[str]:

@@ -13,7 +13,7 @@ _SURFACE_TOLERANCE = 0.25
 # No ground is as steep as this between neighbouring electrodes; a borehole is.
 _STEEPEST_SLOPE = 5.0
 _STEEP_GROUND = (
-    "If they stand on very steep ground, give the survey's own file also as --topography"
+    "If they stand on very steep ground, give the file of their positions also as --topography"
 )
 
 

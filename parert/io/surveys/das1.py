@@ -115,7 +115,10 @@ class _File:
     def _lines(self, kind: str) -> Iterator[tuple[int, str]]:
         starts = [one for one in self.text.lines if one.lower().startswith(f"#{kind}_start")]
         if len(starts) > 1:
-            raise self.text.error(self.line(f"{kind}_start"), "a second block; split the file here")
+            raise self.text.error(
+                self.line(f"{kind}_start"),
+                "a second such block, which parert does not read",
+            )
         for line in range(self.line(f"{kind}_start") + 1, self.line(f"{kind}_end")):
             if (content := self.text.lines[line - 1].partition("!")[0]).strip():
                 yield line, content

@@ -9,7 +9,7 @@ from parert.ert.survey.survey import REMOTE, Survey
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.reading_columns import Columns, Dialect, is_reading_name
 from parert.io.text.decoding import Text
-from parert.io.text.headings import Heading
+from parert.io.text.headings import Heading, listed
 from parert.io.text.rows import Rows, split_fields
 from parert.io.text.table import Table
 from parert.parallel.errors import InputError
@@ -38,7 +38,9 @@ def read_electra(text: Text, hints: Hints) -> Survey:
     columns = Columns.of(table, _ELECTRA, besides=("status",))
     columns.require(tuple("abmn"), "an electrode's number is missing")
     if "status" not in names:
-        raise InputError(f"{table.where}: no column Status. {columns.unread_hint}rename it")
+        raise InputError(
+            f"{table.where}: no column is headed Status, among {listed(table.headings)}"
+        )
     status = [cell.upper() for cell in table.texts(names.index("status"))]
     columns.block.require(np.isin(status, list(_STATUS)), "the status must be E, D or N")
     columns.values["valid"] = np.array([_STATUS[one] for one in status])

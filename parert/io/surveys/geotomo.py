@@ -1,5 +1,6 @@
 """What the formats of Res2DInv and Res3DInv share: optional blocks, and rows of general arrays."""
 
+import re
 from array import array
 from dataclasses import dataclass, field, replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import Survey, Unsettled
 from parert.io.text.decoding import Text
-from parert.io.text.rows import Block, Rows, is_number, to_number, unread_lines
+from parert.io.text.rows import Block, Rows, is_number, quote, to_number, unread_lines
 from parert.parallel.arrays import Flags, Floats
 
 GENERAL = 11
@@ -102,6 +103,15 @@ class Extras:
             "error and the other as IP, by their sizes. --error replaces it"
         )
         return place
+
+
+def refuse_unknown_block(rows: Rows) -> None:
+    """Refuse text in the header, where a number should stand: it opens an optional block."""
+    if rows.fields and re.search(r"[A-Za-z]{3}", rows.fields[0]) and not rows.leading:
+        raise rows.error(
+            f"{quote(rows.content.strip())} opens a part of Res2DInv's or Res3DInv's format that "
+            "parert does not read; export the survey without it"
+        )
 
 
 def general_rows(rows: Rows, count: int, axes: int) -> tuple[Block, Flags]:

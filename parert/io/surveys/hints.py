@@ -47,8 +47,13 @@ class Hints:
             given = Heading.of(target)
             if target != SKIPPED and not is_name(given.name):
                 continue
+            is_exact = any(heading.text == key for heading in headings)
             for place, heading in enumerate(headings):
-                if _is_called(heading, key) or (by_number and key == str(place + 1)):
+                if key.isdecimal():
+                    is_meant = by_number and key == str(place + 1)
+                else:
+                    is_meant = heading.text == key if is_exact else _is_called(heading, key)
+                if is_meant:
                     unit = given.unit or heading.with_bare_unit.unit
                     unit = "" if plain(unit) in ("x", "y", "z") else unit
                     result[place] = Heading(given.name or SKIPPED, unit, heading.text, True)
@@ -111,9 +116,7 @@ class Hints:
 
 
 def _is_called(heading: Heading, key: str) -> bool:
-    if key.isdecimal():
-        return False
+    """Tell whether a key is a heading, apart from its case, its punctuation and its unit."""
     wanted = Heading.of(key)
-    if not wanted.name:
-        return key == heading.text
-    return wanted.name == heading.name and plain(wanted.unit) in ("", plain(heading.unit))
+    is_named = bool(wanted.name) and wanted.name == heading.name
+    return is_named and plain(wanted.unit) in ("", plain(heading.unit))

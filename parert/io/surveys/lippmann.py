@@ -26,6 +26,8 @@ _LIPPMANN = Dialect(
 _ELECTRODE = re.compile(r"\*\s*Electrode\s*\[\s*(\d{1,5})\]\s*x\s+y\s+z\s*\((\w+)\)\s*=(.*)", re.I)
 _DATA = re.compile(r"\*\s*Data\s*\*\*", re.IGNORECASE)
 _HEADER_LINES = 500
+# The reading's number and its four electrodes come first, and have no unit.
+_WITHOUT_UNIT = 5
 
 
 def is_lippmann(text: Text, hints: Hints) -> bool:
@@ -81,9 +83,15 @@ def _table(text: Text) -> Table:
     if len(starred) < 2:
         raise InputError(f"{text.path}: no line '* Data ****' with names and units below it")
     names, units = (text.lines[n][1:].split() for n in starred)
-    # The electrodes have no unit, so the line of units is the shorter.
-    units = [""] * (len(names) - len(units)) + units
-    own = {"U(Tx)": "utx", "n": "stacks"} if "N" in names else {"U(Tx)": "utx"}
+    lacking = len(names) - len(units)
+    if lacking not in (0, _WITHOUT_UNIT):
+        raise text.error(
+            starred[0] + 1,
+            f"the names {' '.join(names)} do not match the {len(units)} units below them",
+        )
+    units = [""] * lacking + units
+    # Only its case tells the count n from the electrode N.
+    own = {"U(Tx)": "utx"} | ({} if "a" in names else {"n": "stacks"})
     headings = [
         Heading(own.get(name, Heading.of(name).name), unit.strip("-"), name)
         for name, unit in zip(names, units, strict=False)

@@ -106,6 +106,12 @@ def _named(table: Table, in_plan: bool, are_electrodes: bool) -> Electrodes:
         table, [p for p in unread if not headings[p].by_hand], points, are_electrodes
     )
     notes = unread_note(table, unread, table.text.path.name)
+    if not (points.positions[:, 2].any() or {"z", "depth"} & {*names} or in_plan):
+        if not are_electrodes:
+            raise InputError(
+                f"{table.where}: no column holds the elevations; name it with --columns 'HEADING=z'"
+            )
+        notes.append(f"{table.text.path.name} has no elevations")
     return replace(points, notes=(*points.notes, *notes, *doubts))
 
 
@@ -148,6 +154,7 @@ def _check_unread(
     """Refuse an unread column that may order the rows or hold the heights, and warn of others."""
     is_flat, doubts = not np.ptp(points.positions[:, 2]), []
     is_ordered = points.nominal is not None or numbers_in(points.labels) is not None
+    has_z = any(name in ("z", "depth") for name, _ in meanings(table.headings))
     has_y = points.positions[:, 1].any()
     for place in places:
         heading, values = table.headings[place], table.sample(place)
@@ -159,7 +166,7 @@ def _check_unread(
         key = heading.text or place + 1
         if counts and are_electrodes and not is_ordered and (np.diff(numbers) < 0).any():
             raise _undecided(table, key, "may number the electrodes, in another order", "label")
-        if is_flat and (is_height or (varies and not _is_coordinate(heading))):
+        if is_flat and (is_height or (varies and not (has_z or _is_coordinate(heading)))):
             raise _undecided(table, key, "may hold the elevations", "z")
         if varies and not (is_height or has_y or _is_coordinate(heading)):
             doubts.append(

@@ -7,7 +7,14 @@ import numpy as np
 from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import by_position
 from parert.ert.survey.survey import REMOTE, Survey, half_space_factors
-from parert.io.surveys.geotomo import COLUMN_ORDER, GENERAL, Extras, general_rows, header_numbers
+from parert.io.surveys.geotomo import (
+    COLUMN_ORDER,
+    GENERAL,
+    Extras,
+    general_rows,
+    header_numbers,
+    refuse_unknown_block,
+)
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.res2dinv_blocks import with_blocks
 from parert.io.text.decoding import Text
@@ -65,11 +72,13 @@ def read_res2dinv(text: Text, hints: Hints) -> Survey:
     far = _remote_positions(rows)
     if code == GENERAL:
         extras.take_kind(rows)
+    refuse_unknown_block(rows)
     count = rows.count("readings")
     x_flag = rows.choice("the type of x", *((0, 1, 2) if code == GENERAL else (0, 1)))
     if rows.choice("the IP flag", 0, 1):
         extras.take_ip(rows)
     extras.take_errors(rows)
+    refuse_unknown_block(rows)
 
     if code == GENERAL:
         block, remote = general_rows(rows, count, axes=2)

@@ -12,6 +12,7 @@ from parert.io.surveys.geotomo import (
     Extras,
     general_rows,
     header_numbers,
+    refuse_unknown_block,
     with_unread_rest,
 )
 from parert.io.surveys.hints import Hints
@@ -55,10 +56,12 @@ def read_res3dinv(text: Text, hints: Hints) -> Survey:
     if code == GENERAL:
         extras.take_kind(rows)
     points = _point_electrodes(rows) if rows.mentions("point electrodes") else None
+    refuse_unknown_block(rows)
     count = rows.count("readings")
     if rows.mentions("ip") and not rows.leading:
         extras.take_ip(rows)
     extras.take_errors(rows)
+    refuse_unknown_block(rows)
 
     if code == GENERAL and points is not None:
         block, remote = general_rows(rows, count, axes=1)

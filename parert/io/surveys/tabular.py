@@ -9,7 +9,7 @@ from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import by_label, by_position, marked_remote
 from parert.ert.survey.survey import Survey, Unsettled
 from parert.io.surveys.hints import Hints
-from parert.io.surveys.reading_columns import PLAIN, Columns, Dialect, is_reading_name
+from parert.io.surveys.reading_columns import PLAIN, POSITIONS, Columns, Dialect, is_reading_name
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading, listed
 from parert.io.text.rows import row_below_count
@@ -31,8 +31,6 @@ PRIME = Dialect(
     | {"ptc1no": "a", "ptc2no": "b", "ptp1no": "m", "ptp2no": "n"},
     units={"dev": "permille"},
 )
-# What closes the rows of ABEM's two exports.
-_ENDS = {"measid": "-----", "numelect": "0"}
 # Headings that speak of the height of electrodes, or of water above them.
 _HEIGHTS = re.compile(r"elev|height|altit|topo|h(ö|oe)he|^globalz|^depth[abmn]$|^[abmn]depth$")
 _WATER = re.compile(r"water(depth|level)")
@@ -69,11 +67,12 @@ def dialect_of(headings: list[Heading]) -> Dialect:
     names = {heading.name for heading in own}
     if names & {"ptcalcres", "ptc1no"}:
         return PRIME
-    if names & {"spa1", "elarray"} or {"vmn", "xa"} <= names:
+    if names & {"spa1", "elarray"} or ("vmn" in names and names & POSITIONS.keys()):
         return SYSCAL
     if {"vmn", "a"} <= names and names & {"vmnstd", "injectionduration", "injtime", "nbstack"}:
         return OHMPI
-    return ABEM if names & _ENDS.keys() else PLAIN
+    has_addresses = any(heading.unit.lower() == "adr" for heading in own)
+    return ABEM if has_addresses or names & {"measid", "numelect"} else PLAIN
 
 
 def read_table(text: Text, hints: Hints) -> Survey:
@@ -84,10 +83,11 @@ def read_table(text: Text, hints: Hints) -> Survey:
             "--columns, as in 1=a,2=b,3=m,4=n,5=r"
         )
     dialect = dialect_of(table.headings)
-    ends = tuple(_ENDS[one.name] for one in table.headings if one.name in _ENDS)
-    columns = Columns.of(
-        table.until(lambda line: line.startswith(ends)) if ends else table, dialect
-    )
+    if dialect is ABEM:
+        # What closes the rows of its two exports.
+        end = "0" if any(one.name == "numelect" for one in table.headings) else "-----"
+        table = table.until(lambda line: line.startswith(end))
+    columns = Columns.of(table, dialect)
     survey = _by_position(columns) if "ax" in columns.values else _by_number(columns, hints)
     if "dev_ip" in columns.values and not np.nan_to_num(columns.values.get("dev", 0)).any():
         columns.values["dev"] = columns.values.pop("dev_ip")
@@ -99,7 +99,7 @@ def read_table(text: Text, hints: Hints) -> Survey:
 def _by_number(columns: Columns, hints: Hints) -> Survey:
     _check_roles(columns, "")
     numbers = columns.take_numbers()
-    remote = np.isposinf(numbers)
+    remote = np.isposinf(numbers) & [False, True, False, True]
     given = numbers[np.isfinite(numbers)]
     if _are_positions(given, hints):
         columns.notes.append("A, B, M and N hold negative or fractional values: taken as x in m")
@@ -154,11 +154,14 @@ def _check_roles(columns: Columns, axis: str) -> None:
         columns.require(names, "an electrode's position is missing")
     if set(names) <= columns.values.keys():
         return
-    known = np.concatenate([columns.values[name] for name in names if name in columns.values])
+    known = np.column_stack([columns.values[name] for name in names if name in columns.values])
     for place in columns.unread:
         values = columns.table.sample(place)
-        is_skipped = columns.table.headings[place].by_hand
-        if len(values) and not is_skipped and np.isin(values, known).mean() > 0.5:
+        if not len(values) or columns.table.headings[place].by_hand:
+            continue
+        # An electrode shares its places with the others, but never within one reading.
+        clashes = (values[:, None] == known[: len(values)]).any(axis=1)
+        if np.isin(values, known).mean() > 0.25 and clashes.mean() < 0.02:
             heading = columns.table.headings[place].text or str(place + 1)
             missing = next(name for name in names if name not in columns.values)
             raise InputError(

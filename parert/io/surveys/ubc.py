@@ -37,12 +37,12 @@ def is_ubc(text: Text, hints: Hints) -> bool:
     while rows.fields and len(sample) < _SAMPLED_ROWS:
         sample.append(rows.leading)
         rows.advance()
-    if len(widths := {*map(len, sample)}) != 1:
-        return any(_opens_source(sample[start:]) for start in (0, 1))
+    if any(_opens_source(sample[start:]) for start in (0, 1)):
+        return True
     # A heading for each column is the mark of a table, which this format is not.
     if (table := Table.any(text)) and table.line and "potentials" not in above:
         return False
-    return _opens_source(sample) or (widths <= {5, 6} and _are_on_a_line(np.array(sample)[:, :4]))
+    return {*map(len, sample)} in ({5}, {6}) and _are_on_a_line(np.array(sample)[:, :4])
 
 
 def read_ubc(text: Text, hints: Hints) -> Survey:

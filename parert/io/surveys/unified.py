@@ -8,6 +8,7 @@ import numpy as np
 from parert.ert.survey.position_table import Electrodes
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.coordinates import (
+    NAMES,
     is_position_name,
     located,
     meanings,
@@ -33,6 +34,7 @@ _SYNONYMS = {
     **{"z": "r", "rho": "r", "error": "err", "std": "err", "v": "u"},
 }
 _UNNAMED_COLUMNS = ["a", "b", "m", "n", "rhoa", "err"]
+_USED = re.compile(r"[abmnrkui]|rhoa|err|dev|valid|sp|ip(\d*|err)")
 _AXES = ("x", "y", "z", "depth", "east", "north", "longitude", "latitude")
 _PAIRS = ({"east", "north"}, {"longitude", "latitude"})
 
@@ -67,7 +69,7 @@ def read_unified(text: Text, hints: Hints) -> Survey:
     where = f"{path}, line {block.lines[0]}"
     columns = _columns(block, headings, where)
     readings = _readings(block, columns, len(points.positions), hints)
-    if unknown := [one for one in headings if not is_reading_name(one.name)]:
+    if unknown := [one for one in headings if not _USED.fullmatch(one.name)]:
         notes.append(f"Not used: the column(s) {listed(unknown)}")
 
     topography = np.empty((0, 3))
@@ -105,15 +107,23 @@ def _words(comment: str) -> list[str]:
 
 def _coordinate_headings(rows: Rows, width: int, hints: Hints) -> list[Heading] | None:
     """Return the headings of the last comment that names coordinates, if there is one."""
+    # Where tables of positions are given, --columns is for them, unless a heading here needs it.
+    has_tables = bool(hints.options.electrodes or hints.options.topography)
     for comment in reversed(rows.comments):
-        headings = hints.renamed(list(map(Heading.of, _words(comment))), is_position_name)
+        headings = list(map(Heading.of, _words(comment)))
+        if not (has_tables and all(name for name, _ in meanings(headings[:width]))):
+            headings = hints.renamed(headings, is_position_name, by_number=not has_tables)
         known = [name in _AXES for name, _ in meanings(headings[:width])]
         # A remark may follow the names.
-        if len(known) == width and (all(known) or (any(known) and len(headings) == width)):
+        is_damaged = len(headings) == width and any(
+            NAMES.get(one.name) in _AXES for one in headings
+        )
+        if len(known) == width and (all(known) or is_damaged):
             return headings[:width]
         if headings and all(heading.name in ("x", "y", "z") for heading in headings):
             return headings
-    numbered = hints.renamed([Heading("", "", str(n + 1)) for n in range(width)], is_position_name)
+    numbered = [Heading("", "", str(place + 1)) for place in range(width)]
+    numbered = hints.renamed(numbered, is_position_name, by_number=not has_tables)
     return numbered if any(heading.by_hand for heading in numbered) else None
 
 
@@ -201,7 +211,7 @@ def _readings(block: Block, columns: dict[str, Floats], electrodes: int, hints: 
     """Take the electrode numbers out of the columns; a missing b or n is remote."""
     missing = [role for role in "bn" if role not in columns]
     for name, values in columns.items():
-        if missing and not is_reading_name(name) and np.isin(values, range(electrodes + 1)).all():
+        if missing and not _USED.fullmatch(name) and np.isin(values, range(electrodes + 1)).all():
             raise InputError(
                 f"{block.path}, line {block.lines[0]}: no column is headed {missing[0]}, but "
                 f"{name!r} may hold it. Give --columns '{name}={missing[0]}'; or '{name}=-', if "

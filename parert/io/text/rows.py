@@ -112,7 +112,8 @@ class Rows:
 
     def mentions(self, *words: str) -> bool:
         """Tell whether the present row is text with one of these words, given in lower case."""
-        return bool(self.fields) and any(word in self.content.lower() for word in words)
+        content = " ".join(self.content.lower().split())
+        return bool(self.fields) and any(word in content for word in words)
 
     @property
     def leading(self) -> list[float]:
