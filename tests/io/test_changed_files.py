@@ -75,12 +75,7 @@ SURVEYS = {
 GPS = "Point,Easting,Northing,Elevation\n" + "".join(
     f"{n + 1},{500000 + 1.6 * n},{5600000 + 1.2 * n},{90 + n * n / 8}\n" for n in (3, 0, 5, 1, 4, 2)
 )
-ALL_TEXTS = FILES | {
-    name: fault(name)
-    for name in """sting-r1.stg geotom.wen ohmpi.csv lippmann.tx0 das1.Data ares.2dm electra.ele
-    prime.tab crtomo-volt.dat lund.ohm sounding.csv res3dinv-point-electrodes.dat
-    topography-comment.dat""".split()  # noqa: SIM905
-}
+ALL_TEXTS = FILES | {name: fault(name) for name in samples.OTHER_FORMATS}
 
 
 @pytest.fixture

@@ -41,6 +41,7 @@ def gps(heading, row, order=(3, 0, 5, 1, 4, 2)):
         ("Name,Northing,Easting,Elevation_ft", "E{n:02},{y},{x},{feet}", None),
         ("Station;X_coord;Y_coord;Z (m a.s.l.)", "100{n};{x};{y};{z}", None),
         ("Electrode No,East,North,Ortho Height,Ellipsoidal Height", "{n},{x},{y},{z},4{z}", None),
+        ("Point ID Easting Northing Ortho Height", "{n} {x} {y} {z}", None),
         ("id,electrode,x,y,z", "{z},{n},{x},{y},{z}", None),
         ("", "{n} {x} {y} {z}", None),
         ("", "{n},{y},{x},{z},PEG", "1=label,2=northing,3=easting,4=z"),
@@ -59,6 +60,7 @@ def test_a_table_of_positions_under_other_headings(read, survey, heading, row, c
     ("heading", "row", "message"),
     [
         ("Piquet,x,y,z", "{n},{x},{y},{z}", "--columns 'Piquet=label'"),
+        ("id,Point,x,y,z", "-{n},{n},{x},{y},{z}", "--columns 'Point=label'"),
         ("Point,x,y,Cote", "{n},{x},{y},{z}", "--columns 'Cote=z'"),
         ("Point,x,y,z,Height above MSL", "{n},{x},{y},0,{z}", "--columns 'Height above MSL=z'"),
         ("Elevation,Afstand", "{z},{x}", "not 'Elevation', 'Afstand'"),

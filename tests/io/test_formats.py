@@ -85,7 +85,7 @@ def test_one_survey_in_every_format_however_it_was_saved(load, name, saved):
     assert resistances(survey) == pytest.approx(samples.R, rel=1e-8)
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", [*FILES, *samples.OTHER_FORMATS, "syscal.bin"])
 def test_random_damage_is_read_or_refused_by_its_file(tmp_path, name):
     rng, refused, path = np.random.default_rng(0), 0, tmp_path / "damaged"
     pieces = [
@@ -103,8 +103,9 @@ def test_random_damage_is_read_or_refused_by_its_file(tmp_path, name):
         b"1e999",
         b"9" * 20,
     ]
+    original = FILES[name].encode() if name in FILES else (samples.FAULTS / name).read_bytes()
     for trial in range(250):
-        content = bytearray(FILES[name].encode())
+        content = bytearray(original)
         for _ in range(rng.integers(1, 3)):
             place = rng.integers(len(content))
             content[place : place + rng.integers(4)] = pieces[rng.integers(len(pieces))]

@@ -11,7 +11,6 @@ from samples import FAULTS
 
 import parert
 from parert import InputError
-from parert.io.surveys.registry import read_survey
 
 # Wenner readings of 100 ohm m on six electrodes: the format, and how many rows it has and uses.
 SAMPLES = {
@@ -61,30 +60,6 @@ def test_each_instrument(name, tmp_path):
     assert survey.resistances[:3] == pytest.approx(7.9577, rel=1e-4)
     forced = parert.read_survey(tmp_path / "survey", electrodes=table, format=survey.format)
     assert np.array_equal(forced.readings, survey.readings)
-
-
-@pytest.mark.parametrize(
-    "name", [*SAMPLES, "sounding.csv", "res3dinv-point-electrodes.dat", "water-block.dat"]
-)
-def test_random_damage_is_read_or_refused_by_its_file(tmp_path, name):
-    rng, refused, path = np.random.default_rng(0), 0, tmp_path / "damaged"
-    pieces = [b"", b"-", b".", b",", b" ", b"\n", b"0", b"x", b"\xff", b"nan", b"1e999", b"9" * 20]
-    for trial in range(150):
-        content = bytearray((FAULTS / name).read_bytes())
-        for _ in range(rng.integers(1, 4)):
-            place = rng.integers(len(content))
-            content[place : place + rng.integers(4)] = pieces[rng.integers(len(pieces))]
-        path.write_bytes(content[: rng.integers(len(content))] if trial % 5 == 0 else content)
-        try:
-            survey = read_survey(path)
-        except InputError as error:
-            assert str(error).startswith(str(path))
-            refused += 1
-            continue
-        assert survey.labels or np.isfinite(survey.electrodes).all()
-        assert -1 <= survey.readings.min() <= survey.readings.max() < len(survey.electrodes)
-        assert {len(values) for values in survey.columns.values()} <= {len(survey.readings)}
-    assert refused > 10
 
 
 @pytest.mark.parametrize(

@@ -81,3 +81,7 @@ FILES = {
 
 # Files of our own that were once misread or refused. Most are of uniform ground at 100 ohm m.
 FAULTS = Path(__file__).parents[1] / "io" / "faults"
+# Those among them that are text, in a format or with a block that FILES lacks.
+OTHER_FORMATS = """sting-r1.stg geotom.wen ohmpi.csv lippmann.tx0 das1.Data ares.2dm electra.ele
+prime.tab crtomo-volt.dat lund.ohm sounding.csv res3dinv-point-electrodes.dat
+topography-comment.dat""".split()  # noqa: SIM905

@@ -6,7 +6,7 @@ from scipy.spatial import cKDTree
 from parert.parallel.arrays import Floats, Ints
 
 # Neighbours 500 m apart, in degrees. As metres, it is less than the finest laboratory spacing.
-_WIDEST_STEP = 0.005
+WIDEST_STEP = 0.005
 _MOST_COMPARED = 20_000
 
 
@@ -38,4 +38,4 @@ def look_like_degrees(points: Floats) -> bool:
     step = np.median(cKDTree(plan).query(plan, 2)[0][:, 1])
     extent = np.ptp(plan, axis=0).max()
     offset = np.abs(plan if second == 1 else plan[:, 0]).max()
-    return bool(step < _WIDEST_STEP and offset > max(1, 20 * extent))
+    return bool(step < WIDEST_STEP and offset > max(1, 20 * extent))

@@ -24,25 +24,19 @@ _HEADER_LINES = 30
 
 def is_terrain_file(text: Text) -> bool:
     """Tell whether the file opens with a unit and a flag, as AGI's .trn does."""
-    if (line := _unit_line(text)) is None:
-        return False
-    rows = Rows(text, "//")
-    rows.go_to(line + 1)
-    return rows.lone in (1, 2)
+    unit, rows = _below_unit(text)
+    return bool(unit or text.path.suffix.lower() == ".trn") and rows.lone in (1, 2)
 
 
 def read_terrain_file(text: Text) -> Electrodes:
     """Read a unit, a flag (1 if x is horizontal, 2 if it is along the ground) and the points."""
-    line = _unit_line(text)
-    match = line and _UNIT.match(text.lines[line - 1])
-    assert line and match
-    scale, rows = to_si("length", match[1], f"{text.path}, line {line}"), Rows(text, "//")
-    rows.go_to(line + 1)
+    unit, rows = _below_unit(text)
+    scale = to_si("length", unit, str(text.path))
     by_tape = rows.choice("the type of x", 1, 2) == 2
     block = _points(rows)
     block.require_width((2,) if by_tape else (2, 3), "x and an elevation")
     positions, notes = to_xyz(replace(block, values=scale * block.values), None)
-    notes += [f"Lengths are in {match[1]}: turned into metres"] if scale != 1 else []
+    notes += [f"Lengths are in {unit}: turned into metres"] if scale != 1 else []
     tape = positions[:, 0].copy() if by_tape else None
     if tape is not None:
         block.require(np.r_[True, np.diff(tape) > 0], "x must rise from point to point")
@@ -91,9 +85,14 @@ def read_bare_points(text: Text, in_plan: bool) -> Electrodes:
     return Electrodes(positions, remote, labels=labels, notes=(*notes, *more))
 
 
-def _unit_line(text: Text) -> int | None:
-    head = enumerate(islice(text.lines, _HEADER_LINES), 1)
-    return next((line for line, content in head if _UNIT.match(content)), None)
+def _below_unit(text: Text) -> tuple[str, Rows]:
+    """Return the unit that a line names, if one does, and the rows after that line."""
+    rows = Rows(text, "//")
+    for line, content in enumerate(islice(text.lines, _HEADER_LINES), 1):
+        if match := _UNIT.match(content):
+            rows.go_to(line + 1)
+            return match[1], rows
+    return "", rows
 
 
 def _points(rows: Rows) -> Block:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from parert.ert.survey.mistakes import look_like_degrees
+from parert.ert.survey.mistakes import WIDEST_STEP, look_like_degrees
 from parert.ert.survey.position_table import Electrodes
 from parert.io.text.headings import Heading
 from parert.io.text.rows import Block
@@ -150,6 +150,6 @@ def refuse_degrees(points: Floats, file: object, headings: tuple[str, str] | Non
             f"if they are metres, --columns '{x}=x'"
         )
     raise InputError(
-        f"{file}: as metres, the points would lie within {np.ptp(points[:, 0]):.2g} m of x = "
+        f"{file}: as metres, the points would be less than {1000 * WIDEST_STEP:g} mm apart, at x = "
         f"{points[0, 0]:.4g}. Are these degrees? {advice}"
     )

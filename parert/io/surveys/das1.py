@@ -149,7 +149,7 @@ def _accounted(survey: Survey, file: _File, read: set[int]) -> Survey:
         notes.append(warning(f"#SXcale is {scale:g}, and is not applied; see --electrodes"))
     if file.number("elec_elev_col", 0) >= 1:
         message = (
-            f"{text.path}, line {file.line('elec_elev_col')}: the column of the terrain's elevation "
+            f"{text.path}, line {file.line('elec_elev_col')}: the column of the terrain "
             "is not read; give the surface with --topography or --surface"
         )
         survey = replace(survey, unsettled=(Unsettled(message),))

@@ -92,22 +92,23 @@ def _named(table: Table, in_plan: bool, are_electrodes: bool) -> Electrodes:
     flags = {name: np.nan_to_num(columns[name]) != 0 for name in {"buried", "remote"} & {*names}}
     points = replace(points, remote=flags.get("remote", points.remote), buried=flags.get("buried"))
 
-    read = {places[name] for name in names}
+    read, is_settled = {places[name] for name in names}, "nominal" in names or not are_electrodes
     if are_electrodes and (label := _label_column(table, found)) is not None:
-        is_own = found[label][0] == "label" or bool(_ELECTRODE.fullmatch(headings[label].name))
+        is_sure = bool(_ELECTRODE.fullmatch(headings[label].name))
+        is_own = is_sure or found[label][0] == "label"
         points = replace(points, labels=_labels(table, label), labels_name_electrodes=is_own)
-        read.add(label)
+        read, is_settled = read | {label}, is_settled or is_sure
     unread = [
         p
         for p, one in enumerate(headings)
         if p not in read and (one.text or any(table.texts(p, 9)))
     ]
     doubts = _check_unread(
-        table, [p for p in unread if not headings[p].by_hand], points, are_electrodes
+        table, [p for p in unread if not headings[p].by_hand], points, is_settled
     )
     notes = unread_note(table, unread, table.text.path.name)
     if not (points.positions[:, 2].any() or {"z", "depth"} & {*names} or in_plan):
-        if not are_electrodes:
+        if not are_electrodes and points.positions[:, 1].any():
             raise InputError(
                 f"{table.where}: no column holds the elevations; name it with --columns 'HEADING=z'"
             )
@@ -149,11 +150,14 @@ def _labels(table: Table, place: int) -> tuple[str, ...]:
 
 
 def _check_unread(
-    table: Table, places: list[int], points: Electrodes, are_electrodes: bool
+    table: Table, places: list[int], points: Electrodes, is_settled: bool
 ) -> list[str]:
-    """Refuse an unread column that may order the rows or hold the heights, and warn of others."""
+    """Refuse an unread column that may order the rows or hold the heights, and warn of others.
+
+    ``is_settled`` tells that the order of the rows is beyond doubt, or does not matter.
+    """
     is_flat, doubts = not np.ptp(points.positions[:, 2]), []
-    is_ordered = points.nominal is not None or numbers_in(points.labels) is not None
+    labels = numbers_in(points.labels)
     has_z = any(name in ("z", "depth") for name, _ in meanings(table.headings))
     has_y = points.positions[:, 1].any()
     for place in places:
@@ -164,7 +168,9 @@ def _check_unread(
         varies = len(np.unique(values)) > 1 and not counts and not _HARMLESS.search(heading.name)
         is_height = _HEIGHT.search(heading.name) and varies
         key = heading.text or place + 1
-        if counts and are_electrodes and not is_ordered and (np.diff(numbers) < 0).any():
+        agrees = labels is not None and np.array_equal(np.argsort(labels), np.argsort(numbers))
+        reorders = counts and (np.diff(numbers) < 0).any() and not agrees
+        if reorders and not is_settled:
             raise _undecided(table, key, "may number the electrodes, in another order", "label")
         if is_flat and (is_height or (varies and not (has_z or _is_coordinate(heading)))):
             raise _undecided(table, key, "may hold the elevations", "z")

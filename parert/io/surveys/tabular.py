@@ -120,10 +120,10 @@ def _by_position(columns: Columns) -> Survey:
     """Take the coordinates out of the columns. In a plain table, B and N may be left out."""
     _check_roles(columns, "x")
     values, roles = columns.values, [role for role in "abmn" if role + "x" in columns.values]
-    for axis in "yz":
-        if any(role + axis in values for role in "abmn"):
+    for other in "yz":
+        if any(role + other in values for role in "abmn"):
             columns.require(
-                tuple(role + axis for role in roles), f"only some electrodes have {axis}"
+                tuple(role + other for role in roles), f"only some electrodes have {other}"
             )
     positions = np.zeros((len(columns.block.lines), 4, 3))
     for place, role in enumerate("abmn"):

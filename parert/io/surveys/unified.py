@@ -114,14 +114,14 @@ def _coordinate_headings(rows: Rows, width: int, hints: Hints) -> list[Heading] 
         if not (has_tables and all(name for name, _ in meanings(headings[:width]))):
             headings = hints.renamed(headings, is_position_name, by_number=not has_tables)
         known = [name in _AXES for name, _ in meanings(headings[:width])]
-        # A remark may follow the names.
         is_damaged = len(headings) == width and any(
             NAMES.get(one.name) in _AXES for one in headings
         )
+        if headings and all(one.name in ("x", "y", "z", "d", "h") for one in headings):
+            return headings
+        # A remark may follow the names.
         if len(known) == width and (all(known) or is_damaged):
             return headings[:width]
-        if headings and all(heading.name in ("x", "y", "z") for heading in headings):
-            return headings
     numbered = [Heading("", "", str(place + 1)) for place in range(width)]
     numbered = hints.renamed(numbered, is_position_name, by_number=not has_tables)
     return numbered if any(heading.by_hand for heading in numbered) else None

@@ -30,6 +30,7 @@ _WORDS = {"": "nan", "true": "1", "yes": "1", "false": "0", "no": "0"}
 _ERRORS = ("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?")
 _WORDS |= dict.fromkeys(("-", "na", "n/a", "null", *_ERRORS), "nan")
 _AWAY = ("", "-", "na", "n/a", "nan", "null", "inf", "infinity", "remote", "\N{INFINITY}")
+_TWO_WORDS = re.compile(r"\b(point(?= id\b)|(?:ortho|ellips)\w*(?= height\b)) ", re.IGNORECASE)
 _SAMPLED_ROWS = 2000
 # A remark can stand only after the electrodes of a reading.
 _ELECTRODES = 4
@@ -252,6 +253,7 @@ def _header_cells(content: str, separator: str) -> list[str]:
     if separator == " ":
         # Blanks inside a name: before its unit, and before the number of a gate.
         content = re.sub(r"(?<=\S) (?=[(\[]|\d+_)", "", content)
+        content = _TWO_WORDS.sub(r"\1_", content)
         content = re.sub(r" ?/ ?(?=2\b)", "/", content)
     return _split(content, separator)
 
