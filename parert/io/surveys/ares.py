@@ -9,7 +9,8 @@ from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import by_position
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
-from parert.io.surveys.reading_columns import Columns, Dialect, is_reading_name
+from parert.io.surveys.reading_columns import Columns
+from parert.io.surveys.reading_names import Dialect, is_reading_name
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading
 from parert.io.text.rows import to_number, unread_lines

@@ -7,7 +7,8 @@ import numpy as np
 
 from parert.ert.survey.survey import REMOTE, Survey
 from parert.io.surveys.hints import Hints
-from parert.io.surveys.reading_columns import Columns, Dialect, is_reading_name
+from parert.io.surveys.reading_columns import Columns
+from parert.io.surveys.reading_names import Dialect, is_reading_name
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading, listed
 from parert.io.text.rows import Rows, split_fields

@@ -19,7 +19,8 @@ from parert.io.surveys.coordinates import (
     refuse_degrees,
 )
 from parert.io.surveys.hints import Hints
-from parert.io.surveys.reading_columns import notes_on_feet, unread_note
+from parert.io.surveys.reading_columns import unread_note
+from parert.io.surveys.values import notes_on_feet
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading
 from parert.io.text.table import Table

@@ -1,100 +1,21 @@
 """The columns of a table of readings: which are read, in what unit, and which are not."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import islice
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parert.ert.survey.notes import warning
-from parert.ert.survey.survey import Survey, half_space_factors
-from parert.io.surveys.hints import SKIPPED, Hints
-from parert.io.text.decoding import Text
-from parert.io.text.headings import Heading, listed
+from parert.ert.survey.survey import Survey
+from parert.io.surveys.hints import SKIPPED
+from parert.io.surveys.reading_names import AMBIGUOUS, POSITIONS, ROLES, Dialect
+from parert.io.surveys.values import as_instrument, error_base, with_relative_errors
+from parert.io.text.headings import listed
 from parert.io.text.rows import Block
 from parert.io.text.table import Table
-from parert.io.text.units import UNITS, plain, to_si
+from parert.io.text.units import plain, to_si
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
-
-ROLES = dict(zip(("a", "b", "m", "n", "c1", "c2", "p1", "p2"), "abmnabmn", strict=True))
-_AXES = {"x": "x", "y": "y", "z": "z", "elev": "z", "elevation": "z"}
-POSITIONS = {
-    **{f"spa{4 * i + j + 1}": "abmn"[j] + "xyz"[i] for i in range(3) for j in range(4)},
-    **{word + name: role + axis for name, role in ROLES.items() for word, axis in _AXES.items()},
-    **{name + word: role + axis for name, role in ROLES.items() for word, axis in _AXES.items()},
-}
-VALUES = {
-    **{name: name for name in ("r", "rhoa", "k", "u", "i", "sp", "err", "dev", "valid")},
-    **{name: name for name in ("ip", "iperr")},
-    **dict.fromkeys(("resistance", "transferresistance"), "r"),
-    **dict.fromkeys(("ra", "appres", "apprho", "rhoapp", "apparentresistivity"), "rhoa"),
-    **dict.fromkeys(("appresistivity", "apparentres"), "rhoa"),
-    **dict.fromkeys(("v", "vp", "vmn", "voltage"), "u"),
-    **dict.fromkeys(("in", "iab", "current"), "i"),
-    **dict.fromkeys(("error", "std"), "err"),
-    **dict.fromkeys(("var", "devrho"), "dev"),
-    **dict.fromkeys(("chargeability", "phase"), "ip"),
-    "inuse": "valid",
-}
-# These hold resistances in one program, and apparent resistivities in the next.
-_AMBIGUOUS = ("rho", "res", "resistivity")
-_WINDOW = r"ip(\d+)"
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """How an instrument heads its columns.
-
-    Attributes:
-        format: The name of the format.
-        names: Ours for its own headings; None for one that only looks like ours.
-        window: What its IP windows are called.
-        units: Those that it omits.
-        is_instrument: Whether its apparent resistivity is the instrument's own.
-    """
-
-    format: str
-    names: Mapping[str, str | None] = field(default_factory=dict)
-    window: str = _WINDOW
-    units: dict[str, str] = field(default_factory=dict)
-    is_instrument: bool = True
-
-    def meaning(self, heading: Heading) -> tuple[str | None, str]:
-        """Return our name for a column, if it has one, and its unit."""
-        if heading.by_hand:
-            own = self.names.get(heading.name) if not is_reading_name(heading.name) else None
-            return own or PLAIN._name(heading), heading.unit
-        if self._name(heading) is None and heading.name not in self.names:
-            heading = heading.with_bare_unit
-            # A letter for an electrode or an axis may look like a unit, as in V_A or x_N.
-            if plain(heading.unit) in ("a", "m") and self._name(heading) in VALUES:
-                return None, ""
-        return self._name(heading), heading.unit
-
-    def _name(self, heading: Heading) -> str | None:
-        name, unit = heading.name, plain(heading.unit)
-        if name in self.names:
-            return self.names[name]
-        if window := re.fullmatch(self.window, name):
-            return f"ip{window[1]}"
-        if name in _AMBIGUOUS:
-            return {"ohm": "r", "ohmm": "rhoa"}.get(unit)
-        if name in ROLES:
-            if unit in UNITS["length"]:
-                return ROLES[name] + "x"
-            axis = {"x": "x", "y": "y", "z": "z", "": "", "el": "", "#": ""}.get(unit)
-            return None if axis is None else ROLES[name] + axis
-        return VALUES.get(name) or POSITIONS.get(name)
-
-
-PLAIN = Dialect("table", is_instrument=False)
-
-
-def is_reading_name(name: str) -> bool:
-    """Tell whether ``--columns`` can give this name to a column of readings."""
-    return name in VALUES or name in ROLES or name in POSITIONS or bool(re.fullmatch(_WINDOW, name))
 
 
 @dataclass(frozen=True)
@@ -184,7 +105,7 @@ class Columns:
         if {"r", "rhoa"} & {re.sub(r"_\d+", "", name) for name in names} or {"u", "i"} <= names:
             return
         for heading in (self.table.headings[place] for place in self.unread):
-            if heading.with_bare_unit.name in _AMBIGUOUS:
+            if heading.with_bare_unit.name in AMBIGUOUS:
                 raise InputError(
                     f"{self.table.where}: the column {heading.name} may hold resistances or "
                     f"apparent resistivities; give --columns '{heading.text}=r' or "
@@ -203,70 +124,6 @@ def unread_note(table: Table, places: list[int], file: str = "") -> list[str]:
     ]
     where = f" of {file}" if file else ""
     return [f"Not read: the column(s) {listed(headings)}{where}"] if places else []
-
-
-def notes_on_feet(text: Text, notes: Sequence[str]) -> list[str]:
-    """Return a warning if a file's first lines speak of feet, and no note of converting them."""
-    if not any(note.startswith("Lengths are in") for note in notes):
-        for line, content in enumerate(islice(text.lines, 30), 1):
-            if re.search(r"(?<![a-z])(feet|ft)\b", content, re.IGNORECASE):
-                return [
-                    warning(
-                        f"Line {line} speaks of feet, but lengths are taken as metres. --columns "
-                        "gives a column a unit, as in x=x/ft, and --electrodes other positions"
-                    )
-                ]
-    return []
-
-
-def with_renamed_values(survey: Survey, hints: Hints) -> Survey:
-    """Apply entries of ``--columns`` such as r=rhoa, to a format that has no headings."""
-    columns = dict(survey.columns)
-    for entry in hints.options.columns:
-        old, new = entry[0].lower(), Heading.of(entry[1])
-        if entry in hints.used or old not in columns or new.name not in (*VALUES, ""):
-            continue
-        values, name = columns.pop(old), VALUES.get(new.name)
-        columns |= {name: values * to_si(name, new.unit, "--columns")} if name else {}
-        hints.applied.add(entry)
-    return replace(survey, columns=columns)
-
-
-def error_base(unit: str) -> str | None:
-    """Return the value that an error of this unit belongs to, or None for a fraction."""
-    return next((name for name in ("r", "rhoa") if plain(unit) in UNITS[name]), None)
-
-
-def with_relative_errors(survey: Survey, base: str | None, where: str) -> Survey:
-    """Return the survey with its errors, which have the unit of r or of rhoa, as fractions."""
-    if base is None:
-        return survey
-    values = {"r": survey.measured, "rhoa": survey.column("rhoa")}
-    size, other = values[base], values["r" if base == "rhoa" else "rhoa"]
-    with np.errstate(all="ignore"):
-        if size is None:
-            factors = survey.column("k")
-            if other is None or (factors is None and survey.labels):
-                raise InputError(
-                    f"{where}: the errors have the unit of {base}, which no column holds; "
-                    "--columns can leave them unread"
-                )
-            if factors is None:
-                flat = np.zeros(len(survey.electrodes))
-                factors = half_space_factors(survey.electrodes, flat, survey.readings)
-            size = other * factors if base == "rhoa" else other / factors
-        errors = survey.columns["err"] / np.abs(size)
-    return replace(survey, columns=survey.columns | {"err": errors})
-
-
-def as_instrument(survey: Survey) -> Survey:
-    """Set an instrument's apparent resistivity aside, if it also gives what it measured."""
-    if survey.measured is None or "rhoa" not in survey.columns:
-        return survey
-    # Its factor is that of nominal positions on a surface, and sometimes of the wrong sign.
-    columns = dict(survey.columns)
-    columns["rhoa_instrument"] = columns.pop("rhoa")
-    return replace(survey, columns=columns)
 
 
 def _chosen(table: Table, dialect: Dialect) -> dict[str, tuple[int, str]]:

@@ -28,7 +28,7 @@ from parert.io.surveys import (
     unified,
 )
 from parert.io.surveys.hints import Hints
-from parert.io.surveys.reading_columns import notes_on_feet, with_renamed_values
+from parert.io.surveys.values import notes_on_feet, with_renamed_values
 from parert.io.text.decoding import Text
 from parert.io.text.headings import listed
 from parert.io.text.rows import MOST, Rows, too_many

@@ -5,7 +5,8 @@ import numpy as np
 from parert.ert.survey.numbering import by_position
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
-from parert.io.surveys.reading_columns import VALUES, Columns, Dialect
+from parert.io.surveys.reading_columns import Columns
+from parert.io.surveys.reading_names import VALUES, Dialect
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading
 from parert.io.text.table import Table

@@ -8,7 +8,7 @@ import numpy as np
 from parert.ert.survey.numbering import by_position, marked_remote
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
-from parert.io.surveys.reading_columns import as_instrument
+from parert.io.surveys.values import as_instrument
 from parert.io.text.decoding import Text, read_bytes
 from parert.parallel.errors import InputError
 

@@ -9,7 +9,8 @@ from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import by_label, by_position, marked_remote
 from parert.ert.survey.survey import Survey, Unsettled
 from parert.io.surveys.hints import Hints
-from parert.io.surveys.reading_columns import PLAIN, POSITIONS, Columns, Dialect, is_reading_name
+from parert.io.surveys.reading_columns import Columns
+from parert.io.surveys.reading_names import PLAIN, POSITIONS, Dialect, is_reading_name
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading, listed
 from parert.io.text.rows import row_below_count

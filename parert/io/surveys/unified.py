@@ -16,12 +16,8 @@ from parert.io.surveys.coordinates import (
     to_xyz,
 )
 from parert.io.surveys.hints import SKIPPED, Hints
-from parert.io.surveys.reading_columns import (
-    VALUES,
-    error_base,
-    is_reading_name,
-    with_relative_errors,
-)
+from parert.io.surveys.reading_names import VALUES, is_reading_name
+from parert.io.surveys.values import error_base, with_relative_errors
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading, listed
 from parert.io.text.rows import Block, Rows, number_lines, row_below_count, split_fields

@@ -1,0 +1,81 @@
+"""Giving a survey's values their meaning: their names, their units and relative errors."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from parert.ert.survey.notes import warning
+from parert.ert.survey.survey import Survey, half_space_factors
+from parert.io.surveys.hints import Hints
+from parert.io.surveys.reading_names import VALUES
+from parert.io.text.decoding import Text
+from parert.io.text.headings import Heading
+from parert.io.text.units import UNITS, plain, to_si
+from parert.parallel.errors import InputError
+
+
+def notes_on_feet(text: Text, notes: Sequence[str]) -> list[str]:
+    """Return a warning if a file's first lines speak of feet, and no note of converting them."""
+    if not any(note.startswith("Lengths are in") for note in notes):
+        for line, content in enumerate(islice(text.lines, 30), 1):
+            if re.search(r"(?<![a-z])(feet|ft)\b", content, re.IGNORECASE):
+                return [
+                    warning(
+                        f"Line {line} speaks of feet, but lengths are taken as metres. --columns "
+                        "gives a column a unit, as in x=x/ft, and --electrodes other positions"
+                    )
+                ]
+    return []
+
+
+def with_renamed_values(survey: Survey, hints: Hints) -> Survey:
+    """Apply entries of ``--columns`` such as r=rhoa, to a format that has no headings."""
+    columns = dict(survey.columns)
+    for entry in hints.options.columns:
+        old, new = entry[0].lower(), Heading.of(entry[1])
+        if entry in hints.used or old not in columns or new.name not in (*VALUES, ""):
+            continue
+        values, name = columns.pop(old), VALUES.get(new.name)
+        columns |= {name: values * to_si(name, new.unit, "--columns")} if name else {}
+        hints.applied.add(entry)
+    return replace(survey, columns=columns)
+
+
+def error_base(unit: str) -> str | None:
+    """Return the value that an error of this unit belongs to, or None for a fraction."""
+    return next((name for name in ("r", "rhoa") if plain(unit) in UNITS[name]), None)
+
+
+def with_relative_errors(survey: Survey, base: str | None, where: str) -> Survey:
+    """Return the survey with its errors, which have the unit of r or of rhoa, as fractions."""
+    if base is None:
+        return survey
+    values = {"r": survey.measured, "rhoa": survey.column("rhoa")}
+    size, other = values[base], values["r" if base == "rhoa" else "rhoa"]
+    with np.errstate(all="ignore"):
+        if size is None:
+            factors = survey.column("k")
+            if other is None or (factors is None and survey.labels):
+                raise InputError(
+                    f"{where}: the errors have the unit of {base}, which no column holds; "
+                    "--columns can leave them unread"
+                )
+            if factors is None:
+                flat = np.zeros(len(survey.electrodes))
+                factors = half_space_factors(survey.electrodes, flat, survey.readings)
+            size = other * factors if base == "rhoa" else other / factors
+        errors = survey.columns["err"] / np.abs(size)
+    return replace(survey, columns=survey.columns | {"err": errors})
+
+
+def as_instrument(survey: Survey) -> Survey:
+    """Set an instrument's apparent resistivity aside, if it also gives what it measured."""
+    if survey.measured is None or "rhoa" not in survey.columns:
+        return survey
+    # Its factor is that of nominal positions on a surface, and sometimes of the wrong sign.
+    columns = dict(survey.columns)
+    columns["rhoa_instrument"] = columns.pop("rhoa")
+    return replace(survey, columns=columns)
