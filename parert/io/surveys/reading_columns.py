@@ -1,0 +1,148 @@
+"""The columns of a table of readings: which are read, in what unit, and which are not."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parert.ert.survey.notes import warning
+from parert.ert.survey.survey import Survey
+from parert.io.surveys.hints import SKIPPED
+from parert.io.surveys.reading_names import AMBIGUOUS, POSITIONS, ROLES, Dialect
+from parert.io.surveys.values import as_instrument, error_base, with_relative_errors
+from parert.io.text.headings import listed
+from parert.io.text.rows import Block
+from parert.io.text.table import Table
+from parert.io.text.units import plain, to_si
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that are read, in SI units.
+
+    Attributes:
+        table: Where they come from.
+        dialect: How they were named.
+        block: Their rows, for messages.
+        values: By our name.
+        absolute_error: What ``err`` has to be divided by, r or rhoa, if it is no fraction.
+        unread: The places of the other columns.
+        notes: What was converted, and what was not read.
+    """
+
+    table: Table
+    dialect: Dialect
+    block: Block
+    values: dict[str, Floats]
+    absolute_error: str | None
+    unread: list[int]
+    notes: list[str]
+
+    @classmethod
+    def of(cls, table: Table, dialect: Dialect, besides: tuple[str, ...] = ()) -> "Columns":
+        """Read a table. The caller reads the columns that have the names ``besides``."""
+        chosen = _chosen(table, dialect)
+        places = [place for place, _ in chosen.values()]
+        # An instrument that gives positions has its own mark for a remote electrode.
+        away = ("b", "n") if dialect.is_instrument else ("b", "n", "bx", "nx")
+        block = table.numbers(places, [chosen[name][0] for name in away if name in chosen])
+        values = dict(zip(chosen, block.values.T, strict=True))
+        notes, absolute = [], None
+        for name, (_, unit) in chosen.items():
+            unit = unit or dialect.units.get(name, "")
+            if name in POSITIONS.values() or name in ("ab2", "mn2", "ab", "mn"):
+                scale = (
+                    1.0 if plain(unit) in ("x", "y", "z") else to_si("length", unit, table.where)
+                )
+                notes += [f"Lengths are in {unit}: turned into metres"] if scale != 1 else []
+            elif name == "err" and (absolute := error_base(unit)):
+                scale = to_si(absolute, unit, table.where)
+            else:
+                scale = to_si(re.sub(r"_\w+", "", name), unit, table.where)
+            values[name] *= scale
+        unread = [
+            place
+            for place, heading in enumerate(table.headings)
+            if place not in places
+            and heading.name not in besides
+            and (heading.text or any(table.texts(place, 100)))
+        ]
+        notes = [*dict.fromkeys(notes), *unread_note(table, unread), *table.unread_below]
+        columns = cls(table, dialect, block, values, absolute, unread, notes)
+        columns._check_values()
+        return columns
+
+    def require(self, names: tuple[str, ...], problem: str) -> None:
+        """Refuse a table without these columns."""
+        if missing := [name for name in names if name not in self.values]:
+            raise InputError(
+                f"{self.table.where}: {problem}: no column holds {', '.join(missing)}. "
+                f"{self.unread_hint}name it with --columns 'HEADING={missing[0]}'"
+            )
+
+    @property
+    def unread_hint(self) -> str:
+        """The beginning of advice on a missing column."""
+        others = listed([self.table.headings[place] for place in self.unread])
+        return f"If it is one of {others}, " if others else "Export it too, or "
+
+    def take_numbers(self) -> Floats:
+        """Take out the numbers of A, B, M and N. One that is remote is infinite."""
+        away = np.full(len(self.block.lines), np.inf)
+        return np.column_stack([self.values.pop(role, away) for role in "abmn"])
+
+    def given_to(self, survey: Survey) -> Survey:
+        """Return a survey with the values that are left, and the notes."""
+        survey = replace(survey, columns=dict(self.values), format=self.dialect.format)
+        survey = with_relative_errors(survey, self.absolute_error, self.table.where)
+        survey = as_instrument(survey) if self.dialect.is_instrument else survey
+        return survey.noting(*self.notes)
+
+    def _check_values(self) -> None:
+        names = self.values.keys()
+        if {"r", "rhoa"} & {re.sub(r"_\d+", "", name) for name in names} or {"u", "i"} <= names:
+            return
+        for heading in (self.table.headings[place] for place in self.unread):
+            if heading.with_bare_unit.name in AMBIGUOUS:
+                raise InputError(
+                    f"{self.table.where}: the column {heading.name} may hold resistances or "
+                    f"apparent resistivities; give --columns '{heading.text}=r' or "
+                    f"'{heading.text}=rhoa'"
+                )
+        if self.unread:
+            advice = "name it with --columns 'HEADING=r', or rhoa, u or i"
+            self.notes.append(warning(f"No column holds the readings. {self.unread_hint}{advice}"))
+
+
+def unread_note(table: Table, places: list[int], file: str = "") -> list[str]:
+    """Return a note that names these columns, if there are any."""
+    headings = [
+        table.headings[place]._replace(text=table.headings[place].text or str(place + 1))
+        for place in places
+    ]
+    where = f" of {file}" if file else ""
+    return [f"Not read: the column(s) {listed(headings)}{where}"] if places else []
+
+
+def _chosen(table: Table, dialect: Dialect) -> dict[str, tuple[int, str]]:
+    """Return the place and the unit of each column that is read, by our name."""
+    headings = table.headings
+    meanings = [(None, "") if one.name == SKIPPED else dialect.meaning(one) for one in headings]
+    has_positions = any(name == "ax" for name, _ in meanings)
+    by_hand = {name for (name, _), one in zip(meanings, headings, strict=True) if one.by_hand}
+    chosen: dict[str, tuple[int, str]] = {}
+    for place, (name, unit) in enumerate(meanings):
+        if not name or (has_positions and name in ROLES):
+            continue
+        if name in by_hand and not headings[place].by_hand:
+            continue
+        if name in chosen:
+            first, second = headings[chosen[name][0]].text, headings[place].text
+            raise InputError(
+                f"{table.where}: the columns {first!r} and {second!r} both hold {name}; choose one "
+                f"by its number, with --columns {chosen[name][0] + 1}={name} or {place + 1}={name}"
+            )
+        chosen[name] = place, unit
+    return chosen
