@@ -19,6 +19,7 @@ from parert.ert.model.interfaces import Interface
 from parert.ert.model.known import PointTable
 from parert.ert.model.logs import LoggedCells
 from parert.ert.model.prior import check_prior
+from parert.ert.survey.notes import log_notes
 from parert.ert.survey.survey import Survey
 from parert.mesh.simplices import Handover, Mesh
 from parert.options.inversion import InvertOptions
@@ -100,7 +101,9 @@ def prepare(
         if comm.rank > 0:
             meanwhile()
         else:
-            site = Site.of(survey, options.site, given.mesh)
+            # An earlier run's mesh decides between a section and a volume.
+            earlier = given.saved_mesh or (given.baseline.mesh if given.baseline else None)
+            site = Site.of(survey, options.site, given.mesh or earlier)
             check_prior(options, site)
             interfaces = tuple(Interface.of(table, site) for table in given.interfaces)
             if given.baseline:
@@ -124,8 +127,7 @@ def prepare(
             cell_size = None if is_given else options.meshing.cell_size or default_cell_size(site)
             shared = site, data, corrections, sizes, cell_size, list(models), interfaces, logged
     site, data, corrections, sizes, cell_size, names, interfaces, logged = broadcast(comm, shared)
-    for note in (*survey.notes, *site.notes):
-        _log.info(note)
+    log_notes((*survey.notes, *site.notes))
     _log.info("Mesh: %d cells in %dD", sizes.cells, sizes.dimension)
     plan = choose_plan(sizes, solving.solver, solving.groups, memory_per_rank(comm, solving.memory))
     _log.info("Plan: %s", plan)
