@@ -93,16 +93,23 @@ def appraised(dimension, groups, monkeypatch, **keywords):
     survey = simulate(layout, ground, WORLD, noise=0.03, cell_size=0.25)
     size = {2: 0.3, 3: 1.2}[dimension]
     job = prepared(
-        survey, WORLD, groups=groups, cell_size=size, max_steps=4, no_appraisal=False, **keywords
+        survey,
+        WORLD,
+        groups=groups,
+        cell_size=size,
+        max_steps=4,
+        target_chi2=1,
+        no_appraisal=False,
+        **keywords,
     )
     mesh, dense = WORLD.bcast(job.mesh._mesh), SimpleNamespace()
 
-    def spy(problem, parameters, settings):
+    def spy(problem, search, parameters, beta):
         part, model = problem.regulariser.mesh, problem.forward.mapping.to_model(parameters)
         scale = 1 / (problem.forward.resistances.predict(model) * problem.misfit.errors)
         rows = problem.forward.resistances.jacobian(model).stored().block
         dense.j = scale[:, None] * whole(part, np.vstack(part.grid.across.allgather(rows)).T).T
-        return appraise(problem, parameters, settings)
+        return appraise(problem, search, parameters, beta)
 
     monkeypatch.setattr(inversion_module, "appraise", spy)
     result = invert(job, WORLD)

@@ -19,7 +19,7 @@ from parert.parallel.grid import ProcessGrid, broadcast_in_place, sum_in_place
 
 _WIDTH = 64
 # The basis stops growing when its newest block sees no eigenvalue of G / beta above this.
-_LEFT_OVER = 2.0
+_LEFT_OVER = 3.0
 
 
 @dataclass(frozen=True)
