@@ -17,13 +17,12 @@ from parert.inverse.evidence.smoothness import Smoothness
 from parert.inverse.evidence.state import Estimates
 from parert.inverse.schedule import Step
 from parert.io.hdf import reading, write_hdf
-from parert.io.mesh import mesh_datasets
+from parert.io.mesh import CHECKPOINT_VERSION, mesh_datasets
 from parert.options.fields import plain
 from parert.options.verbs import INVERT
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
-FORMAT_VERSION = 2
 CHECKPOINT = "checkpoint.h5"
 _MODEL, _LOOSENESS = "model/log_conductivity", "estimates/looseness"
 # What a resumed run must share with the first, and what one row of each is called.
@@ -66,7 +65,7 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
     """Replace the folder's checkpoint. Collective."""
     solution = state.solution
     attributes = {
-        "format_version": FORMAT_VERSION,
+        "format_version": CHECKPOINT_VERSION,
         "start_chi2": solution.start_chi2,
         "steps": json.dumps([asdict(step) for step in solution.steps]),
         "flags": json.dumps(inputs.flags),
@@ -97,7 +96,7 @@ def began_with_earlier_defaults(folder: Path) -> bool:
     """Tell whether the folder has a checkpoint of a run that began under format version 1."""
     if not (folder / CHECKPOINT).exists():
         return False
-    with reading(folder / CHECKPOINT, "checkpoint", FORMAT_VERSION) as file:
+    with reading(folder / CHECKPOINT, "checkpoint", CHECKPOINT_VERSION) as file:
         return bool(file.attrs["format_version"] == 1 or file.attrs["earlier_defaults"])
 
 
@@ -106,7 +105,7 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
     path = folder / CHECKPOINT
     if not path.exists():
         return None
-    with reading(path, "checkpoint", FORMAT_VERSION) as file:
+    with reading(path, "checkpoint", CHECKPOINT_VERSION) as file:
         saved = {name: dataset[:] for name, dataset in file["inputs"].items()}
         flags = json.loads(file.attrs["flags"])
         if file.attrs["format_version"] == 1:
@@ -148,7 +147,7 @@ def _read_estimates(group: Mapping[str, Any]) -> Estimates:
 
 
 def _read_cells(path: Path, dataset: str, cells: slice) -> Floats:
-    with reading(path, "checkpoint", FORMAT_VERSION) as file:
+    with reading(path, "checkpoint", CHECKPOINT_VERSION) as file:
         values: Floats = file[dataset][cells]
     if len(values) != cells.stop - cells.start or not np.isfinite(values).all():
         raise InputError(f"{path}: not a whole checkpoint of parert: its model is damaged")

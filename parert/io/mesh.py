@@ -18,6 +18,8 @@ from parert.parallel.arrays import Ints
 from parert.parallel.errors import InputError
 
 FORMAT_VERSION = 1
+# Checkpoints hold the same datasets, but have versions of their own.
+CHECKPOINT_VERSION = 2
 
 
 def mesh_datasets(part: MeshPart, frame: Frame) -> Datasets:
@@ -57,7 +59,9 @@ def read_mesh(path: Path) -> GivenMesh:
     """Read a mesh of Gmsh, or that of a mesh file, a result or a checkpoint."""
     if path.is_file() and not h5py.is_hdf5(path) and path.suffix != ".h5":
         return read_msh(path)
-    with reading(path, "mesh", FORMAT_VERSION) as file:
+    with reading(path, "mesh", CHECKPOINT_VERSION) as file:
+        newest = CHECKPOINT_VERSION if "inputs" in file else FORMAT_VERSION
+    with reading(path, "mesh", newest) as file:
         return mesh_of_datasets(file, str(path))
 
 

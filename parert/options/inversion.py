@@ -185,6 +185,6 @@ class SeriesOptions(Group):
     ratio_error: float | None = option(
         None,
         kinds.positive_fraction,
-        "The error of the ratios to the first survey. By default it is that of the readings.",
+        "The error of the ratios to the first survey. By default it is found as for readings.",
         "1%",
     )

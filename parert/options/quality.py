@@ -16,11 +16,11 @@ class QualityOptions(Group):
     error: float | None = option(
         None,
         kinds.positive_fraction,
-        "The error of every reading. By default it comes from reciprocals or the file, else 3%.",
+        "The error of every reading. By default it is estimated, from that of reciprocals or the file up.",
         "3%",
     )
     error_floor: float | None = option(
-        None, kinds.fraction, "The least error; 2% where errors come from reciprocals.", "2%"
+        None, kinds.fraction, "The least error; by default 0.5% to 2%, by what is stated.", "2%"
     )
     max_error: float | None = option(
         None,

@@ -16,7 +16,7 @@ _log = logging.getLogger(__name__)
 _OUTLIER_SIGMAS = 5
 _MANY_OUTLIERS = 0.15
 # A fit is doubted above these errors, and logs that the model misses by this many of theirs.
-_MEANINGLESS, _MISSED_LOGS = 0.25, 2.0
+_MEANINGLESS, _MISSED_LOGS = 0.2, 2.0
 # Resistances are no ground's if they spread by less than this part of their geometric factors.
 _UNMOVED = 0.1
 # An electrode is suspect if this part of its readings are outliers, and thrice the others' part.

@@ -85,7 +85,7 @@ def _hankel_weights(offsets: Floats, nearest: float, farthest: float) -> tuple[F
     # Electrodes that are nearly above one another have no shallow image, and could fit none.
     stacked = distinct < nearest / 2
     for some, shallowest in ((stacked, nearest / 2), (~stacked, 1e-4 * nearest)):
-        images = np.geomspace(shallowest, 1e5 * farthest, 4 * count)
+        images = np.geomspace(shallowest, 1e3 * farthest, 4 * count)
         emphasis = images + nearest
         terms = emphasis[:, None] * np.exp(-np.outer(images, wavenumbers))
         exact = emphasis / np.hypot(distinct[some, None], images)
