@@ -1,9 +1,9 @@
 """From element matrices to distributed PETSc matrices."""
 
-import numba
 import numpy as np
 from petsc4py import PETSc
 
+from parert.linalg.compiled import kernel
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.halo import Halo
 from parert.parallel.limits import check_local_count
@@ -85,7 +85,7 @@ class Assembler:
         return matrix
 
 
-@numba.njit(cache=True)
+@kernel()
 def _pattern(rows: Ints, columns: Ints, height: int, width: int) -> tuple[Ints, Ints, Ints]:
     """Return CSR row starts and columns, and the CSR slot of each entry of each element."""
     cells, tests = rows.shape
@@ -120,7 +120,7 @@ def _pattern(rows: Ints, columns: Ints, height: int, width: int) -> tuple[Ints, 
     return starts, indices[:count].copy(), slots
 
 
-@numba.njit(cache=True)
+@kernel()
 def _add_elements(values: Floats, slots: Ints, elements: Floats, factors: Floats) -> None:
     for cell in range(slots.shape[0]):
         for test in range(slots.shape[1]):
@@ -130,7 +130,7 @@ def _add_elements(values: Floats, slots: Ints, elements: Floats, factors: Floats
                     values[np.uintp(slot)] += factors[cell] * elements[cell, test, trial]
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _contract_elements(values: Floats, slots: Ints, elements: Floats) -> Floats:
     result = np.zeros(len(slots))
     for cell in range(slots.shape[0]):

@@ -4,16 +4,16 @@ A sparse matrix is the three arrays of its CSR form. A block is (rows, LANES) or
 pass over the matrix serves all its vectors.
 """
 
-import numba
 import numpy as np
 
+from parert.linalg.compiled import kernel
 from parert.linalg.simd import LANES, load, splat, store
 from parert.parallel.arrays import Floats, Ints
 
 Csr = tuple[Ints, Ints, Floats]
 
 
-@numba.njit(cache=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def _row_times_block(matrix: Csr, row: int, block: Floats) -> Floats:
     starts, columns, values = matrix
     result = splat(0.0)
@@ -22,7 +22,7 @@ def _row_times_block(matrix: Csr, row: int, block: Floats) -> Floats:
     return result
 
 
-@numba.njit(cache=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def _row_times_vector(matrix: Csr, row: int, block: Floats) -> float:
     starts, columns, values = matrix
     result = 0.0
@@ -31,7 +31,7 @@ def _row_times_vector(matrix: Csr, row: int, block: Floats) -> float:
     return result
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def sweep_forwards(
     lower: Csr, upper: Csr, relaxation: Floats, source: Floats, block: Floats, is_zero: bool
 ) -> Floats:
@@ -56,7 +56,7 @@ def sweep_forwards(
     return rest
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def sweep_backwards(upper: Csr, relaxation: Floats, rest: Floats, block: Floats) -> None:
     """Do the sweep that follows a forward one."""
     for row in range(len(relaxation) - 1, -1, -1):
@@ -67,7 +67,7 @@ def sweep_backwards(upper: Csr, relaxation: Floats, rest: Floats, block: Floats)
             store(block, row * LANES, load(block, row * LANES) + splat(relaxation[row]) * residuals)
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def add_product(matrix: Csr, block: Floats, sign: float, result: Floats) -> None:
     """Add ``sign`` times the product of matrix and block to the first rows of ``result``."""
     for row in range(len(matrix[0]) - 1):
@@ -78,7 +78,7 @@ def add_product(matrix: Csr, block: Floats, sign: float, result: Floats) -> None
             store(result, row * LANES, load(result, row * LANES) + product)
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def add_transposed_product(matrix: Csr, block: Floats, result: Floats) -> None:
     """Add the product of the matrix's transpose and the block to ``result``."""
     starts, columns, values = matrix
@@ -95,7 +95,7 @@ def add_transposed_product(matrix: Csr, block: Floats, result: Floats) -> None:
                 store(result, at, load(result, at) + splat(np.float64(values[entry])) * weights)
 
 
-@numba.njit(cache=True)
+@kernel()
 def rows_to_block(rows: Floats, block: Floats) -> None:
     """Copy rows into the first columns of a block."""
     for left in range(0, rows.shape[1], 64):
@@ -104,7 +104,7 @@ def rows_to_block(rows: Floats, block: Floats) -> None:
                 block[column, row] = rows[row, column]
 
 
-@numba.njit(cache=True)
+@kernel()
 def block_to_rows(block: Floats, rows: Floats) -> None:
     """Copy the first columns of a block into rows."""
     for left in range(0, rows.shape[1], 64):

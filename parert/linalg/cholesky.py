@@ -6,10 +6,10 @@ sensitivities want them, a row for each unknown. PETSc spends three times as lon
 MUMPS's solutions to their ranks as MUMPS does on finding them.
 """
 
-import numba
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from parert.linalg.compiled import kernel
 from parert.linalg.fronts import Fronts
 from parert.linalg.interface import InterfaceFactor
 from parert.parallel.arrays import Floats, Ints
@@ -168,14 +168,14 @@ def _factor_in_place(matrix: Floats) -> None:
             raise SolveError("the stiffness matrix is not positive definite in double precision")
 
 
-@numba.njit(cache=True)
+@kernel()
 def _subtract_rows(target: Floats, rows: Ints, values: Floats) -> None:
     for index, row in enumerate(rows):
         for column in range(values.shape[1]):
             target[row, column] -= values[index, column]
 
 
-@numba.njit(cache=True)
+@kernel()
 def _add_rows(
     pattern: tuple[Ints, Ints],
     values: Floats,
@@ -196,7 +196,7 @@ def _add_rows(
                     beside[index, position - len(own)] += values[entry]
 
 
-@numba.njit(cache=True)
+@kernel()
 def _add_update(update: Floats, positions: Ints, own: Floats, beside: Floats, rest: Floats) -> None:
     split = np.searchsorted(positions, len(own))
     inner, outer = (
@@ -210,7 +210,7 @@ def _add_update(update: Floats, positions: Ints, own: Floats, beside: Floats, re
         _add_at(rest[outer[row]], outer[row:], update[split + row, split + row :])
 
 
-@numba.njit(cache=True, inline="always")
+@kernel(inline="always")
 def _add_at(target: Floats, positions: Ints, values: Floats) -> None:
     for index in range(len(positions)):
         target[positions[index]] += values[index]

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
+from parert.linalg.compiled import kernel
 from parert.parallel.arrays import Flags, Ints
 
 # Fronts are merged while that stores no more zeros than this number, or this part of their
@@ -62,7 +62,7 @@ class Fronts:
         return flags
 
 
-@numba.njit(cache=True)
+@kernel()
 def _elimination_tree(starts: Ints, columns: Ints, order: Ints, inner: int) -> tuple[Ints, Ints]:
     """Return the parent of each inner column of the factor, and its entries below the diagonal.
 
@@ -82,7 +82,7 @@ def _elimination_tree(starts: Ints, columns: Ints, order: Ints, inner: int) -> t
     return parents, np.append(counts, np.zeros(len(order) - inner, np.int32))
 
 
-@numba.njit(cache=True)
+@kernel()
 def _merge_columns(tree: Ints, counts: Ints, inner: int) -> tuple[Ints, Ints]:
     """Return the front of each column, numbered depth first, and the parent of each front."""
     sizes, zeros = np.ones(inner, np.int64), np.zeros(inner, np.int64)
@@ -115,7 +115,7 @@ def _merge_columns(tree: Ints, counts: Ints, inner: int) -> tuple[Ints, Ints]:
     return front_of[:-1], parents
 
 
-@numba.njit(cache=True)
+@kernel()
 def _neighbours(starts: Ints, columns: Ints, rows: Ints, place: Ints) -> Ints:
     result = np.empty((starts[rows + 1] - starts[rows]).sum(), np.int64)
     count = 0

@@ -7,10 +7,10 @@ density is smooth, which is everywhere but near a reading's sensors, details are
 
 from itertools import pairwise
 
-import numba
 import numpy as np
 
 from parert.linalg.block_kernels import Csr
+from parert.linalg.compiled import kernel
 from parert.parallel.arrays import Floats, Ints
 
 # A merge leaves the total at the first position of the first cluster, and the detail at that of
@@ -57,7 +57,7 @@ class HaarBasis:
         return _average(self._merges, self.order, parameters)
 
 
-@numba.njit(cache=True)
+@kernel()
 def _grow_trees(centres: Floats, volumes: Floats) -> tuple[Ints, Ints, Merges]:
     """Return the order, the roots, and the merges with children before their parents.
 
@@ -104,7 +104,7 @@ def _grow_trees(centres: Floats, volumes: Floats) -> tuple[Ints, Ints, Merges]:
 
 
 # Without fastmath, so that a value that is no number is kept, and noticed.
-@numba.njit(cache=True)
+@kernel()
 def large_coefficients(rows: Floats, merges: Merges, limits: Floats) -> Csr:
     """Return those coefficients of a tile's rows that exceed their column's limit."""
     first, second, part = merges
@@ -126,7 +126,7 @@ def large_coefficients(rows: Floats, merges: Merges, limits: Floats) -> Csr:
     return starts, columns[:count].copy(), values[:count].copy()
 
 
-@numba.njit(cache=True)
+@kernel()
 def large_entries(matrix: Csr, limits: Floats) -> Csr:
     """Return those entries of a sparse tile that exceed their column's limit."""
     starts, columns, values = matrix[0].copy(), matrix[1].copy(), matrix[2].copy()
@@ -140,7 +140,7 @@ def large_entries(matrix: Csr, limits: Floats) -> Csr:
     return starts, columns[:count].copy(), values[:count].copy()
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _split(merges: Merges, order: Ints, values: Floats) -> Floats:
     first, second, part = merges
     for merge in range(len(part) - 1, -1, -1):
@@ -156,7 +156,7 @@ def _split(merges: Merges, order: Ints, values: Floats) -> Floats:
     return result
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _average(merges: Merges, order: Ints, parameters: Floats) -> Floats:
     first, second, part = merges
     values = np.empty(parameters.shape)

@@ -2,9 +2,8 @@
 
 Numba vectorises long loops by itself, but keeps the running sums of short ones in memory.
 LLVM maps these vectors onto whatever registers the processor has. Indices count the entries
-of a C-contiguous array from its start, and are not checked.
-
-Numba's cache does not notice changes here: after one, delete the ``__pycache__`` folders.
+of a C-contiguous array from its start. Like numba's own, they are checked only if the variable
+NUMBA_BOUNDSCHECK is 1.
 """
 
 import operator
@@ -40,9 +39,17 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = signature.args[0]
     if array.layout != "C":
         raise TypeError("vectors are loaded from and stored to C-contiguous arrays only")
-    data = context.make_array(array)(context, builder, arguments[0]).data
+    entries, index = context.make_array(array)(context, builder, arguments[0]), arguments[1]
+    if context.enable_boundscheck:
+        last = builder.sub(entries.nitems, index.type(LANES))
+        before, beyond = (
+            builder.icmp_signed("<", index, index.type(0)),
+            builder.icmp_signed(">", index, last),
+        )
+        with builder.if_then(builder.or_(before, beyond), likely=False):
+            context.call_conv.return_user_exc(builder, IndexError, ("vector is out of bounds",))
     vector = context.get_value_type(_Vector(array.dtype))
-    return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+    return builder.bitcast(builder.gep(entries.data, [index]), vector.as_pointer())
 
 
 def _load(_: Any, array: Any, index: Any) -> Any:

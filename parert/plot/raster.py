@@ -1,9 +1,9 @@
 """Pictures of cell values as arrays of pixels, which the ranks fill together."""
 
-import numba
 import numpy as np
 from mpi4py import MPI
 
+from parert.linalg.compiled import kernel
 from parert.parallel.arrays import Floats
 
 # Left, right, bottom and top.
@@ -25,7 +25,7 @@ def rasterise(
     return np.where(image > -np.inf, image, np.nan)
 
 
-@numba.njit(cache=True)
+@kernel()
 def _fill(polygons: Floats, values: Floats, image: Floats) -> None:
     for index in range(len(polygons)):
         x, y = polygons[index, :, 0], polygons[index, :, 1]

@@ -8,9 +8,9 @@ U is (dofs, electrodes), padded to whole vectors. The sparse products run along 
 sums over dofs run along the rows of its transpose, a tile at a time.
 """
 
-import numba
 import numpy as np
 
+from parert.linalg.compiled import kernel
 from parert.linalg.simd import LANES, load, splat, store, total
 from parert.parallel.arrays import Floats, Ints
 
@@ -18,7 +18,7 @@ Pattern = tuple[Ints, Ints]
 _TILE = 2 * LANES
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def pair_products(
     pattern: Pattern, values: Floats, potentials: Floats, pairs: Pattern, first: int, last: int
 ) -> Floats:
@@ -54,7 +54,7 @@ def pair_products(
     return result
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def entry_products(
     pattern: Pattern, weights: Floats, potentials: Floats, pairs: Pattern, first: int, last: int
 ) -> Floats:
@@ -86,7 +86,7 @@ def entry_products(
     return result
 
 
-@numba.njit(cache=True, inline="always")
+@kernel(inline="always")
 def _neighbours(columns: Ints, entry: int, end: int, width: int) -> tuple[int, int, int, int]:
     """Return where the rows of four entries start; past the end, the last is repeated."""
     return (
@@ -97,7 +97,7 @@ def _neighbours(columns: Ints, entry: int, end: int, width: int) -> tuple[int, i
     )
 
 
-@numba.njit(cache=True)
+@kernel()
 def _transpose(rows: Floats, tile: Floats) -> None:
     if len(rows) < _TILE:
         tile[:] = 0.0

@@ -1,13 +1,13 @@
 """The compiled kernel for the entries of the Jacobian."""
 
-import numba
 import numpy as np
 
+from parert.linalg.compiled import kernel
 from parert.linalg.simd import LANES, load, splat, store
 from parert.parallel.arrays import Floats, Ints
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def subtract_sensitivities(
     elements: Floats, scales: Floats, dofs: Ints, potentials: Floats, readings: Ints, rows: Floats
 ) -> None:
@@ -64,7 +64,7 @@ def subtract_sensitivities(
                     rows[reading, first + lane] -= scratch[lane]
 
 
-@numba.njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _cholesky(matrix: Floats, scale: float, factor: Floats) -> int:
     """Factor a scaled semi-definite matrix, and return how many columns that took.
 
