@@ -1,5 +1,6 @@
 """Writing files so that a failure leaves the old ones whole."""
 
+import errno
 import os
 import re
 import tempfile
@@ -9,6 +10,10 @@ from pathlib import Path
 
 from parert.parallel.errors import InputError
 
+# How file systems say that they lack a feature. 524 is Linux's inner ENOTSUPP, which Cray's DVS
+# lets out.
+UNSUPPORTED = (errno.ENOSYS, errno.EOPNOTSUPP, 524)
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
@@ -17,14 +22,22 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
-        with draft.open("rb") as written:
-            os.fsync(written.fileno())
+        _flush_to_disk(draft)
         draft.replace(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _flush_to_disk(path: Path) -> None:
+    with path.open("rb") as written:
+        try:
+            os.fsync(written.fileno())
+        except OSError as error:
+            if error.errno not in (*UNSUPPORTED, errno.EINVAL):
+                raise
 
 
 def write_text(path: Path, text: str) -> None:

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
+# Our version is an attribute, because meshio refuses any element that it does not expect.
 _XDMF = """<?xml version="1.0"?>
-<Xdmf Version="3.0">
+<Xdmf Version="3.0" format_version="{version}">
   <Domain>
-    <Information Name="format_version" Value="{version}"/>
     <Grid Name="model" GridType="Uniform">
       <Topology TopologyType="{shape}" NumberOfElements="{cells}">
         <DataItem Dimensions="{cells} {corners}" NumberType="Int" Precision="8"

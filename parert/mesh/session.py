@@ -1,5 +1,7 @@
 """Starting Gmsh quietly, and taking its mesh out as arrays."""
 
+import ctypes
+import signal
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -26,13 +28,18 @@ _OPTIONS = {
 # factor makes up for that.
 _FAST_VOLUMES = {"Mesh.Algorithm3D": 10, "Mesh.MeshSizeFactor": 0.9}
 
+_SIGNALS = set(signal.Signals) - {signal.SIGKILL, signal.SIGSTOP}
+# More than struct sigaction takes on any system.
+_SIGACTION_BYTES = 512
+
 
 @contextmanager
 def gmsh_session(fast_volumes: bool = False) -> Iterator[None]:
     """Run a block with a fresh Gmsh, and report Gmsh's failures as bad input."""
     if gmsh.isInitialized():
         raise InputError("Gmsh is already in use: call gmsh.finalize() before parert meshes")
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    with _signals_kept():
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
         for name, value in (_OPTIONS | (_FAST_VOLUMES if fast_volumes else {})).items():
             gmsh.option.setNumber(name, value)
@@ -43,7 +50,23 @@ def gmsh_session(fast_volumes: bool = False) -> Iterator[None]:
             raise
         raise InputError(f"Gmsh cannot mesh this geometry: {error}") from error
     finally:
-        gmsh.finalize()
+        with _signals_kept():
+            gmsh.finalize()
+
+
+@contextmanager
+def _signals_kept() -> Iterator[None]:
+    """Undo what a block does to signals: the PETSc inside Gmsh resets SIGTERM and others."""
+    # Python's own functions know only Python's handlers, and work only in the main thread.
+    sigaction = ctypes.CDLL(None).sigaction
+    saved = {int(number): ctypes.create_string_buffer(_SIGACTION_BYTES) for number in _SIGNALS}
+    for number, action in saved.items():
+        sigaction(number, None, action)
+    try:
+        yield
+    finally:
+        for number, action in saved.items():
+            sigaction(number, action, None)
 
 
 def add_points(positions: Floats) -> list[int]:
