@@ -1,27 +1,20 @@
 """A mesh divided among the ranks of each group."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import NDArray
-from petsc4py import PETSc
 
-from parert.mesh.simplices import Mesh, centroids, signed_volumes
+from parert.mesh.partition import choose_partitioner, divide
+from parert.mesh.simplices import Mesh, signed_volumes
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, on_root
 from parert.parallel.grid import ProcessGrid
-from parert.parallel.limits import check_global_count
 from parert.parallel.messages import ask_root, broadcast
 from parert.parallel.scattered import Scattered
-
-_log = logging.getLogger(__name__)
-
-_CONE_ENTRIES_PER_CELL = 13
 
 
 @dataclass(frozen=True)
@@ -91,21 +84,22 @@ class MeshPart:
 def distribute(mesh: Mesh | None, grid: ProcessGrid) -> MeshPart:
     """Divide rank 0's mesh among the ranks of each group. Collective."""
     first_group = grid.across.rank == 0
+    partitioner = choose_partitioner(grid.within.size)
     # One group partitions for all, because graph partitioners are not deterministic.
-    numbers = broadcast(grid.across, _partition(mesh, grid.within) if first_group else None)
-
-    def describe(cells: Ints) -> tuple[Ints, Floats, Ints, Ints, Ints]:
-        assert mesh is not None
-        order = np.argsort(mesh.cells[cells], axis=1)
-        vertices = np.take_along_axis(mesh.cells[cells], order, axis=1).astype(np.int64)
-        boundary = np.take_along_axis(mesh.boundary[cells], order, axis=1)
-        listed = np.argsort(order, axis=1).astype(np.int8)
-        return vertices, mesh.points[vertices], boundary, mesh.regions[cells], listed
-
-    vertices, corners, boundary, regions, listed = broadcast(
-        grid.across, ask_root(grid.within, numbers, describe) if first_group else None
+    numbers, vertices, corners, boundary, regions = broadcast(
+        grid.across, divide(mesh, grid.within, partitioner) if first_group else None
     )
-    return MeshPart(grid, numbers, vertices, corners, boundary, regions, listed, first_group)
+    order = np.argsort(vertices, axis=1)
+    return MeshPart(
+        grid=grid,
+        cell_numbers=numbers,
+        vertices=np.take_along_axis(vertices, order, axis=1).astype(np.int64),
+        corners=np.take_along_axis(corners, order[:, :, None], axis=1),
+        boundary=np.take_along_axis(boundary, order, axis=1),
+        regions=regions,
+        listed=np.argsort(order, axis=1).astype(np.int8),
+        first_group=first_group,
+    )
 
 
 def distribute_mesh(points: Floats | None, cells: Ints | None, grid: ProcessGrid) -> MeshPart:
@@ -150,55 +144,3 @@ def _deal(grid: ProcessGrid, numbers: Ints, values: NDArray[Any] | None) -> NDAr
     part = ask_root(grid.within, numbers, np.asarray(values).__getitem__) if first_group else None
     result: NDArray[Any] = broadcast(grid.across, part)
     return result
-
-
-def _partition(mesh: Mesh | None, comm: MPI.Intracomm) -> Ints:
-    """Return the numbers of the cells that fall to this rank."""
-    dimension = comm.bcast(mesh.dimension if mesh else None)
-    if comm.rank == 0 and mesh:
-        cells, points = mesh.cells, mesh.points
-    else:
-        cells, points = np.empty((0, dimension + 1), dtype=int), np.empty((0, dimension))
-    if comm.size == 1:
-        return np.arange(len(cells))
-    kind = PETSc.Options().getString("petscpartitioner_type", "") or _graph_partitioner(comm.size)
-    if not kind:
-        parts = _bisect(centroids(points, cells), np.arange(len(cells)), comm.size)
-        return np.sort(ask_root(comm, comm.rank, parts.__getitem__))
-    # Rank 0's DMPlex lists the facets of every cell and the edges of every facet.
-    check_global_count(comm.bcast(len(cells)) * _CONE_ENTRIES_PER_CELL, "mesh incidences")
-    plex = PETSc.DMPlex().createFromCellList(
-        dimension, cells.astype(PETSc.IntType), points, True, comm
-    )
-    partitioner = plex.getPartitioner()
-    partitioner.setType(kind)
-    partitioner.setFromOptions()
-    migration = plex.distribute(overlap=0)
-    count = plex.getHeightStratum(0)[1] if plex.getDepth() > 0 else 0
-    _, leaves, sources = migration.getGraph()
-    places = sources.reshape(-1, 2)[np.argsort(leaves)[:count], 1]
-    migration.destroy()
-    plex.destroy()
-    return np.sort(places).astype(np.int64)
-
-
-def _bisect(centres: Floats, cells: Ints, parts: int) -> list[Ints]:
-    """Cut cells into equal parts, each time across the axis along which most are spread out."""
-    if parts == 1 or not len(cells):
-        return [cells] * parts
-    quartiles = np.percentile(centres[cells], [25, 75], axis=0)
-    along = centres[cells, np.argmax(quartiles[1] - quartiles[0])]
-    split = len(cells) * (parts // 2) // parts
-    low, high = np.split(cells[np.argpartition(along, split)], [split])
-    return _bisect(centres, low, parts // 2) + _bisect(centres, high, parts - parts // 2)
-
-
-def _graph_partitioner(parts: int) -> str | None:
-    # The first two bisections by coordinate cut as few cells as a graph's, in a tenth of the time.
-    if parts <= 4:
-        return None
-    for package in ("ptscotch", "parmetis"):
-        if PETSc.Sys.hasExternalPackage(package):
-            return package
-    _log.info("This PETSc has no graph partitioner: dividing the cells by their coordinates")
-    return None

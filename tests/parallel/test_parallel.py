@@ -1,23 +1,27 @@
 import weakref
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 import surveys
 from mpi4py import MPI
+from petsc4py import PETSc
 
 from meshes import prepared, unit_cube, whole
 from parert import InputError
 from parert.ert.geometry.meshing import survey_mesh
 from parert.ert.inversion.solve import invert
 from parert.fem.assembly import Assembler
-from parert.mesh.distribute import _graph_partitioner, distribute
+from parert.mesh.distribute import distribute
+from parert.mesh.partition import choose_partitioner, graph_partitioner
 from parert.parallel.arrays import distinct_rows
 from parert.parallel.errors import fail_together
 from parert.parallel.grid import ProcessGrid
 from parert.parallel.halo import Halo
 from parert.parallel.limits import LARGEST_INDEX
 from parert.parallel.numbering import number_shared
+from parert.parallel.options import default_options
 
 pytestmark = pytest.mark.mpi
 WORLD = MPI.COMM_WORLD
@@ -58,16 +62,46 @@ def test_groups_must_divide_the_ranks():
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
-@pytest.mark.parametrize("by_graph", [False, True])
-def test_cells_are_shared_evenly_and_come_back_in_order(grid, dimension, by_graph, monkeypatch):
-    if by_graph:
-        for_many = _graph_partitioner(64)
-        monkeypatch.setattr("parert.mesh.distribute._graph_partitioner", lambda parts: for_many)
+@pytest.mark.parametrize("partitioner", [None, "graph", "simple"])
+def test_cells_are_shared_evenly_and_come_back_in_order(grid, dimension, partitioner):
     mesh = unit_cube(dimension, 6)
-    part = distribute(mesh if WORLD.rank == 0 else None, grid)
-    assert len(part.corners) == pytest.approx(len(mesh.cells) / grid.within.size, rel=0.1)
+    mesh = replace(mesh, regions=np.arange(len(mesh.cells)) % 7 - 1)
+    chosen = choose_partitioner(64) if partitioner == "graph" else partitioner
+    with default_options("", {"petscpartitioner_type": chosen} if chosen else {}):
+        part = distribute(mesh if WORLD.rank == 0 else None, grid)
+    mine = part.cell_numbers
+    assert len(mine) == pytest.approx(len(mesh.cells) / grid.within.size, rel=0.1)
     assert np.allclose(whole(part, part.corners.mean(axis=1)), mesh.centroids())
-    assert np.array_equal(part.scatter(np.arange(len(mesh.cells))), part.cell_numbers)
+    assert np.array_equal(part.scatter(np.arange(len(mesh.cells))), mine)
+    assert np.array_equal(part.corners, mesh.points[part.vertices])
+    assert np.array_equal(part.regions, mesh.regions[mine])
+    for ours, theirs in ((part.vertices, mesh.cells), (part.boundary, mesh.boundary)):
+        assert np.array_equal(np.take_along_axis(ours, part.listed, axis=1), theirs[mine])
+    if partitioner == "simple":
+        assert np.ptp(mine) == len(mine) - 1
+
+
+def test_dmplex_distributes_every_mesh_that_is_divided(grid):
+    PETSc.Log.begin()
+    PETSc.DMPlex().create(MPI.COMM_SELF).destroy()
+    event = PETSc.Log.Event("DMPlexDistribute")
+    before = event.getPerfInfo()["count"]
+    distribute(unit_cube(3, 2), grid)
+    assert event.getPerfInfo()["count"] - before == (grid.within.size > 1)
+
+
+def test_an_unknown_partitioner_is_refused(grid):
+    unknown = default_options("", {"petscpartitioner_type": "scotch"})
+    with pytest.raises(InputError, match="scotch: this PETSc has only"), unknown:
+        distribute(unit_cube(2, 2), grid)
+
+
+def test_pt_scotch_is_not_chosen_with_64_bit_indices(monkeypatch):
+    stand_in = Mock(IntType=np.int32, **{"Sys.hasExternalPackage": "ptscotch".__eq__})
+    monkeypatch.setattr("parert.mesh.partition.PETSc", stand_in)
+    assert graph_partitioner() == "ptscotch"
+    stand_in.IntType = np.int64
+    assert graph_partitioner() is None
 
 
 def test_counts_past_32_bits_are_refused_on_every_rank():
