@@ -10,7 +10,6 @@ import time
 from pathlib import Path
 
 RANKS = 2
-DEMO = Path(__file__).parents[1] / "examples" / "hillside.ohm"
 
 
 def timed(command: list[object]) -> tuple[str, float, float]:
@@ -42,9 +41,7 @@ def parert(*words: object, ranks: int = RANKS) -> tuple[str, dict]:
 
 def warm_up() -> None:
     """Compile the kernels, which happens once for each installation and is not timed."""
-    for solver in ("woodbury", "compressed"):
-        parert("invert", DEMO, "--solver", solver)
-    parert("checkerboard", "--dim", 2, "--electrodes", 9, "--solver", "compressed")
+    timed([sys.executable, "-m", "parert", "doctor"])
 
 
 def phase_seconds(summary: dict, phase: str) -> float:

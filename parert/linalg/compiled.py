@@ -17,11 +17,10 @@ from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 from numba.extending import is_jitted
 
-from parert.linalg.kernel_cache import Entry, cache_folders, digest
+from parert.linalg.kernel_cache import COMPILING, Entry, cache_folders, digest
 
 _log = logging.getLogger(__name__)
 
-COMPILING = "Compiling kernels for this processor as they are needed: some 20 s in all, once"
 # Every kernel may depend on these, besides its own file.
 _SHARED_SOURCES = (Path(__file__), Path(__file__).with_name("simd.py"))
 
@@ -30,8 +29,9 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Return ``numba.njit`` with these options, and with the cache of ``kernel_cache``."""
 
     def decorate(function: Callable[..., Any]) -> Any:
-        compiled = numba.njit(**options)(function)
-        if is_jitted(compiled):
+        compiled: Any = numba.njit(**options)(function)
+        # With NUMBA_DISABLE_JIT it is the function itself.
+        if compiled is not function:
             compiled._cache = _Cache(function)
         return compiled
 
@@ -42,7 +42,8 @@ def target() -> str:
     """Return a digest of all that machine code depends on, but for its source."""
     processor = cpu_target.target_context.codegen().magic_tuple()
     versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
-    return digest(*processor, *versions, bool(numba.config.BOUNDSCHECK), numba.config.OPT)
+    config: Any = numba.config
+    return digest(*processor, *versions, bool(config.BOUNDSCHECK), config.OPT)
 
 
 class _Cache(NullCache):
@@ -85,7 +86,7 @@ def _ingredients(function: Callable[..., Any]) -> list[object]:
     """Return its file's text, the constants that it reads, and the same of the kernels it calls."""
     found: list[object] = [_text(Path(function.__code__.co_filename))]
     for name in function.__code__.co_names:
-        value = function.__globals__.get(name)
+        value: Any = function.__globals__.get(name)
         if is_jitted(value) and value.py_func is not function:
             found += _ingredients(value.py_func)
         elif isinstance(value, int | float | str | tuple):

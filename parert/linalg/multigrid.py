@@ -1,5 +1,9 @@
 """A V-cycle over GAMG's hierarchy that treats a block of vectors at once."""
 
+import logging
+from collections.abc import Mapping
+from functools import cache
+
 import numpy as np
 import scipy.sparse
 from mpi4py import MPI
@@ -14,13 +18,17 @@ from parert.linalg.block_kernels import (
     sweep_backwards,
     sweep_forwards,
 )
-from parert.linalg.petsc import as_vectors
+from parert.linalg.petsc import Map, as_vectors
+from parert.linalg.petsc_cycle import PetscCycle
 from parert.linalg.simd import LANES
 from parert.parallel.arrays import Floats, chunks
+from parert.parallel.errors import InputError
 from parert.parallel.grid import ProcessGrid, sum_in_place
 from parert.parallel.halo import Halo
 from parert.parallel.messages import broadcast
 from parert.parallel.options import default_options
+
+_log = logging.getLogger(__name__)
 
 _PREFIX = "laplace_"
 # Slow coarsening: a cycle costs little beside the dense products of the iterations it saves.
@@ -37,12 +45,46 @@ _Rows = tuple[scipy.sparse.csr_matrix, int]
 class BlockCycle:
     """A symmetric positive definite approximation of a sparse matrix's inverse.
 
-    GAMG coarsens; the cycle is our own, since PETSc's takes one vector at a time. One vector
-    and a block pass through the same linear map: were it otherwise, a Woodbury term made from
-    blocks would turn the preconditioner indefinite. Every method is collective.
+    GAMG coarsens; the cycle is our own, since PETSc's takes one vector at a time. With the option
+    ``pc_type`` under the prefix, PETSc's own preconditioner of that type is applied instead.
+
+    One vector and a block pass through the same linear map: were it otherwise, a Woodbury term
+    made from blocks would turn the preconditioner indefinite. Every method is collective.
     """
 
     def __init__(self, matrix: PETSc.Mat, grid: ProcessGrid, prefix: str = _PREFIX) -> None:
+        self._apply: Map
+        options = PETSc.Options(prefix)
+        if options.hasName("pc_type"):
+            self._apply = PetscCycle(_set_up(matrix, prefix, {}), grid)
+            return
+        for name in options.getAll():
+            if name.startswith(("mg_", "pc_mg_")):
+                _warn_of_no_effect(prefix, name)
+        self._apply = _VCycle(matrix, grid, prefix)
+
+    def __call__(self, vector: Floats) -> Floats:
+        """Apply the cycle to one vector."""
+        return self._apply(np.array(vector).reshape(-1, 1))[:, 0]
+
+    def on_block(self, block: Floats) -> Floats:
+        """Apply the cycle to every column of a (parameters, LANES) array."""
+        return self._apply(block)
+
+    def on_rows(self, rows: Floats) -> Floats:
+        """Apply the cycle to every row of a (vectors, parameters) array."""
+        result = np.empty(rows.shape)
+        block = np.zeros((rows.shape[1], LANES))
+        for some in chunks(len(rows), LANES):
+            rows_to_block(np.ascontiguousarray(rows[some], dtype=float), block)
+            block_to_rows(self.on_block(block), result[some])
+        return result
+
+
+class _VCycle:
+    """Symmetric Gauss-Seidel on GAMG's levels, for blocks of 1 or LANES columns."""
+
+    def __init__(self, matrix: PETSc.Mat, grid: ProcessGrid, prefix: str) -> None:
         self._comm = grid.within
         # One group coarsens for all, so that all apply the very same cycle.
         operators, interpolations = broadcast(
@@ -58,22 +100,8 @@ class BlockCycle:
         inverse = np.linalg.inv(scipy.sparse.vstack(coarsest).toarray())
         self._coarse_inverse = ((inverse + inverse.T) / 2)[self._coarse_rows]
 
-    def __call__(self, vector: Floats) -> Floats:
-        """Apply the cycle to one vector."""
-        return self._cycle(0, np.array(vector).reshape(-1, 1))[:, 0]
-
-    def on_block(self, block: Floats) -> Floats:
-        """Apply the cycle to every column of a (parameters, LANES) array."""
+    def __call__(self, block: Floats) -> Floats:
         return self._cycle(0, block)
-
-    def on_rows(self, rows: Floats) -> Floats:
-        """Apply the cycle to every row of a (vectors, parameters) array."""
-        result = np.empty(rows.shape)
-        block = np.zeros((rows.shape[1], LANES))
-        for some in chunks(len(rows), LANES):
-            rows_to_block(np.ascontiguousarray(rows[some], dtype=float), block)
-            block_to_rows(self.on_block(block), result[some])
-        return result
 
     def _cycle(self, depth: int, source: Floats) -> Floats:
         if depth == len(self._levels):
@@ -142,18 +170,33 @@ class _Level:
         sweep_backwards(self.triangles[1], self._relaxation, rest, solution)
 
 
+@cache
+def _warn_of_no_effect(prefix: str, name: str) -> None:
+    _log.warning("-%s%s acts on PETSc's own cycle only: add -%spc_type gamg", prefix, name, prefix)
+
+
+def _set_up(matrix: PETSc.Mat, prefix: str, defaults: Mapping[str, object]) -> PETSc.PC:
+    """Return GAMG, or whatever the options choose, with these further defaults."""
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
+    preconditioner = PETSc.PC().create(matrix.comm)
+    preconditioner.setOptionsPrefix(prefix)
+    preconditioner.setOperators(matrix)
+    preconditioner.setType("gamg")
+    with default_options(prefix, {**_GAMG, **defaults}):
+        try:
+            preconditioner.setFromOptions()
+        except PETSc.Error as error:
+            raise InputError(f"PETSc does not accept the -{prefix} options: {error}") from error
+        preconditioner.setUp()
+    return preconditioner
+
+
 def _hierarchy(matrix: PETSc.Mat, prefix: str) -> tuple[list[_Rows], list[_Rows]]:
     """Return GAMG's operators and interpolations, finest first."""
-    matrix.setOption(PETSc.Mat.Option.SPD, True)
-    gamg = PETSc.PC().create(matrix.comm)
-    gamg.setOptionsPrefix(prefix)
-    gamg.setOperators(matrix)
-    gamg.setType("gamg")
     # Its smoothers are never applied, so they are spared their set-up.
-    unused = {"mg_levels_ksp_type": "richardson", "mg_levels_pc_type": "none"}
-    with default_options(prefix, _GAMG | unused):
-        gamg.setFromOptions()
-        gamg.setUp()
+    gamg = _set_up(
+        matrix, prefix, {"mg_levels_ksp_type": "richardson", "mg_levels_pc_type": "none"}
+    )
     levels = range(gamg.getMGLevels() - 1, -1, -1)
     operators = [_rows(gamg.getMGSmoother(level).getOperators()[0]) for level in levels]
     interpolations = [_rows(gamg.getMGInterpolation(level)) for level in levels[:-1]]

@@ -28,7 +28,8 @@ class WoodburyPC:
 
     It carries J^T, with rows divided as those of D or S: ``P.setAttr("jacobian_transpose", Jt)``.
     Under the KSP's prefix, ``-pc_woodbury_beta`` is beta (default 1), and GAMG's options start
-    with ``-laplace_``. Changes of J^T and of beta are noticed at the next application.
+    with ``-laplace_``: ``-laplace_pc_type gamg`` applies its own cycle. Changes of J^T and of beta
+    are noticed at the next application.
     """
 
     def __init__(self) -> None:

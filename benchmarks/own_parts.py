@@ -1,0 +1,55 @@
+"""Measure our Cholesky solver and our V-cycle against PETSc's, over whole runs."""
+
+import argparse
+from pathlib import Path
+
+from measure import parert, table, warm_up
+
+SURVEYS = ["gimli-bedrock.dat", "gimli-gallery3d.dat", "gimli-huebner2017-000.dat"]
+GAMG = "-laplace_pc_type gamg"
+# One symmetric Gauss-Seidel sweep, as in our cycle.
+SOR = "-laplace_mg_levels_ksp_type richardson -laplace_mg_levels_pc_type sor"
+PARTS = {
+    "ours": "",
+    "MUMPS": "-forward_pc_type cholesky",
+    "GAMG": GAMG,
+    "GAMG with SOR": f"{GAMG} {SOR} -laplace_mg_levels_ksp_max_it 1",
+}
+
+
+def compared(survey: Path, names: list[str], repeats: int) -> list[dict[str, object]]:
+    """Invert a survey with each part in turn. Of repeated runs the fastest counts."""
+    words = ["invert", survey, "--target-chi2", 1]
+    rounds = [{n: parert(*words, *PARTS[n].split())[1] for n in names} for _ in range(repeats)]
+    runs = {n: min((one[n] for one in rounds), key=lambda run: run["seconds"]) for n in names}
+    return [
+        {
+            "survey": survey.name,
+            "with": name,
+            "chi2": f"{run['chi2']:.2f}",
+            "iterations": ", ".join(str(step["iterations"]) for step in run["steps"]),
+            "seconds": f"{run['seconds']:.1f}",
+            "MiB": f"{run['peak_memory_mib']:.0f}",
+            "time that ours saves": saved(runs["ours"], run, "seconds"),
+            "memory that ours saves": saved(runs["ours"], run, "peak_memory_mib"),
+        }
+        for name, run in runs.items()
+    ]
+
+
+def saved(ours: dict, theirs: dict, key: str) -> str:
+    """Return the part of their cost that ours spares."""
+    return "" if ours is theirs else f"{1 - ours[key] / theirs[key]:.0%}"
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of the surveys")
+    parser.add_argument("--surveys", nargs="+", default=SURVEYS)
+    parser.add_argument("--against", nargs="+", choices=list(PARTS)[1:], default=list(PARTS)[1:])
+    parser.add_argument("--repeats", type=int, default=1)
+    arguments = parser.parse_args()
+    warm_up()
+    for survey in arguments.surveys:
+        rows = compared(arguments.data / survey, ["ours", *arguments.against], arguments.repeats)
+        print(table(rows), flush=True)
