@@ -9,7 +9,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
-.PHONY: demo test test-kills test-pypi lint install race
+.PHONY: demo test test-slow test-checked test-install test-sdist test-kills test-pypi lint install race
 
 demo: $(INSTALLED)
 	$(MPIEXEC) -n 2 $(BIN)/parert invert examples/hillside.ohm -o out/demo --overwrite
@@ -25,6 +25,24 @@ endef
 
 test: $(INSTALLED)
 	$(call run_tests,$(BIN)/python)
+
+test-slow: $(INSTALLED)
+	$(BIN)/python -m pytest -m slow -q
+
+# The tests that reach the SIMD kernels most directly, with every index checked.
+CHECKED := $(addprefix tests/,linalg ert/test_forward.py inverse/test_thinned.py)
+test-checked: $(INSTALLED)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --with-mpi -q $(CHECKED)
+	NUMBA_BOUNDSCHECK=1 $(MPIEXEC) -n 2 $(BIN)/python -m pytest --with-mpi -m mpi -q $(CHECKED)
+
+test-install: $(INSTALLED)
+	$(BIN)/python -m pytest -m installs -q -o faulthandler_timeout=0
+
+test-sdist: $(INSTALLED)
+	rm -rf build/sdist
+	$(BIN)/python -m build --sdist --outdir build/sdist
+	tar -xzf build/sdist/*.tar.gz -C build/sdist
+	$(MAKE) -C build/sdist/parert-*/ test
 
 test-kills: $(INSTALLED)
 	PARERT_KILLS=20 $(BIN)/python -m pytest tests/run/test_resume.py -k killed -q -rP

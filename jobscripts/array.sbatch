@@ -1,17 +1,18 @@
 #!/bin/bash
 # Many surveys, one for each task of an array, each into OUT/<the name of its file>:
 #
-#     sbatch --array=1-12 jobscripts/array.sbatch OUT surveys/*.dat [-- FLAG...]
+#     sbatch --array=1-12 --ntasks=4 jobscripts/array.sbatch OUT surveys/*.dat [-- FLAG...]
 #
 #SBATCH --job-name=parert-array
-#SBATCH --ntasks=2
 #SBATCH --requeue
 #SBATCH --open-mode=append
 #SBATCH --signal=B:USR1@600
 
-# SLURM runs a copy of this file, so ask it how the original was submitted.
-submitted=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
-source "$(dirname -- "${submitted%%.sbatch *}")/common.sh" || exit 2
+# SLURM runs a copy of this file, so ask it how the original was submitted. The path may be
+# followed by its arguments, or by a line for each task of an array.
+unset "${!SQUEUE_@}"
+submitted=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o) || exit 2
+source "$(dirname -- "${submitted%%.sbatch[[:space:]]*}")/common.sh" || exit 2
 
 (($# >= 2)) || refuse "give the output folder, then the surveys"
 output=$1

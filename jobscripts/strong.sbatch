@@ -4,13 +4,14 @@
 #     sbatch --ntasks=32 --exclusive jobscripts/strong.sbatch OUT invert survey.dat [FLAG...]
 #
 #SBATCH --job-name=parert-strong
-#SBATCH --ntasks=2
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
-# SLURM runs a copy of this file, so ask it how the original was submitted.
-submitted=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
-source "$(dirname -- "${submitted%%.sbatch *}")/common.sh" || exit 2
+# SLURM runs a copy of this file, so ask it how the original was submitted. The path may be
+# followed by its arguments, or by a line for each task of an array.
+unset "${!SQUEUE_@}"
+submitted=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o) || exit 2
+source "$(dirname -- "${submitted%%.sbatch[[:space:]]*}")/common.sh" || exit 2
 
 (($# >= 2)) || refuse "give the output folder, then the command"
 mapfile -t ranks < <(doubling_ranks)

@@ -5,13 +5,14 @@
 #     sbatch --ntasks=4 jobscripts/weak.sbatch OUT 81 169 289 -- checkerboard --dim 3 --electrodes {}
 #
 #SBATCH --job-name=parert-weak
-#SBATCH --ntasks=2
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
-# SLURM runs a copy of this file, so ask it how the original was submitted.
-submitted=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
-source "$(dirname -- "${submitted%%.sbatch *}")/common.sh" || exit 2
+# SLURM runs a copy of this file, so ask it how the original was submitted. The path may be
+# followed by its arguments, or by a line for each task of an array.
+unset "${!SQUEUE_@}"
+submitted=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o) || exit 2
+source "$(dirname -- "${submitted%%.sbatch[[:space:]]*}")/common.sh" || exit 2
 
 (($# >= 4)) || refuse "give the output folder, the values, --, and the command"
 mapfile -t ranks < <(doubling_ranks)

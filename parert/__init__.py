@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from parert.parallel.errors import InputError, SolveError
+from parert.parallel.installation import find_debians_petsc, installation_fault
 
 if TYPE_CHECKING:
     from parert.api.describe import describe
@@ -90,7 +91,13 @@ _NAMES_BY_MODULE = {
 def __getattr__(name: str) -> Any:
     for module, names in _NAMES_BY_MODULE.items():
         if name in names:
-            return getattr(importlib.import_module(f"parert.{module}"), name)
+            find_debians_petsc()
+            try:
+                return getattr(importlib.import_module(f"parert.{module}"), name)
+            except (ImportError, OSError, ValueError) as error:
+                if fault := installation_fault(error):
+                    raise ImportError(str(fault)) from error
+                raise
     raise AttributeError(f"module 'parert' has no attribute {name!r}")
 
 

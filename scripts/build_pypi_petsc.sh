@@ -7,6 +7,7 @@ cd "$(dirname "$0")/.."
 environment=${1:?usage: build_pypi_petsc.sh FOLDER}
 pip=("$environment/bin/python" -m pip install)
 
+echo "This compiles PETSc and SLEPc from source, which takes many minutes."
 unset PETSC_DIR PETSC_ARCH SLEPC_DIR
 export PETSC_CONFIGURE_OPTIONS=${PETSC_CONFIGURE_OPTIONS:---with-fc=0 --with-x=0 COPTFLAGS=-O1}
 "${PYTHON:-python3}" -m venv "$environment"

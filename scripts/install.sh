@@ -50,12 +50,11 @@ site=$(.venv/bin/python -c "import sysconfig; print(sysconfig.get_path('purelib'
 "$python" scripts/link_petsc.py folders >"$site/petsc.pth"
 "$python" scripts/link_petsc.py constraints >.venv/constraints.txt
 
-# Without --no-deps, pip would compile PETSc wherever a module ships no package metadata.
-.venv/bin/python -m pip install --quiet --no-deps --editable .
-.venv/bin/python scripts/link_petsc.py requirements >.venv/requirements.txt
-.venv/bin/python -m pip install --quiet -c .venv/constraints.txt -r .venv/requirements.txt
+.venv/bin/python -m pip install --quiet -c .venv/constraints.txt --editable ".[test]"
 
 # Gmsh's wheel is linked against these, even where it opens no window.
-.venv/bin/python -c "import gmsh" 2>/dev/null ||
+if [ "$(uname -sm)" = "Linux x86_64" ] && ! .venv/bin/python -c "import gmsh" 2>/dev/null; then
     install_system_packages libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libgomp1
-.venv/bin/python -c "import gmsh, parert.cli.parser, parert.api.invert"
+fi
+# This checks the installation, and compiles the kernels.
+.venv/bin/parert doctor

@@ -1,8 +1,6 @@
 """Tell install.sh how to build a virtual environment around this interpreter's PETSc."""
 
-import importlib.metadata
 import importlib.util
-import re
 import sys
 from pathlib import Path
 
@@ -14,7 +12,8 @@ def folders() -> list[str]:
     # Debian puts them where Python looks only if PETSC_DIR and SLEPC_DIR are set.
     for name in ("petsc", "slepc"):
         builds = Path(f"/usr/lib/{name}dir").glob(f"{name}[0-9]*/*-real/lib/python3/dist-packages")
-        sys.path += map(str, sorted(builds, reverse=True))
+        # The newest first, and those of 64-bit indices last.
+        sys.path += sorted(map(str, builds), key=lambda at: (f"{name}64" not in at, at))[::-1]
     for module in ("mpi4py.MPI", "petsc4py.PETSc"):
         importlib.import_module(module)
     specs = filter(None, map(importlib.util.find_spec, PROVIDED))
@@ -26,12 +25,6 @@ def constraints() -> list[str]:
     return [f"numpy=={importlib.import_module('numpy').__version__.split('.')[0]}.*"]
 
 
-def requirements() -> list[str]:
-    """Return what pip should install: parert's requirements, with those of the tests."""
-    wanted = [re.sub(r"; extra == .*", "", line) for line in importlib.metadata.requires("parert")]
-    return [line for line in wanted if not line.startswith(("petsc4py", "slepc4py", "mpi4py"))]
-
-
 if __name__ == "__main__":
-    questions = {answer.__name__: answer for answer in (folders, constraints, requirements)}
+    questions = {answer.__name__: answer for answer in (folders, constraints)}
     print("\n".join(questions[sys.argv[1]]()))

@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import cluster
 import pytest
-from commands import DEMO
+from commands import DEMO, ROOT, missing, python
 from mpi4py import MPI
 
 from parert.io.surveys.registry import read_survey
@@ -56,8 +57,20 @@ def manual_files(tmp_path):
     return tmp_path
 
 
-def missing(what):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is missing")
+@pytest.fixture(scope="session")
+def sources(tmp_path_factory):
+    """The URLs of a new repository and of a wheel, of the files as they are now."""
+    folder = tmp_path_factory.mktemp("sources")
+    repository = folder / "repository"
+    for name in ("parert", "meshes", "jobscripts"):
+        shutil.copytree(ROOT / name, repository / name, True, shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, repository)
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Now"]):
+        subprocess.run([*git, *words], cwd=repository, check=True, capture_output=True)
+    python("-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, repository)
+    return {"wheel": next(folder.glob("*.whl")).as_uri(), "git": f"git+{repository.as_uri()}"}
 
 
 @pytest.fixture(scope="session")
@@ -72,7 +85,7 @@ def real_surveys():
 def slurm():
     if absent := cluster.absent_programs():
         missing(absent[0])
-    with cluster.one_node() as running:
+    with cluster.two_nodes() as running:
         yield running
 
 

@@ -1,25 +1,31 @@
 """``parert doctor``: what this installation has, and what is wrong with it."""
 
 import importlib
-import os
 import platform
 from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 
 import numpy as np
-import petsc4py.lib
 import scipy.linalg  # noqa: F401  Loads SciPy's BLAS, which does most of the dense work.
 from mpi4py import MPI
 from threadpoolctl import threadpool_info
 
 from parert import __version__
 from parert.parallel.errors import InputError, on_root
+from parert.parallel.installation import installation_fault
 from parert.parallel.linking import mpi_library_of
 from parert.parallel.resources import memory_per_rank, own_cores
+from parert.parallel.startup import check_launcher, check_scalars
+from parert.studies.scaling.launch import JOB_SCRIPTS
 
 _PACKAGES = ("numpy", "scipy", "numba", "h5py", "gmsh", "matplotlib", "mpi4py")
-# What launchers tell each process about the size of its job.
-_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+_THREAD_LEVELS = {
+    MPI.THREAD_SINGLE: "single",
+    MPI.THREAD_FUNNELED: "funneled",
+    MPI.THREAD_SERIALIZED: "serialized",
+    MPI.THREAD_MULTIPLE: "multiple",
+}
 # OpenBLAS falls back to these on a processor that is newer than it is.
 _SLOW_KERNELS = ("katmai", "prescott", "core2", "nehalem")
 
@@ -27,52 +33,66 @@ _SLOW_KERNELS = ("katmai", "prescott", "core2", "nehalem")
 def run(comm: MPI.Intracomm) -> None:
     """Print the report; fail if jobs would. PETSc is not started with a foreign MPI."""
     facts = {"parert": __version__, "Python": platform.python_version()}
-    faults = list(_launch_faults(comm))
+    faults: list[str] = []
+    with _noting(faults):
+        check_launcher(comm.size)
     for name in _PACKAGES:
-        try:
+        with _noting(faults):
             facts[name] = importlib.import_module(name).__version__
-        except (ImportError, OSError) as error:
-            faults.append(f"{name} cannot be loaded: {error}")
     facts["MPI"] = MPI.Get_library_version().replace("\0", "").splitlines()[0].split(",")[0]
+    facts["MPI's threads"] = _THREAD_LEVELS[MPI.Query_thread()]
+    with _noting(faults):
+        _examine_petsc(facts)
+    facts["job scripts"] = str(JOB_SCRIPTS)
+    lines = [*facts.items(), *_blas_facts(), *_rank_facts(comm)]
+    on_root(comm, lambda: print(*(f"{name:<20}{value}" for name, value in lines), sep="\n"))
+    if faults := list(dict.fromkeys(fault for some in comm.allgather(faults) for fault in some)):
+        raise InputError("; ".join(faults))
+    # Imported late: it needs all that was checked above.
+    from parert.cli.trial import try_inversions
+
+    on_root(comm, lambda: print(f"{'kernels':<20}{try_inversions()}"))
+
+
+@contextmanager
+def _noting(faults: list[str]) -> Iterator[None]:
+    """Add a block's failure to the faults, and go on."""
+    try:
+        yield
+    except (ImportError, OSError, ValueError) as error:
+        faults.append(str(installation_fault(error) or error))
+
+
+def _examine_petsc(facts: dict[str, str]) -> None:
+    import petsc4py.lib
+
     ours, theirs = map(mpi_library_of, (MPI.__file__, petsc4py.lib.ImportPETSc().__file__))
     facts |= {"MPI of mpi4py": str(ours), "MPI of PETSc": str(theirs or "none")}
-    if ours == theirs:
-        facts |= _petsc_facts()
-    else:
-        faults.append(
+    if ours != theirs:
+        raise InputError(
             "mpi4py does not match PETSc's MPI. Rebuild it with PETSc's compiler: "
             "MPICC=mpicc pip install --force-reinstall --no-deps --no-binary mpi4py mpi4py"
             if theirs
             else "PETSc was built without MPI"
         )
-    lines = [*facts.items(), *_blas_facts(), *_rank_facts(comm)]
-    on_root(comm, lambda: print(*(f"{name:<20}{value}" for name, value in lines), sep="\n"))
-    if faults := list(dict.fromkeys(fault for some in comm.allgather(faults) for fault in some)):
-        raise InputError("; ".join(faults))
-
-
-def _launch_faults(comm: MPI.Intracomm) -> Iterator[str]:
-    sizes = [int(text) for name in _SIZE_VARIABLES if (text := os.environ.get(name, "")).isdigit()]
-    if comm.size == 1 and sizes and sizes[0] > 1:
-        yield (
-            f"the launcher started {sizes[0]} processes, but each thinks it is alone. Use the "
-            "mpiexec of mpi4py's MPI, or srun with the right --mpi="
-        )
+    petsc4py.init(["parert"])
+    facts |= _petsc_facts()
+    check_scalars()
 
 
 def _petsc_facts() -> dict[str, str]:
-    petsc4py.init(["parert"])
     from petsc4py import PETSc
+
+    from parert.mesh.partition import graph_partitioner
 
     has = PETSc.Sys.hasExternalPackage
     version = ".".join(map(str, PETSc.Sys.getVersion()))
     bits, scalars = np.iinfo(PETSc.IntType).bits, np.dtype(PETSc.ScalarType).name
-    partitioners = [name for name in ("ptscotch", "parmetis") if has(name)]
     return {
         "PETSc": f"{version}, {bits}-bit indices, {scalars}",
         "MUMPS": "yes" if has("mumps") else "no: CG with GAMG and SuperLU stand in where needed",
         "hypre": "yes" if has("hypre") else "no: not needed",
-        "graph partitioner": ", ".join(partitioners) or "no: cells are divided by coordinates",
+        "graph partitioner": graph_partitioner() or "no: cells are divided by coordinates",
         "slepc4py": "yes" if find_spec("slepc4py") else "no: only parert spectrum needs it",
     }
 

@@ -2,10 +2,17 @@
 
 import gc
 import os
+import signal
 import sys
 import time
+from typing import TYPE_CHECKING
 
+from parert.parallel.installation import find_debians_petsc, installation_fault
+from parert.parallel.startup import check_launcher, check_scalars
 from parert.run.signals import note_signals
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -19,31 +26,56 @@ def main() -> int:
     os.environ.setdefault("SCOTCH_PTHREAD_NUMBER", "1")
     if sys.argv[1:2] in (["invert"], ["timelapse"]):
         note_signals()
-    from mpi4py import MPI
-
-    from parert.cli.commands import COMMANDS
+    find_debians_petsc()
+    try:
+        comm = _start_mpi()
+    except (ImportError, RuntimeError) as error:
+        print(f"parert: error: {installation_fault(error) or error}", file=sys.stderr)
+        return 2
     from parert.cli.failure import Watchdog
-    from parert.cli.parser import parse
-    from parert.run.progress import logging_to_terminal
 
-    comm = MPI.COMM_WORLD
     watchdog = Watchdog(comm)
     try:
-        if (arguments := parse(sys.argv[1:], comm)) is None:
-            return 0
-        arguments.started, arguments.words = started, ["parert", *sys.argv[1:]]
-        # A study leaves PETSc to its runs, and the doctor must look before it starts it.
-        if arguments.command not in ("scaling", "doctor"):
-            _start_petsc(arguments.petsc_options)
-        from parert.parallel.resources import thread_budget
-
-        with logging_to_terminal(comm), thread_budget(comm):
-            COMMANDS[arguments.command](arguments, comm)
+        _run(comm, started)
     except (Exception, KeyboardInterrupt) as error:
-        return watchdog.end_job(error)
+        # Once one rank has ended badly, launchers send this to the rest. Were one to die of it,
+        # the job's status would be that of the signal.
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        return watchdog.end_job(installation_fault(error) or error)
     # Python's last collections, over all of numba and Matplotlib, take a tenth of a short run.
     gc.freeze()
     return 0
+
+
+def _run(comm: "MPI.Intracomm", started: float) -> None:
+    from parert.cli.commands import COMMANDS
+    from parert.cli.parser import parse
+    from parert.run.progress import logging_to_terminal
+
+    if (arguments := parse(sys.argv[1:], comm)) is None:
+        return
+    arguments.started, arguments.words = started, ["parert", *sys.argv[1:]]
+    # The doctor reports first, and then fails.
+    if arguments.command != "doctor":
+        check_launcher(comm.size)
+    # A study leaves PETSc to its runs, and the doctor must look before it starts it.
+    if arguments.command not in ("scaling", "doctor"):
+        _start_petsc(arguments.petsc_options)
+    from parert.parallel.resources import thread_budget
+
+    with logging_to_terminal(comm), thread_budget(comm):
+        COMMANDS[arguments.command](arguments, comm)
+
+
+def _start_mpi() -> "MPI.Intracomm":
+    import mpi4py
+
+    # Only this thread calls MPI, and asking for more can cost Open MPI its fastest transport.
+    # MPI4PY_RC_THREAD_LEVEL overrules this.
+    mpi4py.rc.thread_level = "funneled"
+    from mpi4py import MPI
+
+    return MPI.COMM_WORLD
 
 
 def _start_petsc(options: list[str]) -> None:
@@ -51,3 +83,4 @@ def _start_petsc(options: list[str]) -> None:
 
     # A mistyped option would otherwise do nothing, in silence.
     petsc4py.init(["parert", *options, *(["-options_left"] if options else [])])
+    check_scalars()

@@ -11,9 +11,10 @@ from parert.cli.parser import parse
 from parert.io.atomic import write_text
 from parert.io.lock import locked
 from parert.io.summary import SUMMARY, read_summary
+from parert.linalg.kernel_cache import COMPILING
 from parert.parallel.errors import InputError, SolveError, on_root
 from parert.run.folder import save_figure
-from parert.studies.scaling.launch import run_logged, submit
+from parert.studies.scaling.launch import job_script, run_logged, submit, with_ranks
 from parert.studies.scaling.study import (
     Study,
     figures,
@@ -27,6 +28,8 @@ _log = logging.getLogger(__name__)
 
 _PLACEHOLDER = "{}"
 _PARERT = [sys.executable, "-m", "parert"]
+# It leaves the kernels compiled. Any fault that it finds, a run will find too.
+_WARM_UP = [*_PARERT, "doctor"]
 
 
 def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
@@ -40,22 +43,30 @@ def run(arguments: Namespace, comm: MPI.Intracomm) -> None:
     study = _planned(arguments)
     with locked(folder):
         missing = _missing_runs(folder, study, arguments.overwrite)
-        launcher = arguments.launcher or ["srun" if arguments.sbatch else "mpiexec"]
-        commands = {
-            ranks: [*launcher, "-n", str(ranks), *_PARERT, *_words(study, ranks, folder)]
-            for ranks in missing
-        }
+        commands = {ranks: [*_PARERT, *_words(study, ranks, folder)] for ranks in missing}
         if arguments.sbatch and commands:
-            _submit(arguments.sbatch, folder, commands)
+            _submit(arguments.sbatch, arguments.launcher, folder, commands)
             return
-        for ranks, command in commands.items():
-            _log.info("Running on %d rank(s)", ranks)
-            log = run_folder(folder, ranks).with_suffix(".log")
-            if status := run_logged(command, log):
-                said = [line for line in log.read_text().splitlines() if line.startswith("parert:")]
-                kind = InputError if status == 2 else SolveError
-                raise kind(" ".join([f"the run on {ranks} rank(s) failed; see {log}.", *said[:1]]))
+        if commands:
+            _run_in_turn(arguments.launcher or ["mpiexec"], folder, commands)
         _report(folder)
+
+
+def _run_in_turn(launcher: list[str], folder: Path, commands: dict[int, list[str]]) -> None:
+    _log.info("Warming up, untimed: the first time, this compiles the kernels")
+    run_logged([*with_ranks(launcher, 1), *_WARM_UP], folder / "warm-up.log")
+    for ranks, command in commands.items():
+        _log.info("Running on %d rank(s)", ranks)
+        log = _log_of(folder, ranks)
+        if status := run_logged([*with_ranks(launcher, ranks), *command], log):
+            lines = log.read_text(errors="replace").splitlines()
+            said = [line for line in lines if line.startswith("parert:")]
+            kind = InputError if status == 2 else SolveError
+            raise kind(" ".join([f"the run on {ranks} rank(s) failed; see {log}.", *said[:1]]))
+
+
+def _log_of(folder: Path, ranks: int) -> Path:
+    return run_folder(folder, ranks).with_suffix(".log")
 
 
 def _planned(arguments: Namespace) -> Study:
@@ -116,14 +127,17 @@ def _words(study: Study, ranks: int, folder: Path) -> list[str]:
     return [name, "--overwrite", f"--output={run_folder(folder, ranks)}", *flags]
 
 
-def _submit(sbatch: list[str], folder: Path, commands: dict[int, list[str]]) -> None:
+def _submit(
+    sbatch: list[str], launcher: list[str] | None, folder: Path, commands: dict[int, list[str]]
+) -> None:
     jobs = []
     for ranks, command in commands.items():
-        log = run_folder(folder, ranks).with_suffix(".log")
-        jobs.append(submit([*sbatch, f"--ntasks={ranks}"], command, log))
+        # Each job warms up for itself, since kernels are compiled for the processor of its nodes.
+        script = job_script([(1, _WARM_UP), (ranks, command)], launcher)
+        jobs.append(submit([*sbatch, f"--ntasks={ranks}"], script, _log_of(folder, ranks)))
         _log.info("Job %s runs on %d rank(s)", jobs[-1], ranks)
     after = ["--ntasks=1", f"--dependency=afterany:{':'.join(jobs)}"]
-    report = [*_PARERT, "scaling", "report", f"--output={folder}"]
+    report = job_script([(1, [*_PARERT, "scaling", "report", f"--output={folder}"])], launcher)
     job = submit([*sbatch, *after], report, folder / "report.log")
     _log.info("Job %s then writes the table and the plots to %s", job, folder)
 
@@ -145,6 +159,9 @@ def _report(folder: Path) -> None:
                 f"the run for {ranks} ranks had {summaries[-1]['ranks']}: the launcher does not "
                 "match this MPI; try it on parert doctor"
             )
+        log = _log_of(folder, ranks)
+        if log.exists() and COMPILING in log.read_text(errors="replace"):
+            _log.warning("The time on %d rank(s) includes compiling kernels: see %s", ranks, log)
     if not summaries:
         raise InputError(f"no run of {folder} has finished")
     runs = figures(summaries)

@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from parert.parallel.arrays import Floats, chunks
 from parert.parallel.errors import InputError
+from parert.parallel.startup import check_launcher, check_scalars
 
 # Entries per message: bounds MPI's own buffers, and keeps counts far below 2**31.
 _MESSAGE_ENTRIES = 2**22
@@ -25,6 +26,7 @@ class ProcessGrid:
     """
 
     def __init__(self, world: MPI.Intracomm, groups: int = 1) -> None:
+        check_start(world)
         check_groups(groups, world.size)
         group, part = divmod(world.rank, world.size // groups)
         self.world = world
@@ -60,6 +62,14 @@ class ProcessGrid:
         self.collect_garbage()
         self.within.Free()
         self.across.Free()
+
+
+def check_start(comm: MPI.Intracomm) -> None:
+    """Refuse a launcher or a PETSc with which no result would be the wanted one."""
+    # A program that passes a communicator of its own may well mean its processes to run apart.
+    if comm == MPI.COMM_WORLD:
+        check_launcher(comm.size)
+    check_scalars()
 
 
 def check_groups(groups: int, ranks: int) -> None:

@@ -1,41 +1,32 @@
 """parert outside its checkout, and what it says of its installation."""
 
+import os
+import re
 import shutil
 import subprocess
 import sys
 import sysconfig
+import tarfile
 import venv
+from pathlib import Path
+from xml.etree import ElementTree
 
+import meshio
+import numpy as np
 import pytest
-from commands import DEMO, ROOT, parert, python, summary, the_message
+from commands import DEMO, ROOT, model, parert, python, summary, the_message
 from mpi4py import MPI
 from petsc4py import PETSc
 
-
-@pytest.fixture(scope="module")
-def repository(tmp_path_factory):
-    """A new repository of the files that building needs, as they are now."""
-    folder = tmp_path_factory.mktemp("repository")
-    for name in ("parert", "meshes"):
-        shutil.copytree(ROOT / name, folder / name, symlinks=True)
-    for name in ("pyproject.toml", "README.md", ".gitignore"):
-        shutil.copy(ROOT / name, folder)
-    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
-    for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Now"]):
-        subprocess.run([*git, *words], cwd=folder, check=True, capture_output=True)
-    return folder
+from parert.linalg.kernel_cache import COMPILING, cache_folders
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_an_installed_copy_runs_the_demo(repository, tmp_path, route):
-    source = f"git+{repository.as_uri()}"
-    if route == "wheel":
-        python("-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, repository)
-        (source,) = tmp_path.glob("*.whl")
+@pytest.mark.parametrize("route", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
+def test_an_installed_copy_runs_the_demo(sources, tmp_path, route):
     home = tmp_path / "venv"
     venv.create(home, symlinks=True)
     inside = home / "bin" / "python"
-    python("-m", "pip", "--python", inside, "install", "--no-deps", source)
+    python("-m", "pip", "--python", inside, "install", "--no-deps", sources[route])
     # The dependencies are borrowed, as a site's would be, but not the checkout.
     borrowed = [path for path in sys.path if path.endswith("-packages")]
     site = sysconfig.get_path("purelib", "venv", {"base": home})
@@ -44,8 +35,95 @@ def test_an_installed_copy_runs_the_demo(repository, tmp_path, route):
     assert where.stdout.startswith(str(home))
     assert (home / site / "parert" / "mesh" / "sources" / "checkerboard3d.geo").is_file()
     assert (home / site / "parert" / "py.typed").is_file()
-    python("invert", DEMO, "-o", "out", executable=home / "bin" / "parert", ranks=2, cwd=tmp_path)
+    assert (home / site / "parert" / "jobscripts" / "common.sh").is_file()
+    (metadata,) = (home / site).glob("parert-*/METADATA")
+    assert not re.search(
+        r"^Requires-Dist: (petsc|slepc|mpi4py)", metadata.read_text(), re.MULTILINE
+    )
+    # The same sources, so the same kernels.
+    for folder in filter(Path.is_dir, cache_folders()[:1]):
+        shutil.copytree(folder, home / site / "parert" / "__pycache__" / "kernels")
+    words = ["invert", DEMO, "-o", "out", "--target-chi2", 1]
+    python(*words, executable=home / "bin" / "parert", ranks=2, cwd=tmp_path)
     assert summary(tmp_path / "out")["stop_reason"] == "target_reached"
+    assert_meshio_reads(tmp_path / "out")
+
+
+def assert_meshio_reads(folder):
+    mesh = meshio.read(folder / "model.xdmf")
+    assert np.array_equal(np.log(mesh.cell_data["resistivity"][0]), model(folder))
+    assert ElementTree.parse(folder / "model.xdmf").getroot().get("format_version").isdigit()
+
+
+def test_every_import_is_declared_for_pip_and_for_conda():
+    text = "".join(path.read_text() for path in (ROOT / "parert").rglob("*.py"))
+    imported = set(re.findall(r"^ *(?:from (\w+)[\w.]* import |import (\w+))", text, re.MULTILINE))
+    names = {a or b for a, b in imported} - {*sys.stdlib_module_names, "parert", "tomllib"}
+    for_pip = set(re.findall(r'^    "(\w+)', (ROOT / "pyproject.toml").read_text(), re.MULTILINE))
+    assert names - for_pip == {"petsc4py", "slepc4py", "mpi4py"}
+    for_conda = re.findall(r"- (?:python-)?(\w+)", (ROOT / "environment.yml").read_text())
+    assert names - set(for_conda) == {"tomli"}
+
+
+@pytest.mark.slow
+def test_the_sdist_holds_all_that_its_tests_need(tmp_path):
+    unbuilt = shutil.ignore_patterns(
+        ".venv", ".git", ".*_cache", "build", "out", "*.egg-info", "__pycache__"
+    )
+    tree = shutil.copytree(ROOT, tmp_path / "tree", symlinks=True, ignore=unbuilt)
+    folders = (
+        "benchmarks",
+        "docs",
+        "examples",
+        "jobscripts",
+        "meshes",
+        "parert",
+        "scripts",
+        "tests",
+    )
+    needed = {path for name in folders for path in (tree / name).rglob("*") if path.is_file()}
+    needed |= {tree / "Makefile", tree / "environment.yml", tree / "parert/jobscripts/site.sh"}
+    python("-m", "build", "--sdist", "--outdir", tmp_path, tree)
+    with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as sdist:
+        assert not needed - {tree / name.partition("/")[2] for name in sdist.getnames()}
+
+
+@pytest.fixture
+def read_only(tmp_path):
+    """Return a function that runs a copy of parert that, like the home, cannot be written."""
+    site, home = tmp_path / "site", tmp_path / "home"
+    shutil.copytree(ROOT / "parert", site / "parert", ignore=shutil.ignore_patterns("__pycache__"))
+    home.mkdir()
+    unset = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "MPLCONFIGDIR"), "")
+    env = {"PYTHONPATH": str(site), "HOME": str(home), **unset}
+
+    def run(*words, sealed=True, **keywords):
+        subprocess.run(["chmod", "-R", "a-w" if sealed else "u+w", site, home], check=True)
+        before = sorted([*site.rglob("*"), *home.rglob("*")])
+        # Without this capability, root too must heed the permissions.
+        drop = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else ["env"]
+        words = [*drop[1:], sys.executable, "-m", "parert", *words]
+        result = python(*words, executable=drop[0], env=env, cwd=tmp_path, **keywords)
+        assert not sealed or sorted([*site.rglob("*"), *home.rglob("*")]) == before
+        return result
+
+    yield run
+    subprocess.run(["chmod", "-R", "u+w", site, home], check=True)
+
+
+def test_a_read_only_installation_starts(read_only):
+    assert "359" in read_only("info", DEMO).stdout
+
+
+@pytest.mark.slow
+def test_a_read_only_installation_inverts_and_uses_the_kernels_that_it_has(read_only, tmp_path):
+    words = ["invert", DEMO, "--target-chi2", 1, "-o"]
+    errors = read_only(*words, "cold", ranks=2).stderr
+    assert errors.count(COMPILING) == errors.count("Set NUMBA_CACHE_DIR") == 1
+    assert (tmp_path / "cold" / "report.html").exists()
+    read_only("doctor", sealed=False)
+    assert "kernels" not in read_only(*words, "warm", ranks=2).stderr
+    assert model(tmp_path / "warm") == pytest.approx(model(tmp_path / "cold"), abs=1e-6)
 
 
 def test_the_doctor_reports_once():
@@ -57,6 +135,9 @@ def test_the_doctor_reports_once():
     assert facts["MPI of mpi4py"] == facts["MPI of PETSc"] != "None"
     assert (facts["ranks"][:6], facts["threads per rank"]) == ("2 on 1", "1")
     assert "kernel" in facts["BLAS"]
+    assert facts["MPI's threads"] == "funneled"
+    assert facts["kernels"] == "compiled for this processor"
+    assert Path(facts["job scripts"], "invert.sbatch").is_file()
 
 
 def test_the_doctor_notices_two_mpis():

@@ -4,6 +4,7 @@ import ast
 import doctest
 import inspect
 import pydoc
+import re
 
 import pytest
 from commands import ROOT, python
@@ -52,6 +53,12 @@ def test_the_solver_knows_no_option_and_only_the_command_line_knows_argparse():
         assert "argparse" not in names or layer_of(path) == "cli", path
         if layer_of(path).startswith(("linalg", "fem", "inverse")):
             assert not any(name.startswith("parert.options") for name in names), path
+
+
+def test_every_kernel_has_our_decorator_and_so_our_cache():
+    assert [path.name for path in MODULES if re.search(r"\bn?jit\b", path.read_text())] == [
+        "compiled.py"
+    ]
 
 
 def test_the_command_line_is_parsed_before_petsc_starts():

@@ -1,13 +1,17 @@
 """Scaling studies under mpiexec."""
 
+import shutil
+
 import pytest
-from commands import parert, summary, the_message
+from commands import ROOT, parert, summary, the_message
 from matplotlib.image import imread
 from mpi4py import MPI
 
 from parert import InputError
 from parert.cli import scaling
 from parert.cli.parser import parse
+from parert.linalg.kernel_cache import COMPILING
+from parert.studies.scaling.launch import with_ranks
 from parert.studies.scaling.study import figures
 
 BOARD = ["checkerboard", "--dim", 2, "--electrodes"]
@@ -26,6 +30,38 @@ def test_a_study_grows_by_the_runs_that_it_lacks(tmp_path):
     assert table.splitlines()[3].split("|")[5].strip() == f"{speed_up:.2f}"
     assert imread(tmp_path / "scaling.png")[..., :3].std() > 0.05
     assert "another study" in the_message(parert(*study, 3, "--", *BOARD, 33, status=2))
+
+
+@pytest.mark.slow
+def test_no_timed_run_of_a_first_study_compiles(tmp_path, real_surveys):
+    words = ["invert", real_surveys / "unified" / "gimli-gallery3d.dat", "--max-steps", 1]
+    study = ["scaling", "strong", "-o", tmp_path, "--ranks", 1, 2, "--", *words]
+    parert(*study, env={"NUMBA_CACHE_DIR": str(tmp_path / "cold")}, timeout=230)
+    assert "Compiling" in (tmp_path / "warm-up.log").read_text()
+    (kept,) = (tmp_path / "cold").iterdir()
+    newest = max(kept.iterdir(), key=lambda path: path.stat().st_mtime_ns)
+    assert newest.name.startswith("trial-")
+
+
+def test_a_report_warns_of_a_time_that_includes_compiling(tmp_path, caplog):
+    study = shutil.copytree(ROOT / "tests" / "promises" / "03ec5bd" / "study", tmp_path / "study")
+    (study / "ranks-1.log").write_text(COMPILING)
+    scaling.run(parse(["scaling", "report", "-o", str(study)], MPI.COMM_SELF), MPI.COMM_SELF)
+    assert caplog.text.count("includes compiling") == 1
+
+
+@pytest.mark.parametrize(
+    ("launcher", "ranks", "added"),
+    [
+        ("srun", 4, ["--nodes=1"]),
+        ("srun --mpi=pmix", 9, ["--nodes=3"]),
+        ("srun -N2", 4, []),
+        ("mpiexec", 4, []),
+    ],
+)
+def test_srun_gets_as_few_nodes_as_hold_the_ranks(monkeypatch, launcher, ranks, added):
+    monkeypatch.setenv("SLURM_TASKS_PER_NODE", "4(x2),3")
+    assert with_ranks(launcher.split(), ranks) == [*launcher.split(), "-n", str(ranks), *added]
 
 
 def test_a_failed_run_is_named_with_its_cause(tmp_path):

@@ -1,4 +1,4 @@
-"""A real SLURM of one node on 127.0.0.1, with its own configuration, key and ports."""
+"""A real SLURM of two nodes on 127.0.0.1, with its own configuration, key and ports."""
 
 import getpass
 import os
@@ -17,15 +17,15 @@ _CONFIGURATION = """
 ClusterName=parert
 SlurmctldHost=localhost(127.0.0.1)
 SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
 CommunicationParameters={communication}
 SlurmUser={user}
 SlurmdUser={user}
 AuthInfo=socket={folder}/munge
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/%n
+TmpFS={folder}/%n/tmp
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/%n.pid
 PlugStackConfig={folder}/plugstack.conf
 MailProg=/bin/true
 ProctrackType=proctrack/linuxproc
@@ -35,9 +35,18 @@ SelectTypeParameters=CR_CPU
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
 ReturnToService=2
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000
-PartitionName=all Nodes=localhost Default=YES
+KillWait=3
+NodeName=node1 NodeAddr=127.0.0.1 NodeHostname=localhost Port={ports[1]} CPUs=4 RealMemory=8000
+NodeName=node2 NodeAddr=127.0.0.1 NodeHostname=localhost Port={ports[2]} CPUs=4 RealMemory=8000
+PartitionName=all Nodes=node[1-2] Default=YES
 """
+NODES = ("node1", "node2")
+# The nodes share a host name, after which Open MPI names its shared memory, and two cores.
+_OPEN_MPI = {
+    "OMPI_MCA_btl": "self,tcp",
+    "OMPI_MCA_btl_tcp_if_include": "lo",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+}
 
 
 def absent_programs():
@@ -56,11 +65,12 @@ class Slurm:
     def __init__(self, folder):
         foreign = ("SLURM_", "SBATCH_", "SRUN_", "SQUEUE_")
         self.env = {k: v for k, v in environment().items() if not k.startswith(foreign)}
-        self.env |= {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": _PATH}
+        self.env |= {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": _PATH} | _OPEN_MPI
 
-    def __call__(self, *words, **keywords):
+    def __call__(self, *words, env=None, **keywords):
+        words, env = list(map(str, words)), self.env | (env or {})
         result = subprocess.run(
-            list(map(str, words)), env=self.env, capture_output=True, text=True, **keywords
+            words, env=env, capture_output=True, text=True, timeout=60, **keywords
         )
         assert result.returncode == 0, result.stderr
         return result.stdout.strip()
@@ -74,14 +84,14 @@ class Slurm:
 
 
 @contextmanager
-def one_node():
+def two_nodes():
     # Not pytest's folder: the path of a socket must be short.
     with tempfile.TemporaryDirectory(prefix="slurm") as name, ExitStack() as daemons:
         folder, slurm = Path(name), Slurm(Path(name))
         _configure(folder)
 
         def start(*words):
-            log = daemons.enter_context((folder / f"{words[0]}.log").open("w"))
+            log = daemons.enter_context((folder / f"{words[0]}.log").open("a"))
             daemon = subprocess.Popen(words, env=slurm.env, stdout=log, stderr=log)
             daemons.enter_context(daemon)
             daemons.callback(daemon.terminate)
@@ -90,7 +100,8 @@ def one_node():
         start("munged", "--foreground", "--force", f"--socket={folder}/munge", *files)
         wait_until((folder / "munge").exists, 20)
         start("slurmctld", "-D", "-i")
-        start("slurmd", "-D", "-N", "localhost")
+        for node in NODES:
+            start("slurmd", "-D", "-N", node)
         try:
             wait_until(lambda: slurm("sinfo", "--noheader", "--format=%T") == "idle", 30)
             yield slurm
@@ -101,12 +112,13 @@ def one_node():
 
 
 def _configure(folder):
-    with socket.create_server(("127.0.0.1", 0)) as a, socket.create_server(("127.0.0.1", 0)) as b:
-        ports = [server.getsockname()[1] for server in (a, b)]
+    with ExitStack() as stack:
+        servers = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(3)]
+        ports = [server.getsockname()[1] for server in servers]
     (folder / "munge.key").touch(0o600)
     (folder / "munge.key").write_bytes(os.urandom(128))
-    for name in ("state", "spool"):
-        (folder / name).mkdir()
+    for name in ("state", *(f"{node}/tmp" for node in NODES)):
+        (folder / name).mkdir(parents=True)
     # The daemons then listen at the address of the machine's name, not at all of its addresses.
     named = socket.gethostname()
     hosts = [line.split() for line in Path("/etc/hosts").read_text().splitlines()]

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pytest
 from mpi4py import MPI
 
 from parert.cli.commands import read_surveys
@@ -24,6 +25,10 @@ _OPEN_MPI = {
     # Spares each failed job Open MPI's pause between its two signals.
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
 }
+
+
+def missing(what):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is missing")
 
 
 def environment():

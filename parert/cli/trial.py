@@ -1,0 +1,38 @@
+"""Tiny inversions that prove an installation, and leave every kernel compiled."""
+
+import logging
+import tempfile
+from pathlib import Path
+
+from mpi4py import MPI
+
+import parert
+from parert.linalg.compiled import target
+from parert.linalg.kernel_cache import Entry, digest
+
+
+def try_inversions() -> str:
+    """Run them on this rank, unless they have run with this code and processor. Say how it went."""
+    sources = sorted(Path(parert.__file__).parent.rglob("*.py"))
+    done = Entry("trial", digest(*(path.read_bytes() for path in sources)), target())
+    if done.read() is None:
+        print("Compiling the kernels, by tiny inversions: some 30 s, once", flush=True)
+        logging.disable(logging.WARNING)
+        try:
+            _invert_tiny_surveys()
+        finally:
+            logging.disable(logging.NOTSET)
+        if not done.write(b""):
+            return "work, but every run will compile them: set NUMBA_CACHE_DIR to a folder"
+    return "compiled for this processor"
+
+
+def _invert_tiny_surveys() -> None:
+    alone = MPI.COMM_SELF
+    ground = parert.Ground.layered([100, 30], [1])
+    for electrodes, solvers in ((8, ("woodbury", "compressed")), ((4, 4), ("compressed",))):
+        scheme = parert.make_scheme(["wenner", "dipole-dipole"], electrodes)
+        survey = parert.simulate(scheme, ground, noise="1%", cell_size=0.5, comm=alone)
+        for solver in solvers:
+            with tempfile.TemporaryDirectory() as folder:
+                parert.invert(survey, folder, solver=solver, cell_size=0.5, max_steps=2, comm=alone)

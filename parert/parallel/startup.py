@@ -1,0 +1,35 @@
+"""Checks of MPI and PETSc before any work. Importing this starts neither."""
+
+import os
+
+from parert.parallel.errors import InputError
+
+# What launchers tell each process about the size of its job. An mpiexec may run inside srun, so
+# the first that is set counts.
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+
+
+def check_launcher(ranks: int) -> None:
+    """Refuse a world of one rank whose launcher started several: all would do the same work."""
+    told = [name for name in _SIZE_VARIABLES if os.environ.get(name, "").isdigit()]
+    # The shell of `srun --pty` passes its step's size on to commands that do run alone.
+    if ranks > 1 or not told or (told[0].startswith("SLURM") and "SLURM_PTY_PORT" in os.environ):
+        return
+    if (started := int(os.environ[told[0]])) > 1:
+        raise InputError(
+            f"the launcher started {started} processes, but each thinks it is alone. Use the "
+            "mpiexec of mpi4py's MPI, or srun with the right --mpi=. If they are meant to run "
+            f"apart, unset {' and '.join(told)}"
+        )
+
+
+def check_scalars() -> None:
+    """Refuse a PETSc whose numbers are not real doubles. This starts PETSc, if nothing has."""
+    import numpy as np
+    from petsc4py import PETSc
+
+    if (scalars := np.dtype(PETSc.ScalarType)) != np.float64:
+        raise InputError(
+            f"this PETSc computes with {scalars.name}, and parert needs real numbers in double "
+            "precision. Choose another build: by PETSC_DIR, or in conda by 'petsc=*=real*'"
+        )
