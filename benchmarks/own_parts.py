@@ -6,6 +6,7 @@ from pathlib import Path
 from measure import parert, table, warm_up
 
 SURVEYS = ["gimli-bedrock.dat", "gimli-gallery3d.dat", "gimli-huebner2017-000.dat"]
+BOARD = "checkerboard --dim 3 --electrodes 81"
 GAMG = "-laplace_pc_type gamg"
 # One symmetric Gauss-Seidel sweep, as in our cycle.
 SOR = "-laplace_mg_levels_ksp_type richardson -laplace_mg_levels_pc_type sor"
@@ -17,16 +18,13 @@ PARTS = {
 }
 
 
-def compared(survey: Path, names: list[str], repeats: int) -> list[dict[str, object]]:
-    """Invert a survey with each part in turn. Of repeated runs the fastest counts."""
-    words = ["invert", survey, "--target-chi2", 1]
+def compared(words: list, names: list[str], repeats: int) -> list[dict[str, object]]:
+    """Run a command with each part in turn. Of repeated runs the fastest counts."""
     rounds = [{n: parert(*words, *PARTS[n].split())[1] for n in names} for _ in range(repeats)]
     runs = {n: min((one[n] for one in rounds), key=lambda run: run["seconds"]) for n in names}
     return [
         {
-            "survey": survey.name,
             "with": name,
-            "chi2": f"{run['chi2']:.2f}",
             "iterations": ", ".join(str(step["iterations"]) for step in run["steps"]),
             "seconds": f"{run['seconds']:.1f}",
             "MiB": f"{run['peak_memory_mib']:.0f}",
@@ -45,11 +43,13 @@ def saved(ours: dict, theirs: dict, key: str) -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of the surveys")
-    parser.add_argument("--surveys", nargs="+", default=SURVEYS)
+    parser.add_argument("--only", nargs="+", default=[*SURVEYS, "checkerboard"])
     parser.add_argument("--against", nargs="+", choices=list(PARTS)[1:], default=list(PARTS)[1:])
     parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
     warm_up()
-    for survey in arguments.surveys:
-        rows = compared(arguments.data / survey, ["ours", *arguments.against], arguments.repeats)
-        print(table(rows), flush=True)
+    for work in arguments.only:
+        inversion = ["invert", arguments.data / work, "--target-chi2", 1]
+        words = BOARD.split() if work == "checkerboard" else inversion
+        rows = compared(words, ["ours", *arguments.against], arguments.repeats)
+        print(work, table(rows), sep="\n\n", flush=True)

@@ -21,6 +21,8 @@ source "${PARERT_SITE:-$scripts/site.sh}" || exit 2
 set -u
 # A user's defaults for these commands could hide this job from them.
 unset "${!SQUEUE_@}" "${!SCANCEL_@}"
+# If the job was submitted from within a step, these still describe that step.
+unset SLURM_STEP_NUM_TASKS SLURM_PTY_PORT
 
 # The plain number of an array's last task would name the whole array.
 this_job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_${SLURM_ARRAY_TASK_ID}}

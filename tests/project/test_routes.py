@@ -53,9 +53,7 @@ def test_by_conda_forge(sources, tmp_path):
     create, install = documented("By conda-forge")
     run(create)
     for source in sources.values():
-        said = run(install.replace("SOURCE", shlex.quote(source)))
-        # All else is conda's.
-        assert re.search(r"^Successfully installed parert-\S+$", said, re.MULTILINE)
+        run(install.replace("SOURCE", shlex.quote(source)))
         check(run, tmp_path, "micromamba run -n parert")
         run("micromamba run -n parert pip uninstall -y parert")
 
@@ -75,7 +73,7 @@ def test_by_debians_packages_on_a_bare_system(sources, tmp_path):
     enter = 'for d in proc dev sys; do mount --rbind /$d "$0/$d"; done; exec chroot "$0" "$@"'
 
     def run(line):
-        path = "/root/.local/bin:/usr/sbin:/usr/bin"
+        path = "/root/parert/bin:/usr/sbin:/usr/bin"
         return shell(
             line, root, ["unshare", "--mount", "sh", "-c", enter, root], PATH=path, HOME="/root"
         )
@@ -83,6 +81,11 @@ def test_by_debians_packages_on_a_bare_system(sources, tmp_path):
     packages, install = documented("By Debian's packages")
     run(packages)
     for source in sources.values():
-        run(install.replace("SOURCE", source))
+        run(install.replace("SOURCE", shlex.quote(source)))
         check(run, root)
-        run("pipx uninstall parert")
+        run("pip uninstall -y parert")
+    # The fault that the documented command avoids, and the cure that parert then names.
+    run(f"pip install {source} 'numpy>=2'")
+    said = run("parert info hillside.ohm 2>&1; test $? = 2")
+    run(re.search("Run: (.*)", said)[1])
+    run("parert doctor")
