@@ -45,11 +45,19 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path, help="the folder of the surveys")
     parser.add_argument("--only", nargs="+", default=[*SURVEYS, "checkerboard"])
     parser.add_argument("--against", nargs="+", choices=list(PARTS)[1:], default=list(PARTS)[1:])
+    parser.add_argument("--solver", default="auto", help="of the steps, for the surveys")
     parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
     warm_up()
     for work in arguments.only:
-        inversion = ["invert", arguments.data / work, "--target-chi2", 1]
+        inversion = [
+            "invert",
+            arguments.data / work,
+            "--target-chi2",
+            1,
+            "--solver",
+            arguments.solver,
+        ]
         words = BOARD.split() if work == "checkerboard" else inversion
         rows = compared(words, ["ours", *arguments.against], arguments.repeats)
         print(work, table(rows), sep="\n\n", flush=True)
