@@ -211,13 +211,13 @@ def test_a_copy_of_the_site_finds_the_command_and_reaches_the_ranks(
     assert "invert with modules on 2 cores" in log()
 
 
-def test_a_study_inside_a_job_packs_its_runs_onto_few_nodes(slurm, submit, home):
-    write_program(home / "prolog", '#!/bin/sh\necho "print on $SLURMD_NODENAME"\n')
-    add_to_site(home, "LAUNCHER+=(--task-prolog=./prolog)")
-    flags = ["--nodes=2", "--ntasks-per-node=2"]
-    job = submit("weak", AWKWARD, 9, 9, 17, "--", *BOARD, "{}", flags=flags)
+def test_a_study_inside_a_job_packs_its_runs_onto_few_nodes(slurm, submit, home, tmp_path):
+    write_program(tmp_path / "prolog", '#!/bin/sh\necho "print on $SLURMD_NODENAME"\n')
+    add_to_site(home, f"LAUNCHER+=(--task-prolog={tmp_path}/prolog)")
+    flags = ["--nodes=2", "--ntasks=3"]
+    job = submit("weak", AWKWARD, 17, 9, 9, "--", *BOARD, "{}", flags=flags)
     assert outcome(slurm, job) == ("COMPLETED", 0)
-    for ranks, nodes, electrodes in ((1, 1, 9), (2, 1, 9), (4, 2, 17)):
+    for ranks, nodes, electrodes in ((1, 1, 17), (2, 1, 9), (3, 2, 9)):
         run = home / AWKWARD / f"ranks-{ranks}"
         assert (summary(run)["ranks"], summary(run)["electrodes"]) == (ranks, electrodes)
         assert len(set(re.findall(r"on node\d", run.with_suffix(".log").read_text()))) == nodes

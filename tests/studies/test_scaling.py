@@ -35,6 +35,7 @@ def test_a_study_grows_by_the_runs_that_it_lacks(tmp_path):
 @pytest.mark.slow
 def test_no_timed_run_of_a_first_study_compiles(tmp_path, real_surveys):
     words = ["invert", real_surveys / "unified" / "gimli-gallery3d.dat", "--max-steps", 1]
+    words += ["--cell-size", 1, "--solver", "compressed"]
     study = ["scaling", "strong", "-o", tmp_path, "--ranks", 1, 2, "--", *words]
     parert(*study, env={"NUMBA_CACHE_DIR": str(tmp_path / "cold")}, timeout=230)
     assert "Compiling" in (tmp_path / "warm-up.log").read_text()
