@@ -77,10 +77,15 @@ def test_a_program_is_told_the_cure_too(tmp_path):
     assert installation_fault(ValueError("another fault")) is None
 
 
-def test_sigterm_while_meshing_stops_in_good_order(tmp_path):
+@pytest.mark.parametrize(
+    ("number", "status", "said"), [(15, 75, "SIGTERM ended the run"), (2, 130, "interrupted")]
+)
+def test_a_signal_while_meshing_ends_the_run_in_good_order(tmp_path, number, status, said):
     signal_in_gmsh = (
-        "import gmsh, os; generate = gmsh.model.mesh.generate\n"
-        "gmsh.model.mesh.generate = lambda n: (os.kill(os.getpid(), 15), generate(n))"
+        "import gmsh, os, signal; generate = gmsh.model.mesh.generate\n"
+        # A shell makes its background jobs ignore SIGINT.
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        f"gmsh.model.mesh.generate = lambda n: (os.kill(os.getpid(), {number}), generate(n))"
     )
-    result = python("-c", signal_in_gmsh + MAIN, "invert", DEMO, "-o", tmp_path, status=75)
-    assert "SIGTERM ended the run" in result.stderr
+    result = python("-c", signal_in_gmsh + MAIN, "invert", DEMO, "-o", tmp_path, status=status)
+    assert said in result.stderr
