@@ -118,7 +118,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         ("sweep", "run the paper's experiments, and compare", _sweep_arguments),
         ("spectrum", "eigenvalues of the preconditioned step", _experiment_arguments),
         ("scaling", "run a command on more and more ranks", _scaling_arguments),
-        ("doctor", "check this installation", lambda command: None),
+        ("doctor", "check this installation, and compile its kernels", lambda command: None),
     ):
         command = commands.add_parser(name, help=purpose)
         add_arguments(command)
@@ -274,7 +274,7 @@ def _scaling_arguments(parser: argparse.ArgumentParser) -> None:
             "--launcher",
             type=command,
             metavar="COMMAND",
-            help="it gets -n P (default: mpiexec, or srun with --sbatch)",
+            help="it gets -n P (default: mpiexec, or with --sbatch that of site.sh)",
         )
         add(
             "--sbatch",

@@ -3,6 +3,7 @@
 import logging
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -30,9 +31,11 @@ def try_inversions() -> str:
 def _invert_tiny_surveys() -> None:
     alone = MPI.COMM_SELF
     ground = parert.Ground.layered([100, 30], [1])
-    for electrodes, solvers in ((8, ("woodbury", "compressed")), ((4, 4), ("compressed",))):
+    compressed: dict[str, Any] = {"solver": "compressed"}
+    both_rules = compressed, compressed | {"target_chi2": 1, "uniform_reference": True}
+    for electrodes, runs in ((8, ({"solver": "woodbury"}, *both_rules)), ((4, 4), both_rules)):
         scheme = parert.make_scheme(["wenner", "dipole-dipole"], electrodes)
         survey = parert.simulate(scheme, ground, noise="1%", cell_size=0.5, comm=alone)
-        for solver in solvers:
+        for options in runs:
             with tempfile.TemporaryDirectory() as folder:
-                parert.invert(survey, folder, solver=solver, cell_size=0.5, max_steps=2, comm=alone)
+                parert.invert(survey, folder, cell_size=0.5, max_steps=2, comm=alone, **options)

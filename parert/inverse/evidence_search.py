@@ -96,6 +96,8 @@ class EvidenceSearch(Search):
         """Return a key of REASONS, or None to go on."""
         least = np.minimum(self._assumed.noise.least / self._misfit.errors, 1)
         least_fit = self._grid.agree(np.mean((point.residual / least) ** 2))
+        if not self._assumed.may_keep_start:
+            least_fit = np.inf
         return evidence_stop_reason(least_fit, steps, self._settings.max_steps)
 
     def advance(self, point: Point, start_chi2: float, steps: list[Step]) -> tuple[Point, Step]:
@@ -134,6 +136,7 @@ class EvidenceSearch(Search):
             deviations=deviations,
             smoothness=smoothness,
             least_beta=least_beta,
+            was_tamed=earlier.was_tamed or is_wild,
         )
         surprise = line.scales * (reached.residual - point.residual) - length * line.change
         is_linear = (

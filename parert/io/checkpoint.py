@@ -85,6 +85,7 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
             "multiples": estimates.multiples,
             "deviations": estimates.deviations,
             "least_beta": np.array([estimates.least_beta]),
+            "was_tamed": np.array([estimates.was_tamed]),
             "smoothness": np.array([smoothness.vertical, smoothness.power, smoothness.at_edges]),
         }
         datasets |= {f"estimates/{name}": (values, "") for name, values in arrays.items()}
@@ -140,6 +141,7 @@ def _read_estimates(group: Mapping[str, Any]) -> Estimates:
         multiples=group["multiples"][:],
         deviations=group["deviations"][:],
         least_beta=float(group["least_beta"][0]),
+        was_tamed=bool(group["was_tamed"][0]),
         smoothness=Smoothness(
             vertical=vertical, power=power, at_edges=at_edges, looseness=np.empty(0)
         ),

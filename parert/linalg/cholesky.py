@@ -92,7 +92,7 @@ class Cholesky:
         work = np.zeros((len(fronts.order), len(sources)))
         mine = np.flatnonzero(sources >= 0)
         work[fronts.place[sources[mine]], mine] = 1
-        self._forward(work, fronts.lock_folder(sources[mine]), mine)
+        self._forward(work, fronts.holding(sources[mine]), mine)
         self._backward(work)
         return work.take(fronts.place[wanted], axis=0)
 

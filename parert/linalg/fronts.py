@@ -49,14 +49,14 @@ class Fronts:
             inherited[parent].append(borders[-1])
         return cls(order, place, starts, parents, [*borders, place[:0]])
 
-    def lock_folder(self, unknowns: Ints) -> Ints:
+    def holding(self, unknowns: Ints) -> Ints:
         """Return the front that eliminates each of these unknowns."""
         return np.searchsorted(self.starts, self.place[unknowns], side="right") - 1
 
     def above(self, unknowns: Ints) -> Flags:
         """Flag the fronts that hold these unknowns, and their ancestors."""
         flags = np.zeros(len(self.borders), dtype=bool)
-        flags[self.lock_folder(unknowns)] = True
+        flags[self.holding(unknowns)] = True
         for front, parent in enumerate(self.parents):
             flags[parent] |= flags[front]
         return flags

@@ -45,6 +45,12 @@ def doubts(inversion: Inversion) -> list[str]:
             f"resistivities, {plausible.lowest:.3g} to {plausible.highest:.3g}. Such bodies may be "
             f"false: {cure}."
         )
+    elif inversion.estimates and inversion.estimates.was_tamed:
+        found.append(
+            "A closer fit led far beyond the range of the apparent resistivities, so the model "
+            "was kept smoother. Its strongest bodies may be false: wrong positions, faulty cables "
+            "and ground beside a line have that effect."
+        )
     error = np.median(fit.errors if fit.estimated_errors is None else fit.estimated_errors)
     if error > _MEANINGLESS:
         found.append(

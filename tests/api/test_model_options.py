@@ -9,6 +9,7 @@ from mpi4py import MPI
 from scipy.spatial import cKDTree
 
 import parert
+from meshes import TO_TARGET
 from parert import Box, Ground
 from parert.ert.model.bounds import Bounds
 from parert.ert.model.simulation import simulate
@@ -33,7 +34,7 @@ def inverted(spoilt=False, alone=False, **flags):
         r[::20] *= random.uniform(2, 10, len(r[::20])) ** random.choice([-1, 1], len(r[::20]))
     survey = parert.make_survey(LAYOUT.electrodes, LAYOUT.readings, r=r, err=0.02)
     comm = MPI.COMM_SELF if alone else WORLD
-    return parert.invert(survey, comm=comm, quiet=True, no_appraisal=True, **flags)
+    return parert.invert(survey, comm=comm, quiet=True, no_appraisal=True, **TO_TARGET | flags)
 
 
 def along(result, x, depth):

@@ -9,10 +9,11 @@ from commands import summary, the_message
 from mpi4py import MPI
 
 import parert
+from meshes import TO_TARGET
 
 WORLD = MPI.COMM_WORLD
 SCHEME = parert.make_scheme("dipole-dipole", 12, levels=5)
-QUICK = {"cell_size": 0.5, "no_appraisal": True, "quiet": True}
+QUICK = TO_TARGET | {"cell_size": 0.5, "no_appraisal": True, "quiet": True}
 
 
 @cache

@@ -42,7 +42,7 @@ def test_the_summary_has_the_promised_keys(demo):
     last = summary["steps"][-1]
     assert (last["chi2"], last["beta"]) == (summary["chi2"], summary["beta"])
     assert last["iterations"] > 0
-    phases = ["forward", "jacobian", "h", "capacitance", "cholesky", "minres", "solve"]
+    phases = ["forward", "jacobian", "h", "capacitance", "cholesky", "minres", "solve", "evidence"]
     assert list(last["seconds"]) == phases
     assert min(last["seconds"].values()) > 0
 
@@ -57,7 +57,7 @@ def test_the_result_holds_the_fit_in_the_users_coordinates(demo):
         gaps = np.linalg.norm(result["mesh/points"][:] - survey.electrodes[:, None], axis=2)
         assert gaps.min(axis=1).max() < 1e-9
         items = list(ElementTree.parse(demo[0] / "model.xdmf").iter("DataItem"))
-        assert len(items) == 7
+        assert len(items) == 9
         for item in items:
             shape = result[item.text.removeprefix("result.h5:")].shape
             assert item.get("Dimensions") == " ".join(map(str, shape))

@@ -7,7 +7,7 @@ import pytest
 import surveys
 from mpi4py import MPI
 
-from meshes import dense_rt0, prepared, unit_cube, whole
+from meshes import TO_TARGET, dense_rt0, prepared, unit_cube, whole
 from parert import Box, Ground
 from parert.ert.inversion import solve as inversion_module
 from parert.ert.inversion.appraisal import LEAST_SUPPORT, appraise
@@ -98,7 +98,7 @@ def appraised(dimension, groups, monkeypatch, **keywords):
         groups=groups,
         cell_size=size,
         max_steps=4,
-        target_chi2=1,
+        **TO_TARGET,
         no_appraisal=False,
         **keywords,
     )

@@ -8,6 +8,7 @@ from commands import ROOT
 from mpi4py import MPI
 
 import parert
+from meshes import TO_TARGET
 from parert import Box, Ground
 
 SCHEME = parert.make_scheme("dipole-dipole", 24, spacing=2, dipoles=[1, 2], levels=6)
@@ -18,7 +19,6 @@ GROUNDS = {
     "layers": Ground.layered([30, 300], [2]),
 }
 X, DEPTH = (axis.ravel() for axis in np.meshgrid(np.arange(0.3, 46), np.arange(0.1, 8, 0.4)))
-EARLIER_DEFAULTS = {"target_chi2": 1, "uniform_reference": True}
 
 
 @cache
@@ -69,13 +69,13 @@ def test_outliers_and_a_bad_electrode_are_named_and_leave_the_model_alone():
     assert set(spoilt + 1) <= set(noise["outliers"])
     assert len(set(noise["outliers"]) - {*(spoilt + 1), *(np.flatnonzero(bad) + 1)}) <= 1
     assert result.weights[spoilt].max() < 0.01
-    earlier = inverted(survey, max_steps=6, **EARLIER_DEFAULTS)
+    earlier = inverted(survey, max_steps=6, **TO_TARGET)
     assert model_error(result, "blocks") < 0.7 * model_error(earlier, "blocks")
 
 
 def test_a_uniform_cover_comes_back_uniform_and_layers_sharper_than_before():
     survey = noisy("layers", 0.02, err=0.02)
-    result, earlier = inverted(survey, no_appraisal=False), inverted(survey, **EARLIER_DEFAULTS)
+    result, earlier = inverted(survey, no_appraisal=False), inverted(survey, **TO_TARGET)
     assert np.log(result.sample(np.c_[X, 0 * X - 0.1])).std() < 0.04
     assert model_error(result, "layers") < 0.7 * model_error(earlier, "layers")
     assert earlier.summary["noise"] is None
@@ -169,3 +169,16 @@ def test_the_readings_of_a_test_box_are_named_as_that():
     r = 0.5 * np.sign(exact("layers")) * (1 + 0.01 * np.sin(np.arange(len(SCHEME.readings))))
     result = inverted(parert.make_survey(SCHEME.electrodes, SCHEME.readings, r=r), max_steps=1)
     assert "test box" in result.summary["warnings"][0]
+
+
+@pytest.mark.parametrize("flags", [{}, {"error": "2%"}], ids=str)
+def test_layers_that_fit_by_themselves_are_still_a_result_with_an_appraisal(flags):
+    def gentle(x, y, z):
+        return 100 * np.exp(-z / 10).clip(max=3)
+
+    survey = parert.simulate(SCHEME, gentle, noise="0.5%", quiet=True)
+    survey = parert.make_survey(survey.electrodes, survey.readings, r=survey.resistances)
+    result = inverted(survey, no_appraisal=False, **flags)
+    assert result.summary["start_chi2"] < 1
+    assert result.summary["stop_reason"] == "target_reached"
+    assert np.median(result.depth_of_investigation[:, 2]) > 3

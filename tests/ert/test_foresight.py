@@ -30,3 +30,10 @@ def test_a_mesh_that_cannot_fit_is_refused_unmade():
         check_before_meshing(
             site_of((4, 4)), 0.005, lambda n: choose_plan(sizes(n), "auto", None, GIB)
         )
+
+
+def test_an_inversion_is_refused_before_it_meshes():
+    survey = parert.make_scheme("wenner", (4, 4))
+    survey = parert.make_survey(survey.electrodes, survey.readings, rhoa=100)
+    with pytest.raises(TooLargeError, match="by an estimate"):
+        parert.invert(survey, cell_size=0.005, memory="1G")

@@ -1,6 +1,7 @@
 """Boreholes, water, closed bodies and other coordinates, against exact answers."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import analytic
@@ -10,7 +11,7 @@ import surveys
 from mpi4py import MPI
 from scipy.spatial import cKDTree
 
-from meshes import inverted
+from meshes import TO_TARGET, inverted
 from parert import Box, Ground, InputError
 from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site
@@ -112,7 +113,7 @@ def test_a_core_is_found_in_a_closed_body(groups, closed, heights, cell_size):
     survey = simulate(rings(heights), ground, WORLD, noise=0.02, site_options=site_options, **flags)
     result = inverted(survey, closed=closed, **flags)
     x, y, _ = result.site.frame.to_user(result.centres).T
-    assert result.solution.chi2 == pytest.approx(1, abs=0.1)
+    assert result.solution.stop_reason == "target_reached"
     assert np.median(result.resistivity[np.hypot(x - 0.04, y) < 0.02]) < 40
     assert np.median(result.resistivity[x < -0.05]) == pytest.approx(100, rel=0.15)
 
@@ -160,7 +161,7 @@ def test_the_ground_under_a_lake_is_recovered(groups, known):
     result = inverted(survey, water_level=11, water_resistivity=known, groups=groups)
     wet = result.site.water.holds(result.centres)
     near = np.linalg.norm(result.centres, axis=1) < 4
-    assert result.solution.chi2 == pytest.approx(1, abs=0.1)
+    assert result.solution.stop_reason == "target_reached"
     assert result.resistivity[wet] == pytest.approx(20, rel=1e-12 if known else 0.1)
     assert np.median(result.resistivity[near & ~wet]) == pytest.approx(200, rel=0.15)
 
@@ -179,8 +180,9 @@ def test_other_coordinates_change_the_model_no_more_than_remeshing(layout, cell_
     points = np.random.default_rng(0).uniform(
         [0, 0, -2], [*layout.electrodes.max(axis=0)], (500, 3)
     )
-    model = sampled(inverted(survey, cell_size=cell_size), points)
-    others = [inverted(survey, cell_size=factor * cell_size) for factor in (0.9, 0.95, 1.05, 1.1)]
+    fitted = partial(inverted, **TO_TARGET)
+    model = sampled(fitted(survey, cell_size=cell_size), points)
+    others = [fitted(survey, cell_size=factor * cell_size) for factor in (0.9, 0.95, 1.05, 1.1)]
     remeshing = max(np.std(sampled(other, points) - model) for other in others)
     for angle in (0, 2.1):
         turn = np.array(
@@ -188,7 +190,7 @@ def test_other_coordinates_change_the_model_no_more_than_remeshing(layout, cell_
         )
         shift = np.array([612_345.6, 5_432_109.8, 312])
         moved = replace(survey, electrodes=survey.electrodes @ turn + shift)
-        other = sampled(inverted(moved, cell_size=cell_size), points @ turn + shift)
+        other = sampled(fitted(moved, cell_size=cell_size), points @ turn + shift)
         assert np.std(other - model) <= remeshing < 0.3 * np.std(model)
 
 

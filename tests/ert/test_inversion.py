@@ -8,7 +8,7 @@ import pytest
 import surveys
 from mpi4py import MPI
 
-from meshes import inverted
+from meshes import TO_TARGET, inverted
 from parert import Box, Ground, InputError
 from parert.ert.model.simulation import simulate
 from parert.ert.survey.survey import Survey
@@ -33,7 +33,7 @@ def block_survey(dimension):
 def test_a_buried_block_is_recovered(groups, dimension):
     result = inverted(block_survey(dimension), groups=groups, cell_size=CELL_SIZES[dimension])
     assert result.solution.stop_reason == "target_reached"
-    assert result.solution.chi2 == pytest.approx(1, abs=0.05)
+    assert result.solution.steps[-1].noise == pytest.approx(0.03, rel=0.1)
     box, centres = BLOCKS[dimension].solid(result.site.frame), result.centres.copy()
     centres[:, -1] *= -1
     gaps = np.maximum(np.maximum(box.low - centres, centres - box.high), 0).max(axis=1)
@@ -46,13 +46,15 @@ def test_a_buried_block_is_recovered(groups, dimension):
 @cache
 def on_one_rank(tolerance):
     survey = block_survey(2)
-    return from_root(WORLD, lambda: inverted(survey, MPI.COMM_SELF, tolerance=tolerance))
+    return from_root(
+        WORLD, lambda: inverted(survey, MPI.COMM_SELF, tolerance=tolerance, **TO_TARGET)
+    )
 
 
 @pytest.mark.mpi(min_size=2)
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-8])
 def test_the_model_does_not_depend_on_the_ranks(groups, tolerance):
-    result = inverted(block_survey(2), tolerance=tolerance, groups=groups)
+    result = inverted(block_survey(2), tolerance=tolerance, groups=groups, **TO_TARGET)
     serial = on_one_rank(tolerance)
     assert np.array_equal(result.centres, serial.centres)
     assert np.abs(np.log(result.resistivity / serial.resistivity)).max() < 10 * tolerance
@@ -62,8 +64,9 @@ def test_the_model_does_not_depend_on_the_ranks(groups, tolerance):
 def test_fewer_readings_than_ranks(groups):
     line = surveys.line(5, arrays=["wenner"])
     survey = replace(line, columns={"rhoa": np.array([100.0, 150.0])})
-    result = inverted(survey, groups=groups)
+    result = inverted(survey, groups=groups, **TO_TARGET)
     assert result.solution.chi2 == pytest.approx(1, abs=0.05)
+    assert inverted(survey, groups=groups).solution.stop_reason == "target_reached"
 
 
 def test_every_dropped_reading_is_accounted_for(caplog):
@@ -87,7 +90,7 @@ def test_repeats_that_disagree_are_named_as_the_reason():
     values = np.r_[clean.columns["r"] * np.exp(0.06), clean.columns["r"] * np.exp(-0.06)]
     readings = np.vstack([clean.readings, clean.readings[:, [3, 2, 1, 0]]])
     survey = Survey(clean.electrodes, readings, {"r": values})
-    solution = inverted(survey, keep_repeats=True).solution
+    solution = inverted(survey, keep_repeats=True, target_chi2=1).solution
     assert solution.stop_reason == "repeats_disagree"
     assert solution.chi2 == pytest.approx(4 + 1, rel=0.05)
 
@@ -102,7 +105,7 @@ def test_percentages_in_the_error_column_are_refused():
 @pytest.mark.mpi
 @pytest.mark.parametrize("solver", ["compressed", "laplace", "direct"])
 def test_every_solver_finds_the_same_model(groups, solver):
-    settings = {"tolerance": 1e-8}
+    settings = {"tolerance": 1e-8} | TO_TARGET
     result = inverted(block_survey(2), **settings, groups=groups, solver=solver)
     assert np.abs(np.log(result.resistivity / on_one_rank(1e-8).resistivity)).max() < 1e-6
 
@@ -120,7 +123,7 @@ def test_without_storing_j_a_volume_gets_the_same_step(groups):
 
 @pytest.mark.parametrize("name", ["gimli-slagdump.ohm", "tlert-MuldaA-2008-05-09.data"])
 def test_real_profiles_are_fitted(real_surveys, name):
-    result = inverted(read_survey(real_surveys / "unified" / name))
+    result = inverted(read_survey(real_surveys / "unified" / name), target_chi2=1)
     assert result.solution.chi2 == pytest.approx(1, abs=0.05)
 
 
@@ -131,6 +134,6 @@ def test_the_bedrock_section_agrees_with_its_borehole(real_surveys):
     near = np.abs(x - log[0, 0]) < 10
     bedrock = log[np.argmax(log[:, 2] < 100), 1]
     cover, rock = (z > -15) & near, (z < bedrock) & (z > bedrock - 20) & near
-    assert result.solution.chi2 == pytest.approx(1, abs=0.05)
+    assert result.solution.stop_reason == "target_reached"
     assert 10 < np.median(result.resistivity[cover]) < 30
     assert np.median(result.resistivity[rock]) > 3 * np.median(result.resistivity[cover])

@@ -12,7 +12,7 @@ from commands import ROOT, python
 import parert
 
 # A folder imports only from itself and from those before it.
-LAYERS = """parallel options mesh linalg fem inverse/problem inverse/step inverse
+LAYERS = """parallel options mesh linalg fem inverse/problem inverse/step inverse/evidence inverse
 ert/survey ert/geometry ert/data ert/forward ert/model ert/inversion
 io/text io/surveys io plot run api studies/paper studies/scaling cli""".split()  # noqa: SIM905
 # The formats of surveys write through this one module of io/.

@@ -47,6 +47,15 @@ def test_a_stopped_run_goes_on_to_the_model_of_its_release(released, suffix, fla
     assert summary(ours)["stop_reason"] == summary(theirs)["stop_reason"]
 
 
+def test_a_stopped_run_keeps_its_defaults_through_a_second_stop(released):
+    survey = parert.read_survey(released / "first.ohm")
+    flags = {"cell_size": 1, "resume": True, "quiet": True, "no_pictures": True}
+    for steps in (2, 20):
+        result = parert.invert(survey, released / "stopped", max_steps=steps, **flags)
+    assert result.summary["noise"] is None
+    assert np.log(result.resistivity) == pytest.approx(model(released / "result"), abs=0.01)
+
+
 def test_a_stopped_run_still_refuses_other_options(released):
     words = ["invert", "first.ohm", "--cell-size", 1, "--blocky", "-o", "stopped", "--resume"]
     assert "--blocky was not given" in the_message(command(*words, cwd=released, status=2))

@@ -27,7 +27,7 @@ from parert.io.surveys.registry import read_survey
 from parert.io.surveys.writing import write_survey
 
 KILLS = int(os.environ.get("PARERT_KILLS", 3))
-INVERT = ["invert", DEMO, "--tolerance", 1e-8]
+INVERT = ["invert", DEMO, "--tolerance", 1e-8, "--target-chi2", 1]
 
 
 @pytest.fixture(scope="module")
@@ -151,7 +151,7 @@ def test_a_checkpoint_that_cannot_be_read_is_refused(unfinished, fault):
         path.write_bytes(path.read_bytes()[:5000])
     else:
         with h5py.File(path, "r+") as file:
-            file.attrs["format_version"] = 2
+            file.attrs["format_version"] = 3
     message = the_message(parert(*INVERT, "-o", unfinished, "--resume", status=2))
     assert {"cut": "not a whole checkpoint", "newer": "needs a newer parert"}[fault] in message
 

@@ -14,6 +14,9 @@ from parert.options.inversion import InvertOptions
 from parert.parallel.errors import on_root
 from parert.run.given_models import read_given
 
+# Under these a run ends at its target, and its model depends on nothing but the tolerance.
+TO_TARGET = {"target_chi2": 1, "uniform_reference": True}
+
 
 def unit_cube(dimension, divisions, jitter=0.15):
     """Return the unit square or cube; its last axis's top is SURFACE, its other faces FAR."""

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from mpi4py import MPI
@@ -54,6 +54,8 @@ def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) 
     search.end_steps()
     point = search.evaluate(parameters)
     weighting = search.weighting(point)
+    if problem.layering and not problem.job.options.estimates_noise:
+        weighting = replace(weighting, trend=problem.layering.trend)
     with search.regulariser_at(point) as last:
         jacobian = search.linearise(point, last, weighting.scales).jacobian
         jacobian, sums = thin_and_cover(jacobian, last, beta)

@@ -36,6 +36,7 @@ class Sizes:
     """What decides the memory of an inversion.
 
     ``equations`` counts the wavenumbers. ``synthetic`` data are first computed on a finer mesh.
+    Steps ``by_evidence`` factor the regulariser, and hold G in low rank with every solver.
     """
 
     dimension: int
@@ -46,6 +47,7 @@ class Sizes:
     measurements: int
     ranks: int
     synthetic: bool = False
+    by_evidence: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,10 +88,16 @@ class Plan:
             memory["H and C"] = 8 * count * (row + count)
         if self.solver == "direct":
             memory["Laplace factors"] = _factor_bytes(job.dimension, 3 * job.cells) / parts
-        if self.solver == "compressed":
-            rows = self.expected_rows if rows is None else rows
+        if job.by_evidence:
+            prior = _factor_bytes(job.dimension, 0.7 * job.cells) + 1000 * job.cells
+            memory["prior factors"] = prior / parts
+        if self.solver == "compressed" or job.by_evidence:
+            rows, copies = (
+                self.expected_rows if rows is None else rows,
+                4.5 if job.by_evidence else 2,
+            )
             memory["thinned J"] = 6 * count * min(job.cells / 2, _THINNED_ROW) / job.ranks
-            memory["compressed rows"] = rows * (16 * count / job.ranks + 16 * rows)
+            memory["compressed rows"] = 8 * copies * rows * (count / job.ranks + rows)
         return memory
 
     @property

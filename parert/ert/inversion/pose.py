@@ -14,6 +14,7 @@ from parert.ert.inversion.prepare import Job
 from parert.ert.model.bounds import Bounds
 from parert.ert.model.layers import Layering, fit_layers
 from parert.ert.model.logs import LoggedForward
+from parert.ert.model.noise import least_errors
 from parert.ert.model.parameters import MappedForward, ModelMap
 from parert.ert.model.plausibility import PlausibleRange
 from parert.ert.model.prior import as_parameters, build_regulariser, fixed_values
@@ -57,6 +58,11 @@ class Problem:
     corrections: Floats | float
     baseline: Floats | None
 
+    @property
+    def starts_from_layers(self) -> bool:
+        """Whether the start is itself a fit to the data, and not one that was given."""
+        return self.layering is not None and self.job.options.prior.start is None
+
 
 @contextmanager
 def pose(
@@ -76,7 +82,9 @@ def pose(
             bounds=Bounds.between(options.prior.bounds), fixed=fixed_values(part, options.site)
         )
         background, layering = float(np.median(np.abs(apparent))), None
-        if is_layered:
+        if is_layered and not from_root(
+            comm, lambda: _is_uniform(job, data, apparent / background)
+        ):
             layers = from_root(comm, lambda: fit_layers(site, site.readings[used], apparent))
             layering = Layering.of(layers, background, part, site, mapping)
         reference, start = _first_models(part, mapping, models, background, layering)
@@ -108,6 +116,14 @@ def _wants_layers(job: Job, models: dict[str, Floats]) -> bool:
     has_structure = site.fixed or site.separate or known.interface or known.dip
     has_reference = prior.uniform_reference or models.keys() & {"reference", "baseline"}
     return not (job.site.shape or job.site.water or has_structure or has_reference)
+
+
+def _is_uniform(job: Job, data: Data, ratios: Floats) -> bool:
+    """Tell whether apparent resistivities over their median are 1, within the lowest errors."""
+    errors, options = data.errors, job.options
+    if options.estimates_noise:
+        errors = np.minimum(errors, least_errors(data, options.quality.error_floor))
+    return bool(np.mean((np.log(np.abs(ratios)) / errors) ** 2) <= 1)
 
 
 def _screened(job: Job, discrete: Discretisation, keep: bool) -> tuple[Data, Floats]:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
@@ -13,6 +14,7 @@ from parert.ert.geometry.meshing import build_mesh, default_cell_size, mark_regi
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.baseline import Baseline
+from parert.ert.inversion.foresight import check_before_meshing
 from parert.ert.inversion.plan import Plan, Sizes, choose_plan
 from parert.ert.model.ground import AnyGround
 from parert.ert.model.interfaces import Interface
@@ -97,6 +99,8 @@ def prepare(
     given, solving = given or GivenModels(), options.solving
     mesh = shared = corrections = logged = None
     models: dict[str, Floats] = {}
+    available = memory_per_rank(comm, solving.memory)
+    plan = partial(choose_plan, solver=solving.solver, groups=solving.groups, available=available)
     with fail_together(comm):
         if comm.rank > 0:
             meanwhile()
@@ -109,28 +113,36 @@ def prepare(
             if given.baseline:
                 corrections = given.baseline.corrections(survey, float(np.median(site.spacings)))
             data = screen(survey, site, options.quality, None, corrections)
+            equations = len(site_rule(site)[0]) if site.frame.dimension == 2 else 1
+
+            def sizes_of(cells: int) -> Sizes:
+                return Sizes(
+                    dimension=site.frame.dimension,
+                    order=2,
+                    equations=equations,
+                    cells=cells,
+                    electrodes=len(site.positions),
+                    measurements=len(data.observed),
+                    ranks=comm.size,
+                    by_evidence=options.estimates_noise,
+                )
+
+            is_given = given.mesh or given.baseline
+            if not (is_given or given.saved_mesh):
+                check_before_meshing(site, options.meshing.cell_size, lambda n: plan(sizes_of(n)))
             site, mesh = _mesh_for(site, options, given)
             models = _on_mesh(given, site, mesh)
             if given.logs:
                 logged = LoggedCells.of(given.logs, options.known.log_error, site, mesh)
                 site = replace(site, notes=(*site.notes, *logged.notes))
-            sizes = Sizes(
-                dimension=mesh.dimension,
-                order=2,
-                equations=len(site_rule(site)[0]) if mesh.dimension == 2 else 1,
-                cells=len(mesh.cells),
-                electrodes=len(site.positions),
-                measurements=len(data.observed),
-                ranks=comm.size,
-            )
-            is_given = given.mesh or given.baseline
+            sizes = sizes_of(len(mesh.cells))
             cell_size = None if is_given else options.meshing.cell_size or default_cell_size(site)
             shared = site, data, corrections, sizes, cell_size, list(models), interfaces, logged
     site, data, corrections, sizes, cell_size, names, interfaces, logged = broadcast(comm, shared)
     log_notes((*survey.notes, *site.notes))
     _log.info("Mesh: %d cells in %dD", sizes.cells, sizes.dimension)
-    plan = choose_plan(sizes, solving.solver, solving.groups, memory_per_rank(comm, solving.memory))
-    _log.info("Plan: %s", plan)
+    chosen = plan(sizes)
+    _log.info("Plan: %s", chosen)
     return Job(
         survey=survey,
         options=options,
@@ -142,7 +154,7 @@ def prepare(
         models={name: models.get(name) for name in names},
         interfaces=interfaces,
         logged=logged,
-        plan=plan,
+        plan=chosen,
     )
 
 

@@ -40,6 +40,7 @@ def by_evidence(
         noise=noise_model(problem.data, readings, job.options.quality.error_floor, log_errors),
         trend=layering.trend if layering else Trend.none(regulariser.size),
         flexibility=flexibility(regulariser.mesh, job.site, job.options),
+        may_keep_start=not problem.starts_from_layers,
         is_implausible=is_implausible,
         beta_limits=_BETA_LIMITS,
     )
@@ -47,6 +48,19 @@ def by_evidence(
     posed = problem.fitted, problem.misfit, regulariser, settings, before_phase
     untrended = layering.uniform if layering else regulariser.reference
     return EvidenceSearch(*posed, untrended=untrended, assumed=assumed, estimates=estimates)
+
+
+def appraised_beta(problem: Problem, beta: float | None) -> float | None:
+    """Return the beta of the appraisal, given the last step's if there was one.
+
+    Layers can meet a target alone, at any beta. That does not make the ground exactly layered.
+    """
+    options, site = problem.job.options, problem.job.site
+    if options.estimates_noise or options.fit.beta or not problem.layering:
+        return beta
+    # In a volume, the weight under this rule lacks a division by the distance.
+    most = _BETA_LIMITS[1] / (1.0 if site.frame.dimension == 2 else float(np.median(site.spacings)))
+    return min(beta or most, most)
 
 
 def with_reachable_target(problem: Problem, settings: Settings) -> Settings:

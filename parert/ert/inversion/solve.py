@@ -13,7 +13,7 @@ from parert.ert.geometry.site import Site
 from parert.ert.inversion.appraisal import Appraisal, appraise
 from parert.ert.inversion.pose import Problem, pose
 from parert.ert.inversion.prepare import Job
-from parert.ert.inversion.rule import by_evidence, with_reachable_target
+from parert.ert.inversion.rule import appraised_beta, by_evidence, with_reachable_target
 from parert.ert.model.plausibility import PlausibleRange
 from parert.ert.survey.survey import Survey
 from parert.inverse.evidence.state import Estimates
@@ -150,12 +150,14 @@ def invert(
             posed = problem.fitted, problem.misfit, problem.regulariser
             search = Search(*posed, settings, before_phase)
         for solution in iterate(search, progress):
+            if solution.stop_reason == "start_fits" and problem.starts_from_layers:
+                solution = replace(solution, stop_reason="target_reached")
             if settings != asked and solution.stop_reason in ("target_reached", "start_fits"):
                 solution = replace(solution, stop_reason="repeats_disagree")
             state = _state(problem, solution, search)
             if len(solution.steps) > len(progress.steps):
                 on_step(state)
-        beta = solution.steps[-1].beta if solution.steps else settings.beta
+        beta = appraised_beta(problem, solution.steps[-1].beta if solution.steps else settings.beta)
         if not (beta or options.run.no_appraisal):
             _log.info("No step was needed, so there is no beta to appraise the model with")
         if beta and not options.run.no_appraisal:

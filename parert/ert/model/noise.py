@@ -14,14 +14,19 @@ _UNSTATED_FLOOR = 0.015
 _STATED_FLOOR = 0.005
 
 
+def least_errors(data: Data, floor: float | None) -> Floats:
+    """Return the lower limit of each reading's error. ``floor`` is that of --error-floor."""
+    floors = floor or np.where(data.stated_errors >= data.errors, _STATED_FLOOR, _UNSTATED_FLOOR)
+    return np.maximum(data.stated_errors, floors)
+
+
 def noise_model(data: Data, readings: Ints, floor: float | None, log_errors: Floats) -> NoiseModel:
     """Return the model for the readings that are used, and for logged cells after them.
 
     A reading's variance may include multiples of three: its stated one, a fraction that all
-    readings share, and a resistance that they share. ``floor`` is that of --error-floor.
+    readings share, and a resistance that they share.
     """
-    floors = floor or np.where(data.stated_errors >= data.errors, _STATED_FLOOR, _UNSTATED_FLOOR)
-    least, size = np.maximum(data.stated_errors, floors), np.abs(data.observed)
+    least, size = least_errors(data, floor), np.abs(data.observed)
     shapes = np.c_[least, np.ones(len(least)), np.median(size) / size] ** 2
     logged = ((0, len(log_errors)), (0, 0))
     return NoiseModel(

@@ -21,6 +21,7 @@ class Estimates:
         deviations: How large those were expected to be.
         smoothness: The kind that the next step uses.
         least_beta: The lower of ``Assumptions.beta_limits``, as shortened steps have raised it.
+        was_tamed: Whether an implausible model has raised it too.
     """
 
     errors: Errors
@@ -28,6 +29,7 @@ class Estimates:
     deviations: Floats
     smoothness: Smoothness
     least_beta: float
+    was_tamed: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +40,7 @@ class Assumptions:
         noise: What is known of the errors.
         trend: What may be added to the regulariser's reference model.
         flexibility: How its weights may change.
+        may_keep_start: Whether a start that fits the data needs no step.
         is_implausible: Tells from a model and its reference whether it has left the range of real
             ones, which raises beta. It is collective.
         beta_limits: Those on its weight beside residuals that are divided by their true errors.
@@ -48,6 +51,7 @@ class Assumptions:
     noise: NoiseModel
     trend: Trend
     flexibility: Flexibility
+    may_keep_start: bool
     is_implausible: Callable[[Floats, Floats], bool]
     beta_limits: tuple[float, float]
 
