@@ -16,7 +16,7 @@ class QualityOptions(Group):
     error: float | None = option(
         None,
         kinds.positive_fraction,
-        "The error of every reading. By default it is estimated, from that of reciprocals or the file up.",
+        "The error of every reading. By default it is estimated from the data.",
         "3%",
     )
     error_floor: float | None = option(

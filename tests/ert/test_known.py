@@ -133,6 +133,7 @@ def test_real_surveys_honour_their_log_and_their_interface(real_surveys):
     survey = parert.read_survey(real_surveys / "unified" / "gimli-struct.dat")
 
     def jump(result):
-        return np.median(result.sample(top - [0, 6]) / result.sample(top + [0, 6]))
+        up = np.array([0, 6])
+        return np.median(result.sample(top - up) / result.sample(top + up))
 
     assert jump(inverted(survey, interface=path)) > 2 * jump(inverted(survey))

@@ -122,7 +122,7 @@ class Signal(Directions):
     def known_rows(self, scales: Floats) -> KnownRows:
         """Return what a preconditioner needs for J with its rows scaled."""
         grid, jacobian = self._grid, self._jacobian
-        scaled = self._columns * scales[self._mine]
+        scaled: Floats = self._columns * scales[self._mine]
         overlaps = sum_in_place(grid.world, scaled @ scaled.T)
         overlaps += 1e-12 * overlaps.diagonal().max() * np.eye(len(self))
         root = broadcast_in_place(grid.world, np.ascontiguousarray(np.linalg.cholesky(overlaps)))
