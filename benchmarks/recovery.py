@@ -53,7 +53,7 @@ def compare(case: Case, seed: int, arguments: argparse.Namespace) -> dict[str, o
     if arguments.released:
         earlier = by_parert(data, data.with_name("released"), arguments.released, [])
         row["released"] = rms(earlier.sample(points), truth)
-    if arguments.peer_python:
+    if arguments.peer_python and not case.flaw:
         row["pyGIMLi"] = rms(by_pygimli(data, points, arguments.peer_python), truth)
     print(json.dumps(row), file=sys.stderr, flush=True)
     return row
@@ -65,7 +65,7 @@ def main() -> None:
     add = parser.add_argument
     add("output", type=Path, help="for the data and the results; those it holds are kept")
     add("--released", type=Path, help="a checkout of an earlier parert")
-    add("--peer-python", type=Path, help="a Python that has pyGIMLi")
+    add("--peer-python", type=Path, help="a Python that has pyGIMLi, for the clean cases")
     add("--only", nargs="+", default=[""], help="parts of the cases' names")
     add("--name", default="parert", help="of the folders for this checkout's results")
     add("--flags", nargs=argparse.REMAINDER, default=[], help="for this checkout's invert")

@@ -24,6 +24,8 @@ _TOP, _CHANGE = 2.0, 0.43
 _STEPS, _LONGEST_MOVE, _NUDGE = 15, 1.0, 1e-4
 # After this many steps, large changes are made cheaper than small ones, which sharpens boundaries.
 _SMOOTH_STEPS = 5
+# That is done in full only where layers explain most: a fault has no one depth to be sharp at.
+_SHARPNESS = (0.5, 0.8), (0.0, 0.5)
 # Where layers explain all, the inversion may revise each change by this multiple of its size.
 _REVISION = 2.0
 
@@ -101,8 +103,7 @@ def fit_layers(site: Site, readings: Ints, apparent: Floats) -> Layers:
     response = LayeredResponse(site.positions[:, :-1], depths, readings[some], boundaries)
     observed, deviations = np.log(apparent[some]), np.r_[_TOP, np.full(len(boundaries), _CHANGE)]
     changes, count = np.zeros(len(deviations)), len(deviations)
-    misses = observed - background
-    uniform_miss = max(_LEAST_MISS, np.percentile(np.abs(misses), 80))
+    explained, uniform_miss = 0.0, max(_LEAST_MISS, np.percentile(abs(observed - background), 80))
     for step in range(_STEPS):
         trials = changes + _NUDGE * np.eye(count + 1, count, -1)
         with np.errstate(invalid="ignore"):
@@ -113,12 +114,13 @@ def fit_layers(site: Site, readings: Ints, apparent: Floats) -> Layers:
             break
         slopes = (predicted[1:] - predicted[0])[:, sound] / _NUDGE
         misses = (observed - predicted[0])[sound]
+        explained = max(0.0, 1 - np.percentile(np.abs(misses), 80) / uniform_miss)
         spread = max(_LEAST_MISS, 1.5 * np.median(np.abs(misses)))
         weights = _INDEPENDENT_READINGS / len(misses) / (spread**2 + misses**2 / 4)
         stiffness = deviations**-2
         if step >= _SMOOTH_STEPS:
             size = changes[1:] ** 2 + 0.02 * np.mean(changes[1:] ** 2) + 1e-9
-            stiffness[1:] *= (size / size.mean()) ** -0.5
+            stiffness[1:] *= (size / size.mean()) ** -np.interp(explained, *_SHARPNESS)
         move = np.linalg.solve(
             slopes * weights @ slopes.T + np.diag(stiffness),
             slopes @ (weights * misses) - stiffness * changes,
@@ -128,7 +130,7 @@ def fit_layers(site: Site, readings: Ints, apparent: Floats) -> Layers:
     return Layers(
         boundaries=boundaries,
         resistivities=np.exp(background + np.cumsum(changes)),
-        explained=max(0.0, 1 - np.percentile(np.abs(misses), 80) / uniform_miss),
+        explained=explained,
     )
 
 

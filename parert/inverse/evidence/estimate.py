@@ -10,7 +10,8 @@ from parert.inverse.evidence.signal import Signal, Spectrum
 from parert.inverse.evidence.state import Assumptions
 from parert.parallel.arrays import Floats
 
-_MOST_REVISIONS = 6
+# Each revision costs the cube of the rank, so a large problem leaves more of them to later steps.
+_MOST_REVISIONS, _FEW_REVISIONS, _LARGE_RANK = 6, 1, 1500
 # The errors have settled when their logarithms change by less than this, in the root mean square.
 _SETTLED = 0.05
 
@@ -79,7 +80,7 @@ def estimate(linear: LinearData, assumed: Assumptions, errors: Errors) -> Estima
         needed = found.beta * np.percentile(errors.ordinary / linear.units, 25) ** 2
         if signal.grow_for(spectrum.grid.agree(needed)):
             continue
-        if revisions == _MOST_REVISIONS:
+        if revisions >= (_FEW_REVISIONS if len(signal) > _LARGE_RANK else _MOST_REVISIONS):
             return found
         fit = found.fit(data / choice.noise, responses / choice.noise)
         better = revised(errors, model, errors.effective * fit.residual, fit.leverages)
