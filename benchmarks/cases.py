@@ -6,7 +6,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from measure import RANKS, table, timed
+from measure import RANKS, TO_TARGET, table, timed
 
 COLUMN = "--closed cylinder:0,0.47 --electrodes r2/resipy-column-elec.csv"
 RHIZOTRON = "--closed box:0,0.47,-0.03,0,0,0.5 --electrodes"
@@ -69,10 +69,12 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path, help="the folder with a folder for each format")
     parser.add_argument("output", type=Path, help="for the results; those it holds are kept")
     parser.add_argument("--only", nargs="+", default=[""], help="parts of the files' names")
+    parser.add_argument("--to-target", action="store_true", help="fit to chi2 1, not by evidence")
     arguments = parser.parse_args()
     rows = []
     for pattern, flags in CASES.items():
         words = [arguments.data / word if "/" in word else word for word in shlex.split(flags)]
+        words += TO_TARGET if arguments.to_target else []
         for path in sorted(arguments.data.glob(pattern)):
             if any(part in path.name for part in arguments.only):
                 rows.append(inverted(path, words, arguments.output / path.name))

@@ -10,6 +10,8 @@ import time
 from pathlib import Path
 
 RANKS = 2
+# With these a run does the same work in every release, and ends at a chi2 that can be compared.
+TO_TARGET = ("--target-chi2", 1, "--uniform-reference")
 
 
 def timed(command: list[object]) -> tuple[str, float, float]:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from measure import parert, table, warm_up
+from measure import TO_TARGET, parert, table, warm_up
 
 SURVEYS = ["gimli-bedrock.dat", "gimli-gallery3d.dat", "gimli-huebner2017-000.dat"]
 BOARD = "checkerboard --dim 3 --electrodes 81"
@@ -50,14 +50,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     warm_up()
     for work in arguments.only:
-        inversion = [
-            "invert",
-            arguments.data / work,
-            "--target-chi2",
-            1,
-            "--solver",
-            arguments.solver,
-        ]
+        inversion = ["invert", arguments.data / work, *TO_TARGET, "--solver", arguments.solver]
         words = BOARD.split() if work == "checkerboard" else inversion
         rows = compared(words, ["ours", *arguments.against], arguments.repeats)
         print(work, table(rows), sep="\n\n", flush=True)

@@ -41,7 +41,7 @@ def main() -> None:
         # A run ends within 10% of its target, and must not end above any peer.
         target = min([1.0, *(run["chi2"] / 1.1 for run in peers.values() if run["chi2"] < 1.1)])
         # The peers merge no repeats either, and neither appraise nor draw.
-        invert = ["invert", path, "--target-chi2", target, "--keep-repeats"]
+        invert = ["invert", path, "--target-chi2", target, "--uniform-reference", "--keep-repeats"]
         ours = parert(*invert, "--no-appraisal", "--no-pictures")[1]
         log, full = parert(*invert)
         shares.append(

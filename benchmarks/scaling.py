@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from statistics import median
 
-from measure import parert, phase_seconds, table, warm_up
+from measure import TO_TARGET, parert, phase_seconds, table, warm_up
 
 BOARD = ["checkerboard", "--dim", 3, "--electrodes", 169, "--solver"]
 SOLVERS = ["compressed", "woodbury"]
@@ -55,7 +55,7 @@ if __name__ == "__main__":
     parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
     warm_up()
-    work = {"survey": ["invert", arguments.data / SURVEY]}
+    work = {"survey": ["invert", arguments.data / SURVEY, *TO_TARGET]}
     work |= {solver: [*BOARD, solver] for solver in SOLVERS}
     for name in arguments.only or work:
         # One group, so that it is the mesh that is divided.

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import RANKS, parert, phase_seconds, planned_share, table, timed, warm_up
+from measure import RANKS, TO_TARGET, parert, phase_seconds, planned_share, table, timed, warm_up
 
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.writing import write_survey
@@ -61,7 +61,7 @@ def largest(data: Path, names: list[str]) -> None:
     """Run the paper's largest rows and the largest real surveys, for their memory."""
     rows = []
     for name in names:
-        flags = LARGEST[name] or ["invert", data / name]
+        flags = LARGEST[name] or ["invert", data / name, *TO_TARGET]
         log, run = parert(*flags, "--solver", "auto")
         rows.append(
             {
@@ -83,7 +83,10 @@ def appraisal(data: Path) -> None:
     rows = []
     for name in APPRAISED:
         rounds = [
-            [parert("invert", data / name, *flags)[1] for flags in (["--no-appraisal"], [])]
+            [
+                parert("invert", data / name, *TO_TARGET, *flags)[1]
+                for flags in (["--no-appraisal"], [])
+            ]
             for _ in range(3)
         ]
         row: dict[str, object] = {"survey": name}
@@ -121,7 +124,7 @@ def readings() -> None:
             flags = ["--model", folder / "model.toml", "--noise", "3%", "-o", data]
             timed([sys.executable, "-m", "parert", "simulate", folder / "scheme.ohm", *flags])
             # Half of the larger survey are reciprocals, which would be merged.
-            run = parert("invert", data, "--max-steps", 3, "--keep-repeats")[1]
+            run = parert("invert", data, *TO_TARGET, "--max-steps", 3, "--keep-repeats")[1]
             rows.append(
                 {key: run[key] for key in ("measurements", "cells")}
                 | {"steps": len(run["steps"]), "seconds": round(run["seconds"], 1)}

@@ -6,22 +6,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 from mpi4py import MPI
 
-from parert.inverse.evidence.errors import OUTLIER_SIGMAS, Errors
+from parert.inverse.evidence.errors import OUTLIER_SIGMAS, Errors, NoiseModel, shared_misses
 from parert.inverse.evidence.estimate import Estimate, LinearData, estimate
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.smoothness import Smoothness, adapted
 from parert.inverse.evidence.state import Assumptions, Estimates
 from parert.inverse.problem.jacobian import weighted
 from parert.inverse.problem.linearisation import Linearisation
-from parert.inverse.problem.misfit import Misfit
+from parert.inverse.problem.misfit import Misfit, following
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
-from parert.inverse.schedule import Step, damping_after, evidence_stop_reason, least_beta_after
+from parert.inverse.schedule import (
+    EARLY_STEPS,
+    Step,
+    damping_after,
+    evidence_stop_reason,
+    least_beta_after,
+)
 from parert.inverse.search import ForwardModel, Line, Point, Search, Weighting
 from parert.inverse.settings import Settings
 from parert.inverse.step.known_rows import KnownRows, solve_on_known_rows
 from parert.linalg.petsc import Map
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Flags, Floats
 
 # What is negligible in J, as a part of beta, and how far a guess at beta may be too high.
 _NEGLIGIBLE, _SLACK = 4e-7, 8.0
@@ -36,8 +42,12 @@ _LONGEST_MOVE = 4.0
 # The smoothness may change after this many steps, and no more: edges would sharpen without end.
 _ADAPTING_STEPS = 2
 _RANDOM_FITS = 31
+# Shared misses of over this part of a datum are signal, while two steps cut chi2 to this part.
+GROSS_MISS, _PROGRESS = 1.0, 0.7
 # A step is the last one needed if its linearisation held to this part of the errors.
 _LINEAR_ENOUGH = 0.4
+# A step changes nothing if it moves the data by less than this part.
+_NO_CHANGE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,22 +112,34 @@ class EvidenceSearch(Search):
 
     def advance(self, point: Point, start_chi2: float, steps: list[Step]) -> tuple[Point, Step]:
         """Take the step that follows these."""
+        misfit = self._misfit
+        misses = misfit.relative_errors * point.residual
+        fits = [start_chi2, *(step.chi2 for step in steps)]
+        is_closing_in = len(steps) < 2 or fits[-1] < _PROGRESS * fits[-3]
+        is_gross = (np.abs(misses) > GROSS_MISS) & self._is_free & is_closing_in
+        spared = shared_misses(self._assumed.noise.sensors, np.sign(misses) * is_gross)
+        spared = self._grid.world.bcast(spared)
+        self._misfit = following(misfit, point.predicted, spared)
+        point, step = self._step(self.point_of(point.model, point.predicted), steps, spared)
+        self._misfit = misfit
+        point = self.point_of(point.model, point.predicted)
+        return point, replace(step, chi2=point.chi2)
+
+    def _step(self, point: Point, steps: list[Step], spared: Flags) -> tuple[Point, Step]:
+        """Take it, with some data that are no outliers however far they miss."""
         self._follow_estimates()
         last, earlier, limits = steps[-1] if steps else None, self.estimates, self._assumed.noise
         reachable = self._reachable_noise(point, last)
         least = np.where(self._is_free, np.maximum(limits.least, reachable), limits.least)
         with self.regulariser_at(point) as regulariser:
-            weighed = self._weigh(point, regulariser, least, last)
+            noise_model = replace(limits, least=least, is_spared=spared)
+            weighed = self._weigh(point, regulariser, noise_model, last)
             smoothness, found = earlier.smoothness, weighed.found
             if len(steps) < _ADAPTING_STEPS:
                 smoothness = self._adapt(weighed)
             step, line, update, moved = self._direction(weighed, damping_after(last))
-            errors, deviations, deviation = (
-                found.errors,
-                found.deviations,
-                weighed.problem.deviation,
-            )
-            level = weighed.level
+            errors, deviations = found.errors, found.deviations
+            level, deviation = weighed.level, weighed.problem.deviation
             # J must not outlive the potentials that it is made of.
             del weighed, found
             longest = self._grid.world.allreduce(np.abs(line.update).max(initial=0), MPI.MAX)
@@ -128,7 +150,9 @@ class EvidenceSearch(Search):
         beta = step.beta / level**2
         least_beta = least_beta_after(earlier.least_beta, beta, length, steps)
         is_wild = self._assumed.is_implausible(reached.model, self._regulariser.reference)
-        if is_wild := is_wild and beta < self._assumed.beta_limits[1]:
+        is_wild = is_wild and beta < self._assumed.beta_limits[1]
+        # The first steps overshoot on any ground of high contrast, and recover by themselves.
+        if is_tamed := is_wild and len(steps) >= EARLY_STEPS:
             least_beta = _TAMING * beta
         self.estimates = Estimates(
             errors=errors,
@@ -136,22 +160,25 @@ class EvidenceSearch(Search):
             deviations=deviations,
             smoothness=smoothness,
             least_beta=least_beta,
-            was_tamed=earlier.was_tamed or is_wild,
+            was_tamed=earlier.was_tamed or is_tamed,
         )
         surprise = line.scales * (reached.residual - point.residual) - length * line.change
-        is_linear = (
-            np.mean(np.minimum(np.abs(surprise) / level, OUTLIER_SIGMAS) ** 2) < _LINEAR_ENOUGH**2
-        )
+        is_linear = _part_of_errors(surprise, level) < _LINEAR_ENOUGH
         noise = float(np.median(errors.ordinary[self._is_free]))
         is_held = np.median(limits.least[self._is_free]) < reachable > noise / 1.05
-        is_whole = length == 1 and step.damping < 1 and smoothness is earlier.smoothness
+        # At the solution, the line search may refuse a step that would change nothing.
+        is_taken = length == 1 or _part_of_errors(line.change, level) < _NO_CHANGE
+        is_whole = is_taken and step.damping < 1 and smoothness is earlier.smoothness
         return reached, replace(
             step,
-            chi2=reached.chi2,
             length=length,
             change=size,
             noise=noise,
-            settled=bool(self._grid.agree(is_linear and is_whole and not (is_held or is_wild))),
+            settled=bool(
+                self._grid.agree(
+                    is_linear and is_whole and not (is_held or is_wild or spared.any())
+                )
+            ),
             seconds=self.finish_step(),
         )
 
@@ -198,14 +225,14 @@ class EvidenceSearch(Search):
         return float(np.median((errors.ordinary / self._misfit.errors)[self._is_free]))
 
     def _weigh(
-        self, point: Point, regulariser: Regulariser, least: Floats, last: Step | None
+        self, point: Point, regulariser: Regulariser, noise: NoiseModel, last: Step | None
     ) -> _Weighed:
-        """Linearise, and estimate errors of at least these."""
-        earlier, is_free = self.estimates.errors, self._is_free
+        """Linearise, and estimate the errors within this model."""
+        earlier, is_free, least = self.estimates.errors, self._is_free, noise.least
         least_beta, most_beta = self.estimates.least_beta, self._assumed.beta_limits[1]
         assumed = replace(
             self._assumed,
-            noise=replace(self._assumed.noise, least=least),
+            noise=noise,
             beta_limits=(least_beta, max(most_beta, 2 * least_beta)),
         )
         errors = earlier.times(float(np.median((least / earlier.ordinary)[is_free])), assumed.noise)
@@ -302,3 +329,8 @@ class EvidenceSearch(Search):
             update, iterations = solve_on_known_rows(problem, known, beta, *limits, self._watch)
         step = Step(np.nan, beta, iterations, rows=len(known.gram))
         return step, update, problem.jacobian.matvec(update)
+
+
+def _part_of_errors(changes: Floats, level: float) -> float:
+    """Return the root mean square of some changes of the residuals, without that of outliers."""
+    return float(np.sqrt(np.mean(np.minimum(np.abs(changes) / level, OUTLIER_SIGMAS) ** 2)))

@@ -18,7 +18,7 @@ _LEAST_RETURN = 0.07
 _SETTLED = 0.12
 # By evidence, a step that is shorter than the first number multiplies beta by the second for good,
 # unless it is among the first few, which are far from the solution.
-_SHORT, _RETREAT, _EARLY_STEPS = 0.7, 1.5, 2
+_SHORT, _RETREAT, EARLY_STEPS = 0.7, 1.5, 2
 # Such steps have stalled when this many in a row each changed the model by less than this.
 _CRAWLING_STEPS, _CRAWL = 3, 0.03
 
@@ -121,7 +121,7 @@ def stop_reason(
 
 def least_beta_after(least: float, beta: float, length: float, earlier: list[Step]) -> float:
     """Return the lower limit on beta after a step by evidence of this beta and length."""
-    return _RETREAT * beta if length < _SHORT and len(earlier) >= _EARLY_STEPS else least
+    return _RETREAT * beta if length < _SHORT and len(earlier) >= EARLY_STEPS else least
 
 
 def damping_after(last: Step | None) -> float:

@@ -123,6 +123,10 @@ class Search:
                 )
             if not np.isfinite(predicted).all():
                 raise SolveError("the forward model gave data that are not finite")
+        return self.point_of(model, predicted)
+
+    def point_of(self, model: Floats, predicted: Floats) -> Point:
+        """Compare a model's predictions with the data."""
         residual = self._misfit.residual(predicted)
         fit = trimmed_chi2(residual) if self._settings.robust else np.mean(residual**2)
         return Point(model, predicted, residual, self._grid.agree(fit))

@@ -63,6 +63,7 @@ def _noise_summary(inversion: Inversion, errors: Errors) -> dict[str, object]:
     is_faulty = np.isin(site.readings[rows], errors.faulty)
     return {
         "level": float(np.median(errors.ordinary[: len(rows)])),
+        "level_of_worst_twentieth": float(np.percentile(errors.ordinary[: len(rows)], 95)),
         "outliers": (rows[errors.outliers[: len(rows)]] + 1).tolist(),
         "bad_electrodes": (np.unique(inversion.survey.readings[rows][is_faulty]) + 1).tolist(),
     }

@@ -15,6 +15,7 @@ from parert.ert.geometry.site_summary import SiteSummary
 from parert.io.result import StoredResult
 from parert.options.plot import PlotOptions
 from parert.parallel.errors import fail_together
+from parert.plot.findings import percent
 from parert.plot.picture import Picture, model_picture
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def picture_figure(picture: Picture, summary: Mapping[str, Any]) -> "Figure":
     from parert.plot.model import model_figure
 
     noise = summary.get("noise")
-    fit = f"noise {100 * noise['level']:.2g}%" if noise else f"χ² = {summary['chi2']:.2f}"
+    fit = f"noise {percent(noise['level'])}" if noise else f"χ² = {summary['chi2']:.2f}"
     return model_figure(picture, f"{survey_name(summary)}, {fit}")
 
 

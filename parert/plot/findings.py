@@ -13,11 +13,18 @@ def listed(numbers: Sequence[int]) -> str:
     return ", ".join(map(str, numbers[:_LISTED])) + ", ..." * (len(numbers) > _LISTED)
 
 
+def percent(fraction: float) -> str:
+    """Return a fraction in percent, to two digits."""
+    return f"{float(f'{100 * fraction:.2g}'):g}%"
+
+
 def findings(summary: Mapping[str, Any]) -> list[str]:
     """Return a sentence for each thing that the data chose, and one on the logs."""
     lines = []
     if noise := summary.get("noise"):
-        lines.append(f"Noise, estimated from the data: {100 * noise['level']:.2g}% in the median")
+        level, worst = noise["level"], noise["level_of_worst_twentieth"]
+        tail = f", and over {percent(worst)} in a twentieth of the readings" * (worst > 2 * level)
+        lines.append(f"Noise, estimated from the data: {percent(level)} in the median{tail}")
         if outliers := noise["outliers"]:
             lines.append(
                 f"{len(outliers)} of {summary['measurements']} readings are outliers, and count "

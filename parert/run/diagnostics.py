@@ -8,6 +8,8 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.ert.inversion.solve import STOP_REASONS, Inversion
+from parert.inverse.evidence.errors import shared_misses
+from parert.inverse.evidence_search import GROSS_MISS
 from parert.parallel.arrays import Flags, Floats, Ints
 from parert.plot.findings import FITTED, findings
 
@@ -61,6 +63,14 @@ def doubts(inversion: Inversion) -> list[str]:
         found.append(
             f"{100 * share:.0f}% of the readings disagree with the others, and count little. So "
             "many point to a fault of the instrument, the cables or the positions."
+        )
+    misses = fit.residuals * (fit.errors if fit.estimated_errors is None else fit.estimated_errors)
+    signs = np.sign(misses) * (np.abs(misses) > GROSS_MISS) * (weights < 0.5)
+    if (shared := shared_misses(fit.readings, signs).sum()) >= _FEWEST_READINGS:
+        found.append(
+            f"{shared} outliers of neighbouring electrodes miss far, and in the same way. That is "
+            "a faulty cable, or a body of extreme contrast that the model lacks: --error 3% fits "
+            "them."
         )
     if len(inversion.log_residuals) and np.mean(inversion.log_residuals**2) > _MISSED_LOGS**2:
         found.append("The readings contradict the logs: check their positions and their errors.")

@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING
 from mpi4py import MPI
 from tqdm import tqdm
 
+from parert.plot.findings import percent
+
 if TYPE_CHECKING:
     from parert.inverse.schedule import Step
 
@@ -84,7 +86,7 @@ def step_progress(
             shortened = "" if step.length == 1 else f", length {step.length:.2f}"
             rows = f" on {step.rows} rows" if step.rows else ""
             method = "CG" if step.noise and step.rows else "MINRES"
-            noise = f", noise {100 * step.noise:.2g}%" if step.noise else ""
+            noise = f", noise {percent(step.noise)}" if step.noise else ""
             _log.info(
                 "Step %d: chi2 %.4g, beta %.3g, %d %s iterations%s, %.1f s%s%s",
                 *(len(history), step.chi2, step.beta, step.iterations, method, rows, seconds),

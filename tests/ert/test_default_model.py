@@ -182,3 +182,11 @@ def test_layers_that_fit_by_themselves_are_still_a_result_with_an_appraisal(flag
     assert result.summary["start_chi2"] < 1
     assert result.summary["stop_reason"] == "target_reached"
     assert np.median(result.depth_of_investigation[:, 2]) > 3
+
+
+@pytest.mark.parametrize("extent", [(23, np.inf), (17, 29)], ids=["contact", "outcrop"])
+def test_ground_a_thousand_times_as_resistive_is_not_taken_for_outliers(extent):
+    survey = parert.simulate(SCHEME, Ground(10, [Box(1e4, x=extent)]), noise="2%", quiet=True)
+    result = inverted(survey)
+    assert len(result.summary["noise"]["outliers"]) <= 3
+    assert result.sample([(8, -1), (26, -0.5)]) == pytest.approx([10, 1e4], rel=0.5)

@@ -15,7 +15,8 @@ import pytest
 from commands import DEMO, model, parert, summary, the_message
 from matplotlib.image import imread
 
-from parert import InputError, read_result
+from meshes import TO_TARGET
+from parert import InputError, invert, read_result, read_survey
 from parert.ert.data.fit import Fit
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site_summary import SiteSummary
@@ -85,8 +86,20 @@ def test_plot_draws_from_the_files_what_the_run_drew(folder, tmp_path):
     assert "--overwrite" in the_message(refused)
 
 
-def test_the_picture_fades_under_the_depth_of_investigation(folder):
-    result = stored.read_result(folder / "result.h5")
+def test_the_report_says_what_the_data_chose_and_what_to_doubt(folder, tmp_path):
+    result = read_result(folder)
+    result.summary["noise"] |= {"level": 0.042, "outliers": [7, 9], "bad_electrodes": [3]}
+    result.summary["warnings"] = ["A <doubt>."]
+    result.plot(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    for text in ("4.2% in the median", "count little: 7, 9", "electrode(s) 3", "A &lt;doubt&gt;."):
+        assert text in page
+
+
+def test_the_picture_fades_under_the_depth_of_investigation(tmp_path):
+    # With one smoothness everywhere, the support falls steadily with the depth.
+    invert(read_survey(DEMO), tmp_path, quiet=True, no_pictures=True, **TO_TARGET)
+    result = stored.read_result(tmp_path / "result.h5")
     assert result.fields["support"].max() > LEAST_SUPPORT > result.fields["support"].min()
     panel = stored_picture(result, PlotOptions()).sections[0]
     heights = np.linspace(*panel.extent[2:], len(panel.image))

@@ -18,6 +18,9 @@ _SIGMAS_PER_MEDIAN = 1.4826
 # have a mean above the second, and that many times the mean of the other data.
 _MOST_SQUARE, _FAULTY_MEAN = 16.0, 4.0
 _FEWEST_DATA = 8
+# A miss is shared if this part of the data of each of its sensors miss in the same way: three
+# times their part of all the data, within these limits.
+_SHARED = (0.08, 0.25)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,12 +32,14 @@ class NoiseModel:
         shapes: Columns of variances, of which the data may have any multiples besides, (M, k).
         sensors: The sensors that each datum depends on, from 0, or -1 for none, (M, any).
         is_known: The data whose error is exactly ``least``, and which are never outliers.
+        is_spared: Other data that are no outliers for now.
     """
 
     least: Floats
     shapes: Floats
     sensors: Ints
     is_known: Flags
+    is_spared: Flags | bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +71,21 @@ class Errors:
         return replace(self, ordinary=np.where(model.is_known, 1, factor) * self.ordinary)
 
 
+def shared_misses(sensors: Ints, signs: Floats) -> Flags:
+    """Return the gross misses that the other data of all their sensors share.
+
+    ``signs`` is 1 or -1 for a gross miss, and else 0. Outliers and faulty sensors give scattered
+    misses. Shared ones are what a model gives that is still far from the truth.
+    """
+    shared, numbers = np.zeros(len(signs), dtype=bool), sensors.ravel() + 1
+    for missed in (signs > 0, signs < 0):
+        sums = np.bincount(numbers, np.repeat(missed, sensors.shape[1]))
+        shares = sums / np.maximum(np.bincount(numbers), 1)
+        shares[0] = 1
+        shared |= missed & (shares[sensors + 1].min(axis=1) >= np.clip(3 * missed.mean(), *_SHARED))
+    return shared
+
+
 def revised(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floats) -> Errors:
     """Return better errors, given the residuals and the leverages of a fit with these."""
     free = ~model.is_known
@@ -78,6 +98,7 @@ def revised(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floa
     # Outliers that are not yet found inflate the errors, but not the median miss.
     least_spread = np.median((model.least / errors.ordinary)[free])
     sigmas /= max(_SIGMAS_PER_MEDIAN * np.median(sigmas[free]), least_spread)
+    sigmas *= np.logical_not(model.is_spared)
     sound = 1 / (1 + np.minimum(sigmas / OUTLIER_SIGMAS, 1e3) ** _STEEPNESS)
     excess = (1 - sound) * misses**2
 

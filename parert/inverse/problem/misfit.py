@@ -1,8 +1,10 @@
 """How predicted data are compared with observed data."""
 
+import copy
+
 import numpy as np
 
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError
 
 # Below this ratio of predicted to observed, the logarithm goes on as its tangent.
@@ -29,6 +31,7 @@ class Misfit:
             raise InputError(f"{np.size(errors)} errors do not match {self.observed.size} data")
         self.errors = np.full(self.observed.shape, errors, dtype=float)
         self.logarithmic = logarithmic
+        self._lowest: Floats | float = _LOWEST_RATIO
         if not np.isfinite(self.observed).all() or (logarithmic and not self.observed.all()):
             raise InputError("the data must be finite, and non-zero where they are logarithmic")
         if not (np.isfinite(self.errors) & (self.errors > 0)).all():
@@ -44,12 +47,23 @@ class Misfit:
         if not self.logarithmic:
             return (predicted - self.observed) / self.errors
         ratio = predicted / self.observed
-        limited = np.maximum(ratio, _LOWEST_RATIO)
-        return (np.log(limited) + (ratio - limited) / _LOWEST_RATIO) / self.errors
+        limited = np.maximum(ratio, self._lowest)
+        return (np.log(limited) + (ratio - limited) / self._lowest) / self.errors
 
     def slope(self, predicted: Floats) -> Floats:
         """Return the derivative of each residual by its prediction: the row scale of J."""
         if not self.logarithmic:
             return 1 / self.errors
-        limited = np.maximum(predicted / self.observed, _LOWEST_RATIO)
+        limited = np.maximum(predicted / self.observed, self._lowest)
         return 1 / (limited * self.observed * self.errors)
+
+
+def following(misfit: Misfit, predicted: Floats, trusted: Flags) -> Misfit:
+    """Return a misfit whose logarithm goes on below these predictions of the trusted data.
+
+    On the tangent, a prediction that is far too small has no slope, and a step cannot raise it.
+    """
+    ratios, deeper = predicted / misfit.observed, copy.copy(misfit)
+    lowest = _LOWEST_RATIO * np.where(trusted & (ratios > 0), np.minimum(ratios, 1), 1)
+    deeper._lowest = lowest
+    return deeper
