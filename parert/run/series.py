@@ -67,7 +67,8 @@ def _checked_folders(names: list[Path], run: RunOptions, comm: MPI.Intracomm) ->
 def _for_later_surveys(
     keywords: Mapping[str, Any], baseline: object, series: SeriesOptions
 ) -> dict[str, Any]:
-    later = {**keywords, **dict.fromkeys(("start", "reference", "cell_size")), "baseline": baseline}
+    only_first = "start", "reference", "cell_size", "borehole_log"
+    later = {**keywords, **dict.fromkeys(only_first), "baseline": baseline}
     if series.ratio_error:
         later |= {"error": series.ratio_error, "error_floor": None}
     return later

@@ -153,3 +153,9 @@ def test_a_shortened_step_raises_the_damping_and_later_beta():
     assert evidence_stop_reason(9, [entire, short, short, short], 20) == "stalled"
     assert evidence_stop_reason(9, [Step(5, 1, settled=True)], 20) == "noise_reached"
     assert evidence_stop_reason(9, [Step(0.5, 1, settled=True)], 20) == "target_reached"
+
+
+def test_a_rank_that_memory_cuts_short_is_not_kept_quiet(case, caplog):
+    signal = Signal(case.thinned, case.problem.regulariser.covariance, np.zeros((COUNT, 0)), 70)
+    signal.grow_for(1e-9)
+    assert "Memory allows only 70" in caplog.text

@@ -4,6 +4,7 @@ S^-1 is exact here, and not a preconditioner's, so that what is estimated from G
 on the solver nor on the ranks.
 """
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from parert.linalg.basis import Directions
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
 from parert.parallel.grid import ProcessGrid, broadcast_in_place, sum_in_place
+
+_log = logging.getLogger(__name__)
 
 _WIDTH = 64
 # The basis stops growing when its newest block sees no eigenvalue of G / beta above this.
@@ -102,6 +105,15 @@ class Signal(Directions):
         before = len(self)
         while self._missed > _LEFT_OVER * beta and len(self) < self._most:
             self._add_block()
+        if (
+            before < len(self) == self._most < self._jacobian.count
+            and self._missed > _LEFT_OVER * beta
+        ):
+            _log.warning(
+                "Memory allows only %d directions of the data: the noise may be overestimated, "
+                "and the model too smooth",
+                self._most,
+            )
         return len(self) > before
 
     def spectrum(self, scales: Floats) -> Spectrum:
