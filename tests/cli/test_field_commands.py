@@ -62,7 +62,8 @@ def test_a_bad_electrode_is_named_and_can_be_dropped(tmp_path):
     write_survey(tmp_path / "bad.ohm", survey, "unified")
     words = ["invert", tmp_path / "bad.ohm", "-o", tmp_path, "--overwrite"]
     assert "electrode(s) 17 disagree" in parert(*words).stdout
-    assert "try --drop-electrodes 17\n" in parert(*words, "--target-chi2", 1).stdout
+    earlier = "--target-chi2", 1, "--uniform-reference"
+    assert "try --drop-electrodes 17\n" in parert(*words, *earlier).stdout
     parert(*words, "--drop-electrodes", 17)
     assert summary(tmp_path)["stop_reason"] == "target_reached"
     assert summary(tmp_path)["measurements"] == np.count_nonzero(~touched)

@@ -18,8 +18,11 @@ BODIES = [
 ]
 
 
-@pytest.mark.parametrize("slope", [0, 0.2])
-@pytest.mark.parametrize("electrodes", [10, (10, 2)], ids=["2D", "3D"])
+@pytest.mark.parametrize(
+    ("electrodes", "slope"),
+    [(10, 0), (10, 0.2), ((10, 2), 0), pytest.param((10, 2), 0.2, marks=pytest.mark.slow)],
+    ids=str,
+)
 def test_the_mesh_follows_every_shape(electrodes, slope):
     flat = parert.make_scheme("wenner", electrodes)
     x, y, _ = flat.electrodes.T

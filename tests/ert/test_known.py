@@ -121,6 +121,7 @@ def test_what_cannot_be_used_is_refused(option, value, message, tmp_path):
         inverted(survey(), **{option: value})
 
 
+@pytest.mark.slow
 def test_real_surveys_honour_their_log_and_their_interface(real_surveys):
     log = real_surveys / "aux" / "gimli-bedrock.txt"
     result = inverted(

@@ -87,6 +87,7 @@ def outcome(slurm, job):
     return facts()
 
 
+@pytest.mark.slow
 def test_a_job_is_requeued_after_each_signal_and_loses_no_step(slurm, submit, home, log):
     parert("invert", DEMO, "-o", home / "whole", *SLOW)
     job = submit("invert", f"{AWKWARD}.ohm", "-o", AWKWARD, *SLOW, flags=ON_BOTH_NODES)
