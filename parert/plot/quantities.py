@@ -28,6 +28,6 @@ QUANTITIES = {
     "resolution": Quantity("Diagonal of the resolution matrix", "cividis"),
     "support": Quantity("Support (resolved parameters)", "cividis"),
     "deviation": Quantity("Standard deviation of ln(resistivity)", "magma"),
-    "mean_deviation": Quantity("Deviation of the local mean of ln ρ", "magma"),
+    "mean_deviation": Quantity("Deviation of the local mean of ln(rho)", "magma"),
     "resolved_size": Quantity("Size of what is resolved (m)", "magma"),
 }
