@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import cKDTree
 
 from parert.mesh.partition import choose_partitioner, divide
 from parert.mesh.simplices import Mesh, signed_volumes
@@ -53,6 +54,11 @@ class MeshPart:
     def volumes(self) -> Floats:
         """The area or volume of each cell."""
         return np.abs(signed_volumes(self.corners))
+
+    def distances_from(self, points: Floats) -> Floats:
+        """Return how far each cell's centre is from the nearest of some points."""
+        distances: Floats = cKDTree(points).query(self.corners.mean(axis=1))[0]
+        return distances
 
     def gather(self, values: Floats) -> Floats | None:
         """Collect cell values on rank 0, in the order of the whole mesh. Collective."""

@@ -53,7 +53,7 @@ def doubts(inversion: Inversion) -> list[str]:
             "was kept smoother. Its strongest bodies may be false: wrong positions, faulty cables "
             "and ground beside a line have that effect."
         )
-    error = np.median(fit.errors if fit.estimated_errors is None else fit.estimated_errors)
+    error = np.median(fit.likeliest_errors)
     if error > _MEANINGLESS:
         found.append(
             f"The errors are {100 * error:.0f}% in the median. Many different grounds fit such "
@@ -64,7 +64,7 @@ def doubts(inversion: Inversion) -> list[str]:
             f"{100 * share:.0f}% of the readings disagree with the others, and count little. So "
             "many point to a fault of the instrument, the cables or the positions."
         )
-    misses = fit.residuals * (fit.errors if fit.estimated_errors is None else fit.estimated_errors)
+    misses = fit.residuals * fit.likeliest_errors
     signs = np.sign(misses) * (np.abs(misses) > GROSS_MISS) * (weights < 0.5)
     if (shared := shared_misses(fit.readings, signs).sum()) >= _FEWEST_READINGS:
         found.append(

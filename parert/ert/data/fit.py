@@ -33,7 +33,13 @@ class Fit:
     weights: Floats | None = None
 
     @property
+    def likeliest_errors(self) -> Floats:
+        """The estimated errors if there are any, and else the given ones."""
+        return self.errors if self.estimated_errors is None else self.estimated_errors
+
+    @property
     def residuals(self) -> Floats:
-        """The misfit of each reading, in units of its estimated error, or else its given one."""
-        errors = self.errors if self.estimated_errors is None else self.estimated_errors
-        return Misfit(self.observed, errors, logarithmic=True).residual(self.predicted)
+        """The misfit of each reading, in units of its likeliest error."""
+        return Misfit(self.observed, self.likeliest_errors, logarithmic=True).residual(
+            self.predicted
+        )

@@ -67,8 +67,9 @@ def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) 
             return None
     slope, free = forward.mapping.bounds.slope(parameters), forward.mapping.free
     resolution = np.where(free, found.resolution, 0)
-    support = _support(part, site, resolution)
-    size = _widths(part, site) * np.clip(support, *_SUPPORT_LIMITS) ** (-1 / part.dimension)
+    widths = part.distances_from(site.positions) + site.spacing
+    support = _support(part, widths, resolution)
+    size = widths * np.clip(support, *_SUPPORT_LIMITS) ** (-1 / part.dimension)
     cells = {
         "coverage": sums / (weighting.noise * slope * part.volumes),
         "resolution": resolution,
@@ -90,17 +91,12 @@ def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) 
     )
 
 
-def _support(part: MeshPart, site: SiteSummary, resolution: Floats) -> Floats:
+def _support(part: MeshPart, widths: Floats, resolution: Floats) -> Floats:
     """Return how many parameters are resolved in a box as wide as a cell is far from electrodes.
 
     Unlike the resolution itself, that does not depend on the size of the cells.
     """
-    return np.maximum(resolution, 0) * _widths(part, site) ** part.dimension / part.volumes
-
-
-def _widths(part: MeshPart, site: SiteSummary) -> Floats:
-    distances: Floats = cKDTree(site.positions).query(part.corners.mean(axis=1))[0]
-    return distances + site.spacing
+    return np.maximum(resolution, 0) * widths**part.dimension / part.volumes
 
 
 def _deviation_of_means(part: MeshPart, found: Uncertainty, slope: Floats, size: Floats) -> Floats:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from parert.ert.geometry.site import Site
 from parert.mesh.distribute import MeshPart
@@ -33,7 +32,7 @@ class PlausibleRange:
     @classmethod
     def of(cls, part: MeshPart, site: Site, is_free: Flags, apparent: Floats) -> "PlausibleRange":
         """Return that of some apparent resistivities."""
-        distances = cKDTree(site.positions).query(part.corners.mean(axis=1))[0]
+        distances = part.distances_from(site.positions)
         imaged, sizes = is_free & (distances < site.longest_array / 4), np.abs(apparent)
         return cls(part=part, imaged=imaged, lowest=sizes.min(), highest=sizes.max())
 

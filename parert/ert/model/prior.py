@@ -3,7 +3,6 @@
 import logging
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from parert.ert.geometry.site import Site
 from parert.ert.model.interfaces import Interface, crossed_facets
@@ -101,8 +100,7 @@ def flexibility(part: MeshPart, site: Site, options: InvertOptions) -> Flexibili
 
 def _distances(part: MeshPart, site: Site) -> Floats:
     """Return each cell's distance from the electrodes, plus a spacing."""
-    distances: Floats = cKDTree(site.positions).query(part.corners.mean(axis=1))[0]
-    return distances + np.median(site.spacings)
+    return part.distances_from(site.positions) + np.median(site.spacings)
 
 
 def _layering(site: Site, options: InvertOptions) -> Floats:

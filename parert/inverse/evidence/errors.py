@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import scipy.optimize
 
+from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN
 from parert.parallel.arrays import Flags, Floats, Ints
 
 # A datum that the others miss by this many deviations is as likely an outlier as not. The edge
 # is soft, so that the model depends continuously on the data.
 OUTLIER_SIGMAS, _STEEPNESS = 3.5, 12
-_SIGMAS_PER_MEDIAN = 1.4826
 # A sensor is faulty if the squared misses of its data, each counted up to the first number,
 # have a mean above the second, and that many times the mean of the other data.
 _MOST_SQUARE, _FAULTY_MEAN = 16.0, 4.0
@@ -97,7 +97,7 @@ def revised(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floa
     sigmas = np.where(free, np.abs(misses) / np.sqrt(expected), 0)
     # Outliers that are not yet found inflate the errors, but not the median miss.
     least_spread = np.median((model.least / errors.ordinary)[free])
-    sigmas /= max(_SIGMAS_PER_MEDIAN * np.median(sigmas[free]), least_spread)
+    sigmas /= max(SIGMAS_PER_MEDIAN * np.median(sigmas[free]), least_spread)
     sigmas *= np.logical_not(model.is_spared)
     sound = 1 / (1 + np.minimum(sigmas / OUTLIER_SIGMAS, 1e3) ** _STEEPNESS)
     excess = (1 - sound) * misses**2
@@ -105,7 +105,7 @@ def revised(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floa
     faulty = _faulty_sensors(model.sensors[free], sigmas[free])
     for sensor in faulty:
         its = (model.sensors == sensor).any(axis=1)
-        scatter = _SIGMAS_PER_MEDIAN * np.median(np.abs(misses[its]))
+        scatter = SIGMAS_PER_MEDIAN * np.median(np.abs(misses[its]))
         excess[its], sound[its] = np.maximum(excess[its], scatter**2), 0
 
     # Fisher's scoring for the multiples of the shapes.

@@ -9,7 +9,7 @@ from parert.parallel.arrays import Floats
 _HUBER = 1.5
 # A residual beyond this many is an outlier. The edge is soft, so that chi2 is continuous.
 OUTLIER_SIGMAS, _STEEPNESS = 4.0, 12
-_SIGMAS_PER_MEDIAN = 1.4826
+SIGMAS_PER_MEDIAN = 1.4826
 # Gradients below this part of the typical one are smoothed as squares.
 _FLAT = 0.03
 
@@ -22,7 +22,7 @@ def huber_scales(residual: Floats, chi2: float) -> Floats:
 
 def inliers(residual: Floats) -> Floats:
     """Return 1 for an ordinary residual, falling to 0 for one far beyond its error and the rest."""
-    spread = max(1.0, _SIGMAS_PER_MEDIAN * float(np.median(np.abs(residual))))
+    spread = max(1.0, SIGMAS_PER_MEDIAN * float(np.median(np.abs(residual))))
     return 1 / (1 + np.minimum(np.abs(residual) / (OUTLIER_SIGMAS * spread), 1e3) ** _STEEPNESS)
 
 
