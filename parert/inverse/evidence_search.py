@@ -1,21 +1,17 @@
 """Gauss-Newton steps whose errors, beta, reference and smoothness the data choose."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
 
-from parert.inverse.evidence.errors import OUTLIER_SIGMAS, Errors, NoiseModel, shared_misses
-from parert.inverse.evidence.estimate import Estimate, LinearData, estimate
-from parert.inverse.evidence.signal import Signal
+from parert.inverse.evidence.errors import OUTLIER_SIGMAS, shared_misses
 from parert.inverse.evidence.smoothness import Smoothness, adapted
 from parert.inverse.evidence.state import Assumptions, Estimates
-from parert.inverse.problem.jacobian import weighted
-from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.misfit import Misfit, following
 from parert.inverse.problem.regulariser import Regulariser
-from parert.inverse.problem.thinned import Thinned
 from parert.inverse.schedule import (
     EARLY_STEPS,
     Step,
@@ -25,50 +21,25 @@ from parert.inverse.schedule import (
 )
 from parert.inverse.search import ForwardModel, Line, Point, Search, Weighting
 from parert.inverse.settings import Settings
-from parert.inverse.step.known_rows import KnownRows, solve_on_known_rows
-from parert.linalg.petsc import Map
+from parert.inverse.weighed import Weighed
+from parert.inverse.weighing import Weigher
 from parert.parallel.arrays import Flags, Floats
 
-# What is negligible in J, as a part of beta, and how far a guess at beta may be too high.
-_NEGLIGIBLE, _SLACK = 4e-7, 8.0
-# A guess at the first beta, as a multiple of its lower limit.
-_FIRST_BETA = 3.0
 # A step takes the errors to be at least the present misfit over this; the first step, over less.
 _AMBITION, _FIRST_AMBITION = 5.0, 3.0
 # An implausible model multiplies beta by this, for good.
 _TAMING = 2.5
-# No step changes a parameter by more than this.
-_LONGEST_MOVE = 4.0
+# No step changes a parameter by more than this. Up to the given part of them are held back
+# alone, so that one bad corner of a survey does not shorten the steps of all the rest.
+_LONGEST_MOVE, _FEW_PARAMETERS = 4.0, 0.03
 # The smoothness may change after this many steps, and no more: edges would sharpen without end.
 _ADAPTING_STEPS = 2
-_RANDOM_FITS = 31
 # Shared misses of over this part of a datum are signal, while two steps cut chi2 to this part.
 GROSS_MISS, _PROGRESS = 1.0, 0.7
 # A step is the last one needed if its linearisation held to this part of the errors.
 _LINEAR_ENOUGH = 0.4
 # A step changes nothing if it moves the data by less than this part.
 _NO_CHANGE = 0.1
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Weighed:
-    """A linear problem whose rows are weighted as the evidence says.
-
-    Attributes:
-        problem: Its errors are about ``level``.
-        sources_of: Multiplies columns of data by J^T, cheaply.
-        known: The rows of ``compressed``, if that is the solver.
-        responses: J times the trend's shapes.
-        found: The evidence's estimate.
-        level: The typical estimated error, in units of the misfit's.
-    """
-
-    problem: Linearisation
-    sources_of: Map
-    known: KnownRows | None
-    responses: Floats
-    found: Estimate
-    level: float
 
 
 class EvidenceSearch(Search):
@@ -101,6 +72,9 @@ class EvidenceSearch(Search):
         self._assumed, self.estimates, self._is_free = assumed, estimates, ~assumed.noise.is_known
         self._given, self._untrended = regulariser, untrended
         self._smoothness: Smoothness | None = None
+        self._weigher = Weigher(
+            units=misfit.errors, assumed=assumed, settings=settings, watch=self._watch
+        )
 
     def stop_reason(self, point: Point, start_chi2: float, steps: list[Step]) -> str | None:
         """Return a key of REASONS, or None to go on."""
@@ -119,10 +93,11 @@ class EvidenceSearch(Search):
         is_gross = (np.abs(misses) > GROSS_MISS) & self._is_free & is_closing_in
         spared = shared_misses(self._assumed.noise.sensors, np.sign(misses) * is_gross)
         spared = self._grid.world.bcast(spared)
-        self._misfit = following(misfit, point.predicted, spared)
-        point, step = self._step(self.point_of(point.model, point.predicted), steps, spared)
-        self._misfit = misfit
-        point = self.point_of(point.model, point.predicted)
+        point = self.point_of(
+            point.model, point.predicted, following(misfit, point.predicted, spared)
+        )
+        point, step = self._step(point, steps, spared)
+        point = self.point_of(point.model, point.predicted, misfit)
         return point, replace(step, chi2=point.chi2)
 
     def _step(self, point: Point, steps: list[Step], spared: Flags) -> tuple[Point, Step]:
@@ -133,7 +108,8 @@ class EvidenceSearch(Search):
         least = np.where(self._is_free, np.maximum(limits.least, reachable), limits.least)
         with self.regulariser_at(point) as regulariser:
             noise_model = replace(limits, least=least, is_spared=spared)
-            weighed = self._weigh(point, regulariser, noise_model, last)
+            linearise = partial(self.linearise, point, regulariser)
+            weighed = self._weigher.weigh(linearise, earlier, noise_model, last and last.beta)
             smoothness, found = earlier.smoothness, weighed.found
             if len(steps) < _ADAPTING_STEPS:
                 smoothness = self._adapt(weighed)
@@ -167,7 +143,9 @@ class EvidenceSearch(Search):
         noise = float(np.median(errors.ordinary[self._is_free]))
         is_held = np.median(limits.least[self._is_free]) < reachable > noise / 1.05
         # At the solution, the line search may refuse a step that would change nothing.
-        is_taken = length == 1 or _part_of_errors(line.change, level) < _NO_CHANGE
+        is_taken = (length == 1 and longest < _LONGEST_MOVE) or _part_of_errors(
+            line.change, level
+        ) < _NO_CHANGE
         is_whole = is_taken and step.damping < 1 and smoothness is earlier.smoothness
         return reached, replace(
             step,
@@ -187,8 +165,8 @@ class EvidenceSearch(Search):
         self._follow_estimates()
         errors, trend = self.estimates.errors, self._assumed.trend
         return Weighting(
-            scales=self._scales(errors),
-            noise=self._level(errors),
+            scales=self._weigher.scales(errors),
+            noise=self._weigher.level(errors),
             trend=replace(trend, deviations=self.estimates.deviations),
         )
 
@@ -216,119 +194,38 @@ class EvidenceSearch(Search):
             return self._grid.agree(misfit) / _FIRST_AMBITION
         return min(self._grid.agree(misfit) / _AMBITION, last.noise)
 
-    def _scales(self, errors: Errors) -> Floats:
-        """Return the factor of each residual, which is about 1 for an ordinary datum."""
-        return self._level(errors) * self._misfit.errors / errors.effective
-
-    def _level(self, errors: Errors) -> float:
-        """Return the typical estimated error in units of the misfit's."""
-        return float(np.median((errors.ordinary / self._misfit.errors)[self._is_free]))
-
-    def _weigh(
-        self, point: Point, regulariser: Regulariser, noise: NoiseModel, last: Step | None
-    ) -> _Weighed:
-        """Linearise, and estimate the errors within this model."""
-        earlier, is_free, least = self.estimates.errors, self._is_free, noise.least
-        least_beta, most_beta = self.estimates.least_beta, self._assumed.beta_limits[1]
-        assumed = replace(
-            self._assumed,
-            noise=noise,
-            beta_limits=(least_beta, max(most_beta, 2 * least_beta)),
-        )
-        errors = earlier.times(float(np.median((least / earlier.ordinary)[is_free])), assumed.noise)
-        errors = replace(errors, ordinary=np.maximum(errors.ordinary, least))
-        # Outliers keep their whole weight in G, so that they can be found sound again.
-        scales = self._scales(replace(errors, inflation=np.ones(len(least))))
-        problem = self.linearise(point, regulariser, scales)
-        guess = _FIRST_BETA * least_beta * self._level(errors) ** 2
-        if last:
-            # Between the last beta and that for the lowest errors that are allowed now.
-            guess = last.beta * min(1.0, self._level(errors) / self._level(earlier)) ** 1.5
-        with self._watch("evidence"):
-            while True:
-                thinned = Thinned(problem.jacobian, regulariser, _NEGLIGIBLE * guess)
-                responses = thinned.times_columns(assumed.trend.shapes)
-                signal = Signal(
-                    thinned, regulariser.covariance, responses, self._settings.most_rows
-                )
-                signal.grow_for(guess)
-                data = problem.shifted_data + responses @ self.estimates.multiples
-                units = self._misfit.errors / scales
-                linear = LinearData(signal=signal, data=data, responses=responses, units=units)
-                found = estimate(linear, assumed, errors)
-                level = self._level(found.errors)
-                if guess <= _SLACK * found.beta * level**2:
-                    break
-                guess, errors = found.beta * level**2 / 2, found.errors
-                del thinned, signal, linear
-            factors = self._scales(found.errors) / scales
-            known = signal.known_rows(factors) if self._settings.solver == "compressed" else None
-            size, store = regulariser.size, self.stores_jacobian
-            jacobian = weighted(self._grid, problem.jacobian, factors, size, store)
-        residual = factors * problem.residual
-        return _Weighed(
-            problem=Linearisation(regulariser, jacobian, residual, problem.deviation),
-            sources_of=lambda data: thinned.transposed_times_columns(factors[:, None] * data),
-            known=known,
-            responses=factors[:, None] * responses,
-            found=found,
-            level=level,
-        )
-
-    def _adapt(self, weighed: _Weighed) -> Smoothness:
+    def _adapt(self, weighed: Weighed) -> Smoothness:
         """Return the smoothness for the next step."""
-        problem, found, level = weighed.problem, weighed.found, weighed.level
+        present, regulariser = self.estimates.smoothness, weighed.problem.regulariser
         with self._watch("evidence"):
-            data = problem.shifted_data + weighed.responses @ self.estimates.multiples
-            residual = found.fit(data / level, weighed.responses / level).residual
-            random = found.spectrum.random_residuals(found.beta, _RANDOM_FITS)
-            sources = weighed.sources_of(np.c_[residual, random])
-            flexibility = self._assumed.flexibility
-            return adapted(self.estimates.smoothness, flexibility, problem.regulariser, sources)
+            return adapted(
+                present, self._assumed.flexibility, regulariser, weighed.sources_of_fits()
+            )
 
-    def _direction(self, weighed: _Weighed, damping: float) -> tuple[Step, Line, Floats, Floats]:
-        """Return the solve's record, its line, and the changes of m - m_ref and of the trend.
-
-        Levenberg's damping gives a system of the same form, with a larger beta and a smaller
-        m - m_ref. The trend is found in low rank, and the rest of the step is solved for.
-        """
-        problem, responses, level = weighed.problem, weighed.responses, weighed.level
-        found, multiples, stiffening = weighed.found, self.estimates.multiples, 1 + damping
-        explained = problem.shifted_data + problem.residual + responses @ multiples
-        data = explained / stiffening - problem.residual
-        fit = found.fit(data / level, responses / level, stiffening)
-        moved = self._grid.world.bcast(fit.multiples - multiples / stiffening)
-        beta = found.beta * level**2
-        damped = replace(
-            problem,
-            residual=problem.residual + responses @ moved,
-            deviation=problem.deviation / stiffening,
-        )
-        step, update, change = self._solve(damped, stiffening * beta, weighed.known)
+    def _direction(self, weighed: Weighed, damping: float) -> tuple[Step, Line, Floats, Floats]:
+        """Return the solve's record, its line, and the changes of m - m_ref and of the trend."""
+        problem, level, beta = weighed.problem, weighed.level, weighed.beta
+        step, update, change, moved = weighed.step(1 + damping, self.solve)
+        shift = self._assumed.trend.shapes @ moved
+        whole = update + shift
+        counts = np.array([np.sum(np.abs(whole) > _LONGEST_MOVE), len(whole)])
+        far, parameters = self._grid.world.allreduce(counts)
+        if 0 < far < _FEW_PARAMETERS * parameters:
+            whole = np.clip(whole, -_LONGEST_MOVE, _LONGEST_MOVE)
+            update = whole - shift
+            change = problem.jacobian.matvec(update)
         smoothed = beta * problem.regulariser.times(update)
-        resisted = (level / found.deviations) ** 2 * moved
+        resisted = (level / weighed.found.deviations) ** 2 * moved
         line = Line(
-            update=update + self._assumed.trend.shapes @ moved,
-            change=change + responses @ moved,
-            scales=self._scales(found.errors),
-            cross=self._grid.dot(smoothed, problem.deviation) + resisted @ multiples,
+            update=whole,
+            change=change + weighed.responses @ moved,
+            scales=self._weigher.scales(weighed.found.errors),
+            cross=self._grid.dot(smoothed, problem.deviation) + resisted @ weighed.multiples,
             square=self._grid.dot(smoothed, update) + resisted @ moved,
             # A few data that turn into outliers must not hold up all the others.
             corner=OUTLIER_SIGMAS * level,
         )
         return replace(step, beta=beta, damping=damping), line, update, moved
-
-    def _solve(
-        self, problem: Linearisation, beta: float, known: KnownRows | None
-    ) -> tuple[Step, Floats, Floats]:
-        """Return the record of a solve, dm and J dm."""
-        if not known:
-            return self.solve(problem, beta)
-        limits = self._settings.tolerance, self._settings.iteration.max_iterations
-        with self._watch("solve"):
-            update, iterations = solve_on_known_rows(problem, known, beta, *limits, self._watch)
-        step = Step(np.nan, beta, iterations, rows=len(known.gram))
-        return step, update, problem.jacobian.matvec(update)
 
 
 def _part_of_errors(changes: Floats, level: float) -> float:

@@ -18,7 +18,8 @@ from parert.inverse.problem.trend import Trend
 from parert.inverse.schedule import Aim, Step, ambition, stop_reason
 from parert.inverse.settings import Settings
 from parert.inverse.step.compressed import Compression
-from parert.inverse.step.solvers import step_solver
+from parert.inverse.step.solvers import StepSolver, step_solver
+from parert.inverse.step.tiled import TiledStep
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, SolveError, fail_together
 from parert.parallel.timing import Stopwatch
@@ -47,10 +48,11 @@ class ForwardModel(Protocol):
 
 @dataclass(frozen=True)
 class Point:
-    """A rank's part of a model, and how the model fits."""
+    """A rank's part of a model, and how the model fits by a misfit."""
 
     model: Floats
     predicted: Floats
+    misfit: Misfit
     residual: Floats
     chi2: float
 
@@ -94,7 +96,7 @@ class Search:
     """Takes the steps of an inversion towards a chi2. Every method is collective.
 
     ``before_phase`` is called on all ranks together before each phase of a step, and may raise to
-    end the iteration.
+    end the iteration. ``trend`` is what the reference was fitted from, which the appraisal allows for.
     """
 
     def __init__(
@@ -104,15 +106,16 @@ class Search:
         regulariser: Regulariser,
         settings: Settings,
         before_phase: Callable[[], None] = lambda: None,
+        trend: Trend | None = None,
     ) -> None:
         self._forward, self._misfit, self._regulariser = forward, misfit, regulariser
-        self._settings = settings
+        self._settings, self._trend = settings, trend or Trend.none(regulariser.size)
         self._grid = regulariser.grid
         self._compression = Compression(settings.most_rows, settings.identity_fits)
         self._watch = Stopwatch(before_phase)
 
-    def evaluate(self, model: Floats) -> Point:
-        """Predict the data of a model."""
+    def evaluate(self, model: Floats, misfit: Misfit | None = None) -> Point:
+        """Predict the data of a model, and compare them by the search's misfit or by another."""
         with self._watch("forward"):
             predicted = np.array(self._forward.predict(model), dtype=float)
         with fail_together(self._grid.world):
@@ -123,13 +126,13 @@ class Search:
                 )
             if not np.isfinite(predicted).all():
                 raise SolveError("the forward model gave data that are not finite")
-        return self.point_of(model, predicted)
+        return self.point_of(model, predicted, misfit or self._misfit)
 
-    def point_of(self, model: Floats, predicted: Floats) -> Point:
+    def point_of(self, model: Floats, predicted: Floats, misfit: Misfit) -> Point:
         """Compare a model's predictions with the data."""
-        residual = self._misfit.residual(predicted)
+        residual = misfit.residual(predicted)
         fit = trimmed_chi2(residual) if self._settings.robust else np.mean(residual**2)
-        return Point(model, predicted, residual, self._grid.agree(fit))
+        return Point(model, predicted, misfit, residual, self._grid.agree(fit))
 
     def stop_reason(self, point: Point, start_chi2: float, steps: list[Step]) -> str | None:
         """Return a key of REASONS, or None to go on."""
@@ -173,15 +176,10 @@ class Search:
         self._watch.seconds.clear()
         return seconds
 
-    @property
-    def stores_jacobian(self) -> bool:
-        """Whether J is turned into dense rows."""
-        return self._settings.store_jacobian or self._settings.solver in ("woodbury", "direct")
-
     def weighting(self, point: Point) -> Weighting:
         """Return that with which a model near the last one is appraised."""
         scales = self._robust_scales(point, self._settings.target_chi2 or 1.0)
-        return Weighting(scales=scales, noise=1.0, trend=Trend.none(self._regulariser.size))
+        return Weighting(scales=scales, noise=1.0, trend=self._trend)
 
     def end_steps(self) -> None:
         """Let go of what only the steps need. From now on J is not stored. Not collective."""
@@ -213,9 +211,9 @@ class Search:
         self, point: Point, regulariser: Regulariser, scales: Floats | None = None
     ) -> Linearisation:
         """Return the linear problem at a point."""
-        factors, store = 1.0 if scales is None else scales, self.stores_jacobian
+        factors, store = 1.0 if scales is None else scales, self._settings.stores_jacobian
         with self._watch("jacobian"):
-            slopes = factors * self._misfit.slope(point.predicted)
+            slopes = factors * point.misfit.slope(point.predicted)
             jacobian = weighted(
                 self._grid, self._forward.jacobian(point.model), slopes, regulariser.size, store
             )
@@ -226,9 +224,7 @@ class Search:
         """Return the record of a solve for an aim or a beta, dm and J dm."""
         settings = self._settings
         with self._watch("solve"):
-            solver = step_solver(
-                settings.solver, problem, settings.iteration, self._compression, self._watch
-            )
+            solver = self._step_solver(problem, goal)
             if isinstance(goal, Aim):
                 beta, update = step_for_fit(problem, solver, goal, settings.tolerance)
             else:
@@ -242,13 +238,22 @@ class Search:
         )
         return step, update, problem.data_products(update)[0]
 
+    def _step_solver(self, problem: Linearisation, goal: Aim | float) -> StepSolver:
+        settings, watch = self._settings, self._watch
+        if settings.solver != "tiled":
+            return step_solver(
+                settings.solver, problem, settings.iteration, self._compression, watch
+            )
+        guess = goal.least_beta if isinstance(goal, Aim) else goal
+        return TiledStep(problem, settings.tiles, guess, watch)
+
     def line_search(self, point: Point, line: Line, length: float = 1.0) -> tuple[Point, float]:
         """Backtrack on the objective. Return the old point and 0 if no length lowers it."""
         update, residual = line.update, line.scales * point.residual
         slope = 2 * self._grid.agree(residual @ line.change + line.cross)
         for trials_left in reversed(range(_LINE_SEARCH_TRIALS if slope < 0 else 0)):
             try:
-                trial = self.evaluate(point.model + length * update)
+                trial = self.evaluate(point.model + length * update, point.misfit)
             except SolveError as error:
                 if not trials_left:
                     raise

@@ -1,9 +1,11 @@
 """How an inversion runs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from parert.inverse.problem.tiling import Tile
 from parert.inverse.step.iterative import Iteration
 from parert.inverse.step.solvers import SOLVERS
 from parert.parallel.errors import InputError
@@ -26,6 +28,7 @@ class Settings:
             ``woodbury`` and ``direct`` always do.
         most_rows: The most rows that ``compressed`` may keep.
         identity_fits: Whether it may keep all M even so, as they need no V; not public.
+        tiles: Those of the data, which ``tiled`` needs; not public.
         iteration: How MINRES runs; not public either.
     """
 
@@ -40,6 +43,7 @@ class Settings:
     store_jacobian: bool = False
     most_rows: int | None = None
     identity_fits: bool = False
+    tiles: Sequence[Tile] = field(default=(), compare=False, repr=False)
     iteration: Iteration = field(default_factory=Iteration)
 
     def __post_init__(self) -> None:
@@ -49,5 +53,10 @@ class Settings:
                 raise InputError(f"{name} must be positive and finite, not {value}")
         if self.beta is None and self.target_chi2 is None:
             raise InputError("beta can be chosen only for a target_chi2")
-        if self.solver not in SOLVERS:
+        if self.solver not in SOLVERS and not (self.solver == "tiled" and self.tiles):
             raise InputError(f"no solver {self.solver!r}; choose from {', '.join(SOLVERS)}")
+
+    @property
+    def stores_jacobian(self) -> bool:
+        """Whether J is turned into dense rows."""
+        return self.store_jacobian or self.solver in ("woodbury", "direct")

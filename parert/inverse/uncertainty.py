@@ -10,16 +10,19 @@ which C is nearly the identity. The diagonal of R is summed as the directions co
 part is probed at random. The variances are those of samples of the posterior.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from parert.inverse.problem.covariance import Covariance
-from parert.inverse.problem.jacobian import Jacobian
+from parert.inverse.problem.jacobian import Jacobian, TakeTile
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
+from parert.inverse.problem.tile_grams import TileGrams
 from parert.inverse.problem.trend import Trend
+from parert.inverse.step.tiled import TiledCapacitance
 from parert.linalg.basis import Directions
 from parert.linalg.petsc import Map
 from parert.parallel.arrays import Floats, Ints, chunks
@@ -118,6 +121,31 @@ def uncertainty(
     return Uncertainty(process.resolution, left[:, :count], left[:, count:] @ root)
 
 
+def tiled_uncertainty(
+    grams: TileGrams, beta: float, draws: int, noise: float, trend: Trend
+) -> Uncertainty:
+    """Do the same from fits to samples of the prior alone, at a cost in proportion to the survey.
+
+    For such a fit, y = C^-1 d has the covariance C^-1. So the diagonal of R is the mean of
+    (J^T y) (S^-1 J^T y) / beta, which is noisy in a single cell. Collective.
+    """
+    jacobian, random = grams.jacobian, np.random.default_rng(0)
+    shapes = trend.shapes * trend.deviations / noise
+    responses = jacobian.times_columns(shapes)
+    capacitance = TiledCapacitance(grams, np.ones(jacobian.count), beta, responses)
+    # In units of the noise, and with a random trend in each.
+    samples, resolution = grams.covariance.sample(draws), np.zeros(jacobian.size)
+    for some in chunks(samples.shape[1], _WIDTH):
+        errors = samples[:, some] / beta**0.5
+        errors += shapes @ random.standard_normal((shapes.shape[1], _WIDTH))
+        data = jacobian.times_columns(errors) + random.standard_normal((jacobian.count, _WIDTH))
+        weights = capacitance.solve_samples(data)
+        sources, fields = capacitance.fields(weights)
+        resolution += beta * _row_products(sources, fields) / samples.shape[1]
+        samples[:, some] = noise * (errors - fields - shapes @ (responses.T @ weights))
+    return Uncertainty(resolution, samples, np.empty((jacobian.size, 0)))
+
+
 class _Lanczos:
     """Adds up the diagonal of R, and C^-1 times some data. Every method is collective.
 
@@ -187,16 +215,12 @@ class _Summing(Jacobian):
         super().__init__(inner.grid, inner.count, inner.size)
         self._inner, self.sums = inner, np.zeros(inner.size)
 
-    def matvec(self, parameters: Floats) -> Floats:
-        return self._inner.matvec(parameters)
+    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile) -> None:
+        def take_summing(number: int, rows: Ints, tile: Floats) -> None:
+            self.sums[tiles[number]] += np.abs(tile).sum(axis=0)
+            take(number, rows, tile)
 
-    def rmatvec(self, measurements: Floats) -> Floats:
-        return self._inner.rmatvec(measurements)
-
-    def tile(self, columns: Ints) -> Floats:
-        tile = self._inner.tile(columns)
-        self.sums[columns] = np.abs(tile).sum(axis=0)
-        return tile
+        self._inner.visit_tiles(tiles, take_summing)
 
 
 def _row_products(left: Floats, right: Floats) -> Floats:

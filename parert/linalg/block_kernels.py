@@ -79,11 +79,34 @@ def add_product(matrix: Csr, block: Floats, sign: float, result: Floats) -> None
 
 
 @kernel(fastmath=True)
-def add_transposed_product(matrix: Csr, block: Floats, result: Floats) -> None:
-    """Add the product of the matrix's transpose and the block to ``result``."""
+def add_product_to_rows(
+    matrix: Csr, rows: Ints, offset: int, block: Floats, result: Floats
+) -> None:
+    """Add the product of a block and a matrix that has only some ``rows``, ascending.
+
+    ``result`` holds a range of all rows, from ``offset``. The others are left out.
+    """
+    for index in range(np.searchsorted(rows, offset), np.searchsorted(rows, offset + len(result))):
+        row = rows[index] - offset
+        if block.shape[1] == 1:
+            result[row, 0] += _row_times_vector(matrix, index, block)
+        else:
+            product = _row_times_block(matrix, index, block)
+            store(result, row * LANES, load(result, row * LANES) + product)
+
+
+@kernel(fastmath=True)
+def add_transposed_product(
+    matrix: Csr, rows: Ints, offset: int, block: Floats, result: Floats
+) -> None:
+    """Do the same for that matrix's transpose. Here the block holds the rows from ``offset``."""
     starts, columns, values = matrix
-    for row in range(len(starts) - 1):
-        first, last = np.uintp(starts[row]), np.uintp(starts[row + 1])
+    for index in range(np.searchsorted(rows, offset), np.searchsorted(rows, offset + len(block))):
+        first, last, row = (
+            np.uintp(starts[index]),
+            np.uintp(starts[index + 1]),
+            rows[index] - offset,
+        )
         if block.shape[1] == 1:
             weight = block[row, 0]
             for entry in range(first, last):

@@ -47,17 +47,19 @@ class Cholesky:
         pattern: This rank's symmetric matrix in CSR form, over its own and its ghost unknowns.
         layout: Those unknowns.
         priority: Their order of elimination.
+
+    Attributes:
+        fronts: The plan of the factorisation. Shallow copies share it, and have their own factors.
+        factors: By front, its own block of L and the block below that.
     """
 
     def __init__(self, pattern: tuple[Ints, Ints], layout: Halo, priority: Ints) -> None:
         self._pattern, self._comm = pattern, layout.comm
         numbers, self._interface_size = _number_interface(layout)
         with fail_together(self._comm):
-            self._fronts = Fronts.of(
-                pattern, np.where(numbers < 0, priority, numbers), numbers >= 0
-            )
-        self._interface = numbers[self._fronts.order[self._fronts.starts[-2] :]]
-        self._factors: dict[int, tuple[Floats, Floats]] = {}
+            self.fronts = Fronts.of(pattern, np.where(numbers < 0, priority, numbers), numbers >= 0)
+        self._interface = numbers[self.fronts.order[self.fronts.starts[-2] :]]
+        self.factors: dict[int, tuple[Floats, Floats]] = {}
         self._top: InterfaceFactor | None = None
 
     def factor(self, values: Floats, wanted: Ints | None = None) -> None:
@@ -66,7 +68,7 @@ class Cholesky:
         If sources and solutions are ``wanted`` at a few unknowns only, most factors are let go.
         """
         self.release()
-        fronts = self._fronts
+        fronts = self.fronts
         kept = np.ones(len(fronts.borders), bool) if wanted is None else fronts.above(wanted)
         updates: list[list[tuple[Ints, Floats]]] = [[] for _ in fronts.borders]
         positions = np.empty(len(fronts.order), np.int64)
@@ -79,16 +81,22 @@ class Cholesky:
                     blas.dsyrk(-1.0, below, 1.0, update, lower=1, overwrite_c=1)
                     updates[parent].append((fronts.borders[front], update))
                 if kept[front]:
-                    self._factors[front] = own, below
+                    self.factors[front] = own, below
             mine = self._assemble(len(fronts.parents), values, updates[-1], positions)[0]
         self._top = InterfaceFactor(self._comm, self._interface_size, self._interface, mine)
+
+    @property
+    def top(self) -> InterfaceFactor:
+        """The factor on the interface."""
+        assert self._top
+        return self._top
 
     def solve(self, sources: Ints, wanted: Ints) -> Floats:
         """Return the ``wanted`` rows of the solutions for unit sources.
 
         A source is the number of an unknown on the one rank that owns it, and -1 on the others.
         """
-        fronts = self._fronts
+        fronts = self.fronts
         work = np.zeros((len(fronts.order), len(sources)))
         mine = np.flatnonzero(sources >= 0)
         work[fronts.place[sources[mine]], mine] = 1
@@ -98,25 +106,24 @@ class Cholesky:
 
     def solve_loads(self, loads: Floats) -> Floats:
         """Return the solutions for the sum of the ranks' loads, both (unknowns, vectors)."""
-        fronts = self._fronts
+        fronts = self.fronts
         work = loads.take(fronts.order, axis=0)
-        for front, (own, below) in self._factors.items():
+        for front, (own, below) in self.factors.items():
             rows = work[fronts.starts[front] : fronts.starts[front + 1]]
             blas.dtrsm(1.0, own, rows.T, side=1, lower=1, trans_a=1, overwrite_b=1)
-            _subtract_rows(work, fronts.borders[front], below @ rows)
+            subtract_rows(work, fronts.borders[front], below @ rows)
         self._backward(work)
         return work.take(fronts.place, axis=0)
 
     def release(self) -> None:
         """Let go of the factors. Not collective."""
-        self._factors, self._top = {}, None
+        self.factors, self._top = {}, None
 
     def _backward(self, work: Floats) -> None:
         """Solve on the interface, and substitute backwards."""
-        fronts = self._fronts
-        assert self._top
-        work[fronts.starts[-2] :] = self._top.solve(work[fronts.starts[-2] :])
-        for front, (own, below) in reversed(self._factors.items()):
+        fronts = self.fronts
+        work[fronts.starts[-2] :] = self.top.solve(work[fronts.starts[-2] :])
+        for front, (own, below) in reversed(self.factors.items()):
             # Transposed, consecutive rows are a Fortran array, which BLAS changes in place.
             rows = work[fronts.starts[front] : fronts.starts[front + 1]].T
             if len(below):
@@ -126,14 +133,14 @@ class Cholesky:
 
     def _forward(self, work: Floats, holders: Ints, columns: Ints) -> None:
         """Substitute forwards. A front deals only with the range of sources that lie below it."""
-        fronts = self._fronts
+        fronts = self.fronts
         first, last = (
             np.full(len(fronts.borders), work.shape[1]),
             np.zeros(len(fronts.borders), int),
         )
         np.minimum.at(first, holders, columns)
         np.maximum.at(last, holders, columns + 1)
-        for front, (own, below) in self._factors.items():
+        for front, (own, below) in self.factors.items():
             if last[front]:
                 parent, some = fronts.parents[front], slice(first[front], last[front])
                 first[parent] = min(first[parent], some.start)
@@ -147,7 +154,7 @@ class Cholesky:
         self, front: int, values: Floats, updates: list[tuple[Ints, Floats]], positions: Ints
     ) -> _Blocks:
         """Return the lower triangle of a front: its rows of the matrix, and its children's part."""
-        fronts = self._fronts
+        fronts = self.fronts
         start, stop = fronts.starts[front : front + 2]
         size, border = stop - start, fronts.borders[front]
         # The kernels see them transposed, so that their type does not depend on their shape.
@@ -169,7 +176,8 @@ def _factor_in_place(matrix: Floats) -> None:
 
 
 @kernel()
-def _subtract_rows(target: Floats, rows: Ints, values: Floats) -> None:
+def subtract_rows(target: Floats, rows: Ints, values: Floats) -> None:
+    """Subtract the rows of ``values`` from some rows of ``target``."""
     for index, row in enumerate(rows):
         for column in range(values.shape[1]):
             target[row, column] -= values[index, column]

@@ -1,6 +1,7 @@
 """The plan of a multifrontal Cholesky factorisation: which unknowns are eliminated together."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,6 +53,17 @@ class Fronts:
     def holding(self, unknowns: Ints) -> Ints:
         """Return the front that eliminates each of these unknowns."""
         return np.searchsorted(self.starts, self.place[unknowns], side="right") - 1
+
+    def positions(self, front: int, places: Ints) -> Ints:
+        """Return where some places are among a front's own unknowns and, after them, its border."""
+        start, stop = self.starts[front : front + 2]
+        on_border = stop - start + self.borders[front].searchsorted(places)
+        return np.where(places < stop, places - start, on_border)
+
+    @cached_property
+    def within_parents(self) -> list[Ints]:
+        """The positions of each front's border in its parent."""
+        return [self.positions(*pair) for pair in zip(self.parents, self.borders, strict=False)]
 
     def above(self, unknowns: Ints) -> Flags:
         """Flag the fronts that hold these unknowns, and their ancestors."""

@@ -6,6 +6,7 @@ from scipy.linalg import blas, lapack
 
 from parert.parallel.arrays import Floats, Ints, chunks
 from parert.parallel.errors import SolveError
+from parert.parallel.grid import sum_in_place
 
 _PANEL_WIDTH = 192
 
@@ -21,7 +22,7 @@ class InterfaceFactor:
     """
 
     def __init__(self, comm: MPI.Intracomm, size: int, unknowns: Ints, matrix: Floats) -> None:
-        self._comm, self._size, self._unknowns = comm, size, unknowns
+        self._comm, self.size, self.unknowns = comm, size, unknowns
         self._columns = chunks(size, _PANEL_WIDTH)
         self._panels: dict[int, Floats] = {}
         for number, columns in enumerate(self._columns):
@@ -36,8 +37,8 @@ class InterfaceFactor:
 
     def solve(self, loads: Floats) -> Floats:
         """Return the solutions at this rank's unknowns, for the sum of the ranks' loads there."""
-        work = np.zeros((self._size, loads.shape[1]))
-        work[self._unknowns] = loads
+        work = np.zeros((self.size, loads.shape[1]))
+        work[self.unknowns] = loads
         for number, columns in enumerate(self._columns):
             if self._sum_on_owner(number, work[columns]):
                 own, below = np.split(self._panels[number], [columns.stop - columns.start])
@@ -49,7 +50,14 @@ class InterfaceFactor:
                 work[columns] -= below.T @ work[columns.stop :]
                 blas.dtrsm(1.0, own.T, work[columns].T, side=1, trans_a=1, overwrite_b=1)
             self._comm.Bcast(work[columns], number % self._comm.size)
-        return work[self._unknowns]
+        return work[self.unknowns]
+
+    def whole(self) -> Floats:
+        """Return the factor on every rank. Only its lower triangle has a meaning."""
+        factor = np.zeros((self.size, self.size))
+        for number, panel in self._panels.items():
+            factor[self._columns[number].start :, self._columns[number]] = panel
+        return sum_in_place(self._comm, factor)
 
     def _sum_on_owner(self, number: int, values: Floats) -> bool:
         """Add up the ranks' values on the rank that has a panel, and tell whether this is it."""
@@ -61,7 +69,7 @@ class InterfaceFactor:
 
     def _eliminate(self, number: int) -> None:
         start, stop = self._columns[number].start, self._columns[number].stop
-        panel = self._panels.get(number, np.empty((self._size - start, stop - start)))
+        panel = self._panels.get(number, np.empty((self.size - start, stop - start)))
         if number in self._panels:
             own, below = np.split(panel, [stop - start])
             if lapack.dpotrf(own.T, clean=0, overwrite_a=1)[1]:

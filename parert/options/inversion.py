@@ -11,7 +11,7 @@ from parert.options.quality import QualityOptions
 from parert.options.site import MeshOptions, SiteOptions
 from parert.parallel.errors import InputError
 
-SOLVER_CHOICES = ("auto", "woodbury", "compressed", "laplace", "direct")
+SOLVER_CHOICES = ("auto", "woodbury", "compressed", "tiled", "laplace", "direct")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 from mpi4py import MPI
 
+from parert.ert.forward.cut_resistance import CutResistanceModel
 from parert.ert.forward.equations import Physics, PointSources
 from parert.ert.forward.resistance import ResistanceModel
+from parert.ert.forward.solvers import is_petsc_chosen
 from parert.ert.geometry.site import Site
 from parert.mesh.distribute import MeshPart, distribute
 from parert.mesh.simplices import Mesh
@@ -19,6 +21,8 @@ from parert.parallel.resources import return_free_memory
 # With fewer cells than this on a rank, dividing a volume further costs more than it gains.
 _LEAST_CELLS_PER_RANK = 5_000
 
+AnyResistanceModel = ResistanceModel | CutResistanceModel
+
 
 @dataclass(frozen=True)
 class Discretisation:
@@ -26,7 +30,7 @@ class Discretisation:
 
     cells: int
     part: MeshPart
-    forward: ResistanceModel
+    forward: AnyResistanceModel
 
 
 @contextmanager
@@ -36,8 +40,12 @@ def discretise(
     whole: Mesh | None,
     groups: int | None,
     physics: Callable[[MeshPart, Site], Physics] = PointSources,
+    cuts_rows: bool = False,
 ) -> Iterator[Discretisation]:
     """Distribute rank 0's mesh, let go of it, and set up the forward model. Collective.
+
+    If it ``cuts_rows``, it keeps no potentials and its Jacobian has no products. That needs our
+    own Cholesky solver, so options for one of PETSc's overrule it.
 
     Nothing is destroyed after an exception: that is collective, and could hang the job.
     """
@@ -52,7 +60,12 @@ def discretise(
     part = distribute(whole, grid)
     whole = None
     return_free_memory()
-    forward = ResistanceModel(physics(part, site), vertices, site.readings[site.measurable])
+    equations, readings = physics(part, site), site.readings[site.measurable]
+    forward: AnyResistanceModel
+    if cuts_rows and not is_petsc_chosen():
+        forward = CutResistanceModel(equations, vertices, site.positions, readings)
+    else:
+        forward = ResistanceModel(equations, vertices, readings)
     yield Discretisation(cells, part, forward)
     forward.close()
     grid.close()

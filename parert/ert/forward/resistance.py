@@ -7,7 +7,12 @@ from mpi4py import MPI
 
 from parert.ert.forward.equations import Physics
 from parert.ert.forward.sensitivity import Sensitivities
-from parert.ert.forward.solvers import PetscSolver, source_solver
+from parert.ert.forward.solvers import (
+    LARGEST_LOGARITHM,
+    PetscSolver,
+    checked_conductivity,
+    source_solver,
+)
 from parert.ert.survey.survey import combine
 from parert.linalg.simd import padded
 from parert.parallel.arrays import Flags, Floats, Ints, chunks
@@ -16,8 +21,6 @@ from parert.parallel.grid import sum_in_place
 from parert.parallel.resources import return_free_memory
 
 _SOURCES_PER_BLOCK = 64
-# Conductivities beyond e to this power, either way, are no ground's, and soon overflow.
-_LARGEST_LOGARITHM = 50.0
 
 
 class ResistanceModel:
@@ -88,14 +91,13 @@ class ResistanceModel:
         change = model - self._model
         most = self._grid.world.allreduce(change.max(initial=-np.inf), MPI.MAX)
         least = self._grid.world.allreduce(change.min(initial=np.inf), MPI.MIN)
-        return float(most) if most == least and abs(most) < _LARGEST_LOGARITHM else None
+        return float(most) if most == least and abs(most) < LARGEST_LOGARITHM else None
 
     def _solve(self, model: Floats, keep: bool) -> None:
         self._model = None
         count, weights = len(self._dofs), self._physics.weights
+        conductivity = checked_conductivity(self._grid, model)
         with fail_together(self._grid.world):
-            if not (np.abs(model) < _LARGEST_LOGARITHM).all():
-                raise SolveError("the model's resistivities left the range of 1e-21 to 1e21 ohm m")
             # Freed first, so that two sets of potentials never coexist.
             self._potentials = np.empty(0)
             if keep:
@@ -105,7 +107,7 @@ class ResistanceModel:
         rows = np.arange(self._layout.owned) if keep else self._dofs[mine]
         # A solve fails on all ranks of its group; the other groups may have had no trouble.
         with fail_together(self._grid.world, SolveError):
-            for equation, sources, solutions in self._solutions(np.exp(model), rows, keep):
+            for equation, sources, solutions in self._solutions(conductivity, rows, keep):
                 if keep:
                     self._potentials[equation, : len(solutions), sources] = solutions
                     solutions = solutions[self._dofs[mine]]

@@ -12,7 +12,8 @@ from parert.linalg.cholesky import Cholesky, has_small_interface
 from parert.linalg.direct import MUMPS_CHOLESKY, checked_factor
 from parert.linalg.petsc import as_vectors
 from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import SolveError
+from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.grid import ProcessGrid
 from parert.parallel.halo import Halo
 from parert.parallel.options import default_options
 
@@ -20,12 +21,27 @@ _log = logging.getLogger(__name__)
 
 _PREFIX = "forward_"
 _RESIDUAL_LIMIT = 1e-6
+# Conductivities beyond e to this power, either way, are no ground's, and soon overflow.
+LARGEST_LOGARITHM = 50.0
+
+
+def checked_conductivity(grid: ProcessGrid, model: Floats) -> Floats:
+    """Return the conductivities for their logarithms, if any ground may have them. Collective."""
+    with fail_together(grid.world):
+        if not (np.abs(model) < LARGEST_LOGARITHM).all():
+            raise SolveError("the model's resistivities left the range of 1e-21 to 1e21 ohm m")
+    return np.exp(model)
+
+
+def is_petsc_chosen() -> bool:
+    """Tell whether options choose a solver of PETSc's for the potentials."""
+    return bool(PETSc.Options(_PREFIX).getAll())
 
 
 def source_solver(space: LagrangeSpace, assembler: Assembler) -> "Cholesky | PetscSolver":
     """Return the solver that suits a space, unless options choose PETSc's. Collective."""
     layout = space.layout
-    if has_small_interface(layout) and not PETSc.Options(_PREFIX).getAll():
+    if has_small_interface(layout) and not is_petsc_chosen():
         return Cholesky(assembler.pattern, layout, space.elimination_order())
     return PetscSolver(assembler, layout)
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
@@ -11,8 +11,9 @@ from scipy.spatial import cKDTree
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.pose import Problem
 from parert.inverse.problem.local_means import local_means
+from parert.inverse.problem.tile_grams import TileGrams
 from parert.inverse.search import Search
-from parert.inverse.uncertainty import Uncertainty, thin_and_cover, uncertainty
+from parert.inverse.uncertainty import Uncertainty, thin_and_cover, tiled_uncertainty, uncertainty
 from parert.mesh.distribute import MeshPart
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
@@ -54,14 +55,16 @@ def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) 
     search.end_steps()
     point = search.evaluate(parameters)
     weighting = search.weighting(point)
-    if problem.layering and not problem.job.options.estimates_noise:
-        weighting = replace(weighting, trend=problem.layering.trend)
     with search.regulariser_at(point) as last:
         jacobian = search.linearise(point, last, weighting.scales).jacobian
         jacobian, sums = thin_and_cover(jacobian, last, beta)
         forward.resistances.release()
         try:
-            found = uncertainty(jacobian, last, beta, draws, weighting.noise, weighting.trend)
+            rest = beta, draws, weighting.noise, weighting.trend
+            if problem.tiles:
+                found = tiled_uncertainty(TileGrams(jacobian, last, problem.tiles, beta), *rest)
+            else:
+                found = uncertainty(jacobian, last, *rest)
         except SolveError as error:
             _log.warning("The result has no appraisal, because %s", error)
             return None

@@ -82,6 +82,8 @@ class Plan:
             "forward factors": factor / parts,
             "potentials": 8 * job.equations * unknowns * padded(job.electrodes + 1) / parts,
         }
+        if self.solver == "tiled":
+            return {"program": _BASE}
         if self.store_jacobian:
             memory["J"] = 8 * count * row
         if self.solver in ("woodbury", "direct"):
@@ -176,6 +178,10 @@ def _candidates(sizes: Sizes, solver: str, groups: int | None, available: float)
         check_groups(groups, sizes.ranks)
     most = default_groups(sizes.ranks, sizes.equations > 1, sizes.cells)
     grids = [groups] if groups else [g for g in reversed(divisors(sizes.ranks)) if g <= most]
+    if solver == "tiled":
+        return [
+            Plan(sizes=sizes, solver=solver, store_jacobian=False, groups=1, available=available)
+        ]
     solvers = [solver]
     if solver == "auto":
         dense = 8 * sizes.measurements * (2 * sizes.cells + sizes.measurements * sizes.ranks)

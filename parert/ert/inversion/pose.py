@@ -11,6 +11,7 @@ from mpi4py import MPI
 from parert.ert.data.screening import Data, screen
 from parert.ert.forward.discretise import Discretisation, discretise
 from parert.ert.inversion.prepare import Job
+from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.bounds import Bounds
 from parert.ert.model.layers import Layering, fit_layers
 from parert.ert.model.logs import LoggedForward
@@ -20,6 +21,7 @@ from parert.ert.model.plausibility import PlausibleRange
 from parert.ert.model.prior import as_parameters, build_regulariser, fixed_values
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.problem.tiling import Tile
 from parert.inverse.search import ForwardModel
 from parert.mesh.distribute import MeshPart
 from parert.parallel.arrays import Floats
@@ -44,6 +46,7 @@ class Problem:
         layering: The layers of that reference, if it is layered.
         corrections: With a baseline, the factors that the misfit's resistances include.
         baseline: That baseline's resistivities, in ohm m.
+        tiles: Those of the misfit's data, if the solver works on tiles.
     """
 
     job: Job
@@ -57,6 +60,7 @@ class Problem:
     layering: Layering | None
     corrections: Floats | float
     baseline: Floats | None
+    tiles: tuple[Tile, ...]
 
     @property
     def starts_from_layers(self) -> bool:
@@ -70,7 +74,8 @@ def pose(
 ) -> Iterator[Problem]:
     """Divide the mesh, screen the data on it, and set up the problem. Collective."""
     site, options = job.site, job.options
-    with discretise(comm, site, job.mesh.take(), job.plan.groups) as discrete:
+    is_tiled = job.plan.solver == "tiled"
+    with discretise(comm, site, job.mesh.take(), job.plan.groups, cuts_rows=is_tiled) as discrete:
         part = discrete.part
         models = {name: part.scatter(job.models.pop(name)) for name in list(job.models)}
         before_phase()
@@ -106,6 +111,7 @@ def pose(
             layering=layering,
             corrections=corrections,
             baseline=models.get("baseline"),
+            tiles=tiles_of(site, used, part, logged) if is_tiled else (),
         )
         regulariser.close()
 

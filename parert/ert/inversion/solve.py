@@ -137,8 +137,9 @@ def invert(
     """Find the model of a survey, or go on finding it. Collective."""
     options = job.options.with_target()
     fit = replace(options.fit, target_chi2=options.fit.target_chi2 or 1.0).keywords()
-    asked = settings = job.plan.applied_to(Settings(**fit, blocky=options.prior.blocky))
+    given = Settings(**fit, blocky=options.prior.blocky)
     with pose(job, comm, saved is not None, before_phase) as problem:
+        asked = settings = job.plan.applied_to(replace(given, tiles=problem.tiles))
         progress, estimates = Progress(problem.start), None
         if saved:
             progress, estimates = _resumed(problem, saved, comm)
@@ -148,7 +149,9 @@ def invert(
         else:
             settings = with_reachable_target(problem, asked)
             posed = problem.fitted, problem.misfit, problem.regulariser
-            search = Search(*posed, settings, before_phase)
+            search = Search(
+                *posed, settings, before_phase, problem.layering and problem.layering.trend
+            )
         for solution in iterate(search, progress):
             if solution.stop_reason == "start_fits" and problem.starts_from_layers:
                 solution = replace(solution, stop_reason="target_reached")

@@ -10,7 +10,7 @@ from parert.ert.geometry.site import Site
 from parert.ert.model.known import PointTable
 from parert.ert.model.parameters import MappedForward
 from parert.ert.survey.survey import REMOTE
-from parert.inverse.problem.jacobian import Jacobian, StoredRows
+from parert.inverse.problem.jacobian import Jacobian, StoredRows, TakeTile
 from parert.mesh.distribute import MeshPart
 from parert.mesh.locate import containing_cells
 from parert.mesh.simplices import Mesh
@@ -96,10 +96,12 @@ class _Sum(Jacobian):
     def rmatvec(self, measurements: Floats) -> Floats:
         return self._inner.rmatvec(measurements) + self._sparse.T @ measurements
 
-    def tile(self, columns: Ints) -> Floats:
-        tile, added = self._inner.tile(columns), self._own[:, columns].tocoo()
-        tile[added.row, added.col] += added.data
-        return tile
+    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile) -> None:
+        self._inner.visit_tiles(tiles, take)
+        for number, columns in enumerate(tiles):
+            added = self._own[:, columns]
+            if len(rows := np.unique(added.indices)):
+                take(number, self.share.start + rows, added[rows].toarray().astype(np.float32))
 
     def stored(self) -> StoredRows:
         rows, added = self._inner.stored(), self._own.tocoo()

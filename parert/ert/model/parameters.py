@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parert.ert.forward.resistance import ResistanceModel
-from parert.ert.forward.sensitivity import Sensitivities
+from parert.ert.forward.discretise import AnyResistanceModel
 from parert.ert.model.bounds import Bounds
+from parert.inverse.problem.jacobian import Jacobian
 from parert.parallel.arrays import Flags, Floats
 
 
@@ -40,14 +40,14 @@ class ModelMap:
 class MappedForward:
     """The forward model as a function of the parameters. Both methods are collective."""
 
-    resistances: ResistanceModel
+    resistances: AnyResistanceModel
     mapping: ModelMap
 
     def predict(self, parameters: Floats) -> Floats:
         """Return the resistance of each reading, in ohm."""
         return self.resistances.predict(self.mapping.to_model(parameters))
 
-    def jacobian(self, parameters: Floats) -> Sensitivities:
+    def jacobian(self, parameters: Floats) -> Jacobian:
         """Return the derivative of the resistances by the parameters."""
         model, slope = self.mapping.to_model(parameters), self.mapping.slope(parameters)
         return self.resistances.jacobian(model, slope)

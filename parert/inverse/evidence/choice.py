@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parert.inverse.evidence.signal import Spectrum
+from parert.inverse.evidence.spectrum import Spectrum
 from parert.parallel.arrays import Floats
 
 # Below this part of G's largest eigenvalue, beta lets rounding spoil the Woodbury term.
@@ -73,7 +73,7 @@ def most_probable(
     columns = np.c_[data, responses]
     projected, products = spectrum.project(columns), columns.T @ columns
     least_beta, most_beta = beta_limits
-    lowest = max(least_beta * least_noise**2, _ROUNDING * spectrum.values[-1])
+    lowest = max(least_beta * least_noise**2, _ROUNDING * spectrum.values.max())
     highest = most_beta * max(least_noise**2, products[0, 0] / len(data))
     betas = np.geomspace(lowest, max(highest, 2 * lowest), _BETAS_TRIED)
 

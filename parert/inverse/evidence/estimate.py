@@ -6,8 +6,10 @@ import numpy as np
 
 from parert.inverse.evidence.choice import LinearFit, linear_fit, most_probable
 from parert.inverse.evidence.errors import Errors, revised
-from parert.inverse.evidence.signal import Signal, Spectrum
+from parert.inverse.evidence.signal import Signal
+from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.evidence.state import Assumptions
+from parert.inverse.evidence.tiled_signal import TiledSignal
 from parert.parallel.arrays import Floats
 
 # Each revision costs the cube of the rank, so a large problem leaves more of them to later steps.
@@ -27,7 +29,7 @@ class LinearData:
         units: In the data's own terms.
     """
 
-    signal: Signal
+    signal: Signal | TiledSignal
     data: Floats
     responses: Floats
     units: Floats

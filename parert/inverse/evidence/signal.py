@@ -5,74 +5,25 @@ on the solver nor on the ranks.
 """
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
+from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.step.known_rows import KnownRows
 from parert.linalg.basis import Directions
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
-from parert.parallel.grid import ProcessGrid, broadcast_in_place, sum_in_place
+from parert.parallel.grid import broadcast_in_place, sum_in_place
 
 _log = logging.getLogger(__name__)
 
 _WIDTH = 64
 # The basis stops growing when its newest block sees no eigenvalue of G / beta above this.
 _LEFT_OVER = 3.0
-
-
-@dataclass(frozen=True)
-class Spectrum:
-    """G = B B^T for one set of weights, where B has orthogonal columns. Methods are collective.
-
-    Attributes:
-        grid: The ranks.
-        values: The eigenvalues, which are the squared norms of the columns.
-        rows: This rank's rows of B.
-        mine: Which those are.
-        count: M.
-    """
-
-    grid: ProcessGrid
-    values: Floats
-    rows: Floats
-    mine: slice
-    count: int
-
-    def project(self, data: Floats) -> Floats:
-        """Return B^T times columns of data."""
-        return sum_in_place(self.grid.world, self.rows.T @ data[self.mine])
-
-    def unexplained(self, data: Floats, beta: float) -> Floats:
-        """Return (I + G / beta)^-1 times columns of data."""
-        weights = self.project(data) / (beta + self.values[:, None])
-        return data - self._whole(self.rows @ weights)
-
-    def leverages(self, beta: float) -> Floats:
-        """Return the part of each datum that its own fitted value follows."""
-        return self._whole(self.rows**2 @ (1 / (beta + self.values)))
-
-    def random_residuals(self, beta: float, count: int) -> Floats:
-        """Return what a fit leaves of random data from the prior, with noise of 1, (M, count)."""
-        random = np.random.default_rng(1)
-        noise = random.standard_normal((self.count, count))
-        # By way of the root of G, whose eigenvectors' signs then play no part.
-        weights = self.project(random.standard_normal(noise.shape))
-        weights /= np.sqrt(beta * self.values[:, None] + np.finfo(float).tiny)
-        return self.unexplained(noise + self._whole(self.rows @ weights), beta)
-
-    def over(self, noise: float) -> "Spectrum":
-        """Return that for rows which are divided by a number. Not collective."""
-        return replace(self, values=self.values / noise**2, rows=self.rows / noise)
-
-    def _whole(self, rows: Floats) -> Floats:
-        whole = np.zeros((self.count, *rows.shape[1:]))
-        whole[self.mine] = rows
-        return sum_in_place(self.grid.world, whole)
 
 
 class Signal(Directions):
@@ -129,7 +80,8 @@ class Signal(Directions):
         values, vectors = (
             broadcast_in_place(world, np.ascontiguousarray(one)) for one in (values, vectors)
         )
-        return Spectrum(self._grid, np.maximum(values, 0), rows @ vectors, self._mine, len(scales))
+        block = self._mine, slice(None), rows @ vectors
+        return Spectrum(self._grid, np.maximum(values, 0), [block], len(scales))
 
     def known_rows(self, scales: Floats) -> KnownRows:
         """Return what a preconditioner needs for J with its rows scaled."""

@@ -28,7 +28,12 @@ if TYPE_CHECKING:
 
 
 class Covariance:
-    """S^-1 of a regulariser of order 0. Every method is collective; blocks are (cells, vectors)."""
+    """S^-1 of a regulariser of order 0. Every method is collective; blocks are (cells, vectors).
+
+    Attributes:
+        elements: Each cell's part of K.
+        shares: Its part of P.
+    """
 
     def __init__(self, regulariser: "Regulariser") -> None:
         mesh = self._mesh = regulariser.mesh
@@ -46,12 +51,12 @@ class Covariance:
         self._inverse_masses = inverse
         sums = inverse.sum(axis=2)
         self._pivots = sums.sum(axis=1) + regulariser.mass.diagonal()
-        shares = sums / self._pivots[:, None]
+        self.shares = shares = sums / self._pivots[:, None]
         self._to_facets = self._spreading(shares[..., None])
-        self._elements = inverse - sums[:, :, None] * shares[:, None, :]
+        self.elements = inverse - sums[:, :, None] * shares[:, None, :]
 
         assembler = Assembler(dofs, self._layout, dofs, self._layout)
-        values = assembler.add_up(self._elements, np.ones(len(dofs)))
+        values = assembler.add_up(self.elements, np.ones(len(dofs)))
         self._solver: Cholesky | DirectSolver
         if has_small_interface(self._layout):
             self._solver = Cholesky(assembler.pattern, self._layout, self._priorities())
@@ -76,7 +81,7 @@ class Covariance:
     def sample(self, draws: int) -> Floats:
         """Return ``draws`` times SIGNS_PER_DRAW fields. They do not depend on the ranks."""
         numbers, facets = self._mesh.cell_numbers, self._dofs.shape[1]
-        values, vectors = np.linalg.eigh(self._elements)
+        values, vectors = np.linalg.eigh(self.elements)
         roots = vectors * np.sqrt(np.maximum(values, 0))[:, None, :] @ vectors.transpose(0, 2, 1)
         to_facets = self._spreading(roots)
         places = (facets * numbers[:, None] + np.arange(facets)).ravel()

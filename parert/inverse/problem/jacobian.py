@@ -4,7 +4,7 @@ A vector of N parameters is divided among the ranks of each group. A vector of M
 is whole, and the same, on every rank. Every method here is collective.
 """
 
-from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +12,10 @@ import numpy as np
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, fail_together
 from parert.parallel.grid import ProcessGrid, sum_in_place
+
+# Takes the number of a tile, some of this group's rows in ascending order, and their entries in
+# the tile, which it may overwrite. What a tile is not given is zero, and parts of it add up.
+TakeTile = Callable[[int, Ints, Floats], None]
 
 
 class Action(Protocol):
@@ -24,8 +28,8 @@ class Action(Protocol):
         """Return J^T w."""
 
 
-class Jacobian(ABC):
-    """An M x N matrix.
+class Jacobian:
+    """An M x N matrix, known by its products or by its tiles, or by both.
 
     Attributes:
         grid: The ranks.
@@ -41,13 +45,20 @@ class Jacobian(ABC):
         self.grid, self.count, self.size = grid, count, size
         self.share = grid.share(count)
 
-    @abstractmethod
     def matvec(self, parameters: Floats) -> Floats:
         """Return J v."""
+        raise TypeError("this matrix is known by its tiles alone")
 
-    @abstractmethod
     def rmatvec(self, measurements: Floats) -> Floats:
         """Return J^T w."""
+        raise TypeError("this matrix is known by its tiles alone")
+
+    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile) -> None:
+        """Hand over the entries in some sets of this rank's columns, rounded, in any order."""
+        rows = np.arange(self.share.start, self.share.stop, dtype=np.int32)
+        with fail_together(self.grid.world):
+            for number, columns in enumerate(tiles):
+                take(number, rows, self.tile(columns))
 
     def tile(self, columns: Ints) -> Floats:
         """Return this group's rows in some of this rank's columns, rounded. Not collective."""
@@ -120,10 +131,12 @@ class _Scaled(Jacobian):
         self._inner, self._scale = inner, scale
         self.has_tiles = inner.has_tiles
 
-    def tile(self, columns: Ints) -> Floats:
-        tile = self._inner.tile(columns)
-        tile *= self._scale[self.share, None].astype(tile.dtype)
-        return tile
+    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile) -> None:
+        def take_scaled(number: int, rows: Ints, tile: Floats) -> None:
+            tile *= self._scale[rows, None].astype(tile.dtype)
+            take(number, rows, tile)
+
+        self._inner.visit_tiles(tiles, take_scaled)
 
     def matvec(self, parameters: Floats) -> Floats:
         return self._scale * self._inner.matvec(parameters)

@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from parert.fem.raviart_thomas import MixedSpace
 from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.exact_inverse import ExactSchurInverse
+from parert.inverse.problem.vertex_prior import VertexPrior
 from parert.linalg.haar import HaarBasis
 from parert.linalg.multigrid import BlockCycle, lumped_schur_cycle
 from parert.linalg.petsc import SparseMatrix, as_vectors
@@ -160,6 +161,11 @@ class Regulariser:
         return Covariance(self)
 
     @cached_property
+    def vertex_prior(self) -> VertexPrior:
+        """A cheaper S^-1, for the rows of J on one tile of the data."""
+        return VertexPrior(self)
+
+    @cached_property
     def exact_inverse(self) -> ExactSchurInverse:
         """S^-1, from a factorisation of the mixed Laplacian."""
         return ExactSchurInverse(
@@ -168,6 +174,7 @@ class Regulariser:
 
     def close(self) -> None:
         """Destroy the matrices."""
+        vars(self).pop("vertex_prior", None)
         factors = (vars(self).pop(name, None) for name in ("exact_inverse", "covariance"))
         for owned in (self.flux_mass, self.divergence, self.mass, *factors):
             if owned:

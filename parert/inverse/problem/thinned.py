@@ -4,16 +4,19 @@ import numpy as np
 
 from parert.inverse.problem.jacobian import Jacobian
 from parert.inverse.problem.regulariser import Regulariser
-from parert.linalg.block_kernels import Csr, add_product, add_transposed_product
+from parert.linalg.block_kernels import Csr, add_product_to_rows, add_transposed_product
 from parert.linalg.haar import large_coefficients, large_entries
 from parert.linalg.simd import LANES
-from parert.parallel.arrays import Floats, chunks
+from parert.parallel.arrays import Floats, Ints, chunks
 from parert.parallel.errors import fail_together
 from parert.parallel.grid import broadcast_in_place, sum_in_place
 from parert.parallel.limits import check_local_count
 
 # Unlike those of details, the errors of whole trees' charges all pull the same way.
 _ROOT_WEIGHT = 30.0
+
+# A range of coefficients, some rows in ascending order, and their entries there.
+Piece = tuple[slice, Ints, Csr]
 
 
 class Thinned(Jacobian):
@@ -26,6 +29,9 @@ class Thinned(Jacobian):
         regulariser: S.
         negligible: A coefficient goes if its square, in the norm of S^-1, is below this. On the
             surveys tried, the errors of all rows added up to eigenvalues 1e5 to 1e6 times as large.
+
+    Attributes:
+        pieces: What adds up to this group's rows, in the basis ``regulariser.haar``.
     """
 
     def __init__(self, jacobian: Jacobian, regulariser: Regulariser, negligible: float) -> None:
@@ -37,15 +43,24 @@ class Thinned(Jacobian):
         limits[basis.roots] /= _ROOT_WEIGHT
         widest = max((tile.stop - tile.start for tile in basis.tiles), default=0)
         check_local_count(self.grid.world, widest * self.count // self.grid.groups, "entries of J")
-        self._tiles: list[tuple[slice, Csr]] = []
-        with fail_together(self.grid.world):
-            for index, tile in enumerate(basis.tiles):
-                if isinstance(jacobian, Thinned):
-                    kept = large_entries(jacobian._tiles[index][1], limits[tile])
-                else:
-                    rows = jacobian.tile(basis.order[tile])
-                    kept = large_coefficients(rows, basis.merges(tile), limits[tile])
-                self._tiles.append((tile, kept))
+        self.pieces: list[Piece] = []
+
+        def keep(tile: slice, rows: Ints, matrix: Csr) -> None:
+            starts, columns, values = matrix
+            filled = np.flatnonzero(np.diff(starts))
+            starts = np.append(starts[filled], starts[-1])
+            self.pieces.append((tile, rows[filled].astype(np.int32), (starts, columns, values)))
+
+        def thin(number: int, rows: Ints, entries: Floats) -> None:
+            tile = basis.tiles[number]
+            keep(tile, rows, large_coefficients(entries, basis.merges(tile), limits[tile]))
+
+        if isinstance(jacobian, Thinned):
+            with fail_together(self.grid.world):
+                for tile, rows, matrix in jacobian.pieces:
+                    keep(tile, rows, large_entries(matrix, limits[tile]))
+        else:
+            jacobian.visit_tiles([basis.order[tile] for tile in basis.tiles], thin)
 
     def matvec(self, parameters: Floats) -> Floats:
         """Return J v."""
@@ -114,25 +129,17 @@ class Thinned(Jacobian):
             blocks[across.rank] = self._cycle.on_block(blocks[across.rank])
         return [broadcast_in_place(across, block, group) for group, block in enumerate(blocks)]
 
-    def _own_rows(self, first: int, count: int) -> tuple[slice, slice]:
-        """Return this group's part of a range of rows: as CSR row starts, and within the range."""
-        low, high = np.clip([first, first + count], self.share.start, self.share.stop)
-        starts = slice(low - self.share.start, high - self.share.start + 1)
-        return starts, slice(low - first, high - first) if low < high else slice(0)
-
     def _add_product(self, parameters: Floats, result: Floats, first: int = 0) -> None:
         """Add this rank's terms of J times a block to the rows from ``first``. Not collective."""
-        own, rows = self._own_rows(first, len(result))
-        responses, target = self._basis.responses(parameters), result[rows]
-        for tile, (starts, columns, values) in self._tiles:
-            add_product((starts[own], columns, values), responses[tile], 1.0, target)
+        responses = self._basis.responses(parameters)
+        for tile, rows, matrix in self.pieces:
+            add_product_to_rows(matrix, rows, first, responses[tile], result)
 
     def _transposed_product(self, weights: Floats, first: int = 0) -> Floats:
         """Return J^T times a block that holds the rows from ``first``; the others are zero."""
-        own, rows = self._own_rows(first, len(weights))
-        coefficients, source = np.zeros((self.size, weights.shape[1])), weights[rows]
-        for tile, (starts, columns, values) in self._tiles:
-            add_transposed_product((starts[own], columns, values), source, coefficients[tile])
+        coefficients = np.zeros((self.size, weights.shape[1]))
+        for tile, rows, matrix in self.pieces:
+            add_transposed_product(matrix, rows, first, weights, coefficients[tile])
         return self._basis.charges(sum_in_place(self.grid.across, coefficients))
 
 

@@ -1,0 +1,111 @@
+"""The forward model of large surveys: it keeps the factors of its matrices, and no potentials."""
+
+import copy
+
+import numpy as np
+import scipy.sparse
+
+from parert.ert.forward.cut_sensitivity import CutSensitivities, Solved
+from parert.ert.forward.equations import Physics
+from parert.ert.forward.sensitivity import electrode_pairs
+from parert.ert.forward.solvers import checked_conductivity
+from parert.linalg.cholesky import Cholesky
+from parert.linalg.sources import SourceSolutions
+from parert.parallel.arrays import Flags, Floats, Ints
+from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.grid import sum_in_place
+from parert.parallel.resources import return_free_memory
+
+
+class CutResistanceModel:
+    """Has the methods of ``ResistanceModel``, and gives the same predictions.
+
+    Its Jacobian is cut to where each row matters. Every group factors every equation for that.
+
+    Args:
+        physics: The equations.
+        vertices: The mesh vertex of each electrode.
+        positions: Where those lie.
+        readings: A, B, M and N as numbers of those electrodes, or REMOTE.
+    """
+
+    def __init__(self, physics: Physics, vertices: Ints, positions: Floats, readings: Ints) -> None:
+        self.readings = readings
+        self._physics, self._positions, space = physics, positions, physics.space
+        self._grid, self._dofs = space.mesh.grid, space.owned_dofs_at(vertices)
+        self._assembler = space.assembler()
+        self._solver = Cholesky(self._assembler.pattern, space.layout, space.elimination_order())
+        self._model: Floats | None = None
+        self._solutions: list[SourceSolutions] = []
+
+    def predict(self, model: Floats) -> Floats:
+        """Return the resistances for this rank's log conductivities; keep the factors."""
+        return self._solved(model).resistances
+
+    def predict_once(self, model: Floats) -> Floats:
+        """Return the resistances, without the memory that a Jacobian would need."""
+        self.release()
+        conductivity = checked_conductivity(self._grid, model)
+        sources, receivers, combination = self._pairs()
+        potentials, weights = np.zeros(len(sources)), self._physics.weights
+        with fail_together(self._grid.world, SolveError):
+            for equation in range(len(weights))[self._grid.share(len(weights))]:
+                solutions = self._solve(equation, conductivity, self._dofs[self._dofs >= 0])
+                potentials += weights[equation] * solutions.between(sources, receivers)
+        resistances: Floats = combination @ sum_in_place(self._grid.world, potentials)
+        return resistances
+
+    def jacobian(self, model: Floats, scale: Floats | float = 1.0) -> CutSensitivities:
+        """Return the derivative, with its columns scaled. It holds on to the factors."""
+        scales = np.broadcast_to(scale, model.shape)
+        solved = self._solved(model)
+        return CutSensitivities(self._physics, solved, self._positions, self.readings, scales)
+
+    def keep_readings(self, kept: Flags) -> None:
+        """Predict only some of the readings from now on. Not collective."""
+        self.readings = self.readings[kept]
+
+    def release(self) -> None:
+        """Let go of the factors."""
+        self._model, self._solutions = None, []
+        return_free_memory()
+
+    def close(self) -> None:
+        """Do nothing: there is no object of PETSc's to destroy."""
+
+    def _solved(self, model: Floats) -> Solved:
+        grid, weights = self._grid, self._physics.weights
+        conductivity = checked_conductivity(grid, model)
+        if grid.world.allreduce(self._model is None or not np.array_equal(model, self._model)):
+            self.release()
+            with fail_together(grid.world, SolveError):
+                self._solutions = [self._solve(one, conductivity) for one in range(len(weights))]
+            self._model = model.copy()
+        sources, receivers, combination = self._pairs()
+        potentials = np.zeros(len(sources))
+        for equation in range(len(weights))[grid.share(len(weights))]:
+            potentials += weights[equation] * self._solutions[equation].between(sources, receivers)
+        sum_in_place(grid.world, potentials)
+        # Two poles see deeper and farther than any reading that they are part of.
+        apart = np.linalg.norm(self._positions[sources] - self._positions[receivers], axis=1)
+        seen = abs(combination).multiply(2 * np.pi * apart * np.abs(potentials))
+        return Solved(
+            fronts=self._solver.fronts,
+            solutions=self._solutions,
+            conductivity=conductivity,
+            resistances=combination @ potentials,
+            surroundings=np.maximum(seen.tocsr().max(axis=1).toarray()[:, 0], 1e-30),
+        )
+
+    def _solve(
+        self, equation: int, conductivity: Floats, wanted: Ints | None = None
+    ) -> SourceSolutions:
+        solver = copy.copy(self._solver)
+        solver.factor(
+            self._assembler.add_up(self._physics.elements(equation), conductivity), wanted
+        )
+        return SourceSolutions(solver, self._dofs)
+
+    def _pairs(self) -> tuple[Ints, Ints, scipy.sparse.csr_matrix]:
+        (starts, receivers), combination = electrode_pairs(self.readings, len(self._dofs))
+        return np.repeat(np.arange(len(self._dofs)), np.diff(starts)), receivers, combination

@@ -1,0 +1,121 @@
+"""The Jacobian of the resistances, with each row only where it matters.
+
+A patch of cells is left out of a row if an estimate says that it holds a negligible part of it.
+That is then checked: a whole row adds up to minus its resistance, because doubling every
+conductivity halves that. Rows that lack too much, as under a conductive cover, reach farther.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.ert.forward.equations import Physics
+from parert.ert.forward.reach import sensed_volumes
+from parert.ert.forward.row_kernel import subtract_sensitivities
+from parert.inverse.problem.jacobian import Jacobian, TakeTile
+from parert.linalg.fronts import Fronts
+from parert.linalg.sources import SourceSolutions, on_patches
+from parert.parallel.arrays import Floats, Ints
+from parert.parallel.errors import fail_together
+from parert.parallel.grid import sum_in_place
+
+# The estimated part of a resistance below which a patch is left out, in each round of a row.
+_NEGLIGIBLE = (3e-4, 1e-5, 0.0)
+# A row needs no further round if it lacks no more than this part of its resistance.
+_LACKING = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solved:
+    """What a prediction leaves for the derivative.
+
+    Attributes:
+        fronts: The plan of the factors.
+        solutions: Those of each equation.
+        conductivity: That of this rank's cells.
+        resistances: The predictions.
+        surroundings: The resistivity around each reading, out to far away, in ohm m.
+    """
+
+    fronts: Fronts
+    solutions: list[SourceSolutions]
+    conductivity: Floats
+    resistances: Floats
+    surroundings: Floats
+
+
+class CutSensitivities(Jacobian):
+    """The derivative of each reading by the log conductivities, known only by its tiles.
+
+    Args:
+        physics: The equations.
+        solved: Their solutions.
+        positions: Those of the electrodes.
+        readings: A, B, M and N as numbers of those electrodes, or REMOTE.
+        scale: The factor of each column.
+    """
+
+    has_tiles = True
+
+    def __init__(
+        self, physics: Physics, solved: Solved, positions: Floats, readings: Ints, scale: Floats
+    ) -> None:
+        super().__init__(physics.space.mesh.grid, len(readings), len(solved.conductivity))
+        self._physics, self._solved, self._scale = physics, solved, scale.astype(np.float32)
+        self._positions = np.ascontiguousarray(positions)
+        self._readings = np.ascontiguousarray(readings)
+
+    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile) -> None:
+        """Hand over the rows that matter in each tile, in one or more parts."""
+        resistances, rows = self._solved.resistances, np.arange(self.count)[self.share]
+        lacking, done = resistances.copy(), np.inf
+        for negligible in _NEGLIGIBLE:
+            with fail_together(self.grid.world):
+                wanted = [self._rows_for(cells, rows, negligible, done) for cells in tiles]
+                sums = self._compute(tiles, wanted, take)
+            lacking += sum_in_place(self.grid.world, sums)
+            is_short = self.grid.world.bcast(np.abs(lacking) > _LACKING * np.abs(resistances))
+            if not is_short.any():
+                break
+            rows, done = rows[is_short[rows]], negligible
+
+    def _rows_for(self, cells: Ints, rows: Ints, least: float, most: float) -> Ints:
+        """Return those of some rows whose estimated part in these cells lies in a range."""
+        solved, mesh = self._solved, self._physics.space.mesh
+        units = (2 * np.pi / solved.surroundings[rows]) ** 2 * np.abs(solved.resistances[rows])
+        limits = least * units if np.isinf(most) else 0 * units
+        found = self._positions, self._readings[rows], limits
+        sensed = sensed_volumes(mesh, cells, solved.conductivity, *found)
+        is_new = np.isinf(most) | (sensed <= np.nan_to_num(most) * units)
+        return rows[(sensed > least * units) & is_new].astype(np.int32)
+
+    def _compute(self, tiles: Sequence[Ints], wanted: list[Ints], take: TakeTile) -> Floats:
+        """Hand over the wanted rows of each tile, and return the sum of each row."""
+        physics, solved, sums = self._physics, self._solved, np.zeros(self.count)
+        numbers = [number for number, rows in enumerate(wanted) if len(rows)]
+        patches = [
+            (physics.space.dofs[tiles[number]], self._electrodes_of(wanted[number]))
+            for number in numbers
+        ]
+        # The last entry stands for remote electrodes.
+        columns = np.zeros(len(self._positions) + 1, self._readings.dtype)
+        for patch, dofs, potentials in on_patches(solved.fronts, solved.solutions, patches):
+            number, electrodes = numbers[patch], patches[patch][1]
+            cells, rows = tiles[number], wanted[number]
+            columns[electrodes], columns[-1] = np.arange(len(electrodes)), len(electrodes)
+            readings = columns[self._readings[rows]]
+            tile = np.zeros((len(rows), len(cells)), np.float32)
+            for equation, values in enumerate(potentials):
+                factors = physics.weights[equation] * solved.conductivity[cells]
+                elements = physics.elements(equation, cells)
+                subtract_sensitivities(elements, factors, dofs, values, readings, tile)
+            sums[rows] += tile @ np.ones(len(cells), np.float32)
+            tile *= self._scale[cells]
+            take(number, rows, tile)
+        return sums
+
+    def _electrodes_of(self, rows: Ints) -> Ints:
+        is_used = np.zeros(len(self._positions) + 1, dtype=bool)
+        is_used[self._readings[rows]] = True
+        return np.flatnonzero(is_used[:-1])

@@ -1,0 +1,50 @@
+"""G on tiles that count as independent surveys, from which a large one chooses beta and its noise.
+
+Each tile's data have the covariance that the prior gives them, whatever the other tiles hold. So
+the product of the tiles' evidences is greatest near where that of all the data is.
+"""
+
+import numpy as np
+import scipy.linalg
+
+from parert.inverse.evidence.spectrum import Spectrum
+from parert.inverse.problem.tile_grams import TileGrams
+from parert.parallel.arrays import Floats, Ints
+from parert.parallel.errors import fail_together
+from parert.parallel.grid import sum_in_place
+
+# Eigenvalues below this part of beta are left out.
+_NEGLIGIBLE = 1e-3
+
+
+class TiledSignal:
+    """Has the methods of ``Signal``, which are collective."""
+
+    def __init__(self, grams: TileGrams, beta: float) -> None:
+        self.grams, self._least = grams, _NEGLIGIBLE * beta
+
+    def __len__(self) -> int:
+        return self.grams.jacobian.count
+
+    def grow_for(self, beta: float) -> bool:
+        """Tell that it lacks no direction."""
+        return False
+
+    def spectrum(self, scales: Floats) -> Spectrum:
+        """Return that of the blocks, with their rows and columns scaled."""
+        grid, found = self.grams.grid, []
+        least = self._least * np.median(scales) ** 2
+        with fail_together(grid.world):
+            for tile, gram in self.grams.own_blocks():
+                scaled = gram * np.outer(scales[tile.own], scales[tile.own])
+                values, vectors = scipy.linalg.eigh(scaled, driver="evd", overwrite_a=True)
+                kept = values >= min(least, values[-1])
+                found.append((tile.own, np.maximum(values[kept], 0), vectors[:, kept]))
+        counts = grid.world.allgather(sum(len(values) for _, values, _ in found))
+        everywhere, start = np.zeros(sum(counts)), sum(counts[: grid.world.rank])
+        blocks: list[tuple[slice | Ints, slice, Floats]] = []
+        for rows, values, vectors in found:
+            columns, start = slice(start, start + len(values)), start + len(values)
+            everywhere[columns] = values
+            blocks.append((rows, columns, vectors * np.sqrt(values)))
+        return Spectrum(grid, sum_in_place(grid.world, everywhere), blocks, len(scales))

@@ -1,0 +1,141 @@
+"""G = J S^-1 J^T as an operator, and roughly on each tile of the data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from mpi4py import MPI
+from scipy.linalg import blas, lapack, solve_triangular
+
+from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.problem.thinned import Thinned
+from parert.inverse.problem.tiling import Tile
+from parert.linalg.simd import LANES
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError, SolveError, fail_together
+from parert.parallel.grid import sum_in_place
+
+# The ranks work through so many tiles, from all over the survey, before they wait for each other.
+_TILES_AT_ONCE = 8
+# As multiples of beta: the trace that a block may lack, and the terms that need double precision.
+_LACKING, _LARGE = 1.0, 300.0
+
+
+class TileGrams:
+    """The blocks come from the prior on the vertices, and the operator is exact. All is collective.
+
+    Args:
+        jacobian: J.
+        regulariser: S.
+        tiles: Those of all data.
+        beta: A value near those that it has to serve.
+
+    Attributes:
+        blocks: This rank's tiles, each with the lower triangle of G on its ``data``.
+    """
+
+    def __init__(
+        self, jacobian: Thinned, regulariser: Regulariser, tiles: Sequence[Tile], beta: float
+    ) -> None:
+        self.jacobian, self.covariance, self.grid = jacobian, regulariser.covariance, jacobian.grid
+        self.tiles, world = tiles, self.grid.world
+        if self.grid.groups > 1:
+            raise InputError("the tiled solver needs all ranks in one group")
+        prior, batches = regulariser.vertex_prior, -(-len(tiles) // _TILES_AT_ONCE)
+        self.blocks: list[tuple[Tile, Floats]] = []
+        for batch in range(batches):
+            numbers = range(batch, len(tiles), batches)
+            with fail_together(world):
+                terms = [
+                    np.vstack([_gram(inner, beta), loads])
+                    for inner, loads in (prior.whitened(jacobian, tiles[n].data) for n in numbers)
+                ]
+            for number, term in zip(numbers, terms, strict=True):
+                is_mine = number % world.size == world.rank
+                buffers = (MPI.IN_PLACE, term) if is_mine else (term, None)
+                world.Reduce(*buffers, root=number % world.size)
+            with fail_together(world):
+                self.blocks += [
+                    (tiles[number], _with_interface(term, prior.interface))
+                    for number, term in zip(numbers, terms, strict=True)
+                    if number % world.size == world.rank
+                ]
+            del terms
+        self._calibrate(beta)
+
+    def fields(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Return J^T, and S^-1 J^T, times columns of data."""
+        if weights.shape[1] == 1:
+            sources = self.jacobian.rmatvec(weights[:, 0])[:, None]
+        else:
+            sources = self.jacobian.transposed_times_columns(weights)
+        return sources, self.covariance.times(sources)
+
+    def times(self, weights: Floats) -> Floats:
+        """Return G times columns of data."""
+        fields = self.fields(weights)[1]
+        if weights.shape[1] == 1:
+            return self.jacobian.matvec(fields[:, 0])[:, None]
+        return self.jacobian.times_columns(fields)
+
+    def own_blocks(self) -> list[tuple[Tile, Floats]]:
+        """Return ``blocks`` without the data of earlier tiles. Not collective."""
+        return [(tile, gram[-len(tile.own) :, -len(tile.own) :]) for tile, gram in self.blocks]
+
+    def _calibrate(self, beta: float) -> None:
+        """Scale the blocks so that they agree with G, on average over what the data resolve."""
+        probes, expected = np.zeros((self.jacobian.count, LANES)), 0.0
+        random = np.random.default_rng(0).choice([-1.0, 1.0], probes.shape)
+        with fail_together(self.grid.world):
+            for tile, gram in self.own_blocks():
+                factor = capacitance_factor(gram, np.ones(len(gram)), beta)
+                probes[tile.own] = own = solve_triangular(
+                    factor, random[tile.own], trans="T", lower=True, check_finite=False
+                )
+                expected += beta * (own.size - np.sum(own**2))
+        sources, fields = self.fields(sum_in_place(self.grid.world, probes))
+        found, expected = sum_in_place(self.grid.world, np.r_[np.sum(sources * fields), expected])
+        if not self.grid.agree(expected) > 0:
+            raise SolveError("the Jacobian is zero or not finite")
+        self.ratio = found / expected
+        for _, gram in self.blocks:
+            gram *= found / expected
+
+
+def capacitance_factor(gram: Floats, scales: Floats, beta: float) -> Floats:
+    """Return the Cholesky factor of I + G / beta, from G's lower triangle and its rows' scales."""
+    matrix = gram * (scales / beta)
+    matrix *= scales[:, None]
+    matrix[np.diag_indices_from(matrix)] += 1
+    if not np.isfinite(matrix.diagonal()).all():
+        raise SolveError("the Jacobian is zero or not finite")
+    factor, failure = lapack.dpotrf(matrix.T, overwrite_a=1)
+    if failure:
+        raise SolveError(f"rounding spoils the step: beta = {beta:.3g} is too small")
+    lower: Floats = factor.T
+    return lower
+
+
+def _gram(rows: Floats, beta: float) -> Floats:
+    """Return the lower triangle of the sum of the outer products of all but negligible rows."""
+    squares = np.einsum("ij,ij->i", rows, rows)
+    order = np.argsort(squares)
+    kept = np.sort(order[~(np.cumsum(squares[order]) <= _LACKING * beta)])
+    is_large = squares[kept] > _LARGE * beta
+    gram = np.zeros((rows.shape[1],) * 2)
+    if not is_large.all():
+        gram += blas.ssyrk(1.0, rows[kept[~is_large]].T).T
+    return _plus_squares(gram, rows[kept[is_large]].astype(float))
+
+
+def _with_interface(term: Floats, interface: Floats) -> Floats:
+    """Finish a block, from its inner part and, below that, the loads on the interface."""
+    gram, loads = term[: term.shape[1]].copy(), term[term.shape[1] :]
+    if len(loads):
+        blas.dtrsm(1.0, interface.T, loads.T, side=1, overwrite_b=1)
+    return _plus_squares(gram, loads)
+
+
+def _plus_squares(gram: Floats, rows: Floats) -> Floats:
+    if len(rows):
+        blas.dsyrk(1.0, rows.T, 1.0, gram.T, overwrite_c=1)
+    return gram

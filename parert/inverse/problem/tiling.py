@@ -1,0 +1,40 @@
+"""Tiles of data that lie close together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.parallel.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Tile:
+    """The numbers of some data, and of the nearest ones in earlier tiles."""
+
+    own: Ints
+    earlier: Ints
+
+    @property
+    def data(self) -> Ints:
+        """Both, with its own last."""
+        return np.r_[self.earlier, self.own]
+
+
+def tiling(places: Floats, size: int) -> tuple[Tile, ...]:
+    """Divide data into tiles of at most this size, by where they are measured, (M, axes)."""
+    tiles, done = [], np.empty(0, dtype=int)
+    for own in _halved(places, np.arange(len(places)), -(-len(places) // size)):
+        low, high = places[own].min(axis=0), places[own].max(axis=0)
+        gaps = np.linalg.norm(places[done] - np.clip(places[done], low, high), axis=1)
+        tiles.append(Tile(own, done[np.argsort(gaps, kind="stable")[:size]]))
+        done = np.r_[done, own]
+    return tuple(tiles)
+
+
+def _halved(places: Floats, data: Ints, parts: int) -> list[Ints]:
+    if parts == 1:
+        return [data]
+    axis = np.argmax(np.ptp(places[data], axis=0))
+    data = data[np.argsort(places[data, axis], kind="stable")]
+    first, second = np.split(data, [len(data) * (parts // 2) // parts])
+    return _halved(places, first, parts // 2) + _halved(places, second, parts - parts // 2)

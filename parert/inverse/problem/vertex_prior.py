@@ -1,0 +1,139 @@
+"""A cheap stand-in for S^-1, for the covariance of a few data that lie close together.
+
+The multipliers of ``Covariance`` are restricted to the means of values at the vertices. In a
+volume those are a tenth as many. What is lost is the prior's variance within single cells.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.linalg import blas
+
+from parert.fem.assembly import Assembler
+from parert.linalg.block_kernels import Csr
+from parert.linalg.cholesky import Cholesky, subtract_rows
+from parert.linalg.compiled import kernel
+from parert.linalg.haar import Merges
+from parert.linalg.ordering import dissection_places
+from parert.linalg.simd import LANES, load, splat, store
+from parert.mesh.simplices import INTERIOR
+from parert.parallel.arrays import Floats, Ints
+from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.numbering import number_shared
+
+if TYPE_CHECKING:
+    from parert.inverse.problem.regulariser import Regulariser
+    from parert.inverse.problem.thinned import Thinned
+
+# Keeps a vertex that lies on no inner facet from making the matrix singular.
+_SHIFT = 1e-12
+
+
+class VertexPrior:
+    """The factors L of the restricted matrix. Creating it is collective, and nothing else is.
+
+    Attributes:
+        interface: The factor on the interface between the ranks, whole on each.
+    """
+
+    def __init__(self, regulariser: "Regulariser") -> None:
+        mesh, covariance = regulariser.mesh, regulariser.covariance
+        corners = mesh.dimension + 1
+        dofs, layout = number_shared(mesh.grid.within, mesh.vertices.reshape(-1, 1))
+        dofs = dofs.reshape(-1, corners)
+        means = (mesh.boundary == INTERIOR)[..., None] * (1 - np.eye(corners)) / mesh.dimension
+        elements = means.transpose(0, 2, 1) @ covariance.elements @ means
+        elements += _SHIFT * np.einsum("cii,jk->cjk", covariance.elements, np.eye(corners))
+        assembler = Assembler(dofs, layout, dofs, layout)
+        priority = np.zeros(layout.size, dtype=np.int64)
+        priority[dofs] = dissection_places(dofs)
+        solver = Cholesky(assembler.pattern, layout, priority)
+        with fail_together(mesh.grid.world, SolveError):
+            solver.factor(assembler.add_up(elements, np.ones(len(dofs))))
+        self._fronts, self._shared = solver.fronts, solver.top.unknowns
+        self.interface = solver.top.whole()
+        # Rounding to single precision disturbs a row far less than its thinning did.
+        self._factors = {
+            front: (own.astype(np.float32), below.astype(np.float32))
+            for front, (own, below) in solver.factors.items()
+        }
+        basis, weights = regulariser.haar[0], np.einsum("cf,cfv->cv", covariance.shares, means)
+        # By the start of a tile of the basis: its unknowns, and how its charges are spread on them.
+        self._tiles: dict[int, tuple[Ints, tuple[Merges, Ints, Floats]]] = {}
+        for tile in basis.tiles:
+            cells = basis.order[tile]
+            unknowns, which = np.unique(dofs[cells], return_inverse=True)
+            spreading = basis.merges(tile), which.reshape(-1, corners), weights[cells]
+            self._tiles[tile.start] = unknowns, spreading
+
+    def whitened(self, jacobian: "Thinned", data: Ints) -> tuple[Floats, Floats]:
+        """Return L^-1 times some rows of J at this rank's inner unknowns, and their loads on the
+        interface. Both have a column for each row; the first lacks what is plainly zero.
+        """
+        fronts, columns = self._fronts, np.full(jacobian.count, -1, dtype=np.int32)
+        columns[data] = np.arange(len(data))
+        pieces = [piece for piece in jacobian.pieces if _has_any(piece[1], columns)]
+        unknowns = [self._tiles[tile.start][0] for tile, _, _ in pieces]
+        is_reached = fronts.above(np.concatenate([fronts.order[fronts.starts[-2] :], *unknowns]))
+        is_reached[-1] = True
+        rows = np.cumsum(np.repeat(is_reached, np.diff(fronts.starts))) - 1
+        ends = np.cumsum(is_reached * np.diff(fronts.starts))
+        work = np.zeros((ends[-1], len(data)), np.float32)
+        for (tile, numbers, matrix), targets in zip(pieces, unknowns, strict=True):
+            spreading = self._tiles[tile.start][1]
+            _add_loads(matrix, columns[numbers], *spreading, rows[fronts.place[targets]], work)
+        for front in np.flatnonzero(is_reached[:-1]).tolist():
+            own, below = self._factors[front]
+            block = work[ends[front] - len(own) : ends[front]]
+            blas.strsm(1.0, own, block.T, side=1, lower=1, trans_a=1, overwrite_b=1)
+            subtract_rows(work, rows[fronts.borders[front]], below @ block)
+        inner, loads = len(work) - len(self._shared), np.zeros((len(self.interface), len(data)))
+        loads[self._shared] = work[inner:]
+        return work[:inner], loads
+
+
+@kernel()
+def _has_any(rows: Ints, columns: Ints) -> bool:
+    largest = -1
+    for row in rows:
+        largest = max(largest, columns[np.uintp(row)])
+    return largest >= 0
+
+
+@kernel(fastmath=True)
+def _add_loads(
+    matrix: Csr,
+    columns: Ints,
+    merges: Merges,
+    corners: Ints,
+    weights: Floats,
+    targets: Ints,
+    work: Floats,
+) -> None:
+    """Turn the rows that have a column into charges, and add those to the cells' vertices."""
+    starts, positions, values = matrix
+    first, second, part = merges
+    wanted = np.flatnonzero(columns >= 0)
+    charges, loads = np.empty((len(corners), LANES)), np.empty((len(targets), LANES))
+    for start in range(0, len(wanted), LANES):
+        some = wanted[start : start + LANES]
+        charges[:], loads[:] = 0.0, 0.0
+        for lane, row in enumerate(some):
+            for entry in range(np.uintp(starts[row]), np.uintp(starts[row + 1])):
+                charges[positions[entry], lane] = values[entry]
+        for merge in range(len(part) - 1, -1, -1):
+            a, b = first[merge] * LANES, second[merge] * LANES
+            total = load(charges, a)
+            one = splat(part[merge]) * total + load(charges, b)
+            store(charges, a, one)
+            store(charges, b, total - one)
+        for cell in range(len(corners)):
+            charge = load(charges, cell * LANES)
+            for corner in range(corners.shape[1]):
+                at = corners[cell, corner] * LANES
+                store(loads, at, load(loads, at) + splat(weights[cell, corner]) * charge)
+        to = columns[some].astype(np.uintp)
+        for vertex in range(len(targets)):
+            target = work[targets[vertex]]
+            for lane in range(len(to)):
+                target[to[lane]] += loads[vertex, lane]
