@@ -6,7 +6,6 @@ import numpy as np
 
 from parert.fem.assembly import Assembler
 from parert.fem.quadrature import simplex_rule
-from parert.linalg.ordering import dissection_places
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import barycentric_gradients, facet_corners
 from parert.parallel.arrays import Flags, Floats, Ints
@@ -47,8 +46,7 @@ class LagrangeSpace:
     def elimination_order(self) -> Ints:
         """Return a priority for each local unknown that keeps a Cholesky factor sparse."""
         priority = np.zeros(self.layout.size, dtype=np.int64)
-        places = dissection_places(self.dofs[:, : self.mesh.dimension + 1])
-        priority[self.dofs] = places[:, self._nodes].min(axis=2)
+        priority[self.dofs] = self.mesh.dissection[:, self._nodes].min(axis=2)
         return priority
 
     def stiffness(self) -> Floats:

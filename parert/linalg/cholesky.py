@@ -104,17 +104,6 @@ class Cholesky:
         self._backward(work)
         return work.take(fronts.place[wanted], axis=0)
 
-    def solve_loads(self, loads: Floats) -> Floats:
-        """Return the solutions for the sum of the ranks' loads, both (unknowns, vectors)."""
-        fronts = self.fronts
-        work = loads.take(fronts.order, axis=0)
-        for front, (own, below) in self.factors.items():
-            rows = work[fronts.starts[front] : fronts.starts[front + 1]]
-            blas.dtrsm(1.0, own, rows.T, side=1, lower=1, trans_a=1, overwrite_b=1)
-            subtract_rows(work, fronts.borders[front], below @ rows)
-        self._backward(work)
-        return work.take(fronts.place, axis=0)
-
     def release(self) -> None:
         """Let go of the factors. Not collective."""
         self.factors, self._top = {}, None
@@ -173,14 +162,6 @@ def _factor_in_place(matrix: Floats) -> None:
         info = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)[1]
         if info or not np.isfinite(matrix[-1, -1]):
             raise SolveError("the stiffness matrix is not positive definite in double precision")
-
-
-@kernel()
-def subtract_rows(target: Floats, rows: Ints, values: Floats) -> None:
-    """Subtract the rows of ``values`` from some rows of ``target``."""
-    for index, row in enumerate(rows):
-        for column in range(values.shape[1]):
-            target[row, column] -= values[index, column]
 
 
 @kernel()

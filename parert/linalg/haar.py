@@ -56,6 +56,20 @@ class HaarBasis:
         """Return the transpose of ``charges``, applied to each column of parameters."""
         return _average(self._merges, self.order, parameters)
 
+    def variances(self, variances: Floats) -> Floats:
+        """Return those of the responses to parameters that are independent, and have these."""
+        return _propagate(self._merges, variances[self.order])
+
+
+@kernel()
+def _propagate(merges: Merges, variances: Floats) -> Floats:
+    first, second, part = merges
+    for merge in range(len(part)):
+        a, b = variances[first[merge]], variances[second[merge]]
+        variances[first[merge]] = part[merge] ** 2 * a + (1 - part[merge]) ** 2 * b
+        variances[second[merge]] = a + b
+    return variances
+
 
 @kernel()
 def _grow_trees(centres: Floats, volumes: Floats) -> tuple[Ints, Ints, Merges]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
+from parert.mesh.ordering import dissection_places
 from parert.mesh.partition import choose_partitioner, divide
 from parert.mesh.simplices import Mesh, signed_volumes
 from parert.parallel.arrays import Floats, Ints
@@ -18,7 +19,7 @@ from parert.parallel.messages import ask_root, broadcast
 from parert.parallel.scattered import Scattered
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MeshPart:
     """One rank's cells. Every group holds the same parts.
 
@@ -54,6 +55,11 @@ class MeshPart:
     def volumes(self) -> Floats:
         """The area or volume of each cell."""
         return np.abs(signed_volumes(self.corners))
+
+    @cached_property
+    def dissection(self) -> Ints:
+        """The place of each corner's vertex in an order of elimination that keeps factors sparse."""
+        return dissection_places(self.vertices)
 
     def distances_from(self, points: Floats) -> Floats:
         """Return how far each cell's centre is from the nearest of some points."""

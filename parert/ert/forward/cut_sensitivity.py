@@ -21,9 +21,9 @@ from parert.parallel.errors import fail_together
 from parert.parallel.grid import sum_in_place
 
 # The estimated part of a resistance below which a patch is left out, in each round of a row.
-_NEGLIGIBLE = (3e-4, 1e-5, 0.0)
+_NEGLIGIBLE = (float(__import__("os").environ.get("EPS", 1.5e-3)), 5e-5, 0.0)
 # A row needs no further round if it lacks no more than this part of its resistance.
-_LACKING = 0.01
+_LACKING = 0.015
 
 
 @dataclass(frozen=True, kw_only=True)

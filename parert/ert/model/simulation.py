@@ -51,7 +51,7 @@ def simulate(
         if comm.rank == 0:
             assert ground
             mesh, resistivity = _model(site, site_options, ground, cell_size)
-    with discretise(comm, site, mesh.take(), groups) as problem:
+    with discretise(comm, site, mesh.take(), groups, cuts_rows=True) as problem:
         _log.info("Mesh: %d cells in %dD", problem.cells, site.frame.dimension)
         resistivity = problem.part.scatter(resistivity)
         resistance = problem.forward.predict_once(-np.log(resistivity))
@@ -78,7 +78,7 @@ def check_measurable(site: Site) -> None:
 def on_uniform_ground(comm: MPI.Intracomm, site: Site, mesh: Mesh | None) -> Floats:
     """Return each measurable reading for 1 ohm m in rank 0's mesh, and 1 for others. Collective."""
     uniform = np.ones(len(site.readings))
-    with discretise(comm, site, mesh, None) as problem:
+    with discretise(comm, site, mesh, None, cuts_rows=True) as problem:
         uniform[site.measurable] = problem.forward.predict_once(np.zeros(len(problem.part.corners)))
     return uniform
 

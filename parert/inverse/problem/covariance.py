@@ -8,7 +8,9 @@ parameter can be eliminated. What is left, K, is sparse and positive definite, a
 For one cell, with W the inverse of its Q: w = W 1, s = 1 . w + B, P = w / s, K = W - w w^T / s.
 """
 
+import copy
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse
@@ -16,9 +18,10 @@ import scipy.sparse
 from parert.fem.assembly import Assembler
 from parert.linalg.cholesky import Cholesky, has_small_interface
 from parert.linalg.direct import DirectSolver
-from parert.linalg.ordering import dissection_places
+from parert.linalg.packed import PackedFactors
+from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import INTERIOR, facet_vertices
-from parert.parallel.arrays import Floats, Ints
+from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.numbering import number_shared
 from parert.parallel.random import random_signs
@@ -27,22 +30,41 @@ if TYPE_CHECKING:
     from parert.inverse.problem.regulariser import Regulariser
 
 
+class _Facets:
+    """The inner facets of a mesh as unknowns, and our solver for them if it suits. Collective."""
+
+    def __init__(self, mesh: MeshPart) -> None:
+        inner = mesh.boundary == INTERIOR
+        self.dofs = np.full(inner.shape, -1)
+        numbers, layout = number_shared(mesh.grid.within, facet_vertices(mesh.vertices)[inner])
+        self.dofs[inner], self.layout = numbers, layout
+        self.assembler, self.solver = Assembler(self.dofs, layout, self.dofs, layout), None
+        if has_small_interface(layout):
+            priorities = np.zeros(layout.size, dtype=np.int64)
+            priorities[numbers] = facet_vertices(mesh.dissection).min(axis=2)[inner]
+            self.solver = Cholesky(self.assembler.pattern, layout, priorities)
+
+
+# All regularisers on a mesh share them.
+_FACETS: WeakKeyDictionary[MeshPart, _Facets] = WeakKeyDictionary()
+
+
 class Covariance:
     """S^-1 of a regulariser of order 0. Every method is collective; blocks are (cells, vectors).
 
     Attributes:
         elements: Each cell's part of K.
         shares: Its part of P.
+        pivots: Its s.
     """
 
     def __init__(self, regulariser: "Regulariser") -> None:
         mesh = self._mesh = regulariser.mesh
         inner = mesh.boundary == INTERIOR
-        dofs = np.full(inner.shape, -1)
-        dofs[inner], self._layout = number_shared(
-            mesh.grid.within, facet_vertices(mesh.vertices)[inner]
-        )
-        self._dofs = dofs
+        if mesh not in _FACETS:
+            _FACETS[mesh] = _Facets(mesh)
+        facets = _FACETS[mesh]
+        self._dofs, self._layout = facets.dofs, facets.layout
 
         is_open = inner | regulariser.dirichlet
         kept = is_open[:, :, None] & is_open[:, None, :]
@@ -50,29 +72,29 @@ class Covariance:
         inverse *= kept
         self._inverse_masses = inverse
         sums = inverse.sum(axis=2)
-        self._pivots = sums.sum(axis=1) + regulariser.mass.diagonal()
-        self.shares = shares = sums / self._pivots[:, None]
+        self.pivots = sums.sum(axis=1) + regulariser.mass.diagonal()
+        self.shares = shares = sums / self.pivots[:, None]
         self._to_facets = self._spreading(shares[..., None])
         self.elements = inverse - sums[:, :, None] * shares[:, None, :]
 
-        assembler = Assembler(dofs, self._layout, dofs, self._layout)
-        values = assembler.add_up(self.elements, np.ones(len(dofs)))
-        self._solver: Cholesky | DirectSolver
-        if has_small_interface(self._layout):
-            self._solver = Cholesky(assembler.pattern, self._layout, self._priorities())
+        values = facets.assembler.add_up(self.elements, np.ones(len(inner)))
+        self._solver: PackedFactors | DirectSolver
+        if solver := copy.copy(facets.solver):
             with fail_together(mesh.grid.world, SolveError):
-                self._solver.factor(values)
+                solver.factor(values)
+            self._solver = PackedFactors(solver)
         else:
-            self._solver = DirectSolver(assembler.matrix(values), mesh.grid, "the regulariser")
+            matrix = facets.assembler.matrix(values)
+            self._solver = DirectSolver(matrix, mesh.grid, "the regulariser")
 
     def times(self, block: Floats) -> Floats:
         """Return S^-1 times a block."""
-        return block / self._pivots[:, None] + self._respond(self._to_facets @ block)
+        return block / self.pivots[:, None] + self._respond(self._to_facets @ block)
 
     def fluxes(self, block: Floats) -> Floats:
         """Return the mean of W grad(u) in each cell for u = S^-1 block, (cells, axes, vectors)."""
         mesh, multipliers = self._mesh, self._multipliers(self._to_facets @ block)
-        values = block / self._pivots[:, None] + self._to_facets.T @ multipliers
+        values = block / self.pivots[:, None] + self._to_facets.T @ multipliers
         on_facets = np.vstack([multipliers, np.zeros(block.shape[1])])[self._dofs]
         outwards = mesh.corners.mean(axis=1, keepdims=True) - mesh.corners
         means = outwards.transpose(0, 2, 1) / (mesh.dimension * mesh.volumes[:, None, None])
@@ -87,7 +109,7 @@ class Covariance:
         places = (facets * numbers[:, None] + np.arange(facets)).ravel()
         return np.hstack(
             [
-                random_signs(numbers, 2 * draw) / np.sqrt(self._pivots)[:, None]
+                random_signs(numbers, 2 * draw) / np.sqrt(self.pivots)[:, None]
                 + self._respond(to_facets @ random_signs(places, 2 * draw + 1))
                 for draw in range(draws)
             ]
@@ -107,21 +129,14 @@ class Covariance:
         entries = elements[cell, facet].ravel(), (rows, columns)
         return scipy.sparse.csc_matrix(entries, (self._layout.size, cells * count))
 
-    def _priorities(self) -> Ints:
-        inner = self._dofs >= 0
-        earliest = facet_vertices(dissection_places(self._mesh.vertices)).min(axis=2)
-        priorities = np.zeros(self._layout.size, dtype=np.int64)
-        priorities[self._dofs[inner]] = earliest[inner]
-        return priorities
-
     def _respond(self, loads: Floats) -> Floats:
         """Return P^T K^-1 times the sum of the ranks' loads, which it may overwrite."""
         return self._to_facets.T @ self._multipliers(loads)
 
     def _multipliers(self, loads: Floats) -> Floats:
         layout = self._layout
-        if isinstance(self._solver, Cholesky):
-            loads = self._solver.solve_loads(loads)
+        if isinstance(self._solver, PackedFactors):
+            self._solver.solve(loads)
         else:
             layout.accumulate(loads)
             with fail_together(self._mesh.grid.world, SolveError):

@@ -4,20 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
-from scipy.linalg import blas, lapack, solve_triangular
+from scipy.linalg import blas, cho_solve, lapack, solve_triangular
 
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tiling import Tile
 from parert.linalg.simd import LANES
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, chunks
 from parert.parallel.errors import InputError, SolveError, fail_together
 from parert.parallel.grid import sum_in_place
 
 # The ranks work through so many tiles, from all over the survey, before they wait for each other.
 _TILES_AT_ONCE = 8
-# As multiples of beta: the trace that a block may lack, and the terms that need double precision.
-_LACKING, _LARGE = 1.0, 300.0
 
 
 class TileGrams:
@@ -45,10 +43,7 @@ class TileGrams:
         for batch in range(batches):
             numbers = range(batch, len(tiles), batches)
             with fail_together(world):
-                terms = [
-                    np.vstack([_gram(inner, beta), loads])
-                    for inner, loads in (prior.whitened(jacobian, tiles[n].data) for n in numbers)
-                ]
+                terms = [prior.terms(jacobian, tiles[number].data, beta) for number in numbers]
             for number, term in zip(numbers, terms, strict=True):
                 is_mine = number % world.size == world.rank
                 buffers = (MPI.IN_PLACE, term) if is_mine else (term, None)
@@ -72,29 +67,34 @@ class TileGrams:
 
     def times(self, weights: Floats) -> Floats:
         """Return G times columns of data."""
-        fields = self.fields(weights)[1]
         if weights.shape[1] == 1:
-            return self.jacobian.matvec(fields[:, 0])[:, None]
-        return self.jacobian.times_columns(fields)
+            return self.jacobian.matvec(self.fields(weights)[1][:, 0])[:, None]
+        # Narrow blocks stay in the processor's cache for longer.
+        blocks = (weights[:, some] for some in chunks(weights.shape[1], LANES))
+        return np.hstack([self.jacobian.times_columns(self.fields(one)[1]) for one in blocks])
 
     def own_blocks(self) -> list[tuple[Tile, Floats]]:
         """Return ``blocks`` without the data of earlier tiles. Not collective."""
         return [(tile, gram[-len(tile.own) :, -len(tile.own) :]) for tile, gram in self.blocks]
 
     def _calibrate(self, beta: float) -> None:
-        """Scale the blocks so that they agree with G, on average over what the data resolve."""
-        probes, expected = np.zeros((self.jacobian.count, LANES)), 0.0
-        random = np.random.default_rng(0).choice([-1.0, 1.0], probes.shape)
-        with fail_together(self.grid.world):
+        """Scale the blocks so that they agree with G, on average over what the data resolve.
+
+        The average weighs each direction by the square of how well it is resolved, as the
+        evidence does in choosing beta.
+        """
+        world, shape = self.grid.world, (self.jacobian.count, LANES)
+        random = np.random.default_rng(0).choice([-1.0, 1.0], shape)
+        probes, resolved, expected = np.zeros(shape), np.zeros(shape), 0.0
+        with fail_together(world):
             for tile, gram in self.own_blocks():
                 factor = capacitance_factor(gram, np.ones(len(gram)), beta)
-                probes[tile.own] = own = solve_triangular(
-                    factor, random[tile.own], trans="T", lower=True, check_finite=False
-                )
-                expected += beta * (own.size - np.sum(own**2))
-        sources, fields = self.fields(sum_in_place(self.grid.world, probes))
-        found, expected = sum_in_place(self.grid.world, np.r_[np.sum(sources * fields), expected])
-        if not self.grid.agree(expected) > 0:
+                probes[tile.own] = own = solve_triangular(factor, random[tile.own], 1, lower=True)
+                resolved[tile.own] = own - cho_solve((factor, True), own)
+                expected += beta * np.sum(resolved[tile.own] * (factor @ random[tile.own] - own))
+        found = np.sum(resolved * self.times(sum_in_place(world, probes)))
+        found, expected = sum_in_place(world, np.r_[found, expected])
+        if not self.grid.agree(min(found, expected)) > 0:
             raise SolveError("the Jacobian is zero or not finite")
         self.ratio = found / expected
         for _, gram in self.blocks:
@@ -115,27 +115,10 @@ def capacitance_factor(gram: Floats, scales: Floats, beta: float) -> Floats:
     return lower
 
 
-def _gram(rows: Floats, beta: float) -> Floats:
-    """Return the lower triangle of the sum of the outer products of all but negligible rows."""
-    squares = np.einsum("ij,ij->i", rows, rows)
-    order = np.argsort(squares)
-    kept = np.sort(order[~(np.cumsum(squares[order]) <= _LACKING * beta)])
-    is_large = squares[kept] > _LARGE * beta
-    gram = np.zeros((rows.shape[1],) * 2)
-    if not is_large.all():
-        gram += blas.ssyrk(1.0, rows[kept[~is_large]].T).T
-    return _plus_squares(gram, rows[kept[is_large]].astype(float))
-
-
 def _with_interface(term: Floats, interface: Floats) -> Floats:
     """Finish a block, from its inner part and, below that, the loads on the interface."""
     gram, loads = term[: term.shape[1]].copy(), term[term.shape[1] :]
     if len(loads):
         blas.dtrsm(1.0, interface.T, loads.T, side=1, overwrite_b=1)
-    return _plus_squares(gram, loads)
-
-
-def _plus_squares(gram: Floats, rows: Floats) -> Floats:
-    if len(rows):
-        blas.dsyrk(1.0, rows.T, 1.0, gram.T, overwrite_c=1)
+        blas.dsyrk(1.0, loads.T, 1.0, gram.T, overwrite_c=1)
     return gram

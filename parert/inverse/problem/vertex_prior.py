@@ -1,7 +1,8 @@
 """A cheap stand-in for S^-1, for the covariance of a few data that lie close together.
 
 The multipliers of ``Covariance`` are restricted to the means of values at the vertices. In a
-volume those are a tenth as many. What is lost is the prior's variance within single cells.
+volume those are a tenth as many. What that loses is variance from cell to cell, for which
+independent noise in the cells stands in.
 """
 
 from typing import TYPE_CHECKING
@@ -11,10 +12,9 @@ from scipy.linalg import blas
 
 from parert.fem.assembly import Assembler
 from parert.linalg.block_kernels import Csr
-from parert.linalg.cholesky import Cholesky, subtract_rows
+from parert.linalg.cholesky import Cholesky
 from parert.linalg.compiled import kernel
 from parert.linalg.haar import Merges
-from parert.linalg.ordering import dissection_places
 from parert.linalg.simd import LANES, load, splat, store
 from parert.mesh.simplices import INTERIOR
 from parert.parallel.arrays import Floats, Ints
@@ -23,10 +23,16 @@ from parert.parallel.numbering import number_shared
 
 if TYPE_CHECKING:
     from parert.inverse.problem.regulariser import Regulariser
-    from parert.inverse.problem.thinned import Thinned
+    from parert.inverse.problem.thinned import Piece, Thinned
 
 # Keeps a vertex that lies on no inner facet from making the matrix singular.
 _SHIFT = 1e-12
+# By dimension, the variance of that noise, times s. With these G is right on average.
+_NOISE = {2: 3.4, 3: 5.3}
+# Its response in a coefficient is left out if the square is below this part of beta.
+_NEGLIGIBLE = 1e-4
+# As multiples of beta: the trace that a block may lack, and the terms that need double precision.
+_LACKING, _LARGE = 1.0, 300.0
 
 
 class VertexPrior:
@@ -46,7 +52,7 @@ class VertexPrior:
         elements += _SHIFT * np.einsum("cii,jk->cjk", covariance.elements, np.eye(corners))
         assembler = Assembler(dofs, layout, dofs, layout)
         priority = np.zeros(layout.size, dtype=np.int64)
-        priority[dofs] = dissection_places(dofs)
+        priority[dofs] = mesh.dissection
         solver = Cholesky(assembler.pattern, layout, priority)
         with fail_together(mesh.grid.world, SolveError):
             solver.factor(assembler.add_up(elements, np.ones(len(dofs))))
@@ -58,6 +64,7 @@ class VertexPrior:
             for front, (own, below) in solver.factors.items()
         }
         basis, weights = regulariser.haar[0], np.einsum("cf,cfv->cv", covariance.shares, means)
+        self._noise = np.sqrt(basis.variances(_NOISE[mesh.dimension] / covariance.pivots))
         # By the start of a tile of the basis: its unknowns, and how its charges are spread on them.
         self._tiles: dict[int, tuple[Ints, tuple[Merges, Ints, Floats]]] = {}
         for tile in basis.tiles:
@@ -66,30 +73,86 @@ class VertexPrior:
             spreading = basis.merges(tile), which.reshape(-1, corners), weights[cells]
             self._tiles[tile.start] = unknowns, spreading
 
-    def whitened(self, jacobian: "Thinned", data: Ints) -> tuple[Floats, Floats]:
-        """Return L^-1 times some rows of J at this rank's inner unknowns, and their loads on the
-        interface. Both have a column for each row; the first lacks what is plainly zero.
+    def terms(self, jacobian: "Thinned", data: Ints, beta: float) -> Floats:
+        """Return this rank's terms of G for some data, as far as they matter at this beta.
+
+        The first rows hold the lower triangle for its inner unknowns. The others hold the loads on
+        the interface, whose terms follow from the sum over the ranks.
         """
-        fronts, columns = self._fronts, np.full(jacobian.count, -1, dtype=np.int32)
+        columns = np.full(jacobian.count, -1, dtype=np.int32)
         columns[data] = np.arange(len(data))
-        pieces = [piece for piece in jacobian.pieces if _has_any(piece[1], columns)]
+        pieces = [
+            (tile, columns[rows], matrix)
+            for tile, rows, matrix in jacobian.pieces
+            if _has_any(rows, columns)
+        ]
+        work = self._whitened(pieces, len(data))
+        inner, shared = np.split(work, [len(work) - len(self._shared)])
+        terms = np.zeros((len(data) + len(self.interface), len(data)))
+        terms[len(data) + self._shared] = shared
+        _add_gram(inner, beta, terms[: len(data)])
+        for tile, wanted, matrix in pieces:
+            _add_noise(matrix, wanted, self._noise[tile], (_NEGLIGIBLE * beta) ** 0.5, terms)
+        return terms
+
+    def _whitened(self, pieces: list["Piece"], count: int) -> Floats:
+        """Return L^-1 times the loads of some rows, as columns, on the fronts that they reach."""
+        fronts = self._fronts
         unknowns = [self._tiles[tile.start][0] for tile, _, _ in pieces]
         is_reached = fronts.above(np.concatenate([fronts.order[fronts.starts[-2] :], *unknowns]))
         is_reached[-1] = True
         rows = np.cumsum(np.repeat(is_reached, np.diff(fronts.starts))) - 1
         ends = np.cumsum(is_reached * np.diff(fronts.starts))
-        work = np.zeros((ends[-1], len(data)), np.float32)
-        for (tile, numbers, matrix), targets in zip(pieces, unknowns, strict=True):
+        work = np.zeros((ends[-1], count), np.float32)
+        for (tile, columns, matrix), targets in zip(pieces, unknowns, strict=True):
             spreading = self._tiles[tile.start][1]
-            _add_loads(matrix, columns[numbers], *spreading, rows[fronts.place[targets]], work)
+            _add_loads(matrix, columns, *spreading, rows[fronts.place[targets]], work)
         for front in np.flatnonzero(is_reached[:-1]).tolist():
             own, below = self._factors[front]
             block = work[ends[front] - len(own) : ends[front]]
             blas.strsm(1.0, own, block.T, side=1, lower=1, trans_a=1, overwrite_b=1)
-            subtract_rows(work, rows[fronts.borders[front]], below @ block)
-        inner, loads = len(work) - len(self._shared), np.zeros((len(self.interface), len(data)))
-        loads[self._shared] = work[inner:]
-        return work[:inner], loads
+            _subtract_rows(work, rows[fronts.borders[front]], below @ block)
+        return work
+
+
+def _add_gram(rows: Floats, beta: float, gram: Floats) -> None:
+    """Add the outer products of all but negligible rows to a lower triangle."""
+    squares = np.einsum("ij,ij->i", rows, rows)
+    order = np.argsort(squares)
+    kept = np.sort(order[~(np.cumsum(squares[order]) <= _LACKING * beta)])
+    is_large = squares[kept] > _LARGE * beta
+    if not is_large.all():
+        gram += blas.ssyrk(1.0, rows[kept[~is_large]].T).T
+    if is_large.any():
+        blas.dsyrk(1.0, rows[kept[is_large]].astype(float).T, 1.0, gram.T, overwrite_c=1)
+
+
+@kernel(fastmath=True)
+def _add_noise(matrix: Csr, columns: Ints, noise: Floats, least: float, gram: Floats) -> None:
+    """Add the terms of independent noise in the coefficients, for the rows that have a column."""
+    starts, positions, values = matrix
+    wanted = np.flatnonzero(columns >= 0)
+    # For each coefficient, the rows so far in which it is large, and its entries there.
+    earlier = np.empty((len(noise), len(wanted)), np.uint32)
+    entries = np.empty((len(noise), len(wanted)), np.float32)
+    counts = np.zeros(len(noise), np.int64)
+    for row in wanted[np.argsort(columns[wanted])]:
+        target = gram[columns[row]]
+        for entry in range(np.uintp(starts[row]), np.uintp(starts[row + 1])):
+            at = positions[entry]
+            value = values[entry] * noise[at]
+            if abs(value) > least:
+                earlier[at, counts[at]], entries[at, counts[at]] = columns[row], value
+                counts[at] += 1
+                for other in range(counts[at]):
+                    target[earlier[at, other]] += value * entries[at, other]
+
+
+@kernel()
+def _subtract_rows(target: Floats, rows: Ints, values: Floats) -> None:
+    for index, row in enumerate(rows):
+        for column in range(values.shape[1]):
+            target[row, column] -= values[index, column]
 
 
 @kernel()

@@ -1,0 +1,143 @@
+"""Cholesky factors in the form in which many solves are cheapest.
+
+Most fronts are small, and calls to BLAS for each cost ten times their arithmetic. Here a front
+holds F = [L11^-1; -L21 L11^-1], so that either substitution is one product, in one compiled loop.
+"""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from parert.linalg.cholesky import Cholesky
+from parert.linalg.compiled import kernel
+from parert.linalg.simd import LANES, load, splat, store
+from parert.parallel.arrays import Floats, Ints, chunks
+
+# Where each front's unknowns, its border and its F^T start; and those borders and entries.
+_Packed = tuple[Ints, Ints, Ints, Ints, Floats]
+
+
+class PackedFactors:
+    """Takes over the factors of a solver, which is left without them."""
+
+    def __init__(self, solver: Cholesky) -> None:
+        fronts = self._fronts = solver.fronts
+        self._top, sizes = solver.top, np.diff(fronts.starts)[:-1]
+        borders = np.array([len(border) for border in fronts.borders[:-1]], dtype=np.int64)
+        # The kernels take two rows of F^T at a time.
+        offsets = np.r_[0, np.cumsum((sizes + sizes % 2) * (sizes + borders))]
+        entries = np.zeros(offsets[-1])
+        while solver.factors:
+            front, (own, below) = solver.factors.popitem()
+            size, inverse = len(own), lapack.dtrtri(own, lower=1, overwrite_c=1)[0]
+            rows = entries[offsets[front] : offsets[front + 1]].reshape(-1, size + len(below))
+            rows[:size, :size] = inverse.T
+            if len(below):
+                rows[:size, size:] = blas.dtrmm(-1.0, inverse, below, 1, 1, overwrite_b=1).T
+        ends = np.r_[0, np.cumsum(borders)]
+        self._packed = fronts.starts, ends, offsets, np.concatenate(fronts.borders), entries
+
+    def solve(self, loads: Floats) -> Floats:
+        """Overwrite loads, (unknowns, vectors), by the solutions for their sum over the ranks.
+
+        Collective within a group.
+        """
+        order, inner = self._fronts.order, self._fronts.starts[-2]
+        work = np.zeros((len(order), 1 if loads.shape[1] == 1 else LANES))
+        for some in chunks(loads.shape[1], LANES):
+            _gather(loads, order, some.start, work)
+            _forwards(self._packed, work)
+            work[inner:] = self._top.solve(work[inner:])
+            _backwards(self._packed, work)
+            _scatter(work, order, some.start, loads)
+        return loads
+
+
+@kernel()
+def _gather(loads: Floats, order: Ints, first: int, work: Floats) -> None:
+    for place in range(len(order)):
+        row = loads[order[place], first : first + LANES]
+        for lane in range(len(row)):
+            work[place, lane] = row[lane]
+
+
+@kernel()
+def _scatter(work: Floats, order: Ints, first: int, loads: Floats) -> None:
+    for place in range(len(order)):
+        row = loads[order[place], first : first + LANES]
+        for lane in range(len(row)):
+            row[lane] = work[place, lane]
+
+
+@kernel(fastmath=True)
+def _forwards(packed: _Packed, work: Floats) -> None:
+    starts, ends, offsets, borders, entries = packed
+    lanes = work.shape[1]
+    scratch = np.empty(_tallest(starts, ends) * lanes)
+    for front in range(len(ends) - 1):
+        start, size = starts[front], starts[front + 1] - starts[front]
+        border = borders[ends[front] : ends[front + 1]]
+        height = size + len(border)
+        scratch[: height * lanes] = 0.0
+        for column in range(0, size, 2):
+            at, other = offsets[front] + column * height, start + min(column + 1, size - 1)
+            one, two = entries[at : at + height], entries[at + height : at + 2 * height]
+            if lanes == 1:
+                a, b = work[start + column, 0], work[other, 0]
+                for row in range(np.uintp(column), np.uintp(height)):
+                    scratch[row] += one[row] * a + two[row] * b
+                continue
+            first, second = load(work, (start + column) * LANES), load(work, other * LANES)
+            for index in range(column, height):
+                added = load(scratch, index * LANES) + splat(one[np.uintp(index)]) * first
+                store(scratch, index * LANES, added + splat(two[np.uintp(index)]) * second)
+        for index in range(height):
+            place = start + index if index < size else border[index - size]
+            if lanes == 1:
+                work[place, 0] = scratch[index] + (0.0 if index < size else work[place, 0])
+            elif index < size:
+                store(work, place * LANES, load(scratch, index * LANES))
+            else:
+                store(work, place * LANES, load(work, place * LANES) + load(scratch, index * LANES))
+
+
+@kernel(fastmath=True)
+def _backwards(packed: _Packed, work: Floats) -> None:
+    starts, ends, offsets, borders, entries = packed
+    lanes = work.shape[1]
+    scratch = np.empty(_tallest(starts, ends) * lanes)
+    for front in range(len(ends) - 2, -1, -1):
+        start, size = starts[front], starts[front + 1] - starts[front]
+        border = borders[ends[front] : ends[front + 1]]
+        height = size + len(border)
+        for index in range(height):
+            place = start + index if index < size else border[index - size]
+            if lanes == 1:
+                scratch[index] = work[place, 0]
+            else:
+                store(scratch, index * LANES, load(work, place * LANES))
+        for column in range(0, size, 2):
+            at, other = offsets[front] + column * height, start + min(column + 1, size - 1)
+            one, two = entries[at : at + height], entries[at + height : at + 2 * height]
+            # The second row comes first: past the end it is zero, and the other then replaces it.
+            if lanes == 1:
+                a, b = 0.0, 0.0
+                for row in range(np.uintp(column), np.uintp(height)):
+                    a += one[row] * scratch[row]
+                    b += two[row] * scratch[row]
+                work[other, 0], work[start + column, 0] = b, a
+                continue
+            first, second = splat(0.0), splat(0.0)
+            for index in range(column, height):
+                values = load(scratch, index * LANES)
+                first = first + splat(one[np.uintp(index)]) * values
+                second = second + splat(two[np.uintp(index)]) * values
+            store(work, other * LANES, second)
+            store(work, (start + column) * LANES, first)
+
+
+@kernel()
+def _tallest(starts: Ints, ends: Ints) -> int:
+    tallest = 0
+    for front in range(len(ends) - 1):
+        tallest = max(tallest, starts[front + 1] - starts[front] + ends[front + 1] - ends[front])
+    return tallest
