@@ -215,12 +215,12 @@ class _Summing(Jacobian):
         super().__init__(inner.grid, inner.count, inner.size)
         self._inner, self.sums = inner, np.zeros(inner.size)
 
-    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile) -> None:
+    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
         def take_summing(number: int, rows: Ints, tile: Floats) -> None:
             self.sums[tiles[number]] += np.abs(tile).sum(axis=0)
             take(number, rows, tile)
 
-        self._inner.visit_tiles(tiles, take_summing)
+        self._inner.visit_tiles(tiles, take_summing, negligible)
 
 
 def _row_products(left: Floats, right: Floats) -> Floats:

@@ -8,7 +8,7 @@ only the sources that are wanted below it. Nothing is approximated.
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.compiled import kernel
@@ -65,7 +65,8 @@ class SourceSolutions:
     def on_front(self, front: int, sources: Ints, above: Floats, columns: Ints) -> Floats:
         """Return them on a front and its border, given these columns of the same for its parent."""
         own, below = self._solver.factors[front]
-        block, size = np.zeros((len(own) + len(below), len(sources))), len(own)
+        block, size = np.empty((len(own) + len(below), len(sources))), len(own)
+        block[:size] = 0
         rows = self._solver.fronts.within_parents[front]
         _copy_entries(above, rows, columns, block, size + np.arange(len(rows)))
         if front in self._halves:
@@ -75,7 +76,8 @@ class SourceSolutions:
             block[:size, inside] = half[positions[inside]].T
         if len(below):
             blas.dgemm(-1.0, block[size:].T, below, 1.0, block[:size].T, overwrite_c=1)
-        blas.dtrsm(1.0, own, block[:size].T, side=1, lower=1, overwrite_b=1)
+        # On so wide a block, BLAS multiplies by a triangle several times faster than it divides.
+        blas.dtrmm(1.0, lapack.dtrtri(own, lower=1)[0], block[:size].T, 1, 1, overwrite_b=1)
         return block
 
     def _substitute_forwards(self, places: Ints) -> Floats:

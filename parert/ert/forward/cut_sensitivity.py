@@ -20,10 +20,13 @@ from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import fail_together
 from parert.parallel.grid import sum_in_place
 
-# The estimated part of a resistance below which a patch is left out, in each round of a row.
-_NEGLIGIBLE = (float(__import__("os").environ.get("EPS", 1.5e-3)), 5e-5, 0.0)
-# A row needs no further round if it lacks no more than this part of its resistance.
-_LACKING = 0.015
+# No tile is left out of a row that it may hold more than this part of, however noisy the reading.
+_MOST_NEGLIGIBLE = 0.01
+# What is negligible is multiplied by these, in each round of a row.
+_ROUNDS = (1.0, 0.03, 0.0)
+# A row may lack so many times that. As a round costs a pass over the factors, a few rows may
+# lack several times more.
+_LACKING, _FEW_ROWS, _LEEWAY = 10.0, 0.02, 4.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,29 +69,31 @@ class CutSensitivities(Jacobian):
         self._positions = np.ascontiguousarray(positions)
         self._readings = np.ascontiguousarray(readings)
 
-    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile) -> None:
+    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
         """Hand over the rows that matter in each tile, in one or more parts."""
-        resistances, rows = self._solved.resistances, np.arange(self.count)[self.share]
-        lacking, done = resistances.copy(), np.inf
-        for negligible in _NEGLIGIBLE:
+        lacking, rows = self._solved.resistances.copy(), np.arange(self.count)[self.share]
+        negligible, done = np.minimum(negligible, _MOST_NEGLIGIBLE * np.abs(lacking)), None
+        for part in _ROUNDS:
             with fail_together(self.grid.world):
-                wanted = [self._rows_for(cells, rows, negligible, done) for cells in tiles]
+                limits = negligible[rows] * (2 * np.pi / self._solved.surroundings[rows]) ** 2
+                wanted = [self._rows_for(cells, rows, limits, part, done) for cells in tiles]
                 sums = self._compute(tiles, wanted, take)
             lacking += sum_in_place(self.grid.world, sums)
-            is_short = self.grid.world.bcast(np.abs(lacking) > _LACKING * np.abs(resistances))
-            if not is_short.any():
+            sizes = self.grid.world.bcast(np.abs(lacking))
+            is_short = sizes > _LACKING * negligible
+            if is_short.mean() <= _FEW_ROWS and (sizes <= _LEEWAY * _LACKING * negligible).all():
                 break
-            rows, done = rows[is_short[rows]], negligible
+            rows, done = rows[is_short[rows]], part
 
-    def _rows_for(self, cells: Ints, rows: Ints, least: float, most: float) -> Ints:
-        """Return those of some rows whose estimated part in these cells lies in a range."""
-        solved, mesh = self._solved, self._physics.space.mesh
-        units = (2 * np.pi / solved.surroundings[rows]) ** 2 * np.abs(solved.resistances[rows])
-        limits = least * units if np.isinf(most) else 0 * units
-        found = self._positions, self._readings[rows], limits
-        sensed = sensed_volumes(mesh, cells, solved.conductivity, *found)
-        is_new = np.isinf(most) | (sensed <= np.nan_to_num(most) * units)
-        return rows[(sensed > least * units) & is_new].astype(np.int32)
+    def _rows_for(
+        self, cells: Ints, rows: Ints, limits: Floats, part: float, done: float | None
+    ) -> Ints:
+        """Return the rows whose estimate in some cells is above a part of their limits, and new."""
+        mesh, conductivity = self._physics.space.mesh, self._solved.conductivity
+        readings = self._readings[rows]
+        sensed = sensed_volumes(mesh, cells, conductivity, self._positions, readings, limits)
+        is_new = done is None or sensed <= done * limits
+        return rows[(sensed > part * limits) & is_new].astype(np.int32)
 
     def _compute(self, tiles: Sequence[Ints], wanted: list[Ints], take: TakeTile) -> Floats:
         """Hand over the wanted rows of each tile, and return the sum of each row."""

@@ -26,6 +26,6 @@ def tiles_of(
         _, which, own = np.intersect1d(logged.cells, part.cell_numbers, return_indices=True)
         centres[which] = part.corners[own].mean(axis=1)
         places = np.vstack([places, sum_in_place(part.grid.within, centres)])
-    size = int(os.environ.get("TS", 256 if part.dimension == 2 else 600))
+    size = int(os.environ.get("TS", 256 if part.dimension == 2 else 800))
     tiles: tuple[Tile, ...] = part.grid.world.bcast(tiling(places, size))
     return tiles

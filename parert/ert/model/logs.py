@@ -96,8 +96,8 @@ class _Sum(Jacobian):
     def rmatvec(self, measurements: Floats) -> Floats:
         return self._inner.rmatvec(measurements) + self._sparse.T @ measurements
 
-    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile) -> None:
-        self._inner.visit_tiles(tiles, take)
+    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
+        self._inner.visit_tiles(tiles, take, negligible)
         for number, columns in enumerate(tiles):
             added = self._own[:, columns]
             if len(rows := np.unique(added.indices)):

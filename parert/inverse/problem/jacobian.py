@@ -53,8 +53,12 @@ class Jacobian:
         """Return J^T w."""
         raise TypeError("this matrix is known by its tiles alone")
 
-    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile) -> None:
-        """Hand over the entries in some sets of this rank's columns, rounded, in any order."""
+    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
+        """Hand over the entries in some sets of this rank's columns, rounded, in any order.
+
+        A row may be left out of a tile in which its magnitudes add up to no more than its entry
+        of ``negligible``.
+        """
         rows = np.arange(self.share.start, self.share.stop, dtype=np.int32)
         with fail_together(self.grid.world):
             for number, columns in enumerate(tiles):
@@ -131,12 +135,14 @@ class _Scaled(Jacobian):
         self._inner, self._scale = inner, scale
         self.has_tiles = inner.has_tiles
 
-    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile) -> None:
+    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
         def take_scaled(number: int, rows: Ints, tile: Floats) -> None:
             tile *= self._scale[rows, None].astype(tile.dtype)
             take(number, rows, tile)
 
-        self._inner.visit_tiles(tiles, take_scaled)
+        self._inner.visit_tiles(
+            tiles, take_scaled, negligible / np.maximum(abs(self._scale), 1e-300)
+        )
 
     def matvec(self, parameters: Floats) -> Floats:
         return self._scale * self._inner.matvec(parameters)

@@ -156,6 +156,15 @@ class Regulariser:
         return basis, np.linalg.norm(responses, axis=1) / LANES**0.5
 
     @cached_property
+    def typical_norm(self) -> float:
+        """That in S^-1 of a unit charge, spread over one of the trees of that basis."""
+        basis, norms = self.haar
+        total, count = self.grid.within.allreduce(
+            np.r_[np.log(norms[basis.roots]).sum(), len(basis.roots)]
+        )
+        return self.grid.agree(np.exp(total / count))
+
+    @cached_property
     def covariance(self) -> Covariance:
         """S^-1 on wide blocks of vectors, for order 0."""
         return Covariance(self)

@@ -14,6 +14,9 @@ from parert.parallel.limits import check_local_count
 
 # Unlike those of details, the errors of whole trees' charges all pull the same way.
 _ROOT_WEIGHT = 30.0
+# A row that is costly to compute may leave out a tile whose entries add up to less than this
+# multiple of a negligible coefficient. That sum is estimated on the high side.
+_CUT = float(__import__("os").environ.get("CUT", 50.0))
 
 # A range of coefficients, some rows in ascending order, and their entries there.
 Piece = tuple[slice, Ints, Csr]
@@ -60,7 +63,8 @@ class Thinned(Jacobian):
                 for tile, rows, matrix in jacobian.pieces:
                     keep(tile, rows, large_entries(matrix, limits[tile]))
         else:
-            jacobian.visit_tiles([basis.order[tile] for tile in basis.tiles], thin)
+            charges = np.full(self.count, _CUT * negligible**0.5 / regulariser.typical_norm)
+            jacobian.visit_tiles([basis.order[tile] for tile in basis.tiles], thin, charges)
 
     def matvec(self, parameters: Floats) -> Floats:
         """Return J v."""

@@ -6,10 +6,13 @@ import numpy as np
 
 from parert.parallel.arrays import Floats, Ints
 
+# What is added to every distance from a tile, as a part of its width.
+_MARGIN = 0.05
+
 
 @dataclass(frozen=True)
 class Tile:
-    """The numbers of some data, and of the nearest ones in earlier tiles."""
+    """The numbers of some data, and of those near them in earlier tiles."""
 
     own: Ints
     earlier: Ints
@@ -23,9 +26,12 @@ class Tile:
 def tiling(places: Floats, size: int) -> tuple[Tile, ...]:
     """Divide data into tiles of at most this size, by where they are measured, (M, axes)."""
     tiles, done = [], np.empty(0, dtype=int)
+    # A few data from farther away tell more than the same number of the next nearest.
+    nearness = np.random.default_rng(0).random(len(places)) ** 0.5
     for own in _halved(places, np.arange(len(places)), -(-len(places) // size)):
         low, high = places[own].min(axis=0), places[own].max(axis=0)
         gaps = np.linalg.norm(places[done] - np.clip(places[done], low, high), axis=1)
+        gaps = (gaps + _MARGIN * np.max(high - low)) * nearness[done]
         tiles.append(Tile(own, done[np.argsort(gaps, kind="stable")[:size]]))
         done = np.r_[done, own]
     return tuple(tiles)

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from parert.inverse.problem.linearisation import Linearisation
-from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tile_grams import TileGrams, capacitance_factor
 from parert.inverse.problem.tiling import Tile
@@ -22,11 +21,13 @@ from parert.parallel.timing import Stopwatch
 
 # What is negligible in J, as a part of beta, and how far a guess at beta may be too high.
 NEGLIGIBLE, SLACK = 4e-7, 8.0
+# At this multiple of the typical norm's square, a model varies by about a third.
+_FIRST_BETA = 10.0
 _MOST_ITERATIONS = 1000
 # A step that changes the residuals by less than this part of them is solved as if it were so large.
 _LEAST_STEP = 0.01
 # Random data are fitted to this part of their noise, which adds a few percent to their variances.
-_SAMPLES_TOLERANCE = 0.05
+_SAMPLES_TOLERANCE = 0.1
 
 
 class TiledCapacitance:
@@ -142,7 +143,7 @@ class TiledStep:
         )
         self.iterations, self.converged = 0, True
         self._solution: Floats | None = None
-        self._grams = self._thin(guess or _rough_beta(problem.regulariser))
+        self._grams = self._thin(guess or _FIRST_BETA * problem.regulariser.typical_norm**2)
 
     def gram_times(self, vector: Floats) -> Floats:
         """Return the product with the blocks of G on the tiles' own data."""
@@ -179,10 +180,3 @@ class TiledStep:
             )
         with self._watch("capacitance"):
             return TileGrams(thinned, problem.regulariser, self._tiles, beta)
-
-
-def _rough_beta(regulariser: Regulariser) -> float:
-    """Return the beta at which neighbouring parameters would differ by about a third."""
-    norms, world = regulariser.haar[1], regulariser.grid.world
-    total, count = sum_in_place(world, np.r_[np.log(norms).sum(), len(norms)])
-    return regulariser.grid.agree(10 * np.exp(2 * total / count))
