@@ -23,6 +23,21 @@ def _row_times_block(matrix: Csr, row: int, block: Floats) -> Floats:
 
 
 @kernel(fastmath=True, inline="always")
+def _long_row_times_block(matrix: Csr, row: int, block: Floats) -> Floats:
+    """Keep two sums, so that neither waits for the other, in the precision of the block."""
+    starts, columns, values = matrix
+    number, first, last = block.dtype.type, starts[row], starts[row + 1]
+    even = odd = splat(number(0))
+    if (last - first) % 2:
+        odd = splat(number(values[first])) * load(block, columns[first] * LANES)
+    for entry in range(first + (last - first) % 2, last, 2):
+        one, two = np.uintp(entry), np.uintp(entry + 1)
+        even = even + splat(number(values[one])) * load(block, columns[one] * LANES)
+        odd = odd + splat(number(values[two])) * load(block, columns[two] * LANES)
+    return even + odd
+
+
+@kernel(fastmath=True, inline="always")
 def _row_times_vector(matrix: Csr, row: int, block: Floats) -> float:
     starts, columns, values = matrix
     result = 0.0
@@ -91,7 +106,7 @@ def add_product_to_rows(
         if block.shape[1] == 1:
             result[row, 0] += _row_times_vector(matrix, index, block)
         else:
-            product = _row_times_block(matrix, index, block)
+            product = _long_row_times_block(matrix, index, block)
             store(result, row * LANES, load(result, row * LANES) + product)
 
 
@@ -115,7 +130,8 @@ def add_transposed_product(
             weights = load(block, row * LANES)
             for entry in range(first, last):
                 at = columns[entry] * LANES
-                store(result, at, load(result, at) + splat(np.float64(values[entry])) * weights)
+                value = splat(block.dtype.type(values[entry]))
+                store(result, at, load(result, at) + value * weights)
 
 
 @kernel()

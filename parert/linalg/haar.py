@@ -11,6 +11,7 @@ import numpy as np
 
 from parert.linalg.block_kernels import Csr
 from parert.linalg.compiled import kernel
+from parert.linalg.simd import LANES, load, splat, store, total
 from parert.parallel.arrays import Floats, Ints
 
 # A merge leaves the total at the first position of the first cluster, and the detail at that of
@@ -124,19 +125,28 @@ def large_coefficients(rows: Floats, merges: Merges, limits: Floats) -> Csr:
     first, second, part = merges
     starts = np.zeros(len(rows) + 1, np.int32)
     columns, values = np.empty(rows.size + 1, np.uint16), np.empty(rows.size + 1, np.float32)
-    work, count = np.empty(rows.shape[1]), 0
-    for row in range(len(rows)):
+    work, count = np.zeros((rows.shape[1], LANES)), 0
+    candidates = np.empty(rows.shape[1], np.uint32)
+    for top in range(0, len(rows), LANES):
+        height = min(LANES, len(rows) - top)
         for column in range(len(work)):
-            work[column] = rows[row, column]
+            for lane in range(LANES):
+                work[column, lane] = rows[np.uintp(top + min(lane, height - 1)), column]
         for merge in range(len(part)):
-            a, b = np.uintp(first[merge]), np.uintp(second[merge])
-            total = work[a] + work[b]
-            work[b] = work[a] - part[merge] * total
-            work[a] = total
+            a, b = first[merge] * LANES, second[merge] * LANES
+            both = load(work, a) + load(work, b)
+            store(work, b, load(work, a) - splat(part[merge]) * both)
+            store(work, a, both)
+        # Far from their sensors, most columns are negligible in all of these rows.
+        found = 0
         for column in range(len(work)):
-            columns[np.uintp(count)], values[np.uintp(count)] = column, work[column]
-            count += not abs(work[column]) <= limits[column]
-        starts[row + 1] = count
+            entries, candidates[found] = load(work, column * LANES), column
+            found += not total(entries * entries) <= limits[column] ** 2
+        for lane in range(height):
+            for column in candidates[:found]:
+                columns[np.uintp(count)], values[np.uintp(count)] = column, work[column, lane]
+                count += not abs(work[column, lane]) <= limits[column]
+            starts[top + lane + 1] = count
     return starts, columns[:count].copy(), values[:count].copy()
 
 
@@ -160,9 +170,9 @@ def _split(merges: Merges, order: Ints, values: Floats) -> Floats:
     for merge in range(len(part) - 1, -1, -1):
         a, b = np.uintp(first[merge]), np.uintp(second[merge])
         for lane in range(values.shape[1]):
-            total = values[a, lane]
-            values[a, lane] = part[merge] * total + values[b, lane]
-            values[b, lane] = total - values[a, lane]
+            both = values[a, lane]
+            values[a, lane] = part[merge] * both + values[b, lane]
+            values[b, lane] = both - values[a, lane]
     result = np.empty_like(values)
     for position in range(len(order)):
         for lane in range(values.shape[1]):

@@ -16,6 +16,13 @@ from parert.parallel.arrays import Floats, Ints, chunks
 _Packed = tuple[Ints, Ints, Ints, Ints, Floats]
 
 
+def substitution(own: Floats, below: Floats) -> Floats:
+    """Return F for a front's blocks of L, in Fortran order."""
+    inverse = lapack.dtrtri(own, lower=1)[0]
+    rest = blas.dtrmm(-1.0, inverse, below, side=1, lower=1) if len(below) else below
+    return np.hstack([inverse.T, rest.T]).T
+
+
 class PackedFactors:
     """Takes over the factors of a solver, which is left without them."""
 
@@ -27,12 +34,9 @@ class PackedFactors:
         offsets = np.r_[0, np.cumsum((sizes + sizes % 2) * (sizes + borders))]
         entries = np.zeros(offsets[-1])
         while solver.factors:
-            front, (own, below) = solver.factors.popitem()
-            size, inverse = len(own), lapack.dtrtri(own, lower=1, overwrite_c=1)[0]
-            rows = entries[offsets[front] : offsets[front + 1]].reshape(-1, size + len(below))
-            rows[:size, :size] = inverse.T
-            if len(below):
-                rows[:size, size:] = blas.dtrmm(-1.0, inverse, below, 1, 1, overwrite_b=1).T
+            front, blocks = solver.factors.popitem()
+            rows = substitution(*blocks).T
+            entries[offsets[front] : offsets[front] + rows.size] = rows.ravel()
         ends = np.r_[0, np.cumsum(borders)]
         self._packed = fronts.starts, ends, offsets, np.concatenate(fronts.borders), entries
 

@@ -1,6 +1,7 @@
 """A sparse approximation of J: its large coefficients in a Haar basis."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from parert.inverse.problem.jacobian import Jacobian
 from parert.inverse.problem.regulariser import Regulariser
@@ -76,20 +77,20 @@ class Thinned(Jacobian):
         """Return J^T w."""
         return self._transposed_product(np.ascontiguousarray(measurements)[:, None])[:, 0]
 
-    def times_columns(self, parameters: Floats) -> Floats:
+    def times_columns(self, parameters: Floats, precision: DTypeLike = float) -> Floats:
         """Return J times an array with a row for each of this rank's parameters."""
         product = np.empty((self.count, parameters.shape[1]))
         for some in chunks(parameters.shape[1], LANES):
-            block = np.zeros((self.count, LANES))
+            block = np.zeros((self.count, LANES), precision)
             self._add_product(_as_block(parameters[:, some]), block)
             product[:, some] = block[:, : some.stop - some.start]
         return sum_in_place(self.grid.world, product)
 
-    def transposed_times_columns(self, weights: Floats) -> Floats:
+    def transposed_times_columns(self, weights: Floats, precision: DTypeLike = float) -> Floats:
         """Return J^T W for an M x k array W."""
         product = np.empty((self.size, weights.shape[1]))
         for some in chunks(weights.shape[1], LANES):
-            block = self._transposed_product(_as_block(weights[:, some]))
+            block = self._transposed_product(np.asarray(_as_block(weights[:, some]), precision))
             product[:, some] = block[:, : some.stop - some.start]
         return product
 
@@ -135,16 +136,16 @@ class Thinned(Jacobian):
 
     def _add_product(self, parameters: Floats, result: Floats, first: int = 0) -> None:
         """Add this rank's terms of J times a block to the rows from ``first``. Not collective."""
-        responses = self._basis.responses(parameters)
+        responses = np.asarray(self._basis.responses(parameters), result.dtype)
         for tile, rows, matrix in self.pieces:
             add_product_to_rows(matrix, rows, first, responses[tile], result)
 
     def _transposed_product(self, weights: Floats, first: int = 0) -> Floats:
         """Return J^T times a block that holds the rows from ``first``; the others are zero."""
-        coefficients = np.zeros((self.size, weights.shape[1]))
+        coefficients = np.zeros((self.size, weights.shape[1]), weights.dtype)
         for tile, rows, matrix in self.pieces:
             add_transposed_product(matrix, rows, first, weights, coefficients[tile])
-        return self._basis.charges(sum_in_place(self.grid.across, coefficients))
+        return self._basis.charges(sum_in_place(self.grid.across, np.asarray(coefficients, float)))
 
 
 def _as_block(columns: Floats) -> Floats:

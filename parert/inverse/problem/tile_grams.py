@@ -19,7 +19,9 @@ _TILES_AT_ONCE = 8
 
 
 class TileGrams:
-    """The blocks come from the prior on the vertices, and the operator is exact. All is collective.
+    """The blocks come from the prior on the vertices, and the operator from S. All is collective.
+
+    Products with several columns at once, which only serve statistics, are in single precision.
 
     Args:
         jacobian: J.
@@ -62,7 +64,7 @@ class TileGrams:
         if weights.shape[1] == 1:
             sources = self.jacobian.rmatvec(weights[:, 0])[:, None]
         else:
-            sources = self.jacobian.transposed_times_columns(weights)
+            sources = self.jacobian.transposed_times_columns(weights, np.float32)
         return sources, self.covariance.times(sources)
 
     def times(self, weights: Floats) -> Floats:
@@ -71,7 +73,9 @@ class TileGrams:
             return self.jacobian.matvec(self.fields(weights)[1][:, 0])[:, None]
         # Narrow blocks stay in the processor's cache for longer.
         blocks = (weights[:, some] for some in chunks(weights.shape[1], LANES))
-        return np.hstack([self.jacobian.times_columns(self.fields(one)[1]) for one in blocks])
+        return np.hstack(
+            [self.jacobian.times_columns(self.fields(one)[1], np.float32) for one in blocks]
+        )
 
     def own_blocks(self) -> list[tuple[Tile, Floats]]:
         """Return ``blocks`` without the data of earlier tiles. Not collective."""

@@ -15,6 +15,7 @@ from parert.linalg.block_kernels import Csr
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.compiled import kernel
 from parert.linalg.haar import Merges
+from parert.linalg.packed import substitution
 from parert.linalg.simd import LANES, load, splat, store
 from parert.mesh.simplices import INTERIOR
 from parert.parallel.arrays import Floats, Ints
@@ -30,7 +31,7 @@ _SHIFT = 1e-12
 # By dimension, the variance of that noise, times s. With these G is right on average.
 _NOISE = {2: 3.4, 3: 5.3}
 # Its response in a coefficient is left out if the square is below this part of beta.
-_NEGLIGIBLE = 1e-4
+_NEGLIGIBLE = 5e-4
 # As multiples of beta: the trace that a block may lack, and the terms that need double precision.
 _LACKING, _LARGE = 1.0, 300.0
 
@@ -60,8 +61,8 @@ class VertexPrior:
         self.interface = solver.top.whole()
         # Rounding to single precision disturbs a row far less than its thinning did.
         self._factors = {
-            front: (own.astype(np.float32), below.astype(np.float32))
-            for front, (own, below) in solver.factors.items()
+            front: substitution(*blocks).astype(np.float32)
+            for front, blocks in solver.factors.items()
         }
         basis, weights = regulariser.haar[0], np.einsum("cf,cfv->cv", covariance.shares, means)
         self._noise = np.sqrt(basis.variances(_NOISE[mesh.dimension] / covariance.pivots))
@@ -70,7 +71,11 @@ class VertexPrior:
         for tile in basis.tiles:
             cells = basis.order[tile]
             unknowns, which = np.unique(dofs[cells], return_inverse=True)
-            spreading = basis.merges(tile), which.reshape(-1, corners), weights[cells]
+            spreading = (
+                basis.merges(tile),
+                which.reshape(-1, corners),
+                weights[cells].astype(np.float32),
+            )
             self._tiles[tile.start] = unknowns, spreading
 
     def terms(self, jacobian: "Thinned", data: Ints, beta: float) -> Floats:
@@ -108,10 +113,11 @@ class VertexPrior:
             spreading = self._tiles[tile.start][1]
             _add_loads(matrix, columns, *spreading, rows[fronts.place[targets]], work)
         for front in np.flatnonzero(is_reached[:-1]).tolist():
-            own, below = self._factors[front]
-            block = work[ends[front] - len(own) : ends[front]]
-            blas.strsm(1.0, own, block.T, side=1, lower=1, trans_a=1, overwrite_b=1)
-            _subtract_rows(work, rows[fronts.borders[front]], below @ block)
+            factor = self._factors[front]
+            block = work[ends[front] - factor.shape[1] : ends[front]]
+            product = factor @ block
+            block[:] = product[: len(block)]
+            _add_rows(work, rows[fronts.borders[front]], product[len(block) :])
         return work
 
 
@@ -149,10 +155,10 @@ def _add_noise(matrix: Csr, columns: Ints, noise: Floats, least: float, gram: Fl
 
 
 @kernel()
-def _subtract_rows(target: Floats, rows: Ints, values: Floats) -> None:
+def _add_rows(target: Floats, rows: Ints, values: Floats) -> None:
     for index, row in enumerate(rows):
         for column in range(values.shape[1]):
-            target[row, column] -= values[index, column]
+            target[np.uintp(row), column] += values[index, column]
 
 
 @kernel()
@@ -177,7 +183,9 @@ def _add_loads(
     starts, positions, values = matrix
     first, second, part = merges
     wanted = np.flatnonzero(columns >= 0)
-    charges, loads = np.empty((len(corners), LANES)), np.empty((len(targets), LANES))
+    wanted = wanted[np.argsort(columns[wanted])]
+    charges = np.empty((len(corners), LANES), np.float32)
+    loads = np.empty((len(targets), LANES), np.float32)
     for start in range(0, len(wanted), LANES):
         some = wanted[start : start + LANES]
         charges[:], loads[:] = 0.0, 0.0
@@ -187,7 +195,7 @@ def _add_loads(
         for merge in range(len(part) - 1, -1, -1):
             a, b = first[merge] * LANES, second[merge] * LANES
             total = load(charges, a)
-            one = splat(part[merge]) * total + load(charges, b)
+            one = splat(np.float32(part[merge])) * total + load(charges, b)
             store(charges, a, one)
             store(charges, b, total - one)
         for cell in range(len(corners)):
