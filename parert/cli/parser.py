@@ -13,7 +13,7 @@ from parert import __version__
 from parert.io.config import read_config
 from parert.options import kinds, verbs
 from parert.options.fields import Option
-from parert.options.inversion import SOLVER_CHOICES
+from parert.options.inversion import CHECKERBOARD_SOLVERS
 from parert.parallel.errors import InputError, from_root
 
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w+")
@@ -243,7 +243,12 @@ def _experiment_arguments(parser: argparse.ArgumentParser) -> None:
 def _checkerboard_arguments(parser: argparse.ArgumentParser) -> None:
     _experiment_arguments(parser)
     add = parser.add_argument
-    add("--solver", choices=SOLVER_CHOICES, default="woodbury", help="default: woodbury")
+    add(
+        "--solver",
+        choices=("auto", *CHECKERBOARD_SOLVERS),
+        default="woodbury",
+        help="default: woodbury",
+    )
 
 
 def _sweep_arguments(parser: argparse.ArgumentParser) -> None:
@@ -255,7 +260,7 @@ def _sweep_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dim", type=int, choices=[2, 3], help="default: both")
     add("--electrodes", type=_typed(kinds.count), nargs="+", metavar="N", help=usual)
     add("--beta", type=_typed(kinds.positive), nargs="+", metavar="B", help=usual)
-    add("--solver", choices=SOLVER_CHOICES[1:], nargs="+", help=usual)
+    add("--solver", choices=CHECKERBOARD_SOLVERS, nargs="+", help=usual)
     _add_output(parser)
 
 

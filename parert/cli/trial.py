@@ -33,7 +33,8 @@ def _invert_tiny_surveys() -> None:
     ground = parert.Ground.layered([100, 30], [1])
     compressed: dict[str, Any] = {"solver": "compressed"}
     both_rules = compressed, compressed | {"target_chi2": 1, "uniform_reference": True}
-    for electrodes, runs in ((8, ({"solver": "woodbury"}, *both_rules)), ((4, 4), both_rules)):
+    others = {"solver": "woodbury"}, {"solver": "tiled"}
+    for electrodes, runs in ((8, (*others, *both_rules)), ((4, 4), (others[1], *both_rules))):
         scheme = parert.make_scheme(["wenner", "dipole-dipole"], electrodes)
         survey = parert.simulate(scheme, ground, noise="1%", cell_size=0.5, comm=alone)
         for options in runs:

@@ -11,7 +11,8 @@ from parert.options.quality import QualityOptions
 from parert.options.site import MeshOptions, SiteOptions
 from parert.parallel.errors import InputError
 
-SOLVER_CHOICES = ("auto", "woodbury", "compressed", "tiled", "laplace", "direct")
+CHECKERBOARD_SOLVERS = ("woodbury", "compressed", "laplace", "direct")
+SOLVER_CHOICES = ("auto", *CHECKERBOARD_SOLVERS, "tiled")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +85,7 @@ class FitOptions(Group):
 
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions(Group):
-    """How the work is done. Every choice gives the same model."""
+    """How the work is done. Every choice gives the same model; `tiled` within a few percent."""
 
     title = "the solver"
 

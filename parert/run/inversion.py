@@ -124,7 +124,9 @@ def _take_steps(
     fit, folder = job.options.fit, job.options.run.output
     taken = saved.steps if saved else []
     requests = StopRequests(comm, len(taken))
-    with step_progress(comm, fit.max_steps, fit.target_chi2, taken) as show:
+    with step_progress(
+        comm, fit.max_steps, fit.target_chi2, taken, job.plan.solver == "tiled"
+    ) as show:
 
         def on_step(state: Inversion) -> None:
             if folder and inputs:

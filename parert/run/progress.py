@@ -56,7 +56,11 @@ def logging_to_terminal(comm: MPI.Intracomm, quiet: bool = False) -> Iterator[No
 
 @contextmanager
 def step_progress(
-    comm: MPI.Intracomm, max_steps: int, target: float | None, taken: Sequence["Step"] = ()
+    comm: MPI.Intracomm,
+    max_steps: int,
+    target: float | None,
+    taken: Sequence["Step"] = (),
+    is_tiled: bool = False,
 ) -> Iterator[Callable[["Step"], None]]:
     """Yield a callback for each step. The bar shows how much of the way to the target is done."""
     history = [step.chi2 for step in taken]
@@ -85,7 +89,7 @@ def step_progress(
             seconds = sum(step.seconds[phase] for phase in _TIMED)
             shortened = "" if step.length == 1 else f", length {step.length:.2f}"
             rows = f" on {step.rows} rows" if step.rows else ""
-            method = "CG" if step.noise and step.rows else "MINRES"
+            method = "CG" if is_tiled or (step.noise and step.rows) else "MINRES"
             noise = f", noise {percent(step.noise)}" if step.noise else ""
             _log.info(
                 "Step %d: chi2 %.4g, beta %.3g, %d %s iterations%s, %.1f s%s%s",

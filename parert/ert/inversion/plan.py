@@ -23,6 +23,9 @@ _BYTES_PER_CELL = {(2, 1): 1500, (2, 2): 3000, (3, 1): 2000, (3, 2): 4000}
 _ROWS_PER_ELECTRODE = 3
 # Entries of a thinned row of J.
 _THINNED_ROW = 5000
+# By dimension: those of a cut one, and the bytes of the potentials that are alive at a time, for
+# each equation and over the 1.5th power of the electrodes.
+_CUT_ROW, _SWEPT_BYTES = {2: 600, 3: 3000}, {2: 100, 3: 8000}
 # By dimension, the bytes that computing a checkerboard's data takes per cell of its inversion.
 _SYNTHETIC_BYTES_PER_CELL = {2: 3000, 3: 5500}
 
@@ -37,6 +40,7 @@ class Sizes:
 
     ``equations`` counts the wavenumbers. ``synthetic`` data are first computed on a finer mesh.
     Steps ``by_evidence`` factor the regulariser, and hold G in low rank with every solver.
+    ``tile`` counts the readings of one, and ``tiles_pay`` if they are the faster way.
     """
 
     dimension: int
@@ -48,6 +52,8 @@ class Sizes:
     ranks: int
     synthetic: bool = False
     by_evidence: bool = False
+    tile: int = 0
+    tiles_pay: bool = False
 
 
 @dataclass(frozen=True)
@@ -83,7 +89,7 @@ class Plan:
             "potentials": 8 * job.equations * unknowns * padded(job.electrodes + 1) / parts,
         }
         if self.solver == "tiled":
-            return {"program": _BASE}
+            return memory | self._tiled_parts()
         if self.store_jacobian:
             memory["J"] = 8 * count * row
         if self.solver in ("woodbury", "direct"):
@@ -101,6 +107,22 @@ class Plan:
             memory["thinned J"] = 6 * count * min(job.cells / 2, _THINNED_ROW) / job.ranks
             memory["compressed rows"] = 8 * copies * rows * (count / job.ranks + rows)
         return memory
+
+    def _tiled_parts(self) -> dict[str, float]:
+        job = self.sizes
+        dimension, count = job.dimension, job.measurements
+        unknowns = _UNKNOWNS_PER_CELL[dimension, job.order] * job.cells
+        tile = min(job.tile, count)
+        shared = {
+            "forward factors": job.equations * _thin_factor_bytes(dimension, unknowns),
+            "potentials": _SWEPT_BYTES[dimension] * job.equations * job.electrodes**1.5,
+            "prior factors": _thin_factor_bytes(dimension, 1.2 * job.cells) + 1000 * job.cells,
+            "thinned J": 6 * count * min(job.cells / 2, _CUT_ROW[dimension]),
+            "tiles": 8 * 7 * tile * count,
+        }
+        return {name: size / job.ranks for name, size in shared.items()} | {
+            "work on tiles": 300 * tile**2 + 2500 * count
+        }
 
     @property
     def expected_rows(self) -> int:
@@ -178,10 +200,13 @@ def _candidates(sizes: Sizes, solver: str, groups: int | None, available: float)
         check_groups(groups, sizes.ranks)
     most = default_groups(sizes.ranks, sizes.equations > 1, sizes.cells)
     grids = [groups] if groups else [g for g in reversed(divisors(sizes.ranks)) if g <= most]
+    tiled = Plan(sizes=sizes, solver="tiled", store_jacobian=False, groups=1, available=available)
     if solver == "tiled":
-        return [
-            Plan(sizes=sizes, solver=solver, store_jacobian=False, groups=1, available=available)
-        ]
+        if groups not in (None, 1):
+            raise InputError("--solver tiled needs all ranks in one group; leave out --groups")
+        return [tiled]
+    if solver == "auto" and sizes.tiles_pay and groups in (None, 1):
+        return [tiled]
     solvers = [solver]
     if solver == "auto":
         dense = 8 * sizes.measurements * (2 * sizes.cells + sizes.measurements * sizes.ranks)
@@ -198,3 +223,9 @@ def _candidates(sizes: Sizes, solver: str, groups: int | None, available: float)
 
 def _factor_bytes(dimension: int, unknowns: float) -> float:
     return 60 * unknowns * math.log2(unknowns) if dimension == 2 else 70 * unknowns ** (4 / 3)
+
+
+def _thin_factor_bytes(dimension: int, unknowns: float) -> float:
+    """Return them for a survey that is far wider than deep, whose volume is a slab."""
+    slab = 120 * unknowns * math.log2(unknowns)
+    return min(_factor_bytes(dimension, unknowns), slab)

@@ -111,7 +111,7 @@ def pose(
             layering=layering,
             corrections=corrections,
             baseline=models.get("baseline"),
-            tiles=tiles_of(site, used, part, logged) if is_tiled else (),
+            tiles=tiles_of(site, used, job.plan.sizes.tile, part, logged) if is_tiled else (),
         )
         regulariser.close()
 

@@ -16,6 +16,7 @@ from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.baseline import Baseline
 from parert.ert.inversion.foresight import check_before_meshing
 from parert.ert.inversion.plan import Plan, Sizes, choose_plan
+from parert.ert.inversion.tiles import tile_size
 from parert.ert.model.ground import AnyGround
 from parert.ert.model.interfaces import Interface
 from parert.ert.model.known import PointTable
@@ -114,6 +115,7 @@ def prepare(
                 corrections = given.baseline.corrections(survey, float(np.median(site.spacings)))
             data = screen(survey, site, options.quality, None, corrections)
             equations = len(site_rule(site)[0]) if site.frame.dimension == 2 else 1
+            tile, tiles_pay = tile_size(site, data.selection.used)
 
             def sizes_of(cells: int) -> Sizes:
                 return Sizes(
@@ -125,6 +127,8 @@ def prepare(
                     measurements=len(data.observed),
                     ranks=comm.size,
                     by_evidence=options.estimates_noise,
+                    tile=tile,
+                    tiles_pay=tiles_pay,
                 )
 
             is_given = given.mesh or given.baseline

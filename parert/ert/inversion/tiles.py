@@ -1,31 +1,51 @@
-"""The tiles into which the readings of a large survey are divided."""
-
-import os
+"""The tiles into which the readings of a large survey are divided, and whether they pay."""
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from parert.ert.geometry.site import Site
 from parert.ert.model.logs import LoggedCells
-from parert.ert.survey.survey import REMOTE
+from parert.ert.survey.survey import REMOTE, spans
 from parert.inverse.problem.tiling import Tile, tiling
 from parert.mesh.distribute import MeshPart
-from parert.parallel.arrays import Flags
+from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.grid import sum_in_place
+
+# By dimension: the readings of a tile, as a multiple of those whose middles one long array spans.
+_TILE_SIZE = {2: 1.5, 3: 0.45}
+_SIZE_LIMITS = (256, 2000)
+# Tiles pay where the survey has so many of them, and so many electrodes.
+_FEWEST_TILES, _FEWEST_ELECTRODES = 3, {2: 100, 3: 250}
+_SAMPLED_READINGS = 500
+
+
+def tile_size(site: Site, used: Flags) -> tuple[int, bool]:
+    """Return how many readings make a tile, and whether tiles are the faster way."""
+    readings, dimension = site.readings[used], site.frame.dimension
+    places, lengths = _middles(site, readings), spans(site.positions, readings)
+    long = np.percentile(np.where(np.isfinite(lengths), lengths, 0).max(axis=1), 95)
+    some = places[:: -(-len(places) // _SAMPLED_READINGS)]
+    spanned = np.median(cKDTree(places).query_ball_point(some, long / 2, return_length=True))
+    size = max(round(_TILE_SIZE[dimension] * spanned), _SIZE_LIMITS[0])
+    is_large = len(site.positions) >= _FEWEST_ELECTRODES[dimension]
+    return min(size, _SIZE_LIMITS[1]), is_large and len(places) >= _FEWEST_TILES * size
 
 
 def tiles_of(
-    site: Site, used: Flags, part: MeshPart, logged: LoggedCells | None
+    site: Site, used: Flags, size: int, part: MeshPart, logged: LoggedCells | None
 ) -> tuple[Tile, ...]:
     """Return those of the readings that are used, and of logged cells after them. Collective."""
-    readings = site.readings[used]
-    is_near = readings != REMOTE
-    places = np.einsum("re,rea->ra", is_near, site.positions[readings])
-    places /= is_near.sum(axis=1, keepdims=True)
+    places = _middles(site, site.readings[used])
     if logged:
         centres = np.zeros((len(logged.cells), part.dimension))
         _, which, own = np.intersect1d(logged.cells, part.cell_numbers, return_indices=True)
         centres[which] = part.corners[own].mean(axis=1)
         places = np.vstack([places, sum_in_place(part.grid.within, centres)])
-    size = int(os.environ.get("TS", 256 if part.dimension == 2 else 800))
     tiles: tuple[Tile, ...] = part.grid.world.bcast(tiling(places, size))
     return tiles
+
+
+def _middles(site: Site, readings: Ints) -> Floats:
+    is_near = readings != REMOTE
+    sums: Floats = np.einsum("re,rea->ra", is_near, site.positions[readings])
+    return sums / is_near.sum(axis=1, keepdims=True)
