@@ -12,6 +12,7 @@ from parert.mesh.simplices import Mesh
 from parert.mesh.sizing import Sizing
 from parert.mesh.solids import Ball, Block, Prism, Solid
 from parert.mesh.stacking import points_below, stack_level_faces, thinnest_gap
+from parert.mesh.strips import strip_edges
 from parert.mesh.topography import Topography
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError
@@ -99,6 +100,9 @@ def _mesh(
             tools += [(0, tag) for tag in add_points(points_below(drawn, solids, whole) / unit)]
         if bed and isinstance(builder, _Section):
             tools += [(1, tag) for tag in builder.add_bed(bed)]
+        if dimension == 2:
+            edges = strip_edges(points, topography) / unit
+            tools += [(1, gmsh.model.occ.addLine(*add_points(ends))) for ends in edges]
         _, pieces = gmsh.model.occ.fragment([ground], tools)
         region_of = {
             tag: region
