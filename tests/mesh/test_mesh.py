@@ -9,6 +9,7 @@ from parert.ert.geometry.meshing import default_cell_size, survey_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.survey.survey import Survey
 from parert.mesh.simplices import SURFACE, facet_vertices, signed_volumes
+from parert.mesh.strips import strip_edges
 
 HILLS = {
     2: surveys.line(12, 2.0, height=lambda x: 300 + 2 * np.sin(x / 4)),
@@ -138,3 +139,17 @@ def test_a_failure_to_mesh_names_its_cause():
     solids = Ground(10, [Layer(5, depth=(1, 1.01), dip=5)]).solids(site.frame, 1e3)
     with pytest.raises(InputError, match=r"too thin.*--cell-size"):
         survey_mesh(site, 2 * default_cell_size(site), solids)
+
+
+def test_the_strips_under_a_long_line_leave_the_ground_and_its_bodies_whole():
+    site = Site.of(surveys.line(520, arrays=["dipole-dipole"], height=lambda x: 3 * np.sin(x / 20)))
+    sides = strip_edges(site.positions, site.topography)[:, 0, 0]
+    ground = Ground(10, [Box(1, x=(100.5, 300.5), depth=(1, 3))])
+    mesh = survey_mesh(site, 0.5, ground.solids(site.frame, 1e5))
+    assert len(np.unique(sides)) == 5
+    volumes = np.abs(signed_volumes(mesh.points[mesh.cells]))
+    assert volumes[mesh.regions == 1].sum() == pytest.approx(400)
+    assert mesh.points[mesh.nearest_vertices(site.positions)] == pytest.approx(site.positions)
+    # A side that the strips did not share would be a part of the surface.
+    surface = np.unique(facet_vertices(mesh.cells)[mesh.boundary == SURFACE])
+    assert np.abs(site.topography.depth(mesh.points[surface])).max() < 1e-9
