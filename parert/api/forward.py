@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from parert.api.call import check_survey
 from parert.ert.forward.discretise import discretise
+from parert.ert.forward.mesh_factors import half_space_corrections, needs_factors
 from parert.ert.forward.sensitivity import Sensitivities
 from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site
@@ -81,17 +82,21 @@ class ErtForwardModel(ForwardModel):
         self.centres = shared.frame.to_user(self.mesh.corners.mean(axis=1))
         self.far_boundary = self.mesh.boundary == FAR
         self._last = np.empty(0)
+        self._factors = np.ones(len(shared.readings))
+        if needs_factors(self.mesh, shared):
+            uniform = self._forward.predict_once(np.zeros(self.size))
+            self._factors = half_space_corrections(shared, uniform)
 
     def predict(self, model: ArrayLike, /) -> Floats:
         """Return the resistance of every reading, in ohm, for ln(S/m) in each cell."""
-        return self._forward.predict(self._checked(model))
+        return self._factors * self._forward.predict(self._checked(model))
 
     def jacobian(self, model: ArrayLike, /) -> "JacobianOperator":
         """Return the derivative of the resistances by the model, as a SciPy LinearOperator.
 
         It stores no matrix, and stays valid when other models are predicted.
         """
-        return JacobianOperator(self._forward.jacobian(self._checked(model)))
+        return JacobianOperator(self._forward.jacobian(self._checked(model)), self._factors)
 
     def close(self) -> None:
         """Free the solver and the communicators."""
@@ -123,21 +128,25 @@ class JacobianOperator(LinearOperator, Jacobian):
 
     has_tiles = True
 
-    def __init__(self, sensitivities: Sensitivities) -> None:
-        self._inner = sensitivities
+    def __init__(self, sensitivities: Sensitivities, factors: Floats) -> None:
+        self._inner, self._factors = sensitivities, factors
         LinearOperator.__init__(self, float, (sensitivities.count, sensitivities.size))
         Jacobian.__init__(self, sensitivities.grid, sensitivities.count, sensitivities.size)
 
     def _matvec(self, model: Floats) -> Floats:
-        return self._inner.matvec(np.ravel(model).astype(float))
+        return self._factors * self._inner.matvec(np.ravel(model).astype(float))
 
     def _rmatvec(self, readings: Floats) -> Floats:
-        return self._inner.rmatvec(np.ravel(readings).astype(float))
+        return self._inner.rmatvec(self._factors * np.ravel(readings).astype(float))
 
     def tile(self, columns: Ints) -> Floats:
         """Return this group's rows for some of this rank's cells, in single precision."""
-        return self._inner.tile(columns)
+        tile = self._inner.tile(columns)
+        tile *= self._factors[self.share, None]
+        return tile
 
     def stored(self) -> StoredRows:
         """Return all the rows, divided over the ranks."""
-        return self._inner.stored()
+        rows = self._inner.stored()
+        rows.block *= self._factors[self.share, None]
+        return rows

@@ -20,12 +20,16 @@ class Sizing:
         growth: Its increase per unit of distance, up to ``reach``.
         reach: Where the padding begins.
         padding_growth: The increase per unit of distance in the padding.
+        near: Up to this distance, which is within ``reach``, the increase is ``near_growth``.
+        near_growth: See ``near``.
     """
 
     sizes: Floats
     growth: float
     reach: float
     padding_growth: float
+    near: float = 0.0
+    near_growth: float = 0.0
 
     def add_field(self, point_tags: list[int], unit: float) -> int:
         """Add the Gmsh field, for a model whose lengths are in ``unit``; return its tag."""
@@ -40,12 +44,14 @@ class Sizing:
             size = self.sizes[classes == label].min() / unit
             away = f"F{distance}"
             padding = f"Max(0, {away} - {self.reach / unit:.9f})"
+            near = f"Min({away}, {self.near / unit:.9f})"
+            nearby = f" + {self.near_growth} * {near} - {self.growth} * {near}" if self.near else ""
             members.append(field.add("MathEval"))
             field.setString(
                 members[-1],
                 "F",
                 f"{size:.9f} + {self.growth} * ({away} - {padding})"
-                f" + {self.padding_growth} * {padding}",
+                f" + {self.padding_growth} * {padding}{nearby}",
             )
         least: int = field.add("Min")
         field.setNumbers(least, "FieldsList", members)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from parert.ert.geometry.burial import refuse_vertical_faces
+from parert.ert.geometry.grading import STANDARD, default_grading, scaled_grading
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.survey.notes import naming
@@ -15,10 +16,6 @@ from parert.options.site import WATER, SiteOptions
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
-# By dimension: the cell size at an electrode in spacings, and its growth with distance.
-_ELECTRODE_SIZE = {2: 0.2, 3: 0.1}
-_GROWTH = {2: 0.3, 3: 0.45}
-_PADDING_GROWTH = {2: 0.4, 3: 0.6}
 # Half the width of the mesh, in extents of the survey.
 _RADIUS = 20.0
 # The cell sizes that are accepted, in electrode spacings.
@@ -31,7 +28,12 @@ _COARSE = 0.5
 
 def default_cell_size(site: Site) -> float:
     """Return the edge length at a typically spaced electrode, for an inversion."""
-    return _ELECTRODE_SIZE[site.frame.dimension] * float(np.median(site.spacings))
+    return default_grading(site).size * float(np.median(site.spacings))
+
+
+def standard_cell_size(site: Site) -> float:
+    """Return that length for ground of which nothing is known."""
+    return STANDARD[site.frame.dimension].size * float(np.median(site.spacings))
 
 
 def mesh_radius(site: Site) -> float:
@@ -44,7 +46,9 @@ def build_mesh(
 ) -> tuple[Site, Mesh]:
     """Return the site with notes on its mesh, and that mesh, with a vertex at every electrode."""
     if given is None:
-        mesh = survey_mesh(site, cell_size or default_cell_size(site))
+        mesh = survey_mesh(site, cell_size)
+        if not cell_size and (reason := default_grading(site).reason):
+            site = replace(site, notes=(*site.notes, reason))
     elif given.boundary is None:
         site, mesh = _adapted(site, given)
     else:
@@ -57,13 +61,14 @@ def build_mesh(
     return site, mark_regions(mesh, site, site_options)
 
 
-def survey_mesh(site: Site, cell_size: float, solids: Sequence[Solid | None] = ()) -> Mesh:
+def survey_mesh(site: Site, cell_size: float | None, solids: Sequence[Solid | None] = ()) -> Mesh:
     """Mesh the ground under a survey, or its closed body.
 
     Args:
         site: The survey's geometry.
-        cell_size: The edge length at a typically spaced electrode. Below the default, the
-            growth with distance falls too, so that the whole mesh is refined.
+        cell_size: The edge length at a typically spaced electrode. Below the standard, the
+            growth with distance falls too, so that the whole mesh is refined. With None the
+            cells are those of an inversion.
         solids: Bodies whose faces a mesh of the ground has to follow.
     """
     # Imported late: only rank 0 meshes, and Gmsh is large.
@@ -71,20 +76,21 @@ def survey_mesh(site: Site, cell_size: float, solids: Sequence[Solid | None] = (
     from parert.mesh.ground import mesh_ground
     from parert.mesh.sizing import Sizing
 
-    dimension = site.frame.dimension
     spacing = float(np.median(site.spacings))
     least, most = (limit * spacing for limit in _SIZE_LIMITS)
-    if not least <= cell_size <= most:
+    if cell_size and not least <= cell_size <= most:
         raise InputError(
             f"a cell size of {cell_size:g} m does not suit electrodes {spacing:g} m apart; "
             f"choose it between {least:g} and {most:g}"
         )
-    ratio = cell_size / default_cell_size(site)
+    grading = scaled_grading(site, cell_size) if cell_size else default_grading(site)
     sizing = Sizing(
-        sizes=site.spacings * _ELECTRODE_SIZE[dimension] * ratio,
-        growth=_GROWTH[dimension] * min(ratio, 1.0) ** 0.5,
-        reach=site.longest_array / 2,
-        padding_growth=_PADDING_GROWTH[dimension],
+        sizes=site.spacings * grading.size,
+        growth=grading.growth,
+        reach=max(grading.reach * site.longest_array, grading.near * spacing),
+        padding_growth=grading.padding_growth,
+        near=grading.near * spacing,
+        near_growth=grading.near_growth,
     )
     with naming(site.source):
         if site.shape:

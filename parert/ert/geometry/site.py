@@ -41,6 +41,7 @@ class Site:
         shape: The closed body, if it is one. For a user's mesh, the box around that.
         water: The water on the ground, if there is any.
         source: The survey's file, for messages.
+        apparent: Each reading's resistivity for a half-space, unscreened, if there are values.
     """
 
     frame: Frame
@@ -52,6 +53,7 @@ class Site:
     shape: Shape | None = None
     water: Water | None = None
     source: str = ""
+    apparent: Floats | None = None
 
     @classmethod
     def of(
@@ -106,7 +108,11 @@ class Site:
             )
         if not site.measurable.any():
             raise InputError("no reading has distinct current and potential electrodes")
-        return site
+        if survey.measured is None and survey.column("rhoa") is None:
+            return site
+        factors = site.geometric_factors
+        with np.errstate(all="ignore"):
+            return replace(site, apparent=factors * survey.resistances_with(factors))
 
     def _enclosed(
         self, site_options: SiteOptions, mesh: GivenMesh | None, spacing: float

@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from parert.ert.data.screening import Data, screen
 from parert.ert.forward.discretise import Discretisation, discretise
+from parert.ert.forward.mesh_factors import half_space_corrections, needs_factors
 from parert.ert.inversion.prepare import Job
 from parert.ert.model.bounds import Bounds
 from parert.ert.model.layers import Layering, fit_layers
@@ -42,7 +43,8 @@ class Problem:
         regulariser: The smoothness term, with the reference.
         start: The first parameters.
         layering: The layers of that reference, if it is layered.
-        corrections: With a baseline, the factors that the misfit's resistances include.
+        corrections: The factors that the misfit's resistances include, for a baseline and for
+            the mesh's error.
         baseline: That baseline's resistivities, in ohm m.
     """
 
@@ -75,7 +77,8 @@ def pose(
         models = {name: part.scatter(job.models.pop(name)) for name in list(job.models)}
         before_phase()
         is_layered = _wants_layers(job, models)
-        data, apparent = _screened(job, discrete, keep=not (is_resumed or models or is_layered))
+        keep = not (is_resumed or models or is_layered)
+        data, apparent, mesh_factors = _screened(job, discrete, keep)
         used = data.selection.used
         discrete.forward.keep_readings(used[site.measurable])
         mapping = ModelMap(
@@ -90,6 +93,9 @@ def pose(
         reference, start = _first_models(part, mapping, models, background, layering)
         regulariser = build_regulariser(part, site, options, reference, job.interfaces)
         corrections = 1.0 if job.corrections is None else job.corrections[used]
+        if mesh_factors is not None:
+            # In a logarithmic misfit, dividing the data is multiplying the predictions.
+            corrections = corrections / mesh_factors
         forward = MappedForward(resistances=discrete.forward, mapping=mapping)
         observed, errors, logged = corrections * data.observed, data.errors, job.logged
         if logged:
@@ -126,15 +132,21 @@ def _is_uniform(job: Job, data: Data, ratios: Floats) -> bool:
     return bool(np.mean((np.log(np.abs(ratios)) / errors) ** 2) <= 1)
 
 
-def _screened(job: Job, discrete: Discretisation, keep: bool) -> tuple[Data, Floats]:
-    """Return the data, and their apparent resistivities. Collective."""
+def _screened(job: Job, discrete: Discretisation, keep: bool) -> tuple[Data, Floats, Floats | None]:
+    """Return the data, their apparent resistivities, and the mesh's factors if any. Collective."""
     # Uniform ground on this very mesh, so that topography and burial explain their signs.
     uniform = np.ones(len(job.site.readings))
     predict = discrete.forward.predict if keep else discrete.forward.predict_once
     uniform[job.site.measurable] = predict(np.zeros(len(discrete.part.corners)))
+    factors = None
+    if needs_factors(discrete.part, job.site):
+        factors, measurable = np.ones(len(uniform)), job.site.measurable
+        factors[measurable] = half_space_corrections(job.site, uniform[measurable])
+        uniform *= factors
     data = screen(job.survey, job.site, job.options.quality, uniform, job.corrections)
     data.log()
-    return data, data.observed / uniform[data.selection.used]
+    used = data.selection.used
+    return data, data.observed / uniform[used], None if factors is None else factors[used]
 
 
 def _first_models(

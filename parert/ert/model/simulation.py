@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.ert.forward.discretise import discretise
-from parert.ert.geometry.meshing import default_cell_size, mesh_radius, survey_mesh
+from parert.ert.geometry.meshing import mesh_radius, standard_cell_size, survey_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.model.ground import AnyGround
 from parert.ert.survey.notes import log_notes, naming
@@ -45,7 +45,7 @@ def simulate(
     log_notes((*survey.notes, *site.notes))
     check_measurable(site)
     # Finer than an inversion's mesh: there is one solve to pay for, and contrasts are sharp.
-    cell_size = cell_size or _REFINEMENT * default_cell_size(site)
+    cell_size = cell_size or _REFINEMENT * standard_cell_size(site)
     mesh, resistivity = Handover(None), None
     with fail_together(comm):
         if comm.rank == 0:
