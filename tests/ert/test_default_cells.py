@@ -15,6 +15,7 @@ from parert.ert.forward.discretise import discretise
 from parert.ert.forward.mesh_factors import half_space_corrections, needs_factors
 from parert.ert.geometry.meshing import mesh_radius, standard_cell_size, survey_mesh
 from parert.ert.geometry.site import Site
+from parert.ert.inversion import pose
 from parert.mesh.simplices import Mesh
 
 GRID = surveys.grid(6, 4)
@@ -139,3 +140,15 @@ def test_a_resumed_run_and_a_given_mesh_lead_to_the_same_model(tmp_path):
         result = parert.invert(survey, tmp_path, mesh=mesh, max_steps=steps, resume=True, **QUICK)
     assert len(result.summary["steps"]) > 1
     assert result.resistivity == pytest.approx(expected.resistivity, rel=1e-4)
+
+
+@pytest.mark.parametrize("was_corrected", [True, False])
+def test_unchanged_data_show_no_change_from_a_baseline(was_corrected, monkeypatch):
+    survey, baseline = contact()
+    if not was_corrected:
+        with monkeypatch.context() as patch:
+            patch.setattr(pose, "needs_factors", lambda part, site: False)
+            baseline = parert.invert(survey, max_steps=1, **QUICK)
+    later = parert.invert(survey, baseline=baseline, error="0.1%", **QUICK)
+    assert later.summary["start_chi2"] < 1e-6
+    assert later.ratio == pytest.approx(1, abs=1e-6)

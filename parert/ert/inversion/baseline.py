@@ -31,6 +31,14 @@ class Baseline:
         A reading times this is the baseline model's response times the ratio of the two
         measurements, so the errors that both share cancel.
         """
+        return self._matched(self.fit.predicted / self.fit.observed, survey, spacing)
+
+    def predictions(self, survey: Survey, spacing: float) -> Floats:
+        """Return the size of the baseline's prediction for each reading; NaN if it has none."""
+        return self._matched(self.fit.predicted * np.sign(self.fit.observed), survey, spacing)
+
+    def _matched(self, values: Floats, survey: Survey, spacing: float) -> Floats:
+        """Return the geometric mean of the positive values with each reading's electrodes."""
         fit, tree = self.fit, cKDTree(self.fit.electrodes)
         # Of electrodes at one place, one stands for all. An unknown one gets a number of its own.
         ours, theirs = (
@@ -39,11 +47,10 @@ class Baseline:
         )
         group = grouped(np.vstack([theirs[fit.readings], ours[survey.readings]]))[1]
         earlier, later = np.split(group, [len(fit.readings)])
-        ratios = fit.predicted / fit.observed
-        sound = ratios > 0
+        sound = values > 0
         sums, counts = (
             np.bincount(earlier[sound], weights, group.max() + 1)
-            for weights in (np.log(ratios[sound]), None)
+            for weights in (np.log(values[sound]), None)
         )
         if not counts[later].any():
             raise InputError(

@@ -94,6 +94,10 @@ def pose(
         regulariser = build_regulariser(part, site, options, reference, job.interfaces)
         corrections = 1.0 if job.corrections is None else job.corrections[used]
         if mesh_factors is not None:
+            if job.baseline_predictions is not None:
+                # Ratios need the baseline's own factors, and one of version 0.1 had none.
+                on_mesh = discrete.forward.predict(-np.log(models["baseline"]))
+                mesh_factors = job.baseline_predictions[used] / np.abs(on_mesh)
             # In a logarithmic misfit, dividing the data is multiplying the predictions.
             corrections = corrections / mesh_factors
         forward = MappedForward(resistances=discrete.forward, mapping=mapping)

@@ -64,6 +64,7 @@ class Job:
         site: The survey's geometry.
         data: The readings, screened only as far as that needs no forward solve.
         corrections: With a baseline, the factor of each reading, or NaN.
+        baseline_predictions: The size of that baseline's prediction of each.
         cell_size: That at the electrodes in m, if the mesh was built for this job.
         mesh: Rank 0's, until it is distributed.
         models: Ohm m in each cell, by name. Rank 0 has them, until they are distributed.
@@ -77,6 +78,7 @@ class Job:
     site: Site
     data: Data
     corrections: Floats | None
+    baseline_predictions: Floats | None
     cell_size: float | None
     mesh: Handover
     models: dict[str, Floats | None]
@@ -97,7 +99,7 @@ def prepare(
     Only rank 0's ``given`` is read. The other ranks call ``meanwhile`` while it meshes.
     """
     given, solving = given or GivenModels(), options.solving
-    mesh = shared = corrections = logged = None
+    mesh = shared = corrections = predictions = logged = None
     models: dict[str, Floats] = {}
     available = memory_per_rank(comm, solving.memory)
     plan = partial(choose_plan, solver=solving.solver, groups=solving.groups, available=available)
@@ -111,7 +113,9 @@ def prepare(
             check_prior(options, site)
             interfaces = tuple(Interface.of(table, site) for table in given.interfaces)
             if given.baseline:
-                corrections = given.baseline.corrections(survey, float(np.median(site.spacings)))
+                spacing = float(np.median(site.spacings))
+                corrections = given.baseline.corrections(survey, spacing)
+                predictions = given.baseline.predictions(survey, spacing)
             data = screen(survey, site, options.quality, None, corrections)
             equations = len(site_rule(site)[0]) if site.frame.dimension == 2 else 1
 
@@ -149,6 +153,7 @@ def prepare(
         site=site,
         data=data,
         corrections=corrections,
+        baseline_predictions=broadcast(comm, predictions),
         cell_size=cell_size,
         mesh=Handover(mesh),
         models={name: models.get(name) for name in names},
