@@ -5,15 +5,11 @@ solution at any other source. Backward substitution comes down again, and each f
 only the sources that are wanted below it. Nothing is approximated.
 """
 
-from collections.abc import Iterator, Sequence
-
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.compiled import kernel
-from parert.linalg.fronts import Fronts
-from parert.linalg.simd import padded
 from parert.parallel.arrays import Floats, Ints, chunks
 
 _SOURCES_AT_ONCE = 256
@@ -68,7 +64,7 @@ class SourceSolutions:
         block, size = np.empty((len(own) + len(below), len(sources))), len(own)
         block[:size] = 0
         rows = self._solver.fronts.within_parents[front]
-        _copy_entries(above, rows, columns, block, size + np.arange(len(rows)))
+        _copy_entries(above, rows, columns, block[size:])
         if front in self._halves:
             first, half = self._halves[front]
             positions = self._position[sources] - first
@@ -106,85 +102,6 @@ class SourceSolutions:
         return loads_of(len(fronts.parents))[1]
 
 
-def on_patches(
-    fronts: Fronts, solutions: Sequence[SourceSolutions], patches: Sequence[tuple[Ints, Ints]]
-) -> Iterator[tuple[int, Ints, list[Floats]]]:
-    """Yield the solutions on each patch of elements, in an order that saves memory.
-
-    Args:
-        fronts: Those that all the matrices share.
-        solutions: One for each matrix.
-        patches: The unknowns of each one's elements, (elements, functions), and the sources that
-            are wanted there, ascending.
-
-    Yields:
-        The number of a patch, the row of each of its unknowns, and for each matrix the solutions,
-        (rows, sources), padded to whole vectors by at least one column of zeros.
-    """
-    # All unknowns of an element lie on the front that eliminates the first, or on its border.
-    homes = [fronts.holding(unknowns).min(axis=1) for unknowns, _ in patches]
-    order = np.argsort([np.median(some) for some in homes]).tolist()
-    blocks = _Blocks(fronts, solutions, [(homes[number], patches[number][1]) for number in order])
-    for turn, number in enumerate(order):
-        unknowns, sources = patches[number]
-        places, first, rows = np.unique(fronts.place[unknowns], True, True)
-        home = homes[number][first // unknowns.shape[1]]
-        values = [np.zeros((len(places), padded(len(sources) + 1))) for _ in solutions]
-        for front in np.unique(home).tolist():
-            held, found = blocks.of(front)
-            some, columns = np.flatnonzero(home == front), held.searchsorted(sources)
-            positions = fronts.positions(front, places[some])
-            for block, target in zip(found, values, strict=True):
-                _copy_entries(block, positions, columns, target, some)
-        blocks.end_turn(turn)
-        yield number, rows.reshape(unknowns.shape), values
-
-
-class _Blocks:
-    """The solutions on fronts, found when they are first needed and kept until they last are."""
-
-    def __init__(
-        self, fronts: Fronts, solutions: Sequence[SourceSolutions], turns: list[tuple[Ints, Ints]]
-    ) -> None:
-        self._parents, self._solutions = fronts.parents, solutions
-        count = 1 + max((sources[-1] for _, sources in turns), default=0)
-        # A bit for each source that is wanted on a front or below it.
-        self._wanted = np.zeros((len(fronts.borders), -(-count // 8)), np.uint8)
-        first, last = np.full(len(fronts.borders), len(turns)), np.full(len(fronts.borders), -1)
-        for turn, (homes, sources) in enumerate(turns):
-            homes = np.unique(homes)
-            self._wanted[homes] |= np.packbits(np.bincount(sources, minlength=count))
-            first[homes], last[homes] = np.minimum(first[homes], turn), turn
-        for front, parent in enumerate(fronts.parents):
-            if first[front] < len(turns):
-                self._wanted[parent] |= self._wanted[front]
-                first[parent] = min(first[parent], first[front])
-                last[parent] = max(last[parent], first[front])
-        self._last_turns = last
-        self._kept: dict[int, tuple[Ints, list[Floats]]] = {}
-
-    def of(self, front: int) -> tuple[Ints, list[Floats]]:
-        """Return the sources that a front holds, and their solutions for each matrix."""
-        path = [front]
-        while path[-1] not in self._kept and path[-1] < len(self._parents):
-            path.append(self._parents[path[-1]])
-        for step in reversed([step for step in path if step not in self._kept]):
-            sources = np.flatnonzero(np.unpackbits(self._wanted[step]))
-            if step == len(self._parents):
-                found = [one.on_interface(sources) for one in self._solutions]
-            else:
-                held, above = self._kept[self._parents[step]]
-                columns = held.searchsorted(sources)
-                pairs = zip(self._solutions, above, strict=True)
-                found = [one.on_front(step, sources, block, columns) for one, block in pairs]
-            self._kept[step] = sources, found
-        return self._kept[front]
-
-    def end_turn(self, turn: int) -> None:
-        """Let go of what no later turn needs."""
-        self._kept = {f: kept for f, kept in self._kept.items() if self._last_turns[f] > turn}
-
-
 @kernel(fastmath=True)
 def _add_row_products(
     left: Floats, left_rows: Ints, right: Floats, right_rows: Ints, sums: Floats, targets: Ints
@@ -197,8 +114,12 @@ def _add_row_products(
 
 
 @kernel()
-def _copy_entries(source: Floats, rows: Ints, columns: Ints, target: Floats, to: Ints) -> None:
+def _copy_entries(source: Floats, rows: Ints, columns: Ints, target: Floats) -> None:
     for index in range(len(rows)):
-        old, new = source[rows[index]], target[to[index]]
-        for column in range(len(columns)):
-            new[column] = old[np.uintp(columns[column])]
+        old, new = source[rows[index]], target[index]
+        if len(columns) == len(old):
+            for column in range(len(old)):
+                new[column] = old[column]
+        else:
+            for column in range(len(columns)):
+                new[column] = old[np.uintp(columns[column])]

@@ -1,6 +1,8 @@
 """The forward model of large surveys: it keeps the factors of its matrices, and no potentials."""
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import scipy.sparse
@@ -56,10 +58,15 @@ class CutResistanceModel:
         return resistances
 
     def jacobian(self, model: Floats, scale: Floats | float = 1.0) -> CutSensitivities:
-        """Return the derivative, with its columns scaled. It holds on to the factors."""
+        """Return the derivative, with its columns scaled. A pass over it uses up the factors."""
+
+        @contextmanager
+        def lend() -> Iterator[Solved]:
+            yield self._solved(model)
+            self.release()
+
         scales = np.broadcast_to(scale, model.shape)
-        solved = self._solved(model)
-        return CutSensitivities(self._physics, solved, self._positions, self.readings, scales)
+        return CutSensitivities(self._physics, lend, self._positions, self.readings, scales)
 
     def keep_readings(self, kept: Flags) -> None:
         """Predict only some of the readings from now on. Not collective."""
@@ -67,7 +74,9 @@ class CutResistanceModel:
 
     def release(self) -> None:
         """Let go of the factors."""
-        self._model, self._solutions = None, []
+        # Emptied in place, because the list may be on loan.
+        self._solutions.clear()
+        self._model = None
         return_free_memory()
 
     def close(self) -> None:

@@ -5,7 +5,8 @@ That is then checked: a whole row adds up to minus its resistance, because doubl
 conductivity halves that. Rows that lack too much, as under a conductive cover, reach farther.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,8 @@ from parert.ert.forward.reach import sensed_volumes
 from parert.ert.forward.row_kernel import subtract_sensitivities
 from parert.inverse.problem.jacobian import Jacobian, TakeTile
 from parert.linalg.fronts import Fronts
-from parert.linalg.sources import SourceSolutions, on_patches
+from parert.linalg.patches import on_patches
+from parert.linalg.sources import SourceSolutions
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import fail_together
 from parert.parallel.grid import sum_in_place
@@ -53,7 +55,7 @@ class CutSensitivities(Jacobian):
 
     Args:
         physics: The equations.
-        solved: Their solutions.
+        solved: Lends their solutions for one pass, which is as long as they take up memory.
         positions: Those of the electrodes.
         readings: A, B, M and N as numbers of those electrodes, or REMOTE.
         scale: The factor of each column.
@@ -62,42 +64,57 @@ class CutSensitivities(Jacobian):
     has_tiles = True
 
     def __init__(
-        self, physics: Physics, solved: Solved, positions: Floats, readings: Ints, scale: Floats
+        self,
+        physics: Physics,
+        solved: Callable[[], AbstractContextManager[Solved]],
+        positions: Floats,
+        readings: Ints,
+        scale: Floats,
     ) -> None:
-        super().__init__(physics.space.mesh.grid, len(readings), len(solved.conductivity))
+        super().__init__(physics.space.mesh.grid, len(readings), len(scale))
         self._physics, self._solved, self._scale = physics, solved, scale.astype(np.float32)
         self._positions = np.ascontiguousarray(positions)
         self._readings = np.ascontiguousarray(readings)
 
     def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
         """Hand over the rows that matter in each tile, in one or more parts."""
-        lacking, rows = self._solved.resistances.copy(), np.arange(self.count)[self.share]
-        negligible, done = np.minimum(negligible, _MOST_NEGLIGIBLE * np.abs(lacking)), None
-        for part in _ROUNDS:
-            with fail_together(self.grid.world):
-                limits = negligible[rows] * (2 * np.pi / self._solved.surroundings[rows]) ** 2
-                wanted = [self._rows_for(cells, rows, limits, part, done) for cells in tiles]
-                sums = self._compute(tiles, wanted, take)
-            lacking += sum_in_place(self.grid.world, sums)
-            sizes = self.grid.world.bcast(np.abs(lacking))
-            is_short = sizes > _LACKING * negligible
-            if is_short.mean() <= _FEW_ROWS and (sizes <= _LEEWAY * _LACKING * negligible).all():
-                break
-            rows, done = rows[is_short[rows]], part
+        with self._solved() as solved:
+            lacking, rows = solved.resistances.copy(), np.arange(self.count)[self.share]
+            negligible, done = np.minimum(negligible, _MOST_NEGLIGIBLE * np.abs(lacking)), None
+            for part in _ROUNDS:
+                with fail_together(self.grid.world):
+                    limits = negligible[rows] * (2 * np.pi / solved.surroundings[rows]) ** 2
+                    wanted = [
+                        self._rows_for(solved, one, rows, limits, part, done) for one in tiles
+                    ]
+                    sums = self._compute(solved, tiles, wanted, take)
+                lacking += sum_in_place(self.grid.world, sums)
+                sizes, allowed = self.grid.world.bcast(np.abs(lacking)), _LACKING * negligible
+                if np.mean(sizes > allowed) <= _FEW_ROWS and (sizes <= _LEEWAY * allowed).all():
+                    break
+                rows, done = rows[sizes[rows] > allowed[rows]], part
 
     def _rows_for(
-        self, cells: Ints, rows: Ints, limits: Floats, part: float, done: float | None
+        self,
+        solved: Solved,
+        cells: Ints,
+        rows: Ints,
+        limits: Floats,
+        part: float,
+        done: float | None,
     ) -> Ints:
         """Return the rows whose estimate in some cells is above a part of their limits, and new."""
-        mesh, conductivity = self._physics.space.mesh, self._solved.conductivity
+        mesh, conductivity = self._physics.space.mesh, solved.conductivity
         readings = self._readings[rows]
         sensed = sensed_volumes(mesh, cells, conductivity, self._positions, readings, limits)
         is_new = done is None or sensed <= done * limits
         return rows[(sensed > part * limits) & is_new].astype(np.int32)
 
-    def _compute(self, tiles: Sequence[Ints], wanted: list[Ints], take: TakeTile) -> Floats:
+    def _compute(
+        self, solved: Solved, tiles: Sequence[Ints], wanted: list[Ints], take: TakeTile
+    ) -> Floats:
         """Hand over the wanted rows of each tile, and return the sum of each row."""
-        physics, solved, sums = self._physics, self._solved, np.zeros(self.count)
+        physics, sums = self._physics, np.zeros(self.count)
         numbers = [number for number, rows in enumerate(wanted) if len(rows)]
         patches = [
             (physics.space.dofs[tiles[number]], self._electrodes_of(wanted[number]))

@@ -17,7 +17,7 @@ from parert.parallel.limits import check_local_count
 _ROOT_WEIGHT = 30.0
 # A row that is costly to compute may leave out a tile whose entries add up to less than this
 # multiple of a negligible coefficient. That sum is estimated on the high side.
-_CUT = float(__import__("os").environ.get("CUT", 50.0))
+_CUT = 50.0
 
 # A range of coefficients, some rows in ascending order, and their entries there.
 Piece = tuple[slice, Ints, Csr]

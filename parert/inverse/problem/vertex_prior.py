@@ -33,7 +33,8 @@ _NOISE = {2: 3.4, 3: 5.3}
 # Its response in a coefficient is left out if the square is below this part of beta.
 _NEGLIGIBLE = 5e-4
 # As multiples of beta: the trace that a block may lack, and the terms that need double precision.
-_LACKING, _LARGE = 1.0, 300.0
+# The smallest terms come from far away, where the data have a large variance anyway.
+_LACKING, _LARGE = 150.0, 300.0
 
 
 class VertexPrior:

@@ -1,0 +1,113 @@
+"""The solutions for unit sources on patches of elements, from one pass down the tree of fronts."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from parert.linalg.compiled import kernel
+from parert.linalg.fronts import Fronts
+from parert.linalg.simd import padded
+from parert.linalg.sources import SourceSolutions
+from parert.parallel.arrays import Floats, Ints
+
+
+def on_patches(
+    fronts: Fronts, solutions: Sequence[SourceSolutions], wanted: Sequence[tuple[Ints, Ints]]
+) -> Iterator[tuple[int, Ints, list[Floats]]]:
+    """Yield the solutions on each patch as soon as they are complete.
+
+    Args:
+        fronts: Those that all the matrices share.
+        solutions: One for each matrix.
+        wanted: The unknowns of each patch's elements, (elements, functions), and the sources that
+            are wanted there, ascending.
+
+    Yields:
+        The number of a patch, the row of each of its unknowns, and for each matrix the solutions,
+        (rows, sources), padded to whole vectors by at least one column of zeros.
+    """
+    patches = [_Patch(fronts, *one) for one in wanted]
+    users: dict[int, list[int]] = {}
+    for number, patch in enumerate(patches):
+        for front in patch.missing:
+            users.setdefault(front, []).append(number)
+    # The fronts from the top down to the latest, with their sources and solutions.
+    path: list[tuple[int, Ints, list[Floats]]] = []
+    for front, sources in _sources_by_front(fronts, patches):
+        while path and path[-1][0] != fronts.parents[front]:
+            path.pop()
+        if path:
+            columns, pairs = (
+                path[-1][1].searchsorted(sources),
+                zip(solutions, path[-1][2], strict=True),
+            )
+            blocks = [one.on_front(front, sources, above, columns) for one, above in pairs]
+        else:
+            blocks = [one.on_interface(sources) for one in solutions]
+        path.append((front, sources, blocks))
+        for number in users.get(front, ()):
+            patches[number].take(fronts, front, sources, blocks)
+            if not patches[number].missing:
+                yield number, patches[number].rows, patches[number].finish()
+
+
+class _Patch:
+    """Gathers solutions from the fronts that a patch lies on.
+
+    Attributes:
+        sources: Those that are wanted.
+        rows: Where its elements' unknowns are among its values.
+        missing: The fronts that have yet to give theirs.
+    """
+
+    def __init__(self, fronts: Fronts, unknowns: Ints, sources: Ints) -> None:
+        self._places, first, rows = np.unique(fronts.place[unknowns], True, True)
+        self.sources, self.rows = sources, rows.reshape(unknowns.shape)
+        # All unknowns of an element lie on the front that eliminates the first, or on its border.
+        self._homes = fronts.holding(unknowns).min(axis=1)[first // unknowns.shape[1]]
+        self.missing = set(self._homes.tolist())
+        # Many patches wait at a time. Less their values at one unknown, single precision will do.
+        self._values: list[tuple[Floats, Floats]] = []
+
+    def take(self, fronts: Fronts, front: int, sources: Ints, blocks: list[Floats]) -> None:
+        some, columns = np.flatnonzero(self._homes == front), sources.searchsorted(self.sources)
+        positions, shape = (
+            fronts.positions(front, self._places[some]),
+            (len(self._places), len(columns)),
+        )
+        self._values = self._values or [
+            (block[positions[0], columns], np.empty(shape, np.float32)) for block in blocks
+        ]
+        for block, (offsets, differences) in zip(blocks, self._values, strict=True):
+            _copy_differences(block, positions, columns, offsets, differences, some)
+        self.missing.remove(front)
+
+    def finish(self) -> list[Floats]:
+        count, finished = len(self.sources), []
+        for offsets, differences in self._values:
+            finished.append(np.zeros((len(differences), padded(count + 1))))
+            np.add(differences, offsets, out=finished[-1][:, :count])
+        self._values = []
+        return finished
+
+
+def _sources_by_front(fronts: Fronts, patches: list[_Patch]) -> Iterator[tuple[int, Ints]]:
+    """Yield the fronts that have patches on or below them, from the top, and their sources."""
+    count = 1 + max((patch.sources[-1] for patch in patches), default=0)
+    bits = np.zeros((len(fronts.borders), -(-count // 8)), np.uint8)
+    for patch in patches:
+        bits[list(patch.missing)] |= np.packbits(np.bincount(patch.sources, minlength=count))
+    for front, parent in enumerate(fronts.parents):
+        bits[parent] |= bits[front]
+    for front in np.flatnonzero(bits.any(axis=1))[::-1].tolist():
+        yield front, np.flatnonzero(np.unpackbits(bits[front]))
+
+
+@kernel()
+def _copy_differences(
+    source: Floats, rows: Ints, columns: Ints, offsets: Floats, target: Floats, to: Ints
+) -> None:
+    for index in range(len(rows)):
+        old, new = source[rows[index]], target[to[index]]
+        for column in range(len(columns)):
+            new[column] = old[np.uintp(columns[column])] - offsets[column]
