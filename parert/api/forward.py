@@ -12,7 +12,6 @@ from scipy.sparse.linalg import LinearOperator
 from parert.api.call import check_survey
 from parert.ert.forward.discretise import discretise
 from parert.ert.forward.mesh_factors import half_space_corrections, needs_factors
-from parert.ert.forward.sensitivity import Sensitivities
 from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.model.simulation import check_measurable
@@ -128,7 +127,7 @@ class JacobianOperator(LinearOperator, Jacobian):
 
     has_tiles = True
 
-    def __init__(self, sensitivities: Sensitivities, factors: Floats) -> None:
+    def __init__(self, sensitivities: Jacobian, factors: Floats) -> None:
         self._inner, self._factors = sensitivities, factors
         LinearOperator.__init__(self, float, (sensitivities.count, sensitivities.size))
         Jacobian.__init__(self, sensitivities.grid, sensitivities.count, sensitivities.size)

@@ -21,7 +21,8 @@ from parert.inverse.schedule import (
 )
 from parert.inverse.search import ForwardModel, Line, Point, Search, Weighting
 from parert.inverse.settings import Settings
-from parert.inverse.weighed import Weighed
+from parert.inverse.uncertainty import Uncertainty, tiled_uncertainty
+from parert.inverse.weighed import TiledWeighed, Weighed
 from parert.inverse.weighing import Weigher
 from parert.parallel.arrays import Flags, Floats
 
@@ -72,6 +73,7 @@ class EvidenceSearch(Search):
         self._assumed, self.estimates, self._is_free = assumed, estimates, ~assumed.noise.is_known
         self._given, self._untrended = regulariser, untrended
         self._smoothness: Smoothness | None = None
+        self._settled: TiledWeighed | None = None
         self._weigher = Weigher(
             units=misfit.errors, assumed=assumed, settings=settings, watch=self._watch
         )
@@ -97,6 +99,8 @@ class EvidenceSearch(Search):
             point.model, point.predicted, following(misfit, point.predicted, spared)
         )
         point, step = self._step(point, steps, spared)
+        if not step.settled:
+            self._settled = None
         point = self.point_of(point.model, point.predicted, misfit)
         return point, replace(step, chi2=point.chi2)
 
@@ -109,13 +113,18 @@ class EvidenceSearch(Search):
         with self.regulariser_at(point) as regulariser:
             noise_model = replace(limits, least=least, is_spared=spared)
             linearise = partial(self.linearise, point, regulariser)
-            weighed = self._weigher.weigh(linearise, earlier, noise_model, last and last.beta)
+            weighed = self._weigher.weigh(
+                linearise, earlier, noise_model, last.beta if last else None
+            )
             smoothness, found = earlier.smoothness, weighed.found
             if len(steps) < _ADAPTING_STEPS:
                 smoothness = self._adapt(weighed)
             step, line, update, moved = self._direction(weighed, damping_after(last))
             errors, deviations = found.errors, found.deviations
             level, deviation = weighed.level, weighed.problem.deviation
+            # With a blocky model, its regulariser ends with the step.
+            is_kept = smoothness is earlier.smoothness and not self._settings.blocky
+            self._settled = weighed if is_kept and isinstance(weighed, TiledWeighed) else None
             # J must not outlive the potentials that it is made of.
             del weighed, found
             longest = self._grid.world.allreduce(np.abs(line.update).max(initial=0), MPI.MAX)
@@ -160,7 +169,18 @@ class EvidenceSearch(Search):
             seconds=self.finish_step(),
         )
 
-    def weighting(self, point: Point) -> Weighting:
+    def appraise(
+        self, model: Floats, beta: float, draws: int, release: Callable[[], None]
+    ) -> tuple[Uncertainty, Floats]:
+        """Do the same; on tiles with the last step's linearisation, if that held to its end."""
+        if not (last := self._settled):
+            return super().appraise(model, beta, draws, release)
+        self._settled, trend = None, replace(self._assumed.trend, deviations=last.found.deviations)
+        release()
+        found = tiled_uncertainty(last.grams, last.factors, beta, draws, last.level, trend)
+        return found, last.coverage
+
+    def _weighting(self, point: Point) -> Weighting:
         """Return that of the estimates."""
         self._follow_estimates()
         errors, trend = self.estimates.errors, self._assumed.trend
@@ -220,8 +240,8 @@ class EvidenceSearch(Search):
             update=whole,
             change=change + weighed.responses @ moved,
             scales=self._weigher.scales(weighed.found.errors),
-            cross=self._grid.dot(smoothed, problem.deviation) + resisted @ weighed.multiples,
-            square=self._grid.dot(smoothed, update) + resisted @ moved,
+            cross=self._grid.dot(smoothed, problem.deviation) + float(resisted @ weighed.multiples),
+            square=self._grid.dot(smoothed, update) + float(resisted @ moved),
             # A few data that turn into outliers must not hold up all the others.
             corner=OUTLIER_SIGMAS * level,
         )

@@ -14,12 +14,14 @@ from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.reweighting import edge_weights, huber_scales, trimmed_chi2
+from parert.inverse.problem.tile_grams import TileGrams
 from parert.inverse.problem.trend import Trend
 from parert.inverse.schedule import Aim, Step, ambition, stop_reason
 from parert.inverse.settings import Settings
 from parert.inverse.step.compressed import Compression
 from parert.inverse.step.solvers import StepSolver, step_solver
 from parert.inverse.step.tiled import TiledStep
+from parert.inverse.uncertainty import Uncertainty, thin_and_cover, tiled_uncertainty, uncertainty
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, SolveError, fail_together
 from parert.parallel.timing import Stopwatch
@@ -96,7 +98,7 @@ class Search:
     """Takes the steps of an inversion towards a chi2. Every method is collective.
 
     ``before_phase`` is called on all ranks together before each phase of a step, and may raise to
-    end the iteration. ``trend`` is what the reference was fitted from, which the appraisal allows for.
+    end the iteration. ``trend`` is what the reference may include, for the appraisal.
     """
 
     def __init__(
@@ -176,15 +178,36 @@ class Search:
         self._watch.seconds.clear()
         return seconds
 
-    def weighting(self, point: Point) -> Weighting:
+    def appraise(
+        self, model: Floats, beta: float, draws: int, release: Callable[[], None]
+    ) -> tuple[Uncertainty, Floats]:
+        """End the steps, and return the uncertainty and the coverage of the model that they found.
+
+        The coverage is the sum of |J| in each column, with the rows divided by their errors.
+        ``release`` is called once the forward model is not needed any more.
+        """
+        self._compression.clear()
+        tiles = self._settings.tiles
+        # With these, J is not stored.
+        self._settings = replace(self._settings, solver="compressed", store_jacobian=False)
+        point = self.evaluate(model)
+        weighting = self._weighting(point)
+        rest = beta, draws, weighting.noise, weighting.trend
+        with self.regulariser_at(point) as last:
+            jacobian = self.linearise(point, last, weighting.scales).jacobian
+            jacobian, sums = thin_and_cover(jacobian, last, beta)
+            release()
+            if tiles:
+                grams = TileGrams(jacobian, last, tiles, beta)
+                found = tiled_uncertainty(grams, np.ones(jacobian.count), *rest)
+            else:
+                found = uncertainty(jacobian, last, *rest)
+        return found, sums / weighting.noise
+
+    def _weighting(self, point: Point) -> Weighting:
         """Return that with which a model near the last one is appraised."""
         scales = self._robust_scales(point, self._settings.target_chi2 or 1.0)
         return Weighting(scales=scales, noise=1.0, trend=self._trend)
-
-    def end_steps(self) -> None:
-        """Let go of what only the steps need. From now on J is not stored. Not collective."""
-        self._compression.clear()
-        self._settings = replace(self._settings, solver="compressed", store_jacobian=False)
 
     def close(self) -> None:
         """Destroy what it has made."""

@@ -10,14 +10,13 @@ which C is nearly the identity. The diagonal of R is summed as the directions co
 part is probed at random. The variances are those of samples of the posterior.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from parert.inverse.problem.covariance import Covariance
-from parert.inverse.problem.jacobian import Jacobian, TakeTile
+from parert.inverse.problem.jacobian import Jacobian, Summing
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tile_grams import TileGrams
@@ -25,9 +24,9 @@ from parert.inverse.problem.trend import Trend
 from parert.inverse.step.tiled import TiledCapacitance
 from parert.linalg.basis import Directions
 from parert.linalg.petsc import Map
-from parert.parallel.arrays import Floats, Ints, chunks
+from parert.parallel.arrays import Floats, chunks
 from parert.parallel.errors import SolveError, fail_together
-from parert.parallel.grid import broadcast_in_place, sum_in_place
+from parert.parallel.grid import broadcast_in_place
 from parert.parallel.random import SIGNS_PER_DRAW
 
 _WIDTH = SIGNS_PER_DRAW
@@ -72,9 +71,8 @@ def thin_and_cover(
     jacobian: Jacobian, regulariser: Regulariser, beta: float
 ) -> tuple[Thinned, Floats]:
     """Return a thinned J, and the sum of |J| in each column, from one pass. Collective."""
-    summing = _Summing(jacobian)
-    thinned = Thinned(summing, regulariser, _NEGLIGIBLE * beta)
-    return thinned, sum_in_place(jacobian.grid.across, summing.sums)
+    summing = Summing(jacobian, np.ones(jacobian.count))
+    return Thinned(summing, regulariser, _NEGLIGIBLE * beta), summing.sums
 
 
 def uncertainty(
@@ -93,7 +91,7 @@ def uncertainty(
     covariance, random = regulariser.covariance, np.random.default_rng(0)
     trend = trend or Trend.none(regulariser.size)
     # A sample of the prior, and the data that it would give with noise; both times sqrt(beta).
-    samples = covariance.sample(draws)
+    samples = covariance.sample(draws * _WIDTH)
     data = jacobian.times_columns(samples)
     data += beta**0.5 * random.standard_normal(data.shape)
     responses, count = jacobian.times_columns(trend.shapes), samples.shape[1]
@@ -122,23 +120,25 @@ def uncertainty(
 
 
 def tiled_uncertainty(
-    grams: TileGrams, beta: float, draws: int, noise: float, trend: Trend
+    grams: TileGrams, scales: Floats, beta: float, draws: int, noise: float, trend: Trend
 ) -> Uncertainty:
     """Do the same from fits to samples of the prior alone, at a cost in proportion to the survey.
 
     For such a fit, y = C^-1 d has the covariance C^-1. So the diagonal of R is the mean of
-    (J^T y) (S^-1 J^T y) / beta, which is noisy in a single cell. Collective.
+    (J^T y) (S^-1 J^T y) / beta, which is noisy in a single cell. J is that of ``grams``, with
+    its rows multiplied by ``scales``. Collective.
     """
     jacobian, random = grams.jacobian, np.random.default_rng(0)
     shapes = trend.shapes * trend.deviations / noise
-    responses = jacobian.times_columns(shapes)
-    capacitance = TiledCapacitance(grams, np.ones(jacobian.count), beta, responses)
+    responses = scales[:, None] * jacobian.times_columns(shapes)
+    capacitance = TiledCapacitance(grams, scales, beta, responses)
     # In units of the noise, and with a random trend in each.
-    samples, resolution = grams.covariance.sample(draws), np.zeros(jacobian.size)
+    samples, resolution = grams.covariance.sample(draws * _WIDTH), np.zeros(jacobian.size)
     for some in chunks(samples.shape[1], _WIDTH):
         errors = samples[:, some] / beta**0.5
         errors += shapes @ random.standard_normal((shapes.shape[1], _WIDTH))
-        data = jacobian.times_columns(errors) + random.standard_normal((jacobian.count, _WIDTH))
+        data = scales[:, None] * jacobian.times_columns(errors)
+        data += random.standard_normal(data.shape)
         weights = capacitance.solve_samples(data)
         sources, fields = capacitance.fields(weights)
         resolution += beta * _row_products(sources, fields) / samples.shape[1]
@@ -204,23 +204,6 @@ class _Lanczos:
         sources = self._jacobian.transposed_times_columns(directions)
         fields = self._covariance.times(sources)
         return sources, fields, directions + self._jacobian.times_columns(fields) / self._beta
-
-
-class _Summing(Jacobian):
-    """Adds up the magnitudes in the tiles that are taken from it."""
-
-    has_tiles = True
-
-    def __init__(self, inner: Jacobian) -> None:
-        super().__init__(inner.grid, inner.count, inner.size)
-        self._inner, self.sums = inner, np.zeros(inner.size)
-
-    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
-        def take_summing(number: int, rows: Ints, tile: Floats) -> None:
-            self.sums[tiles[number]] += np.abs(tile).sum(axis=0)
-            take(number, rows, tile)
-
-        self._inner.visit_tiles(tiles, take_summing, negligible)
 
 
 def _row_products(left: Floats, right: Floats) -> Floats:

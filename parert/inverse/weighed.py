@@ -95,16 +95,22 @@ class Weighed:
 
 @dataclass(kw_only=True)
 class TiledWeighed(Weighed):
-    """Has G on tiles, which do not join up to a fit: so every fit is solved for."""
+    """Has G on tiles, which do not join up to a fit: so every fit is solved for.
+
+    Attributes:
+        grams: G, but for the ``factors``.
+        coverage: The sum of |J| in each column, with the rows divided by their errors.
+    """
 
     grams: TileGrams
+    coverage: Floats
     _factored: tuple[float, TiledCapacitance] | None = None
 
     def step(self, stiffening: float, solve: Solve) -> tuple[Step, Floats, Floats, Floats]:
         """Return the same, from one solve for the trend and the rest."""
         problem, tolerance = self.problem, self.settings.tolerance
         with self.watch("solve"):
-            capacitance = self._capacitance(stiffening)
+            capacitance, self._factored = self._capacitance(stiffening), None
             with self.watch("minres"):
                 data = self._data(stiffening)
                 weights = capacitance.solve_step(data, problem.residual, tolerance, None)
@@ -115,7 +121,7 @@ class TiledWeighed(Weighed):
         return step, update, problem.jacobian.matvec(update), self.grams.grid.world.bcast(moved)
 
     def _residuals(self) -> Floats:
-        samples = self.grams.covariance.sample(1)[:, :_RANDOM_FITS]
+        samples = self.grams.covariance.sample(_RANDOM_FITS)
         random = self.factors[:, None] * self.thinned.times_columns(samples) / self.beta**0.5
         random += np.random.default_rng(1).standard_normal(random.shape)
         del samples

@@ -11,7 +11,7 @@ from parert.inverse.evidence.estimate import LinearData, estimate
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.state import Assumptions, Estimates
 from parert.inverse.evidence.tiled_signal import TiledSignal
-from parert.inverse.problem.jacobian import weighted
+from parert.inverse.problem.jacobian import Summing, weighted
 from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
@@ -70,10 +70,13 @@ class Weigher:
             # Between the last beta and that for the lowest errors that are allowed now.
             guess = last_beta * min(1.0, self.level(errors) / self.level(earlier.errors)) ** 1.5
         regulariser, whole, solver = problem.regulariser, problem.jacobian, self.settings.solver
+        summing = Summing(whole, 1 / earlier.errors.inflation)
         with self.watch("evidence"):
             while True:
                 with self.watch("h"):
-                    thinned = Thinned(whole, regulariser, NEGLIGIBLE * guess)
+                    thinned = Thinned(
+                        summing if solver == "tiled" else whole, regulariser, NEGLIGIBLE * guess
+                    )
                 if solver == "tiled":
                     problem = replace(problem, jacobian=thinned)
                 responses = thinned.times_columns(assumed.trend.shapes)
@@ -91,7 +94,7 @@ class Weigher:
             factors, grid = self.scales(found.errors) / scales, regulariser.grid
             kind: Callable[..., Weighed] = Weighed
             if isinstance(signal, TiledSignal):
-                kind = partial(TiledWeighed, grams=signal.grams)
+                kind = partial(TiledWeighed, grams=signal.grams, coverage=summing.sums / level)
             elif solver == "compressed":
                 kind = partial(Weighed, known=signal.known_rows(factors))
             store = self.settings.stores_jacobian

@@ -58,7 +58,7 @@ class MeshPart:
 
     @cached_property
     def dissection(self) -> Ints:
-        """The place of each corner's vertex in an order of elimination that keeps factors sparse."""
+        """The place of each corner's vertex in an order of elimination with sparse factors."""
         return dissection_places(self.vertices)
 
     def distances_from(self, points: Floats) -> Floats:

@@ -51,7 +51,7 @@ def test_the_covariance_is_the_inverse_of_s(grid, shape, by_petsc, monkeypatch):
     block = np.random.default_rng(0).standard_normal((len(inverse), 5))
     found = covariance.times(block[part.cell_numbers])
     assert found == pytest.approx((inverse @ block)[part.cell_numbers], rel=1e-9)
-    samples = whole(part, covariance.sample(40))
+    samples = whole(part, covariance.sample(2560))
     scale = np.sqrt(np.outer(inverse.diagonal(), inverse.diagonal()))
     assert np.abs((samples @ samples.T / 2560 - inverse) / scale).max() < 6 / 2560**0.5
     covariance.close()

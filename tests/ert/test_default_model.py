@@ -129,7 +129,7 @@ def test_grounds_from_the_prior_lie_within_two_deviations():
     random, within = np.random.default_rng(0), []
     mesh = parert.make_mesh(SCHEME, quiet=True)
     with parert.ErtForwardModel(SCHEME, mesh=mesh) as forward:
-        fields = parert.Regulariser(forward.mesh, forward.far_boundary).covariance.sample(1)
+        fields = parert.Regulariser(forward.mesh, forward.far_boundary).covariance.sample(64)
         truths = -np.log(100) + fields[:, :5] / np.sqrt([3, 4, 6, 8, 12])
         data = [forward.predict(truth) for truth in truths.T]
     x, _, z = mesh.centres.T

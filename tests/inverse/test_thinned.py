@@ -54,7 +54,7 @@ def test_most_entries_go_and_little_changes(grid):
     jacobian, regulariser = linearised(grid, 40, 64)
     fine = Thinned(jacobian, regulariser, 1e-7)
     for thinned in (Thinned(jacobian, regulariser, 1e-5), Thinned(fine, regulariser, 1e-5)):
-        entries = grid.world.allreduce(sum(len(csr[2]) for _, csr in thinned._tiles))
+        entries = grid.world.allreduce(sum(len(csr[2]) for _, _, csr in thinned.pieces))
         assert entries < 0.1 * 40 * 2 * 64**2
         errors = [jacobian.rmatvec(unit) - thinned.rmatvec(unit) for unit in np.eye(40)]
         assert sum(grid.dot(error, regulariser.cycle(error)) for error in errors) < 1e5 * 1e-5

@@ -28,7 +28,7 @@ _MOST_NEGLIGIBLE = 0.01
 _ROUNDS = (1.0, 0.03, 0.0)
 # A row may lack so many times that. As a round costs a pass over the factors, a few rows may
 # lack several times more.
-_LACKING, _FEW_ROWS, _LEEWAY = 10.0, 0.02, 4.0
+_LACKING, _FEW_ROWS, _LEEWAY = 15.0, 0.02, 4.0
 
 
 @dataclass(frozen=True, kw_only=True)

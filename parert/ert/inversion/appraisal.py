@@ -11,9 +11,8 @@ from scipy.spatial import cKDTree
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.pose import Problem
 from parert.inverse.problem.local_means import local_means
-from parert.inverse.problem.tile_grams import TileGrams
 from parert.inverse.search import Search
-from parert.inverse.uncertainty import Uncertainty, thin_and_cover, tiled_uncertainty, uncertainty
+from parert.inverse.uncertainty import Uncertainty
 from parert.mesh.distribute import MeshPart
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
@@ -52,29 +51,18 @@ def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) 
     forward, site = problem.forward, SiteSummary.of(problem.job.site)
     started, part = time.perf_counter(), problem.regulariser.mesh
     draws = int(np.clip(_SAMPLED_CELLS / part.grid.within.allreduce(len(parameters)), *_DRAWS))
-    search.end_steps()
-    point = search.evaluate(parameters)
-    weighting = search.weighting(point)
-    with search.regulariser_at(point) as last:
-        jacobian = search.linearise(point, last, weighting.scales).jacobian
-        jacobian, sums = thin_and_cover(jacobian, last, beta)
-        forward.resistances.release()
-        try:
-            rest = beta, draws, weighting.noise, weighting.trend
-            if problem.tiles:
-                found = tiled_uncertainty(TileGrams(jacobian, last, problem.tiles, beta), *rest)
-            else:
-                found = uncertainty(jacobian, last, *rest)
-        except SolveError as error:
-            _log.warning("The result has no appraisal, because %s", error)
-            return None
+    try:
+        found, sums = search.appraise(parameters, beta, draws, forward.resistances.release)
+    except SolveError as error:
+        _log.warning("The result has no appraisal, because %s", error)
+        return None
     slope, free = forward.mapping.bounds.slope(parameters), forward.mapping.free
     resolution = np.where(free, found.resolution, 0)
     widths = part.distances_from(site.positions) + site.spacing
     support = _support(part, widths, resolution)
     size = widths * np.clip(support, *_SUPPORT_LIMITS) ** (-1 / part.dimension)
     cells = {
-        "coverage": sums / (weighting.noise * slope * part.volumes),
+        "coverage": sums / (slope * part.volumes),
         "resolution": resolution,
         "deviation": np.where(free, slope * found.deviation, 0),
         "support": np.where(free, support, np.nan),

@@ -150,7 +150,7 @@ def invert(
             settings = with_reachable_target(problem, asked)
             posed = problem.fitted, problem.misfit, problem.regulariser
             search = Search(
-                *posed, settings, before_phase, problem.layering and problem.layering.trend
+                *posed, settings, before_phase, problem.layering.trend if problem.layering else None
             )
         for solution in iterate(search, progress):
             if solution.stop_reason == "start_fits" and problem.starts_from_layers:

@@ -19,12 +19,13 @@ from parert.fem.assembly import Assembler
 from parert.linalg.cholesky import Cholesky, has_small_interface
 from parert.linalg.direct import DirectSolver
 from parert.linalg.packed import PackedFactors
+from parert.linalg.simd import LANES
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import INTERIOR, facet_vertices
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, chunks
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.numbering import number_shared
-from parert.parallel.random import random_signs
+from parert.parallel.random import SIGNS_PER_DRAW, random_signs
 
 if TYPE_CHECKING:
     from parert.inverse.problem.regulariser import Regulariser
@@ -100,20 +101,21 @@ class Covariance:
         means = outwards.transpose(0, 2, 1) / (mesh.dimension * mesh.volumes[:, None, None])
         return means @ self._inverse_masses @ (on_facets - values[:, None])
 
-    def sample(self, draws: int) -> Floats:
-        """Return ``draws`` times SIGNS_PER_DRAW fields. They do not depend on the ranks."""
+    def sample(self, count: int) -> Floats:
+        """Return so many fields. They do not depend on the ranks."""
         numbers, facets = self._mesh.cell_numbers, self._dofs.shape[1]
         values, vectors = np.linalg.eigh(self.elements)
         roots = vectors * np.sqrt(np.maximum(values, 0))[:, None, :] @ vectors.transpose(0, 2, 1)
         to_facets = self._spreading(roots)
         places = (facets * numbers[:, None] + np.arange(facets)).ravel()
-        return np.hstack(
-            [
-                random_signs(numbers, 2 * draw) / np.sqrt(self.pivots)[:, None]
-                + self._respond(to_facets @ random_signs(places, 2 * draw + 1))
-                for draw in range(draws)
-            ]
-        )
+        fields = np.empty((len(numbers), count))
+        for draw, columns in enumerate(chunks(count, SIGNS_PER_DRAW)):
+            own, shared = random_signs(numbers, 2 * draw), random_signs(places, 2 * draw + 1)
+            for some in chunks(columns.stop - columns.start, LANES):
+                fields[:, columns][:, some] = own[:, some] / np.sqrt(self.pivots)[
+                    :, None
+                ] + self._respond(to_facets @ shared[:, some])
+        return fields
 
     def close(self) -> None:
         """Destroy the factors."""

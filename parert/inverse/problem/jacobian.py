@@ -156,6 +156,32 @@ class _Scaled(Jacobian):
         return rows
 
 
+class Summing(Jacobian):
+    """Adds up the magnitudes in the tiles that are taken from it, with a weight for each row.
+
+    Attributes:
+        sums: That of each of this rank's columns, in the latest pass.
+    """
+
+    has_tiles = True
+
+    def __init__(self, inner: Jacobian, weights: Floats) -> None:
+        super().__init__(inner.grid, inner.count, inner.size)
+        self._inner, self._weights = inner, weights.astype(np.float32)
+        self.sums = np.zeros(inner.size)
+
+    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
+        """Pass them on."""
+
+        def take_summing(number: int, rows: Ints, tile: Floats) -> None:
+            self.sums[tiles[number]] += self._weights[rows] @ np.abs(tile)
+            take(number, rows, tile)
+
+        self.sums[:] = 0
+        self._inner.visit_tiles(tiles, take_summing, negligible)
+        sum_in_place(self.grid.across, self.sums)
+
+
 def weighted(
     grid: ProcessGrid, given: Floats | Action, scale: Floats, size: int, store: bool
 ) -> Jacobian:

@@ -13,9 +13,10 @@ from parert.linalg.simd import LANES
 from parert.parallel.arrays import Floats, chunks
 from parert.parallel.errors import InputError, SolveError, fail_together
 from parert.parallel.grid import sum_in_place
+from parert.parallel.resources import return_free_memory
 
 # The ranks work through so many tiles, from all over the survey, before they wait for each other.
-_TILES_AT_ONCE = 8
+_TILES_AT_ONCE = 4
 
 
 class TileGrams:
@@ -41,6 +42,7 @@ class TileGrams:
         if self.grid.groups > 1:
             raise InputError("the tiled solver needs all ranks in one group")
         prior, batches = regulariser.vertex_prior, -(-len(tiles) // _TILES_AT_ONCE)
+        return_free_memory()
         self.blocks: list[tuple[Tile, Floats]] = []
         for batch in range(batches):
             numbers = range(batch, len(tiles), batches)
@@ -48,8 +50,8 @@ class TileGrams:
                 terms = [prior.terms(jacobian, tiles[number].data, beta) for number in numbers]
             for number, term in zip(numbers, terms, strict=True):
                 is_mine = number % world.size == world.rank
-                buffers = (MPI.IN_PLACE, term) if is_mine else (term, None)
-                world.Reduce(*buffers, root=number % world.size)
+                sent, received = (MPI.IN_PLACE, term) if is_mine else (term, None)
+                world.Reduce(sent, received, root=number % world.size)
             with fail_together(world):
                 self.blocks += [
                     (tiles[number], _with_interface(term, prior.interface))
@@ -57,6 +59,7 @@ class TileGrams:
                     if number % world.size == world.rank
                 ]
             del terms
+        return_free_memory()
         self._calibrate(beta)
 
     def fields(self, weights: Floats) -> tuple[Floats, Floats]:
@@ -100,7 +103,6 @@ class TileGrams:
         found, expected = sum_in_place(world, np.r_[found, expected])
         if not self.grid.agree(min(found, expected)) > 0:
             raise SolveError("the Jacobian is zero or not finite")
-        self.ratio = found / expected
         for _, gram in self.blocks:
             gram *= found / expected
 

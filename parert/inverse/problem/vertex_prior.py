@@ -87,7 +87,7 @@ class VertexPrior:
         """
         columns = np.full(jacobian.count, -1, dtype=np.int32)
         columns[data] = np.arange(len(data))
-        pieces = [
+        pieces: list[Piece] = [
             (tile, columns[rows], matrix)
             for tile, rows, matrix in jacobian.pieces
             if _has_any(rows, columns)

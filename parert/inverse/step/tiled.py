@@ -86,8 +86,9 @@ class TiledCapacitance:
         solution = np.zeros(data.shape) if start is None else start.copy()
         rest = data.copy() if start is None else data - self._times(start)
         directions = images = np.empty((len(data), 0))
-        for self.iterations in range(_MOST_ITERATIONS):  # noqa: B020
+        for iterations in range(_MOST_ITERATIONS):
             if self._grid.agree(np.linalg.norm(rest) - enough(solution, rest)) <= 0:
+                self.iterations = iterations
                 return solution
             new = self._by_tiles(rest) - self._trend_root @ (self._trend_root.T @ rest)
             new = np.linalg.qr(new - directions @ (images.T @ new))[0]
@@ -113,7 +114,8 @@ class TiledCapacitance:
 
     def _times(self, weights: Floats) -> Floats:
         signal = self._scales * self._grams.times(self._scales * weights) / self._beta
-        return weights + signal + self._trend @ (self._trend.T @ weights)
+        product: Floats = weights + signal + self._trend @ (self._trend.T @ weights)
+        return product
 
     def _by_tiles(self, data: Floats) -> Floats:
         result = np.zeros(data.shape)
