@@ -1,6 +1,8 @@
 BIN := .venv/bin
 INSTALLED := .venv/installed
 MPIEXEC ?= mpiexec
+# SimPEG needs Python 3.12 or later.
+PEER_PYTHON ?= python3
 PYPI ?= build/pypi
 
 # Open MPI refuses root, and more ranks than cores, unless told. Other MPIs ignore these.
@@ -63,8 +65,8 @@ lint: $(INSTALLED)
 race: $(INSTALLED)
 	test -d "$(DATA)" || { echo "usage: make race DATA=folder"; exit 2; }
 	command -v tetgen || { echo "pyGIMLi needs tetgen: apt-get install tetgen"; exit 2; }
-	$(BIN)/python -m venv build/peers
-	build/peers/bin/pip install --quiet pygimli==1.6.1 simpeg==0.25.2 pypardiso
+	$(PEER_PYTHON) -m venv build/peers
+	build/peers/bin/pip install --quiet pygimli==1.6.1 simpeg==0.26.0 pypardiso adtlert==0.1.0
 	$(BIN)/python benchmarks/race.py "$(DATA)" --peer-python build/peers/bin/python $(FLAGS)
 
 install: $(INSTALLED)

@@ -1,36 +1,16 @@
 """Invert a survey with pyGIMLi, in its own environment. The last line printed is JSON."""
 
-import argparse
-import json
-import os
+from peer_survey import complete, load, parser, report
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("survey")
+parser.description = __doc__
 parser.add_argument("--setting", choices=["default", "total-field", "unrefined"], required=True)
-parser.add_argument("--threads", type=int, required=True)
-parser.add_argument("--volume", type=float, nargs=2, metavar=("DEPTH", "CELL_VOLUME"))
 parser.add_argument("--sample", nargs=2, metavar=("POINTS.npy", "VALUES.npy"))
 arguments = parser.parse_args()
-
-# Without these, version 1.6.1 can return its start model on a machine with two cores.
-os.environ["BERT_NUM_THREADS"] = os.environ["GIMLI_NUM_THREADS"] = str(arguments.threads)
-os.environ["MPLBACKEND"] = "Agg"
+data, mesh = load(arguments)
 
 import numpy as np
 from pygimli import meshtools
 from pygimli.physics import ert
-
-data = ert.load(arguments.survey)
-mesh = None
-if arguments.volume:
-    outline = meshtools.createParaMeshPLC3D(
-        data,
-        paraDepth=arguments.volume[0],
-        paraMaxCellSize=arguments.volume[1],
-        paraDX=0.3,
-        surfaceMeshQuality=30,
-    )
-    mesh = meshtools.createMesh(outline, quality=1.4)
 
 sensors = np.array(data.sensors())
 if arguments.sample and not mesh and len(np.unique(sensors[:, 0])) < len(sensors):
@@ -42,19 +22,13 @@ if arguments.sample and not mesh and len(np.unique(sensors[:, 0])) < len(sensors
     mesh = meshtools.createMesh(world, quality=33)
     mesh = meshtools.appendTriangleBoundary(mesh, xbound=200, ybound=200, marker=1)
 
-if not data.haveData("k"):
-    on_a_slope = bool(arguments.sample and not mesh and np.ptp(sensors[:, 2]))
-    data["k"] = ert.createGeometricFactors(data, numerical=on_a_slope, skipCache=True)
-if not data.haveData("rhoa"):
-    data["rhoa"] = data["r"] * data["k"]
-if not data.haveData("err"):
-    data["err"] = np.full(data.size(), 0.03)
+complete(data, numerical=bool(arguments.sample and not mesh and np.ptp(sensors[:, 2])))
 
 manager = ert.ERTManager(data, sr=arguments.setting != "total-field")
 manager.fop._core.setThreadCount(arguments.threads)
 # Its forward mesh is then the model's own: much faster, and less accurate.
 manager.fop._refineH2 = arguments.setting != "unrefined"
-manager.invert(mesh=mesh)
+manager.invert(mesh=mesh, lam=arguments.smoothing)
 if arguments.sample:
     domain, points = manager.paraDomain, np.load(arguments.sample[0])
     points = points if domain.dim() == 3 else np.c_[points[:, [0, 2]], 0 * points[:, 0]]
@@ -65,4 +39,4 @@ if arguments.sample:
         for cell, point in zip(found, points, strict=True)
     ]
     np.save(arguments.sample[1], np.array(manager.model)[cells])
-print(json.dumps({"cells": len(manager.model), "chi2": manager.inv.chi2()}))
+report(arguments, manager.paraDomain.cellCenters(), manager.model, manager.inv.chi2())

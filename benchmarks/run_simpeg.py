@@ -1,13 +1,11 @@
 """Invert a flat 3D survey with SimPEG, in the peers' environment. The last line printed is JSON."""
 
-import argparse
-import json
 import os
 from pathlib import Path
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("survey")
-parser.add_argument("--threads", type=int, required=True)
+from peer_survey import parser, report
+
+parser.description = __doc__
 parser.add_argument("--cell-size", type=float, required=True, help="at the electrodes")
 arguments = parser.parse_args()
 os.environ["OMP_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = str(arguments.threads)
@@ -56,8 +54,11 @@ survey, order = generate_survey_from_abmn_locations(
 )
 terms = ((a, m, 1), (a, n, -1), (b, m, -1), (b, n, 1))
 uniform = sum(sign / np.linalg.norm(p - q, axis=1) for p, q, sign in terms) / (2 * np.pi)
-observed = (readings[:, 4] * uniform)[order]
-data = simpeg.Data(survey, dobs=observed, relative_error=0.03)
+names = next(line for line in lines if "a b m n" in line).split()[1:]
+columns = dict(zip(names, readings.T, strict=True))
+resistances = columns["r"] if "r" in columns else columns["rhoa"] * uniform
+observed, errors = resistances[order], columns.get("err", np.full(len(order), 0.03))[order]
+data = simpeg.Data(survey, dobs=observed, relative_error=errors)
 
 size = arguments.cell_size
 cells = 2 ** int(np.ceil(np.log2(8 * np.ptp(electrodes, axis=0).max() / size)))
@@ -68,7 +69,7 @@ mesh.refine_points(electrodes, level=-1, padding_cells_by_level=[2, 3, 3, 2])
 simulation = resistivity.Simulation3DNodal(
     mesh, survey=survey, sigmaMap=simpeg.maps.ExpMap(mesh), storeJ=True, solver=Pardiso
 )
-start = np.full(mesh.n_cells, -np.log(np.median(readings[:, 4])))
+start = np.full(mesh.n_cells, -np.log(np.median(resistances / uniform)))
 problem = simpeg.inverse_problem.BaseInvProblem(
     simpeg.data_misfit.L2DataMisfit(data=data, simulation=simulation),
     simpeg.regularization.WeightedLeastSquares(
@@ -82,6 +83,6 @@ steering = [
     directives.UpdatePreconditioner(update_every_iteration=True),
     directives.TargetMisfit(chifact=1.1),
 ]
-simpeg.inversion.BaseInversion(problem, steering).run(start)
+model = simpeg.inversion.BaseInversion(problem, steering).run(start)
 chi2 = np.mean(((problem.dpred - observed) / data.standard_deviation) ** 2)
-print(json.dumps({"cells": mesh.n_cells, "chi2": chi2}))
+report(arguments, mesh.cell_centers, np.exp(-model), chi2)

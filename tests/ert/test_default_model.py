@@ -165,6 +165,23 @@ def test_thirty_percent_of_noise_is_not_imaged_and_a_forced_fit_is_doubted():
     assert "--error" in warning
 
 
+def test_electrodes_on_a_cliff_without_elevations_are_named():
+    def survey(x, z):
+        return parert.make_survey(np.c_[x, 0 * x, z], SCHEME.readings)
+
+    x = SCHEME.electrodes[:, 0].copy()
+    spacing, z = x[1] - x[0], 0 * x
+    x[-3:], z[-3:] = x[-4] + 0.2 * spacing * np.arange(1, 4), -spacing * np.arange(1, 4)
+    r = parert.simulate(survey(x, z), parert.Ground(50), noise="2%", quiet=True).resistances
+    flattened = parert.make_survey(survey(x, 0 * z).electrodes, SCHEME.readings, r=r)
+    named = ",".join(map(str, range(len(x) - 3, len(x) + 1)))
+    warnings = inverted(flattened, max_steps=3).summary["warnings"]
+    assert any(f"Electrodes {named} stand far closer" in line for line in warnings)
+    r = parert.simulate(survey(x, 0 * z), parert.Ground(50), noise="2%", quiet=True).resistances
+    level = parert.make_survey(flattened.electrodes, SCHEME.readings, r=r)
+    assert not inverted(level).summary["warnings"]
+
+
 def test_the_readings_of_a_test_box_are_named_as_that():
     r = 0.5 * np.sign(exact("layers")) * (1 + 0.01 * np.sin(np.arange(len(SCHEME.readings))))
     result = inverted(parert.make_survey(SCHEME.electrodes, SCHEME.readings, r=r), max_steps=1)

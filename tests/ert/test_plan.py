@@ -30,6 +30,21 @@ def test_auto_trades_speed_for_memory_as_it_must(sizes, gib, expected):
     assert plan.memory <= gib * GIB
 
 
+def test_auto_takes_tiles_where_they_pay_and_their_memory_grows_with_the_survey():
+    def plan(factor, ranks=2, groups=None):
+        sizes = {"cells": 120_000, "electrodes": 1000, "measurements": 15_000}
+        sizes = {name: factor * size for name, size in sizes.items()}
+        job = Sizes(3, 2, 1, **sizes, ranks=ranks, tile=800, tiles_pay=True)
+        return choose_plan(job, "auto", groups, 1000 * GIB)
+
+    assert (plan(1).solver, plan(1).groups) == ("tiled", 1)
+    assert plan(1, groups=2).solver == "compressed"
+    assert plan(10).memory < 10 * plan(1).memory
+    assert plan(10, ranks=20).memory < 2 * plan(1).memory
+    with pytest.raises(InputError, match="one group"):
+        choose_plan(plan(1).sizes, "tiled", 2, GIB)
+
+
 def test_tight_memory_limits_the_compressed_rows():
     roomy = choose_plan(LARGE, "auto", None, 100 * GIB)
     assert roomy.applied_to(Settings()).most_rows == LARGE.measurements

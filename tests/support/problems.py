@@ -17,7 +17,7 @@ class Blur:
         self.part = distribute(self.mesh, grid)
         self.mine = self.part.cell_numbers
         self.centres = self.mesh.centroids()
-        sensors = np.random.default_rng(5).uniform(size=(count, dimension))
+        self.sensors = sensors = np.random.default_rng(5).uniform(size=(count, dimension))
         kernel = np.exp(-((sensors[:, None] - self.centres) ** 2).sum(axis=2) / 0.03)
         kernel *= np.abs(signed_volumes(self.mesh.points[self.mesh.cells]))
         self.kernel = kernel / kernel.sum(axis=1, keepdims=True)

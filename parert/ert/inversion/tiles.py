@@ -16,6 +16,8 @@ _TILE_SIZE = {2: 1.5, 3: 0.45}
 _SIZE_LIMITS = (256, 2000)
 # Tiles pay where the survey has so many of them, and so many electrodes.
 _FEWEST_TILES, _FEWEST_ELECTRODES = 3, {2: 100, 3: 250}
+# By dimension, how many long arrays it must span too.
+_FEWEST_LENGTHS = {2: 2.0, 3: 1.6}
 _SAMPLED_READINGS = 500
 
 
@@ -28,6 +30,7 @@ def tile_size(site: Site, used: Flags) -> tuple[int, bool]:
     spanned = np.median(cKDTree(places).query_ball_point(some, long / 2, return_length=True))
     size = max(round(_TILE_SIZE[dimension] * spanned), _SIZE_LIMITS[0])
     is_large = len(site.positions) >= _FEWEST_ELECTRODES[dimension]
+    is_large = is_large and site.extent >= _FEWEST_LENGTHS[dimension] * long
     return min(size, _SIZE_LIMITS[1]), is_large and len(places) >= _FEWEST_TILES * size
 
 

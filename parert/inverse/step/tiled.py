@@ -114,8 +114,8 @@ class TiledCapacitance:
 
     def _times(self, weights: Floats) -> Floats:
         signal = self._scales * self._grams.times(self._scales * weights) / self._beta
-        product: Floats = weights + signal + self._trend @ (self._trend.T @ weights)
-        return product
+        along: Floats = self._trend.T @ weights
+        return self._trend @ along + weights + signal
 
     def _by_tiles(self, data: Floats) -> Floats:
         result = np.zeros(data.shape)

@@ -1,0 +1,117 @@
+"""How the cost of an inversion with no flags grows with the survey, and falls with the ranks."""
+
+import argparse
+import json
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+from large_surveys import boxes, write_scheme_and_ground
+from measure import RANKS, table, timed, warm_up
+
+import parert
+
+HERE = Path(__file__).parent
+SURVEYS = ["100x1", "1000x1", "10000x1", "16x16", "32x32", "71x71"]
+# The earlier version needs more memory than a small machine has for the larger ones.
+COMPARED = ["1000x1", "32x32"]
+
+
+def run(data: Path, name: str, source: Path, ranks: int = RANKS) -> dict:
+    """Invert with the package in a checkout, unless that is done, and return the summary."""
+    folder = data.with_name(f"{name}-{data.stem}")
+    record = folder / "timed.json"
+    if not record.exists():
+        launcher = ["env", f"PYTHONPATH={source}", "mpiexec", "-n", ranks, sys.executable, "-P"]
+        log, seconds, _ = timed(
+            [*launcher, "-m", "parert", "invert", data, "-o", folder, "--overwrite"]
+        )
+        print(log, file=sys.stderr, flush=True)
+        planned = ranks * float(re.search(r"about (\d+) MiB per rank", log)[1])
+        record.write_text(json.dumps({"seconds": seconds, "planned": planned}))
+    summary = json.loads((folder / "summary.json").read_text())
+    return summary | json.loads(record.read_text()) | {"folder": folder}
+
+
+def data_of(folder: Path, survey: str) -> Path:
+    """Return the file of a survey, which is simulated if the folder lacks it."""
+    data = folder / f"{survey}.ohm"
+    if not data.exists():
+        write_scheme_and_ground(folder / survey, *map(int, survey.split("x")))
+        words = [data.with_suffix(".shm"), "--model", data.with_suffix(".toml"), "--noise", "2%"]
+        # The default cells would take far more memory than the inversion's.
+        words += ["--cell-size", 0.2] if survey == SURVEYS[-1] else []
+        timed(
+            ["mpiexec", "-n", RANKS, sys.executable, "-m", "parert", "simulate", *words, "-o", data]
+        )
+    return data
+
+
+def boxes_shown(folder: Path, survey: str) -> str:
+    """Count the boxes whose middle is over halfway from 100 ohm m to the truth, in ln(rho)."""
+    bodies = boxes(*map(int, survey.split("x")))
+    points = [
+        [np.mean(box["x"]), np.mean(box.get("y", 0)), -np.mean(box["depth"])] for box in bodies
+    ]
+    truths = np.array([box["resistivity"] for box in bodies])
+    parts = np.log(parert.read_result(folder).sample(np.array(points)) / 100) / np.log(truths / 100)
+    return f"{np.sum(parts > 0.5)} of {len(bodies)}"
+
+
+def row(survey: str, program: str, summary: dict) -> dict[str, object]:
+    """Describe one run."""
+    return {
+        "survey": survey,
+        "program": program,
+        "readings": summary["measurements"],
+        "cells": summary["cells"],
+        "iterations": ", ".join(str(step["iterations"]) for step in summary["steps"]),
+        "seconds": f"{summary['seconds']:.1f}",
+        "ms a reading": f"{1000 * summary['seconds'] / summary['measurements']:.1f}",
+        "MiB": f"{summary['peak_memory_mib']:.0f}",
+        "planned / peak": f"{summary['planned'] / summary['peak_memory_mib']:.2f}",
+        "boxes shown": boxes_shown(summary["folder"], survey),
+    }
+
+
+def ranks_row(ranks: int, summary: dict, usual: dict) -> dict[str, object]:
+    """Compare a run with that on the usual ranks, in the cells that the data support."""
+    one, other = (parert.read_result(run["folder"]) for run in (summary, usual))
+    ratios = (one.resistivity / other.resistivity)[other.support > 0.5]
+    return {
+        "ranks": ranks,
+        "seconds": f"{summary['seconds']:.1f}",
+        "iterations": ", ".join(str(step["iterations"]) for step in summary["steps"]),
+        "MiB a rank": f"{summary['peak_memory_mib'] / ranks:.0f}",
+        "difference, rms": f"{np.sqrt(np.mean(np.log(ratios) ** 2)):.2%}",
+    }
+
+
+def main() -> None:
+    """Print a table of the surveys, and one of the ranks for each survey."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("output", type=Path, help="for the data and the results; those it holds are kept")
+    add("--surveys", nargs="+", default=SURVEYS, help="electrodes along by across, as 32x32")
+    add("--released", type=Path, help="a checkout of an earlier parert")
+    add("--ranks", type=int, nargs="+", default=[], help="others to run each survey on")
+    arguments = parser.parse_args()
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    warm_up()
+    rows = []
+    for survey in arguments.surveys:
+        data = data_of(arguments.output, survey)
+        usual = run(data, "parert", HERE.parent)
+        rows.append(row(survey, "parert", usual))
+        if arguments.released and survey in COMPARED:
+            rows.append(row(survey, "earlier", run(data, "earlier", arguments.released)))
+        others = {n: run(data, f"{n}-ranks", HERE.parent, n) for n in arguments.ranks}
+        if others:
+            runs = sorted((others | {RANKS: usual}).items())
+            print(f"{survey}\n\n{table([ranks_row(n, summary, usual) for n, summary in runs])}")
+    print(table(rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,151 @@
+"""Cut rows of J and the tiled solver, against whole rows and the other solvers."""
+
+import numpy as np
+import pytest
+import surveys
+from mpi4py import MPI
+
+import parert
+from meshes import TO_TARGET, inverted, prepared
+from parert.ert.forward.discretise import discretise
+from parert.ert.geometry.meshing import survey_mesh
+from parert.ert.geometry.site import Site
+from parert.parallel.arrays import chunks
+
+WORLD = MPI.COMM_WORLD
+GROUND = parert.Ground.layered(
+    [60, 400],
+    [5],
+    [parert.Box(15 if x % 32 else 500, x=(x + 5, x + 12), depth=(1, 4)) for x in range(0, 160, 16)],
+)
+
+
+def with_rows(site, cell_size, conductivity, negligible):
+    """Return the resistances, J and the cut J, the last two over the resistances."""
+    found = []
+    for cuts_rows in (False, True):
+        mesh = survey_mesh(site, cell_size)
+        with discretise(WORLD, site, mesh, 1, cuts_rows=cuts_rows) as problem:
+            centres, forward = problem.part.corners.mean(axis=1), problem.forward
+            model = np.log(conductivity(*centres.T))
+            resistances = forward.predict_once(model)
+            assert forward.predict(model) == pytest.approx(resistances, rel=1e-9)
+            order = np.lexsort((centres[:, 0], centres[:, -1] < -3))
+            tiles = [order[some] for some in chunks(len(order), 64)]
+            rows = np.zeros((len(resistances), len(order)))
+
+            def take(number, some, tile, tiles=tiles, rows=rows):
+                rows[np.ix_(some, tiles[number])] += tile
+
+            forward.jacobian(model).visit_tiles(tiles, take, negligible * np.abs(resistances))
+            found.append((resistances, rows / resistances[:, None]))
+    assert found[1][0] == pytest.approx(found[0][0], rel=1e-8)
+    return found[0][1], found[1][1]
+
+
+def row_sums(values):
+    return WORLD.allreduce(np.sum(values, axis=1))
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_cut_rows_keep_their_entries_and_lack_little(dimension):
+    arrays = ("dipole-dipole", "pole-pole")
+    survey = surveys.line(70, arrays=arrays) if dimension == 2 else surveys.grid(36, 2, 1, arrays)
+    site = Site.of(survey)
+    exact, cut = with_rows(site, 0.8, lambda x, *_: np.exp(np.sin(x / 2)), 1e-3)
+    assert row_sums(np.abs(cut - exact) * (cut != 0)).max() < 1e-3
+    assert row_sums(np.abs(cut - exact)).max() < 0.02
+    kept = row_sums(cut != 0) / row_sums(exact != 0)
+    is_pole = (site.readings < 0).any(axis=1)
+    assert kept[~is_pole].mean() < 0.75
+    assert kept[is_pole].mean() > 1.15 * kept[~is_pole].mean()
+
+
+@pytest.mark.mpi
+def test_rows_that_lack_too_much_reach_farther(monkeypatch):
+    def underestimate(*given, estimate=parert.ert.forward.cut_sensitivity.sensed_volumes):
+        return estimate(*given) / 300
+
+    site = Site.of(surveys.line(50, arrays=("dipole-dipole",)))
+    monkeypatch.setattr("parert.ert.forward.cut_sensitivity.sensed_volumes", underestimate)
+    exact, cut = with_rows(site, 0.8, lambda x, z: np.where(z > -1.5, 1, 0.01), 1e-3)
+    assert np.percentile(np.abs(row_sums(cut - exact)), 97) < 0.015
+    assert row_sums(np.abs(cut - exact) * (cut != 0)).max() < 1e-2
+    monkeypatch.setattr("parert.ert.forward.cut_sensitivity._ROUNDS", (1.0,))
+    exact, cut = with_rows(site, 0.8, lambda x, z: np.where(z > -1.5, 1, 0.01), 1e-3)
+    assert np.median(np.abs(row_sums(cut - exact))) > 0.015
+
+
+def simulated(arrays, electrodes, **scheme):
+    scheme = parert.make_scheme(arrays, electrodes, spacing=2, **scheme)
+    return parert.simulate(scheme, GROUND, noise="2%", cell_size=0.5, quiet=True)
+
+
+def difference(one, other, depth=8):
+    """Return the rms of ln(rho) between two models, in the cells under the electrodes."""
+    centres, positions = one.centres, one.site.positions
+    inside = ((centres > positions.min(axis=0)) & (centres < positions.max(axis=0)))[:, :-1]
+    imaged = inside.all(axis=1) & (centres[:, -1] > positions[:, -1].min() - depth)
+    return np.sqrt(np.mean(np.log(one.resistivity / other.resistivity)[imaged] ** 2))
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("flags", "most"), [({}, 0.03), (TO_TARGET, 0.01)], ids=str)
+def test_tiles_give_the_model_of_compressed_on_any_ranks(flags, most, monkeypatch):
+    monkeypatch.setattr("parert.ert.inversion.tiles._SIZE_LIMITS", (100, 100))
+    survey, flags = (
+        simulated("dipole-dipole", 44, dipoles=[1, 2], levels=4),
+        flags | {"cell_size": 1},
+    )
+    tiled = inverted(survey, solver="tiled", **flags)
+    assert max(step.iterations for step in tiled.solution.steps) <= 25
+    if WORLD.size == 1:
+        assert difference(tiled, inverted(survey, solver="compressed", **flags)) < most
+    else:
+        assert difference(tiled, inverted(survey, MPI.COMM_SELF, solver="tiled", **flags)) < 0.005
+
+
+def test_auto_takes_tiles_for_a_long_line_of_short_arrays_only():
+    def solver(count, arrays):
+        survey = surveys.line(count, arrays=arrays)
+        r = 1 / Site.of(survey).geometric_factors
+        survey = parert.make_survey(survey.electrodes, survey.readings, r=r)
+        return prepared(survey, MPI.COMM_SELF, cell_size=2).plan.solver
+
+    assert solver(120, ("dipole-dipole",)) == "tiled"
+    assert solver(120, ("wenner",)) == "compressed"
+    assert solver(60, ("dipole-dipole", "pole-dipole")) != "tiled"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("arrays", "electrodes", "scheme"),
+    [
+        *((name, 80, {"levels": 6}) for name in ("dipole-dipole", "wenner", "schlumberger")),
+        *((name, 80, {"levels": 6}) for name in ("pole-dipole", "pole-pole")),
+        ("gradient", 80, {"dipoles": [1]}),
+        ("dipole-dipole", 6, {"boreholes": list(range(0, 70, 6)), "levels": 2}),
+        ("dipole-dipole", (32, 4), {"levels": 4}),
+    ],
+    ids=str,
+)
+def test_cut_rows_give_the_model_of_whole_ones(arrays, electrodes, scheme, monkeypatch):
+    survey = simulated(arrays, electrodes, **scheme)
+    cut = inverted(survey, solver="tiled")
+    monkeypatch.setattr("parert.ert.forward.discretise.is_petsc_chosen", lambda: True)
+    found = difference(cut, inverted(survey, solver="tiled"))
+    print(f"{arrays}, {electrodes}: {found:.2%}")
+    assert 0 < found < 0.02
+
+
+def test_logs_and_a_resume_work_on_tiles(tmp_path):
+    survey = simulated("dipole-dipole", 24, levels=4)
+    (tmp_path / "log.csv").write_text("x,depth,rho\n21,9,3000\n21,12,3000\n")
+    flags = {"solver": "tiled", "borehole_log": [tmp_path / "log.csv"], "cell_size": 1}
+    flags |= {"no_pictures": True, "quiet": True}
+    result = parert.invert(survey, tmp_path / "out", **flags)
+    assert result.sample([21, -9]) == pytest.approx(3000, rel=0.4)
+    parert.invert(survey, tmp_path / "parts", max_steps=1, **flags)
+    resumed = parert.invert(survey, tmp_path / "parts", resume=True, **flags)
+    assert resumed.resistivity == pytest.approx(result.resistivity, rel=1e-3)
