@@ -56,5 +56,7 @@ site=$(.venv/bin/python -c "import sysconfig; print(sysconfig.get_path('purelib'
 if [ "$(uname -sm)" = "Linux x86_64" ] && ! .venv/bin/python -c "import gmsh" 2>/dev/null; then
     install_system_packages libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libgomp1
 fi
+# An editable installation has no bytecode, and Python may be told not to write any.
+.venv/bin/python -m compileall -q parert
 # This checks the installation, and compiles the kernels.
 .venv/bin/parert doctor

@@ -194,6 +194,8 @@ class EvidenceSearch(Search):
         """Destroy the regulariser that the estimates have made."""
         if self._regulariser is not self._given:
             self._regulariser.close()
+        self._regulariser, self._smoothness = self._given, None
+        super().close()
 
     def _follow_estimates(self) -> None:
         """Give the regulariser the estimated smoothness and reference."""

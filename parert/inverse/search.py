@@ -211,6 +211,7 @@ class Search:
 
     def close(self) -> None:
         """Destroy what it has made."""
+        self._regulariser.release()
 
     def _robust_scales(self, point: Point, aim: float) -> Floats | None:
         return huber_scales(point.residual, aim) if self._settings.robust else None

@@ -14,6 +14,7 @@ from parert.inverse.settings import Settings
 from parert.inverse.step.known_rows import KnownRows, solve_on_known_rows
 from parert.inverse.step.tiled import TiledCapacitance
 from parert.parallel.arrays import Floats
+from parert.parallel.resources import return_free_memory
 from parert.parallel.timing import Stopwatch
 
 _RANDOM_FITS = 31
@@ -130,6 +131,7 @@ class TiledWeighed(Weighed):
     def _capacitance(self, stiffening: float) -> TiledCapacitance:
         if not (self._factored and self._factored[0] == stiffening):
             self._factored = None
+            return_free_memory()
             trend = self.responses * self.found.deviations / (self.level * stiffening**0.5)
             with self.watch("cholesky"):
                 factored = TiledCapacitance(self.grams, self.factors, stiffening * self.beta, trend)

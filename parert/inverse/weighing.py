@@ -94,6 +94,8 @@ class Weigher:
             factors, grid = self.scales(found.errors) / scales, regulariser.grid
             kind: Callable[..., Weighed] = Weighed
             if isinstance(signal, TiledSignal):
+                # The tiles' eigenvectors have served, and are large.
+                found = replace(found, spectrum=replace(found.spectrum, blocks=[]))
                 kind = partial(TiledWeighed, grams=signal.grams, coverage=summing.sums / level)
             elif solver == "compressed":
                 kind = partial(Weighed, known=signal.known_rows(factors))

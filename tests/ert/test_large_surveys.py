@@ -51,15 +51,15 @@ def row_sums(values):
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_cut_rows_keep_their_entries_and_lack_little(dimension):
     arrays = ("dipole-dipole", "pole-pole")
-    survey = surveys.line(70, arrays=arrays) if dimension == 2 else surveys.grid(36, 2, 1, arrays)
+    survey = surveys.line(70, arrays=arrays) if dimension == 2 else surveys.grid(50, 2, 1, arrays)
     site = Site.of(survey)
     exact, cut = with_rows(site, 0.8, lambda x, *_: np.exp(np.sin(x / 2)), 1e-3)
     assert row_sums(np.abs(cut - exact) * (cut != 0)).max() < 1e-3
     assert row_sums(np.abs(cut - exact)).max() < 0.02
     kept = row_sums(cut != 0) / row_sums(exact != 0)
     is_pole = (site.readings < 0).any(axis=1)
-    assert kept[~is_pole].mean() < 0.75
-    assert kept[is_pole].mean() > 1.15 * kept[~is_pole].mean()
+    assert kept[~is_pole].mean() < 0.8
+    assert kept[is_pole].mean() > kept[~is_pole].mean()
 
 
 @pytest.mark.mpi

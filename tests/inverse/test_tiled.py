@@ -51,8 +51,8 @@ def test_every_datum_has_one_tile_which_knows_only_earlier_ones(count):
 
 
 def test_each_block_is_near_that_of_g(case):
-    assert case.grid.world.allreduce(len(case.grams.blocks)) == len(case.tiles)
-    for tile, gram in case.grams.blocks:
+    assert case.grid.world.allreduce(len(list(case.grams.blocks()))) == len(case.tiles)
+    for tile, gram in case.grams.blocks():
         ones = BETA * np.eye(len(gram))
         exact, rough = case.g[np.ix_(tile.data, tile.data)], gram + np.tril(gram, -1).T
         ratios = np.linalg.eigvals(np.linalg.solve(ones + exact, ones + rough)).real

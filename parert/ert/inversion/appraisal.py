@@ -16,6 +16,7 @@ from parert.inverse.uncertainty import Uncertainty
 from parert.mesh.distribute import MeshPart
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
+from parert.parallel.resources import return_free_memory
 
 _log = logging.getLogger(__name__)
 
@@ -56,6 +57,8 @@ def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) 
     except SolveError as error:
         _log.warning("The result has no appraisal, because %s", error)
         return None
+    search.close()
+    return_free_memory()
     slope, free = forward.mapping.bounds.slope(parameters), forward.mapping.free
     resolution = np.where(free, found.resolution, 0)
     widths = part.distances_from(site.positions) + site.spacing

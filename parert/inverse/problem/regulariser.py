@@ -146,13 +146,15 @@ class Regulariser:
             volumes = np.repeat(volumes, corners.shape[1])
         basis = HaarBasis(centres, volumes)
         # Noise whose covariance is the lumped S leaves the cycle with one near S^-1.
-        random = np.random.default_rng(self.grid.within.rank)
+        random, had_cycle = np.random.default_rng(self.grid.within.rank), "cycle" in vars(self)
         flux_scale, mass_scale = self.flux_mass.diagonal() ** -0.5, self.mass.diagonal() ** 0.5
         noise = np.empty((self.size, LANES))
         for column in noise.T:
             column[:] = self.divergence.times(flux_scale * random.standard_normal(self.flux_size))
             column += mass_scale * random.standard_normal(self.size)
         responses = basis.responses(self.cycle.on_block(noise))
+        if not had_cycle:
+            del self.cycle
         return basis, np.linalg.norm(responses, axis=1) / LANES**0.5
 
     @cached_property
@@ -181,13 +183,19 @@ class Regulariser:
             self.grid, self.flux_mass.petsc, self.divergence.petsc, self.mass.petsc
         )
 
+    def release(self) -> None:
+        """Let go of all that is made on demand."""
+        for name in ("cycle", "haar", "vertex_prior"):
+            vars(self).pop(name, None)
+        for name in ("exact_inverse", "covariance"):
+            if factors := vars(self).pop(name, None):
+                factors.close()
+
     def close(self) -> None:
         """Destroy the matrices."""
-        vars(self).pop("vertex_prior", None)
-        factors = (vars(self).pop(name, None) for name in ("exact_inverse", "covariance"))
-        for owned in (self.flux_mass, self.divergence, self.mass, *factors):
-            if owned:
-                owned.close()
+        self.release()
+        for matrix in (self.flux_mass, self.divergence, self.mass):
+            matrix.close()
 
 
 def parameters(values: Floats | float, size: int, name: str) -> Floats:

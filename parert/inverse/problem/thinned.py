@@ -40,7 +40,7 @@ class Thinned(Jacobian):
 
     def __init__(self, jacobian: Jacobian, regulariser: Regulariser, negligible: float) -> None:
         super().__init__(jacobian.grid, jacobian.count, jacobian.size)
-        self.negligible, self._cycle = negligible, regulariser.cycle
+        self.negligible, self._regulariser = negligible, regulariser
         basis, norms = regulariser.haar
         self._basis = basis
         limits = negligible**0.5 / norms
@@ -129,9 +129,9 @@ class Thinned(Jacobian):
         return [blocks[some] for some in chunks(len(blocks), self.grid.groups)]
 
     def _smoothed(self, blocks: list[Floats]) -> list[Floats]:
-        across = self.grid.across
+        across, cycle = self.grid.across, self._regulariser.cycle
         if across.rank < len(blocks):
-            blocks[across.rank] = self._cycle.on_block(blocks[across.rank])
+            blocks[across.rank] = cycle.on_block(blocks[across.rank])
         return [broadcast_in_place(across, block, group) for group, block in enumerate(blocks)]
 
     def _add_product(self, parameters: Floats, result: Floats, first: int = 0) -> None:

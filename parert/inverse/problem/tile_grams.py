@@ -1,6 +1,6 @@
 """G = J S^-1 J^T as an operator, and roughly on each tile of the data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from mpi4py import MPI
@@ -29,9 +29,6 @@ class TileGrams:
         regulariser: S.
         tiles: Those of all data.
         beta: A value near those that it has to serve.
-
-    Attributes:
-        blocks: This rank's tiles, each with the lower triangle of G on its ``data``.
     """
 
     def __init__(
@@ -43,7 +40,8 @@ class TileGrams:
             raise InputError("the tiled solver needs all ranks in one group")
         prior, batches = regulariser.vertex_prior, -(-len(tiles) // _TILES_AT_ONCE)
         return_free_memory()
-        self.blocks: list[tuple[Tile, Floats]] = []
+        # Only the triangles are kept.
+        self._packed: list[tuple[Tile, Floats]] = []
         for batch in range(batches):
             numbers = range(batch, len(tiles), batches)
             with fail_together(world):
@@ -53,8 +51,8 @@ class TileGrams:
                 sent, received = (MPI.IN_PLACE, term) if is_mine else (term, None)
                 world.Reduce(sent, received, root=number % world.size)
             with fail_together(world):
-                self.blocks += [
-                    (tiles[number], _with_interface(term, prior.interface))
+                self._packed += [
+                    (tiles[number], lapack.dtrttp(_with_interface(term, prior.interface).T)[0])
                     for number, term in zip(numbers, terms, strict=True)
                     if number % world.size == world.rank
                 ]
@@ -80,9 +78,15 @@ class TileGrams:
             [self.jacobian.times_columns(self.fields(one)[1], np.float32) for one in blocks]
         )
 
-    def own_blocks(self) -> list[tuple[Tile, Floats]]:
-        """Return ``blocks`` without the data of earlier tiles. Not collective."""
-        return [(tile, gram[-len(tile.own) :, -len(tile.own) :]) for tile, gram in self.blocks]
+    def blocks(self) -> Iterator[tuple[Tile, Floats]]:
+        """Yield this rank's tiles, with the lower triangle of G on their data. Not collective."""
+        for tile, packed in self._packed:
+            yield tile, lapack.dtpttr(len(tile.data), packed)[0].T
+
+    def own_blocks(self) -> Iterator[tuple[Tile, Floats]]:
+        """Yield the same without the data of earlier tiles. Not collective."""
+        for tile, gram in self.blocks():
+            yield tile, gram[-len(tile.own) :, -len(tile.own) :]
 
     def _calibrate(self, beta: float) -> None:
         """Scale the blocks so that they agree with G, on average over what the data resolve.
@@ -103,8 +107,8 @@ class TileGrams:
         found, expected = sum_in_place(world, np.r_[found, expected])
         if not self.grid.agree(min(found, expected)) > 0:
             raise SolveError("the Jacobian is zero or not finite")
-        for _, gram in self.blocks:
-            gram *= found / expected
+        for _, packed in self._packed:
+            packed *= found / expected
 
 
 def capacitance_factor(gram: Floats, scales: Floats, beta: float) -> Floats:

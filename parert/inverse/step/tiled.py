@@ -48,7 +48,7 @@ class TiledCapacitance:
         self._grid, self.iterations = grams.grid, 0
         self._roots = []
         with fail_together(self._grid.world):
-            for tile, gram in grams.blocks:
+            for tile, gram in grams.blocks():
                 factor = capacitance_factor(gram, scales[tile.data], beta)
                 inverse = lapack.dtrtri(factor.T, overwrite_c=1)[0].T
                 self._roots.append((tile.data, inverse[-len(tile.own) :].copy()))
@@ -150,9 +150,8 @@ class TiledStep:
     def gram_times(self, vector: Floats) -> Floats:
         """Return the product with the blocks of G on the tiles' own data."""
         product = np.zeros(len(vector))
-        for tile, gram in self._grams.own_blocks():
-            own = vector[tile.own]
-            product[tile.own] = gram @ own + own @ gram - gram.diagonal() * own
+        for numbers, gram in self._own_blocks:
+            product[numbers] = gram @ vector[numbers]
         return sum_in_place(self._grams.grid.world, product)
 
     def sharpen(self, beta: float) -> bool:
@@ -181,4 +180,6 @@ class TiledStep:
                 self._whole, problem.regulariser, NEGLIGIBLE * beta
             )
         with self._watch("capacitance"):
-            return TileGrams(thinned, problem.regulariser, self._tiles, beta)
+            grams = TileGrams(thinned, problem.regulariser, self._tiles, beta)
+        self._own_blocks = [(tile.own, g + np.tril(g, -1).T) for tile, g in grams.own_blocks()]
+        return grams
