@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from statistics import geometric_mean, mean
+from statistics import geometric_mean
 
 from measure import phase_seconds, table
 
@@ -12,20 +12,15 @@ from parert.io.summary import read_summary
 # E4D's largest published job.
 PROJECTED = {"electrodes": 5_000, "measurements": 220_000, "cells": 3_000_000}
 RANKS = [64, 256]
-# Core-seconds of products with V for each reading and squared row: 8 flops at 30 GFlop/s. Runs
-# that fit one node spend too little on them for a fit.
-BASIS_SECONDS = 8 / 30e9
+# The most readings that a tile may have.
+TILE = 2000
 
 
-def work(job: dict, rows: float) -> dict[str, float]:
+def work(job: dict) -> dict[str, float]:
     """Return what each phase of a step is proportional to."""
-    electrodes, readings, cells = job["electrodes"], job["measurements"], job["cells"]
-    return {
-        "forward": electrodes * cells ** (4 / 3),
-        "h": readings * cells,
-        "capacitance": rows * cells,
-        "minres": electrodes * cells,
-    }
+    # A cut row spans about the same number of electrodes in any large survey.
+    entries = job["measurements"] * job["cells"] / job["electrodes"]
+    return {"forward": job["cells"] ** (4 / 3), "evidence": entries, "solve": entries}
 
 
 def core_seconds(run: dict, phase: str) -> float:
@@ -33,16 +28,11 @@ def core_seconds(run: dict, phase: str) -> float:
     return run["ranks"] * phase_seconds(run, phase) / len(run["steps"])
 
 
-def work_of(run: dict) -> dict[str, float]:
-    """Return the work of a run's mean step."""
-    return work(run, mean(step["rows"] for step in run["steps"]))
-
-
 def fit(runs: list[dict]) -> dict[str, float]:
     """Return the core-seconds for a unit of each phase's work."""
     return {
-        phase: geometric_mean(core_seconds(run, phase) / work_of(run)[phase] for run in runs)
-        for phase in work_of(runs[0])
+        phase: geometric_mean(core_seconds(run, phase) / work(run)[phase] for run in runs)
+        for phase in work(runs[0])
     }
 
 
@@ -50,7 +40,7 @@ def checked(run: dict, others: list[dict]) -> dict[str, object]:
     """Compare a run with what the others predict for it."""
     rates = fit(others)
     measured = sum(core_seconds(run, phase) for phase in rates)
-    predicted = sum(rates[phase] * amount for phase, amount in work_of(run).items())
+    predicted = sum(rates[phase] * amount for phase, amount in work(run).items())
     return {
         "survey": Path(run["settings"]["data"]).name,
         **{key: run[key] for key in PROJECTED},
@@ -61,16 +51,14 @@ def checked(run: dict, others: list[dict]) -> dict[str, object]:
 
 def projected(rates: dict[str, float], ranks: int) -> dict[str, object]:
     """Return the memory and the time of the large job, in one group."""
-    plan = Plan(Sizes(3, 2, 1, **PROJECTED, ranks=ranks), "compressed", False, 1, float("inf"))
-    rows = plan.expected_rows
-    seconds = sum(rates[phase] * amount for phase, amount in work(PROJECTED, rows).items())
-    seconds += BASIS_SECONDS * PROJECTED["measurements"] * rows**2
+    sizes = Sizes(3, 2, 1, **PROJECTED, ranks=ranks, by_evidence=True, tile=TILE)
+    plan = Plan(sizes, "tiled", False, 1, float("inf"))
+    seconds = sum(rates[phase] * amount for phase, amount in work(PROJECTED).items())
     return {
         "ranks": ranks,
-        "rows": rows,
         "GiB per rank": f"{plan.memory / GIB:.1f}",
-        "core-hours a step": f"{seconds / 3600:.0f}",
-        "minutes a step, at full efficiency": f"{seconds / ranks / 60:.0f}",
+        "core-hours a step": f"{seconds / 3600:.1f}",
+        "minutes a step, at full efficiency": f"{seconds / ranks / 60:.1f}",
     }
 
 
@@ -79,10 +67,10 @@ if __name__ == "__main__":
     parser.add_argument("folders", type=Path, nargs="+", help="results of invert, in 3D")
     runs = [read_summary(folder) for folder in parser.parse_args().folders]
     if len(runs) < 2 or not all(
-        run["dimension"] == 3 and run["steps"] and run["settings"]["solver"] == "compressed"
+        run["dimension"] == 3 and run["steps"] and run["settings"]["solver"] == "tiled"
         for run in runs
     ):
-        parser.error("give two or more 3D results of the compressed solver")
+        parser.error("give two or more 3D results of the tiled solver, with no flags")
     rates = fit(runs)
     print(table([{phase: f"{rate:.2g}" for phase, rate in rates.items()}]))
     print(table([checked(run, [other for other in runs if other is not run]) for run in runs]))

@@ -23,9 +23,9 @@ _MEANINGLESS, _MISSED_LOGS = 0.2, 2.0
 _UNMOVED = 0.1
 # An electrode is suspect if this part of its readings are outliers, and thrice the others' part.
 _SUSPECT_SHARE, _FEWEST_READINGS = 0.8, 10
-# Electrodes are crowded below this part of the usual spacing. They are doubted if their readings'
-# worst tenth misses by this multiple of the others', and by more than this part.
-_CROWDED, _WORSE, _LARGE_MISS = 1 / 3, 2.0, 0.1
+# Electrodes are crowded below this part of the usual spacing. They are doubted if the wildest
+# twentieth of their ln(apparent resistivity) strays by this multiple of the others', and this far.
+_CROWDED, _WILDER, _WILD = 1 / 3, 2.0, 0.7
 
 
 def doubts(inversion: Inversion) -> list[str]:
@@ -75,12 +75,12 @@ def doubts(inversion: Inversion) -> list[str]:
             "a faulty cable, or a body of extreme contrast that the model lacks: --error 3% fits "
             "them."
         )
-    if len(crowded := _crowded_and_missed(inversion)):
+    if len(crowded := _crowded_and_wild(inversion)):
         found.append(
             f"Electrodes {','.join(map(str, crowded))} stand far closer together than the others, "
-            "and their readings fit worst. The survey has no elevations: if these run down a slope "
-            "or a cliff, their positions are wrong, and bodies near them are false. Give the "
-            "elevations by --electrodes, or leave these out by --drop-electrodes."
+            "and their apparent resistivities scatter far more. The survey has no elevations: if "
+            "these run down a slope or a cliff, their positions are wrong, and bodies near them "
+            "are false. Give the elevations by --electrodes, or use --drop-electrodes."
         )
     if len(inversion.log_residuals) and np.mean(inversion.log_residuals**2) > _MISSED_LOGS**2:
         found.append("The readings contradict the logs: check their positions and their errors.")
@@ -96,16 +96,17 @@ def report_fit(inversion: Inversion, summary: Mapping[str, Any]) -> None:
         _log.warning(line)
 
 
-def _crowded_and_missed(inversion: Inversion) -> Ints:
+def _crowded_and_wild(inversion: Inversion) -> Ints:
     """Return the numbers of electrodes that may lie on a steep slope which the survey omits."""
     site, fit = inversion.site, inversion.fit
     is_crowded = np.r_[site.spacings < _CROWDED * np.median(site.spacings), False]
     used = is_crowded[site.readings[fit.rows]]
-    theirs, misses = used.any(axis=1), np.abs(np.log(np.abs(fit.predicted / fit.observed)))
+    logarithms = np.log(np.abs(fit.geometric_factors * fit.observed))
+    theirs, strays = used.any(axis=1), np.abs(logarithms - np.median(logarithms))
     is_level = not (site.shape or np.ptp(site.positions[:, -1]))
     if is_level and min(theirs.sum(), (~theirs).sum()) >= _FEWEST_READINGS:
-        own, others = (np.percentile(misses[some], 90) for some in (theirs, ~theirs))
-        if own > max(_WORSE * others, _LARGE_MISS):
+        own, others = (np.percentile(strays[some], 95) for some in (theirs, ~theirs))
+        if own > max(_WILDER * others, _WILD):
             return np.unique(fit.readings[used]) + 1
     return np.empty(0, dtype=int)
 
