@@ -111,7 +111,8 @@ class TiledWeighed(Weighed):
         """Return the same, from one solve for the trend and the rest."""
         problem, tolerance = self.problem, self.settings.tolerance
         with self.watch("solve"):
-            capacitance, self._factored = self._capacitance(stiffening), None
+            with self.watch("cholesky"):
+                capacitance, self._factored = self._capacitance(stiffening), None
             with self.watch("minres"):
                 data = self._data(stiffening)
                 weights = capacitance.solve_step(data, problem.residual, tolerance, None)
@@ -133,7 +134,6 @@ class TiledWeighed(Weighed):
             self._factored = None
             return_free_memory()
             trend = self.responses * self.found.deviations / (self.level * stiffening**0.5)
-            with self.watch("cholesky"):
-                factored = TiledCapacitance(self.grams, self.factors, stiffening * self.beta, trend)
+            factored = TiledCapacitance(self.grams, self.factors, stiffening * self.beta, trend)
             self._factored = stiffening, factored
         return self._factored[1]

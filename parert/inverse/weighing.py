@@ -73,15 +73,12 @@ class Weigher:
         summing = Summing(whole, 1 / earlier.errors.inflation)
         with self.watch("evidence"):
             while True:
-                with self.watch("h"):
-                    thinned = Thinned(
-                        summing if solver == "tiled" else whole, regulariser, NEGLIGIBLE * guess
-                    )
+                taken = summing if solver == "tiled" else whole
+                thinned = Thinned(taken, regulariser, NEGLIGIBLE * guess)
                 if solver == "tiled":
                     problem = replace(problem, jacobian=thinned)
                 responses = thinned.times_columns(assumed.trend.shapes)
-                with self.watch("capacitance"):
-                    signal = self._signal(thinned, regulariser, responses, guess)
+                signal = self._signal(thinned, regulariser, responses, guess)
                 data = problem.shifted_data + responses @ earlier.multiples
                 units = self.units / scales
                 linear = LinearData(signal=signal, data=data, responses=responses, units=units)

@@ -15,7 +15,7 @@ def scaling_figure(runs: list[Figures], title: str) -> Figure:
     series: dict[str, list[float]] = {
         "Speed-up": [run.speed_up for run in runs],
         "Efficiency (%)": [100 * run.efficiency for run in runs],
-        "MINRES iterations per step": [float(np.mean(run.iterations or [0])) for run in runs],
+        "Iterations per step": [float(np.mean(run.iterations or [0])) for run in runs],
         "Peak memory of the largest rank (MiB)": [run.memory_per_rank for run in runs],
         "Whole run (s)": [run.seconds for run in runs],
     }
