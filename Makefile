@@ -32,7 +32,7 @@ test-slow: $(INSTALLED)
 	$(BIN)/python -m pytest -m slow -q
 
 # The tests that reach the SIMD kernels most directly, with every index checked.
-CHECKED := $(addprefix tests/,linalg ert/test_forward.py inverse/test_thinned.py)
+CHECKED := $(addprefix tests/,linalg ert/test_forward.py inverse/test_thinned.py inverse/test_tiled.py)
 test-checked: $(INSTALLED)
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --with-mpi -q $(CHECKED)
 	NUMBA_BOUNDSCHECK=1 $(MPIEXEC) -n 2 $(BIN)/python -m pytest --with-mpi -m mpi -q $(CHECKED)

@@ -31,7 +31,7 @@ def dense_appraisal(j, s, beta):
 
 
 def test_random_signs_are_balanced_and_uncorrelated():
-    signs = np.hstack([random_signs(np.arange(40_000), draw) for draw in range(2)])
+    signs = np.hstack([random_signs(np.arange(40_000), draw) for draw in range(2)]).astype(float)
     both = np.c_[signs[1:], signs[:-1]]
     assert np.abs(both.T @ both / len(both) - np.eye(256)).max() < 5 / 200
     assert np.abs(signs.mean(axis=0)).max() < 5 / 200

@@ -90,4 +90,4 @@ def test_a_flag_with_one_dash_is_refused(word):
 
 
 def test_every_solver_is_offered():
-    assert ("auto", *SOLVERS) == SOLVER_CHOICES
+    assert ("auto", *SOLVERS, "tiled") == SOLVER_CHOICES
