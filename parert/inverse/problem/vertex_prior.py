@@ -32,9 +32,9 @@ _SHIFT = 1e-12
 _NOISE = {2: 3.4, 3: 5.3}
 # Its response in a coefficient is left out if the square is below this part of beta.
 _NEGLIGIBLE = 5e-4
-# As multiples of beta: the trace that a block may lack, and the terms that need double precision.
-# The smallest terms come from far away, where the data have a large variance anyway.
-_LACKING, _LARGE = 150.0, 300.0
+# As multiples of beta: what a block's diagonal may lack on average, and the terms that need double
+# precision. The smallest terms come from far away, where the data have a large variance anyway.
+_LACKING, _LARGE = 0.1, 300.0
 
 
 class VertexPrior:
@@ -126,7 +126,7 @@ def _add_gram(rows: Floats, beta: float, gram: Floats) -> None:
     """Add the outer products of all but negligible rows to a lower triangle."""
     squares = np.einsum("ij,ij->i", rows, rows)
     order = np.argsort(squares)
-    kept = np.sort(order[~(np.cumsum(squares[order]) <= _LACKING * beta)])
+    kept = np.sort(order[~(np.cumsum(squares[order]) <= _LACKING * beta * rows.shape[1])])
     is_large = squares[kept] > _LARGE * beta
     if not is_large.all():
         gram += blas.ssyrk(1.0, rows[kept[~is_large]].T).T
