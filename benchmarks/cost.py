@@ -18,8 +18,8 @@ TILE = 2000
 
 def work(job: dict) -> dict[str, float]:
     """Return what each phase of a step is proportional to."""
-    # A cut row spans about the same number of electrodes in any large survey.
-    entries = job["measurements"] * job["cells"] / job["electrodes"]
+    # Rows are cut, but up to 5,000 electrodes their cost still grows with the width of a grid.
+    entries = job["measurements"] * job["cells"] / job["electrodes"] ** 0.5
     return {"forward": job["cells"] ** (4 / 3), "evidence": entries, "solve": entries}
 
 

@@ -81,7 +81,7 @@ def run_parert(path: Path, chi2: float, folder: Path) -> dict:
 
 def imaged_cells(path: Path, centres: np.ndarray) -> int:
     """Count the cells under the electrodes, down to a sixth of the survey's length."""
-    electrodes = parert.read_survey(path, quiet=True).electrodes
+    electrodes = parert.read_survey(path).electrodes
     low, high = electrodes.min(axis=0), electrodes.max(axis=0)
     inside = ((centres > low - 1e-9) & (centres < high + 1e-9))[:, :2].all(axis=1)
     surface = electrodes[cKDTree(electrodes[:, :2]).query(centres[:, :2])[1], 2]

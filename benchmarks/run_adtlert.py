@@ -23,6 +23,6 @@ settings = InversionConfig(
     target_chi2=1.0,
 )
 start = np.full(mesh.cellCount(), np.median(observed))
-forward = ERTForwardModeling(mesh=mesh, data=data)
+forward = ERTForwardModeling(mesh=mesh, data=data, linear_solver_backend="scipy")
 result = invert_single_log_resistivity(forward, observed, start, config=settings)
 report(arguments, mesh.cellCenters(), result.final_model, result.iteration_chi2[-1])

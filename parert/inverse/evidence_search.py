@@ -99,7 +99,7 @@ class EvidenceSearch(Search):
             point.model, point.predicted, following(misfit, point.predicted, spared)
         )
         point, step = self._step(point, steps, spared)
-        if not step.settled:
+        if not (step.settled and self._appraised_tiles):
             self._settled = None
         point = self.point_of(point.model, point.predicted, misfit)
         return point, replace(step, chi2=point.chi2)

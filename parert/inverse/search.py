@@ -32,6 +32,8 @@ PHASES = ("forward", "jacobian", "h", "capacitance", "cholesky", "minres", "solv
 _LINE_SEARCH_TRIALS = 6
 # The part of the decrease that the slope promises which a step must deliver.
 _SUFFICIENT_DECREASE = 0.1
+# Up to so many data, the appraisal without tiles costs little more, and its resolution is exact.
+_FEW_DATA = 2000
 
 
 class ForwardModel(Protocol):
@@ -113,6 +115,7 @@ class Search:
         self._forward, self._misfit, self._regulariser = forward, misfit, regulariser
         self._settings, self._trend = settings, trend or Trend.none(regulariser.size)
         self._grid = regulariser.grid
+        self._appraised_tiles = settings.tiles if misfit.observed.size > _FEW_DATA else ()
         self._compression = Compression(settings.most_rows, settings.identity_fits)
         self._watch = Stopwatch(before_phase)
 
@@ -187,7 +190,7 @@ class Search:
         ``release`` is called once the forward model is not needed any more.
         """
         self._compression.clear()
-        tiles = self._settings.tiles
+        tiles = self._appraised_tiles
         # With these, J is not stored.
         self._settings = replace(self._settings, solver="compressed", store_jacobian=False)
         point = self.evaluate(model)

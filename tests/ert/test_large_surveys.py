@@ -142,6 +142,19 @@ def test_cut_rows_give_the_model_of_whole_ones(arrays, electrodes, scheme, monke
     assert 0 < found < 0.02
 
 
+def test_the_appraisal_on_the_last_tiles_agrees_with_the_exact_one(monkeypatch):
+    survey = simulated("dipole-dipole", 32, levels=5)
+    flags = {"solver": "tiled", "cell_size": 1, "quiet": True}
+    exact = parert.invert(survey, **flags)
+    monkeypatch.setattr("parert.inverse.search._FEW_DATA", 0)
+    sampled, imaged = parert.invert(survey, **flags), exact.support > 0.5
+    assert not np.array_equal(sampled.resolution, exact.resolution)
+    assert sampled.resolution.sum() == pytest.approx(exact.resolution.sum(), rel=0.05)
+    for name in ("coverage", "deviation"):
+        ratios = getattr(sampled, name)[imaged] / getattr(exact, name)[imaged]
+        assert np.median(ratios) == pytest.approx(1, abs=0.05)
+
+
 def test_logs_and_a_resume_work_on_tiles(tmp_path):
     survey = simulated("dipole-dipole", 24, levels=4)
     (tmp_path / "log.csv").write_text("x,depth,rho\n21,9,3000\n21,12,3000\n")
