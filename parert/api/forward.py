@@ -16,7 +16,7 @@ from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.model.simulation import check_measurable
 from parert.ert.survey.survey import Survey
-from parert.inverse.problem.jacobian import Jacobian, StoredRows
+from parert.inverse.problem.jacobian import Jacobian, StoredRows, weighted
 from parert.inverse.problem.regulariser import parameters
 from parert.inverse.search import ForwardModel
 from parert.mesh.simplices import FAR
@@ -95,7 +95,8 @@ class ErtForwardModel(ForwardModel):
 
         It stores no matrix, and stays valid when other models are predicted.
         """
-        return JacobianOperator(self._forward.jacobian(self._checked(model)), self._factors)
+        rows = self._forward.jacobian(self._checked(model))
+        return JacobianOperator(weighted(rows.grid, rows, self._factors, self.size, store=False))
 
     def close(self) -> None:
         """Free the solver and the communicators."""
@@ -127,25 +128,21 @@ class JacobianOperator(LinearOperator, Jacobian):
 
     has_tiles = True
 
-    def __init__(self, sensitivities: Jacobian, factors: Floats) -> None:
-        self._inner, self._factors = sensitivities, factors
+    def __init__(self, sensitivities: Jacobian) -> None:
+        self._inner = sensitivities
         LinearOperator.__init__(self, float, (sensitivities.count, sensitivities.size))
         Jacobian.__init__(self, sensitivities.grid, sensitivities.count, sensitivities.size)
 
     def _matvec(self, model: Floats) -> Floats:
-        return self._factors * self._inner.matvec(np.ravel(model).astype(float))
+        return self._inner.matvec(np.ravel(model).astype(float))
 
     def _rmatvec(self, readings: Floats) -> Floats:
-        return self._inner.rmatvec(self._factors * np.ravel(readings).astype(float))
+        return self._inner.rmatvec(np.ravel(readings).astype(float))
 
     def tile(self, columns: Ints) -> Floats:
         """Return this group's rows for some of this rank's cells, in single precision."""
-        tile = self._inner.tile(columns)
-        tile *= self._factors[self.share, None]
-        return tile
+        return self._inner.tile(columns)
 
     def stored(self) -> StoredRows:
         """Return all the rows, divided over the ranks."""
-        rows = self._inner.stored()
-        rows.block *= self._factors[self.share, None]
-        return rows
+        return self._inner.stored()

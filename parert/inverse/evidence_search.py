@@ -151,10 +151,9 @@ class EvidenceSearch(Search):
         is_linear = _part_of_errors(surprise, level) < _LINEAR_ENOUGH
         noise = float(np.median(errors.ordinary[self._is_free]))
         is_held = np.median(limits.least[self._is_free]) < reachable > noise / 1.05
+        is_full = length == 1 and longest < _LONGEST_MOVE
         # At the solution, the line search may refuse a step that would change nothing.
-        is_taken = (length == 1 and longest < _LONGEST_MOVE) or _part_of_errors(
-            line.change, level
-        ) < _NO_CHANGE
+        is_taken = is_full or _part_of_errors(line.change, level) < _NO_CHANGE
         is_whole = is_taken and step.damping < 1 and smoothness is earlier.smoothness
         return reached, replace(
             step,

@@ -13,7 +13,6 @@ part is probed at random. The variances are those of samples of the posterior.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.jacobian import Jacobian, Summing
@@ -22,10 +21,9 @@ from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tile_grams import TileGrams
 from parert.inverse.problem.trend import Trend
 from parert.inverse.step.tiled import TiledCapacitance
-from parert.linalg.basis import Directions
+from parert.linalg.basis import Directions, conjugating_factor
 from parert.linalg.petsc import Map
 from parert.parallel.arrays import Floats, chunks
-from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import broadcast_in_place
 from parert.parallel.random import SIGNS_PER_DRAW
 
@@ -174,10 +172,8 @@ class _Lanczos:
         directions = block - self._newest @ coupling
         sources, fields, image = self._apply(directions)
         gram = broadcast_in_place(self._grid.world, directions.T @ image)
-        with fail_together(self._grid.world):
-            if not (np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[0] > 0.5):
-                raise SolveError(f"rounding spoils the appraisal at beta = {self._beta:.3g}")
-        scale = solve_triangular(np.linalg.cholesky(gram), np.eye(len(gram)), lower=True).T
+        failure = f"rounding spoils the appraisal at beta = {self._beta:.3g}"
+        scale = conjugating_factor(self._grid, gram, failure)
         self.resolution += _row_products(sources @ (scale @ scale.T), fields) / self._beta
         self._newest, self._image = directions @ scale, image @ scale
         self.solved += self._newest @ (self._newest.T @ self._data)

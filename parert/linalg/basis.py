@@ -1,10 +1,23 @@
 """An orthonormal basis V in the space of the measurements, with its rows divided over all ranks."""
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from parert.parallel.arrays import Floats
-from parert.parallel.errors import SolveError
+from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import ProcessGrid, broadcast_in_place, sum_in_place
+
+
+def conjugating_factor(grid: ProcessGrid, gram: Floats, failure: str) -> Floats:
+    """Return X with X^T gram X = I, for a Gram matrix in C, which is at least I. Collective.
+
+    If rounding has made it much less, this raises a SolveError with the given message.
+    """
+    with fail_together(grid.world):
+        if not (np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[0] > 0.5):
+            raise SolveError(failure)
+    factor: Floats = solve_triangular(np.linalg.cholesky(gram), np.eye(len(gram)), lower=True).T
+    return factor
 
 
 class Directions:

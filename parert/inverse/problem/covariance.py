@@ -108,13 +108,12 @@ class Covariance:
         roots = vectors * np.sqrt(np.maximum(values, 0))[:, None, :] @ vectors.transpose(0, 2, 1)
         to_facets = self._spreading(roots)
         places = (facets * numbers[:, None] + np.arange(facets)).ravel()
-        fields = np.empty((len(numbers), count))
+        fields, pivot_roots = np.empty((len(numbers), count)), np.sqrt(self.pivots)[:, None]
         for draw, columns in enumerate(chunks(count, SIGNS_PER_DRAW)):
             own, shared = random_signs(numbers, 2 * draw), random_signs(places, 2 * draw + 1)
             for some in chunks(columns.stop - columns.start, LANES):
-                fields[:, columns][:, some] = own[:, some] / np.sqrt(self.pivots)[
-                    :, None
-                ] + self._respond(to_facets @ shared[:, some])
+                response = self._respond(to_facets @ shared[:, some])
+                fields[:, columns][:, some] = own[:, some] / pivot_roots + response
         return fields
 
     def close(self) -> None:

@@ -135,6 +135,11 @@ class _Scaled(Jacobian):
         self._inner, self._scale = inner, scale
         self.has_tiles = inner.has_tiles
 
+    def tile(self, columns: Ints) -> Floats:
+        tile = self._inner.tile(columns)
+        tile *= self._scale[self.share, None].astype(tile.dtype)
+        return tile
+
     def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
         def take_scaled(number: int, rows: Ints, tile: Floats) -> None:
             tile *= self._scale[rows, None].astype(tile.dtype)

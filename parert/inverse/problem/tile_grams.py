@@ -35,7 +35,7 @@ class TileGrams:
         self, jacobian: Thinned, regulariser: Regulariser, tiles: Sequence[Tile], beta: float
     ) -> None:
         self.jacobian, self.covariance, self.grid = jacobian, regulariser.covariance, jacobian.grid
-        self.tiles, world = tiles, self.grid.world
+        world = self.grid.world
         if self.grid.groups > 1:
             raise InputError("the tiled solver needs all ranks in one group")
         prior, batches = regulariser.vertex_prior, -(-len(tiles) // _TILES_AT_ONCE)

@@ -8,12 +8,13 @@ Cholesky factor of its block (Vecchia's approximation). Nothing grows faster tha
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import lapack
 
 from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tile_grams import TileGrams, capacitance_factor
 from parert.inverse.problem.tiling import Tile
+from parert.linalg.basis import conjugating_factor
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import broadcast_in_place, sum_in_place
@@ -94,7 +95,9 @@ class TiledCapacitance:
             new = np.linalg.qr(new - directions @ (images.T @ new))[0]
             new = broadcast_in_place(self._grid.world, np.ascontiguousarray(new))
             images = self._times(new)
-            scale = self._inverse_root(new.T @ images)
+            gram = broadcast_in_place(self._grid.world, new.T @ images)
+            failure = f"rounding spoils the step: beta = {self._beta:.3g} is too small"
+            scale = conjugating_factor(self._grid, gram, failure)
             directions, images = new @ scale, images @ scale
             lengths = directions.T @ rest
             solution += directions @ lengths
@@ -103,14 +106,6 @@ class TiledCapacitance:
             f"conjugate gradients on tiles did not converge in {_MOST_ITERATIONS} iterations; "
             "--solver compressed suits readings that span much of the survey"
         )
-
-    def _inverse_root(self, gram: Floats) -> Floats:
-        gram = broadcast_in_place(self._grid.world, np.ascontiguousarray(gram))
-        with fail_together(self._grid.world):
-            if not (np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[0] > 0.5):
-                raise SolveError(f"rounding spoils the step: beta = {self._beta:.3g} is too small")
-        root: Floats = solve_triangular(np.linalg.cholesky(gram), np.eye(len(gram)), lower=True).T
-        return root
 
     def _times(self, weights: Floats) -> Floats:
         signal = self._scales * self._grams.times(self._scales * weights) / self._beta
