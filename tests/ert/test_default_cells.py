@@ -49,7 +49,8 @@ def is_corrected(site, mesh):
     [
         *((surveys.line(32), 100, thickness) for thickness in (0.15, 0.2, 0.25, 0.5)),
         (GRID, 100, 0.25),
-        (GRID, 1, 1.0),
+        (GRID, 15, 0.5),
+        (GRID, 1, 0.5),
     ],
 )
 def test_covers_are_within_a_percent(layout, cover, thickness):

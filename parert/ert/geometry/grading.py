@@ -45,8 +45,10 @@ _UNDER_COVER = {
 # Elsewhere the error of large cells at the electrodes is nearly that on uniform ground, which
 # an inversion divides out where the ground is flat.
 _EVEN = Grading(size=0.25, growth=0.45, near=3.0, near_growth=0.3, reach=1 / 3, padding_growth=0.7)
-# The falls that the even and the standard cells follow within about 1%, the latter by dimension.
-_EVEN_FALL, _STANDARD_FALL = 1.08, {2: 1.06, 3: 1.2}
+# That holds less well under a conductive cover: the size for each least fall, for errors of 1%.
+_EVEN_SIZES = {0.84: _EVEN.size, 0.79: 0.21, 0.0: 0.17}
+# By dimension, the fall above which a cover needs its finer cells.
+_COVER_FALL = {2: 1.06, 3: 1.08}
 # The median depths of the shallow and of the deeper readings, over that of the shallowest.
 _SHALLOW, _DEEPER = 1.3, (1.5, 2.6)
 
@@ -64,10 +66,11 @@ def default_grading(site: Site) -> Grading:
     dimension, fall = site.frame.dimension, shallow_fall(site)
     if fall is None:
         return STANDARD[dimension]
-    if fall > _STANDARD_FALL[dimension]:
+    if fall > _COVER_FALL[dimension]:
         return _UNDER_COVER[dimension]
-    is_even = dimension == 3 and site.topography.is_flat and fall <= _EVEN_FALL
-    return _EVEN if is_even else STANDARD[dimension]
+    if dimension == 2 or not site.topography.is_flat:
+        return STANDARD[dimension]
+    return replace(_EVEN, size=next(size for least, size in _EVEN_SIZES.items() if fall >= least))
 
 
 def shallow_fall(site: Site) -> float | None:

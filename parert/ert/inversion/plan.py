@@ -12,6 +12,8 @@ from parert.parallel.grid import check_groups, divisors
 GIB = 2**30
 # Up to this many bytes of dense matrices over all ranks, woodbury is the faster solver.
 _SMALL_DENSE = GIB / 16
+# Up to so many readings and ranks, tiled is the faster one for a target in a volume.
+_FEW_READINGS, _FEW_RANKS = 2000, 2
 
 # The rest is fitted to measured runs. Python with its libraries, in bytes:
 _BASE = 300 * 2**20
@@ -207,18 +209,26 @@ def _candidates(sizes: Sizes, solver: str, groups: int | None, available: float)
         return [tiled]
     if solver == "auto" and sizes.tiles_pay and groups in (None, 1):
         return [tiled]
-    solvers = [solver]
+    solvers, first = [solver], []
     if solver == "auto":
         dense = 8 * sizes.measurements * (2 * sizes.cells + sizes.measurements * sizes.ranks)
         solvers = ["woodbury", "compressed"] if dense <= _SMALL_DENSE else ["compressed"]
+        is_first = dense > _SMALL_DENSE and groups in (None, 1) and _has_cheap_tiles(sizes)
+        first = [tiled] if is_first else []
     # A product from the potentials passes over every wavenumber, so sections store J if they can.
     optional = [True, False] if sizes.equations > 1 else [False]
-    return [
+    return first + [
         Plan(sizes=sizes, solver=name, store_jacobian=stored, groups=count, available=available)
         for name in solvers
         for stored in ([True] if name in ("woodbury", "direct") else optional)
         for count in grids
     ]
+
+
+def _has_cheap_tiles(sizes: Sizes) -> bool:
+    """Tell whether a small volume is fitted to a target, whose trials of beta tiles make cheap."""
+    is_small = sizes.measurements <= _FEW_READINGS and sizes.ranks <= _FEW_RANKS
+    return is_small and sizes.dimension == 3 and sizes.tile > 0 and not sizes.by_evidence
 
 
 def _factor_bytes(dimension: int, unknowns: float) -> float:

@@ -35,17 +35,18 @@ class TileGrams:
         self, jacobian: Thinned, regulariser: Regulariser, tiles: Sequence[Tile], beta: float
     ) -> None:
         self.jacobian, self.covariance, self.grid = jacobian, regulariser.covariance, jacobian.grid
-        world = self.grid.world
+        self.tiles, world = tiles, self.grid.world
         if self.grid.groups > 1:
             raise InputError("the tiled solver needs all ranks in one group")
         prior, batches = regulariser.vertex_prior, -(-len(tiles) // _TILES_AT_ONCE)
+        pieces = prior.near_pieces(jacobian, beta)
         return_free_memory()
         # Only the triangles are kept.
         self._packed: list[tuple[Tile, Floats]] = []
         for batch in range(batches):
             numbers = range(batch, len(tiles), batches)
             with fail_together(world):
-                terms = [prior.terms(jacobian, tiles[number].data, beta) for number in numbers]
+                terms = [prior.terms(pieces, tiles[number].data, beta) for number in numbers]
             for number, term in zip(numbers, terms, strict=True):
                 is_mine = number % world.size == world.rank
                 sent, received = (MPI.IN_PLACE, term) if is_mine else (term, None)

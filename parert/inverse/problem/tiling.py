@@ -8,6 +8,8 @@ from parert.parallel.arrays import Floats, Ints
 
 # What is added to every distance from a tile, as a part of its width.
 _MARGIN = 0.05
+# A datum's distance is multiplied by a random number between this and 1.
+_NEAREST = 0.3
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ def tiling(places: Floats, size: int) -> tuple[Tile, ...]:
     """Divide data into tiles of at most this size, by where they are measured, (M, axes)."""
     tiles, done = [], np.empty(0, dtype=int)
     # A few data from farther away tell more than the same number of the next nearest.
-    nearness = np.random.default_rng(0).random(len(places)) ** 0.5
+    nearness = np.random.default_rng(0).uniform(_NEAREST**2, 1, len(places)) ** 0.5
     for own in _halved(places, np.arange(len(places)), -(-len(places) // size)):
         low, high = places[own].min(axis=0), places[own].max(axis=0)
         gaps = np.linalg.norm(places[done] - np.clip(places[done], low, high), axis=1)

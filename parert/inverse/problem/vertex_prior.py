@@ -8,13 +8,13 @@ independent noise in the cells stands in.
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.linalg import blas
 
 from parert.fem.assembly import Assembler
 from parert.linalg.block_kernels import Csr
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.compiled import kernel
 from parert.linalg.haar import Merges
+from parert.linalg.local_columns import LocalColumns, Storage, add_to_row
 from parert.linalg.packed import substitution
 from parert.linalg.simd import LANES, load, splat, store
 from parert.mesh.simplices import INTERIOR
@@ -35,6 +35,10 @@ _NEGLIGIBLE = 5e-4
 # As multiples of beta: what a block's diagonal may lack on average, and the terms that need double
 # precision. The smallest terms come from far away, where the data have a large variance anyway.
 _LACKING, _LARGE = 0.1, 300.0
+# A row's part in one tile of the basis is left out if its square is below this part of beta.
+_FAR = 3e-4
+# Stands for a row that is left out of a piece.
+_NO_ROW = -1
 
 
 class VertexPrior:
@@ -65,10 +69,12 @@ class VertexPrior:
             front: substitution(*blocks).astype(np.float32)
             for front, blocks in solver.factors.items()
         }
-        basis, weights = regulariser.haar[0], np.einsum("cf,cfv->cv", covariance.shares, means)
+        basis, self._norms = regulariser.haar
+        weights = np.einsum("cf,cfv->cv", covariance.shares, means)
         self._noise = np.sqrt(basis.variances(_NOISE[mesh.dimension] / covariance.pivots))
-        # By the start of a tile of the basis: its unknowns, and how its charges are spread on them.
-        self._tiles: dict[int, tuple[Ints, tuple[Merges, Ints, Floats]]] = {}
+        # By the start of a tile of the basis: the fronts of its unknowns, and how its charges are
+        # spread on their places.
+        self._tiles: dict[int, tuple[Ints, tuple[Merges, Ints, Floats, Ints]]] = {}
         for tile in basis.tiles:
             cells = basis.order[tile]
             unknowns, which = np.unique(dofs[cells], return_inverse=True)
@@ -76,62 +82,53 @@ class VertexPrior:
                 basis.merges(tile),
                 which.reshape(-1, corners),
                 weights[cells].astype(np.float32),
+                solver.fronts.place[unknowns],
             )
-            self._tiles[tile.start] = unknowns, spreading
+            self._tiles[tile.start] = np.unique(solver.fronts.holding(unknowns)), spreading
 
-    def terms(self, jacobian: "Thinned", data: Ints, beta: float) -> Floats:
+    def near_pieces(self, jacobian: "Thinned", beta: float) -> list["Piece"]:
+        """Return the pieces of J for ``terms``, without the rows that hardly reach them."""
+        pieces = []
+        for tile, rows, matrix in jacobian.pieces:
+            is_near = _squared_rows(matrix, self._norms[tile]) > _FAR * beta
+            pieces.append((tile, np.where(is_near, rows, _NO_ROW), matrix))
+        return pieces
+
+    def terms(self, near: list["Piece"], data: Ints, beta: float) -> Floats:
         """Return this rank's terms of G for some data, as far as they matter at this beta.
 
         The first rows hold the lower triangle for its inner unknowns. The others hold the loads on
         the interface, whose terms follow from the sum over the ranks.
         """
-        columns = np.full(jacobian.count, -1, dtype=np.int32)
+        # The rows beyond the last of these data, and _NO_ROW, get the last entry.
+        columns = np.full(data.max() + 2, -1, dtype=np.int32)
         columns[data] = np.arange(len(data))
-        pieces: list[Piece] = [
-            (tile, columns[rows], matrix)
-            for tile, rows, matrix in jacobian.pieces
-            if _has_any(rows, columns)
+        pieces = [
+            (tile, columns.take(np.minimum(rows, len(columns) - 1)), matrix)
+            for tile, rows, matrix in near
         ]
-        work = self._whitened(pieces, len(data))
-        inner, shared = np.split(work, [len(work) - len(self._shared)])
+        pieces = [piece for piece in pieces if (piece[1] >= 0).any()]
+        loaded = ((self._tiles[tile.start][0], own[own >= 0]) for tile, own, _ in pieces)
+        work = LocalColumns(self._fronts, len(data), loaded)
+        for tile, wanted, matrix in pieces:
+            _add_loads(matrix, wanted, *self._tiles[tile.start][1], work.storage)
+        work.substitute(self._factors)
         terms = np.zeros((len(data) + len(self.interface), len(data)))
-        terms[len(data) + self._shared] = shared
-        _add_gram(inner, beta, terms[: len(data)])
+        terms[len(data) + self._shared] = work.on_interface
+        _add_gram(work, beta, terms[: len(data)])
         for tile, wanted, matrix in pieces:
             _add_noise(matrix, wanted, self._noise[tile], (_NEGLIGIBLE * beta) ** 0.5, terms)
         return terms
 
-    def _whitened(self, pieces: list["Piece"], count: int) -> Floats:
-        """Return L^-1 times the loads of some rows, as columns, on the fronts that they reach."""
-        fronts = self._fronts
-        unknowns = [self._tiles[tile.start][0] for tile, _, _ in pieces]
-        is_reached = fronts.above(np.concatenate([fronts.order[fronts.starts[-2] :], *unknowns]))
-        is_reached[-1] = True
-        rows = np.cumsum(np.repeat(is_reached, np.diff(fronts.starts))) - 1
-        ends = np.cumsum(is_reached * np.diff(fronts.starts))
-        work = np.zeros((ends[-1], count), np.float32)
-        for (tile, columns, matrix), targets in zip(pieces, unknowns, strict=True):
-            spreading = self._tiles[tile.start][1]
-            _add_loads(matrix, columns, *spreading, rows[fronts.place[targets]], work)
-        for front in np.flatnonzero(is_reached[:-1]).tolist():
-            factor = self._factors[front]
-            block = work[ends[front] - factor.shape[1] : ends[front]]
-            product = factor @ block
-            block[:] = product[: len(block)]
-            _add_rows(work, rows[fronts.borders[front]], product[len(block) :])
-        return work
 
-
-def _add_gram(rows: Floats, beta: float, gram: Floats) -> None:
+def _add_gram(work: LocalColumns, beta: float, gram: Floats) -> None:
     """Add the outer products of all but negligible rows to a lower triangle."""
-    squares = np.einsum("ij,ij->i", rows, rows)
+    squares = work.squares()
     order = np.argsort(squares)
-    kept = np.sort(order[~(np.cumsum(squares[order]) <= _LACKING * beta * rows.shape[1])])
+    kept = np.sort(order[~(np.cumsum(squares[order]) <= _LACKING * beta * len(gram))])
     is_large = squares[kept] > _LARGE * beta
-    if not is_large.all():
-        gram += blas.ssyrk(1.0, rows[kept[~is_large]].T).T
-    if is_large.any():
-        blas.dsyrk(1.0, rows[kept[is_large]].astype(float).T, 1.0, gram.T, overwrite_c=1)
+    work.add_outer_products(kept[~is_large], np.float32, gram)
+    work.add_outer_products(kept[is_large], np.float64, gram)
 
 
 @kernel(fastmath=True)
@@ -155,19 +152,14 @@ def _add_noise(matrix: Csr, columns: Ints, noise: Floats, least: float, gram: Fl
                     target[earlier[at, other]] += value * entries[at, other]
 
 
-@kernel()
-def _add_rows(target: Floats, rows: Ints, values: Floats) -> None:
-    for index, row in enumerate(rows):
-        for column in range(values.shape[1]):
-            target[np.uintp(row), column] += values[index, column]
-
-
-@kernel()
-def _has_any(rows: Ints, columns: Ints) -> bool:
-    largest = -1
-    for row in rows:
-        largest = max(largest, columns[np.uintp(row)])
-    return largest >= 0
+@kernel(fastmath=True)
+def _squared_rows(matrix: Csr, norms: Floats) -> Floats:
+    starts, positions, values = matrix
+    squares = np.zeros(len(starts) - 1)
+    for row in range(len(squares)):
+        for entry in range(np.uintp(starts[row]), np.uintp(starts[row + 1])):
+            squares[row] += (values[entry] * norms[positions[entry]]) ** 2
+    return squares
 
 
 @kernel(fastmath=True)
@@ -178,7 +170,7 @@ def _add_loads(
     corners: Ints,
     weights: Floats,
     targets: Ints,
-    work: Floats,
+    work: Storage,
 ) -> None:
     """Turn the rows that have a column into charges, and add those to the cells' vertices."""
     starts, positions, values = matrix
@@ -204,8 +196,6 @@ def _add_loads(
             for corner in range(corners.shape[1]):
                 at = corners[cell, corner] * LANES
                 store(loads, at, load(loads, at) + splat(weights[cell, corner]) * charge)
-        to = columns[some].astype(np.uintp)
+        to = columns[some]
         for vertex in range(len(targets)):
-            target = work[targets[vertex]]
-            for lane in range(len(to)):
-                target[to[lane]] += loads[vertex, lane]
+            add_to_row(work, targets[vertex], to, loads[vertex])

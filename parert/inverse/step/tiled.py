@@ -2,7 +2,9 @@
 
 C = I + G / beta is the covariance of the data. Given the data next to it, a tile hardly depends
 on the others. So C^-1 is nearly W^T W, where W has for each tile the last rows of the inverse
-Cholesky factor of its block (Vecchia's approximation). Nothing grows faster than the survey.
+Cholesky factor of its block (Vecchia's approximation). What that misses most is
+the dependence between distant tiles, so the strongest direction of each tile is solved for exactly
+(a balancing preconditioner). Nothing grows faster than the survey.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,6 +27,9 @@ NEGLIGIBLE, SLACK = 4e-7, 8.0
 # At this multiple of the typical norm's square, a model varies by about a third.
 _FIRST_BETA = 10.0
 _MOST_ITERATIONS = 1000
+# Each coarse direction costs a product with G. Beyond so many, neighbouring tiles share one.
+_MOST_COARSE = 96
+_POWER_STEPS = 3
 # A step that changes the residuals by less than this part of them is solved as if it were so large.
 _LEAST_STEP = 0.01
 # Random data are fitted to this part of their noise, which adds a few percent to their variances.
@@ -48,14 +53,19 @@ class TiledCapacitance:
         self._grams, self._scales, self._beta, self._trend = grams, scales[:, None], beta, trend
         self._grid, self.iterations = grams.grid, 0
         self._roots = []
+        coarse = np.zeros((len(scales), min(len(grams.tiles), _MOST_COARSE)))
+        columns = {int(tile.own[0]): number for number, tile in enumerate(grams.tiles)}
         with fail_together(self._grid.world):
             for tile, gram in grams.blocks():
                 factor = capacitance_factor(gram, scales[tile.data], beta)
+                column = columns[int(tile.own[0])] * coarse.shape[1] // len(grams.tiles)
+                coarse[tile.own, column] = _strongest_direction(factor[-len(tile.own) :])
                 inverse = lapack.dtrtri(factor.T, overwrite_c=1)[0].T
                 self._roots.append((tile.data, inverse[-len(tile.own) :].copy()))
         rest = self._by_tiles(trend)
         inner = np.linalg.cholesky(np.eye(trend.shape[1]) + trend.T @ rest)
         self._trend_root = rest @ np.linalg.inv(inner).T
+        self._coarse, self._coarse_images = self._conjugated(sum_in_place(self._grid.world, coarse))
 
     def fields(self, weights: Floats) -> tuple[Floats, Floats]:
         """Return J^T y and S^-1 J^T y, both over beta. For y = C^-1 d, the second fits d."""
@@ -91,14 +101,9 @@ class TiledCapacitance:
             if self._grid.agree(np.linalg.norm(rest) - enough(solution, rest)) <= 0:
                 self.iterations = iterations
                 return solution
-            new = self._by_tiles(rest) - self._trend_root @ (self._trend_root.T @ rest)
+            new = self._precondition(rest)
             new = np.linalg.qr(new - directions @ (images.T @ new))[0]
-            new = broadcast_in_place(self._grid.world, np.ascontiguousarray(new))
-            images = self._times(new)
-            gram = broadcast_in_place(self._grid.world, new.T @ images)
-            failure = f"rounding spoils the step: beta = {self._beta:.3g} is too small"
-            scale = conjugating_factor(self._grid, gram, failure)
-            directions, images = new @ scale, images @ scale
+            directions, images = self._conjugated(new)
             lengths = directions.T @ rest
             solution += directions @ lengths
             rest -= images @ lengths
@@ -106,6 +111,21 @@ class TiledCapacitance:
             f"conjugate gradients on tiles did not converge in {_MOST_ITERATIONS} iterations; "
             "--solver compressed suits readings that span much of the survey"
         )
+
+    def _conjugated(self, block: Floats) -> tuple[Floats, Floats]:
+        """Return a basis P of some orthogonal columns with P^T C P = I, and C P."""
+        block = broadcast_in_place(self._grid.world, np.ascontiguousarray(block))
+        images = self._times(block)
+        gram = broadcast_in_place(self._grid.world, block.T @ images)
+        failure = f"rounding spoils the step: beta = {self._beta:.3g} is too small"
+        scale = conjugating_factor(self._grid, gram, failure)
+        return block @ scale, images @ scale
+
+    def _precondition(self, data: Floats) -> Floats:
+        along = self._coarse.T @ data
+        rest = data - self._coarse_images @ along
+        result = self._by_tiles(rest) - self._trend_root @ (self._trend_root.T @ rest)
+        return result + self._coarse @ (along - self._coarse_images.T @ result)
 
     def _times(self, weights: Floats) -> Floats:
         signal = self._scales * self._grams.times(self._scales * weights) / self._beta
@@ -117,6 +137,15 @@ class TiledCapacitance:
         for numbers, root in self._roots:
             result[numbers] += root.T @ (root @ data[numbers])
         return sum_in_place(self._grid.world, result)
+
+
+def _strongest_direction(root: Floats) -> Floats:
+    """Return roughly the first eigenvector of root root^T."""
+    direction = np.ones(len(root))
+    for _ in range(_POWER_STEPS):
+        direction = root @ (direction @ root)
+        direction /= np.linalg.norm(direction)
+    return direction
 
 
 class TiledStep:
