@@ -175,17 +175,3 @@ class InvertOptions(Group):
         for flag, value in given.items():
             if self.prior.baseline is not None and value is not None:
                 raise InputError(f"--baseline brings the mesh and the reference; leave out {flag}")
-
-
-@dataclass(frozen=True, kw_only=True)
-class SeriesOptions(Group):
-    """What a time-lapse series adds to the options of its inversions."""
-
-    title = "the series"
-
-    ratio_error: float | None = option(
-        None,
-        kinds.positive_fraction,
-        "The error of the ratios to the first survey. By default it is found as for readings.",
-        "1%",
-    )

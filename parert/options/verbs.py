@@ -1,10 +1,11 @@
 """Which options each verb takes, as a command and as a Python function alike."""
 
 from parert.options.fields import options_of
-from parert.options.inversion import InvertOptions, RunOptions, SeriesOptions, SolverOptions
+from parert.options.inversion import InvertOptions, RunOptions, SolverOptions
 from parert.options.plot import PlotOptions
 from parert.options.quality import QualityOptions
 from parert.options.reading import ReadOptions
+from parert.options.series import SeriesOptions
 from parert.options.simulation import NoiseOptions, SchemeOptions
 from parert.options.site import MeshOptions, SiteOptions
 

@@ -12,8 +12,9 @@ from mpi4py import MPI
 from parert.ert.survey.survey import Survey
 from parert.io.atomic import check_writable
 from parert.io.result import RESULT, read_result
-from parert.options.inversion import InvertOptions, RunOptions, SeriesOptions
+from parert.options.inversion import InvertOptions, RunOptions
 from parert.options.plot import PlotOptions
+from parert.options.series import SeriesOptions
 from parert.parallel.errors import InputError, on_root
 from parert.plot.figures import series_figure, stored_picture
 from parert.run.folder import check_outputs, save_figure
