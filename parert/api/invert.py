@@ -68,7 +68,7 @@ def timelapse(
     config: AnyPath | None = None,
     **options: Any,
 ) -> list[Result]:
-    """Invert the first survey, and each later one as its ratio to the first. Collective.
+    """Invert the first survey, and the later ones as changes from it. Collective.
 
     Args:
         surveys: The baseline, and then the later surveys.

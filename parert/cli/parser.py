@@ -107,7 +107,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, purpose, add_arguments in (
         ("invert", "turn a survey into a resistivity model", _invert_arguments),
-        ("timelapse", "invert a series as ratios to its first", _timelapse_arguments),
+        ("timelapse", "invert a series as changes from its first", _timelapse_arguments),
         ("plot", "draw a result, or write its report", _plot_arguments),
         ("scheme", "lay out electrodes and readings", _scheme_arguments),
         ("simulate", "compute a survey's readings on a model", _simulate_arguments),

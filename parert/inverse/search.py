@@ -287,7 +287,9 @@ class Search:
                 _log.warning("Shortening the step, because %s", error)
                 length /= 4
                 continue
-            squares = _squares(line.scales * trial.residual, np.maximum(line.corner, abs(residual)))
+            squares = robust_squares(
+                line.scales * trial.residual, np.maximum(line.corner, abs(residual))
+            )
             rise = self._grid.agree(np.sum(squares - residual**2))
             rise += self._grid.agree(length * (2 * line.cross + length * line.square))
             if rise <= _SUFFICIENT_DECREASE * length * slope:
@@ -297,7 +299,7 @@ class Search:
         return point, 0.0
 
 
-def _squares(residual: Floats, corners: Floats) -> Floats:
+def robust_squares(residual: Floats, corners: Floats) -> Floats:
     """Return the squares, continued smoothly as logarithms beyond the corners."""
     excess = np.maximum(np.abs(residual) / corners, 1)
     return (residual / excess) ** 2 * (1 + 2 * np.log(excess))

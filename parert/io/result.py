@@ -1,6 +1,6 @@
 """result.h5, and the XDMF file that opens it in ParaView."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from parert.ert.survey.survey import Survey
 from parert.io.atomic import write_text
 from parert.io.hdf import Datasets, reading, write_hdf
 from parert.io.mesh import mesh_datasets, mesh_of_datasets
-from parert.io.xdmf import xdmf_text
+from parert.io.xdmf import series_xdmf_text, xdmf_text
 from parert.mesh.topography import Topography
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import from_root, on_root
@@ -104,6 +104,20 @@ def write_result(comm: MPI.Intracomm, folder: Path, inversion: Inversion) -> Non
         fields={name: _FIELDS[name][0] for name in inversion.fields},
     )
     on_root(comm, lambda: write_text(folder / XDMF, description))
+
+
+def series_xdmf(folders: Sequence[Path], times: Floats) -> str:
+    """Return the XDMF text of results on one mesh, for a file beside their folders."""
+    frames = []
+    for folder, time in zip(folders, times, strict=True):
+        with reading(folder / RESULT, "result", FORMAT_VERSION) as file:
+            fields = {name: key for name, (key, _) in _FIELDS.items() if key in file}
+            (cells, corners), points = file["mesh/cells"].shape, len(file["mesh/points"])
+        frames.append((time, f"{folder.name}/{RESULT}", fields))
+    # ParaView takes the list of fields from the first time, and a baseline has no ratio.
+    return series_xdmf_text(
+        frames[1:], FORMAT_VERSION, dimension=corners - 1, cells=cells, points=points
+    )
 
 
 def gathered_result(comm: MPI.Intracomm, inversion: Inversion) -> StoredResult:

@@ -71,6 +71,15 @@ def write_outputs(
     return summary
 
 
+def write_without_pictures(
+    comm: MPI.Intracomm, folder: Path, inversion: Inversion, summary: dict[str, Any]
+) -> None:
+    """Write the model first and its summary last. Collective."""
+    write_result(comm, folder, inversion)
+    on_root(comm, lambda: _remove_stale(folder))
+    on_root(comm, lambda: write_json(folder / SUMMARY, summary))
+
+
 def _remove_stale(folder: Path) -> None:
     """Remove an earlier run's summary and pictures, which must not pass for this run's."""
     for name in (SUMMARY, _PICTURE, REPORT):

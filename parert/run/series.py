@@ -1,30 +1,32 @@
-"""A time-lapse series: the first survey is inverted, and each later one as its ratio to that."""
+"""A time-lapse series: the first survey is inverted, and the later ones as changes from it."""
 
-import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
+from parert.ert.series.windows import Series
 from parert.ert.survey.survey import Survey
 from parert.io.atomic import check_writable
-from parert.io.result import RESULT, read_result
+from parert.io.series import SERIES_CHECKPOINT
+from parert.io.times import read_temperatures, timeline_of
 from parert.options.inversion import InvertOptions, RunOptions
-from parert.options.plot import PlotOptions
 from parert.options.series import SeriesOptions
-from parert.parallel.errors import InputError, on_root
-from parert.plot.figures import series_figure, stored_picture
-from parert.run.folder import check_outputs, save_figure
+from parert.parallel.errors import InputError, from_root, on_root
+from parert.plot.series import tracked_cells
+from parert.plot.series_files import SERIES_FILES, write_series_files
+from parert.run.coupled import run_coupled
+from parert.run.folder import check_outputs, lock_folder
 from parert.run.inversion import Outcome, run_inversion
 from parert.run.record import Invocation
 
-_log = logging.getLogger(__name__)
-
-_OVERVIEW = "timelapse.png"
-_MOST_SHOWN = 8
+# Those of a coupled series' folders, which must keep their names when surveys are appended.
+_DIGITS = 4
 
 
 def run_series(
@@ -33,33 +35,65 @@ def run_series(
     comm: MPI.Intracomm,
     invocation: Invocation,
 ) -> Iterator[Outcome]:
-    """Invert the surveys in turn with the options of ``timelapse``, and yield each. Collective."""
+    """Invert the surveys with the options of ``timelapse``, and yield each. Collective."""
     if len(surveys) < 2:
         raise InputError("a series needs at least one survey after the baseline")
-    run, series = RunOptions.from_keywords(keywords), SeriesOptions.from_keywords(keywords)
+    run, asked = RunOptions.from_keywords(keywords), SeriesOptions.from_keywords(keywords)
+    if asked.coupled and (keywords.get("ip") or keywords.get("ip_data")):
+        raise InputError("--coupled inverts only resistivity; leave out --ip")
     names = [Path(survey.source or "survey") for survey in surveys]
-    folders = _checked_folders(names, run, comm) if run.output else []
-    invocation = replace(invocation, settings=invocation.settings | series.keywords())
-    for number, survey in enumerate(surveys[: 1 if run.dry_run else None]):
-        output = {"output": folders[number]} if folders else {}
-        options = InvertOptions.from_keywords({**keywords, **output})
-        outcome = run_inversion(survey, options, comm, invocation)
-        yield outcome
-        invocation = replace(invocation, started=time.perf_counter())
-        if number == 0:
-            baseline = outcome.folder or outcome.result(comm)
-            keywords = _for_later_surveys(keywords, baseline, series)
-    if (folder := run.output) and not (run.dry_run or run.no_pictures):
-        on_root(comm, lambda: _draw_overview(names, folders, folder / _OVERVIEW))
+    timeline = from_root(comm, partial(timeline_of, names, asked.times, asked.coupled))
+    temperatures = None
+    if asked.temperatures:
+        given = asked.temperatures, timeline, asked.temperature_coefficient
+        temperatures = from_root(comm, lambda: read_temperatures(*given))
+    invocation = replace(invocation, settings=invocation.settings | asked.keywords())
+    with lock_folder(comm, run.output) if run.output and not run.dry_run else nullcontext():
+        folders = _checked_folders(names, run, asked.coupled, comm) if run.output else []
+
+        def invert(number: int, keywords: Mapping[str, Any], invocation: Invocation) -> Outcome:
+            output = {"output": folders[number]} if folders else {}
+            options = InvertOptions.from_keywords({**keywords, **output})
+            return run_inversion(surveys[number], options, comm, invocation)
+
+        yield (first := invert(0, keywords, invocation))
+        if run.dry_run:
+            return
+        baseline = first.result(comm)
+        later = _for_later_surveys(keywords, first.folder or baseline, asked)
+        # Only to refuse a point outside the mesh before the work.
+        tracked_cells(baseline._stored, asked.track)
+        if asked.coupled:
+            series = Series(
+                surveys=surveys,
+                timeline=timeline,
+                temperatures=temperatures,
+                options=InvertOptions.from_keywords(later),
+                coupling=asked,
+            )
+            yield from run_coupled(series, baseline, folders, comm, invocation)
+        else:
+            del baseline
+            for number in range(1, len(surveys)):
+                yield invert(number, later, replace(invocation, started=time.perf_counter()))
+        if folders:
+            shown = names, folders, timeline, asked.track, not run.no_pictures
+            on_root(comm, lambda: write_series_files(*shown))
 
 
-def _checked_folders(names: list[Path], run: RunOptions, comm: MPI.Intracomm) -> list[Path]:
+def _checked_folders(
+    names: list[Path], run: RunOptions, is_coupled: bool, comm: MPI.Intracomm
+) -> list[Path]:
     """Return each survey's folder. A fault in the last should not wait for hours of work."""
     series, replaces = run.output, run.overwrite or run.resume
     assert series
-    digits = len(str(len(names) - 1))
-    folders = [series / f"{number:0{digits}}-{name.stem}" for number, name in enumerate(names)]
-    on_root(comm, lambda: check_writable([series / _OVERVIEW], replaces))
+    digits, stems = len(str(len(names) - 1)), [name.stem for name in names]
+    if is_coupled:
+        # In XDMF a colon ends the name of a file.
+        digits, stems = _DIGITS, [stem.replace(":", "-") for stem in stems]
+    folders = [series / f"{number:0{digits}}-{stem}" for number, stem in enumerate(stems)]
+    files = [series / name for name in (*SERIES_FILES, SERIES_CHECKPOINT)]
+    on_root(comm, lambda: check_writable(files, replaces))
     for folder in folders:
         check_outputs(comm, folder, replaces)
     return folders
@@ -73,13 +107,3 @@ def _for_later_surveys(
     if series.ratio_error:
         later |= {"error": series.ratio_error, "error_floor": None}
     return later
-
-
-def _draw_overview(names: list[Path], folders: list[Path], path: Path) -> None:
-    later = range(1, len(names))
-    shown = later[:: -len(later) // _MOST_SHOWN][::-1]
-    ratio = PlotOptions(show="ratio")
-    pictures = [stored_picture(read_result(folders[one] / RESULT), ratio) for one in shown]
-    title = f"{len(shown)} of {len(later)} surveys, over the baseline {names[0].name}"
-    save_figure(series_figure(pictures, [names[one].name for one in shown], title), path)
-    _log.info("Wrote %s", path)

@@ -13,7 +13,7 @@ import parert
 
 # A folder imports only from itself and from those before it.
 LAYERS = """parallel options mesh linalg fem inverse/problem inverse/step inverse/evidence inverse
-ert/survey ert/geometry ert/data ert/forward ert/model ert/inversion
+inverse/series ert/survey ert/geometry ert/data ert/forward ert/model ert/inversion ert/series
 io/text io/surveys io plot run api studies/paper studies/scaling cli""".split()  # noqa: SIM905
 # The formats of surveys write through this one module of io/.
 EXCEPTIONS = {("io/surveys", "parert.io.atomic")}

@@ -82,12 +82,12 @@ def _screen(
     selection = Selection(len(observed))
     selection.drop(survey.columns.get("valid", selection.used) == 0, "marked as not valid")
     selection.drop(site.excluded, "an electrode is among --drop-electrodes")
+    if baseline is not None:
+        selection.drop(np.isnan(baseline), "the baseline has no such reading")
     remote = "a closed body has no remote electrode, " if site.shape else ""
     selection.drop(~site.measurable, f"{remote}an electrode is used twice, or a pair is missing")
     sound = (np.abs(observed) > 1 / _RANGE) & (np.abs(observed) < _RANGE)
     selection.drop(~sound, "the value is zero or not a number")
-    if baseline is not None:
-        selection.drop(np.isnan(baseline), "the baseline has no such reading")
     given = _file_errors(survey, quality)
     if quality.max_error:
         stated = np.fmax(given, survey.columns.get("dev", np.nan))

@@ -72,7 +72,7 @@ class Site:
             site_options.closed or (mesh and mesh.boundary is None)
         ):
             survey = below_the_surface(survey)
-        excluded = _excluded(survey, site_options)
+        excluded = excluded_readings(survey, site_options)
         survey = replace(survey, readings=np.where(excluded[:, None], REMOTE, survey.readings))
         frame, used, spacing = survey_frame(survey, site_options, mesh)
         local = frame.to_local(survey.electrodes[used])
@@ -231,7 +231,8 @@ def survey_frame(
     return Frame.around(positions, spacing, dimension), used, spacing
 
 
-def _excluded(survey: Survey, site_options: SiteOptions) -> Flags:
+def excluded_readings(survey: Survey, site_options: SiteOptions) -> Flags:
+    """Return the readings that have an electrode of --drop-electrodes."""
     dropped = np.array(site_options.drop_electrodes, dtype=int)
     if dropped.max(initial=0) > len(survey.electrodes):
         raise InputError(

@@ -14,7 +14,7 @@ from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
 # An electrode is the baseline's within this part of a spacing.
-_SAME_PLACE = 0.01
+SAME_PLACE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +42,7 @@ class Baseline:
         fit, tree = self.fit, cKDTree(self.fit.electrodes)
         # Of electrodes at one place, one stands for all. An unknown one gets a number of its own.
         ours, theirs = (
-            np.r_[tree.query(places, distance_upper_bound=_SAME_PLACE * spacing)[1], REMOTE]
+            np.r_[tree.query(places, distance_upper_bound=SAME_PLACE * spacing)[1], REMOTE]
             for places in (survey.electrodes, fit.electrodes)
         )
         group = grouped(np.vstack([theirs[fit.readings], ours[survey.readings]]))[1]

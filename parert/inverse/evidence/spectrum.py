@@ -33,7 +33,7 @@ class Spectrum:
 
     def unexplained(self, data: Floats, beta: float) -> Floats:
         """Return (I + G / beta)^-1 times columns of data."""
-        return data - self._times(self.project(data) / (beta + self.values[:, None]))
+        return data - self.times(self.project(data) / (beta + self.values[:, None]))
 
     def leverages(self, beta: float) -> Floats:
         """Return the part of each datum that its own fitted value follows."""
@@ -49,14 +49,15 @@ class Spectrum:
         # By way of the root of G, whose eigenvectors' signs then play no part.
         weights = self.project(random.standard_normal(noise.shape))
         weights /= np.sqrt(beta * self.values[:, None] + np.finfo(float).tiny)
-        return self.unexplained(noise + self._times(weights), beta)
+        return self.unexplained(noise + self.times(weights), beta)
 
     def over(self, noise: float) -> "Spectrum":
         """Return that for rows which are divided by a number. Not collective."""
         blocks = [(rows, columns, entries / noise) for rows, columns, entries in self.blocks]
         return replace(self, values=self.values / noise**2, blocks=blocks)
 
-    def _times(self, weights: Floats) -> Floats:
+    def times(self, weights: Floats) -> Floats:
+        """Return B times columns of weights."""
         product = np.zeros((self.count, weights.shape[1]))
         for rows, columns, entries in self.blocks:
             product[rows] = entries @ weights[columns]

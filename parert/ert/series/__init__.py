@@ -1,0 +1,1 @@
+"""Monitoring series whose surveys are inverted together."""

@@ -1,0 +1,153 @@
+"""The baseline's mesh, model and prior, on groups of ranks that each work on their own frames."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+from mpi4py import MPI
+
+from parert.ert.forward.equations import PointSources, site_rule
+from parert.ert.forward.resistance import ResistanceModel
+from parert.ert.geometry.meshing import mark_regions
+from parert.ert.geometry.site import Site
+from parert.ert.inversion.plan import GIB, Plan, Sizes, TooLargeError
+from parert.ert.inversion.prepare import GivenModels
+from parert.ert.model.bounds import Bounds
+from parert.ert.model.interfaces import Interface
+from parert.ert.model.parameters import ModelMap
+from parert.ert.model.prior import build_regulariser, fixed_values
+from parert.ert.survey.survey import Survey
+from parert.inverse.problem.jacobian import Jacobian, weighted
+from parert.inverse.problem.regulariser import Regulariser
+from parert.mesh.distribute import distribute
+from parert.options.inversion import InvertOptions
+from parert.parallel.arrays import Floats, Ints
+from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.grid import ProcessGrid, check_groups, divisors
+from parert.parallel.messages import broadcast
+from parert.parallel.resources import memory_per_rank
+
+_log = logging.getLogger(__name__)
+
+# The parts of a plan's memory that every frame has for itself.
+_OF_EACH_FRAME = ("thinned J", "compressed rows")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogResistances:
+    """The logarithm of each reading's size, as a function of the parameters. Collective."""
+
+    resistances: ResistanceModel
+    mapping: ModelMap
+
+    def predict(self, parameters: Floats) -> Floats:
+        """Return the logarithms."""
+        return np.log(np.abs(self.resistances.predict_once(self.mapping.to_model(parameters))))
+
+    def jacobian(self, parameters: Floats) -> Jacobian:
+        """Return their derivative."""
+        model, slope = self.mapping.to_model(parameters), self.mapping.slope(parameters)
+        whole, predicted = self.resistances.jacobian(model, slope), self.resistances.predict(model)
+        return weighted(whole.grid, whole, 1 / predicted, len(model), store=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """What all windows of a series share. Every group holds the same parts of the mesh.
+
+    Attributes:
+        grid: All ranks.
+        site: The baseline's.
+        cells: How many there are in all.
+        forward: This group's forward model.
+        regulariser: Its smoothness term, whose reference is the baseline's model.
+    """
+
+    grid: ProcessGrid
+    site: Site
+    cells: int
+    forward: LogResistances
+    regulariser: Regulariser
+
+    def resistances(self, readings: Ints, model: Floats) -> Floats:
+        """Return some readings for log conductivities, and model those from now on. Collective."""
+        self.forward.resistances.readings = np.ascontiguousarray(readings)
+        with fail_together(self.grid.world, SolveError):
+            found = self.forward.resistances.predict_once(model)
+        return broadcast(self.grid.world, found)
+
+
+@contextmanager
+def set_up(
+    comm: MPI.Intracomm,
+    baseline: Survey,
+    options: InvertOptions,
+    given: GivenModels | None,
+    frames: int,
+) -> Iterator[Setting]:
+    """Distribute the baseline that rank 0 is given, for windows of so many frames. Collective."""
+    mesh = resistivity = shared = None
+    with fail_together(comm):
+        if given and given.baseline:
+            site = Site.of(baseline, options.site, given.baseline.mesh)
+            mesh = given.baseline.mesh.in_frame(site.frame, site.positions)
+            mesh, resistivity = mark_regions(mesh, site, options.site), given.baseline.ground.values
+            interfaces = tuple(Interface.of(table, site) for table in given.interfaces)
+            vertices = mesh.nearest_vertices(site.positions)
+            shared = site, interfaces, vertices, len(mesh.cells), len(given.baseline.fit.rows)
+    site, interfaces, vertices, cells, readings = broadcast(comm, shared)
+    sizes = Sizes(
+        dimension=site.frame.dimension,
+        order=2,
+        equations=len(site_rule(site)[0]) if site.frame.dimension == 2 else 1,
+        cells=cells,
+        electrodes=len(site.positions),
+        measurements=readings,
+        ranks=comm.size,
+        by_evidence=True,
+    )
+    available = memory_per_rank(comm, options.solving.memory)
+    grid = ProcessGrid(comm, choose_groups(sizes, frames, options.solving.groups, available))
+    part = distribute(mesh, grid)
+    model = -np.log(part.scatter(resistivity))
+    part = replace(part, grid=ProcessGrid(grid.within), first_group=True)
+    bounds, fixed = Bounds.between(options.prior.bounds), fixed_values(part, options.site)
+    resistances = ResistanceModel(
+        PointSources(part, site), vertices, site.readings[site.measurable]
+    )
+    # The data choose the size of the changes, whatever rule the baseline was fitted by.
+    by_evidence = InvertOptions(site=options.site, prior=options.prior, known=options.known)
+    regulariser = build_regulariser(
+        part, site, by_evidence, bounds.to_parameters(model), interfaces
+    )
+    forward = LogResistances(resistances=resistances, mapping=ModelMap(bounds=bounds, fixed=fixed))
+    yield Setting(grid=grid, site=site, cells=cells, forward=forward, regulariser=regulariser)
+    for made in (regulariser, resistances, part.grid, grid):
+        made.close()
+
+
+def choose_groups(sizes: Sizes, frames: int, asked: int | None, available: float) -> int:
+    """Return the most groups that have a frame each and fit into the memory of their ranks."""
+    if asked:
+        check_groups(asked, sizes.ranks)
+    needs = {}
+    for groups in [asked] if asked else [one for one in divisors(sizes.ranks) if one <= frames]:
+        group = replace(sizes, ranks=sizes.ranks // groups)
+        parts = Plan(
+            group, "compressed", store_jacobian=False, groups=1, available=available
+        ).parts()
+        others = -(-frames // groups) - 1
+        needs[groups] = sum(parts.values()) + others * sum(parts[name] for name in _OF_EACH_FRAME)
+    if not (fitting := [groups for groups, need in needs.items() if need <= available]):
+        raise TooLargeError(
+            f"{frames} surveys at once need {min(needs.values()) / GIB:.2g} GiB per rank, and "
+            f"there are {available / GIB:.2g}; give a smaller --window or more ranks, or leave out "
+            "--coupled"
+        )
+    _log.info(
+        "Plan: %d surveys at once on %d group(s) of %d rank(s), about %.0f MiB per rank",
+        *(frames, fitting[-1], sizes.ranks // fitting[-1], needs[fitting[-1]] / 2**20),
+    )
+    return fitting[-1]

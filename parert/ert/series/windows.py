@@ -1,0 +1,194 @@
+"""A long series as overlapping windows, each of which hands its first frames on as known."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parert.ert.data.fit import Fit
+from parert.ert.geometry.site import Site
+from parert.ert.series.readings import LinedUp, canonical, lined_up, on_baseline, places_among
+from parert.ert.series.setting import Setting
+from parert.ert.series.timeline import Temperatures, Timeline
+from parert.ert.survey.survey import Survey
+from parert.inverse.series.frames import Frames
+from parert.inverse.series.steps import SeriesSearch, SeriesSolution
+from parert.inverse.series.window import UNKNOWN, Coupling, Offsets, Window
+from parert.options.inversion import InvertOptions
+from parert.options.series import SeriesOptions
+from parert.parallel.arrays import Floats, Ints
+
+# This part of a window is inverted again with the next, once later surveys have had their say.
+_OVERLAP = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class Series:
+    """What is inverted, and how."""
+
+    surveys: Sequence[Survey]
+    timeline: Timeline
+    temperatures: Temperatures | None
+    options: InvertOptions
+    coupling: SeriesOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesProgress:
+    """All that a series needs in order to go on. Its size does not grow with the series.
+
+    Attributes:
+        first: The first survey of the present window, from 0 for the baseline.
+        changes: Those of this rank's parameters: for the survey before that one, which is final,
+            and then the latest for as many later ones as have any.
+        readings: The distinct ones of the final surveys, in their canonical form.
+        offsets: What those surveys say of them.
+        steps: How many have been taken in all.
+    """
+
+    first: int
+    changes: Floats
+    readings: Ints
+    offsets: Offsets
+    steps: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolvedWindow:
+    """A window after a step.
+
+    Attributes:
+        numbers: Those of its surveys.
+        lined: Their data.
+        window: The same, as the solver has them.
+        solution: The changes so far.
+        finished: How many of its frames have their result, which is none before the last step.
+        progress: From where a run would go on.
+    """
+
+    numbers: range
+    lined: LinedUp
+    window: Window
+    solution: SeriesSolution
+    finished: int
+    progress: SeriesProgress
+
+
+def first_progress(setting: Setting, baseline: Fit) -> SeriesProgress:
+    """Take the offsets from what the baseline's model misses its own data by. Collective."""
+    keys, size = canonical(setting.site.readings[baseline.rows])[0], setting.regulariser.size
+    readings, which = np.unique(keys, axis=0, return_inverse=True)
+    model = setting.forward.mapping.to_model(setting.regulariser.reference)
+    misses = np.log(np.abs(baseline.observed / setting.resistances(readings, model)[which.ravel()]))
+    means = np.bincount(which.ravel(), misses) / np.bincount(which.ravel())
+    offsets = Offsets(values=means, counts=np.ones(len(means)))
+    return SeriesProgress(first=1, changes=np.zeros((size, 1)), readings=readings, offsets=offsets)
+
+
+def solve_windows(
+    series: Series, setting: Setting, progress: SeriesProgress, before_phase: Callable[[], None]
+) -> Iterator[SolvedWindow]:
+    """Yield the state after each step of each window. Collective."""
+    options, asked, surveys = series.options, series.coupling, series.surveys
+    noise = asked.ratio_error and asked.ratio_error / 2**0.5
+    coupling = Coupling(weight=asked.time_weight, is_abrupt=asked.abrupt, noise=noise)
+    uniform = np.zeros(setting.regulariser.size)
+    while True:
+        numbers = range(progress.first, min(progress.first + asked.window, len(surveys)))
+        some = [surveys[number] for number in numbers]
+        sites = [on_baseline(survey, surveys[0], setting.site, options) for survey in some]
+        lined = lined_up(some, sites, options, lambda one: setting.resistances(one, uniform))
+        setting.forward.resistances.readings = lined.readings
+        window = _window(series, setting, progress, numbers, lined)
+        frames = Frames(
+            grid=setting.grid,
+            count=len(numbers),
+            forward=setting.forward,
+            regulariser=setting.regulariser,
+        )
+        # A frame that is new starts from the last one that has a change.
+        known = np.minimum(1 + np.arange(len(numbers)), progress.changes.shape[1] - 1)
+        search, is_last = (
+            SeriesSearch(frames, window, coupling, before_phase),
+            numbers.stop == len(surveys),
+        )
+        rule = options.fit.max_steps, not options.run.no_appraisal
+        for solution in search.iterate(progress.changes[:, known], *rule):
+            changes, finished = np.c_[window.anchor, solution.changes], 0
+            progress = replace(progress, changes=changes, steps=progress.steps + 1)
+            if solution.stop_reason and is_last:
+                finished = len(numbers)
+            elif solution.stop_reason:
+                finished = len(numbers) - int(_OVERLAP * len(numbers))
+                progress = _handed_on(progress, lined, window, solution, finished)
+            yield SolvedWindow(
+                numbers=numbers,
+                lined=lined,
+                window=window,
+                solution=solution,
+                finished=finished,
+                progress=progress,
+            )
+        if is_last:
+            return
+
+
+def _window(
+    series: Series, setting: Setting, progress: SeriesProgress, numbers: range, lined: LinedUp
+) -> Window:
+    observed = lined.table(lambda data: np.log(np.abs(data.observed)))
+    stated = lined.table(lambda data: data.errors)
+    places = places_among(lined.readings, progress.readings)
+    offsets = Offsets(
+        values=np.r_[progress.offsets.values, 0.0][places],
+        counts=np.r_[progress.offsets.counts, UNKNOWN][places],
+    )
+    sizes = np.nanmean(observed, axis=1)
+    # As for one survey: the stated errors, a fraction that all share, and a resistance.
+    shapes = np.c_[
+        np.nanmedian(stated, axis=1), np.ones(len(sizes)), np.exp(np.median(sizes) - sizes)
+    ]
+    intervals = np.diff(series.timeline.values)
+    # Surveys that are appended must not change the meaning of the weight in time.
+    usual = np.median(intervals[: series.coupling.window])
+    return Window(
+        observed=observed,
+        stated=stated,
+        shapes=shapes**2,
+        offsets=offsets,
+        bases=np.column_stack([_base(setting, series.temperatures, number) for number in numbers]),
+        anchor=progress.changes[:, 0],
+        intervals=intervals[numbers.start - 1 : numbers.stop - 1] / usual,
+    )
+
+
+def _base(setting: Setting, temperatures: Temperatures | None, number: int) -> Floats:
+    """Return the parameters of the baseline's ground at the temperatures of a survey."""
+    baseline, bounds = setting.regulariser.reference, setting.forward.mapping.bounds
+    if not temperatures:
+        return baseline
+    depths = _depths(setting.site, setting.regulariser.mesh.corners.mean(axis=1))
+    return bounds.to_parameters(bounds.to_model(baseline) + temperatures.warming(number, depths))
+
+
+def _depths(site: Site, points: Floats) -> Floats:
+    return np.zeros(len(points)) if site.frame.is_plan else site.topography.depth(points)
+
+
+def _handed_on(
+    progress: SeriesProgress, lined: LinedUp, window: Window, solution: SeriesSolution, count: int
+) -> SeriesProgress:
+    """Return the progress once so many frames of a window are final."""
+    found, misses = solution.found, window.observed - solution.predicted
+    offsets = found.offsets.given(misses[:, :count], found.weights[:, :count])
+    absent = places_among(progress.readings, lined.readings) < 0
+    return replace(
+        progress,
+        first=progress.first + count,
+        changes=progress.changes[:, count:],
+        readings=np.vstack([lined.readings, progress.readings[absent]]),
+        offsets=Offsets(
+            values=np.r_[offsets.values, progress.offsets.values[absent]],
+            counts=np.r_[offsets.counts, progress.offsets.counts[absent]],
+        ),
+    )

@@ -1,0 +1,116 @@
+"""The step of all frames, by conjugate gradients on the covariance of their data.
+
+Its block for the frames s and t is K_st J_s S^-1 J_t^T / beta, plus that of the noise and the
+offsets. If all frames were alike, the patterns in time and the eigenvectors of G would make it
+diagonal. They are not, so the preconditioner first whitens each frame by its own G, noise and
+missing data, and only takes the correlation between frames from the middle one. The iterations
+then depend little on the number of frames, on their differences or on beta.
+"""
+
+import numpy as np
+
+from parert.inverse.series.choice import needed_beta
+from parert.inverse.series.frames import Derivative, Frames
+from parert.inverse.series.window import SeriesEstimates
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import SolveError, fail_together
+
+_MOST_ITERATIONS = 2000
+
+
+class SeriesCapacitance:
+    """Every method is collective. Data are in their own terms, and 0 where they are not sound.
+
+    Args:
+        frames: The window's.
+        derivatives: Those of this group's frames.
+        units: What their rows are divided by.
+        found: The noise and the prior.
+    """
+
+    def __init__(
+        self,
+        frames: Frames,
+        derivatives: dict[int, Derivative],
+        units: Floats,
+        found: SeriesEstimates,
+    ) -> None:
+        self._frames, self._derivatives, self._units, self._found = (
+            frames,
+            derivatives,
+            units,
+            found,
+        )
+        self._scales = np.sqrt(found.weights) / found.errors[:, None]
+        self._variances, self._patterns = found.prior.patterns(found.offsets.usual_count)
+        self._usual = float(np.exp(np.log(self._variances).mean()))
+        self._spectra, beta = {}, frames.grid.agree(needed_beta(found, units)[1])
+        with fail_together(frames.grid.world, SolveError):
+            for frame, derivative in derivatives.items():
+                derivative.signal.grow_for(beta)
+                self._spectra[frame] = derivative.signal.spectrum(units * self._scales[:, frame])
+
+    def changes(self, weights: Floats) -> Floats:
+        """Return K S^-1 J^T y / beta. For y = C^-1 d, those fit d."""
+        regulariser, scaled = self._frames.regulariser, weights * self._units[:, None]
+        sources = self._frames.columns(
+            regulariser.size,
+            lambda frame: self._derivatives[frame].jacobian.rmatvec(scaled[:, frame]),
+        )
+        return regulariser.covariance.times(
+            sources @ self._found.prior.covariance / self._found.beta
+        )
+
+    def responses(self, changes: Floats) -> Floats:
+        """Return each frame's J times its change."""
+        return self._units[:, None] * self._frames.columns(
+            len(self._units),
+            lambda frame: self._derivatives[frame].jacobian.matvec(changes[:, frame]),
+        )
+
+    def solve(self, data: Floats, enough: float) -> tuple[Floats, int]:
+        """Return C^-1 d and the iterations. The rms of what is left is ``enough`` of the noise."""
+        agree, limit = self._frames.grid.agree, enough * np.sqrt(self._found.is_sound.sum())
+        solution, rest, direction, last = np.zeros(data.shape), data.copy(), 0.0, np.inf
+        for iterations in range(_MOST_ITERATIONS):
+            if agree(np.linalg.norm(self._scales * rest) - limit) <= 0:
+                return solution, iterations
+            new = self._whitened(self._decorrelated(self._whitened(self._scales * rest)))
+            new *= self._scales
+            product = agree(np.sum(new * rest))
+            direction, last = new + product / last * direction, product
+            image = self._times(direction)
+            length = product / agree(np.sum(direction * image))
+            solution += length * direction
+            rest -= length * image
+        raise SolveError(
+            f"conjugate gradients on the series did not converge in {_MOST_ITERATIONS} iterations"
+        )
+
+    def _times(self, weights: Floats) -> Floats:
+        found = self._found
+        shared = (weights.sum(axis=1) / found.offsets.counts)[:, None]
+        noise = found.errors[:, None] ** 2 * (found.factors**2 * weights + shared)
+        product: Floats = found.is_sound * (noise + self.responses(self.changes(weights)))
+        return product
+
+    def _whitened(self, data: Floats) -> Floats:
+        """Multiply each frame by (I + G / beta)^-1/2, for the usual variance in time."""
+
+        def whitened(frame: int) -> Floats:
+            spectrum, column = self._spectra[frame], data[:, frame, None]
+            ratio = self._usual / self._found.beta
+            roots = np.sqrt(1 + ratio * spectrum.values[:, None])
+            gains = ratio / (roots * (1 + roots))
+            return (column - spectrum.times(gains * spectrum.project(column)))[:, 0]
+
+        return self._frames.columns(len(data), whitened)
+
+    def _decorrelated(self, data: Floats) -> Floats:
+        def decorrelated() -> Floats:
+            spectrum, turned = self._spectra[self._frames.middle], data @ self._patterns
+            variances, beta = self._variances, self._found.beta
+            gains = (self._usual - variances) / (beta + np.outer(spectrum.values, variances))
+            return (turned + spectrum.times(gains * spectrum.project(turned))) @ self._patterns.T
+
+        return self._frames.from_middle(decorrelated)

@@ -1,0 +1,102 @@
+"""The frames of a window, shared out among groups of ranks, and their Jacobians."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from parert.inverse.evidence.signal import Signal
+from parert.inverse.problem.jacobian import weighted
+from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.problem.thinned import Thinned
+from parert.inverse.search import ForwardModel
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.grid import ProcessGrid, sum_in_place
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Derivative:
+    """One frame's J, with its rows divided by some units, and its G."""
+
+    jacobian: Thinned
+    signal: Signal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frames:
+    """Every method is collective among all groups.
+
+    Attributes:
+        grid: All ranks.
+        count: The number of frames.
+        forward: This group's own model of one frame.
+        regulariser: Its own S.
+        most_rank: That of a frame's G for which there is memory.
+    """
+
+    grid: ProcessGrid
+    count: int
+    forward: ForwardModel
+    regulariser: Regulariser
+    most_rank: int | None = None
+
+    @property
+    def mine(self) -> range:
+        """This group's frames. They are dealt in turn, since later ones often cost less."""
+        return range(self.grid.across.rank, self.count, self.grid.groups)
+
+    @property
+    def middle(self) -> int:
+        """The frame that stands for all where one has to."""
+        return self.count // 2
+
+    def columns(self, length: int, column: Callable[[int], Floats]) -> Floats:
+        """Return an array with a column for each frame, which its group computes."""
+        whole = np.zeros((length, self.count))
+        # A solve fails on all ranks of its group; the other groups may have had no trouble.
+        with fail_together(self.grid.world, SolveError):
+            for frame in self.mine:
+                whole[:, frame] = column(frame)
+        return sum_in_place(self.grid.across, whole)
+
+    def from_middle(self, action: Callable[[], T]) -> T:
+        """Return what the group of the middle frame finds."""
+        with fail_together(self.grid.world, SolveError):
+            found = action() if self.middle in self.mine else None
+        shared: T = self.grid.across.bcast(found, self.middle % self.grid.groups)
+        return shared
+
+    def predict(self, models: Floats, length: int) -> Floats:
+        """Return the data of every frame."""
+        predictions = dict(self._once_for_equal(models, self.forward.predict))
+        return self.columns(length, predictions.__getitem__)
+
+    def derivatives(
+        self, models: Floats, units: Floats, negligible: float
+    ) -> dict[int, Derivative]:
+        """Return those of this group's frames, thinned as ``Thinned`` says."""
+        own, size = self.regulariser.grid, self.regulariser.size
+
+        def derivative(model: Floats) -> Derivative:
+            whole = weighted(own, self.forward.jacobian(model), 1 / units, size, store=False)
+            thinned, seeds = Thinned(whole, self.regulariser, negligible), 1 / units[:, None]
+            signal = Signal(thinned, self.regulariser.covariance, seeds, self.most_rank)
+            return Derivative(thinned, signal)
+
+        return dict(self._once_for_equal(models, derivative))
+
+    def _once_for_equal(
+        self, models: Floats, action: Callable[[Floats], T]
+    ) -> Iterator[tuple[int, T]]:
+        """Yield what each own frame's model gives. New frames all start from the same one."""
+        last: tuple[Floats, T] | None = None
+        with fail_together(self.grid.world, SolveError):
+            for frame in self.mine:
+                model = np.ascontiguousarray(models[:, frame])
+                if not last or self.grid.within.allreduce(not np.array_equal(model, last[0])):
+                    last = model, action(model)
+                yield frame, last[1]

@@ -1,0 +1,268 @@
+"""Gauss-Newton steps for all frames of a window at once."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from mpi4py import MPI
+
+from parert.inverse.schedule import Step
+from parert.inverse.search import PHASES, robust_squares
+from parert.inverse.series.capacitance import SeriesCapacitance
+from parert.inverse.series.choice import BETA_LIMITS, SharedLinearisation, chosen, needed_beta
+from parert.inverse.series.frames import Derivative, Frames
+from parert.inverse.series.time_prior import TimePrior
+from parert.inverse.series.window import UNKNOWN, Coupling, SeriesEstimates, Window
+from parert.inverse.step.tiled import NEGLIGIBLE
+from parert.linalg.simd import LANES
+from parert.parallel.arrays import Flags, Floats, chunks
+from parert.parallel.grid import sum_in_place
+from parert.parallel.timing import Stopwatch
+
+# Offsets take up what a model leaves out, so frames can be fitted far more closely than one alone.
+LEAST_NOISE = 0.001
+# A step takes the noise to be at least the misfit over this, or its square if that is less.
+_AMBITION = 5.0
+# As parts of the noise: what a linear solve may leave, and a last step's linearisation may miss.
+_SOLVED, _LINEAR_ENOUGH = 0.05, 0.4
+_LONGEST_MOVE, _TRIALS, _CORNER = 3.0, 4, 4.0
+# Steps have stalled when two in a row each changed the models by less than this part.
+_CRAWL = 0.03
+# A first guess at beta is this over the square of the misfit.
+_FIRST_BETA = 0.1
+# J is thinned for a beta that is so many times below the last one.
+_SLACK = 30.0
+# The resolution leaves out eigenvalues of G below this part of beta.
+_UNRESOLVED = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesSolution:
+    """The state of a window.
+
+    Attributes:
+        changes: What each frame's parameters have gained over their bases.
+        predicted: Their data, without the offsets.
+        found: What the data have chosen.
+        steps: Those taken. Their chi2 is in units of the stated errors.
+        start_chi2: The same before them.
+        stop_reason: A key of REASONS, or nothing while the steps go on.
+        resolution: At the end, the diagonal of R for the best resolved pattern in time.
+    """
+
+    changes: Floats
+    predicted: Floats
+    found: SeriesEstimates
+    steps: list[Step]
+    start_chi2: float
+    stop_reason: str = ""
+    resolution: Floats | None = None
+
+
+class SeriesSearch:
+    """Finds the changes of a window. Every method is collective among all groups.
+
+    Args:
+        frames: Their forward model, for data that are logarithms or alike in size.
+        window: What is known.
+        coupling: What is decided.
+        before_phase: Is called on all ranks together, and may raise to end the steps.
+    """
+
+    def __init__(
+        self,
+        frames: Frames,
+        window: Window,
+        coupling: Coupling,
+        before_phase: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._frames, self._window, self._coupling = frames, window, coupling
+        self._grid, self._watch = frames.grid, Stopwatch(before_phase)
+
+    def iterate(self, changes: Floats, max_steps: int, appraises: bool) -> Iterator[SeriesSolution]:
+        """Start from some changes, and yield the state after each step."""
+        predicted = self._predict(changes)
+        found = self._first_estimates(predicted)
+        state = SeriesSolution(
+            changes=changes,
+            predicted=predicted,
+            found=found,
+            steps=[],
+            start_chi2=self._chi2(predicted, found),
+        )
+        while not state.stop_reason:
+            state = self._advance(state, max_steps, appraises)
+            yield state
+
+    def _advance(self, state: SeriesSolution, max_steps: int, appraises: bool) -> SeriesSolution:
+        window, frames, watch = self._window, self._frames, self._watch
+        misses, floor = window.observed - state.predicted, self._coupling.noise or LEAST_NOISE
+        misfit = self._misfit(misses - state.found.offsets.values[:, None], state.found.is_sound)
+        least = max(floor, min(misfit / _AMBITION, misfit**2))
+        # The level starts from the lowest, so that the data can tell how much higher it is.
+        units = np.maximum(state.found.errors * least / np.median(state.found.errors), least)
+        found = replace(state.found, errors=units) if self._coupling.noise else state.found
+        with watch("jacobian"):
+            guess = max(needed_beta(found.with_least_noise(least), units)[0], BETA_LIMITS[0])
+            negligible = NEGLIGIBLE * self._grid.agree(guess) / _SLACK
+            derivatives = frames.derivatives(window.bases + state.changes, units, negligible)
+        with watch("evidence"):
+            given = state.changes, units, misses, found, least
+            found = frames.from_middle(lambda: self._choose(derivatives[frames.middle], *given))
+        with watch("solve"):
+            capacitance = SeriesCapacitance(frames, derivatives, units, found)
+            deviations = state.changes - np.outer(window.anchor, found.prior.kept)
+            data = misses - found.offsets.values[:, None] + capacitance.responses(deviations)
+            weights, iterations = capacitance.solve(np.where(found.is_sound, data, 0), _SOLVED)
+            update = capacitance.changes(weights) - deviations
+            expected = capacitance.responses(update)
+        length, predicted, size = self._line_search(state, found, deviations, update)
+        noise = float(np.median(found.errors))
+        errors = found.errors[:, None] * found.factors
+        is_linear = _part_of_noise(predicted - state.predicted - length * expected, errors)
+        is_whole = length == 1 or _part_of_noise(expected, errors) < _LINEAR_ENOUGH
+        is_held = floor < least > noise / 1.05
+        step = Step(
+            chi2=self._chi2(predicted, found),
+            beta=found.beta,
+            iterations=iterations,
+            length=length,
+            change=size,
+            noise=noise,
+            settled=bool(self._grid.agree(is_linear < _LINEAR_ENOUGH and is_whole and not is_held)),
+            seconds={phase: watch.seconds[phase] for phase in PHASES},
+        )
+        watch.seconds.clear()
+        steps, resolution = [*state.steps, step], None
+        if (reason := _stop_reason(steps, max_steps)) and appraises:
+            resolution = frames.from_middle(
+                lambda: self._resolution(derivatives[frames.middle], units, found)
+            )
+        return replace(
+            state,
+            changes=state.changes + length * update,
+            predicted=predicted,
+            found=found,
+            steps=steps,
+            stop_reason=reason,
+            resolution=resolution,
+        )
+
+    def _predict(self, changes: Floats) -> Floats:
+        with self._watch("forward"):
+            return self._frames.predict(self._window.bases + changes, len(self._window.observed))
+
+    def _first_estimates(self, predicted: Floats) -> SeriesEstimates:
+        window, coupling = self._window, self._coupling
+        is_there = np.isfinite(window.observed)
+        logarithms = np.log(np.where(is_there, window.stated, 1))
+        usual = np.exp(logarithms.sum(axis=1) / is_there.sum(axis=1))
+        factors = np.where(is_there, window.stated / usual[:, None], 1)
+        ones, misses = np.ones(self._frames.count), window.observed - predicted
+        # A datum that is new takes its first frame as the best guess at its offset.
+        firsts = misses[np.arange(len(misses)), np.argmax(is_there, axis=1)]
+        known = window.offsets
+        offsets = replace(known, values=np.where(known.counts > UNKNOWN, known.values, firsts))
+        misfit = self._misfit(misses - offsets.values[:, None], is_there)
+        return SeriesEstimates(
+            errors=np.full(len(usual), coupling.noise or usual * LEAST_NOISE / np.median(usual)),
+            factors=np.ones(factors.shape) if coupling.noise else factors,
+            is_sound=is_there,
+            offsets=offsets,
+            prior=TimePrior(intervals=window.intervals, weight=coupling.weight or 1.0, jumps=ones),
+            beta=float(np.clip(_FIRST_BETA / max(misfit, LEAST_NOISE) ** 2, *BETA_LIMITS)),
+        )
+
+    def _chi2(self, predicted: Floats, found: SeriesEstimates) -> float:
+        residuals = found.residuals(self._window.observed - predicted)
+        stated = residuals * found.errors[:, None] * found.factors / self._window.stated
+        return self._grid.agree(np.mean(stated[found.is_sound] ** 2))
+
+    def _misfit(self, misses: Floats, is_sound: Flags) -> float:
+        """Return the root mean square of some misses, which a few outliers do not decide."""
+        sizes = np.abs(misses[is_sound])
+        return self._grid.agree(np.sqrt(np.mean(np.minimum(sizes, np.percentile(sizes, 98)) ** 2)))
+
+    def _choose(
+        self,
+        derivative: Derivative,
+        changes: Floats,
+        units: Floats,
+        misses: Floats,
+        found: SeriesEstimates,
+        least_noise: float,
+    ) -> SeriesEstimates:
+        both = np.c_[changes, self._window.anchor]
+        responses = units[:, None] * derivative.jacobian.times_columns(both)
+        linear = SharedLinearisation(
+            grid=derivative.jacobian.grid,
+            signal=derivative.signal,
+            units=units,
+            explained=responses[:, :-1],
+            anchored=responses[:, -1],
+            misses=misses,
+        )
+        return chosen(linear, self._window, self._coupling, found, least_noise)
+
+    def _line_search(
+        self, state: SeriesSolution, found: SeriesEstimates, deviations: Floats, update: Floats
+    ) -> tuple[float, Floats, float]:
+        """Return a length that lowers the objective, or 0, its data, and its relative size."""
+        regulariser, observed = self._frames.regulariser, self._window.observed
+        whitening = np.linalg.inv(found.prior.root).T
+        old, new = deviations @ whitening, update @ whitening
+        smoothed = [
+            self._frames.columns(len(one), lambda frame: regulariser.times(one[:, frame].copy()))  # noqa: B023
+            for one in (old, new)
+        ]
+        products = [np.sum(old * smoothed[0]), np.sum(old * smoothed[1]), np.sum(new * smoothed[1])]
+        before, cross, square = found.beta * sum_in_place(self._grid.within, np.array(products))
+        corners = np.maximum(_CORNER, np.abs(found.residuals(observed - state.predicted)))
+
+        def misfit(predicted: Floats) -> float:
+            misses = observed - predicted
+            moved = found.offsets.given(misses, found.weights).values - found.offsets.values
+            squares = robust_squares(found.residuals(misses), corners)[found.is_sound]
+            return float(squares.sum() + found.offsets.counts @ (moved / found.errors) ** 2)
+
+        longest = self._grid.world.allreduce(np.abs(update).max(initial=0), MPI.MAX)
+        length, start = _LONGEST_MOVE / max(longest, _LONGEST_MOVE), misfit(state.predicted)
+        for _ in range(_TRIALS):
+            predicted = self._predict(state.changes + length * update)
+            rise = length * (2 * cross + length * square)
+            if self._grid.agree(misfit(predicted) - start + rise) <= 0:
+                size = length * np.sqrt(square / max(before + rise, np.finfo(float).tiny))
+                return length, predicted, self._grid.agree(size)
+            length /= 2.5
+        return 0.0, state.predicted, 0.0
+
+    def _resolution(self, derivative: Derivative, units: Floats, found: SeriesEstimates) -> Floats:
+        """Return the diagonal of S^-1 J^T (beta + G)^-1 J, as a sum over G's eigenvectors."""
+        regulariser, scales = self._frames.regulariser, units / found.errors
+        derivative.signal.grow_for(regulariser.grid.agree(needed_beta(found, units)[0] / 5))
+        spectrum = derivative.signal.spectrum(scales)
+        beta = regulariser.grid.agree(needed_beta(found, found.errors)[0])
+        modes, values = np.flatnonzero(spectrum.values > _UNRESOLVED * beta), spectrum.values
+        resolution = np.zeros(regulariser.size)
+        for some in chunks(len(modes), 4 * LANES):
+            weights = np.arange(len(values))[:, None] == modes[some]
+            weights = weights / np.sqrt(values * (beta + values))[modes[some]]
+            vectors = scales[:, None] * spectrum.times(weights)
+            sources = derivative.jacobian.transposed_times_columns(vectors)
+            resolution += np.einsum("ij,ij->i", sources, regulariser.covariance.times(sources))
+        return resolution
+
+
+def _part_of_noise(changes: Floats, errors: Floats) -> float:
+    """Return the root mean square of some changes of the data, without that of outliers."""
+    return float(np.sqrt(np.mean(np.minimum(np.abs(changes) / errors, _CORNER) ** 2)))
+
+
+def _stop_reason(steps: list[Step], max_steps: int) -> str:
+    if steps[-1].settled:
+        return "noise_reached"
+    if len(steps) > 1 and steps[-1].length == steps[-2].length == 0:
+        return "no_descent"
+    if len(steps) > 1 and max(step.change for step in steps[-2:]) < _CRAWL:
+        return "stalled"
+    return "max_steps" if len(steps) >= max_steps else ""

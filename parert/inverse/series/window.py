@@ -1,0 +1,112 @@
+"""The data of some consecutive frames, and what is estimated from them.
+
+A datum is its prediction, plus an offset that all its frames share, plus noise. Arrays of data
+are (M, frames) and whole on every rank. Arrays of parameters are (a rank's parameters, frames).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parert.inverse.series.time_prior import TimePrior
+from parert.parallel.arrays import Flags, Floats
+
+# The count of an offset of which nothing is known beforehand.
+UNKNOWN = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Offsets:
+    """What the earlier frames say of each datum's offset.
+
+    Attributes:
+        values: The mean of what their models missed it by.
+        counts: How many frames that is the mean of, or UNKNOWN.
+    """
+
+    values: Floats
+    counts: Floats
+
+    @property
+    def usual_count(self) -> float:
+        """That of most data."""
+        return max(float(np.median(self.counts)), 1.0)
+
+    def given(self, misses: Floats, weights: Floats) -> "Offsets":
+        """Return them after more frames, whose weights are 1 for an ordinary datum."""
+        counts = self.counts + weights.sum(axis=1)
+        sums = self.counts * self.values + np.sum(weights * np.nan_to_num(misses), axis=1)
+        return Offsets(values=sums / counts, counts=counts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Window:
+    """What is known beforehand.
+
+    Attributes:
+        observed: The data, with NaN for those that a frame lacks.
+        stated: Their errors, of which only the proportions count.
+        shapes: Columns of variances, of which a datum's noise has any multiples, (M, k).
+        offsets: Those from the frames before.
+        bases: The parameters of each frame if nothing has changed.
+        anchor: The change of the frame before the first.
+        intervals: The time before each frame, as a multiple of the usual one.
+    """
+
+    observed: Floats
+    stated: Floats
+    shapes: Floats
+    offsets: Offsets
+    bases: Floats
+    anchor: Floats
+    intervals: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coupling:
+    """What the user has decided.
+
+    Attributes:
+        weight: That of ``TimePrior``, or None for the data to choose it.
+        is_abrupt: Whether some intervals may have far more change than others.
+        noise: That of every datum, or None for the data to choose it.
+    """
+
+    weight: float | None = None
+    is_abrupt: bool = False
+    noise: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesEstimates:
+    """What the data have chosen.
+
+    Attributes:
+        errors: The noise of each datum in an ordinary frame, (M,).
+        factors: That in each frame, as a multiple of it.
+        is_sound: Which data are there, and no outliers.
+        offsets: Those of the window, with the ones that its frames contradict made UNKNOWN.
+        prior: The coupling in time.
+        beta: The regulariser's weight beside residuals that are divided by their noise.
+    """
+
+    errors: Floats
+    factors: Floats
+    is_sound: Flags
+    offsets: Offsets
+    prior: TimePrior
+    beta: float
+
+    @property
+    def weights(self) -> Floats:
+        """How much each datum counts, as a part of what it would in an ordinary frame."""
+        return self.is_sound / self.factors**2
+
+    def residuals(self, misses: Floats) -> Floats:
+        """Return observed less predicted without the best offsets, in units of the noise."""
+        offsets = self.offsets.given(misses, self.weights).values
+        return (misses - offsets[:, None]) / (self.errors[:, None] * self.factors)
+
+    def with_least_noise(self, least: float) -> "SeriesEstimates":
+        """Return them with no error below this."""
+        return replace(self, errors=np.maximum(self.errors, least))

@@ -1,0 +1,111 @@
+"""series.h5: the checkpoint of a coupled series, from which it resumes or is extended."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from parert.ert.series.setting import Setting
+from parert.ert.series.windows import SeriesProgress
+from parert.inverse.series.window import Offsets
+from parert.io.hdf import reading, write_hdf
+from parert.parallel.errors import InputError, from_root
+from parert.parallel.scattered import Scattered, read_scattered
+
+FORMAT_VERSION = 1
+SERIES_CHECKPOINT = "series.h5"
+_WHAT = "checkpoint of a series"
+_AFRESH = "Undo that, choose another output, or start afresh with --overwrite in place of --resume"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesInputs:
+    """What decides the models.
+
+    Attributes:
+        flags: The series' own by name, with a checksum of the baseline's model.
+        names: The folder of each survey.
+        checksums: Those of each survey's data, time and temperatures.
+    """
+
+    flags: dict[str, Any]
+    names: list[str]
+    checksums: list[str]
+
+
+def write_series(
+    path: Path, setting: Setting, progress: SeriesProgress, inputs: SeriesInputs, is_finished: bool
+) -> None:
+    """Replace the checkpoint. Collective."""
+    world, numbers = setting.grid.world, setting.regulariser.mesh.cell_numbers
+    mine = slice(None if setting.grid.across.rank == 0 else 0)
+    begun = progress.first - 1 + progress.changes.shape[1]
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "flags": json.dumps(inputs.flags),
+        "first": progress.first,
+        "steps": progress.steps,
+        "finished": is_finished,
+    }
+    datasets: Any = {
+        "changes": (Scattered(world, numbers[mine], progress.changes[mine]), ""),
+        "offsets/readings": (progress.readings, ""),
+        "offsets/values": (progress.offsets.values, "ln(ohm)"),
+        "offsets/counts": (progress.offsets.counts, ""),
+        "checksums": (np.array(inputs.checksums[:begun], dtype="S"), ""),
+    }
+    write_hdf(world, path, attributes, datasets)
+
+
+def surveys_finished(path: Path, inputs: SeriesInputs) -> int:
+    """Return how many surveys a finished run had, or else 0. Refuse one of other inputs."""
+    with reading(path, _WHAT, FORMAT_VERSION) as file:
+        flags, checksums = json.loads(file.attrs["flags"]), file["checksums"].asstr()[:]
+        is_finished = bool(file.attrs["finished"])
+    for name, value in inputs.flags.items():
+        if flags.get(name) != value:
+            raise InputError(
+                f"cannot resume {path}: {name} was {flags.get(name)} and is now {value}. {_AFRESH}"
+            )
+    if len(inputs.checksums) < len(checksums):
+        raise InputError(
+            f"cannot resume {path}: it has {len(checksums)} surveys, and only "
+            f"{len(inputs.checksums)} are given. List them all, with new ones last"
+        )
+    for name, given, saved in zip(inputs.names, inputs.checksums, checksums, strict=False):
+        if given != saved:
+            raise InputError(
+                f"cannot resume {path}: the name, data, time or temperatures of {name} have "
+                f"changed. {_AFRESH}"
+            )
+    return len(checksums) * is_finished
+
+
+def read_series(path: Path, setting: Setting, comm: MPI.Intracomm) -> SeriesProgress:
+    """Return the progress, on any number of ranks. Collective."""
+
+    def shared() -> tuple[int, dict[str, Any]]:
+        with reading(path, _WHAT, FORMAT_VERSION) as file:
+            if len(file["changes"]) != setting.cells:
+                raise ValueError("its changes do not match the baseline's mesh")
+            return file["changes"].shape[1], {
+                "first": int(file.attrs["first"]),
+                "steps": int(file.attrs["steps"]),
+                "readings": file["offsets/readings"][:],
+                "offsets": Offsets(
+                    values=file["offsets/values"][:], counts=file["offsets/counts"][:]
+                ),
+            }
+
+    def column(number: int) -> np.ndarray:
+        def read(cells: slice) -> np.ndarray:
+            with reading(path, _WHAT, FORMAT_VERSION) as file:
+                return np.asarray(file["changes"][cells, number])
+
+        return read_scattered(comm, setting.regulariser.mesh.cell_numbers, read)
+
+    count, rest = from_root(comm, shared)
+    return SeriesProgress(changes=np.column_stack([column(one) for one in range(count)]), **rest)

@@ -1,0 +1,206 @@
+"""The times of a series, from a file, a list or the surveys' names; and temperatures by time."""
+
+import logging
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from parert.ert.series.timeline import EPOCH, Temperatures, Timeline
+from parert.io.text.decoding import Text
+from parert.parallel.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+_DATE = r"((?:19|20)\d\d)[-_./]?(\d\d)[-_./]?(\d\d)"
+_IN_NAME = re.compile(
+    rf"(?<!\d){_DATE}(?:[-_T ]?(\d\d)(?:[-_:.h]?(\d\d)(?:[-_:.]?(\d\d))?)?)?(?!\d)"
+)
+_IN_TABLE = re.compile(
+    r"(\d{4})[-/](\d\d)[-/](\d\d)(?:T(\d\d?):(\d\d)(?::(\d\d)(?:\.\d*)?)?(?:Z|([-+])(\d\d):?(\d\d))?)?"
+)
+_FORMS = "a date such as 2024-05-09 or 2024-05-09 14:30, or a number of days"
+# A longer number in a name is a date of some unknown form, whose differences mean nothing.
+_COUNTER = re.compile(r"(?<!\d)(\d{1,4})\D*$")
+_PLAUSIBLE_CELSIUS = (-5.0, 100.0)
+
+
+def timeline_of(
+    names: Sequence[Path], given: Path | Sequence[str] | None, must_rise: bool
+) -> Timeline:
+    """Return the surveys' times. Without ``must_rise``, dates out of order give way to numbers."""
+    if given is None:
+        timeline, source = _from_names(names), "the files' names"
+    elif isinstance(given, Path):
+        timeline, source = _from_file(Text.of(given), names), str(given)
+    else:
+        timeline, source = _parsed([(_joined(one), "--times") for one in given]), "--times"
+    if timeline and len(timeline.values) != len(names):
+        raise InputError(f"{source} has {len(timeline.values)} times for {len(names)} surveys")
+    if timeline and len(falls := np.flatnonzero(np.diff(timeline.values) <= 0)):
+        if given is not None or (must_rise and timeline.kind == "dates"):
+            first, second = (
+                f"{names[at].name} ({timeline.label(timeline.values[at])})"
+                for at in falls[0] + [0, 1]
+            )
+            raise InputError(
+                f"by {source}, {second} is not later than {first}; list the surveys in the order "
+                "of their times, or give other --times"
+            )
+        timeline = None
+    if not timeline:
+        _log.info("The files' names give no times, so the surveys count as evenly spaced")
+        return Timeline(np.arange(len(names), dtype=float), "numbers")
+    ends = (timeline.label(value) for value in timeline.values[[0, -1]])
+    _log.info("Times, from %s: %s to %s", source, *ends)
+    return timeline
+
+
+def read_temperatures(path: Path, timeline: Timeline, coefficient: float) -> Temperatures:
+    """Read rows of time, depth and °C, or a column for each depth; interpolate to the surveys."""
+    text = Text.of(path)
+    times, rows = _temperature_rows(text)
+    if (times.kind == "dates") != (timeline.kind == "dates") or timeline.kind == "numbers":
+        raise InputError(
+            f"{path}: its times are {times.kind}, and those of the surveys are {timeline.kind}; "
+            "give theirs in the same form by --times"
+        )
+    depths, celsius = np.unique(rows[:, 0]), []
+    if depths[0] < 0:
+        raise InputError(
+            f"{path}: depths count downwards from the surface, but one is {depths[0]:g}"
+        )
+    for depth in depths:
+        is_here = rows[:, 0] == depth
+        known, which = np.unique(times.values[is_here], return_inverse=True)
+        if known[0] > timeline.values[0] + 1e-6 or known[-1] < timeline.values[-1] - 1e-6:
+            has, needs = (
+                " to ".join(map(timeline.label, one[[0, -1]])) for one in (known, timeline.values)
+            )
+            raise InputError(
+                f"{path}: at {depth:g} m it reaches from {has}; the surveys need {needs}"
+            )
+        means = np.bincount(which, rows[is_here, 1]) / np.bincount(which)
+        celsius.append(np.interp(timeline.values, known, means))
+    found = Temperatures(depths=depths, celsius=np.transpose(celsius), coefficient=coefficient)
+    low, high = found.celsius.min(), found.celsius.max()
+    if low < _PLAUSIBLE_CELSIUS[0] or high > _PLAUSIBLE_CELSIUS[1]:
+        raise InputError(
+            f"{path}: the temperatures reach from {low:g} to {high:g}; they must be in °C, and the "
+            "correction holds only for ground that is not frozen"
+        )
+    if low < 0:
+        _log.warning("The ground is below 0 °C at times. What freezing does is left in the ratios")
+    _log.info(
+        "Temperatures: %.3g to %.3g °C, at %g to %g m; the nearest holds above and below those",
+        *(low, high, depths[0], depths[-1]),
+    )
+    return found
+
+
+def _from_names(names: Sequence[Path]) -> Timeline | None:
+    try:
+        dates = [_days(match.groups()) for name in names if (match := _IN_NAME.search(name.name))]
+    except ValueError:
+        dates = []
+    if len(dates) == len(names):
+        return Timeline(np.array(dates), "dates")
+    numbers = [float(match[1]) for name in names if (match := _COUNTER.search(name.stem))]
+    return Timeline(np.array(numbers), "numbers") if len(numbers) == len(names) else None
+
+
+def _from_file(text: Text, names: Sequence[Path]) -> Timeline:
+    """Read a time on each line, alone or after the name of its survey."""
+    entries, by_name = [], {}
+    for number, (line, content) in enumerate(_lines(text)):
+        cells = re.sub(r"(^|[;\s])(\d+),(\d+)$", r"\1\2.\3", content).strip(' ,;"')
+        time = re.split(r'[\s,;"]', cells)[-1]
+        name = cells.removesuffix(time).strip(' \t,;"')
+        if number or re.search(r"\d", time):
+            entries.append((time, f"{text.path}, line {line}"))
+            by_name[Path(name).name] = entries[-1]
+    if set(by_name) - {""}:
+        for name in names:
+            if name.name not in by_name:
+                raise InputError(f"{text.path}: it names surveys, but not {name.name}")
+        entries = [by_name[name.name] for name in names]
+    return _parsed(entries)
+
+
+def _temperature_rows(text: Text) -> tuple[Timeline, np.ndarray]:
+    """Return the time of each value, and rows of its depth and itself."""
+    table = [(line, _cells(content)) for line, content in _lines(text)]
+    heads = table.pop(0)[1] if table and not re.match(r"[-+.\d]", table[0][1][0]) else []
+    depths = [re.fullmatch(r"(-?[\d.]+) ?m?", head) for head in heads[1:]]
+    is_wide = bool(depths) and all(depths)
+    starts = [head.lower()[:4] for head in heads[1:]]
+    if heads and not is_wide and starts != ["dept", "temp"]:
+        raise InputError(
+            f"{text.path}: its headings must be time, depth and temperature, or time and then "
+            "each depth in m"
+        )
+    times, rows = [], []
+    for line, (time, *cells) in table:
+        if len(cells) != (len(depths) if is_wide else 2):
+            raise text.error(line, f"it has {1 + len(cells)} values, not {len(heads) or 3}")
+        pairs = zip((one[1] for one in depths if one), cells, strict=True) if is_wide else [cells]
+        for depth, value in pairs:
+            if value.lower() not in ("", "nan", "na", "n/a"):
+                times.append((time, f"{text.path}, line {line}"))
+                rows.append([_number(depth, times[-1][1]), _number(value, times[-1][1])])
+    if not rows:
+        raise InputError(f"{text.path}: it has no temperatures")
+    return _parsed(times), np.array(rows)
+
+
+def _lines(text: Text) -> list[tuple[int, str]]:
+    contents = (_joined(line) for line in text.lines)
+    return [(n, one) for n, one in enumerate(contents, 1) if one.strip(",;") and one[0] != "#"]
+
+
+def _joined(text: str) -> str:
+    """Make one word of a date and the time after it."""
+    return re.sub(r"(\d{4}[-/]\d\d[-/]\d\d) +(?=\d\d?:\d\d)", r"\1T", text.strip())
+
+
+def _cells(content: str) -> list[str]:
+    """Split a row. Beside any other separator, a comma is a decimal mark."""
+    separator = next((mark for mark in ";\t" if mark in content), None)
+    if (
+        not separator
+        and "," in content
+        and (", " in content or content.count(",") >= len(content.split()))
+    ):
+        separator = ","
+    return [cell.strip(' "').replace(",", ".") for cell in content.split(separator)]
+
+
+def _parsed(entries: Sequence[tuple[str, str]]) -> Timeline:
+    """Return the times of some texts, each with the place that a message would name."""
+    dates = [_IN_TABLE.fullmatch(text) for text, _ in entries]
+    if not any(dates):
+        return Timeline(np.array([_number(text, where, _FORMS) for text, where in entries]), "days")
+    values = []
+    for match, (text, where) in zip(dates, entries, strict=True):
+        try:
+            if not match:
+                raise ValueError("others are dates such as 2024-05-09")
+            sign, hours, minutes = match.groups("0")[6:]
+            zone = (int(hours) / 24 + int(minutes) / 1440) * (-1 if sign == "-" else 1)
+            values.append(_days(match.groups()[:6]) - zone)
+        except ValueError as error:
+            raise InputError(f"{where}: {text!r} is no date: {error}") from None
+    return Timeline(np.array(values), "dates")
+
+
+def _days(parts: Sequence[str | None]) -> float:
+    year, month, day, hour, minute, second = (int(part or 0) for part in parts)
+    return (datetime(year, month, day, hour, minute, second) - EPOCH) / timedelta(days=1)
+
+
+def _number(text: str, where: str, expected: str = "a number") -> float:
+    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", text):
+        raise InputError(f"{where}: {text!r} is not {expected}")
+    return float(text)

@@ -1,0 +1,55 @@
+"""The parts of a page that needs no other file and no network. A text in it stays text."""
+
+import base64
+from collections.abc import Iterable, Sequence
+from html import escape
+
+_HEAD = """<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 16px/1.45 system-ui, sans-serif; color: #1b1f23; background: white;
+       max-width: 66rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h2 { margin-top: 2.2rem; border-bottom: 1px solid #ccd }
+img { width: 100% }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 0.8rem 0 }
+th, td { text-align: left; padding: 0.15rem 1.2rem 0.15rem 0; vertical-align: top;
+         overflow-wrap: break-word }
+th { border-bottom: 1px solid #ccd }
+pre { background: #f3f4f6; padding: 0.7rem; white-space: pre-wrap }
+.warning { background: #fff3cd; padding: 0.7rem }
+</style>
+"""
+
+
+def whole(title: str, parts: Iterable[str]) -> str:
+    """Return the page."""
+    lines = [_HEAD, tag("title", f"{title}: parert"), tag("h1", title), *parts, "</html>\n"]
+    # A file's name may hold bytes that are no text.
+    return "\n".join(lines).encode(errors="replace").decode()
+
+
+def warning(text: str) -> str:
+    """Return a paragraph that stands out."""
+    return f'<p class="warning">{escape(text)}</p>'
+
+
+def tag(name: str, text: object) -> str:
+    """Return an element that holds a text."""
+    return f"<{name}>{escape(str(text))}</{name}>"
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a table of texts, or nothing if it has no rows."""
+    lines = ["".join(tag("td", value) for value in row) for row in rows]
+    top = "".join(tag("th", name) for name in head)
+    return f"<table>{''.join(f'<tr>{line}</tr>' for line in (top, *lines))}</table>" * bool(lines)
+
+
+def image(content: bytes, description: str) -> str:
+    """Return a PNG that lies within the page."""
+    encoded = base64.b64encode(content).decode()
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'

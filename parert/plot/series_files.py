@@ -1,0 +1,135 @@
+"""The files of a whole series: its XDMF file, its overview and its report."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parert.ert.inversion.solve import STOP_REASONS
+from parert.ert.series.timeline import Timeline
+from parert.io.atomic import write_bytes, write_text
+from parert.io.result import RESULT, read_result, series_xdmf
+from parert.io.summary import read_summary
+from parert.options.plot import PlotOptions
+from parert.plot import page
+from parert.plot.figures import picture_figure, series_figure, stored_picture
+from parert.plot.findings import FITTED, percent
+from parert.plot.report import REPORT
+from parert.plot.series import Course, course_of
+
+_log = logging.getLogger(__name__)
+
+_XDMF, _OVERVIEW = "series.xdmf", "timelapse.png"
+SERIES_FILES = _XDMF, _OVERVIEW, REPORT
+_MOST_SHOWN = 8
+_HEADINGS = (
+    "Survey",
+    "Time",
+    "Readings",
+    "Left out",
+    "Outliers",
+    "Noise",
+    "Misfit",
+    "Weight in time",
+)
+
+
+def write_series_files(
+    names: Sequence[Path],
+    folders: Sequence[Path],
+    timeline: Timeline,
+    tracked: Sequence[Sequence[float]],
+    has_pictures: bool,
+) -> None:
+    """Write them beside the folders of the surveys' results."""
+    output = folders[0].parent
+    write_text(output / _XDMF, series_xdmf(folders, timeline.elapsed))
+    if not has_pictures:
+        # Those of a shorter series must not pass for this one's.
+        for name in (_OVERVIEW, REPORT):
+            (output / name).unlink(missing_ok=True)
+        _log.info("Wrote %s", output / _XDMF)
+        return
+    from parert.plot.series_course import course_figure
+    from parert.plot.style import rendered
+
+    course, ratio = course_of(folders, tracked), PlotOptions(show="ratio")
+    count = min(_MOST_SHOWN, len(folders) - 1)
+    shown = np.unique(np.ceil(np.arange(1, count + 1) * (len(folders) - 1) / count).astype(int))
+    pictures = [stored_picture(read_result(folders[one] / RESULT), ratio) for one in shown]
+    title = f"{count} of {len(folders) - 1} surveys, over the baseline {names[0].name}"
+    baseline = stored_picture(read_result(folders[0] / RESULT), PlotOptions())
+    images = {
+        "overview": rendered(series_figure(pictures, [names[one].name for one in shown], title)),
+        "course": rendered(course_figure(course, timeline)),
+        "baseline": rendered(picture_figure(baseline, read_summary(folders[0]))),
+    }
+    write_bytes(output / _OVERVIEW, images["overview"])
+    write_text(output / REPORT, _report(names, timeline, course, read_summary(folders[-1]), images))
+    _log.info("Wrote %s", output / REPORT)
+
+
+def _report(
+    names: Sequence[Path],
+    timeline: Timeline,
+    course: Course,
+    last: dict[str, Any],
+    images: dict[str, bytes],
+) -> str:
+    labels = [timeline.label(value) for value in timeline.values]
+    way = "together, smoothed in time" if last["settings"]["coupled"] else "one by one"
+    lead = (
+        f"{len(names)} surveys, from {labels[0]} to {labels[-1]}. The first is the baseline. The "
+        f"others were inverted {way}, and their readings are fitted to "
+        f"{percent(float(np.median(course.misfits[1:])))} in the median."
+    )
+    if last["settings"]["temperatures"]:
+        lead += " The effect of temperature has been taken out of the changes."
+    faded = "Colours fade where the series does not resolve a change."
+    if depths := [row["depth"] for row in course.rows[1:] if row["depth"] is not None]:
+        faded += f" It resolves them down to about {np.median(depths):.3g} m."
+    rows = [
+        (
+            *(name.name, label, row["used"], row["left_out"], row["outliers"]),
+            percent(row["noise"]) if row["noise"] else "",
+            percent(misfit),
+            f"{row['series']['time_weight']:.3g}" if row["series"] else "",
+        )
+        for name, label, row, misfit in zip(names, labels, course.rows, course.misfits, strict=True)
+    ]
+    return page.whole(
+        f"Series from {names[0].name}",
+        [
+            page.tag("p", lead),
+            *map(page.warning, _doubts(names, course)),
+            page.tag("h2", "The change"),
+            page.image(images["overview"], "The resistivity of some surveys over the baseline's"),
+            page.tag(
+                "p",
+                faded if last["appraisal"] else "This run has no appraisal, so nothing is faded.",
+            ),
+            page.tag("h2", "Through time"),
+            page.image(images["course"], "The change at some points, and the misfit, against time"),
+            page.tag("p", "A line is dotted where the series does not resolve its point."),
+            page.tag("h2", "The baseline"),
+            page.image(images["baseline"], "The resistivity of the first survey"),
+            page.tag("h2", "The surveys"),
+            page.table(_HEADINGS, rows),
+        ],
+    )
+
+
+def _doubts(names: Sequence[Path], course: Course) -> list[str]:
+    """Return each doubt once, with the surveys that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for name, row in zip(names, course.rows, strict=True):
+        reason = row["stop_reason"]
+        unsettled = [] if reason in FITTED else [f"Not settled: {STOP_REASONS[reason]}."]
+        for text in (*unsettled, *(row["warnings"] or [])):
+            concerned.setdefault(text, []).append(name.name)
+    return [
+        f"{some[0]}{f' and {len(some) - 1} more' * (len(some) > 1)}: {text}"
+        for text, some in concerned.items()
+    ]

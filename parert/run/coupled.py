@@ -1,0 +1,177 @@
+"""The later surveys of a coupled series: their log, their checkpoint and their folders."""
+
+import hashlib
+import logging
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from parert.ert.inversion.solve import STOP_REASONS, Inversion
+from parert.ert.series.readings import on_baseline
+from parert.ert.series.results import frame_inversion, window_appraisal
+from parert.ert.series.setting import Setting, set_up
+from parert.ert.series.windows import Series, SolvedWindow, first_progress, solve_windows
+from parert.io.checkpoint import Inputs
+from parert.io.series import (
+    SERIES_CHECKPOINT,
+    SeriesInputs,
+    read_series,
+    surveys_finished,
+    write_series,
+)
+from parert.options.reading import ReadOptions
+from parert.options.verbs import TIMELAPSE
+from parert.parallel.errors import InputError, fail_together, from_root, on_root
+from parert.plot.findings import FITTED, percent
+from parert.run.diagnostics import doubts
+from parert.run.folder import write_without_pictures
+from parert.run.given_models import read_given
+from parert.run.inversion import Outcome
+from parert.run.record import Invocation
+from parert.run.result import Result
+from parert.run.signals import StopRequests
+
+_log = logging.getLogger(__name__)
+
+
+def run_coupled(
+    series: Series,
+    baseline: Result,
+    folders: Sequence[Path],
+    comm: MPI.Intracomm,
+    invocation: Invocation,
+) -> Iterator[Outcome]:
+    """Invert the surveys after the baseline, and yield each when it is final. Collective.
+
+    ``folders`` has that of every survey, or is empty if nothing is written.
+    """
+    options, surveys = series.options, series.surveys
+    path = options.run.output and options.run.output / SERIES_CHECKPOINT
+    inputs = from_root(comm, partial(_inputs, series, baseline))
+    is_resumed = bool(path and options.run.resume and from_root(comm, path.exists))
+    if (
+        path
+        and is_resumed
+        and from_root(comm, partial(surveys_finished, path, inputs)) == len(surveys)
+    ):
+        _log.info("%s holds all these surveys already", path.parent)
+        yield from (Outcome(folder=folder) for folder in folders[1:])
+        return
+    if path and not is_resumed:
+        on_root(comm, partial(path.unlink, missing_ok=True))
+    given = on_root(comm, partial(read_given, options, None))
+    at_once = min(series.coupling.window, len(surveys) - 1)
+    with set_up(comm, surveys[0], options, given, at_once) as setting:
+        if path and is_resumed:
+            progress = read_series(path, setting, comm)
+            _log.info("Resuming with %s", inputs.names[progress.first])
+            yield from (Outcome(folder=folder) for folder in folders[1 : progress.first])
+        else:
+            progress = first_progress(setting, baseline._stored.fit)
+        # A fault in the last survey should not wait for hours of work.
+        for survey in surveys[progress.first :]:
+            on_baseline(survey, surveys[0], setting.site, options)
+        requests = StopRequests(comm, progress.steps)
+        for solved in solve_windows(series, setting, progress, requests.before_phase):
+            _log_step(solved)
+            outcomes = _outcomes(series, setting, solved, folders, invocation)
+            is_finished = solved.numbers.start + solved.finished == len(surveys)
+            if path:
+                write_series(path, setting, solved.progress, inputs, is_finished)
+                requests.steps_kept = solved.progress.steps
+            yield from outcomes
+            if not is_finished:
+                requests.after_checkpoint()
+
+
+def _inputs(series: Series, baseline: Result) -> SeriesInputs:
+    def checksum(*parts: Any) -> str:
+        # Not to the last bit: another machine or release may convert units differently.
+        arrays = (np.asarray(part, np.float32).tobytes() for part in parts[1:])
+        return hashlib.sha256(b"".join([ascii(parts[0]).encode(), *arrays])).hexdigest()[:12]
+
+    names = [Path(survey.source or "survey").name for survey in series.surveys]
+    checksums, warmth = [], series.temperatures
+    for number, survey in enumerate(series.surveys):
+        profile = [warmth.depths, warmth.celsius[number]] if warmth else []
+        arrays = Inputs(survey, {}).arrays.values()
+        checksums.append(
+            checksum(names[number], series.timeline.elapsed[number], *profile, *arrays)
+        )
+    flags = {
+        TIMELAPSE[name].flag: value
+        for name, value in series.coupling.keywords().items()
+        if not TIMELAPSE[name].cost_only
+    }
+    flags["the checksum of the baseline's model"] = checksum("", baseline.resistivity)
+    return SeriesInputs(flags=flags, names=names, checksums=checksums)
+
+
+def _log_step(solved: SolvedWindow) -> None:
+    solution, numbers = solved.solution, solved.numbers
+    step, found = solution.steps[-1], solution.found
+    _log.info(
+        "Surveys %d to %d, step %d: noise %s, beta %.3g, weight in time %.3g, %d CG iterations, "
+        "%.1f s%s",
+        *(numbers[0], numbers[-1], len(solution.steps), percent(step.noise or 0), step.beta),
+        *(found.prior.weight, step.iterations, sum(step.seconds.values())),
+        "" if step.length == 1 else f", length {step.length:.2f}",
+    )
+    if solution.stop_reason and solution.stop_reason not in FITTED:
+        _log.warning(
+            "Surveys %d to %d have not settled, so do not rely on their details: %s",
+            *(numbers[0], numbers[-1], STOP_REASONS[solution.stop_reason]),
+        )
+
+
+def _outcomes(
+    series: Series,
+    setting: Setting,
+    solved: SolvedWindow,
+    folders: Sequence[Path],
+    invocation: Invocation,
+) -> list[Outcome]:
+    """Return the frames that have their result. The groups share out the writing of those."""
+    grid, outcomes = setting.grid, []
+    if not solved.finished:
+        return []
+    appraisal, cost = window_appraisal(setting, solved), invocation.cost(grid.world)
+    with fail_together(grid.world, InputError):
+        for column, number in enumerate(solved.numbers[: solved.finished]):
+            inversion = frame_inversion(setting, solved, column, appraisal)
+            summary = _summary(series, solved, number, inversion, invocation) | cost
+            _log_frame(inversion, summary)
+            if not folders:
+                outcomes.append(Outcome(folder=None, inversion=inversion, summary=summary))
+                continue
+            if column % grid.groups == grid.across.rank:
+                write_without_pictures(
+                    inversion.part.grid.world, folders[number], inversion, summary
+                )
+            outcomes.append(Outcome(folder=folders[number]))
+    return outcomes
+
+
+def _summary(
+    series: Series, solved: SolvedWindow, number: int, inversion: Inversion, invocation: Invocation
+) -> dict[str, Any]:
+    survey = inversion.survey
+    read_with = ReadOptions.from_keywords(survey.read_with).keywords()
+    settings = {"data": survey.source or "arrays"} | read_with | series.options.keywords()
+    coupling = {
+        "time": float(series.timeline.elapsed[number]),
+        "window": [solved.numbers[0], solved.numbers[-1]],
+        "time_weight": solved.solution.found.prior.weight,
+    }
+    summary = invocation.summary(inversion, settings)
+    return summary | {"smoothness": None, "series": coupling, "warnings": doubts(inversion)}
+
+
+def _log_frame(inversion: Inversion, summary: dict[str, Any]) -> None:
+    name = Path(inversion.survey.source or "arrays").name
+    for line in (*inversion.selection.losses(), *summary["warnings"]):
+        _log.warning("%s: %s", name, line)
