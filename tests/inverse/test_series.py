@@ -52,6 +52,7 @@ def case(grid):
         offsets += NOISE * random.standard_normal(COUNT)
         window = Window(
             observed=observed,
+            gained=np.zeros(observed.shape),
             stated=np.full(observed.shape, 0.03),
             shapes=np.ones((COUNT, 1)),
             offsets=Offsets(values=offsets, counts=np.ones(COUNT)),

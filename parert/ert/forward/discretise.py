@@ -60,15 +60,20 @@ def discretise(
     part = distribute(whole, grid)
     whole = None
     return_free_memory()
-    equations, readings = physics(part, site), site.readings[site.measurable]
-    forward: AnyResistanceModel
-    if cuts_rows and not is_petsc_chosen():
-        forward = CutResistanceModel(equations, vertices, site.positions, readings)
-    else:
-        forward = ResistanceModel(equations, vertices, readings)
+    forward = resistance_model(physics(part, site), site, vertices, cuts_rows)
     yield Discretisation(cells, part, forward)
     forward.close()
     grid.close()
+
+
+def resistance_model(
+    physics: Physics, site: Site, vertices: Ints, cuts_rows: bool
+) -> AnyResistanceModel:
+    """Return the model of a site's measurable readings, as ``discretise`` says. Collective."""
+    readings = site.readings[site.measurable]
+    if cuts_rows and not is_petsc_chosen():
+        return CutResistanceModel(physics, vertices, site.positions, readings)
+    return ResistanceModel(physics, vertices, readings)
 
 
 def default_groups(ranks: int, wavenumbers: bool, cells: int) -> int:

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from mpi4py import MPI
 
+from parert.ert.forward.discretise import AnyResistanceModel, resistance_model
 from parert.ert.forward.equations import PointSources, site_rule
-from parert.ert.forward.resistance import ResistanceModel
 from parert.ert.geometry.meshing import mark_regions
 from parert.ert.geometry.site import Site
 from parert.ert.inversion.plan import GIB, Plan, Sizes, TooLargeError
@@ -39,7 +39,7 @@ _OF_EACH_FRAME = ("thinned J", "compressed rows")
 class LogResistances:
     """The logarithm of each reading's size, as a function of the parameters. Collective."""
 
-    resistances: ResistanceModel
+    resistances: AnyResistanceModel
     mapping: ModelMap
 
     def predict(self, parameters: Floats) -> Floats:
@@ -114,9 +114,7 @@ def set_up(
     model = -np.log(part.scatter(resistivity))
     part = replace(part, grid=ProcessGrid(grid.within), first_group=True)
     bounds, fixed = Bounds.between(options.prior.bounds), fixed_values(part, options.site)
-    resistances = ResistanceModel(
-        PointSources(part, site), vertices, site.readings[site.measurable]
-    )
+    resistances = resistance_model(PointSources(part, site), site, vertices, cuts_rows=True)
     # The data choose the size of the changes, whatever rule the baseline was fitted by.
     by_evidence = InvertOptions(site=options.site, prior=options.prior, known=options.known)
     regulariser = build_regulariser(

@@ -7,6 +7,7 @@ import numpy as np
 
 from parert.ert.data.fit import Fit
 from parert.ert.geometry.site import Site
+from parert.ert.model.prior import flexibility
 from parert.ert.series.readings import LinedUp, canonical, lined_up, on_baseline, places_among
 from parert.ert.series.setting import Setting
 from parert.ert.series.timeline import Temperatures, Timeline
@@ -105,6 +106,7 @@ def solve_windows(
             count=len(numbers),
             forward=setting.forward,
             regulariser=setting.regulariser,
+            flexibility=flexibility(setting.regulariser.mesh, setting.site, options),
         )
         # A frame that is new starts from the last one that has a change.
         known = np.minimum(1 + np.arange(len(numbers)), progress.changes.shape[1] - 1)
@@ -153,6 +155,9 @@ def _window(
     usual = np.median(intervals[: series.coupling.window])
     return Window(
         observed=observed,
+        gained=observed
+        - offsets.values[:, None]
+        - setting.forward.predict(setting.regulariser.reference)[:, None],
         stated=stated,
         shapes=shapes**2,
         offsets=offsets,

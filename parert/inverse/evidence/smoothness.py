@@ -67,7 +67,11 @@ class Smoothness:
 
 
 def adapted(
-    present: Smoothness, flexibility: Flexibility, regulariser: Regulariser, sources: Floats
+    present: Smoothness,
+    flexibility: Flexibility,
+    regulariser: Regulariser,
+    sources: Floats,
+    fits: int = 1,
 ) -> Smoothness:
     """Return a smoothness of greater evidence, or the present one if it is good. Collective.
 
@@ -75,13 +79,14 @@ def adapted(
         present: That of the regulariser.
         flexibility: What may change.
         regulariser: S.
-        sources: Columns of S (m - m_ref): for the fit to the data, and then for fits to random
+        sources: Columns of S (m - m_ref): for the fits to the data, and then for fits to random
             data from the prior.
+        fits: How many independent fits to the data there are.
     """
     grid, volumes = regulariser.grid, regulariser.mesh.volumes
     fluxes = regulariser.covariance.fluxes(sources)
     energies = volumes[:, None, None] * fluxes * (np.linalg.inv(regulariser.weights) @ fluxes)
-    found, expected = energies[..., 0], energies[..., 1:].mean(axis=2)
+    found, expected = energies[..., :fits].sum(axis=2), energies[..., fits:].mean(axis=2)
     totals = sum_in_place(grid.within, np.array([found.sum(axis=0), expected.sum(axis=0)]))
     if not grid.agree(totals[0].sum()) > 0:
         return present
@@ -104,7 +109,10 @@ def adapted(
         wanted = present.looseness * found / np.maximum(level, np.finfo(float).tiny)
         wanted /= grid.dot(expected, wanted)
         peaks = grid.dot(expected, wanted**2)
-        at_edges = float(np.interp(peaks, [_GAUSSIAN, _BLOCKY], [0, _MOST_AT_EDGES]))
+        # The sum of several Gaussian fits is smoother than one.
+        parts = sum_in_place(grid.within, energies[..., :fits].sum(axis=(0, 1)))
+        limits = 1 + (np.array([_GAUSSIAN, _BLOCKY]) - 1) * (parts @ parts) / parts.sum() ** 2
+        at_edges = grid.agree(np.interp(peaks, limits, [0, _MOST_AT_EDGES]))
         looseness += at_edges * (wanted - 1)
     change = np.log(looseness / present.looseness) + (power - present.power) * remoteness
     if _spread(grid, expected, change) + abs(np.log(vertical / present.vertical)) / 2 < _SLIGHT:

@@ -31,7 +31,7 @@ class Spectrum:
             product[columns] = entries.T @ data[rows]
         return sum_in_place(self.grid.world, product)
 
-    def unexplained(self, data: Floats, beta: float) -> Floats:
+    def unexplained(self, data: Floats, beta: float | Floats) -> Floats:
         """Return (I + G / beta)^-1 times columns of data."""
         return data - self.times(self.project(data) / (beta + self.values[:, None]))
 
@@ -42,7 +42,7 @@ class Spectrum:
             leverages[rows] = entries**2 @ (1 / (beta + self.values[columns]))
         return sum_in_place(self.grid.world, leverages)
 
-    def random_residuals(self, beta: float, count: int) -> Floats:
+    def random_residuals(self, beta: float | Floats, count: int) -> Floats:
         """Return what a fit leaves of random data from the prior, with noise of 1, (M, count)."""
         random = np.random.default_rng(1)
         noise = random.standard_normal((self.count, count))

@@ -9,8 +9,11 @@ then depend little on the number of frames, on their differences or on beta.
 
 import numpy as np
 
+from parert.inverse.evidence.signal import Signal
+from parert.inverse.problem.covariance import Covariance
+from parert.inverse.problem.thinned import Thinned
 from parert.inverse.series.choice import needed_beta
-from parert.inverse.series.frames import Derivative, Frames
+from parert.inverse.series.frames import Frames
 from parert.inverse.series.window import SeriesEstimates
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError, fail_together
@@ -23,49 +26,45 @@ class SeriesCapacitance:
 
     Args:
         frames: The window's.
-        derivatives: Those of this group's frames.
+        jacobians: Those of this group's frames.
         units: What their rows are divided by.
-        found: The noise and the prior.
+        found: The noise and the prior in time.
+        covariance: S^-1.
     """
 
     def __init__(
         self,
         frames: Frames,
-        derivatives: dict[int, Derivative],
+        jacobians: dict[int, Thinned],
         units: Floats,
         found: SeriesEstimates,
+        covariance: Covariance,
     ) -> None:
-        self._frames, self._derivatives, self._units, self._found = (
-            frames,
-            derivatives,
-            units,
-            found,
-        )
-        self._scales = np.sqrt(found.weights) / found.errors[:, None]
+        self._frames, self._jacobians, self._units, self._found = frames, jacobians, units, found
+        self._covariance, self._scales = covariance, np.sqrt(found.weights) / found.errors[:, None]
         self._variances, self._patterns = found.prior.patterns(found.offsets.usual_count)
         self._usual = float(np.exp(np.log(self._variances).mean()))
-        self._spectra, beta = {}, frames.grid.agree(needed_beta(found, units)[1])
+        self._spectra, beta, last = {}, frames.grid.agree(needed_beta(found, units)[1]), None
         with fail_together(frames.grid.world, SolveError):
-            for frame, derivative in derivatives.items():
-                derivative.signal.grow_for(beta)
-                self._spectra[frame] = derivative.signal.spectrum(units * self._scales[:, frame])
+            for frame, jacobian in jacobians.items():
+                if jacobian is not last:
+                    signal, last = Signal(jacobian, covariance, 1 / units[:, None], None), jacobian
+                    signal.grow_for(beta)
+                self._spectra[frame] = signal.spectrum(units * self._scales[:, frame])
 
     def changes(self, weights: Floats) -> Floats:
         """Return K S^-1 J^T y / beta. For y = C^-1 d, those fit d."""
-        regulariser, scaled = self._frames.regulariser, weights * self._units[:, None]
+        scaled, found = weights * self._units[:, None], self._found
         sources = self._frames.columns(
-            regulariser.size,
-            lambda frame: self._derivatives[frame].jacobian.rmatvec(scaled[:, frame]),
+            self._frames.regulariser.size, lambda at: self._jacobians[at].rmatvec(scaled[:, at])
         )
-        return regulariser.covariance.times(
-            sources @ self._found.prior.covariance / self._found.beta
-        )
+        return self._covariance.times(sources @ found.prior.covariance / found.beta)
 
     def responses(self, changes: Floats) -> Floats:
         """Return each frame's J times its change."""
         return self._units[:, None] * self._frames.columns(
             len(self._units),
-            lambda frame: self._derivatives[frame].jacobian.matvec(changes[:, frame]),
+            lambda frame: self._jacobians[frame].matvec(changes[:, frame]),
         )
 
     def solve(self, data: Floats, enough: float) -> tuple[Floats, int]:

@@ -23,6 +23,7 @@ from parert.parallel.grid import ProcessGrid
 BETA_LIMITS = (1.0, 1e6)
 _BETAS_TRIED, _WEIGHTS_TRIED = 40, np.geomspace(0.25, 256, 11)
 _REVISIONS, _REFITS = 3, 3
+_RANDOM_FITS = 32
 _OUTLIER_SIGMAS = 4.0
 # Towards the noise, a miss counts up to so many deviations.
 _MOST_SIGMAS = 3.0
@@ -94,8 +95,11 @@ def chosen(
     coupling: Coupling,
     found: SeriesEstimates,
     least_noise: float,
-) -> SeriesEstimates:
-    """Revise some estimates in turn until they agree. Collective among the signal's ranks."""
+) -> tuple[SeriesEstimates, Floats]:
+    """Revise some estimates in turn until they agree. Collective among the signal's ranks.
+
+    Also return y for the sources J^T y of ``adapted``: a fit for each frame, then random ones.
+    """
     data, fit = linear.explained + linear.misses, linear.explained
     random = np.random.default_rng(0).standard_normal(data.shape)
     count, agreed = window.offsets.usual_count, linear.grid.world.bcast
@@ -121,7 +125,9 @@ def chosen(
             better = _revised(found, window, data - fit, left, *model.precisions())
             found = agreed(replace(better, errors=found.errors) if coupling.noise else better)
             found = found.with_least_noise(least_noise)
-    return found
+    variances = np.tile(found.prior.patterns(count)[0], -(-_RANDOM_FITS // data.shape[1]))
+    fits = spectrum.random_residuals(found.beta / variances, len(variances)) * np.sqrt(variances)
+    return found, (linear.units / found.errors)[:, None] * np.c_[left @ found.prior.root, fits]
 
 
 def needed_beta(found: SeriesEstimates, units: Floats) -> tuple[float, float]:

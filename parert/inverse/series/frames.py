@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from parert.inverse.evidence.signal import Signal
+from parert.inverse.evidence.smoothness import Flexibility
 from parert.inverse.problem.jacobian import weighted
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
@@ -18,14 +18,6 @@ from parert.parallel.grid import ProcessGrid, sum_in_place
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Derivative:
-    """One frame's J, with its rows divided by some units, and its G."""
-
-    jacobian: Thinned
-    signal: Signal
-
-
 @dataclass(frozen=True, kw_only=True)
 class Frames:
     """Every method is collective among all groups.
@@ -35,14 +27,14 @@ class Frames:
         count: The number of frames.
         forward: This group's own model of one frame.
         regulariser: Its own S.
-        most_rank: That of a frame's G for which there is memory.
+        flexibility: How the data may change that, if at all.
     """
 
     grid: ProcessGrid
     count: int
     forward: ForwardModel
     regulariser: Regulariser
-    most_rank: int | None = None
+    flexibility: Flexibility | None = None
 
     @property
     def mine(self) -> range:
@@ -75,19 +67,15 @@ class Frames:
         predictions = dict(self._once_for_equal(models, self.forward.predict))
         return self.columns(length, predictions.__getitem__)
 
-    def derivatives(
-        self, models: Floats, units: Floats, negligible: float
-    ) -> dict[int, Derivative]:
-        """Return those of this group's frames, thinned as ``Thinned`` says."""
+    def jacobians(self, models: Floats, units: Floats, negligible: float) -> dict[int, Thinned]:
+        """Return those of this group's frames, thinned, with their rows divided by some units."""
         own, size = self.regulariser.grid, self.regulariser.size
 
-        def derivative(model: Floats) -> Derivative:
+        def jacobian(model: Floats) -> Thinned:
             whole = weighted(own, self.forward.jacobian(model), 1 / units, size, store=False)
-            thinned, seeds = Thinned(whole, self.regulariser, negligible), 1 / units[:, None]
-            signal = Signal(thinned, self.regulariser.covariance, seeds, self.most_rank)
-            return Derivative(thinned, signal)
+            return Thinned(whole, self.regulariser, negligible)
 
-        return dict(self._once_for_equal(models, derivative))
+        return dict(self._once_for_equal(models, jacobian))
 
     def _once_for_equal(
         self, models: Floats, action: Callable[[Floats], T]

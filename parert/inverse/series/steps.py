@@ -2,25 +2,32 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
 
+from parert.inverse.evidence.signal import Signal
+from parert.inverse.evidence.smoothness import Smoothness, adapted
+from parert.inverse.problem.thinned import Thinned
 from parert.inverse.schedule import Step
 from parert.inverse.search import PHASES, robust_squares
 from parert.inverse.series.capacitance import SeriesCapacitance
 from parert.inverse.series.choice import BETA_LIMITS, SharedLinearisation, chosen, needed_beta
-from parert.inverse.series.frames import Derivative, Frames
+from parert.inverse.series.frames import Frames
 from parert.inverse.series.time_prior import TimePrior
 from parert.inverse.series.window import UNKNOWN, Coupling, SeriesEstimates, Window
 from parert.inverse.step.tiled import NEGLIGIBLE
 from parert.linalg.simd import LANES
 from parert.parallel.arrays import Flags, Floats, chunks
+from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import sum_in_place
 from parert.parallel.timing import Stopwatch
 
 # Offsets take up what a model leaves out, so frames can be fitted far more closely than one alone.
 LEAST_NOISE = 0.001
+# The same omissions also distort a change, so the noise is at least this part of it.
+_DISTORTED = 0.05
 # A step takes the noise to be at least the misfit over this, or its square if that is less.
 _AMBITION = 5.0
 # As parts of the noise: what a linear solve may leave, and a last step's linearisation may miss.
@@ -30,8 +37,8 @@ _LONGEST_MOVE, _TRIALS, _CORNER = 3.0, 4, 4.0
 _CRAWL = 0.03
 # A first guess at beta is this over the square of the misfit.
 _FIRST_BETA = 0.1
-# J is thinned for a beta that is so many times below the last one.
-_SLACK = 30.0
+# The smoothness is revised so often in each of the first so many steps.
+_ADAPTATIONS, _ADAPTING_STEPS = 2, 2
 # The resolution leaves out eigenvalues of G below this part of beta.
 _UNRESOLVED = 0.05
 
@@ -47,6 +54,7 @@ class SeriesSolution:
         steps: Those taken. Their chi2 is in units of the stated errors.
         start_chi2: The same before them.
         stop_reason: A key of REASONS, or nothing while the steps go on.
+        was_held: Whether the misfit kept the last step's noise above what the data asked for.
         resolution: At the end, the diagonal of R for the best resolved pattern in time.
     """
 
@@ -56,6 +64,7 @@ class SeriesSolution:
     steps: list[Step]
     start_chi2: float
     stop_reason: str = ""
+    was_held: bool = True
     resolution: Floats | None = None
 
 
@@ -78,6 +87,8 @@ class SeriesSearch:
     ) -> None:
         self._frames, self._window, self._coupling = frames, window, coupling
         self._grid, self._watch = frames.grid, Stopwatch(before_phase)
+        self._regulariser = frames.regulariser
+        self._smoothness = Smoothness(looseness=np.ones(frames.regulariser.size))
 
     def iterate(self, changes: Floats, max_steps: int, appraises: bool) -> Iterator[SeriesSolution]:
         """Start from some changes, and yield the state after each step."""
@@ -93,24 +104,36 @@ class SeriesSearch:
         while not state.stop_reason:
             state = self._advance(state, max_steps, appraises)
             yield state
+        self._use(None)
 
     def _advance(self, state: SeriesSolution, max_steps: int, appraises: bool) -> SeriesSolution:
         window, frames, watch = self._window, self._frames, self._watch
-        misses, floor = window.observed - state.predicted, self._coupling.noise or LEAST_NOISE
-        misfit = self._misfit(misses - state.found.offsets.values[:, None], state.found.is_sound)
+        misses, found = window.observed - state.predicted, state.found
+        floor = self._coupling.noise or max(
+            LEAST_NOISE, _DISTORTED * self._misfit(window.gained, found.is_sound)
+        )
+        misfit = self._misfit(misses - found.offsets.values[:, None], found.is_sound)
         least = max(floor, min(misfit / _AMBITION, misfit**2))
-        # The level starts from the lowest, so that the data can tell how much higher it is.
-        units = np.maximum(state.found.errors * least / np.median(state.found.errors), least)
-        found = replace(state.found, errors=units) if self._coupling.noise else state.found
+        if state.was_held or self._coupling.noise:
+            # The noise starts from the lowest, so that the data can tell how much higher it is.
+            found = replace(found, errors=found.errors * least / np.median(found.errors))
+        found = found.with_least_noise(least)
+        units = found.errors
         with watch("jacobian"):
-            guess = max(needed_beta(found.with_least_noise(least), units)[0], BETA_LIMITS[0])
-            negligible = NEGLIGIBLE * self._grid.agree(guess) / _SLACK
-            derivatives = frames.derivatives(window.bases + state.changes, units, negligible)
+            negligible = NEGLIGIBLE * self._grid.agree(needed_beta(found, units)[0])
+            jacobians = frames.jacobians(window.bases + state.changes, units, negligible)
         with watch("evidence"):
-            given = state.changes, units, misses, found, least
-            found = frames.from_middle(lambda: self._choose(derivatives[frames.middle], *given))
+            rounds = _ADAPTATIONS * bool(frames.flexibility and len(state.steps) < _ADAPTING_STEPS)
+            for may_adapt in [*[True] * rounds, False]:
+                given = state.changes, units, misses, found, least, may_adapt
+                found, smoothness = frames.from_middle(partial(self._choose, jacobians, *given))
+                if not smoothness:
+                    break
+                self._use(smoothness)
         with watch("solve"):
-            capacitance = SeriesCapacitance(frames, derivatives, units, found)
+            with fail_together(self._grid.world, SolveError):
+                covariance = self._regulariser.covariance
+            capacitance = SeriesCapacitance(frames, jacobians, units, found, covariance)
             deviations = state.changes - np.outer(window.anchor, found.prior.kept)
             data = misses - found.offsets.values[:, None] + capacitance.responses(deviations)
             weights, iterations = capacitance.solve(np.where(found.is_sound, data, 0), _SOLVED)
@@ -121,7 +144,7 @@ class SeriesSearch:
         errors = found.errors[:, None] * found.factors
         is_linear = _part_of_noise(predicted - state.predicted - length * expected, errors)
         is_whole = length == 1 or _part_of_noise(expected, errors) < _LINEAR_ENOUGH
-        is_held = floor < least > noise / 1.05
+        is_held = bool(self._grid.agree(floor < least > noise / 1.05))
         step = Step(
             chi2=self._chi2(predicted, found),
             beta=found.beta,
@@ -136,7 +159,7 @@ class SeriesSearch:
         steps, resolution = [*state.steps, step], None
         if (reason := _stop_reason(steps, max_steps)) and appraises:
             resolution = frames.from_middle(
-                lambda: self._resolution(derivatives[frames.middle], units, found)
+                lambda: self._resolution(jacobians[frames.middle], units, found)
             )
         return replace(
             state,
@@ -145,6 +168,7 @@ class SeriesSearch:
             found=found,
             steps=steps,
             stop_reason=reason,
+            was_held=is_held,
             resolution=resolution,
         )
 
@@ -185,30 +209,50 @@ class SeriesSearch:
 
     def _choose(
         self,
-        derivative: Derivative,
+        jacobians: dict[int, Thinned],
         changes: Floats,
         units: Floats,
         misses: Floats,
         found: SeriesEstimates,
         least_noise: float,
-    ) -> SeriesEstimates:
-        both = np.c_[changes, self._window.anchor]
-        responses = units[:, None] * derivative.jacobian.times_columns(both)
+        may_adapt: bool,
+    ) -> tuple[SeriesEstimates, Smoothness | None]:
+        """Return better estimates, and perhaps a better smoothness. Collective in one group."""
+        frames, regulariser = self._frames, self._regulariser
+        jacobian = jacobians[frames.middle]
+        responses = units[:, None] * jacobian.times_columns(np.c_[changes, self._window.anchor])
         linear = SharedLinearisation(
-            grid=derivative.jacobian.grid,
-            signal=derivative.signal,
+            grid=jacobian.grid,
+            signal=Signal(jacobian, regulariser.covariance, 1 / units[:, None], None),
             units=units,
             explained=responses[:, :-1],
             anchored=responses[:, -1],
             misses=misses,
         )
-        return chosen(linear, self._window, self._coupling, found, least_noise)
+        found, fits = chosen(linear, self._window, self._coupling, found, least_noise)
+        if not (may_adapt and frames.flexibility):
+            return found, None
+        sources = jacobian.transposed_times_columns(fits)
+        better = adapted(self._smoothness, frames.flexibility, regulariser, sources, frames.count)
+        return found, None if better is self._smoothness else better
+
+    def _use(self, smoothness: Smoothness | None) -> None:
+        """Replace the regulariser by one with this smoothness, or by the given one."""
+        given, flexibility = self._frames.regulariser, self._frames.flexibility
+        if self._regulariser is not given:
+            self._regulariser.close()
+        self._regulariser = given
+        if smoothness and flexibility:
+            self._smoothness = smoothness; print("D",smoothness.vertical,smoothness.power,smoothness.at_edges)
+            self._regulariser = given.with_weights(
+                smoothness.applied_to(given.weights, flexibility)
+            )
 
     def _line_search(
         self, state: SeriesSolution, found: SeriesEstimates, deviations: Floats, update: Floats
     ) -> tuple[float, Floats, float]:
         """Return a length that lowers the objective, or 0, its data, and its relative size."""
-        regulariser, observed = self._frames.regulariser, self._window.observed
+        regulariser, observed = self._regulariser, self._window.observed
         whitening = np.linalg.inv(found.prior.root).T
         old, new = deviations @ whitening, update @ whitening
         smoothed = [
@@ -236,11 +280,12 @@ class SeriesSearch:
             length /= 2.5
         return 0.0, state.predicted, 0.0
 
-    def _resolution(self, derivative: Derivative, units: Floats, found: SeriesEstimates) -> Floats:
+    def _resolution(self, jacobian: Thinned, units: Floats, found: SeriesEstimates) -> Floats:
         """Return the diagonal of S^-1 J^T (beta + G)^-1 J, as a sum over G's eigenvectors."""
-        regulariser, scales = self._frames.regulariser, units / found.errors
-        derivative.signal.grow_for(regulariser.grid.agree(needed_beta(found, units)[0] / 5))
-        spectrum = derivative.signal.spectrum(scales)
+        regulariser, scales = self._regulariser, units / found.errors
+        signal = Signal(jacobian, regulariser.covariance, 1 / units[:, None], None)
+        signal.grow_for(regulariser.grid.agree(needed_beta(found, units)[0] / 5))
+        spectrum = signal.spectrum(scales)
         beta = regulariser.grid.agree(needed_beta(found, found.errors)[0])
         modes, values = np.flatnonzero(spectrum.values > _UNRESOLVED * beta), spectrum.values
         resolution = np.zeros(regulariser.size)
@@ -248,7 +293,7 @@ class SeriesSearch:
             weights = np.arange(len(values))[:, None] == modes[some]
             weights = weights / np.sqrt(values * (beta + values))[modes[some]]
             vectors = scales[:, None] * spectrum.times(weights)
-            sources = derivative.jacobian.transposed_times_columns(vectors)
+            sources = jacobian.transposed_times_columns(vectors)
             resolution += np.einsum("ij,ij->i", sources, regulariser.covariance.times(sources))
         return resolution
 

@@ -45,6 +45,7 @@ class Window:
 
     Attributes:
         observed: The data, with NaN for those that a frame lacks.
+        gained: What they have gained since the start of the series, roughly.
         stated: Their errors, of which only the proportions count.
         shapes: Columns of variances, of which a datum's noise has any multiples, (M, k).
         offsets: Those from the frames before.
@@ -54,6 +55,7 @@ class Window:
     """
 
     observed: Floats
+    gained: Floats
     stated: Floats
     shapes: Floats
     offsets: Offsets
