@@ -14,12 +14,16 @@ from parert.ert.data.fit import Fit
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.io.result import StoredResult
 from parert.options.plot import PlotOptions
+from parert.parallel.arrays import chunks
 from parert.parallel.errors import fail_together
 from parert.plot.findings import percent
 from parert.plot.picture import Picture, model_picture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# Sections of a series that are higher than this part of their width stand two abreast.
+_FLAT = 0.15
 
 Drawings = Mapping[str, Callable[[], "Figure"]]
 
@@ -53,6 +57,8 @@ def series_figure(pictures: Sequence[Picture], names: Sequence[str], title: str)
     for picture, name in zip(pictures, names, strict=True):
         first, *others = picture.sections
         rows.append([replace(first, title=f"{name}  {first.title}".strip()), *others])
+    if len(rows) > 2 and len(rows[0]) == 1 and rows[0][0].aspect > _FLAT:
+        rows = [[row[0] for row in rows[some]] for some in chunks(len(rows), 2)]
     return panel_figure(rows, max(pictures, key=lambda picture: picture.limits[1]), title)
 
 

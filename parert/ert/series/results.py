@@ -31,7 +31,7 @@ def frame_inversion(
     """Return a frame's model and data. Its predictions include the offsets."""
     frame, window, solution = solved.lined.frames[column], solved.window, solved.solution
     found, data, rows, mapping = solution.found, frame.data, frame.rows, setting.forward.mapping
-    noise = (found.errors[:, None] * found.factors)[rows, column]
+    noise = found.noise[rows, column]
     misses = noise * found.residuals(window.observed - solution.predicted)[rows, column]
     is_sound, base = found.is_sound[rows, column], window.bases[:, column]
     chi2 = float(np.mean((misses / data.errors)[is_sound] ** 2))

@@ -18,7 +18,7 @@ from parert.inverse.series.window import SeriesEstimates
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError, fail_together
 
-_MOST_ITERATIONS = 2000
+_MOST_ITERATIONS = 1000
 
 
 class SeriesCapacitance:
@@ -41,7 +41,8 @@ class SeriesCapacitance:
         covariance: Covariance,
     ) -> None:
         self._frames, self._jacobians, self._units, self._found = frames, jacobians, units, found
-        self._covariance, self._scales = covariance, np.sqrt(found.weights) / found.errors[:, None]
+        self._covariance, self._noise = covariance, found.noise
+        self._scales = found.is_sound / self._noise
         self._variances, self._patterns = found.prior.patterns(found.offsets.usual_count)
         self._usual = float(np.exp(np.log(self._variances).mean()))
         self._spectra, beta, last = {}, frames.grid.agree(needed_beta(found, units)[1]), None
@@ -89,7 +90,7 @@ class SeriesCapacitance:
     def _times(self, weights: Floats) -> Floats:
         found = self._found
         shared = (weights.sum(axis=1) / found.offsets.counts)[:, None]
-        noise = found.errors[:, None] ** 2 * (found.factors**2 * weights + shared)
+        noise = self._noise**2 * weights + found.errors[:, None] ** 2 * shared
         product: Floats = found.is_sound * (noise + self.responses(self.changes(weights)))
         return product
 

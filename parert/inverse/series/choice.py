@@ -30,8 +30,8 @@ _MOST_SIGMAS = 3.0
 # What all data say of one datum's noise counts as much as so many of its own frames.
 _POOLED_FRAMES = 6.0
 # Data that count more than in an ordinary frame would make the refits overshoot.
-_LEAST_FACTOR = 0.75
-_JUMP_LIMITS, _JUMP_UPDATES = (1e-3, 1e2), 4
+LEAST_FACTOR = 0.75
+_JUMP_LIMITS, _JUMP_UPDATES = (1e-4, 1e2), 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +110,7 @@ def chosen(
         for _ in range(_REFITS):
             errors = found.errors[:, None]
             offsets = found.offsets.given(data - fit, found.weights).values[:, None]
-            own = (data - fit - offsets) / np.maximum(found.factors, _LEAST_FACTOR)
+            own = (data - fit - offsets) * errors / found.noise
             filled = fit + offsets + np.where(found.is_sound, own, errors * random)
             scaled = (filled - found.offsets.values[:, None]) / errors
             anchored = linear.anchored / found.errors
@@ -189,6 +189,8 @@ def _revised(
     squares = weights * np.minimum(sigmas, _MOST_SIGMAS * typical) ** 2
 
     by_frame = np.sqrt((squares.sum(axis=0) + 1) / (weights.sum(axis=0) + 1))
+    # Frames that are fitted far below the least noise do not differ in any way that counts.
+    by_frame = np.maximum(by_frame, LEAST_FACTOR)
     by_frame /= np.median(by_frame)
     counts = weights.sum(axis=1)
     sums = found.errors**2 * (squares / by_frame**2).sum(axis=1)
@@ -205,7 +207,7 @@ def _revised(
     return replace(
         found,
         errors=np.sqrt((pooled + sums) / (_POOLED_FRAMES + counts)),
-        factors=found.factors * by_frame,
+        factors=np.maximum(found.factors * by_frame, LEAST_FACTOR),
         is_sound=is_there & (sigmas < _OUTLIER_SIGMAS * typical),
         offsets=Offsets(
             values=found.offsets.values + is_wrong * excess * found.errors,

@@ -13,7 +13,13 @@ from parert.inverse.problem.thinned import Thinned
 from parert.inverse.schedule import Step
 from parert.inverse.search import PHASES, robust_squares
 from parert.inverse.series.capacitance import SeriesCapacitance
-from parert.inverse.series.choice import BETA_LIMITS, SharedLinearisation, chosen, needed_beta
+from parert.inverse.series.choice import (
+    BETA_LIMITS,
+    LEAST_FACTOR,
+    SharedLinearisation,
+    chosen,
+    needed_beta,
+)
 from parert.inverse.series.frames import Frames
 from parert.inverse.series.time_prior import TimePrior
 from parert.inverse.series.window import UNKNOWN, Coupling, SeriesEstimates, Window
@@ -26,13 +32,14 @@ from parert.parallel.timing import Stopwatch
 
 # Offsets take up what a model leaves out, so frames can be fitted far more closely than one alone.
 LEAST_NOISE = 0.001
-# The same omissions also distort a change, so the noise is at least this part of it.
-_DISTORTED = 0.05
+# The same omissions distort a change. So the noise is at least the first part of the usual change,
+# and a datum has a further error of the second number times the square of its own.
+_LEAST_PART, _DISTORTED = 0.1, 0.2
 # A step takes the noise to be at least the misfit over this, or its square if that is less.
 _AMBITION = 5.0
 # As parts of the noise: what a linear solve may leave, and a last step's linearisation may miss.
 _SOLVED, _LINEAR_ENOUGH = 0.05, 0.4
-_LONGEST_MOVE, _TRIALS, _CORNER = 3.0, 4, 4.0
+_LONGEST_MOVE, _FEW_PARAMETERS, _TRIALS, _CORNER = 2.0, 0.03, 4, 4.0
 # Steps have stalled when two in a row each changed the models by less than this part.
 _CRAWL = 0.03
 # A first guess at beta is this over the square of the misfit.
@@ -110,7 +117,7 @@ class SeriesSearch:
         window, frames, watch = self._window, self._frames, self._watch
         misses, found = window.observed - state.predicted, state.found
         floor = self._coupling.noise or max(
-            LEAST_NOISE, _DISTORTED * self._misfit(window.gained, found.is_sound)
+            LEAST_NOISE, _LEAST_PART * self._misfit(window.gained, found.is_sound)
         )
         misfit = self._misfit(misses - found.offsets.values[:, None], found.is_sound)
         least = max(floor, min(misfit / _AMBITION, misfit**2))
@@ -137,11 +144,11 @@ class SeriesSearch:
             deviations = state.changes - np.outer(window.anchor, found.prior.kept)
             data = misses - found.offsets.values[:, None] + capacitance.responses(deviations)
             weights, iterations = capacitance.solve(np.where(found.is_sound, data, 0), _SOLVED)
-            update = capacitance.changes(weights) - deviations
+            update = self._held_back(capacitance.changes(weights) - deviations)
             expected = capacitance.responses(update)
         length, predicted, size = self._line_search(state, found, deviations, update)
         noise = float(np.median(found.errors))
-        errors = found.errors[:, None] * found.factors
+        errors = found.noise
         is_linear = _part_of_noise(predicted - state.predicted - length * expected, errors)
         is_whole = length == 1 or _part_of_noise(expected, errors) < _LINEAR_ENOUGH
         is_held = bool(self._grid.agree(floor < least > noise / 1.05))
@@ -181,7 +188,7 @@ class SeriesSearch:
         is_there = np.isfinite(window.observed)
         logarithms = np.log(np.where(is_there, window.stated, 1))
         usual = np.exp(logarithms.sum(axis=1) / is_there.sum(axis=1))
-        factors = np.where(is_there, window.stated / usual[:, None], 1)
+        factors = np.where(is_there, np.maximum(window.stated / usual[:, None], LEAST_FACTOR), 1)
         ones, misses = np.ones(self._frames.count), window.observed - predicted
         # A datum that is new takes its first frame as the best guess at its offset.
         firsts = misses[np.arange(len(misses)), np.argmax(is_there, axis=1)]
@@ -191,6 +198,7 @@ class SeriesSearch:
         return SeriesEstimates(
             errors=np.full(len(usual), coupling.noise or usual * LEAST_NOISE / np.median(usual)),
             factors=np.ones(factors.shape) if coupling.noise else factors,
+            distortions=_DISTORTED * np.nan_to_num(window.gained) ** 2 * (not coupling.noise),
             is_sound=is_there,
             offsets=offsets,
             prior=TimePrior(intervals=window.intervals, weight=coupling.weight or 1.0, jumps=ones),
@@ -199,7 +207,7 @@ class SeriesSearch:
 
     def _chi2(self, predicted: Floats, found: SeriesEstimates) -> float:
         residuals = found.residuals(self._window.observed - predicted)
-        stated = residuals * found.errors[:, None] * found.factors / self._window.stated
+        stated = residuals * found.noise / self._window.stated
         return self._grid.agree(np.mean(stated[found.is_sound] ** 2))
 
     def _misfit(self, misses: Floats, is_sound: Flags) -> float:
@@ -243,10 +251,17 @@ class SeriesSearch:
             self._regulariser.close()
         self._regulariser = given
         if smoothness and flexibility:
-            self._smoothness = smoothness; print("D",smoothness.vertical,smoothness.power,smoothness.at_edges)
+            self._smoothness = smoothness
             self._regulariser = given.with_weights(
                 smoothness.applied_to(given.weights, flexibility)
             )
+
+    def _held_back(self, update: Floats) -> Floats:
+        """Cut off a few long moves, so that they do not shorten the step of all the rest."""
+        counts = np.array([np.sum(np.abs(update) > _LONGEST_MOVE), update.size])
+        far, parameters = self._grid.world.allreduce(counts)
+        limit = _LONGEST_MOVE if far < _FEW_PARAMETERS * parameters else np.inf
+        return np.clip(update, -limit, limit)
 
     def _line_search(
         self, state: SeriesSolution, found: SeriesEstimates, deviations: Floats, update: Floats

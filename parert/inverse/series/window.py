@@ -86,6 +86,7 @@ class SeriesEstimates:
     Attributes:
         errors: The noise of each datum in an ordinary frame, (M,).
         factors: That in each frame, as a multiple of it.
+        distortions: The errors that large changes add to that.
         is_sound: Which data are there, and no outliers.
         offsets: Those of the window, with the ones that its frames contradict made UNKNOWN.
         prior: The coupling in time.
@@ -94,20 +95,27 @@ class SeriesEstimates:
 
     errors: Floats
     factors: Floats
+    distortions: Floats
     is_sound: Flags
     offsets: Offsets
     prior: TimePrior
     beta: float
 
     @property
+    def noise(self) -> Floats:
+        """That of every datum in every frame."""
+        noise: Floats = np.hypot(self.errors[:, None] * self.factors, self.distortions)
+        return noise
+
+    @property
     def weights(self) -> Floats:
         """How much each datum counts, as a part of what it would in an ordinary frame."""
-        return self.is_sound / self.factors**2
+        return self.is_sound * (self.errors[:, None] / self.noise) ** 2
 
     def residuals(self, misses: Floats) -> Floats:
         """Return observed less predicted without the best offsets, in units of the noise."""
         offsets = self.offsets.given(misses, self.weights).values
-        return (misses - offsets[:, None]) / (self.errors[:, None] * self.factors)
+        return (misses - offsets[:, None]) / self.noise
 
     def with_least_noise(self, least: float) -> "SeriesEstimates":
         """Return them with no error below this."""
