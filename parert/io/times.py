@@ -122,9 +122,8 @@ def _from_file(text: Text, names: Sequence[Path]) -> Timeline:
             entries.append((time, f"{text.path}, line {line}"))
             by_name[Path(name).name] = entries[-1]
     if set(by_name) - {""}:
-        for name in names:
-            if name.name not in by_name:
-                raise InputError(f"{text.path}: it names surveys, but not {name.name}")
+        if missing := [path.name for path in names if path.name not in by_name]:
+            raise InputError(f"{text.path}: it names surveys, but not {missing[0]}")
         entries = [by_name[name.name] for name in names]
     return _parsed(entries)
 

@@ -98,7 +98,8 @@ def _row(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def _most_changed(folders: Sequence[Path], baseline: StoredResult, centres: Floats) -> Ints:
-    site, largest, cells = baseline.site, np.zeros(len(centres)), []
+    site, largest = baseline.site, np.zeros(len(centres))
+    cells: list[int] = []
     for folder in folders[1:]:
         fields = read_result(folder / RESULT).fields
         is_resolved = ~(fields.get("support", np.ones(1)) < LEAST_SUPPORT)

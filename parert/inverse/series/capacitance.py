@@ -71,7 +71,8 @@ class SeriesCapacitance:
     def solve(self, data: Floats, enough: float) -> tuple[Floats, int]:
         """Return C^-1 d and the iterations. The rms of what is left is ``enough`` of the noise."""
         agree, limit = self._frames.grid.agree, enough * np.sqrt(self._found.is_sound.sum())
-        solution, rest, direction, last = np.zeros(data.shape), data.copy(), 0.0, np.inf
+        solution, direction = np.zeros((2, *data.shape))
+        rest, last = data.copy(), np.inf
         for iterations in range(_MOST_ITERATIONS):
             if agree(np.linalg.norm(self._scales * rest) - limit) <= 0:
                 return solution, iterations

@@ -31,7 +31,8 @@ _MOST_SIGMAS = 3.0
 _POOLED_FRAMES = 6.0
 # Data that count more than in an ordinary frame would make the refits overshoot.
 LEAST_FACTOR = 0.75
-_JUMP_LIMITS, _JUMP_UPDATES = (1e-4, 1e2), 4
+# An interval must show this multiple of the expected change to keep its jump, or noise would.
+_JUMP_PRICE, _LEAST_JUMP, _JUMP_UPDATES = 1.3, 1e-4, 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,9 +85,9 @@ class _Model:
         values, along = self.spectrum.values, patterns.T @ self.prior.root
         damped = 1 / (1 + np.outer(values, variances) / self.beta)
         found = np.sum((damped * self.spectrum.project(data @ patterns) @ along) ** 2, axis=0)
-        jumps = self.prior.jumps * (found / (values @ damped @ along**2)) ** 0.75
-        limited: Floats = np.clip(jumps, *_JUMP_LIMITS)
-        return limited
+        excess = found / (_JUMP_PRICE * (values @ damped @ along**2))
+        jumps: Floats = self.prior.jumps * excess**0.75
+        return np.maximum(jumps / max(jumps.max(), np.finfo(float).tiny), _LEAST_JUMP)
 
 
 def chosen(

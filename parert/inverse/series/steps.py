@@ -198,7 +198,7 @@ class SeriesSearch:
         return SeriesEstimates(
             errors=np.full(len(usual), coupling.noise or usual * LEAST_NOISE / np.median(usual)),
             factors=np.ones(factors.shape) if coupling.noise else factors,
-            distortions=_DISTORTED * np.nan_to_num(window.gained) ** 2 * (not coupling.noise),
+            distortions=np.nan_to_num(window.gained) ** 2 * (0.0 if coupling.noise else _DISTORTED),
             is_sound=is_there,
             offsets=offsets,
             prior=TimePrior(intervals=window.intervals, weight=coupling.weight or 1.0, jumps=ones),

@@ -24,7 +24,7 @@ class TimePrior:
     Attributes:
         intervals: The time before each frame, as a multiple of the usual one.
         weight: Over how many usual intervals a change lasts.
-        jumps: The factor on each q, for abrupt changes.
+        jumps: The factor on each q, which is 1 where abrupt changes are largest.
     """
 
     intervals: Floats
