@@ -80,7 +80,7 @@ def test_the_changes_are_the_dense_posterior_mean(case):
     found, sound = solution.found, solution.found.is_sound.ravel()
     in_time, variances = found.prior.covariance / found.beta, found.errors**2
     covariance = np.kron(kernel @ case.prior @ kernel.T, in_time)
-    covariance += np.kron(np.diag(variances / found.offsets.counts), np.ones((8, 8)))
+    covariance += np.kron(np.diag(variances / found.offsets.firm_counts), np.ones((8, 8)))
     covariance += np.diag(found.noise.ravel() ** 2)
     mean, weights = np.outer(anchor, found.prior.kept), np.zeros(sound.size)
     data = (window.observed - kernel @ mean - found.offsets.values[:, None]).ravel()

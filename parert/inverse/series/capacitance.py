@@ -7,18 +7,22 @@ missing data, and only takes the correlation between frames from the middle one.
 then depend little on the number of frames, on their differences or on beta.
 """
 
+from functools import partial
+
 import numpy as np
 
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.thinned import Thinned
-from parert.inverse.series.choice import needed_beta
+from parert.inverse.series.choice import needed_beta, usual_variance
 from parert.inverse.series.frames import Frames
 from parert.inverse.series.window import SeriesEstimates
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError, fail_together
 
 _MOST_ITERATIONS = 1000
+# Missing data are filled in by inner conjugate gradients, to this part of their first residual.
+_FILLED, _MOST_FILLINGS = 0.1, 10
 
 
 class SeriesCapacitance:
@@ -44,14 +48,18 @@ class SeriesCapacitance:
         self._covariance, self._noise = covariance, found.noise
         self._scales = found.is_sound / self._noise
         self._variances, self._patterns = found.prior.patterns(found.offsets.usual_count)
-        self._usual = float(np.exp(np.log(self._variances).mean()))
-        self._spectra, beta, last = {}, frames.grid.agree(needed_beta(found, units)[1]), None
+        self._usual = usual_variance(self._variances)
+        least_beta, beta = map(frames.grid.agree, needed_beta(found, units))
+        self._spectra, last = {}, None
         with fail_together(frames.grid.world, SolveError):
             for frame, jacobian in jacobians.items():
                 if jacobian is not last:
                     signal, last = Signal(jacobian, covariance, 1 / units[:, None], None), jacobian
                     signal.grow_for(beta)
                 self._spectra[frame] = signal.spectrum(units * self._scales[:, frame])
+                if frame == frames.middle:
+                    signal.grow_for(least_beta)
+                    self._shared = signal.spectrum(units / np.median(self._noise, axis=1))
 
     def changes(self, weights: Floats) -> Floats:
         """Return K S^-1 J^T y / beta. For y = C^-1 d, those fit d."""
@@ -71,17 +79,19 @@ class SeriesCapacitance:
     def solve(self, data: Floats, enough: float) -> tuple[Floats, int]:
         """Return C^-1 d and the iterations. The rms of what is left is ``enough`` of the noise."""
         agree, limit = self._frames.grid.agree, enough * np.sqrt(self._found.is_sound.sum())
-        solution, direction = np.zeros((2, *data.shape))
-        rest, last = data.copy(), np.inf
+        solution, direction, image = np.zeros((3, *data.shape))
+        rest, curvature = data.copy(), np.inf
         for iterations in range(_MOST_ITERATIONS):
             if agree(np.linalg.norm(self._scales * rest) - limit) <= 0:
                 return solution, iterations
-            new = self._whitened(self._decorrelated(self._whitened(self._scales * rest)))
-            new *= self._scales
-            product = agree(np.sum(new * rest))
-            direction, last = new + product / last * direction, product
+            whitened = self._whitened(self._scales * rest)
+            new = self._frames.from_middle(partial(self._decorrelated, whitened))
+            new = self._scales * self._whitened(new)
+            # This form allows a preconditioner that is not quite linear.
+            direction = new - agree(np.sum(new * image) / curvature) * direction
             image = self._times(direction)
-            length = product / agree(np.sum(direction * image))
+            curvature = agree(np.sum(direction * image))
+            length = agree(np.sum(direction * rest)) / curvature
             solution += length * direction
             rest -= length * image
         raise SolveError(
@@ -90,7 +100,7 @@ class SeriesCapacitance:
 
     def _times(self, weights: Floats) -> Floats:
         found = self._found
-        shared = (weights.sum(axis=1) / found.offsets.counts)[:, None]
+        shared = (weights.sum(axis=1) / found.offsets.firm_counts)[:, None]
         noise = self._noise**2 * weights + found.errors[:, None] ** 2 * shared
         product: Floats = found.is_sound * (noise + self.responses(self.changes(weights)))
         return product
@@ -108,10 +118,25 @@ class SeriesCapacitance:
         return self._frames.columns(len(data), whitened)
 
     def _decorrelated(self, data: Floats) -> Floats:
-        def decorrelated() -> Floats:
-            spectrum, turned = self._spectra[self._frames.middle], data @ self._patterns
-            variances, beta = self._variances, self._found.beta
-            gains = (self._usual - variances) / (beta + np.outer(spectrum.values, variances))
+        """Multiply by the inverse of the correlation in time of the whitened data that are sound.
+
+        That is the product for all data, once the others are filled in so that theirs vanishes.
+        """
+        spectrum, variances, beta = self._shared, self._variances, self._found.beta
+        gains = (self._usual - variances) / (beta + np.outer(spectrum.values, variances))
+        agree, is_missing = spectrum.grid.agree, ~self._found.is_sound
+
+        def times(block: Floats) -> Floats:
+            turned = block @ self._patterns
             return (turned + spectrum.times(gains * spectrum.project(turned))) @ self._patterns.T
 
-        return self._frames.from_middle(decorrelated)
+        product, direction, last = times(data), np.zeros(data.shape), np.inf
+        enough = _FILLED**2 * np.sum(product[is_missing] ** 2)
+        for _ in range(_MOST_FILLINGS):
+            square = agree(np.sum(product[is_missing] ** 2))
+            if agree(square - enough) <= 0:
+                break
+            direction, last = square / last * direction - is_missing * product, square
+            image = times(direction)
+            product += square / agree(np.sum(direction * image)) * image
+        return product * self._found.is_sound

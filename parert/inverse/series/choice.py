@@ -135,7 +135,12 @@ def needed_beta(found: SeriesEstimates, units: Floats) -> tuple[float, float]:
     """Return, in a signal's units, the beta of the strongest pattern in time and a middle one's."""
     variances = found.prior.patterns(found.offsets.usual_count)[0]
     beta = found.beta * float(np.percentile(found.errors / units, 25)) ** 2
-    return beta / variances[-1], beta / float(np.exp(np.log(variances).mean()))
+    return beta / variances[-1], beta / usual_variance(variances)
+
+
+def usual_variance(variances: Floats) -> float:
+    """Return the one by which frames are best whitened: somewhat above the patterns' middle."""
+    return min(2.5 * float(np.exp(np.log(variances).mean())), float(variances[-1]))
 
 
 def _most_probable(

@@ -32,6 +32,11 @@ class Offsets:
         """That of most data."""
         return max(float(np.median(self.counts)), 1.0)
 
+    @property
+    def firm_counts(self) -> Floats:
+        """The counts for a step. Offsets that count less have been moved to where they fit."""
+        return np.maximum(self.counts, self.usual_count)
+
     def given(self, misses: Floats, weights: Floats) -> "Offsets":
         """Return them after more frames, whose weights are 1 for an ordinary datum."""
         counts = self.counts + weights.sum(axis=1)
