@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.api.call import check_survey
+from parert.ert.data.ip_readings import ip_hint
 from parert.ert.data.screening import Data, screen
 from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site, survey_frame
@@ -92,7 +93,7 @@ def description(survey: Survey, options: dict[str, Any], exact: bool) -> Descrip
         facts["notes"] += site.notes
         data = _screened(quality, survey, site, uniform)
         facts["quality"] = _quality(data)
-        facts["notes"] += data.selection.notes
+        facts["notes"] += [*data.selection.notes, *ip_hint(survey)]
         lines = [data.selection.balance(), *data.selection.losses()]
     except InputError as error:
         facts["problem"] = str(error)

@@ -32,7 +32,7 @@ def invert(
     config: AnyPath | None = None,
     **options: Any,
 ) -> Result:
-    """Turn a survey into a model of the ground's resistivity. Collective.
+    """Turn a survey into a model of the ground's resistivity, and of its IP if asked. Collective.
 
     >>> import parert
     >>> ground = parert.Ground.layered([100, 20], [2])

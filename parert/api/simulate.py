@@ -29,6 +29,8 @@ def simulate(
 ) -> Survey:
     """Return the survey with the columns r, k and rhoa of a ground, and err with noise. Collective.
 
+    A ground with chargeabilities, or a Result with those or with phases, gives the column ip too.
+
     >>> import parert
     >>> survey = parert.simulate(parert.make_scheme("wenner", 6), 100, quiet=True)
     >>> survey.apparent_resistivities.round().tolist()
@@ -51,6 +53,7 @@ def simulate(
             comm,
             site_options=site_options,
             noise=noise.noise,
+            ip_noise=noise.ip_noise,
             seed=noise.seed,
             cell_size=options.get("cell_size"),
             groups=options.get("groups"),

@@ -89,7 +89,8 @@ class EvidenceSearch(Search):
     def advance(self, point: Point, start_chi2: float, steps: list[Step]) -> tuple[Point, Step]:
         """Take the step that follows these."""
         misfit = self._misfit
-        misses = misfit.relative_errors * point.residual
+        # A linear datum may be zero, and then any miss of it would be gross.
+        misses = misfit.errors * point.residual * misfit.logarithmic
         fits = [start_chi2, *(step.chi2 for step in steps)]
         is_closing_in = len(steps) < 2 or fits[-1] < _PROGRESS * fits[-3]
         is_gross = (np.abs(misses) > GROSS_MISS) & self._is_free & is_closing_in
@@ -189,6 +190,11 @@ class EvidenceSearch(Search):
             trend=replace(trend, deviations=self.estimates.deviations),
         )
 
+    def last_regulariser(self) -> Regulariser:
+        """Return it with the estimated smoothness."""
+        self._follow_estimates()
+        return self._regulariser
+
     def close(self) -> None:
         """Destroy the regulariser that the estimates have made."""
         if self._regulariser is not self._given:
@@ -198,10 +204,10 @@ class EvidenceSearch(Search):
 
     def _follow_estimates(self) -> None:
         """Give the regulariser the estimated smoothness and reference."""
-        smoothness = self.estimates.smoothness
-        if smoothness is not self._smoothness:
+        smoothness, flexibility = self.estimates.smoothness, self._assumed.flexibility
+        if flexibility and smoothness is not self._smoothness:
             self.close()
-            weights = smoothness.applied_to(self._given.weights, self._assumed.flexibility)
+            weights = smoothness.applied_to(self._given.weights, flexibility)
             self._regulariser, self._smoothness = self._given.with_weights(weights), smoothness
         shift = self._assumed.trend.shapes @ self.estimates.multiples
         self._regulariser.reference = self._untrended + shift
@@ -218,6 +224,8 @@ class EvidenceSearch(Search):
     def _adapt(self, weighed: Weighed) -> Smoothness:
         """Return the smoothness for the next step."""
         present, regulariser = self.estimates.smoothness, weighed.problem.regulariser
+        if not self._assumed.flexibility:
+            return present
         with self._watch("evidence"):
             return adapted(
                 present, self._assumed.flexibility, regulariser, weighed.sources_of_fits()

@@ -212,6 +212,10 @@ class Search:
         scales = self._robust_scales(point, self._settings.target_chi2 or 1.0)
         return Weighting(scales=scales, noise=1.0, trend=self._trend)
 
+    def last_regulariser(self) -> Regulariser:
+        """Return the one of the steps, before any reweighting. It lasts until ``close``."""
+        return self._regulariser
+
     def close(self) -> None:
         """Destroy what it has made."""
         self._regulariser.release()

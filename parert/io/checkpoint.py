@@ -10,21 +10,24 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from parert.ert.data.ip_readings import IpReadings
+from parert.ert.inversion.ip_state import SavedIp
 from parert.ert.inversion.solve import Inversion, SavedProgress
 from parert.ert.survey.survey import Survey
 from parert.inverse.evidence.errors import Errors
 from parert.inverse.evidence.smoothness import Smoothness
 from parert.inverse.evidence.state import Estimates
 from parert.inverse.schedule import Step
-from parert.io.hdf import reading, write_hdf
+from parert.io.hdf import Datasets, reading, write_hdf
 from parert.io.mesh import CHECKPOINT_VERSION, mesh_datasets
 from parert.options.fields import plain
-from parert.options.verbs import INVERT
+from parert.options.verbs import INVERT, IP
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
 CHECKPOINT = "checkpoint.h5"
 _MODEL, _LOOSENESS = "model/log_conductivity", "estimates/looseness"
+_IP_MODEL = "ip/parameters"
 # What a resumed run must share with the first, and what one row of each is called.
 _ROWS = {
     "electrodes": "the position of electrode",
@@ -41,11 +44,13 @@ class Inputs:
         survey: As it was read.
         flags: Their values by name.
         has_earlier_defaults: Whether the run began under the defaults of format version 1.
+        ip: The readings' IP, if that is inverted.
     """
 
     survey: Survey
     flags: Mapping[str, object]
     has_earlier_defaults: bool = False
+    ip: IpReadings | None = None
 
     @property
     def arrays(self) -> dict[str, Floats]:
@@ -59,6 +64,14 @@ class Inputs:
             **({} if survey.buried is None else {"buried": 1.0 * survey.buried}),
             **{name: survey.columns[name] for name in columns if name in survey.columns},
         }
+
+    @property
+    def ip_arrays(self) -> dict[str, Floats]:
+        """The same for its IP, as it is converted."""
+        if not self.ip:
+            return {}
+        is_faulty = np.any(list(self.ip.faults.values()), axis=0)
+        return {"ip": np.where(is_faulty, np.nan, self.ip.values), "iperr": self.ip.errors}
 
 
 def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs: Inputs) -> None:
@@ -77,20 +90,31 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
         **{f"inputs/{name}": (values, "") for name, values in inputs.arrays.items()},
     }
     if estimates := state.estimates:
-        errors, smoothness = estimates.errors, estimates.smoothness
-        arrays = {
-            "errors": errors.ordinary,
-            "inflation": errors.inflation,
-            "faulty": errors.faulty,
-            "multiples": estimates.multiples,
-            "deviations": estimates.deviations,
-            "least_beta": np.array([estimates.least_beta]),
-            "was_tamed": np.array([estimates.was_tamed]),
-            "smoothness": np.array([smoothness.vertical, smoothness.power, smoothness.at_edges]),
-        }
-        datasets |= {f"estimates/{name}": (values, "") for name, values in arrays.items()}
-        datasets[_LOOSENESS] = state.part.by_cell(smoothness.looseness), ""
+        datasets |= _estimates_datasets(estimates, "estimates")
+        datasets[_LOOSENESS] = state.part.by_cell(estimates.smoothness.looseness), ""
+    if ip := state.ip:
+        attributes["ip_start_chi2"] = ip.solution.start_chi2
+        attributes["ip_steps"] = json.dumps([asdict(step) for step in ip.solution.steps])
+        datasets[_IP_MODEL] = state.part.by_cell(ip.solution.model), ""
+        datasets["ip/among"] = ip.data.among, ""
+        datasets |= {f"inputs/{name}": (values, "") for name, values in inputs.ip_arrays.items()}
+        datasets |= _estimates_datasets(ip.estimates, "ip/estimates") if ip.estimates else {}
     write_hdf(comm, folder / CHECKPOINT, attributes, datasets)
+
+
+def _estimates_datasets(estimates: Estimates, group: str) -> Datasets:
+    errors, smoothness = estimates.errors, estimates.smoothness
+    arrays = {
+        "errors": errors.ordinary,
+        "inflation": errors.inflation,
+        "faulty": errors.faulty,
+        "multiples": estimates.multiples,
+        "deviations": estimates.deviations,
+        "least_beta": np.array([estimates.least_beta]),
+        "was_tamed": np.array([estimates.was_tamed]),
+        "smoothness": np.array([smoothness.vertical, smoothness.power, smoothness.at_edges]),
+    }
+    return {f"{group}/{name}": (values, "") for name, values in arrays.items()}
 
 
 def began_with_earlier_defaults(folder: Path) -> bool:
@@ -111,9 +135,12 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
         flags = json.loads(file.attrs["flags"])
         if file.attrs["format_version"] == 1:
             flags |= {"target_chi2": flags.get("target_chi2") or 1.0, "uniform_reference": True}
+        # Until the inversion of IP has begun, nothing depends on its flags or its values.
+        ip = _read_ip(file, path) if _IP_MODEL in file else None
+        guarded = {name: value for name, value in inputs.flags.items() if ip or name not in IP}
         changes = [
-            *_changed_flags(flags, inputs.flags),
-            *_changed_arrays(saved, inputs.arrays),
+            *_changed_flags(flags, guarded),
+            *_changed_arrays(saved, inputs.arrays | (inputs.ip_arrays if ip else {})),
         ]
         steps = [Step(**step) for step in json.loads(file.attrs["steps"])]
         start_chi2 = float(file.attrs["start_chi2"])
@@ -129,6 +156,17 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
         estimates=estimates,
         read_model=partial(_read_cells, path, _MODEL),
         read_looseness=partial(_read_cells, path, _LOOSENESS),
+        ip=ip,
+    )
+
+
+def _read_ip(file: Any, path: Path) -> SavedIp:
+    return SavedIp(
+        among=file["ip/among"][:],
+        steps=[Step(**step) for step in json.loads(file.attrs["ip_steps"])],
+        start_chi2=float(file.attrs["ip_start_chi2"]),
+        estimates=_read_estimates(file["ip/estimates"]) if "ip/estimates" in file else None,
+        read_parameters=partial(_read_cells, path, _IP_MODEL),
     )
 
 

@@ -8,7 +8,7 @@ import h5py
 
 from parert.ert.model.bodies import Body, Box, Layer, Polygon, Sphere
 from parert.ert.model.ground import AnyGround, Ground, SampledGround
-from parert.io.result import read_model
+from parert.io.result import read_model, read_polarisation
 from parert.io.text.toml import read_toml
 from parert.parallel.errors import InputError
 
@@ -19,14 +19,15 @@ def read_ground(path: Path) -> AnyGround:
     """Read a model of either kind."""
     if path.is_file() and h5py.is_hdf5(path):
         corners, resistivity = read_model(path)
-        return SampledGround(points=corners.mean(axis=1), values=resistivity)
+        return SampledGround(corners.mean(axis=1), resistivity, read_polarisation(path))
     table = read_toml(path)
     try:
-        _check_keys(table, ["background"], ["body"])
+        _check_keys(table, ["background"], ["body", "chargeability"])
         bodies = table.get("body", [])
         if not (isinstance(bodies, list) and all(isinstance(body, dict) for body in bodies)):
             raise InputError("each body needs the heading [[body]]")
-        return Ground(table["background"], [_body(**body) for body in bodies])
+        parts, chargeability = [_body(**body) for body in bodies], table.get("chargeability", 0)
+        return Ground(table["background"], parts, chargeability=chargeability)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
@@ -36,7 +37,7 @@ def _body(shape: Any = "box", **table: Any) -> Body:
         raise InputError(f"no shape {shape!r}; there are {', '.join(_SHAPES)}")
     keys = fields(_SHAPES[shape])
     required = [key.name for key in keys if key.default is MISSING]
-    _check_keys(table, required, ["shape", *(key.name for key in keys[len(required) :])])
+    _check_keys(table, required, ["shape", *(key.name for key in keys if key.name not in required)])
     body: Body = _SHAPES[shape](**table)
     return body
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from parert.ert.data.fit import Fit
+from parert.ert.data.fit import Fit, IpFit
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.solve import Inversion
+from parert.ert.survey.ip_format import UNIT_OF
 from parert.ert.survey.survey import Survey
 from parert.io.atomic import write_text
 from parert.io.hdf import Datasets, reading, write_hdf
@@ -36,6 +37,19 @@ _FIELDS = {
     "support": ("appraisal/support", ""),
     "resolved_size": ("appraisal/resolved_size", "m"),
     "mean_deviation": ("appraisal/mean_deviation", "ln(ohm m)"),
+    **{quantity: (f"model/{quantity}", unit) for quantity, unit in UNIT_OF.items()},
+    "ip_coverage": ("ip/appraisal/coverage", "1/m^{dimension}"),
+    "ip_resolution": ("ip/appraisal/resolution", ""),
+    "ip_deviation": ("ip/appraisal/deviation", ""),
+    "ip_support": ("ip/appraisal/support", ""),
+}
+# The dataset of each array of an IpFit, but for its rows.
+_IP_DATA = {
+    "observed": "ip/data/observed",
+    "predicted": "ip/data/predicted",
+    "errors": "ip/data/error",
+    "estimated_errors": "ip/data/estimated_error",
+    "weights": "ip/data/weight",
 }
 _ESTIMATED, _WEIGHTS = "data/estimated_error", "data/weight"
 _INVESTIGATED = "appraisal/depth_of_investigation"
@@ -53,6 +67,7 @@ class StoredResult:
         mesh: The mesh as another run can use it, if the result has its marks.
         site: The electrodes and the surface.
         fit: The data.
+        ip_investigated: The same as ``investigated``, for the model of IP.
     """
 
     points: Floats
@@ -62,6 +77,7 @@ class StoredResult:
     mesh: GivenMesh | None
     site: SiteSummary
     fit: Fit
+    ip_investigated: Floats | None = None
 
 
 def _datasets(inversion: Inversion) -> Datasets:
@@ -88,7 +104,27 @@ def _datasets(inversion: Inversion) -> Datasets:
         datasets |= {_ESTIMATED: (fit.estimated_errors, ""), _WEIGHTS: (fit.weights, "")}
     if inversion.appraisal and inversion.appraisal.investigated is not None:
         datasets[_INVESTIGATED] = inversion.appraisal.investigated, "m"
+    if fit.ip and inversion.ip:
+        datasets |= _ip_datasets(fit.ip)
+        if (appraisal := inversion.ip.appraisal) and appraisal.investigated is not None:
+            datasets[f"ip/{_INVESTIGATED}"] = appraisal.investigated, "m"
     return datasets
+
+
+def _ip_datasets(fit: IpFit) -> Datasets:
+    return {"ip/data/row": (fit.rows + 1, "")} | {
+        dataset: (values, "" if name == "weights" else UNIT_OF[fit.quantity])
+        for name, dataset in _IP_DATA.items()
+        if (values := getattr(fit, name)) is not None
+    }
+
+
+def _read_ip(arrays: Mapping[str, Any]) -> IpFit | None:
+    for quantity in UNIT_OF:
+        if _FIELDS[quantity][0] in arrays:
+            values = {name: arrays[key][:] for name, key in _IP_DATA.items() if key in arrays}
+            return IpFit(quantity=quantity, rows=arrays["ip/data/row"][:] - 1, **values)
+    return None
 
 
 def write_result(comm: MPI.Intracomm, folder: Path, inversion: Inversion) -> None:
@@ -135,6 +171,7 @@ def _stored(arrays: Mapping[str, Any], name: str) -> StoredResult:
         geometric_factors=arrays["data/geometric_factor"][:],
         estimated_errors=arrays[_ESTIMATED][:] if _ESTIMATED in arrays else None,
         weights=arrays[_WEIGHTS][:] if _WEIGHTS in arrays else None,
+        ip=_read_ip(arrays),
     )
     mesh = mesh_of_datasets(arrays, name) if "mesh/boundary" in arrays else None
     points = mesh.points if mesh else arrays["mesh/points"][:]
@@ -150,6 +187,7 @@ def _stored(arrays: Mapping[str, Any], name: str) -> StoredResult:
         mesh=mesh,
         site=_read_site(arrays, fit),
         fit=fit,
+        ip_investigated=arrays[key][:] if (key := f"ip/{_INVESTIGATED}") in arrays else None,
     )
 
 
@@ -157,6 +195,13 @@ def read_model(path: Path) -> tuple[Floats, Floats]:
     """Return the corners of a result's cells, and their resistivities."""
     with reading(path, "result", FORMAT_VERSION) as file:
         return file["mesh/points"][:][file["mesh/cells"][:]], file["model/resistivity"][:]
+
+
+def read_polarisation(path: Path) -> tuple[str, Floats] | None:
+    """Return the name and the values of a result's chargeabilities or phases, if it has either."""
+    with reading(path, "result", FORMAT_VERSION) as file:
+        found = [(name, file[_FIELDS[name][0]][:]) for name in UNIT_OF if _FIELDS[name][0] in file]
+    return found[0] if found else None
 
 
 def _site_datasets(site: SiteSummary) -> Datasets:

@@ -9,12 +9,14 @@ import numpy as np
 
 from parert import __version__
 from parert.ert.inversion.appraisal import Appraisal
+from parert.ert.inversion.ip_state import IpInversion
 from parert.ert.inversion.solve import Inversion
+from parert.ert.survey.ip_format import UNIT_OF
 from parert.inverse.evidence.errors import Errors
 from parert.inverse.evidence.smoothness import Smoothness
 from parert.io.atomic import write_text
 from parert.io.text.decoding import read_text
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 
 FORMAT_VERSION = 1
@@ -26,6 +28,7 @@ def summary_of(
 ) -> dict[str, Any]:
     """Return the summary as it will be read again, but for the job's time and memory."""
     solution, selection, appraisal = inversion.solution, inversion.selection, inversion.appraisal
+    rows = np.flatnonzero(selection.used)
     summary = {
         "format_version": FORMAT_VERSION,
         "parert_version": __version__,
@@ -38,7 +41,8 @@ def summary_of(
         "beta": solution.steps[-1].beta if solution.steps else None,
         "stop_reason": solution.stop_reason,
         "outliers": int(inversion.outliers.sum()),
-        "noise": inversion.estimates and _noise_summary(inversion, inversion.estimates.errors),
+        "noise": inversion.estimates
+        and _noise_summary(inversion, rows, inversion.estimates.errors),
         "smoothness": inversion.estimates and _smoothness_summary(inversion.estimates.smoothness),
         "logs": _logs_summary(inversion.log_residuals),
         "command": command,
@@ -53,14 +57,36 @@ def summary_of(
         "notes": [*inversion.survey.notes, *inversion.site.notes, *selection.notes],
         "appraisal": appraisal and _appraisal_summary(appraisal),
     }
+    if inversion.ip:
+        summary["ip"] = _ip_summary(inversion, inversion.ip, rows[inversion.ip.data.among])
     plain: dict[str, Any] = json.loads(json.dumps(summary, default=str))
     return plain
 
 
-def _noise_summary(inversion: Inversion, errors: Errors) -> dict[str, object]:
-    rows, site = np.flatnonzero(inversion.selection.used), inversion.site
+def _ip_summary(inversion: Inversion, state: IpInversion, rows: Ints) -> dict[str, object]:
+    data, solution = state.data, state.solution
+    return {
+        "quantity": data.quantity,
+        "unit": UNIT_OF[data.quantity],
+        "measurements": len(rows),
+        "negative": int(np.count_nonzero(data.observed < 0)),
+        "chi2": solution.chi2,
+        "start_chi2": solution.start_chi2,
+        "target_chi2": state.target_chi2,
+        "beta": solution.steps[-1].beta if solution.steps else None,
+        "stop_reason": solution.stop_reason,
+        "noise": state.estimates and _noise_summary(inversion, rows, state.estimates.errors),
+        "steps": [asdict(step) for step in solution.steps],
+        "dropped": {why: (some + 1).tolist() for why, some in data.dropped.items()},
+        "notes": data.notes,
+        "appraisal": state.appraisal and _appraisal_summary(state.appraisal),
+        "seconds": state.seconds,
+    }
+
+
+def _noise_summary(inversion: Inversion, rows: Ints, errors: Errors) -> dict[str, object]:
     # The estimate numbers only the distinct electrodes in use.
-    is_faulty = np.isin(site.readings[rows], errors.faulty)
+    is_faulty = np.isin(inversion.site.readings[rows], errors.faulty)
     return {
         "level": float(np.median(errors.ordinary[: len(rows)])),
         "level_of_worst_twentieth": float(np.percentile(errors.ordinary[: len(rows)], 95)),

@@ -53,6 +53,10 @@ class HaarBasis:
         """Return the rows of J, as columns, that have these coefficients; they are used up."""
         return _split(self._merges, self.order, coefficients)
 
+    def charges_in(self, tile: slice, coefficients: Floats) -> Floats:
+        """Do the same for one tile, whose parameters stay in the order of the leaves."""
+        return _split(self.merges(tile), np.arange(len(coefficients)), coefficients)
+
     def responses(self, parameters: Floats) -> Floats:
         """Return the transpose of ``charges``, applied to each column of parameters."""
         return _average(self._merges, self.order, parameters)

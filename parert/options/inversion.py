@@ -6,6 +6,7 @@ from typing import Any
 
 from parert.options import kinds
 from parert.options.fields import Group, option
+from parert.options.ip import IpOptions
 from parert.options.known import KnownOptions
 from parert.options.quality import QualityOptions
 from parert.options.site import MeshOptions, SiteOptions
@@ -147,6 +148,7 @@ class InvertOptions(Group):
     prior: PriorOptions = field(default_factory=PriorOptions)
     known: KnownOptions = field(default_factory=KnownOptions)
     fit: FitOptions = field(default_factory=FitOptions)
+    polarisation: IpOptions = field(default_factory=IpOptions)
     solving: SolverOptions = field(default_factory=SolverOptions)
     run: RunOptions = field(default_factory=RunOptions)
 

@@ -266,8 +266,8 @@ def bounds(value: Any) -> tuple[float | None, float | None]:
 
 def limits(value: Any) -> tuple[float, ...]:
     """Accept 10,500 or a pair."""
-    ends = tuple(map(positive, items(value)))
-    if len(ends) != 2 or ends[0] >= ends[1]:
+    ends = tuple(map(number, items(value)))
+    if len(ends) != 2 or not 0 <= ends[0] < ends[1] < math.inf:
         raise InputError(f"{value!r} is not two rising numbers, such as 10,500")
     return ends
 

@@ -15,7 +15,8 @@ class PlotOptions(Group):
     show: str = option(
         "resistivity",
         kinds.word,
-        "The quantity: resistivity, ratio, or a field of the appraisal, such as deviation.",
+        "The quantity: resistivity, ratio, chargeability, phase, or a field of the appraisal, "
+        "such as deviation.",
         "QUANTITY",
     )
     limits: tuple[float, ...] | None = option(

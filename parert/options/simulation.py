@@ -5,6 +5,7 @@ from typing import Any
 
 from parert.options import kinds
 from parert.options.fields import Group, option
+from parert.options.ip import ip_error
 from parert.parallel.errors import InputError
 
 
@@ -49,4 +50,10 @@ class NoiseOptions(Group):
     title = "the noise"
 
     noise: float = option(0.0, kinds.fraction, "The relative size of Gaussian noise.", "3%")
+    ip_noise: tuple[float, float] | None = option(
+        None,
+        ip_error,
+        "That of the IP values, as in 3%+1: a part of each, plus mV/V or mrad.",
+        "NOISE",
+    )
     seed: int = option(0, kinds.natural, "The seed of the noise.", "N")

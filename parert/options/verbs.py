@@ -2,6 +2,7 @@
 
 from parert.options.fields import options_of
 from parert.options.inversion import InvertOptions, RunOptions, SolverOptions
+from parert.options.ip import IpOptions
 from parert.options.plot import PlotOptions
 from parert.options.quality import QualityOptions
 from parert.options.reading import ReadOptions
@@ -18,7 +19,8 @@ GROUPS = {"groups": options_of(SolverOptions)["groups"]}
 
 READ = options_of(ReadOptions)
 INVERT = options_of(InvertOptions)
-TIMELAPSE = options_of(InvertOptions, SeriesOptions, without=["baseline"])
+IP = options_of(IpOptions)
+TIMELAPSE = options_of(InvertOptions, SeriesOptions, without=["baseline", *IP])
 DESCRIBE = options_of(SiteOptions, MeshOptions, QualityOptions)
 CONVERT = options_of(QualityOptions, without=["error", "error_floor", "keep_repeats"]) | {
     name: DESCRIBE[name] for name in ("drop_electrodes", "closed")

@@ -15,8 +15,9 @@ from parert.ert.geometry.site_summary import SiteSummary
 from parert.io.result import StoredResult
 from parert.options.plot import PlotOptions
 from parert.parallel.errors import fail_together
-from parert.plot.findings import percent
+from parert.plot.findings import noise_text
 from parert.plot.picture import Picture, model_picture
+from parert.plot.quantities import is_of_ip
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +28,8 @@ Drawings = Mapping[str, Callable[[], "Figure"]]
 def stored_picture(result: StoredResult, shown: PlotOptions) -> Picture:
     """Sample a result that this rank holds whole."""
     corners = result.site.frame.to_local(result.points)[result.cells]
-    cells = result.site, corners, result.fields, result.investigated
+    investigated = result.ip_investigated if is_of_ip(shown.show) else result.investigated
+    cells = result.site, corners, result.fields, investigated
     return model_picture(MPI.COMM_SELF, *cells, shown)
 
 
@@ -40,8 +42,9 @@ def picture_figure(picture: Picture, summary: Mapping[str, Any]) -> "Figure":
     """Draw a run's model."""
     from parert.plot.model import model_figure
 
-    noise = summary.get("noise")
-    fit = f"noise {percent(noise['level'])}" if noise else f"χ² = {summary['chi2']:.2f}"
+    own = summary["ip"] if picture.is_of_ip else summary
+    noise, unit = own.get("noise"), own.get("unit", "")
+    fit = f"noise {noise_text(noise['level'], unit)}" if noise else f"χ² = {own['chi2']:.2f}"
     return model_figure(picture, f"{survey_name(summary)}, {fit}")
 
 
@@ -70,6 +73,12 @@ def report_drawings(
 
         return pseudosection_figure(site, fit)
 
+    def ip_data() -> "Figure":
+        from parert.plot.pseudosection import ip_pseudosection_figure
+
+        assert fit.ip
+        return ip_pseudosection_figure(site, fit, fit.ip)
+
     def convergence() -> "Figure":
         from parert.plot.convergence import convergence_figure
 
@@ -80,7 +89,8 @@ def report_drawings(
         return lambda: picture_figure(picture, summary)
 
     ratio = {"ratio": model("ratio")} if has_ratio else {}
-    return {"model": model("resistivity"), "data": data, "convergence": convergence, **ratio}
+    ip = {"ip": model(fit.ip.quantity), "ip_data": ip_data} if fit.ip else {}
+    return {"model": model("resistivity"), "data": data, **ip, "convergence": convergence, **ratio}
 
 
 def draw_together(comm: MPI.Intracomm, drawings: Drawings) -> dict[str, bytes]:

@@ -18,13 +18,22 @@ def percent(fraction: float) -> str:
     return f"{float(f'{100 * fraction:.2g}'):g}%"
 
 
+def noise_text(level: float, unit: str = "") -> str:
+    """Return an error that has a unit, or else is a fraction."""
+    return f"{float(f'{level:.2g}'):g} {unit}" if unit else percent(level)
+
+
 def findings(summary: Mapping[str, Any]) -> list[str]:
-    """Return a sentence for each thing that the data chose, and one on the logs."""
+    """Return a sentence for each thing that the data chose, and one on the logs.
+
+    The summary is that of a run, or its part on IP.
+    """
     lines = []
     if noise := summary.get("noise"):
         level, worst = noise["level"], noise["level_of_worst_twentieth"]
-        tail = f", and over {percent(worst)} in a twentieth of the readings" * (worst > 2 * level)
-        lines.append(f"Noise, estimated from the data: {percent(level)} in the median{tail}")
+        usual, high = (noise_text(one, summary.get("unit", "")) for one in (level, worst))
+        tail = f", and over {high} in a twentieth of the readings" * (worst > 2 * level)
+        lines.append(f"Noise, estimated from the data: {usual} in the median{tail}")
         if outliers := noise["outliers"]:
             lines.append(
                 f"{len(outliers)} of {summary['measurements']} readings are outliers, and count "

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 from parert.parallel.arrays import chunks
 from parert.plot.picture import Panel, Picture
-from parert.plot.style import add_title, label_axes, logarithmic_bar, rendered
+from parert.plot.style import add_title, colour_bar, label_axes, rendered
 
 # In inches: what the panels take together, and the margins of each on its four sides.
 _WIDTH, _TALLEST = 10.5, 7.0
@@ -52,7 +52,9 @@ def panel_figure(rows: Sequence[Sequence[Panel]], scale: Picture, title: str) ->
         height += _BELOW + tall + _ABOVE
     size = np.array([_WIDTH + _BAR, max(height, 3.2) + _TITLE])
     figure = _NotebookFigure(figsize=tuple(size))
-    colours = ScalarMappable(LogNorm(*scale.limits), scale.colours)
+    colours = ScalarMappable(
+        (Normalize if scale.is_linear else LogNorm)(*scale.limits), scale.colours
+    )
     for panel, box in boxes:
         box[1] += (size[1] - _TITLE - height) / 2
         axes = figure.add_axes(tuple(box / np.tile(size, 2)))
@@ -61,7 +63,7 @@ def panel_figure(rows: Sequence[Sequence[Panel]], scale: Picture, title: str) ->
             _outline(axes, panel, scale.contours)
     length = min(size[1] - _TITLE - _ABOVE - _BELOW, 5)
     box = np.array([_WIDTH + 0.1, (size[1] - _TITLE - _ABOVE + _BELOW - length) / 2, 0.17, length])
-    logarithmic_bar(figure.add_axes(tuple(box / np.tile(size, 2))), colours, scale.label)
+    colour_bar(figure.add_axes(tuple(box / np.tile(size, 2))), colours, scale.label)
     add_title(figure, title)
     return figure
 

@@ -13,7 +13,7 @@ from parert.options.plot import PlotOptions
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 from parert.parallel.grid import sum_in_place
-from parert.plot.quantities import QUANTITIES, Quantity
+from parert.plot.quantities import QUANTITIES, Quantity, is_of_ip
 from parert.plot.raster import Extent, rasterise
 from parert.plot.slices import cut
 
@@ -26,6 +26,8 @@ _PIXELS = {2: 1600, 3: 700}
 _FADING = (0.25, 1.0), (0.25, 1.0)
 # The line of the depth of investigation is a running median over so many electrodes.
 _SMOOTHED_OVER = 5
+# A linear scale ends at this multiple of the 99th percentile, so that small bodies keep a shape.
+_HEADROOM = 1.15
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class Picture:
     colours: str
     label: str
     contours: list[float]
+    is_linear: bool = False
+    is_of_ip: bool = False
 
 
 def model_picture(
@@ -72,13 +76,17 @@ def model_picture(
     if shown.depths and site.frame.dimension == 2:
         raise InputError("--depths is for the slices of a volume, and this is a section")
     quantity, opacity = QUANTITIES[shown.show], None
-    if not shown.no_fade and quantity.fades and "support" in fields:
-        support = np.nan_to_num(fields["support"] / LEAST_SUPPORT, nan=1.0)
+    if shown.limits and not (shown.limits[0] or quantity.is_linear):
+        raise InputError(f"--limits: the scale of {shown.show} is logarithmic, and cannot reach 0")
+    supporting = "ip_support" if is_of_ip(shown.show) else "support"
+    if not shown.no_fade and quantity.fades and supporting in fields:
+        support = np.nan_to_num(fields[supporting] / LEAST_SUPPORT, nan=1.0)
         opacity = np.interp(np.log(np.maximum(support, 1e-9)), np.log(_FADING[0]), _FADING[1])
     view = _View(comm, site, corners, np.nan_to_num(fields[shown.show]), opacity)
     low, high = shown.limits or view.limits(quantity)
     label = quantity.label.format(power="²³"[site.frame.dimension - 2])
-    scale = (low, high), quantity.colours, label, quantity.contours(low, high)
+    kind = quantity.is_linear, is_of_ip(shown.show)
+    scale = (low, high), quantity.colours, label, quantity.contours(low, high), *kind
     if site.frame.is_plan:
         return Picture([view.plan(corners, np.arange(len(corners)))], [], *scale)
     if site.frame.dimension == 2:
@@ -131,6 +139,8 @@ class _View:
         counts, edges = np.histogram(decades, 20_000, (-22, 22), weights=weights)
         share = np.cumsum(sum_in_place(self.comm, counts.astype(float)))
         low, high = 10 ** edges[np.searchsorted(share, np.array([0.01, 0.99]) * share[-1])]
+        if quantity.is_linear:
+            return 0.0, _HEADROOM * high
         if quantity.is_centred:
             high = max(high, 1 / low)
             low = 1 / high

@@ -1,15 +1,16 @@
-"""Observed and predicted apparent resistivities, and their misfit, where each reading looks."""
+"""Observed and predicted apparent values, and their misfit, where each reading looks."""
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from parert.ert.data.fit import Fit
+from parert.ert.data.fit import Fit, IpFit
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.survey.survey import REMOTE, median_depths
 from parert.parallel.arrays import Floats, Ints
-from parert.plot.style import label_axes, logarithmic_bar
+from parert.plot.quantities import QUANTITIES
+from parert.plot.style import colour_bar, label_axes
 
 # More points than this only hide one another.
 MOST_POINTS = 30_000
@@ -19,14 +20,42 @@ _TITLES = ("Observed", "Predicted", "Misfit")
 
 def pseudosection_figure(site: SiteSummary, fit: Fit) -> Figure:
     """Draw three sections; for a volume, three maps for each third of the readings by depth."""
-    places, depths = _places(site, fit)
     apparent = np.abs(fit.geometric_factors * [fit.observed, fit.predicted])
     low, high = np.percentile(apparent[0], [1, 99])
     by_value = ScalarMappable(LogNorm(low / 1.05, high * 1.05), "viridis")
+    label = "|Apparent resistivity| (Ω m)"
+    return _figure(site, _places(site, fit), apparent, fit.residuals, by_value, label)
+
+
+def ip_pseudosection_figure(site: SiteSummary, fit: Fit, ip: IpFit) -> Figure:
+    """Draw the same for IP, on a linear scale that has room for negative values."""
+    among, quantity = np.searchsorted(fit.rows, ip.rows), QUANTITIES[ip.quantity]
+    places, depths = _places(site, fit)
+    sound = (
+        ip.observed if ip.weights is None else ip.observed[ip.weights >= np.median(ip.weights) / 2]
+    )
+    low, high = np.percentile(sound, [1, 99])
+    by_value = ScalarMappable(Normalize(min(low, 0), max(1.05 * high, 1e-3)), quantity.colours)
+    values, label = (
+        np.array([ip.observed, ip.predicted]),
+        f"Apparent {quantity.label[0].lower()}{quantity.label[1:]}",
+    )
+    return _figure(site, (places[among], depths[among]), values, ip.residuals, by_value, label)
+
+
+def _figure(
+    site: SiteSummary,
+    where: tuple[Floats, Floats],
+    apparent: Floats,
+    residuals: Floats,
+    by_value: ScalarMappable,
+    label: str,
+) -> Figure:
+    places, depths = where
     by_misfit = ScalarMappable(Normalize(-_SHOWN_SIGMAS, _SHOWN_SIGMAS), "coolwarm")
-    columns = [(apparent[0], by_value), (apparent[1], by_value), (fit.residuals, by_misfit)]
+    columns = [(apparent[0], by_value), (apparent[1], by_value), (residuals, by_misfit)]
     # The worst come last, so that they lie on top.
-    order = np.argsort(np.abs(fit.residuals))[:: -len(depths) // MOST_POINTS][::-1]
+    order = np.argsort(np.abs(residuals))[:: -len(depths) // MOST_POINTS][::-1]
 
     is_section = site.frame.dimension == 2 and not site.frame.is_plan
     layers = [order] if site.frame.dimension == 2 else _thirds(order, depths)
@@ -61,7 +90,7 @@ def pseudosection_figure(site: SiteSummary, fit: Fit) -> Figure:
         figure.add_axes((0.89, edges["bottom"] + start * span, 0.015, part * span))
         for start, part in ((0.42, 0.56), (0.0, 0.34))
     )
-    logarithmic_bar(upper, by_value, "|Apparent resistivity| (Ω m)")
+    colour_bar(upper, by_value, label)
     figure.colorbar(by_misfit, cax=lower, label="Misfit (errors)", extend="both")
     return figure
 

@@ -1,19 +1,25 @@
-"""The values that a cell may have, and how each is drawn. All scales are logarithmic."""
+"""The values that a cell may have, and how each is drawn."""
 
 from dataclasses import dataclass
+
+from parert.ert.survey.ip_format import CHARGEABILITY, PHASE
 
 _FALLS, _RISES = (0.1, 0.2, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95), (10, 5, 3, 2, 1.5, 1.2, 1.1, 1.05)
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """A label, a perceptually uniform colour map, and the least ratio of the scale's ends."""
+    """A label, a perceptually uniform colour map, and the least ratio of the scale's ends.
+
+    The scale is logarithmic, unless it ``is_linear``, and then it starts at zero.
+    """
 
     label: str
     colours: str
     least_range: float = 2.6
     is_centred: bool = False
     fades: bool = False
+    is_linear: bool = False
 
     def contours(self, low: float, high: float) -> list[float]:
         """Return, for a ratio, the two greatest round falls and rises within the scale."""
@@ -30,4 +36,15 @@ QUANTITIES = {
     "deviation": Quantity("Standard deviation of ln(resistivity)", "magma"),
     "mean_deviation": Quantity("Deviation of the local mean of ln(rho)", "magma"),
     "resolved_size": Quantity("Size of what is resolved (m)", "magma"),
+    CHARGEABILITY: Quantity("Chargeability (mV/V)", "magma_r", fades=True, is_linear=True),
+    PHASE: Quantity("Phase (mrad)", "magma_r", fades=True, is_linear=True),
+    "ip_coverage": Quantity("Coverage of IP (1/m{power})", "cividis"),
+    "ip_resolution": Quantity("Diagonal of the resolution matrix of IP", "cividis"),
+    "ip_support": Quantity("Support of IP (resolved parameters)", "cividis"),
+    "ip_deviation": Quantity("Standard deviation of ln(IP)", "magma"),
 }
+
+
+def is_of_ip(name: str) -> bool:
+    """Tell whether a quantity comes from the IP values, and not from the resistances."""
+    return name in (CHARGEABILITY, PHASE) or name.startswith("ip_")

@@ -31,6 +31,7 @@ pre { background: #f3f4f6; padding: 0.7rem; white-space: pre-wrap }
 </style>
 """
 _MISFIT = "Misfit is ln(predicted / observed) over the {}error. It should show no pattern."
+_IP_MISFIT = "Misfit is predicted minus observed, over the {}error."
 _FADED = (
     "Colours fade where the data say little: there the model shows the regularisation, not the "
     "ground."
@@ -59,6 +60,7 @@ def report_html(summary: Mapping[str, Any], images: Mapping[str, bytes]) -> str:
         _steps(summary["steps"]),
         _tag("h2", "Quality control"),
         *_quality(summary),
+        *(_polarisation(summary, images) if "ip" in images else []),
         _tag("h2", "Timings"),
         *_timings(summary),
         _tag("h2", "Settings"),
@@ -78,6 +80,27 @@ def _verdict(summary: Mapping[str, Any]) -> list[str]:
     return [
         _tag("p", sizes.format_map(summary)),
         _tag("p", verdict) if reason in FITTED else _warning(verdict),
+    ]
+
+
+def _polarisation(summary: Mapping[str, Any], images: Mapping[str, bytes]) -> list[str]:
+    ip = summary["ip"]
+    reason, steps = ip["stop_reason"], ip["steps"]
+    sizes = f"{ip['measurements']:,} values, of which {ip['negative']:,} are negative."
+    verdict = f"χ² = {_number(ip['chi2'])} after {len(steps)} step(s): {STOP_REASONS[reason]}."
+    return [
+        _tag("h2", "Induced polarisation"),
+        _tag("p", sizes),
+        _tag("p", verdict) if reason in FITTED else _warning(verdict),
+        *(_tag("p", f"{line}.") for line in findings(ip)),
+        _image(images["ip"], f"The {ip['quantity']} model"),
+        *_appraisal(ip | {"dimension": summary["dimension"]}),
+        _image(
+            images["ip_data"], "Pseudosections of the observed and predicted IP, and the misfit"
+        ),
+        _tag("p", _IP_MISFIT.format("estimated " * bool(ip["noise"]))),
+        _steps(steps),
+        *_quality(ip),
     ]
 
 
@@ -125,6 +148,7 @@ def _timings(summary: Mapping[str, Any]) -> list[str]:
         for phase, name in names.items()
     }
     seconds["Appraisal"] = (summary.get("appraisal") or {}).get("seconds", 0)
+    seconds |= {"Induced polarisation": summary["ip"]["seconds"]} if "ip" in summary else {}
     # The steps of a resumed run include those of earlier jobs, which its own time does not.
     if (rest := summary["seconds"] - sum(seconds.values())) > 0:
         seconds["Start-up, meshing and output"] = rest

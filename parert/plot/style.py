@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -22,6 +23,15 @@ def label_axes(axes: Axes, labels: tuple[str, str]) -> None:
         axes.set_xticks([float(f"{(left + right) / 2:.3f}") + 0.0])
     else:
         axes.locator_params(axis="x", nbins=int(np.clip(inches / (0.11 * digits), 1, 10)))
+
+
+def colour_bar(axes: Axes, colours: ScalarMappable, label: str) -> None:
+    """Fill these axes with a colour bar, on whichever scale the colours have."""
+    if isinstance(colours.norm, LogNorm):
+        logarithmic_bar(axes, colours, label)
+    else:
+        ends = "both" if colours.get_clim()[0] else "max"
+        axes.figure.colorbar(colours, cax=axes, label=label, extend=ends)
 
 
 def logarithmic_bar(axes: Axes, colours: ScalarMappable, label: str) -> None:

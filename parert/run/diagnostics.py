@@ -92,8 +92,28 @@ def report_fit(inversion: Inversion, summary: Mapping[str, Any]) -> None:
     for line in findings(summary):
         _log.info(line)
     _report_stop(inversion, summary["settings"]["robust"])
+    if ip := summary.get("ip"):
+        _report_ip(ip)
     for line in summary["warnings"]:
         _log.warning(line)
+
+
+def _report_ip(summary: Mapping[str, Any]) -> None:
+    for line in findings(summary):
+        _log.info("IP: %s", line)
+    if appraisal := summary["appraisal"]:
+        depth = appraisal["depth_of_investigation"]
+        reach = "" if depth is None else f", down to {depth:.3g} m"
+        resolved = appraisal["resolved_parameters"]
+        _log.info("IP: The data resolve about %.0f parameters%s", resolved, reach)
+    reason = summary["stop_reason"]
+    message = f"IP stopped at chi2 {summary['chi2']:.3g}: {STOP_REASONS[reason]}"
+    if reason in FITTED:
+        _log.info(message)
+    elif summary["noise"]:
+        _log.warning("%s. The model has not settled: do not rely on its details.", message)
+    else:
+        _log.warning("%s. The values are not fitted to their errors: raise --ip-error.", message)
 
 
 def _crowded_and_wild(inversion: Inversion) -> Ints:

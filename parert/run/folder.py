@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 
-_PICTURE = "model.png"
+_PICTURE, _IP_PICTURE = "model.png", "ip.png"
 
 
 @contextmanager
@@ -36,7 +36,7 @@ def lock_folder(comm: MPI.Intracomm, folder: Path) -> Iterator[None]:
 
 def check_outputs(comm: MPI.Intracomm, folder: Path, overwrite: bool) -> None:
     """Refuse a folder that holds a result, or that cannot be written. Collective."""
-    paths = [folder / name for name in (SUMMARY, RESULT, XDMF, _PICTURE, REPORT)]
+    paths = [folder / name for name in (SUMMARY, RESULT, XDMF, _PICTURE, _IP_PICTURE, REPORT)]
     on_root(comm, lambda: check_writable(paths, overwrite))
 
 
@@ -60,6 +60,8 @@ def write_outputs(
     def finish() -> None:
         if images:
             write_bytes(folder / _PICTURE, images["model"])
+        if "ip" in images:
+            write_bytes(folder / _IP_PICTURE, images["ip"])
         if len(images) > 1:
             write_text(folder / REPORT, report_html(summary, images))
         write_json(folder / SUMMARY, summary)
@@ -73,7 +75,7 @@ def write_outputs(
 
 def _remove_stale(folder: Path) -> None:
     """Remove an earlier run's summary and pictures, which must not pass for this run's."""
-    for name in (SUMMARY, _PICTURE, REPORT):
+    for name in (SUMMARY, _PICTURE, _IP_PICTURE, REPORT):
         (folder / name).unlink(missing_ok=True)
 
 

@@ -68,7 +68,9 @@ def as_ground(value: Any, role: str) -> AnyGround:
     if isinstance(value, Path):
         return read_ground(model_file(value))
     if isinstance(value, Result):
-        return SampledGround(points=value.centres, values=value.resistivity)
+        fields, ip = value._stored.fields, value._stored.fit.ip
+        polarisation = (ip.quantity, fields[ip.quantity]) if ip else None
+        return SampledGround(value.centres, value.resistivity, polarisation)
     if isinstance(value, AnyGround):
         return value
     if callable(value):

@@ -1,28 +1,34 @@
 """One run of an inversion: its log, and, if it has a folder, its checkpoints and files."""
 
 import logging
-from contextlib import nullcontext
-from dataclasses import dataclass
+from contextlib import ExitStack, nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
+from parert.ert.data.ip_readings import ip_hint
+from parert.ert.data.ip_screening import screen_ip
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.prepare import Job, prepare
 from parert.ert.inversion.solve import Inversion, SavedProgress, invert
+from parert.ert.survey.ip_format import UNIT_OF
 from parert.ert.survey.survey import Survey
 from parert.io.checkpoint import CHECKPOINT, Inputs, began_with_earlier_defaults, write_checkpoint
 from parert.io.result import RESULT, gathered_result
 from parert.options.inversion import InvertOptions
+from parert.options.plot import PlotOptions
 from parert.options.reading import ReadOptions
 from parert.parallel.errors import from_root, on_root
 from parert.plot.figures import Drawings, report_drawings
-from parert.plot.picture import model_picture
+from parert.plot.picture import Picture, model_picture
+from parert.plot.quantities import is_of_ip
 from parert.run.diagnostics import doubts, report_fit
 from parert.run.folder import lock_folder, write_outputs
 from parert.run.given_models import read_given
+from parert.run.ip import ip_doubts, read_ip
 from parert.run.progress import step_progress
 from parert.run.record import Invocation
 from parert.run.result import Result, load_result
@@ -59,6 +65,11 @@ def run_inversion(
 ) -> Outcome:
     """Invert a survey, and write the results if the options name a folder. Collective."""
     options, run, folder = options.with_target(), options.run, options.run.output
+    ip = None
+    if options.polarisation.is_wanted:
+        ip = from_root(comm, partial(read_ip, survey, options.polarisation))
+    elif invocation.settings.get("command") == "invert":
+        survey = survey.noting(*ip_hint(survey))
     with lock_folder(comm, folder) if folder and not run.dry_run else nullcontext():
         inputs = saved = None
         if folder:
@@ -68,19 +79,24 @@ def run_inversion(
             if is_earlier:
                 _log.info("The run keeps its earlier defaults: --target-chi2 1 --uniform-reference")
                 options = options.with_earlier_defaults()
-            inputs = inputs_of(options, survey, comm, is_earlier)
+            inputs = replace(inputs_of(options, survey, comm, is_earlier), ip=ip)
             saved = saved_progress(folder, run, inputs, comm)
             if saved and from_root(comm, partial(is_finished, folder, options, saved)):
                 _log.info("%s holds the finished result already: nothing is left to do", folder)
                 return Outcome(folder=folder)
-        job = _prepare(survey, options, comm, saved)
+        job = replace(_prepare(survey, options, comm, saved), ip=ip)
+        # Now, so that a survey without any sound IP fails before its resistances are inverted.
+        early = ip and screen_ip(ip, job.data, job.site.readings, options.polarisation.ip_error)
         if run.dry_run:
+            if early:
+                early.log()
             _log_plan(job, comm)
             return Outcome(folder=folder)
         inversion = _take_steps(job, comm, inputs, saved)
         read_with = ReadOptions.from_keywords(survey.read_with).keywords()
         settings = {"data": survey.source or "arrays"} | read_with | options.keywords()
-        summary = invocation.summary(inversion, settings) | {"warnings": doubts(inversion)}
+        warnings = doubts(inversion) + ip_doubts(inversion)
+        summary = invocation.summary(inversion, settings) | {"warnings": warnings}
         report_fit(inversion, summary)
         if folder:
             drawings = partial(_drawings, comm, inversion, summary)
@@ -124,16 +140,24 @@ def _take_steps(
     fit, folder = job.options.fit, job.options.run.output
     taken = saved.steps if saved else []
     requests = StopRequests(comm, len(taken))
-    with step_progress(
-        comm, fit.max_steps, fit.target_chi2, taken, job.plan.solver == "tiled"
-    ) as show:
+    progress = partial(step_progress, comm, fit.max_steps, is_tiled=job.plan.solver == "tiled")
+    with ExitStack() as bar:
+        show, is_of_resistances = bar.enter_context(progress(fit.target_chi2, taken)), True
 
         def on_step(state: Inversion) -> None:
+            nonlocal show, is_of_resistances
             if folder and inputs:
                 write_checkpoint(comm, folder, state, inputs)
                 requests.steps_kept = len(state.solution.steps)
-            show(state.solution.steps[-1])
-            if not state.solution.stop_reason:
+            solution = (state.ip or state).solution
+            if state.ip and is_of_resistances:
+                bar.close()
+                unit, is_of_resistances = UNIT_OF[state.ip.data.quantity], False
+                earlier = state.ip.target_chi2, solution.steps[:-1]
+                show = bar.enter_context(progress(*earlier, ip_unit=unit))
+            if solution.steps:
+                show(solution.steps[-1])
+            if not solution.stop_reason or (job.ip and not state.ip):
                 requests.after_checkpoint()
 
         return invert(job, comm, saved=saved, on_step=on_step, before_phase=requests.before_phase)
@@ -142,7 +166,11 @@ def _take_steps(
 def _drawings(comm: MPI.Intracomm, inversion: Inversion, summary: dict[str, Any]) -> Drawings:
     if summary["settings"]["no_pictures"]:
         return {}
-    site, fields, appraisal = SiteSummary.of(inversion.site), inversion.fields, inversion.appraisal
-    investigated = appraisal.investigated if appraisal else None
-    sample = partial(model_picture, comm, site, inversion.part.corners, fields, investigated)
+    site, fields = SiteSummary.of(inversion.site), inversion.fields
+
+    def sample(shown: PlotOptions) -> Picture:
+        appraisal = (inversion.ip if inversion.ip and is_of_ip(shown.show) else inversion).appraisal
+        investigated = appraisal.investigated if appraisal else None
+        return model_picture(comm, site, inversion.part.corners, fields, investigated, shown)
+
     return report_drawings(sample, "ratio" in fields, site, inversion.fit, summary)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from mpi4py import MPI
 from tqdm import tqdm
 
-from parert.plot.findings import percent
+from parert.plot.findings import noise_text
 
 if TYPE_CHECKING:
     from parert.inverse.schedule import Step
@@ -61,8 +61,12 @@ def step_progress(
     target: float | None,
     taken: Sequence["Step"] = (),
     is_tiled: bool = False,
+    ip_unit: str = "",
 ) -> Iterator[Callable[["Step"], None]]:
-    """Yield a callback for each step. The bar shows how much of the way to the target is done."""
+    """Yield a callback for each step. The bar shows how much of the way to the target is done.
+
+    With an ``ip_unit``, the steps are those of IP, whose noise has that unit.
+    """
     history = [step.chi2 for step in taken]
     with _Bar(
         total=1.0,
@@ -90,9 +94,10 @@ def step_progress(
             shortened = "" if step.length == 1 else f", length {step.length:.2f}"
             rows = f" on {step.rows} rows" if step.rows else ""
             method = "CG" if is_tiled or (step.noise and step.rows) else "MINRES"
-            noise = f", noise {percent(step.noise)}" if step.noise else ""
+            noise = f", noise {noise_text(step.noise, ip_unit)}" if step.noise else ""
             _log.info(
-                "Step %d: chi2 %.4g, beta %.3g, %d %s iterations%s, %.1f s%s%s",
+                "%s %d: chi2 %.4g, beta %.3g, %d %s iterations%s, %.1f s%s%s",
+                "IP step" if ip_unit else "Step",
                 *(len(history), step.chi2, step.beta, step.iterations, method, rows, seconds),
                 *(noise, shortened),
             )

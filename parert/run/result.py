@@ -34,6 +34,7 @@ class Result:
         centres: The centre of each cell, (cells, 3).
         resistivity: Ohm m in each cell.
         ratio: That over the baseline's, or None.
+        chargeability: Like ``phase``: mV/V or mrad in each cell, if that was inverted; or None.
         coverage: Like ``resolution``, ``deviation``, ``support``, ``resolved_size`` and
             ``mean_deviation``: the appraisal of each cell, or None.
         depth_of_investigation: Rows of x, y and that depth in m for each electrode, or None.
@@ -42,6 +43,8 @@ class Result:
         predicted: The model's.
         estimated_errors: The fractions that the data chose as their errors, or None.
         weights: With those, how much each reading counted: 1 if it is sound, near 0 if not.
+        ip_rows: Like ``ip_observed``, ``ip_predicted``, ``ip_estimated_errors`` and ``ip_weights``:
+            the same for the IP values, in mV/V or mrad; or None.
         chi2: The mean squared misfit, in units of the errors.
         summary: summary.json as a dictionary.
     """
@@ -68,6 +71,12 @@ class Result:
         self.rows = stored.fit.rows
         self.observed, self.predicted = stored.fit.observed, stored.fit.predicted
         self.estimated_errors, self.weights = stored.fit.estimated_errors, stored.fit.weights
+        self.chargeability, self.phase = fields.get("chargeability"), fields.get("phase")
+        ip = stored.fit.ip
+        self.ip_rows = ip.rows if ip else None
+        self.ip_observed, self.ip_predicted = (ip.observed, ip.predicted) if ip else (None, None)
+        self.ip_estimated_errors = ip.estimated_errors if ip else None
+        self.ip_weights = ip.weights if ip else None
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.cells)} cells, chi2 {self.chi2:.3g}>"
@@ -78,7 +87,7 @@ class Result:
         Args:
             points: The survey's x, y and elevation in m, (..., 3). A section holds on both sides
                 of its line. It also takes the two coordinates of its picture, (..., 2).
-            quantity: resistivity, ratio, or a field of the appraisal.
+            quantity: resistivity, ratio, chargeability, phase, or a field of the appraisal.
         """
         fields, site = self._stored.fields, self._stored.site
         if quantity not in fields:

@@ -13,6 +13,7 @@ from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.solve import SavedProgress
 from parert.ert.model.ground import FunctionGround, Ground
 from parert.ert.survey.survey import Survey
+from parert.inverse.schedule import Step
 from parert.io.checkpoint import CHECKPOINT, Inputs, read_checkpoint
 from parert.io.summary import SUMMARY, read_summary
 from parert.options.fields import plain
@@ -60,10 +61,20 @@ def is_finished(folder: Path, options: InvertOptions, saved: SavedProgress) -> b
     if options.run.overwrite or not (folder / SUMMARY).exists():
         return False
     summary = read_summary(folder)
-    # A run with --overwrite that was cut short has left an older run's result beside its own steps.
-    if [step["chi2"] for step in summary["steps"]] != [step.chi2 for step in saved.steps]:
+    if not _has_ended(summary, saved.steps, options.fit.max_steps):
         return False
-    return summary["stop_reason"] != "max_steps" or len(saved.steps) >= options.fit.max_steps
+    if not options.polarisation.is_wanted:
+        return "ip" not in summary
+    if not (saved.ip and "ip" in summary and summary["ip"]["start_chi2"] == saved.ip.start_chi2):
+        return False
+    return _has_ended(summary["ip"], saved.ip.steps, options.fit.max_steps)
+
+
+def _has_ended(summary: dict[str, Any], steps: list[Step], max_steps: int) -> bool:
+    # A run with --overwrite that was cut short has left an older run's result beside its own steps.
+    if [step["chi2"] for step in summary["steps"]] != [step.chi2 for step in steps]:
+        return False
+    return summary["stop_reason"] != "max_steps" or len(steps) >= max_steps
 
 
 def _recorded(value: Any, survey: Survey) -> Any:

@@ -6,6 +6,39 @@ from parert.inverse.problem.misfit import Misfit
 from parert.parallel.arrays import Floats, Ints
 
 
+@dataclass(frozen=True, kw_only=True)
+class IpFit:
+    """The IP values that were used and what the model gives for them, in mV/V or mrad.
+
+    Attributes:
+        quantity: chargeability or phase.
+        rows: The place of each one's reading in the survey, from 0.
+        observed: Its value.
+        predicted: The model's.
+        errors: The stated ones, or a default.
+        estimated_errors: Those that the data chose for sound values, if they chose.
+        weights: With those, how much each value counted: 1 if it is sound.
+    """
+
+    quantity: str
+    rows: Ints
+    observed: Floats
+    predicted: Floats
+    errors: Floats
+    estimated_errors: Floats | None = None
+    weights: Floats | None = None
+
+    @property
+    def likeliest_errors(self) -> Floats:
+        """The estimated errors if there are any, and else the given ones."""
+        return self.errors if self.estimated_errors is None else self.estimated_errors
+
+    @property
+    def residuals(self) -> Floats:
+        """The misfit of each value, in units of its likeliest error."""
+        return (self.predicted - self.observed) / self.likeliest_errors
+
+
 @dataclass(frozen=True)
 class Fit:
     """The readings that were used, and what the model gives for them.
@@ -20,6 +53,7 @@ class Fit:
         geometric_factors: What turns resistances into apparent resistivities.
         estimated_errors: The fractions that the data chose for sound readings, if they chose.
         weights: With those, how much each reading counted: 1 if it is sound.
+        ip: The same for the IP of some of those readings, if that was inverted.
     """
 
     electrodes: Floats
@@ -31,6 +65,7 @@ class Fit:
     geometric_factors: Floats
     estimated_errors: Floats | None = None
     weights: Floats | None = None
+    ip: IpFit | None = None
 
     @property
     def likeliest_errors(self) -> Floats:

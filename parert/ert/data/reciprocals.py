@@ -75,22 +75,27 @@ class Merged:
 
     def error_model(self) -> ErrorModel | None:
         """Fit the robust scatter in bins of |R|, if there are enough reciprocals."""
-        paired = np.flatnonzero(np.isfinite(self.differences) & (self.values != 0))
-        if len(paired) < max(_FEWEST_PAIRS, _LEAST_SHARE * len(self.values)):
-            return None
-        paired = paired[np.argsort(np.abs(self.values[paired]))]
-        bins = np.array_split(paired, min(len(paired) // _PAIRS_PER_BIN, _MOST_BINS))
-        sizes, scatter = (
-            np.array([np.median(np.abs(quantity[rows])) for rows in bins])
-            for quantity in (self.values, _SIGMAS_PER_MEDIAN_DEVIATION * self.differences)
-        )
-        # Imported late: it is slow to load.
-        from scipy.optimize import nnls
+        return error_model(self.values, self.differences)
 
-        # Each bin counts by its relative miss.
-        weights = 1 / np.maximum(scatter, 1e-5 * sizes)
-        ohm, fraction = nnls(np.c_[weights, weights * sizes], weights * scatter)[0]
-        return ErrorModel(float(ohm), float(fraction), len(paired))
+
+def error_model(values: Floats, differences: Floats) -> ErrorModel | None:
+    """Return that of resistances and their normal minus reciprocal, or None for too few."""
+    paired = np.flatnonzero(np.isfinite(differences) & (values != 0))
+    if len(paired) < max(_FEWEST_PAIRS, _LEAST_SHARE * len(values)):
+        return None
+    paired = paired[np.argsort(np.abs(values[paired]))]
+    bins = np.array_split(paired, min(len(paired) // _PAIRS_PER_BIN, _MOST_BINS))
+    sizes, scatter = (
+        np.array([np.median(np.abs(quantity[rows])) for rows in bins])
+        for quantity in (values, _SIGMAS_PER_MEDIAN_DEVIATION * differences)
+    )
+    # Imported late: it is slow to load.
+    from scipy.optimize import nnls
+
+    # Each bin counts by its relative miss.
+    weights = 1 / np.maximum(scatter, 1e-5 * sizes)
+    ohm, fraction = nnls(np.c_[weights, weights * sizes], weights * scatter)[0]
+    return ErrorModel(float(ohm), float(fraction), len(paired))
 
 
 def scatter_of_repeats(readings: Ints, observed: Floats, errors: Floats) -> float:

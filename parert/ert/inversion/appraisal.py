@@ -2,7 +2,7 @@
 
 import logging
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from mpi4py import MPI
@@ -14,7 +14,7 @@ from parert.inverse.problem.local_means import local_means
 from parert.inverse.search import Search
 from parert.inverse.uncertainty import Uncertainty
 from parert.mesh.distribute import MeshPart
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import SolveError
 from parert.parallel.resources import return_free_memory
 
@@ -52,37 +52,51 @@ def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) 
     forward, site = problem.forward, SiteSummary.of(problem.job.site)
     started, part = time.perf_counter(), problem.regulariser.mesh
     draws = int(np.clip(_SAMPLED_CELLS / part.grid.within.allreduce(len(parameters)), *_DRAWS))
+    # An inversion of IP goes on with the potentials, and with the regulariser's factors.
+    is_last = problem.job.ip is None
+    release = forward.resistances.release if is_last else lambda: None
     try:
-        found, sums = search.appraise(parameters, beta, draws, forward.resistances.release)
+        found, sums = search.appraise(parameters, beta, draws, release)
     except SolveError as error:
         _log.warning("The result has no appraisal, because %s", error)
         return None
-    search.close()
+    if is_last:
+        search.close()
     return_free_memory()
     slope, free = forward.mapping.bounds.slope(parameters), forward.mapping.free
-    resolution = np.where(free, found.resolution, 0)
-    widths = part.distances_from(site.positions) + site.spacing
-    support = _support(part, widths, resolution)
+    resolved = appraise_resolution(part, site, found.resolution, free)
+    widths = _widths(part, site)
+    support = np.nan_to_num(resolved.cells["support"])
     size = widths * np.clip(support, *_SUPPORT_LIMITS) ** (-1 / part.dimension)
-    cells = {
+    cells = resolved.cells | {
         "coverage": sums / (slope * part.volumes),
-        "resolution": resolution,
         "deviation": np.where(free, slope * found.deviation, 0),
-        "support": np.where(free, support, np.nan),
         "resolved_size": size,
         "mean_deviation": _deviation_of_means(part, found, forward.mapping.slope(parameters), size),
     }
+    return replace(resolved, cells=cells, seconds=time.perf_counter() - started)
+
+
+def appraise_resolution(
+    part: MeshPart, site: SiteSummary, resolution: Floats, free: Flags
+) -> Appraisal:
+    """Return what follows from the diagonal of the resolution matrix alone. Collective."""
+    resolution = np.where(free, resolution, 0)
+    support = np.where(free, _support(part, _widths(part, site), resolution), np.nan)
     investigated = None
     if not site.is_closed:
-        depths = _investigated_depths(part, site, cells["support"])
+        depths = _investigated_depths(part, site, support)
         investigated = np.c_[site.frame.to_user(site.positions)[:, :2], depths]
-    trace = part.grid.dot(resolution, np.ones(len(resolution)))
     return Appraisal(
-        cells=cells,
+        cells={"resolution": resolution, "support": support},
         investigated=investigated,
-        resolved_parameters=trace,
-        seconds=time.perf_counter() - started,
+        resolved_parameters=part.grid.dot(resolution, np.ones(len(resolution))),
+        seconds=0.0,
     )
+
+
+def _widths(part: MeshPart, site: SiteSummary) -> Floats:
+    return part.distances_from(site.positions) + site.spacing
 
 
 def _support(part: MeshPart, widths: Floats, resolution: Floats) -> Floats:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
+from parert.ert.data.ip_readings import IpReadings
 from parert.ert.data.screening import Data, screen
 from parert.ert.forward.equations import site_rule
 from parert.ert.geometry.meshing import build_mesh, default_cell_size, mark_regions
@@ -72,6 +73,7 @@ class Job:
         interfaces: Those across which the model may jump.
         logged: What borehole logs say of some cells.
         plan: The solver, the storage and the grid of ranks.
+        ip: The readings' IP, if that is to be inverted too.
     """
 
     survey: Survey
@@ -86,6 +88,7 @@ class Job:
     interfaces: tuple[Interface, ...]
     logged: LoggedCells | None
     plan: Plan
+    ip: IpReadings | None = None
 
 
 def prepare(

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from mpi4py import MPI
 
-from parert.ert.data.fit import Fit
+from parert.ert.data.fit import Fit, IpFit
 from parert.ert.data.selection import Selection
 from parert.ert.geometry.site import Site
 from parert.ert.inversion.appraisal import Appraisal, appraise
+from parert.ert.inversion.ip_solve import invert_ip
+from parert.ert.inversion.ip_state import IpInversion, SavedIp
 from parert.ert.inversion.pose import Problem, pose
 from parert.ert.inversion.prepare import Job
 from parert.ert.inversion.rule import appraised_beta, by_evidence, with_reachable_target
@@ -25,7 +27,7 @@ from parert.inverse.schedule import REASONS, Step
 from parert.inverse.search import Search
 from parert.inverse.settings import Settings
 from parert.mesh.distribute import MeshPart
-from parert.parallel.arrays import Flags, Floats
+from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.scattered import read_scattered
 
 _log = logging.getLogger(__name__)
@@ -55,6 +57,7 @@ class Inversion:
         plausible: The resistivities that the data make plausible.
         log_residuals: By how many errors the model misses each logged cell.
         estimates: What the data have chosen, if they were asked.
+        ip: The inversion of IP, once that has begun.
     """
 
     survey: Survey
@@ -72,6 +75,7 @@ class Inversion:
     plausible: PlausibleRange | None = None
     log_residuals: Floats = field(default_factory=lambda: np.zeros(0))
     estimates: Estimates | None = None
+    ip: IpInversion | None = None
 
     @property
     def resistivity(self) -> Floats:
@@ -88,7 +92,8 @@ class Inversion:
         """All that is known of each of this rank's cells, by name."""
         ratio = {} if self.baseline is None else {"ratio": self.resistivity / self.baseline}
         appraised = self.appraisal.cells if self.appraisal else {}
-        return {"resistivity": self.resistivity, **ratio, **appraised}
+        polarisation = self.ip.fields if self.ip else {}
+        return {"resistivity": self.resistivity, **ratio, **appraised, **polarisation}
 
     @property
     def fit(self) -> Fit:
@@ -104,7 +109,21 @@ class Inversion:
             geometric_factors=self.geometric_factors,
             estimated_errors=estimates.errors.ordinary[: len(rows)] if estimates else None,
             weights=estimates.errors.inflation[: len(rows)] ** -2 if estimates else None,
+            ip=_ip_fit(self.ip, rows) if self.ip else None,
         )
+
+
+def _ip_fit(state: IpInversion, rows: Ints) -> IpFit:
+    data, estimates = state.data, state.estimates
+    return IpFit(
+        quantity=data.quantity,
+        rows=rows[data.among],
+        observed=data.observed,
+        predicted=state.solution.predicted,
+        errors=data.errors,
+        estimated_errors=estimates.errors.ordinary if estimates else None,
+        weights=estimates.errors.inflation**-2 if estimates else None,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +136,7 @@ class SavedProgress:
         estimates: What the data chose in them, but for the looseness of the cells.
         read_model: Gives rank 0 the log conductivities of a range of cells.
         read_looseness: The same for their looseness.
+        ip: What it has done of the IP, if it got so far.
     """
 
     steps: list[Step]
@@ -124,6 +144,7 @@ class SavedProgress:
     estimates: Estimates | None
     read_model: Callable[[slice], Floats]
     read_looseness: Callable[[slice], Floats]
+    ip: SavedIp | None = None
 
 
 def invert(
@@ -166,6 +187,15 @@ def invert(
         if beta and not options.run.no_appraisal:
             before_phase()
             state = replace(state, appraisal=appraise(problem, search, solution.model, beta))
+        if job.ip:
+            resistivity, is_as_saved = state, len(solution.steps) == len(progress.steps)
+            ip = invert_ip(
+                *(problem, solution, search.last_regulariser(), asked),
+                saved=saved.ip if saved and is_as_saved else None,
+                on_state=lambda ip: on_step(replace(resistivity, ip=ip)),
+                before_phase=before_phase,
+            )
+            state = replace(state, ip=ip)
         search.close()
         return state
 

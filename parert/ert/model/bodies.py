@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,14 +26,24 @@ def checked_resistivity(value: Any) -> float:
     return number
 
 
+def checked_chargeability(value: Any) -> float:
+    """Return a number of mV/V that some ground could have."""
+    if not 0 <= (number := kinds.number(value)) < 1000:
+        raise InputError(f"a chargeability must be from 0 to below 1000 mV/V, not {number:g}")
+    return number
+
+
 @dataclass(frozen=True)
 class Body(ABC):
-    """A part of the ground that has one resistivity, in ohm m."""
+    """A part of the ground that has one resistivity, in ohm m, and one chargeability, in mV/V."""
 
     resistivity: float
+    # Checkpoints know a reference by its repr, which must stay what it was.
+    chargeability: float = field(default=0.0, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         self._set("resistivity", checked_resistivity(self.resistivity))
+        self._set("chargeability", checked_chargeability(self.chargeability))
 
     @abstractmethod
     def contains(self, places: Floats) -> Flags:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from scipy.spatial import cKDTree
 
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site import Site
-from parert.ert.model.bodies import Body, Box, checked_resistivity
+from parert.ert.model.bodies import Body, Box, checked_chargeability, checked_resistivity
+from parert.ert.survey.ip_format import CHARGEABILITY
 from parert.mesh.simplices import Mesh
 from parert.mesh.solids import Solid
 from parert.parallel.arrays import Floats, Ints
@@ -32,10 +33,16 @@ class AnyGround(ABC):
         """Return the resistivity in each cell of a mesh that follows ``solids``."""
         return self.sampled(mesh.centroids(), site)
 
+    def polarisation_on(self, mesh: Mesh, site: Site) -> tuple[str, Floats] | None:
+        """Return the name and the values of the cells' chargeabilities or phases, if it has any."""
+        return None
+
 
 @dataclass(frozen=True)
 class Ground(AnyGround):
     """Bodies in a uniform background of so many ohm m. Of two that overlap, the later one holds.
+
+    ``chargeability`` is that of the background, in mV/V. Each body has its own, by default 0.
 
     >>> import parert
     >>> ground = parert.Ground(100, [parert.Layer(20, depth=(2, 5), dip=10)])
@@ -45,6 +52,7 @@ class Ground(AnyGround):
 
     background: float
     bodies: Sequence[Body] = ()
+    chargeability: float = field(default=0.0, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         bodies = (self.bodies,) if isinstance(self.bodies, Body) else tuple(self.bodies)
@@ -52,6 +60,7 @@ class Ground(AnyGround):
             raise InputError("each body must be a Layer, a Box, a Sphere or a Polygon")
         object.__setattr__(self, "background", checked_resistivity(self.background))
         object.__setattr__(self, "bodies", bodies)
+        object.__setattr__(self, "chargeability", checked_chargeability(self.chargeability))
 
     @classmethod
     def layered(
@@ -81,7 +90,16 @@ class Ground(AnyGround):
         return [body.solid(frame, reach) for body in self.bodies]
 
     def on_mesh(self, mesh: Mesh, site: Site) -> Floats:
-        """Return the resistivity in each cell. The mesh of a closed body follows no solid."""
+        """Return the resistivity in each cell."""
+        return self._values[self._regions_on(mesh, site)]
+
+    def polarisation_on(self, mesh: Mesh, site: Site) -> tuple[str, Floats] | None:
+        """Return the name and the values of the cells' chargeabilities, unless all are 0."""
+        values = np.array([one.chargeability for one in (self, *self.bodies)])
+        return (CHARGEABILITY, values[self._regions_on(mesh, site)]) if values.any() else None
+
+    def _regions_on(self, mesh: Mesh, site: Site) -> Ints:
+        """Return the body of each cell. The mesh of a closed body follows no solid."""
         regions = self._regions(_places(mesh.centroids(), site)) if site.shape else mesh.regions
         missing = np.setdiff1d(np.arange(1, len(self.bodies) + 1), regions)
         if len(missing):
@@ -89,7 +107,7 @@ class Ground(AnyGround):
                 f"body or layer {missing[0]} of the model has no effect: it lies beside the line, "
                 "too far from the survey, or wholly inside a later body"
             )
-        return self._values[regions]
+        return regions
 
     def _regions(self, places: Floats) -> Ints:
         """Return the body, counted from 1, that each place is in, or 0."""
@@ -133,10 +151,21 @@ class FunctionGround(AnyGround):
 
 @dataclass(frozen=True)
 class SampledGround(AnyGround):
-    """Resistivities at the centres of an inversion's cells, in the survey's x, y and elevation."""
+    """Resistivities at the centres of an inversion's cells, in the survey's x, y and elevation.
+
+    ``polarisation`` names its chargeabilities or phases, and has their values there.
+    """
 
     points: Floats
     values: Floats
+    polarisation: tuple[str, Floats] | None = None
+
+    def polarisation_on(self, mesh: Mesh, site: Site) -> tuple[str, Floats] | None:
+        """Return the name, and the nearest value to each cell."""
+        if not self.polarisation:
+            return None
+        quantity, values = self.polarisation
+        return quantity, SampledGround(self.points, values).on_mesh(mesh, site)
 
     def sampled(self, points: Floats, site: Site) -> Floats:
         """Return the nearest value to each point in a site's coordinates."""

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from parert.ert.survey.ip_format import joined_format
 from parert.ert.survey.notes import about
 from parert.ert.survey.survey import REMOTE, Survey
 from parert.parallel.arrays import Flags, Floats, Ints, distinct_rows
@@ -123,6 +124,7 @@ def join_surveys(surveys: Sequence[Survey]) -> Survey:
         source=surveys[0].source,
         depths=depths,
         unsettled=tuple(one for survey in surveys for one in survey.unsettled),
+        ip_format=joined_format([survey.ip_format for survey in surveys if survey.has_ip]),
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parert.ert.survey.ip_format import IP_COLUMN, IpFormat, gate_numbers
 from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
 
@@ -44,6 +45,7 @@ class Survey:
         depths: That of each electrode, if the file places them by it.
         on_map: The electrodes in a second set of coordinates that the file holds.
         unsettled: What stops an inversion until the user has decided on it.
+        ip_format: What the file says of its IP columns.
     """
 
     electrodes: Floats
@@ -59,6 +61,7 @@ class Survey:
     depths: Floats | None = None
     on_map: Floats | None = None
     unsettled: tuple[Unsettled, ...] = ()
+    ip_format: IpFormat = field(default_factory=IpFormat)
 
     def noting(self, *notes: str) -> "Survey":
         """Return the survey with more notes."""
@@ -74,6 +77,12 @@ class Survey:
         """Return a column, or None if it is missing or a placeholder that is all zero."""
         values = self.columns.get(name)
         return values if values is not None and np.nan_to_num(values).any() else None
+
+    @property
+    def has_ip(self) -> bool:
+        """Whether it has IP values, as a total or in gates."""
+        names = ["ip", *(f"ip{gate}" for gate in gate_numbers(self.columns))]
+        return any(self.column(name) is not None for name in names)
 
     def moved_to(self, electrodes: Floats) -> "Survey":
         """Return the survey on other positions. Its rhoa keeps the k that it was made with."""
@@ -96,6 +105,11 @@ class Survey:
         """Return V / I in ohm: as measured, or else rhoa over the file's k or these factors."""
         measured, apparent = self.measured, self.column("rhoa")
         if apparent is None:
+            if measured is None and self.has_ip and all(map(IP_COLUMN.fullmatch, self.columns)):
+                raise InputError(
+                    "the survey holds IP values, and no resistances. Invert the file of those, "
+                    "and give this one as --ip-data; or --columns ip=r, if it does hold V / I"
+                )
             if measured is None:
                 raise InputError(
                     "the survey has no measured values: it needs r, or rhoa, or u and i. "

@@ -39,7 +39,7 @@ class Assumptions:
     Attributes:
         noise: What is known of the errors.
         trend: What may be added to the regulariser's reference model.
-        flexibility: How its weights may change.
+        flexibility: How its weights may change. With None they do not, and its factors are kept.
         may_keep_start: Whether a start that fits the data needs no step.
         is_implausible: Tells from a model and its reference whether it has left the range of real
             ones, which raises beta. It is collective.
@@ -50,7 +50,7 @@ class Assumptions:
 
     noise: NoiseModel
     trend: Trend
-    flexibility: Flexibility
+    flexibility: Flexibility | None
     may_keep_start: bool
     is_implausible: Callable[[Floats, Floats], bool]
     beta_limits: tuple[float, float]
@@ -62,6 +62,6 @@ class Assumptions:
             errors=Errors(ordinary=least, inflation=np.ones(len(least))),
             multiples=multiples,
             deviations=self.trend.deviations,
-            smoothness=Smoothness(looseness=np.ones(len(self.flexibility.remoteness))),
+            smoothness=Smoothness(looseness=np.ones(len(self.trend.shapes))),
             least_beta=self.beta_limits[0],
         )

@@ -63,6 +63,8 @@ def following(misfit: Misfit, predicted: Floats, trusted: Flags) -> Misfit:
 
     On the tangent, a prediction that is far too small has no slope, and a step cannot raise it.
     """
+    if not misfit.logarithmic:
+        return misfit
     ratios, deeper = predicted / misfit.observed, copy.copy(misfit)
     lowest = _LOWEST_RATIO * np.where(trusted & (ratios > 0), np.minimum(ratios, 1), 1)
     deeper._lowest = lowest

@@ -1,6 +1,9 @@
 """A sparse approximation of J: its large coefficients in a Haar basis."""
 
+from collections.abc import Iterator
+
 import numpy as np
+import scipy.sparse
 from numpy.typing import DTypeLike
 
 from parert.inverse.problem.jacobian import Jacobian
@@ -93,6 +96,17 @@ class Thinned(Jacobian):
             block = self._transposed_product(np.asarray(_as_block(weights[:, some]), precision))
             product[:, some] = block[:, : some.stop - some.start]
         return product
+
+    def dense_pieces(self, factors: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Yield each piece's columns, rows, and entries times the factors. Not collective."""
+        for tile, rows, (starts, columns, values) in self.pieces:
+            own = self._basis.order[tile]
+            matrix = scipy.sparse.csc_matrix(
+                (values, columns, starts), (len(own), len(rows)), float
+            )
+            entries = self._basis.charges_in(tile, matrix.toarray(order="C"))
+            entries *= factors[own, None]
+            yield own, rows, np.ascontiguousarray(entries.T, np.float32)
 
     def gram_columns(self, directions: Floats) -> Floats:
         """Return J S^-1 J^T W for an M x k array W, with the cycle for S^-1."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from parert.ert.survey.ip_format import IpFormat
 from parert.ert.survey.numbering import by_label
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
@@ -56,4 +57,4 @@ def read_crtomo(text: Text, hints: Hints) -> Survey:
     notes = [f"Not read: the last {len(rest)} column(s), which may be errors"] if rest else []
     notes += unread_lines(text, [line for line, _ in rows.rest()])
     survey = by_label(hints.electrode_numbers(block, 1.0 * numbers)[..., None], columns)
-    return replace(survey, format="crtomo").noting(*notes)
+    return replace(survey, format="crtomo", ip_format=IpFormat(unit="mrad", sign=-1)).noting(*notes)

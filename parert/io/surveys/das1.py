@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from parert.ert.survey.ip_format import IpFormat, gate_edges
 from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import marked_remote, with_remote
 from parert.ert.survey.survey import Survey, Unsettled
@@ -56,6 +57,7 @@ def read_das1(text: Text, hints: Hints) -> Survey:
             if name in columns:
                 columns[name] = columns[name] / divisor
     survey = Survey(electrodes, readings, columns, format="das1")
+    survey = replace(survey, ip_format=_ip_format(file)) if survey.has_ip else survey
     survey = _accounted(survey, file, {*places, *chosen.values()})
     return with_remote(survey, np.flatnonzero(marked_remote(electrodes)))
 
@@ -137,6 +139,12 @@ def _value_columns(file: _File, last_address: int) -> dict[str, int]:
     if "appres" in heading and chosen["r"] == last_address + 2:
         chosen["rhoa_instrument"] = last_address + 1
     return chosen
+
+
+def _ip_format(file: _File) -> IpFormat:
+    unit = {1000.0: "mV/V", 100.0: "%", 1.0: "V/V"}.get(file.number("data_ip_scale", 1000), "")
+    widths = (file.number(f"tw{gate:02}", 0) for gate in range(1, 100))
+    return IpFormat(unit=unit, sign=1, edges=gate_edges(file.number("tipdly", 0), widths))
 
 
 def _accounted(survey: Survey, file: _File, read: set[int]) -> Survey:

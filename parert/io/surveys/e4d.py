@@ -1,7 +1,10 @@
 """E4D's .srv files."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from parert.ert.survey.ip_format import IpFormat
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
@@ -50,9 +53,8 @@ def read_e4d(text: Text, hints: Hints) -> Survey:
     else:
         notes += unread_lines(text, [line for line, _ in rest])
     readings = hints.electrode_numbers(block, block.values[:, 1:5], count) - 1
-    return Survey(
-        table[:, 1:4], readings, columns, notes=tuple(notes), buried=table[:, 4] < 1, format="e4d"
-    )
+    survey = Survey(table[:, 1:4], readings, columns, notes=tuple(notes), buried=table[:, 4] < 1)
+    return replace(survey, format="e4d", ip_format=IpFormat(unit="mrad"))
 
 
 def e4d_lines(survey: Survey, buried: Flags) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from parert.ert.survey.ip_format import IpFormat, gate_edges, spelt
 from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import Survey, Unsettled
 from parert.io.text.decoding import Text
@@ -17,6 +18,10 @@ GENERAL = 11
 ROLES = {4: [0, 1, 2, 3], 3: [0, 2, 3], 2: [0, 2]}
 # Ends the heading of the errors in files of ours, because others order these columns otherwise.
 COLUMN_ORDER = "(columns: value, IP, error, IP error)"
+# Stands there for the unit of IP, where the source named none.
+UNKNOWN_UNIT = "as in the source"
+# The timing of IP is in s, but some programs write ms. No window lasts so many seconds.
+_LONGEST_WINDOW = 20
 
 
 @dataclass
@@ -29,6 +34,7 @@ class Extras:
         error_type: 0 for errors in the unit of the value, 1 for fractions, or None.
         order_is_known: Whether the header says that IP comes before the error.
         notes: What was assumed.
+        ip_format: What the header says of IP.
     """
 
     value: str = "rhoa"
@@ -36,6 +42,7 @@ class Extras:
     error_type: int | None = None
     order_is_known: bool = False
     notes: list[str] = field(default_factory=list)
+    ip_format: IpFormat = field(default_factory=IpFormat)
 
     def take_kind(self, rows: Rows) -> None:
         """Take the lines of a general array that tell resistances from resistivities."""
@@ -45,8 +52,19 @@ class Extras:
 
     def take_ip(self, rows: Rows) -> None:
         """Take the quantity, unit and timing of IP. A unit such as % may be no field at all."""
-        self.has_ip = True
-        rows.skip_text()
+        self.has_ip, names = True, [""]
+        while rows.fields and not rows.leading:
+            names.append(spelt(rows.content))
+            rows.advance()
+        # These have the unit of a chargeability, or none, and are something else.
+        other = [name for name in names if re.search("frequency effect|pfe|metal", name, re.I)]
+        unit, timing, edges = (other or names)[-1], rows.leading, tuple[float, ...]()
+        if unit == UNKNOWN_UNIT or re.search("ip present|chargeab", unit, re.I):
+            unit = ""
+        if len(timing) == 2 and unit in ("ms", "s"):
+            to_ms = 1 if timing[1] > _LONGEST_WINDOW else 1000
+            edges = gate_edges(to_ms * timing[0], [to_ms * timing[1]])
+        self.ip_format = IpFormat(unit="mrad" if "phase" in unit.lower() else unit, edges=edges)
         rows.advance()
 
     def take_errors(self, rows: Rows) -> None:

@@ -22,7 +22,7 @@ from parert.parallel.errors import InputError
 _LIPPMANN = Dialect(
     "lippmann",
     {"rho": "rhoa", "du": "dev", "phi": "ip", "utx": None, "stacks": None},
-    units={"i": "mA", "u": "mV", "dev": "%"},
+    units={"i": "mA", "u": "mV", "dev": "%", "ip": "mrad"},
 )
 _ELECTRODE = re.compile(r"\*\s*Electrode\s*\[\s*(\d{1,5})\]\s*x\s+y\s+z\s*\((\w+)\)\s*=(.*)", re.I)
 _DATA = re.compile(r"\*\s*Data\s*\*\*", re.IGNORECASE)

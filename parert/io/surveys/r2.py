@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from parert.ert.survey.ip_format import IpFormat
 from parert.ert.survey.numbering import by_label
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
@@ -39,7 +40,8 @@ def read_r2(text: Text, hints: Hints) -> Survey:
     if rows.fields:
         notes.append(f"Another set of readings begins on line {rows.line}: not read")
     # The potential pair comes first.
-    return replace(by_label(numbers[:, [2, 3, 0, 1]], columns), format="r2").noting(*notes)
+    survey = by_label(numbers[:, [2, 3, 0, 1]], columns)
+    return replace(survey, format="r2", ip_format=IpFormat(unit="mrad", sign=-1)).noting(*notes)
 
 
 def _columns(value: Floats, *rest: Floats) -> tuple[dict[str, Floats], list[str]]:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from parert.ert.survey.ip_format import IpFormat
 from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import SKIPPED
+from parert.io.surveys.ip_headings import unit_of_ip
 from parert.io.surveys.reading_names import AMBIGUOUS, POSITIONS, ROLES, Dialect
 from parert.io.surveys.values import as_instrument, error_base, with_relative_errors
 from parert.io.text.headings import listed
@@ -30,6 +32,7 @@ class Columns:
         absolute_error: What ``err`` has to be divided by, r or rhoa, if it is no fraction.
         unread: The places of the other columns.
         notes: What was converted, and what was not read.
+        ip_format: What the headings say of IP, which keeps its unit.
     """
 
     table: Table
@@ -39,6 +42,7 @@ class Columns:
     absolute_error: str | None
     unread: list[int]
     notes: list[str]
+    ip_format: IpFormat
 
     @classmethod
     def of(cls, table: Table, dialect: Dialect, besides: tuple[str, ...] = ()) -> "Columns":
@@ -70,7 +74,12 @@ class Columns:
             and (heading.text or any(table.texts(place, 100)))
         ]
         notes = [*dict.fromkeys(notes), *unread_note(table, unread), *table.unread_below]
-        columns = cls(table, dialect, block, values, absolute, unread, notes)
+        named = {
+            name: table.headings[at]._replace(unit=unit) for name, (at, unit) in chosen.items()
+        }
+        ip_unit = unit_of_ip(named) or dialect.units.get("ip", "")
+        ip_format = IpFormat(unit=ip_unit, sign=dialect.ip_sign)
+        columns = cls(table, dialect, block, values, absolute, unread, notes, ip_format)
         columns._check_values()
         return columns
 
@@ -96,6 +105,7 @@ class Columns:
     def given_to(self, survey: Survey) -> Survey:
         """Return a survey with the values that are left, and the notes."""
         survey = replace(survey, columns=dict(self.values), format=self.dialect.format)
+        survey = replace(survey, ip_format=self.ip_format)
         survey = with_relative_errors(survey, self.absolute_error, self.table.where)
         survey = as_instrument(survey) if self.dialect.is_instrument else survey
         return survey.noting(*self.notes)

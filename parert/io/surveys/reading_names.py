@@ -42,6 +42,7 @@ class Dialect:
         window: What its IP windows are called.
         units: Those that it omits.
         is_instrument: Whether its apparent resistivity is the instrument's own.
+        ip_sign: That of polarisable ground, or 0 if it has no rule.
     """
 
     format: str
@@ -49,6 +50,7 @@ class Dialect:
     window: str = _WINDOW
     units: dict[str, str] = field(default_factory=dict)
     is_instrument: bool = True
+    ip_sign: int = 0
 
     def meaning(self, heading: Heading) -> tuple[str | None, str]:
         """Return our name for a column, if it has one, and its unit."""

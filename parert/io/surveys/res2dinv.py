@@ -10,6 +10,7 @@ from parert.ert.survey.survey import REMOTE, Survey, half_space_factors
 from parert.io.surveys.geotomo import (
     COLUMN_ORDER,
     GENERAL,
+    UNKNOWN_UNIT,
     Extras,
     general_rows,
     header_numbers,
@@ -92,7 +93,7 @@ def read_res2dinv(text: Text, hints: Hints) -> Survey:
         columns = extras.columns(block, 3 if any(_OFFSETS[code][1]) else 2)
         positions, remote = _indexed(block, code, spacing, x_flag == 1, extras.notes)
     survey = by_position(positions, remote, columns)
-    survey = replace(survey, format="res2dinv").noting(*extras.notes)
+    survey = replace(survey, format="res2dinv", ip_format=extras.ip_format).noting(*extras.notes)
     survey = survey if hints.options.order else _with_polarity_of_prosys(survey)
     survey = _with_finite_remotes(survey, *far) if far else survey
     return with_blocks(text, rows, survey, x_flag == 2 if code == GENERAL else None)
@@ -106,7 +107,9 @@ def res2dinv_lines(survey: Survey, along: Floats, spacing: float, title: str) ->
     lines += ["Type of measurement (0=app. resistivity,1=resistance)", "1"]
     lines += [str(len(survey.readings)), "1", "0" if ip is None else "1"]
     if ip is not None:
-        lines += ["Chargeability", "as in the source", "0.0 1.0"]
+        unit, edges = survey.ip_format.unit, survey.ip_format.edges or (0.0, 1000.0)
+        lines += ["Phase Angle" if unit in ("mrad", "rad", "deg") else "Chargeability"]
+        lines += [unit or UNKNOWN_UNIT, f"{edges[0] / 1000!r} {(edges[-1] - edges[0]) / 1000!r}"]
         values = np.vstack([values, ip])
     if errors is not None:
         order = "" if ip is None else f" {COLUMN_ORDER}"

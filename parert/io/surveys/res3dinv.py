@@ -87,7 +87,7 @@ def read_res3dinv(text: Text, hints: Hints) -> Survey:
     listed = block.coordinates(block.values[:, :width])
     positions[:, roles, :axes] = listed.reshape(len(remote), -1, axes)
     survey = replace(by_position(positions, remote, columns), format="res3dinv")
-    survey = survey.noting(*extras.notes)
+    survey = replace(survey, ip_format=extras.ip_format).noting(*extras.notes)
     if points is not None and points[:, 2].any():
         message = (
             f"{text.path}: the point electrodes have a z, which may be an elevation or a depth. "

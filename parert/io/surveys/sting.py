@@ -7,12 +7,14 @@ from itertools import islice
 
 import numpy as np
 
+from parert.ert.survey.ip_format import IpFormat, gate_edges
 from parert.ert.survey.numbering import by_position, marked_remote
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
 from parert.io.text.rows import MOST, Block, is_number, quote, to_number, too_many, unread_lines
 from parert.io.text.units import UNITS, to_si
+from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
 # A record's number, a word, and then a date.
@@ -21,8 +23,8 @@ _RECORD = re.compile(
 )
 # V / I, its scatter, the current and rhoa; and where the coordinates begin.
 _VALUES, _COORDINATES = [4, 5, 6, 7], 9
-# After the word IP come two times, and then six slots and their sum.
-_SLOTS = slice(3, 10)
+# After the word IP come a slot's length and another time, and then six slots and their sum.
+_SLOT_LENGTH, _SLOTS = 1, slice(3, 10)
 
 
 def is_sting(text: Text, hints: Hints) -> bool:
@@ -46,16 +48,25 @@ def read_sting(text: Text, hints: Hints) -> Survey:
     positions = block.coordinates(block.values[:, 4:16]).reshape(-1, 4, 3)
     columns = {"r": resistance, "dev": scatter / 1000, "i": current / 1000}
     columns["rhoa_instrument"] = apparent
-    if not np.isnan(block.values[:, 16:]).all():
+    ip_format = IpFormat()
+    if not np.isnan(block.values[:, 17:]).all():
         names = [*(f"ip{slot}" for slot in range(1, 7)), "ip"]
-        columns |= dict(zip(names, block.values[:, 16:].T, strict=True))
+        columns |= dict(zip(names, block.values[:, 17:].T, strict=True))
+        ip_format = _ip_format(block.values[:, 16])
     survey = by_position(scale * positions, marked_remote(positions), columns)
     notes += [f"Lengths are in {unit}: turned into metres"] if scale != 1 else []
     notes += [] if unit else ["The header names no unit: lengths are taken as metres"]
     declared = re.search(r"records:[\s,;]*(\d{1,12})", header, re.IGNORECASE)
     if declared and int(declared[1]) != len(resistance):
         notes.append(f"The header declares {declared[1]} records, but {len(resistance)} follow")
-    return replace(survey, format="stg").noting(*notes)
+    return replace(survey, format="stg", ip_format=ip_format).noting(*notes)
+
+
+def _ip_format(slot_lengths: Floats) -> IpFormat:
+    """Return that of slots which hold the integral of the decay over so many ms."""
+    lengths = np.unique(slot_lengths[slot_lengths > 0]).tolist()
+    conflict = "the records differ in the length of their IP slots" * (len(lengths) > 1)
+    return IpFormat(unit="s", sign=1, edges=gate_edges(0, 6 * lengths[:1]), conflict=conflict)
 
 
 def _records(text: Text, first: int) -> tuple[Block, list[str]]:
@@ -78,7 +89,9 @@ def _records(text: Text, first: int) -> tuple[Block, list[str]]:
         if count == 8:
             places = [cell for at in range(0, 8, 2) for cell in (*places[at : at + 2], "0")]
         has_ip = len(tail) >= _SLOTS.stop and tail[0].strip().upper() == "IP:"
-        slots = [cell.rpartition("=")[2] for cell in tail[_SLOTS]] if has_ip else ["nan"] * 7
+        slots = ["nan"] * 8
+        if has_ip:
+            slots = [tail[_SLOT_LENGTH], *(cell.rpartition("=")[2] for cell in tail[_SLOTS])]
         has_more = has_more or any(map(str.strip, tail[_SLOTS.stop if has_ip else 0 :]))
         for cell in (*(cells[field] for field in _VALUES), *places, *slots):
             if not is_number(number := cell.strip().replace(",", ".")):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from parert.ert.survey.ip_format import IpFormat, gate_edges
 from parert.ert.survey.numbering import by_position, marked_remote
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
@@ -19,6 +20,7 @@ _VERSION = 0x80000002
 _RECORD_BYTES = (304, 248, 296, 280)
 # The type and the offset of each field.
 _FIELDS = {
+    "delay": ("<f4", 8),
     "has_positions": ("<i2", 12),
     "positions": (("<f4", (3, 4)), 16),
     "values": (("<f4", 6), 64),
@@ -53,7 +55,9 @@ def read_syscal_binary(text: Text, hints: Hints) -> Survey:
         gates = np.flatnonzero(records["widths"].any(axis=0) | windows.any(axis=0))
         columns |= {"ip": ip} | {f"ip{gate + 1}": windows[:, gate] for gate in gates}
     survey = as_instrument(by_position(positions, marked_remote(positions), columns))
-    note = "Not read: the timing, channel, stacks, batteries, GPS and date of each record"
+    edges = gate_edges(float(records["delay"][0]), records["widths"][0].tolist())
+    survey = replace(survey, ip_format=IpFormat(unit="mV/V", sign=1, edges=edges))
+    note = "Not read: the pulse time, channel, stacks, batteries, GPS and date of each record"
     return replace(survey, format="syscal-bin").noting(note)
 
 

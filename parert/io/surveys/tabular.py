@@ -9,6 +9,7 @@ from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import by_label, by_position, marked_remote
 from parert.ert.survey.survey import Survey, Unsettled
 from parert.io.surveys.hints import Hints
+from parert.io.surveys.ip_headings import gate_headings, with_gates
 from parert.io.surveys.reading_columns import Columns
 from parert.io.surveys.reading_names import PLAIN, POSITIONS, Dialect, is_reading_name
 from parert.io.text.decoding import Text
@@ -22,15 +23,16 @@ SYSCAL = Dialect(
     "syscal",
     {"rho": "rhoa", "m": "ip", "devm": "dev_ip"},
     r"m(\d+)",
-    {"u": "mV", "i": "mA", "sp": "mV", "dev": "%", "dev_ip": "%"},
+    {"u": "mV", "i": "mA", "sp": "mV", "dev": "%", "dev_ip": "%", "ip": "mV/V"},
+    ip_sign=1,
 )
-ABEM = Dialect("abem", {"rho": "rhoa"}, r"ip(\d+)(?:data)?", {"dev": "%"})
+ABEM = Dialect("abem", {"rho": "rhoa"}, r"ip(\d+)(?:data)?", {"dev": "%", "ip": "mV/V"}, ip_sign=1)
 OHMPI = Dialect("ohmpi", {"rstd": "dev"})
 PRIME = Dialect(
     "prime",
     {"ptcalcres": "r", "ptcalcreserror": "dev", "ptcalcphasemag": "ip"}
     | {"ptc1no": "a", "ptc2no": "b", "ptp1no": "m", "ptp2no": "n"},
-    units={"dev": "permille"},
+    units={"dev": "permille", "ip": "deg"},
 )
 # Headings that speak of the height of electrodes, or of water above them.
 _HEIGHTS = re.compile(r"elev|height|altit|topo|h(ö|oe)he|^globalz|^depth[abmn]$|^[abmn]depth$")
@@ -88,13 +90,15 @@ def read_table(text: Text, hints: Hints) -> Survey:
         # What closes the rows of its two exports.
         end = "0" if any(one.name == "numelect" for one in table.headings) else "-----"
         table = table.until(lambda line: line.startswith(end))
-    columns = Columns.of(table, dialect)
+    has_gates = dialect in (SYSCAL, ABEM)
+    columns = Columns.of(table, dialect, gate_headings(table) if has_gates else ())
     survey = _by_position(columns) if "ax" in columns.values else _by_number(columns, hints)
     if "dev_ip" in columns.values and not np.nan_to_num(columns.values.get("dev", 0)).any():
         columns.values["dev"] = columns.values.pop("dev_ip")
     if dialect is OHMPI and "dev" in columns.values:
         columns.values["dev"] = np.abs(columns.values["dev"])
-    return columns.given_to(survey)
+    survey = columns.given_to(survey)
+    return with_gates(survey, table) if has_gates else survey
 
 
 def _by_number(columns: Columns, hints: Hints) -> Survey:

@@ -7,9 +7,10 @@ from itertools import islice
 
 import numpy as np
 
+from parert.ert.survey.ip_format import SECONDARY, IpFormat
 from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import by_position
-from parert.ert.survey.survey import Survey
+from parert.ert.survey.survey import Survey, half_space_factors
 from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
 from parert.io.text.rows import MOST, Block, Rows, too_many
@@ -18,6 +19,9 @@ from parert.parallel.arrays import Floats
 
 _SAMPLED_ROWS = 2000
 _SPEAKS_OF_IP = re.compile(r"(?<![a-z/])ip(?![a-z])|chargeab", re.IGNORECASE)
+# V / I falls as 1 / k on uniform ground. Values are no V / I if they fall by less than this power
+# of k, while that varies by this factor, in so many readings.
+_LEAST_FALL, _WIDE_RANGE, _FEWEST_READINGS = 0.15, 20.0, 20
 
 
 def has_ubc_keyword(text: Text) -> bool:
@@ -85,18 +89,49 @@ def read_ubc(text: Text, hints: Hints) -> Survey:
     positions[..., axes] = listed.reshape(-1, 4, len(axes))
     remote = np.zeros(positions.shape[:2], dtype=bool)
     remote[:, 1::2] = (positions[:, 1::2] == positions[:, ::2]).all(axis=2)
-    value, *deviation = block.values[:, 4 * len(axes) :].T
-    if re.search(r"iptype\W*[12]", header):
+    survey = replace(by_position(positions, remote, {}), format="ubc").noting(*notes)
+    return _with_values(survey, block.values[:, 4 * len(axes) :], header, text, hints)
+
+
+def _with_values(survey: Survey, values: Floats, header: str, text: Text, hints: Hints) -> Survey:
+    """Add the values and their errors, as resistances or as IP. Old files do not say which."""
+    value, *deviation = values.T
+    declared, reason = re.search(r"iptype\W*([12])", header), ""
+    if declared:
+        reason = "its line IPTYPE"
+    elif _SPEAKS_OF_IP.search(f"{text.path.name} {text.lines[0]}"):
+        reason = "its name or title"
+    elif _ignores_distance(survey, value):
+        reason = "its values, which do not fall with the distance"
+    renamed = {old.lower(): (old, new) for old, new in hints.options.columns}
+    if "ip" in renamed and renamed["ip"][1] in ("r", "rhoa") and reason:
+        hints.used.add(renamed["ip"])
+        name = renamed["ip"][1]
+    elif reason and (declared or "r" not in renamed or renamed["r"][1] == "ip"):
+        hints.used.update([renamed["r"]] if "r" in renamed and not declared else [])
         columns = dict(zip(("ip", "iperr"), (value, *deviation), strict=False))
-        notes.append("The file holds IP values only; the resistances are in its DC twin")
+        ip_format = IpFormat(unit=SECONDARY if declared and declared[1] == "2" else "", sign=1)
+        note = f"The file holds IP values only, by {reason}; the resistances are in its DC twin"
+        return replace(survey, columns=columns, ip_format=ip_format).noting(note)
     else:
-        with np.errstate(all="ignore"):
-            columns = {"r": value} | ({"err": deviation[0] / np.abs(value)} if deviation else {})
-        notes.append("The values are taken as V / I, because no line IPTYPE marks them as IP")
-        if _SPEAKS_OF_IP.search(f"{text.path.name} {text.lines[0]}"):
-            doubt = "The file's name or title speaks of IP. If it holds no V / I, do not invert it"
-            notes.append(warning(f"{doubt}; --columns r=ip says so"))
-    return replace(by_position(positions, remote, columns), format="ubc").noting(*notes)
+        name = "r"
+        survey = survey.noting("The values are taken as V / I: nothing marks them as IP")
+    with np.errstate(all="ignore"):
+        errors = {"err": deviation[0] / np.abs(value)} if deviation else {}
+    return replace(survey, columns={name: value} | errors)
+
+
+def _ignores_distance(survey: Survey, values: Floats) -> bool:
+    """Tell whether values stay as large at large geometric factors, which no V / I does."""
+    flat = np.zeros(len(survey.electrodes))
+    factors = half_space_factors(survey.electrodes, flat, survey.readings)
+    with np.errstate(all="ignore"):
+        logarithms = np.log(np.abs([factors, values]))
+    distances, sizes = logarithms[:, np.isfinite(logarithms).all(axis=0)]
+    if len(sizes) < _FEWEST_READINGS:
+        return False
+    is_wide = np.ptp(np.percentile(distances, [5, 95])) > np.log(_WIDE_RANGE)
+    return bool(is_wide and -np.polyfit(distances, sizes, 1)[0] < _LEAST_FALL)
 
 
 def _opens_source(rows: list[list[float]]) -> bool:

@@ -16,6 +16,7 @@ from parert.io.surveys.coordinates import (
     to_xyz,
 )
 from parert.io.surveys.hints import SKIPPED, Hints
+from parert.io.surveys.ip_headings import format_of_remark, remark_on, unit_of_ip
 from parert.io.surveys.reading_names import VALUES, is_reading_name
 from parert.io.surveys.values import error_base, with_relative_errors
 from parert.io.text.decoding import Text
@@ -30,7 +31,7 @@ _SYNONYMS = {
     **{"z": "r", "rho": "r", "error": "err", "std": "err", "v": "u"},
 }
 _UNNAMED_COLUMNS = ["a", "b", "m", "n", "rhoa", "err"]
-_USED = re.compile(r"[abmnrkui]|rhoa|err|dev|valid|sp|ip(\d*|err)")
+_USED = re.compile(r"[abmnrkui]|rhoa|err|dev|valid|sp|ip(\d*|err|valid\d+)")
 _AXES = ("x", "y", "z", "depth", "east", "north", "longitude", "latitude")
 _PAIRS = ({"east", "north"}, {"longitude", "latitude"})
 
@@ -57,7 +58,8 @@ def read_unified(text: Text, hints: Hints) -> Survey:
         texts = [one.text for one in axes or []]
         refuse_degrees(points.positions, path, (texts[0], texts[1]) if texts[1:] else ("1", "2"))
 
-    count = rows.count("readings")
+    count_line, count = rows.line, rows.count("readings")
+    ip_format = format_of_remark(text.lines[count_line - 1].partition("#")[2])
     if count == 0:
         raise InputError(f"{path}: declares no readings")
     headings, notes = _headings(rows, hints)
@@ -77,6 +79,8 @@ def read_unified(text: Text, hints: Hints) -> Survey:
     if rows.fields:
         raise rows.error("more follows the end of the survey; put # before it, or correct a count")
     survey = Survey(points.positions, readings, columns, topography, depths=points.depths)
+    ip_unit = unit_of_ip({one.name: one for one in headings}) or ip_format.unit
+    survey = replace(survey, ip_format=replace(ip_format, unit=ip_unit))
     base = next((error_base(one.unit) for one in headings if one.name == "err"), None)
     return with_relative_errors(survey, base, where).noting(*points.notes, *notes)
 
@@ -88,7 +92,9 @@ def unified_lines(survey: Survey) -> list[str]:
     heading = "# " + " ".join("xyz"[axis] for axis in axes)
     lines = [f"{len(survey.electrodes)}  # electrodes", heading]
     lines += number_lines(*survey.electrodes[:, axes].T)
-    lines += [f"{len(survey.readings)}  # readings", " ".join(["# a b m n", *survey.columns])]
+    remark = remark_on(survey.ip_format) if survey.has_ip else ""
+    lines += [f"{len(survey.readings)}  # readings{remark}"]
+    lines += [" ".join(["# a b m n", *survey.columns])]
     lines += number_lines(*(survey.readings + 1).T, *survey.columns.values())
     lines += [f"{len(survey.topography)}  # topography points"]
     if len(survey.topography):

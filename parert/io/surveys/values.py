@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from parert.ert.survey.ip_format import spelt
 from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import Survey, half_space_factors
 from parert.io.surveys.hints import Hints
@@ -40,6 +41,8 @@ def with_renamed_values(survey: Survey, hints: Hints) -> Survey:
             continue
         values, name = columns.pop(old), VALUES.get(new.name)
         columns |= {name: values * to_si(name, new.unit, "--columns")} if name else {}
+        if name == "ip" and new.unit:
+            survey = replace(survey, ip_format=replace(survey.ip_format, unit=spelt(new.unit)))
         hints.applied.add(entry)
     return replace(survey, columns=columns)
 

@@ -1,0 +1,72 @@
+"""Giving a survey the IP values of a second file, by the positions of their electrodes."""
+
+from collections import defaultdict, deque
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from parert.ert.data.reciprocals import grouped
+from parert.ert.survey.ip_format import IP_COLUMN, SECONDARY
+from parert.ert.survey.notes import warning
+from parert.ert.survey.survey import REMOTE, Survey
+from parert.parallel.arrays import Ints
+from parert.parallel.errors import InputError
+
+# An electrode is the same within this part of the usual distance between neighbours.
+_SAME_PLACE = 0.01
+
+
+def with_ip_of(survey: Survey, other: Survey) -> tuple[Survey, list[str]]:
+    """Return the survey with the other's IP columns, and NaN where that lacks a reading; and notes.
+
+    The two may list their readings, and the electrodes of each pair, in any order.
+    """
+    if not other.has_ip:
+        raise InputError(
+            "--ip-data: the file holds no IP values. In UBC's format, a line IPTYPE=1 marks them"
+        )
+    count = len(survey.readings)
+    _, groups, swapped, signs = grouped(_in_one_numbering(survey, other))
+    partners = np.full(count, -1)
+    # The same direction first, so that normal and reciprocal readings each keep their own value.
+    for keys in (2 * groups + swapped, groups):
+        waiting: defaultdict[int, deque[int]] = defaultdict(deque)
+        for row in np.setdiff1d(np.arange(len(other.readings)), partners).tolist():
+            waiting[int(keys[count + row])].append(row)
+        for row in np.flatnonzero(partners < 0).tolist():
+            if candidates := waiting[int(keys[row])]:
+                partners[row] = candidates.popleft()
+    if not (matched := np.count_nonzero(partners >= 0)):
+        raise InputError(
+            "--ip-data: the file shares no reading with the survey; both need their electrodes "
+            "at the same positions"
+        )
+    own = {name: one for name, one in survey.columns.items() if not IP_COLUMN.fullmatch(name)}
+    taken = {
+        name: np.r_[values, np.nan][partners]
+        for name, values in other.columns.items()
+        if IP_COLUMN.fullmatch(name)
+    }
+    if other.ip_format.unit == SECONDARY:
+        taken["ip"] *= signs[:count] * signs[count + partners]
+    notes = [f"IP: {matched} of {count} readings have a value in the second file"]
+    notes += ["The survey's own IP values are not used"] * survey.has_ip
+    if spare := len(other.readings) - matched:
+        notes.append(warning(f"Left out {spare} IP value(s): the survey has no such reading"))
+    return replace(survey, columns=own | taken, ip_format=other.ip_format), notes
+
+
+def _in_one_numbering(survey: Survey, other: Survey) -> Ints:
+    """Return the readings of both. An electrode that the survey lacks gets a number of its own."""
+    # A file of IP often leaves the elevations to its twin.
+    places = np.unique(survey.electrodes, axis=0)
+    has_holes = len(np.unique(places[:, :2], axis=0)) < len(places)
+    axes = slice(3 if has_holes else 2)
+    tree = cKDTree(places[:, axes])
+    reach = _SAME_PLACE * np.median(tree.query(tree.data, 2)[0][:, 1])
+    readings = []
+    for one in (survey, other):
+        numbers = tree.query(one.electrodes[:, axes], distance_upper_bound=reach)[1]
+        readings.append(np.r_[numbers, REMOTE][one.readings])
+    return np.vstack(readings)

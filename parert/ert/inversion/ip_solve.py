@@ -1,0 +1,230 @@
+"""The inversion of IP, on the mesh and the model that the resistances have left."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from parert.ert.data.ip_screening import IpData, screen_ip
+from parert.ert.forward.polarisation import Polarised
+from parert.ert.geometry.site_summary import SiteSummary
+from parert.ert.inversion.ip_appraisal import appraise_ip
+from parert.ert.inversion.ip_state import IpInversion, SavedIp
+from parert.ert.inversion.pose import Problem
+from parert.ert.inversion.tiles import tiles_of
+from parert.ert.model.ip_response import HIGHEST, IpMap, IpResponse
+from parert.ert.model.prior import build_regulariser
+from parert.inverse.evidence.errors import OUTLIER_SIGMAS, NoiseModel
+from parert.inverse.evidence.state import Assumptions, Estimates
+from parert.inverse.evidence_search import EvidenceSearch
+from parert.inverse.gauss_newton import Progress, Solution
+from parert.inverse.problem.misfit import Misfit
+from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.problem.trend import Trend
+from parert.inverse.search import Search
+from parert.inverse.settings import Settings
+from parert.options.site import WATER
+from parert.parallel.arrays import Floats
+from parert.parallel.scattered import read_scattered
+
+_log = logging.getLogger(__name__)
+
+# IP is relative to a resistance, and means nothing where the model misses that by this factor.
+_MISSED = 3.0
+# Within these, the logarithm of the model varies around its reference by 2 at most.
+_BETA_LIMITS = (0.25, 50.0)
+# How far the logarithm of the background may be from that of the typical reading.
+_BACKGROUND_DEVIATION = 2.0
+# Predictions are corrected by a forward solve once they may be off by this part of the errors.
+_DOUBTFUL = 1.0
+# The last step has settled only if that changes them by less than this part.
+_CONFIRMED = 0.4
+
+
+def invert_ip(
+    problem: Problem,
+    resistances: Solution,
+    smoothness: Regulariser,
+    settings: Settings,
+    *,
+    saved: SavedIp | None,
+    on_state: Callable[[IpInversion], None],
+    before_phase: Callable[[], None],
+) -> IpInversion:
+    """Find the chargeabilities or the phases, or go on finding them. Collective.
+
+    Args:
+        problem: That of the resistances. Its forward model is used up.
+        resistances: Its solution, as parameters.
+        smoothness: Its last regulariser, whose factors serve again. It gets another reference.
+        settings: Those of its steps.
+        saved: What an earlier run has done with this very solution.
+        on_state: Called at the start and after each step, but not for what was saved.
+        before_phase: As for ``Search``.
+    """
+    started, job, part = time.perf_counter(), problem.job, smoothness.mesh
+    data = _screened(problem, resistances)
+    is_water = (part.regions == WATER) & bool(job.site.water)
+    mapping = IpMap(quantity=data.quantity, free=~is_water)
+    typical, regulariser = _typical(data), _regulariser(problem, smoothness)
+    regulariser.reference = mapping.parameters(typical)
+    before_phase()
+    response = IpResponse(_polarised(problem, resistances, data), mapping, regulariser, typical)
+    progress, estimates = Progress(regulariser.reference), None
+    # Rounding on other ranks can, in principle, leave other readings.
+    if saved and np.array_equal(saved.among, data.among):
+        model = read_scattered(part.grid.world, part.cell_numbers, saved.read_parameters)
+        progress, estimates = Progress(model, saved.steps, saved.start_chi2), saved.estimates
+    settings = _settings(problem, data, settings)
+    search = _search(problem, data, response, regulariser, settings, estimates, before_phase)
+    for solution in _iterate(search, response, progress, data):
+        estimates = search.estimates if isinstance(search, EvidenceSearch) else None
+        state = IpInversion(
+            data=data,
+            solution=solution,
+            values=mapping.values(solution.model),
+            target_chi2=None if estimates else settings.target_chi2,
+            estimates=estimates if solution.steps else None,
+        )
+        if len(solution.steps) > len(progress.steps) or not solution.steps:
+            on_state(state)
+    if solution.steps and not job.options.run.no_appraisal:
+        before_phase()
+        appraisal = appraise_ip(SiteSummary.of(job.site), search, solution, mapping)
+        state = replace(state, appraisal=appraisal)
+    search.close()
+    if regulariser is not smoothness:
+        regulariser.close()
+    return replace(state, seconds=part.grid.agree(time.perf_counter() - started))
+
+
+def _screened(problem: Problem, resistances: Solution) -> IpData:
+    job, count = problem.job, len(problem.data.observed)
+    assert job.ip
+    ratios = (resistances.predicted / problem.misfit.observed)[:count]
+    is_missed = problem.regulariser.grid.world.bcast((ratios < 1 / _MISSED) | (ratios > _MISSED))
+    asked = job.options.polarisation.ip_error
+    data = screen_ip(job.ip, problem.data, job.site.readings, asked, is_missed)
+    data.log()
+    return data
+
+
+def _typical(data: IpData) -> float:
+    """Return the value of the start. From one far too low, a step could explain nothing."""
+    sizes = np.abs(data.observed)
+    mean = np.mean(np.minimum(sizes, np.percentile(sizes, 90)))
+    return float(np.clip(max(np.median(data.observed), mean / 2), 1e-3, 0.9 * HIGHEST))
+
+
+def _polarised(problem: Problem, resistances: Solution, data: IpData) -> Polarised:
+    forward = problem.forward
+    forward.resistances.keep_readings(np.isin(np.arange(len(problem.data.observed)), data.among))
+    return Polarised(
+        grid=problem.regulariser.grid,
+        resistances=forward.resistances,
+        model=forward.mapping.to_model(resistances.model),
+        plain=resistances.predicted[data.among],
+        quantity=data.quantity,
+    )
+
+
+def _regulariser(problem: Problem, smoothness: Regulariser) -> Regulariser:
+    """Return that of the resistivity, unless it is of a volume and not scaled for the evidence."""
+    job, options = problem.job, problem.job.options
+    if options.estimates_noise or smoothness.mesh.dimension == 2:
+        return smoothness
+    unset = replace(
+        options,
+        quality=replace(options.quality, error=None),
+        fit=replace(options.fit, target_chi2=None, beta=None),
+    )
+    return build_regulariser(smoothness.mesh, job.site, unset, smoothness.reference, job.interfaces)
+
+
+def _settings(problem: Problem, data: IpData, settings: Settings) -> Settings:
+    """Return those for a J that is thinned already."""
+    job, target = problem.job, problem.job.options.fit.target_chi2 or 1.0
+    settings = replace(settings, beta=None, target_chi2=target, store_jacobian=False)
+    if settings.solver != "tiled":
+        return replace(settings, solver="compressed")
+    used = np.zeros(len(job.site.readings), dtype=bool)
+    used[np.flatnonzero(problem.data.selection.used)[data.among]] = True
+    tiles = tiles_of(job.site, used, job.plan.sizes.tile, problem.regulariser.mesh, None)
+    return replace(settings, tiles=tiles)
+
+
+def _search(
+    problem: Problem,
+    data: IpData,
+    response: IpResponse,
+    regulariser: Regulariser,
+    settings: Settings,
+    saved: Estimates | None,
+    before_phase: Callable[[], None],
+) -> Search:
+    """Return the search for a target if the user sets the fit, and errors are stated."""
+    job, options = problem.job, problem.job.options
+    posed = response, Misfit(data.observed, data.errors), regulariser, settings, before_phase
+    if options.polarisation.ip_error or (data.is_stated and not options.estimates_noise):
+        return Search(*posed)
+    resistances = np.abs(problem.data.observed[data.among])
+    shapes = data.least_errors, np.ones(len(resistances)), data.observed, 1 / resistances
+    assumed = Assumptions(
+        noise=NoiseModel(
+            least=data.least_errors,
+            shapes=np.column_stack(shapes) ** 2,
+            sensors=job.site.readings[problem.data.selection.used][data.among],
+            is_known=np.zeros(len(resistances), dtype=bool),
+        ),
+        trend=Trend(
+            shapes=np.ones((regulariser.size, 1)), deviations=np.array([_BACKGROUND_DEVIATION])
+        ),
+        flexibility=None,
+        may_keep_start=True,
+        is_implausible=lambda parameters, reference: False,
+        beta_limits=_BETA_LIMITS,
+    )
+    estimates = saved or assumed.first_estimates(np.zeros(1))
+    return EvidenceSearch(
+        *posed, untrended=regulariser.reference, assumed=assumed, estimates=estimates
+    )
+
+
+def _iterate(
+    search: Search, response: IpResponse, progress: Progress, data: IpData
+) -> Iterator[Solution]:
+    """Do as ``iterate``, with forward solves where they are needed, and always before the end."""
+    response.anchor(progress.model)
+    point, steps = search.evaluate(progress.model), list(progress.steps)
+    start_chi2, agree = progress.start_chi2 if steps else point.chi2, response.grid.agree
+    _log.info("IP %s: chi2 %.4g", f"after step {len(steps)}" if steps else "start", point.chi2)
+    while True:
+        reason = search.stop_reason(point, start_chi2, steps) or ""
+        yield Solution(point.model, point.predicted, point.chi2, start_chi2, steps, reason)
+        if reason:
+            return
+        point, step = search.advance(point, start_chi2, steps)
+        errors = (
+            search.estimates.errors.effective if isinstance(search, EvidenceSearch) else data.errors
+        )
+        is_doubtful = agree(_typical_size(response.doubt(point.model) / errors)) > _DOUBTFUL
+        if is_doubtful or search.stop_reason(point, start_chi2, [*steps, step]):
+            started, rough = time.perf_counter(), point.predicted
+            response.anchor(point.model)
+            point = search.evaluate(point.model)
+            is_confirmed = agree(_typical_size((point.predicted - rough) / errors)) < _CONFIRMED
+            forward = step.seconds["forward"] + time.perf_counter() - started
+            step = replace(
+                step,
+                chi2=point.chi2,
+                settled=step.settled and is_confirmed,
+                seconds=step.seconds | {"forward": forward},
+            )
+        steps = [*steps, step]
+
+
+def _typical_size(sigmas: Floats) -> float:
+    """Return the root mean square, without the excess of outliers."""
+    return float(np.sqrt(np.mean(np.minimum(np.abs(sigmas), OUTLIER_SIGMAS) ** 2)))

@@ -1,0 +1,141 @@
+"""The parameters of an IP inversion, and the readings as a cheap function of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+from scipy.special import expit, logit
+
+from parert.ert.forward.polarisation import Polarised, shifts_of
+from parert.ert.survey.ip_format import PHASE
+from parert.inverse.problem.jacobian import Jacobian, weighted
+from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.problem.rescaled import Rescaled
+from parert.inverse.problem.thinned import Thinned
+from parert.parallel.arrays import Flags, Floats
+
+# No chargeability reaches this many mV/V, and no phase of real ground this many mrad.
+HIGHEST = 1000.0
+# Beyond these parameters, a value cannot be told from its limits.
+_PARAMETER_LIMITS = (-30.0, 7.0)
+# K is thinned as the resistances' J is for errors of 2%.
+_NEGLIGIBLE, _THINNED_FOR = 1e-6, 0.02
+# K is made anew once the shifts have changed by so much more in one cell than in another.
+_STALE = 1.2
+_LARGEST_EXPONENT = 20.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class IpMap:
+    """A parameter is the logit of a cell's value over HIGHEST, so nearly its logarithm.
+
+    Attributes:
+        quantity: chargeability or phase.
+        free: Whether each of a rank's cells is inverted. The others are not polarisable.
+    """
+
+    quantity: str
+    free: Flags
+
+    def values(self, parameters: Floats) -> Floats:
+        """Return mV/V or mrad."""
+        return HIGHEST * self.free * expit(np.clip(parameters, *_PARAMETER_LIMITS))
+
+    def parameters(self, value: float) -> Floats:
+        """Return those of uniform ground."""
+        return np.full(len(self.free), logit(value / HIGHEST))
+
+    def shifts(self, parameters: Floats) -> Floats:
+        """Return what is added to the log conductivities."""
+        return shifts_of(self.values(parameters), self.quantity)
+
+    def slope(self, parameters: Floats) -> Floats:
+        """Return the derivative of each shift by its parameter."""
+        parts = self.values(parameters) / HIGHEST
+        return parts * (1 - parts) if self.quantity == PHASE else parts
+
+
+class IpResponse:
+    """A forward model that is exact at its anchor, and follows K from there. All is collective.
+
+    So steps need no forward solve and no new sensitivities. ``anchor`` corrects what they miss.
+
+    Args:
+        exact: The readings of any shifts.
+        mapping: The shifts of any parameters.
+        regulariser: That of the inversion.
+        uniform: A value in mV/V or mrad. Uniform ground returns itself, and so is the first anchor.
+        negligible: What K may lack, as for ``Thinned``.
+    """
+
+    def __init__(
+        self,
+        exact: Polarised,
+        mapping: IpMap,
+        regulariser: Regulariser,
+        uniform: float,
+        negligible: float = _NEGLIGIBLE,
+    ) -> None:
+        self._exact, self._mapping, self.grid = exact, mapping, exact.grid
+        self._regulariser, self._negligible = regulariser, negligible
+        self._is_phase = exact.quantity == PHASE
+        self._shifts = shifts_of(np.full(regulariser.size, uniform), exact.quantity)
+        self._apparent = np.full(len(exact.plain), uniform)
+        self._linearised_at = np.zeros(regulariser.size)
+        self._sensitivities = self._thinned(exact.plain)
+
+    def predict(self, parameters: Floats) -> Floats:
+        """Return each reading's value in mV/V or mrad."""
+        change = self._times(self._mapping.shifts(parameters) - self._shifts)
+        if self._is_phase:
+            return self._apparent + 1000 * change
+        change = np.clip(change, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        return 1000 - (1000 - self._apparent) * np.exp(-change)
+
+    def jacobian(self, parameters: Floats) -> Jacobian:
+        """Return the derivative of that."""
+        rows = 1000 - (0 * self._apparent if self._is_phase else self.predict(parameters))
+        columns = Rescaled(self._sensitivities, self._mapping.slope(parameters))
+        return weighted(self.grid, columns, _THINNED_FOR * rows, columns.size, store=False)
+
+    def anchor(self, parameters: Floats, renew: bool = False) -> None:
+        """Make the predictions exact at these parameters; and K too, if asked or if it is stale."""
+        exact, shifts = self._exact, self._mapping.shifts(parameters)
+        if not self.grid.world.allreduce(np.allclose(shifts, self._shifts, 1e-12, 0), MPI.LAND):
+            self._shifts, self._apparent = shifts, exact.apparent(shifts)
+        moved, world = shifts - self._linearised_at, self.grid.world
+        spread = world.allreduce(moved.max(initial=-np.inf), MPI.MAX)
+        spread -= world.allreduce(moved.min(initial=np.inf), MPI.MIN)
+        if not self._is_phase and (renew or spread > _STALE):
+            del self._sensitivities
+            self._linearised_at = shifts
+            self._sensitivities = self._thinned(exact.plain * (1 - self._apparent / 1000))
+
+    def doubt(self, parameters: Floats) -> Floats:
+        """Return roughly by how much each prediction may be off, in mV/V or mrad.
+
+        ln R bends by up to half the variance of the shifts that a reading sees.
+        """
+        if self._is_phase:
+            return np.zeros(len(self._apparent))
+        now, then = (
+            self._times(shifts**2) - self._times(shifts) ** 2
+            for shifts in (
+                self._mapping.shifts(parameters) - self._linearised_at,
+                self._shifts - self._linearised_at,
+            )
+        )
+        return 500 * np.abs(now - then)
+
+    def _times(self, shifts: Floats) -> Floats:
+        return _THINNED_FOR * self._sensitivities.matvec(shifts)
+
+    def _thinned(self, resistances: Floats) -> Thinned:
+        """Return K over _THINNED_FOR, where the readings have these resistances."""
+        exact, size = self._exact, self._regulariser.size
+        whole = exact.resistances.jacobian(exact.model + self._linearised_at)
+        scaled = weighted(self.grid, whole, -1 / (_THINNED_FOR * resistances), size, store=False)
+        thinned = Thinned(scaled, self._regulariser, self._negligible)
+        del whole, scaled
+        exact.resistances.release()
+        return thinned

@@ -1,0 +1,43 @@
+"""A thinned J with other factors for its columns, so that one J serves many steps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from parert.inverse.problem.jacobian import Jacobian, StoredRows, TakeTile
+from parert.inverse.problem.thinned import Thinned
+from parert.parallel.arrays import Floats, Ints
+from parert.parallel.errors import fail_together
+
+
+class Rescaled(Jacobian):
+    """J times the diagonal matrix of some factors. Every method is collective."""
+
+    has_tiles = True
+
+    def __init__(self, inner: Thinned, factors: Floats) -> None:
+        super().__init__(inner.grid, inner.count, inner.size)
+        self._inner, self._factors = inner, factors
+
+    def matvec(self, parameters: Floats) -> Floats:
+        """Return J v."""
+        return self._inner.matvec(self._factors * parameters)
+
+    def rmatvec(self, measurements: Floats) -> Floats:
+        """Return J^T w."""
+        return self._factors * self._inner.rmatvec(measurements)
+
+    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
+        """Hand over the entries. The tiles must be those of the Haar basis on these parameters."""
+        with fail_together(self.grid.world):
+            numbers = {int(columns[0]): number for number, columns in enumerate(tiles)}
+            for columns, rows, entries in self._inner.dense_pieces(self._factors):
+                take(numbers[int(columns[0])], rows, entries)
+
+    def stored(self) -> StoredRows:
+        """Return all the rows."""
+        stored = StoredRows.zeros(self.grid, self.count, self.size)
+        with fail_together(self.grid.world):
+            for columns, rows, entries in self._inner.dense_pieces(self._factors):
+                stored.block[np.ix_(rows - self.share.start, columns)] += entries
+        return stored
