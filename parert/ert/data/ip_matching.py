@@ -10,11 +10,13 @@ from parert.ert.data.reciprocals import grouped
 from parert.ert.survey.ip_format import IP_COLUMN, SECONDARY
 from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import REMOTE, Survey
-from parert.parallel.arrays import Ints
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 
 # An electrode is the same within this part of the usual distance between neighbours.
 _SAME_PLACE = 0.01
+# A file holds the resistances again if this part of its values are within that part of them.
+_MOSTLY, _SAME_VALUE = 0.8, 0.2
 
 
 def with_ip_of(survey: Survey, other: Survey) -> tuple[Survey, list[str]]:
@@ -23,9 +25,7 @@ def with_ip_of(survey: Survey, other: Survey) -> tuple[Survey, list[str]]:
     The two may list their readings, and the electrodes of each pair, in any order.
     """
     if not other.has_ip:
-        raise InputError(
-            "--ip-data: the file holds no IP values. In UBC's format, a line IPTYPE=1 marks them"
-        )
+        raise InputError("--ip-data: the file holds no IP values, or only zeros")
     count = len(survey.readings)
     _, groups, swapped, signs = grouped(_in_one_numbering(survey, other))
     partners = np.full(count, -1)
@@ -48,6 +48,8 @@ def with_ip_of(survey: Survey, other: Survey) -> tuple[Survey, list[str]]:
         for name, values in other.columns.items()
         if IP_COLUMN.fullmatch(name)
     }
+    if _are_resistances(taken.get("ip"), survey.measured):
+        raise InputError("--ip-data: the file holds no IP values, but the survey's resistances")
     if other.ip_format.unit == SECONDARY:
         taken["ip"] *= signs[:count] * signs[count + partners]
     notes = [f"IP: {matched} of {count} readings have a value in the second file"]
@@ -55,6 +57,13 @@ def with_ip_of(survey: Survey, other: Survey) -> tuple[Survey, list[str]]:
     if spare := len(other.readings) - matched:
         notes.append(warning(f"Left out {spare} IP value(s): the survey has no such reading"))
     return replace(survey, columns=own | taken, ip_format=other.ip_format), notes
+
+
+def _are_resistances(values: Floats | None, resistances: Floats | None) -> bool:
+    if values is None or resistances is None:
+        return False
+    is_near = np.isclose(np.abs(values), np.abs(resistances), rtol=_SAME_VALUE, atol=0)
+    return bool(is_near.sum() > _MOSTLY * np.isfinite(values).sum())
 
 
 def _in_one_numbering(survey: Survey, other: Survey) -> Ints:

@@ -73,7 +73,7 @@ def _converted(survey: Survey, options: IpOptions) -> IpReadings:
     values = scale * window.combined(window.columns)
     errors = np.abs(scale) * survey.columns.get("iperr", np.nan * values)
     in_unit = window.columns * (1 if unit in (*_TO_MS, SECONDARY) else scale)
-    is_clipped = np.isclose(window.columns[..., None], _MARKS, rtol=1e-6, atol=0).any(axis=(0, 2))
+    is_clipped = np.isin(window.columns.round(4), _MARKS).any(axis=0)
     is_clipped |= (np.abs(np.vstack([in_unit, values])) >= _IMPOSSIBLE).any(axis=0)
     faults = {
         "the IP value is missing": np.isnan(values),

@@ -16,6 +16,11 @@ def warning(text: str) -> str:
     return _WARNING + text
 
 
+def is_warning(note: str) -> bool:
+    """Tell whether a note is such a one."""
+    return note.startswith(_WARNING)
+
+
 def about(subject: str, note: str) -> str:
     """Return a note with its subject in front. A warning stays one."""
     text = f"{subject}: {note.removeprefix(_WARNING)}"

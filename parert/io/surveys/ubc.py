@@ -104,6 +104,8 @@ def _with_values(survey: Survey, values: Floats, header: str, text: Text, hints:
     elif _ignores_distance(survey, value):
         reason = "its values, which do not fall with the distance"
     renamed = {old.lower(): (old, new) for old, new in hints.options.columns}
+    if not reason and "r" in renamed and renamed["r"][1] == "ip":
+        reason = "a flag"
     if "ip" in renamed and renamed["ip"][1] in ("r", "rhoa") and reason:
         hints.used.add(renamed["ip"])
         name = renamed["ip"][1]
