@@ -57,7 +57,7 @@ def test_uniform_ground_returns_itself_and_the_taylor_remainder_is_of_second_ord
         assert response.predict(uniform) == pytest.approx(400, rel=1e-3)
 
         parameters, direction = uniform + random(1) / 2, random(2)
-        response.anchor(parameters, renew=True)
+        response.anchor(parameters)
         at, slope = response.predict(parameters), response.jacobian(parameters).matvec(direction)
         remainders = [
             np.linalg.norm(

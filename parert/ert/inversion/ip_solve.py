@@ -33,8 +33,8 @@ _log = logging.getLogger(__name__)
 
 # IP is relative to a resistance, and means nothing where the model misses that by this factor.
 _MISSED = 3.0
-# Within these, the logarithm of the model varies around its reference by 2 at most.
-_BETA_LIMITS = (0.25, 50.0)
+# Within these, the logarithm of the model varies around its reference by about 1 at most.
+_BETA_LIMITS = (1.0, 50.0)
 # How far the logarithm of the background may be from that of the typical reading.
 _BACKGROUND_DEVIATION = 2.0
 # Predictions are corrected by a forward solve once they may be off by this part of the errors.
@@ -200,6 +200,7 @@ def _iterate(
     point, steps = search.evaluate(progress.model), list(progress.steps)
     start_chi2, agree = progress.start_chi2 if steps else point.chi2, response.grid.agree
     _log.info("IP %s: chi2 %.4g", f"after step {len(steps)}" if steps else "start", point.chi2)
+    is_confirmed = True
     while True:
         reason = search.stop_reason(point, start_chi2, steps) or ""
         yield Solution(point.model, point.predicted, point.chi2, start_chi2, steps, reason)
@@ -210,9 +211,10 @@ def _iterate(
             search.estimates.errors.effective if isinstance(search, EvidenceSearch) else data.errors
         )
         is_doubtful = agree(_typical_size(response.doubt(point.model) / errors)) > _DOUBTFUL
-        if is_doubtful or search.stop_reason(point, start_chi2, [*steps, step]):
+        seems_last = bool(search.stop_reason(point, start_chi2, [*steps, step]))
+        if is_doubtful or seems_last:
             started, rough = time.perf_counter(), point.predicted
-            response.anchor(point.model)
+            response.anchor(point.model, may_renew=is_doubtful or not is_confirmed)
             point = search.evaluate(point.model)
             is_confirmed = agree(_typical_size((point.predicted - rough) / errors)) < _CONFIRMED
             forward = step.seconds["forward"] + time.perf_counter() - started

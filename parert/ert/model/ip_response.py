@@ -21,7 +21,7 @@ _PARAMETER_LIMITS = (-30.0, 7.0)
 # K is thinned as the resistances' J is for errors of 2%.
 _NEGLIGIBLE, _THINNED_FOR = 1e-6, 0.02
 # K is made anew once the shifts have changed by so much more in one cell than in another.
-_STALE = 1.2
+_STALE = 0.3
 _LARGEST_EXPONENT = 20.0
 
 
@@ -98,18 +98,20 @@ class IpResponse:
         columns = Rescaled(self._sensitivities, self._mapping.slope(parameters))
         return weighted(self.grid, columns, _THINNED_FOR * rows, columns.size, store=False)
 
-    def anchor(self, parameters: Floats, renew: bool = False) -> None:
-        """Make the predictions exact at these parameters; and K too, if asked or if it is stale."""
+    def anchor(self, parameters: Floats, may_renew: bool = True) -> None:
+        """Make the predictions exact at these parameters; and K too, if it is stale."""
         exact, shifts = self._exact, self._mapping.shifts(parameters)
-        if not self.grid.world.allreduce(np.allclose(shifts, self._shifts, 1e-12, 0), MPI.LAND):
-            self._shifts, self._apparent = shifts, exact.apparent(shifts)
         moved, world = shifts - self._linearised_at, self.grid.world
         spread = world.allreduce(moved.max(initial=-np.inf), MPI.MAX)
         spread -= world.allreduce(moved.min(initial=np.inf), MPI.MIN)
-        if not self._is_phase and (renew or spread > _STALE):
+        if may_renew and not self._is_phase and spread > _STALE:
             del self._sensitivities
+            resistances = exact.resistances.predict(exact.model + shifts)
+            self._shifts, self._apparent = shifts, 1000 * (1 - resistances / exact.plain)
             self._linearised_at = shifts
-            self._sensitivities = self._thinned(exact.plain * (1 - self._apparent / 1000))
+            self._sensitivities = self._thinned(resistances)
+        elif not world.allreduce(np.allclose(shifts, self._shifts, 1e-12, 0), MPI.LAND):
+            self._shifts, self._apparent = shifts, exact.apparent(shifts)
 
     def doubt(self, parameters: Floats) -> Floats:
         """Return roughly by how much each prediction may be off, in mV/V or mrad.
