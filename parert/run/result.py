@@ -74,7 +74,8 @@ class Result:
         self.chargeability, self.phase = fields.get("chargeability"), fields.get("phase")
         ip = stored.fit.ip
         self.ip_rows = ip.rows if ip else None
-        self.ip_observed, self.ip_predicted = (ip.observed, ip.predicted) if ip else (None, None)
+        self.ip_observed = ip.observed if ip else None
+        self.ip_predicted = ip.predicted if ip else None
         self.ip_estimated_errors = ip.estimated_errors if ip else None
         self.ip_weights = ip.weights if ip else None
 

@@ -72,7 +72,8 @@ def screen_ip(
         asked: The error of --ip-error.
         is_missed: For each resistance, whether the model is too far from it to explain its IP.
     """
-    selection, faults, dropped = data.selection, dict(ip.faults), {}
+    selection, faults = data.selection, dict(ip.faults)
+    dropped: dict[str, Ints] = {}
     kept, places = selection.used[selection.into], (np.cumsum(selection.used) - 1)[selection.into]
     if is_missed is not None:
         faults["the resistivity model misses its resistance far"] = is_missed[places]

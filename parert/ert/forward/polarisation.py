@@ -43,12 +43,16 @@ class Polarised:
     plain: Floats
     quantity: str
 
-    def apparent(self, shifts: Floats) -> Floats:
-        """Return each reading's value in mV/V or mrad, by a forward solve. Collective."""
+    def apparent(self, shifts: Floats, keep: bool = False) -> Floats:
+        """Return each reading's value in mV/V or mrad, by a forward solve. Collective.
+
+        With ``keep``, the forward model keeps what a Jacobian at these shifts needs.
+        """
         part = 1.0
         if self.quantity == PHASE:
             largest = self.grid.world.allreduce(shifts.max(initial=0), MPI.MAX)
             part = _NUDGE / max(largest, _NUDGE)
-        falls = 1 - self.resistances.predict_once(self.model + part * shifts) / self.plain
+        predict = self.resistances.predict if keep else self.resistances.predict_once
+        falls: Floats = 1 - predict(self.model + part * shifts) / self.plain
         # To second order, the fall of ln R.
         return 1000 * (falls + falls**2 / 2) / part if self.quantity == PHASE else 1000 * falls

@@ -37,10 +37,10 @@ _MISSED = 3.0
 _BETA_LIMITS = (1.0, 50.0)
 # How far the logarithm of the background may be from that of the typical reading.
 _BACKGROUND_DEVIATION = 2.0
-# Predictions are corrected by a forward solve once they may be off by this part of the errors.
-_DOUBTFUL = 1.0
-# The last step has settled only if that changes them by less than this part.
+# A step has settled only if a forward solve changes its predictions by under this part of errors.
 _CONFIRMED = 0.4
+# A trial that would multiply chi2 by this is refused without a forward solve.
+_HOPELESS = 1.5
 
 
 def invert_ip(
@@ -174,7 +174,7 @@ def _search(
     assumed = Assumptions(
         noise=NoiseModel(
             least=data.least_errors,
-            shapes=np.column_stack(shapes) ** 2,
+            shapes=np.square(np.column_stack(shapes)),
             sensors=job.site.readings[problem.data.selection.used][data.among],
             is_known=np.zeros(len(resistances), dtype=bool),
         ),
@@ -195,38 +195,40 @@ def _search(
 def _iterate(
     search: Search, response: IpResponse, progress: Progress, data: IpData
 ) -> Iterator[Solution]:
-    """Do as ``iterate``, with forward solves where they are needed, and always before the end."""
+    """Do as ``iterate``, but end only on predictions that a forward solve has made."""
     response.anchor(progress.model)
     point, steps = search.evaluate(progress.model), list(progress.steps)
-    start_chi2, agree = progress.start_chi2 if steps else point.chi2, response.grid.agree
+    start_chi2 = progress.start_chi2 if steps else point.chi2
     _log.info("IP %s: chi2 %.4g", f"after step {len(steps)}" if steps else "start", point.chi2)
-    is_confirmed = True
+
+    def is_hopeless(rough: Floats) -> bool:
+        return search.point_of(point.model, rough, point.misfit).chi2 > _HOPELESS * point.chi2
+
+    response.is_hopeless = is_hopeless
     while True:
         reason = search.stop_reason(point, start_chi2, steps) or ""
         yield Solution(point.model, point.predicted, point.chi2, start_chi2, steps, reason)
         if reason:
             return
         point, step = search.advance(point, start_chi2, steps)
-        errors = (
-            search.estimates.errors.effective if isinstance(search, EvidenceSearch) else data.errors
-        )
-        is_doubtful = agree(_typical_size(response.doubt(point.model) / errors)) > _DOUBTFUL
-        seems_last = bool(search.stop_reason(point, start_chi2, [*steps, step]))
-        if is_doubtful or seems_last:
+        if search.stop_reason(point, start_chi2, [*steps, step]):
             started, rough = time.perf_counter(), point.predicted
-            response.anchor(point.model, may_renew=is_doubtful or not is_confirmed)
+            response.anchor(point.model)
             point = search.evaluate(point.model)
-            is_confirmed = agree(_typical_size((point.predicted - rough) / errors)) < _CONFIRMED
+            surprise = response.grid.agree(_size_of(point.predicted - rough, search, data))
             forward = step.seconds["forward"] + time.perf_counter() - started
             step = replace(
                 step,
                 chi2=point.chi2,
-                settled=step.settled and is_confirmed,
+                settled=step.settled and surprise < _CONFIRMED,
                 seconds=step.seconds | {"forward": forward},
             )
         steps = [*steps, step]
 
 
-def _typical_size(sigmas: Floats) -> float:
-    """Return the root mean square, without the excess of outliers."""
-    return float(np.sqrt(np.mean(np.minimum(np.abs(sigmas), OUTLIER_SIGMAS) ** 2)))
+def _size_of(changes: Floats, search: Search, data: IpData) -> float:
+    """Return the root mean square of some changes in errors, without that of outliers."""
+    errors = (
+        search.estimates.errors.effective if isinstance(search, EvidenceSearch) else data.errors
+    )
+    return float(np.sqrt(np.mean(np.minimum(np.abs(changes) / errors, OUTLIER_SIGMAS) ** 2)))

@@ -95,7 +95,7 @@ class Ground(AnyGround):
 
     def polarisation_on(self, mesh: Mesh, site: Site) -> tuple[str, Floats] | None:
         """Return the name and the values of the cells' chargeabilities, unless all are 0."""
-        values = np.array([one.chargeability for one in (self, *self.bodies)])
+        values = np.array([self.chargeability, *(body.chargeability for body in self.bodies)])
         return (CHARGEABILITY, values[self._regions_on(mesh, site)]) if values.any() else None
 
     def _regions_on(self, mesh: Mesh, site: Site) -> Ints:

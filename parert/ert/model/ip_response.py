@@ -1,5 +1,6 @@
 """The parameters of an IP inversion, and the readings as a cheap function of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,7 @@ HIGHEST = 1000.0
 _PARAMETER_LIMITS = (-30.0, 7.0)
 # K is thinned as the resistances' J is for errors of 2%.
 _NEGLIGIBLE, _THINNED_FOR = 1e-6, 0.02
-# K is made anew once the shifts have changed by so much more in one cell than in another.
+# K holds until the shifts have changed by so much more in one cell than in another.
 _STALE = 0.3
 _LARGEST_EXPONENT = 20.0
 
@@ -58,7 +59,7 @@ class IpMap:
 class IpResponse:
     """A forward model that is exact at its anchor, and follows K from there. All is collective.
 
-    So steps need no forward solve and no new sensitivities. ``anchor`` corrects what they miss.
+    So steps need no forward solve and no new sensitivities, unless chargeabilities are large.
 
     Args:
         exact: The readings of any shifts.
@@ -66,6 +67,9 @@ class IpResponse:
         regulariser: That of the inversion.
         uniform: A value in mV/V or mrad. Uniform ground returns itself, and so is the first anchor.
         negligible: What K may lack, as for ``Thinned``.
+
+    Attributes:
+        is_hopeless: Tells from rough predictions that a trial is not worth a solve. Collective.
     """
 
     def __init__(
@@ -81,53 +85,48 @@ class IpResponse:
         self._is_phase = exact.quantity == PHASE
         self._shifts = shifts_of(np.full(regulariser.size, uniform), exact.quantity)
         self._apparent = np.full(len(exact.plain), uniform)
-        self._linearised_at = np.zeros(regulariser.size)
+        self._linearised_at, self._is_stale = np.zeros(regulariser.size), False
         self._sensitivities = self._thinned(exact.plain)
+        self.is_hopeless: Callable[[Floats], bool] = lambda rough: False
 
     def predict(self, parameters: Floats) -> Floats:
-        """Return each reading's value in mV/V or mrad."""
+        """Return each reading's value in mV/V or mrad; by a forward solve, if K cannot tell it."""
+        rough = self._extrapolated(parameters)
+        if self._is_stale or (self._is_far(parameters) and not self.is_hopeless(rough)):
+            self.anchor(parameters)
+            return self._extrapolated(parameters)
+        return rough
+
+    def jacobian(self, parameters: Floats) -> Jacobian:
+        """Return the derivative of that."""
+        if self._is_stale:
+            del self._sensitivities
+            self._linearised_at, self._is_stale = self._shifts, False
+            self._sensitivities = self._thinned(self._exact.plain * (1 - self._apparent / 1000))
+        rows = 1000 - (0 * self._apparent if self._is_phase else self._extrapolated(parameters))
+        columns = Rescaled(self._sensitivities, self._mapping.slope(parameters))
+        return weighted(self.grid, columns, _THINNED_FOR * rows, columns.size, store=False)
+
+    def anchor(self, parameters: Floats) -> None:
+        """Make the predictions exact at these parameters; and the next K too, if this is stale."""
+        shifts = self._mapping.shifts(parameters)
+        if not self.grid.world.allreduce(np.allclose(shifts, self._shifts, 1e-12, 0), MPI.LAND):
+            self._is_stale = self._is_far(parameters)
+            self._shifts, self._apparent = shifts, self._exact.apparent(shifts, self._is_stale)
+
+    def _is_far(self, parameters: Floats) -> bool:
+        """Tell whether K does not hold there. A shift that all cells share leaves it as it is."""
+        moved, world = self._mapping.shifts(parameters) - self._linearised_at, self.grid.world
+        most = world.allreduce(moved.max(initial=-np.inf), MPI.MAX)
+        least = world.allreduce(moved.min(initial=np.inf), MPI.MIN)
+        return bool(most - least > _STALE) and not self._is_phase
+
+    def _extrapolated(self, parameters: Floats) -> Floats:
         change = self._times(self._mapping.shifts(parameters) - self._shifts)
         if self._is_phase:
             return self._apparent + 1000 * change
         change = np.clip(change, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
         return 1000 - (1000 - self._apparent) * np.exp(-change)
-
-    def jacobian(self, parameters: Floats) -> Jacobian:
-        """Return the derivative of that."""
-        rows = 1000 - (0 * self._apparent if self._is_phase else self.predict(parameters))
-        columns = Rescaled(self._sensitivities, self._mapping.slope(parameters))
-        return weighted(self.grid, columns, _THINNED_FOR * rows, columns.size, store=False)
-
-    def anchor(self, parameters: Floats, may_renew: bool = True) -> None:
-        """Make the predictions exact at these parameters; and K too, if it is stale."""
-        exact, shifts = self._exact, self._mapping.shifts(parameters)
-        moved, world = shifts - self._linearised_at, self.grid.world
-        spread = world.allreduce(moved.max(initial=-np.inf), MPI.MAX)
-        spread -= world.allreduce(moved.min(initial=np.inf), MPI.MIN)
-        if may_renew and not self._is_phase and spread > _STALE:
-            del self._sensitivities
-            resistances = exact.resistances.predict(exact.model + shifts)
-            self._shifts, self._apparent = shifts, 1000 * (1 - resistances / exact.plain)
-            self._linearised_at = shifts
-            self._sensitivities = self._thinned(resistances)
-        elif not world.allreduce(np.allclose(shifts, self._shifts, 1e-12, 0), MPI.LAND):
-            self._shifts, self._apparent = shifts, exact.apparent(shifts)
-
-    def doubt(self, parameters: Floats) -> Floats:
-        """Return roughly by how much each prediction may be off, in mV/V or mrad.
-
-        ln R bends by up to half the variance of the shifts that a reading sees.
-        """
-        if self._is_phase:
-            return np.zeros(len(self._apparent))
-        now, then = (
-            self._times(shifts**2) - self._times(shifts) ** 2
-            for shifts in (
-                self._mapping.shifts(parameters) - self._linearised_at,
-                self._shifts - self._linearised_at,
-            )
-        )
-        return 500 * np.abs(now - then)
 
     def _times(self, shifts: Floats) -> Floats:
         return _THINNED_FOR * self._sensitivities.matvec(shifts)

@@ -56,7 +56,7 @@ def with_gates(survey: Survey, table: Table) -> Survey:
     else:
         edges = gate_edges(typical("mdly"), [typical(f"tm{gate}") for gate in gates])
     flagged = {f"ipvalid{n}": places[f"ip{n}inuse"] for n in gates if f"ip{n}inuse" in places}
-    flags = table.numbers(list(flagged.values())).values.T if flagged else []
+    flags = table.numbers(list(flagged.values())).values.T if flagged else np.empty((0, 0))
     return replace(
         survey,
         columns=survey.columns | dict(zip(flagged, flags, strict=True)),
