@@ -42,10 +42,16 @@ def race(arguments: argparse.Namespace) -> list[dict[str, object]]:
     path = arguments.data / SCHLEIZ
     log, seconds, _ = timed([arguments.peer_python, HERE / "run_pygimli_ip.py", path])
     peer = json.loads(next(line for line in log.splitlines() if line.startswith('{"chi2"')))
-    own = run("invert", path, "--ip", "--no-appraisal", "--no-pictures")[1]
+    words = "invert", path, "--ip", "--no-appraisal", "--no-pictures"
+    own = run(*words)[1]
+    # One target serves both fits, so the errors of IP are scaled. A run may end 10% above it.
+    scale = (peer["recounted"] / peer["chi2"]) ** 0.5
+    error = f"{3 * scale:.3f}%+{scale:.3f}"
+    equal = run(*words, "--target-chi2", f"{peer['chi2'] / 1.1:.3f}", "--ip-error", error)[1]
     results = {
         "pyGIMLi": (peer["chi2"], peer["recounted"], seconds),
-        "parert": (own["chi2"], own["ip"]["chi2"], own["seconds"]),
+        "parert, to that fit": (equal["chi2"], equal["ip"]["chi2"] * scale**2, equal["seconds"]),
+        "parert, by default": (own["chi2"], own["ip"]["chi2"], own["seconds"]),
     }
     return [
         {"program": name, "chi2 of R": f"{r:.2f}", "of IP": f"{ip:.2f}", "seconds": f"{time:.1f}"}

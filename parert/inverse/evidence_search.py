@@ -113,6 +113,8 @@ class EvidenceSearch(Search):
         least = np.where(self._is_free, np.maximum(limits.least, reachable), limits.least)
         with self.regulariser_at(point) as regulariser:
             noise_model = replace(limits, least=least, is_spared=spared)
+            if limits.has_relative_part:
+                noise_model = replace(noise_model, shapes=np.c_[limits.shapes, point.predicted**2])
             linearise = partial(self.linearise, point, regulariser)
             weighed = self._weigher.weigh(
                 linearise, earlier, noise_model, last.beta if last else None

@@ -125,6 +125,15 @@ def test_bad_ip_values_are_outliers_or_left_out_and_keep_their_resistances():
     assert result.sample([7.5, -0.9], "chargeability") == pytest.approx(400, rel=0.3)
 
 
+def test_noise_as_large_as_the_values_does_not_pull_the_model_down():
+    survey = block_survey()
+    noisy = 3 + 3 * np.random.default_rng(0).standard_normal(len(LINE.readings))
+    columns = {"r": 100 / survey.geometric_factors, "ip": noisy}
+    result = parert.invert(replace(survey, columns=columns), ip=True, **QUICK)
+    assert np.median(result.ip_predicted) == pytest.approx(3, rel=0.2)
+    assert np.percentile(result.ip_estimated_errors, [10, 90]) == pytest.approx(3, rel=0.25)
+
+
 def on_layers(upper, lower):
     """Return the exact impedances of two layers, whose resistivities may be complex."""
     potential = analytic.two_layers(upper, 1.5, lower)

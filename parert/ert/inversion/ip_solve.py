@@ -170,13 +170,14 @@ def _search(
     if options.polarisation.ip_error or (data.is_stated and not options.estimates_noise):
         return Search(*posed)
     resistances = np.abs(problem.data.observed[data.among])
-    shapes = data.least_errors, np.ones(len(resistances)), data.observed, 1 / resistances
+    shapes = [np.ones(len(resistances)), 1 / resistances, *[data.least_errors] * data.is_stated]
     assumed = Assumptions(
         noise=NoiseModel(
             least=data.least_errors,
             shapes=np.square(np.column_stack(shapes)),
             sensors=job.site.readings[problem.data.selection.used][data.among],
             is_known=np.zeros(len(resistances), dtype=bool),
+            has_relative_part=True,
         ),
         trend=Trend(
             shapes=np.ones((regulariser.size, 1)), deviations=np.array([_BACKGROUND_DEVIATION])

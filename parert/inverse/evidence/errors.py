@@ -33,6 +33,8 @@ class NoiseModel:
         sensors: The sensors that each datum depends on, from 0, or -1 for none, (M, any).
         is_known: The data whose error is exactly ``least``, and which are never outliers.
         is_spared: Other data that are no outliers for now.
+        has_relative_part: Whether the squares of each step's predictions are a further shape. Those
+            of the observed data would let every datum explain itself away as noise.
     """
 
     least: Floats
@@ -40,6 +42,7 @@ class NoiseModel:
     sensors: Ints
     is_known: Flags
     is_spared: Flags | bool = False
+    has_relative_part: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
