@@ -29,10 +29,13 @@ def cost(arguments: argparse.Namespace) -> list[dict[str, object]]:
         ]
         plain, both = np.median([[one["seconds"] for one in pair] for pair in rounds], axis=0)
         ip = rounds[0][1]["ip"]
+        # Within one run, which the machine's changes of speed disturb less. Pictures are not in it.
+        own = np.median([[one["ip"]["seconds"], one["seconds"]] for _, one in rounds], axis=0)
         rows.append(
             {"survey": Path(name).name, "values": ip["measurements"], "steps": len(ip["steps"])}
             | {"chi2": f"{ip['chi2']:.2f}", "seconds without": f"{plain:.1f}"}
             | {"with": f"{both:.1f}", "added": f"{both / plain - 1:.0%}"}
+            | {"IP over the rest": f"{own[0] / (own[1] - own[0]):.0%}"}
         )
     return rows
 

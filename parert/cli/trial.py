@@ -30,10 +30,10 @@ def try_inversions() -> str:
 
 def _invert_tiny_surveys() -> None:
     alone = MPI.COMM_SELF
-    ground = parert.Ground.layered([100, 30], [1])
+    ground = parert.Ground(30, [parert.Box(100, depth=(0, 1))], chargeability=20)
     compressed: dict[str, Any] = {"solver": "compressed"}
     both_rules = compressed, compressed | {"target_chi2": 1, "uniform_reference": True}
-    others = {"solver": "woodbury"}, {"solver": "tiled"}
+    others = {"solver": "woodbury", "ip": True}, {"solver": "tiled"}
     for electrodes, runs in ((8, (*others, *both_rules)), ((4, 4), (others[1], *both_rules))):
         scheme = parert.make_scheme(["wenner", "dipole-dipole"], electrodes)
         survey = parert.simulate(scheme, ground, noise="1%", cell_size=0.5, comm=alone)

@@ -69,7 +69,7 @@ class LocalColumns:
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             some = rows[start : start + _ROWS_AT_ONCE]
             columns = np.flatnonzero(self._is_stored[np.unique(holders[some])].any(axis=0))
-            block = np.zeros((len(some), len(columns)), precision)
+            block: Floats = np.zeros((len(some), len(columns)), precision)
             _copy_rows(self.storage, self._is_stored, some, columns, block)
             yield columns, block
 

@@ -96,7 +96,9 @@ def assert_shows_the_block(result):
 
 
 @pytest.mark.mpi
-def test_a_block_is_recovered_from_data_with_negative_readings(groups):
+def test_a_block_is_recovered_from_data_with_negative_readings():
+    # The readings are divided on two ranks, and the cells on three.
+    groups = 2 if WORLD.size == 2 else 1
     result, serial = block_result(groups=groups), block_result(alone=WORLD.size > 1, groups=1)
     assert_shows_the_block(result)
     assert len(result.ip_rows) == len(LINE.readings)
