@@ -39,8 +39,6 @@ def run_series(
     if len(surveys) < 2:
         raise InputError("a series needs at least one survey after the baseline")
     run, asked = RunOptions.from_keywords(keywords), SeriesOptions.from_keywords(keywords)
-    if asked.coupled and (keywords.get("ip") or keywords.get("ip_data")):
-        raise InputError("--coupled inverts only resistivity; leave out --ip")
     names = [Path(survey.source or "survey") for survey in surveys]
     timeline = from_root(comm, partial(timeline_of, names, asked.times, asked.coupled))
     temperatures = None

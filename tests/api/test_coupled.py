@@ -102,6 +102,7 @@ def test_paraview_gets_the_times_and_the_report_keeps_names_as_text(windowed):
     assert "<a&b>" not in page
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_is_extended_without_redoing_its_start(files, windowed, tmp_path):
     flags = ["--coupled", "--window", 4, "--no-pictures", "-o", tmp_path, "--resume"]
     with started("-m", "parert", "timelapse", *files[:-1], *flags) as job:
@@ -153,6 +154,19 @@ def test_a_survey_on_other_electrodes_is_refused_by_name(files, surveys, tmp_pat
     ]
     message = the_message(command("timelapse", *words, ranks=2, status=2))
     assert "moved.ohm: no reading has its electrodes where the baseline's are" in message
+
+
+@pytest.mark.parametrize(
+    "electrodes",
+    [pytest.param(8, marks=pytest.mark.mpi), pytest.param((5, 4), marks=pytest.mark.slow)],
+)
+def test_a_wetting_cover_is_found_on_any_groups(electrodes, groups):
+    scheme = parert.make_scheme(["wenner", "dipole-dipole"], electrodes)
+    wet = [parert.Ground.layered([top, 100], [1]) for top in (100, 90, 80)]
+    series = [parert.simulate(scheme, one, cell_size=0.4, quiet=True) for one in wet]
+    last = parert.timelapse(series, coupled=True, cell_size=0.4, groups=groups, quiet=True)[-1]
+    assert last.sample([(2, 1.5, -0.3)], "ratio") == pytest.approx(0.8, abs=0.03)
+    assert last.sample([(2, 1.5, -0.3)], "support") > 0.5
 
 
 def test_temperature_is_kept_out_of_the_ratios(tmp_path):

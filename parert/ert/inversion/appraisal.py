@@ -52,12 +52,16 @@ def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) 
     forward, site = problem.forward, SiteSummary.of(problem.job.site)
     started, part = time.perf_counter(), problem.regulariser.mesh
     draws = int(np.clip(_SAMPLED_CELLS / part.grid.within.allreduce(len(parameters)), *_DRAWS))
+    # An inversion of IP goes on with the potentials, and with the regulariser's factors.
+    is_last = problem.job.ip is None
+    release = forward.resistances.release if is_last else lambda: None
     try:
-        found, sums = search.appraise(parameters, beta, draws, forward.resistances.release)
+        found, sums = search.appraise(parameters, beta, draws, release)
     except SolveError as error:
         _log.warning("The result has no appraisal, because %s", error)
         return None
-    search.close()
+    if is_last:
+        search.close()
     return_free_memory()
     slope, free = forward.mapping.bounds.slope(parameters), forward.mapping.free
     resolved = appraise_resolution(part, site, found.resolution, free)
