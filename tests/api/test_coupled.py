@@ -169,6 +169,18 @@ def test_a_wetting_cover_is_found_on_any_groups(electrodes, groups):
     assert last.sample([(2, 1.5, -0.3)], "support") > 0.5
 
 
+def test_no_change_and_a_tenfold_one_are_both_returned(surveys):
+    first = surveys[0]
+    later = [
+        parert.make_survey(first.electrodes, first.readings, r=factor * first.resistances)
+        for factor in (1, 10)
+    ]
+    for survey, factor in zip(later, (1, 10), strict=True):
+        result = parert.timelapse([first, survey], coupled=True, abrupt=True, **QUICK)[1]
+        assert result.sample(POINTS, "ratio") == pytest.approx(factor, rel=0.1)
+        assert (result.summary["stop_reason"], result.summary["warnings"]) == ("noise_reached", [])
+
+
 def test_temperature_is_kept_out_of_the_ratios(tmp_path):
     def warming(points, day):
         celsius = np.interp(-points[:, 2], [0, 2], [5 + 5 * day, 8])

@@ -158,12 +158,9 @@ def test_reciprocals_are_averaged_and_give_errors_that_grow_as_the_voltage_falls
 
 def test_resistances_under_a_title_that_speaks_of_ip_stay_resistances(tmp_path):
     scheme = parert.make_scheme("dipole-dipole", 16)
-    survey = parert.make_survey(
-        scheme.electrodes, scheme.readings, rhoa=np.full(len(scheme.readings), 50.0)
-    )
-    parert.write_survey(survey, tmp_path / "DC and IP.obs", to="ubc", quiet=True)
-    read = parert.read_survey(tmp_path / "DC and IP.obs")
-    assert np.sort(np.abs(read.resistances)) == pytest.approx(
-        np.sort(np.abs(survey.resistances)), rel=1e-4
-    )
+    a, b, m, n = places = scheme.electrodes[scheme.readings, 0].T
+    r = 50 / (2 * np.pi) * (1 / abs(a - m) - 1 / abs(a - n) - 1 / abs(b - m) + 1 / abs(b - n))
+    np.savetxt(tmp_path / "line.obs", np.c_[places.T, r], header="DC and IP", comments="")
+    read = parert.read_survey(tmp_path / "line.obs", format="ubc")
+    assert read.resistances == pytest.approx(r)
     assert any("speaks of IP" in note for note in read.notes)

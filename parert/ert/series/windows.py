@@ -145,6 +145,8 @@ def _window(
         values=np.r_[progress.offsets.values, 0.0][places],
         counts=np.r_[progress.offsets.counts, UNKNOWN][places],
     )
+    unchanged = offsets.values + setting.forward.predict(setting.regulariser.reference)
+    gained = observed - unchanged[:, None]
     sizes = np.nanmean(observed, axis=1)
     # As for one survey: the stated errors, a fraction that all share, and a resistance.
     shapes = np.c_[
@@ -155,9 +157,8 @@ def _window(
     usual = np.median(intervals[: series.coupling.window])
     return Window(
         observed=observed,
-        gained=observed
-        - offsets.values[:, None]
-        - setting.forward.predict(setting.regulariser.reference)[:, None],
+        # A factor that all readings share is the same on every ground.
+        gained=gained - np.nanmedian(gained, axis=0),
         stated=stated,
         shapes=shapes**2,
         offsets=offsets,

@@ -21,11 +21,11 @@ from parert.inverse.series.choice import (
     needed_beta,
 )
 from parert.inverse.series.frames import Frames
+from parert.inverse.series.resolution import resolution_of
 from parert.inverse.series.time_prior import TimePrior
 from parert.inverse.series.window import UNKNOWN, Coupling, SeriesEstimates, Window
 from parert.inverse.step.tiled import NEGLIGIBLE
-from parert.linalg.simd import LANES
-from parert.parallel.arrays import Flags, Floats, chunks
+from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import sum_in_place
 from parert.parallel.timing import Stopwatch
@@ -33,7 +33,7 @@ from parert.parallel.timing import Stopwatch
 # Offsets take up what a model leaves out, so frames can be fitted far more closely than one alone.
 LEAST_NOISE = 0.001
 # The same omissions distort a change. So the noise is at least the first part of the usual change,
-# and a datum has a further error of the second number times the square of its own.
+# and a datum has a further error of the second number times its own, and times that again below 1.
 _LEAST_PART, _DISTORTED = 0.1, 0.2
 # A step takes the noise to be at least the misfit over this, or its square if that is less.
 _AMBITION = 5.0
@@ -46,8 +46,6 @@ _CRAWL = 0.03
 _FIRST_BETA = 0.1
 # The smoothness is revised so often in each of the first so many steps.
 _ADAPTATIONS, _ADAPTING_STEPS = 2, 2
-# The resolution leaves out eigenvalues of G below this part of beta.
-_UNRESOLVED = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,7 +164,7 @@ class SeriesSearch:
         steps, resolution = [*state.steps, step], None
         if (reason := _stop_reason(steps, max_steps)) and appraises:
             resolution = frames.from_middle(
-                lambda: self._resolution(jacobians[frames.middle], units, found)
+                lambda: resolution_of(jacobians[frames.middle], covariance, units, found)
             )
         return replace(
             state,
@@ -190,6 +188,7 @@ class SeriesSearch:
         usual = np.exp(logarithms.sum(axis=1) / is_there.sum(axis=1))
         factors = np.where(is_there, np.maximum(window.stated / usual[:, None], LEAST_FACTOR), 1)
         ones, misses = np.ones(self._frames.count), window.observed - predicted
+        gained = np.abs(np.nan_to_num(window.gained))
         # A datum that is new takes its first frame as the best guess at its offset.
         firsts = misses[np.arange(len(misses)), np.argmax(is_there, axis=1)]
         known = window.offsets
@@ -198,7 +197,7 @@ class SeriesSearch:
         return SeriesEstimates(
             errors=np.full(len(usual), coupling.noise or usual * LEAST_NOISE / np.median(usual)),
             factors=np.ones(factors.shape) if coupling.noise else factors,
-            distortions=np.nan_to_num(window.gained) ** 2 * (0.0 if coupling.noise else _DISTORTED),
+            distortions=gained * np.minimum(gained, 1) * (0.0 if coupling.noise else _DISTORTED),
             is_sound=is_there,
             offsets=offsets,
             prior=TimePrior(intervals=window.intervals, weight=coupling.weight or 1.0, jumps=ones),
@@ -270,11 +269,13 @@ class SeriesSearch:
         regulariser, observed = self._regulariser, self._window.observed
         whitening = np.linalg.inv(found.prior.root).T
         old, new = deviations @ whitening, update @ whitening
-        smoothed = [
-            self._frames.columns(len(one), lambda frame: regulariser.times(one[:, frame].copy()))  # noqa: B023
-            for one in (old, new)
-        ]
-        products = [np.sum(old * smoothed[0]), np.sum(old * smoothed[1]), np.sum(new * smoothed[1])]
+
+        def smoothed(fields: Floats) -> Floats:
+            return self._frames.columns(
+                len(fields), lambda at: regulariser.times(fields[:, at].copy())
+            )
+
+        products = [np.sum(old * smoothed(old)), *np.sum([old, new] * smoothed(new), axis=(1, 2))]
         before, cross, square = found.beta * sum_in_place(self._grid.within, np.array(products))
         corners = np.maximum(_CORNER, np.abs(found.residuals(observed - state.predicted)))
 
@@ -294,23 +295,6 @@ class SeriesSearch:
                 return length, predicted, self._grid.agree(size)
             length /= 2.5
         return 0.0, state.predicted, 0.0
-
-    def _resolution(self, jacobian: Thinned, units: Floats, found: SeriesEstimates) -> Floats:
-        """Return the diagonal of S^-1 J^T (beta + G)^-1 J, as a sum over G's eigenvectors."""
-        regulariser, scales = self._regulariser, units / found.errors
-        signal = Signal(jacobian, regulariser.covariance, 1 / units[:, None], None)
-        signal.grow_for(regulariser.grid.agree(needed_beta(found, units)[0] / 5))
-        spectrum = signal.spectrum(scales)
-        beta = regulariser.grid.agree(needed_beta(found, found.errors)[0])
-        modes, values = np.flatnonzero(spectrum.values > _UNRESOLVED * beta), spectrum.values
-        resolution = np.zeros(regulariser.size)
-        for some in chunks(len(modes), 4 * LANES):
-            weights = np.arange(len(values))[:, None] == modes[some]
-            weights = weights / np.sqrt(values * (beta + values))[modes[some]]
-            vectors = scales[:, None] * spectrum.times(weights)
-            sources = jacobian.transposed_times_columns(vectors)
-            resolution += np.einsum("ij,ij->i", sources, regulariser.covariance.times(sources))
-        return resolution
 
 
 def _part_of_noise(changes: Floats, errors: Floats) -> float:

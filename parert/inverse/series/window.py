@@ -50,7 +50,7 @@ class Window:
 
     Attributes:
         observed: The data, with NaN for those that a frame lacks.
-        gained: What they have gained since the start of the series, roughly.
+        gained: What they have gained since the series began, beyond what any model gets exactly.
         stated: Their errors, of which only the proportions count.
         shapes: Columns of variances, of which a datum's noise has any multiples, (M, k).
         offsets: Those from the frames before.
