@@ -42,11 +42,13 @@ class Uncertainty:
         resolution: The diagonal of R.
         errors: Samples of the posterior less its mean, (parameters, samples).
         trend_errors: Columns whose squares add up to the variance that the trend adds.
+        is_sampled: Whether the resolution comes from samples too, and so is noisy.
     """
 
     resolution: Floats
     errors: Floats
     trend_errors: Floats
+    is_sampled: bool = False
 
     @property
     def deviation(self) -> Floats:
@@ -141,7 +143,7 @@ def tiled_uncertainty(
         sources, fields = capacitance.fields(weights)
         resolution += beta * _row_products(sources, fields) / samples.shape[1]
         samples[:, some] = noise * (errors - fields - shapes @ (responses.T @ weights))
-    return Uncertainty(resolution, samples, np.empty((jacobian.size, 0)))
+    return Uncertainty(resolution, samples, np.empty((jacobian.size, 0)), is_sampled=True)
 
 
 class _Lanczos:

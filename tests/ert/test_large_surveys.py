@@ -150,6 +150,9 @@ def test_the_appraisal_on_the_last_tiles_agrees_with_the_exact_one(monkeypatch):
     sampled, imaged = parert.invert(survey, **flags), exact.support > 0.5
     assert not np.array_equal(sampled.resolution, exact.resolution)
     assert sampled.resolution.sum() == pytest.approx(exact.resolution.sum(), rel=0.05)
+    assert (sampled.support[exact.support > 1.5] > 0.5).all()
+    depths = (np.median(one.depth_of_investigation[:, 2]) for one in (sampled, exact))
+    assert next(depths) == pytest.approx(next(depths), rel=0.15)
     for name in ("coverage", "deviation"):
         ratios = getattr(sampled, name)[imaged] / getattr(exact, name)[imaged]
         assert np.median(ratios) == pytest.approx(1, abs=0.05)

@@ -26,6 +26,8 @@ LEAST_SUPPORT = 0.5
 _PROBED_DEPTHS = np.geomspace(1e-3, 3, 120)
 # The resolved size stays within a few times a cell's distance from the electrodes.
 _SUPPORT_LIMITS = (0.1, 10.0)
+# A noisy support is averaged over this part of a cell's distance from the electrodes.
+_AVERAGED = 0.7
 # Blocks of samples of the posterior: more on a small mesh, where they cost nothing.
 _DRAWS, _SAMPLED_CELLS = (2, 8), 30_000
 
@@ -64,7 +66,7 @@ def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) 
         search.close()
     return_free_memory()
     slope, free = forward.mapping.bounds.slope(parameters), forward.mapping.free
-    resolved = appraise_resolution(part, site, found.resolution, free)
+    resolved = appraise_resolution(part, site, found.resolution, free, found.is_sampled)
     widths = _widths(part, site)
     support = np.nan_to_num(resolved.cells["support"])
     size = widths * np.clip(support, *_SUPPORT_LIMITS) ** (-1 / part.dimension)
@@ -78,11 +80,11 @@ def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) 
 
 
 def appraise_resolution(
-    part: MeshPart, site: SiteSummary, resolution: Floats, free: Flags
+    part: MeshPart, site: SiteSummary, resolution: Floats, free: Flags, is_noisy: bool = False
 ) -> Appraisal:
     """Return what follows from the diagonal of the resolution matrix alone. Collective."""
     resolution = np.where(free, resolution, 0)
-    support = np.where(free, _support(part, _widths(part, site), resolution), np.nan)
+    support = np.where(free, _support(part, _widths(part, site), resolution, is_noisy), np.nan)
     investigated = None
     if not site.is_closed:
         depths = _investigated_depths(part, site, support)
@@ -99,12 +101,17 @@ def _widths(part: MeshPart, site: SiteSummary) -> Floats:
     return part.distances_from(site.positions) + site.spacing
 
 
-def _support(part: MeshPart, widths: Floats, resolution: Floats) -> Floats:
+def _support(part: MeshPart, widths: Floats, resolution: Floats, is_noisy: bool) -> Floats:
     """Return how many parameters are resolved in a box as wide as a cell is far from electrodes.
 
     Unlike the resolution itself, that does not depend on the size of the cells.
     """
-    return np.maximum(resolution, 0) * widths**part.dimension / part.volumes
+    support = resolution * widths**part.dimension / part.volumes
+    if is_noisy:
+        # Or single cells of well resolved ground would be faded.
+        with local_means(part, _AVERAGED * widths) as means:
+            support = means(support[:, None])[:, 0]
+    return np.maximum(support, 0)
 
 
 def _deviation_of_means(part: MeshPart, found: Uncertainty, slope: Floats, size: Floats) -> Floats:

@@ -29,7 +29,7 @@ def appraise_ip(
         _log.warning("The model of IP has no appraisal, because %s", error)
         return None
     slope = 1 - mapping.values(parameters) / HIGHEST
-    resolved = appraise_resolution(part, site, found.resolution, mapping.free)
+    resolved = appraise_resolution(part, site, found.resolution, mapping.free, found.is_sampled)
     cells = resolved.cells | {
         "coverage": sums / (slope * part.volumes),
         "deviation": mapping.free * slope * found.deviation,
