@@ -85,6 +85,15 @@ def _plot(arguments: Namespace, comm: MPI.Intracomm) -> None:
     on_root(comm, lambda: plot_folder(arguments.result, arguments.output, shown, overwrite))
 
 
+def _export(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.export.files import export_folder
+    from parert.options.export import ExportOptions
+
+    options = ExportOptions.from_keywords(arguments.options)
+    overwrite = arguments.options.get("overwrite", False)
+    on_root(comm, lambda: export_folder(arguments.result, arguments.output, options, overwrite))
+
+
 def _scheme(arguments: Namespace, comm: MPI.Intracomm) -> None:
     from parert.api.survey import make_scheme
     from parert.api.write import write_survey
@@ -175,6 +184,7 @@ COMMANDS: dict[str, Callable[[Namespace, MPI.Intracomm], None]] = {
     "invert": _invert,
     "timelapse": _timelapse,
     "plot": _plot,
+    "export": _export,
     "scheme": _scheme,
     "simulate": _simulate,
     "info": _info,

@@ -23,6 +23,7 @@ _OFFERED: dict[str, Mapping[str, Option]] = {
     "invert": verbs.READ | verbs.INVERT,
     "timelapse": verbs.READ | verbs.TIMELAPSE,
     "plot": verbs.PLOT | verbs.OVERWRITE,
+    "export": verbs.EXPORT | verbs.OVERWRITE,
     "scheme": verbs.SCHEME | verbs.OVERWRITE,
     "simulate": verbs.READ | verbs.SIMULATE | verbs.OVERWRITE,
     "info": verbs.READ | verbs.DESCRIBE,
@@ -109,6 +110,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         ("invert", "turn a survey into a resistivity model", _invert_arguments),
         ("timelapse", "invert a series as changes from its first", _timelapse_arguments),
         ("plot", "draw a result, or write its report", _plot_arguments),
+        ("export", "write a model for other programs", _export_arguments),
         ("scheme", "lay out electrodes and readings", _scheme_arguments),
         ("simulate", "compute a survey's readings on a model", _simulate_arguments),
         ("info", "describe a survey file", _info_arguments),
@@ -188,6 +190,12 @@ def _plot_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", type=Path, metavar="DIR", help="the folder of an inversion")
     text = ".png, .pdf or .svg, or .html for the report (default: DIR/QUANTITY.png)"
     parser.add_argument("-o", "--output", type=Path, metavar="F", help=text)
+
+
+def _export_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="DIR", help="the folder of an inversion")
+    text = ".csv, .xyz, .vtu, or .tif or .grd for a regular grid"
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="F", help=text)
 
 
 def _scheme_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,5 +1,6 @@
 """Which options each verb takes, as a command and as a Python function alike."""
 
+from parert.options.export import ExportOptions
 from parert.options.fields import options_of
 from parert.options.inversion import InvertOptions, RunOptions, SolverOptions
 from parert.options.ip import IpOptions
@@ -34,4 +35,5 @@ FORWARD = (
     options_of(SiteOptions, MeshOptions, without=["fix", "decouple", "drop_electrodes"]) | GROUPS
 )
 SCHEME = options_of(SchemeOptions)
+EXPORT = options_of(ExportOptions)
 PLOT = options_of(PlotOptions)

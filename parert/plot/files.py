@@ -35,7 +35,10 @@ def write_plot(
     """Write a picture or a report, as the path's suffix says."""
     kind = path.suffix.lower()[1:]
     if kind not in _KINDS:
-        raise InputError(f"{path}: the name must end in one of .{', .'.join(_KINDS)}")
+        raise InputError(
+            f"{path}: the name must end in one of .{', .'.join(_KINDS)}; parert export writes "
+            "tables, meshes and grids"
+        )
     if kind != "html":
         from parert.plot.style import rendered
 

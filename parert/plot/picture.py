@@ -17,8 +17,6 @@ from parert.plot.quantities import QUANTITIES, Quantity, is_of_ip
 from parert.plot.raster import Extent, rasterise
 from parert.plot.slices import cut
 
-# The picture reaches this part of the longest array below the deepest electrode.
-_SHOWN_DEPTH = 0.33
 _SLICE_DEPTHS = np.array([0.04, 0.12, 0.3, 0.6])
 # Along the longer side of a panel, by the model's dimension.
 _PIXELS = {2: 1600, 3: 700}
@@ -104,24 +102,6 @@ class _View:
     opacity: Floats | None
 
     @cached_property
-    def depth(self) -> float:
-        """How far below the surface the picture reaches."""
-        if self.site.body is not None:
-            return float(np.ptp(self.site.body[:, -1]))
-        buried = self.site.topography.depth(self.site.positions).max()
-        return float(buried + _SHOWN_DEPTH * self.site.longest_array)
-
-    @cached_property
-    def window(self) -> Floats:
-        """The least and greatest horizontal coordinates shown, (2, axes)."""
-        if self.site.body is not None:
-            bounds = self.site.body[:, : None if self.site.frame.is_plan else -1]
-            return bounds + 0.03 * self.depth * np.array([[-1], [1]])
-        plan = self.site.positions[:, :-1]
-        margin = np.maximum(self.site.spacing, (self.depth - np.ptp(plan, axis=0)) / 2)
-        return np.array([plan.min(axis=0) - margin, plan.max(axis=0) + margin])
-
-    @cached_property
     def corner_depths(self) -> Floats:
         flat = self.corners.reshape(-1, self.corners.shape[2])
         return self.site.topography.depth(flat).reshape(self.corners.shape[:2])
@@ -129,8 +109,8 @@ class _View:
     def limits(self, quantity: Quantity) -> tuple[float, float]:
         """Return the ends of the colour scale, which a few extreme cells do not stretch."""
         plan = self.corners.mean(axis=1)[:, :-1]
-        inside = ((plan > self.window[0]) & (plan < self.window[1])).all(axis=1)
-        inside &= self.corner_depths.mean(axis=1) < self.depth
+        inside = ((plan > self.site.window[0]) & (plan < self.site.window[1])).all(axis=1)
+        inside &= self.corner_depths.mean(axis=1) < self.site.imaged_depth
         inside |= not self.comm.allreduce(bool(inside.any()), MPI.LOR)
         inside &= self.values > 0
         # By edge length: by count the cells at the electrodes would decide, by volume the deepest.
@@ -150,9 +130,9 @@ class _View:
     def slice_depths(self) -> list[float]:
         """Return depths near the surface, or else among the buried electrodes."""
         parts, depths = _SLICE_DEPTHS, self.site.topography.depth(self.site.positions)
-        if depths.max() > self.depth / 2 or (self.site.is_closed and np.ptp(depths)):
-            parts = np.linspace(depths.min(), depths.max(), 9)[1::2] / self.depth
-        return [float(f"{part * self.depth:.2g}") for part in parts]
+        if depths.max() > self.site.imaged_depth / 2 or (self.site.is_closed and np.ptp(depths)):
+            parts = np.linspace(depths.min(), depths.max(), 9)[1::2] / self.site.imaged_depth
+        return [float(f"{part * self.site.imaged_depth:.2g}") for part in parts]
 
     def slice(self, depth: float) -> Panel:
         crossed, polygons = cut(self.corners, self.corner_depths - depth)
@@ -162,7 +142,7 @@ class _View:
     def plan(self, polygons: Floats, cells: Ints, title: str = "") -> Panel:
         """Return polygons as seen from above."""
         origin = self.site.frame.origin[:2]
-        extent = tuple((self.window + origin).T.ravel())
+        extent = tuple((self.site.window + origin).T.ravel())
         images = self._images(polygons[..., :2] + origin, cells, extent)
         electrodes = self.site.positions[:, :2] + origin
         return Panel(*images, extent, ("x (m)", "y (m)"), electrodes, title)
@@ -172,28 +152,34 @@ class _View:
         frame, positions = self.site.frame, self.site.positions
         name, start = frame.abscissa(positions, along)
         shift, through = np.array([start, frame.origin[2]]), np.median(positions[:, :-1], axis=0)
-        through = self.window.mean(axis=0) if self.site.is_closed else through
+        through = self.site.window.mean(axis=0) if self.site.is_closed else through
         polygons, title = self.corners, ""
         cells: Ints = np.arange(len(polygons))
         if frame.dimension == 3:
             across = 1 - along
             cells, polygons = cut(self.corners, self.corners[..., across] - through[across])
             polygons, positions = polygons[..., [along, 2]], np.empty((0, 2))
-            digits = 1 if self.depth > 2 else 3
+            digits = 1 if self.site.imaged_depth > 2 else 3
             place = round(through[across] + frame.origin[across], digits) + 0.0
             title = f"{'xy'[across]} = {place:.{digits}f} m"
 
         def surface(count: int) -> Floats:
             trace = np.tile(through, (count, 1))
-            trace[:, along] = np.linspace(self.window[0, along], self.window[1, along], count)
+            trace[:, along] = np.linspace(
+                self.site.window[0, along], self.site.window[1, along], count
+            )
             return self.site.topography(trace) + shift[1]
 
         heights = surface(400)
-        bottom, sky = heights.min() - self.depth, heights.max() + 0.06 * self.depth
-        extent = (*self.window[:, along] + start, bottom, sky)
+        bottom, sky = (
+            heights.min() - self.site.imaged_depth,
+            heights.max() + 0.06 * self.site.imaged_depth,
+        )
+        extent = (*self.site.window[:, along] + start, bottom, sky)
         image, opacity = self._images(polygons + shift, cells, extent)
         image[
-            np.linspace(bottom, sky, len(image))[:, None] < surface(image.shape[1]) - self.depth
+            np.linspace(bottom, sky, len(image))[:, None]
+            < surface(image.shape[1]) - self.site.imaged_depth
         ] = np.nan
         labels = f"{name} (m)", "Elevation (m)"
         line = None if investigated is None else self._line(investigated[:, 2])

@@ -9,13 +9,15 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from parert.ert.model.known import in_model_axes
+from parert.export.files import write_export
 from parert.io.result import StoredResult, read_result
 from parert.io.summary import read_summary
 from parert.mesh.locate import containing_cells
 from parert.mesh.simplices import centroids
+from parert.options.export import ExportOptions
 from parert.options.fields import takes
 from parert.options.plot import PlotOptions
-from parert.options.verbs import PLOT
+from parert.options.verbs import EXPORT, PLOT
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, from_root, on_root
 from parert.plot.figures import picture_figure, stored_picture
@@ -125,6 +127,17 @@ class Result:
         """
         shown = PlotOptions(**options)
         on_root(self._comm, lambda: write_plot(Path(path), self._stored, self.summary, shown))
+
+    @takes(EXPORT)
+    def export(self, path: str | PathLike[str], **options: Any) -> None:
+        """Write the model for other programs, in place of any file of that name. Collective.
+
+        Args:
+            path: A name that ends in .csv, .xyz or .vtu; or in .tif or .grd for a regular grid.
+            **options: Those of ``parert export``, which ``help`` lists.
+        """
+        given = Path(path), self._stored, self.summary, ExportOptions(**options)
+        on_root(self._comm, lambda: write_export(*given, overwrite=True))
 
 
 def load_result(path: Path, comm: MPI.Intracomm) -> Result:

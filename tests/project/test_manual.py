@@ -74,6 +74,6 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 def test_every_flag_of_an_inversion_is_in_the_manual():
     manual = "".join(PAGES.values())
-    for command in ("invert", "timelapse", "plot", "scheme"):
+    for command in ("invert", "timelapse", "plot", "export", "scheme"):
         flags = set(re.findall("--[a-z][a-z0-9-]+", parert(command, "--help").stdout))
         assert {flag for flag in flags if flag not in manual} <= {"--output"}

@@ -1,6 +1,7 @@
 """What pictures and the appraisal have to know of a site. A result stores it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -9,6 +10,9 @@ from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site import Site
 from parert.mesh.topography import Topography
 from parert.parallel.arrays import Floats
+
+# Pictures and exports reach this part of the longest array below the deepest electrode.
+_IMAGED_DEPTH = 0.33
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,24 @@ class SiteSummary:
     def is_closed(self) -> bool:
         """Whether it is a closed body."""
         return self.body is not None
+
+    @cached_property
+    def imaged_depth(self) -> float:
+        """How far below the surface a picture reaches."""
+        if self.body is not None:
+            return float(np.ptp(self.body[:, -1]))
+        buried = self.topography.depth(self.positions).max()
+        return float(buried + _IMAGED_DEPTH * self.longest_array)
+
+    @cached_property
+    def window(self) -> Floats:
+        """The least and greatest horizontal coordinates that it shows, (2, axes)."""
+        if self.body is not None:
+            bounds = self.body[:, : None if self.frame.is_plan else -1]
+            return bounds + 0.03 * self.imaged_depth * np.array([[-1], [1]])
+        plan = self.positions[:, :-1]
+        margin = np.maximum(self.spacing, (self.imaged_depth - np.ptp(plan, axis=0)) / 2)
+        return np.array([plan.min(axis=0) - margin, plan.max(axis=0) + margin])
 
     @property
     def has_boreholes(self) -> bool:

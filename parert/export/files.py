@@ -1,0 +1,167 @@
+"""Writing a finished result in the format that a file's name says."""
+
+import io
+import logging
+import re
+from collections.abc import Mapping
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parert.ert.inversion.appraisal import LEAST_SUPPORT
+from parert.export import rasters, vtu
+from parert.export.cuts import Grid, grid_of, imaged_cells
+from parert.io.atomic import check_writable, write_bytes, write_text
+from parert.io.result import RESULT, StoredResult, read_result
+from parert.io.summary import read_summary
+from parert.options.export import ExportOptions
+from parert.parallel.arrays import Floats, Ints
+from parert.parallel.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+_TABLES, _RASTERS = ("csv", "xyz"), ("tif", "tiff", "grd")
+KINDS = (*_TABLES, "vtu", *_RASTERS)
+# The values that --blank takes out, by the field that supports them.
+_SUPPORTED = {"support": ("resistivity", "ratio"), "ip_support": ("chargeability", "phase")}
+_ZONE = re.compile(r"turned into UTM zone (\d+)([C-X])")
+
+
+def export_folder(folder: Path, path: Path, options: ExportOptions, overwrite: bool) -> None:
+    """Export the result in a folder."""
+    folder = folder.parent if folder.name == RESULT else folder
+    write_export(path, read_result(folder / RESULT), read_summary(folder), options, overwrite)
+
+
+def write_export(
+    path: Path,
+    result: StoredResult,
+    summary: Mapping[str, Any],
+    options: ExportOptions,
+    overwrite: bool,
+) -> None:
+    """Write a model, and beside a table or a Surfer grid its coordinate system, if it has one."""
+    kind = path.suffix.lower()[1:]
+    _check(path, kind, options)
+    fields = _blanked(result.fields) if options.blank else dict(result.fields)
+    is_grid = kind in _RASTERS or options.cuts or options.spacing
+    grid = grid_of(result, options) if is_grid else None
+    has_map_axes = not (grid and kind in _RASTERS and not grid.is_map)
+    system = _coordinate_system(options, summary, has_map_axes)
+    if grid and kind in _RASTERS:
+        content = _raster(kind, grid, fields, options.show, system)
+    elif kind in _TABLES:
+        content = _table(result, grid, fields, options)
+    else:
+        content = _unstructured(result, grid, fields).encode()
+    beside = [path.with_suffix(".prj")] if system and not kind.startswith("tif") else []
+    # Several exports may share one description.
+    others = [
+        one for one in beside if not (one.is_file() and one.read_bytes() == str(system).encode())
+    ]
+    check_writable([path, *others], overwrite)
+    write_bytes(path, content)
+    for one in others:
+        write_text(one, str(system))
+    _log.info("Wrote %s", " and ".join(map(str, [path, *beside])))
+
+
+def _check(path: Path, kind: str, options: ExportOptions) -> None:
+    if kind not in KINDS:
+        raise InputError(f"{path}: the name must end in one of .{', .'.join(KINDS)}")
+    if kind in _RASTERS and options.log_at:
+        raise InputError(f"{path}: a log is no grid; write it as .csv, .xyz or .vtu")
+    if kind not in _RASTERS and options.show != ExportOptions.show:
+        raise InputError(f"--show is for a .tif or a .grd; a .{kind} holds every quantity")
+
+
+def _blanked(fields: Mapping[str, Floats]) -> dict[str, Floats]:
+    if "support" not in fields:
+        raise InputError("--blank needs the appraisal, which this result lacks")
+    blanked = dict(fields)
+    for support, names in _SUPPORTED.items():
+        for name in fields.keys() & names if support in fields else ():
+            blanked[name] = np.where(fields[support] < LEAST_SUPPORT, np.nan, fields[name])
+    return blanked
+
+
+def _coordinate_system(
+    options: ExportOptions, summary: Mapping[str, Any], has_map_axes: bool
+) -> str | None:
+    """Return its description, if it is given, or known from the survey's latitudes."""
+    if not has_map_axes:
+        if options.crs:
+            raise InputError("the axes of a vertical grid are no x and y; leave out --crs")
+        return None
+    if options.crs:
+        return rasters.well_known_text(options.crs)
+    if not (zone := _ZONE.search("\n".join(summary.get("notes", [])))):
+        return None
+    code = f"EPSG:{(32600 if zone[2] >= 'N' else 32700) + int(zone[1])}"
+    _log.info("The coordinates are in %s", code)
+    return rasters.well_known_text(code) if find_spec("rasterio") else None
+
+
+def _raster(
+    kind: str, grid: Grid, fields: Mapping[str, Floats], name: str, system: str | None
+) -> bytes:
+    if name not in fields:
+        raise InputError(f"this result has no {name}, only {', '.join(fields)}")
+    values = np.r_[fields[name], np.nan][grid.cells]
+    if np.isnan(values).all():
+        raise InputError("the data support nothing in this cut; leave out --blank")
+    if min(values.shape) < 2:
+        raise InputError(f"--spacing {grid.step:g} leaves a single row or column of the grid")
+    return (
+        rasters.surfer_grid(grid, values)
+        if kind == "grd"
+        else rasters.geotiff(grid, values, name, system)
+    )
+
+
+def _table(
+    result: StoredResult, grid: Grid | None, fields: Mapping[str, Floats], options: ExportOptions
+) -> bytes:
+    """Return a row for the centre of each cell, or for each node from the top down."""
+    site, places = result.site, {}
+    if grid:
+        rows, columns = np.nonzero(grid.cells[::-1] >= 0)
+        cells, points = grid.cells[::-1][rows, columns], grid.points[::-1][rows, columns]
+        places = {"distance": grid.across[columns]} if options.section else {}
+    else:
+        cells = imaged_cells(result)
+        points = result.points[result.cells[cells]].mean(axis=1)
+    if not site.frame.is_plan:
+        local = site.frame.to_local(points)
+        if site.frame.dimension == 2:
+            places = {"distance": local[:, 0] + site.frame.abscissa(site.positions)[1]}
+        places |= {"depth": site.topography.depth(local)}
+    lengths = np.column_stack([points, *places.values()]).round(6) + 0.0
+    table = np.column_stack(
+        [lengths[:, :3], *(one[cells] for one in fields.values()), lengths[:, 3:]]
+    )
+    formats = ["%.14g"] * 3 + ["%.6g"] * len(fields) + ["%.14g"] * len(places)
+    content = io.BytesIO()
+    np.savetxt(
+        content, table, formats, ",", header=",".join([*"xyz", *fields, *places]), comments=""
+    )
+    return content.getvalue()
+
+
+def _unstructured(result: StoredResult, grid: Grid | None, fields: Mapping[str, Floats]) -> str:
+    if not grid:
+        cells = imaged_cells(result)
+        kind = vtu.TRIANGLE if result.cells.shape[1] == 3 else vtu.TETRAHEDRON
+        values = {name: one[cells] for name, one in fields.items()}
+        return vtu.vtu_text(result.points, result.cells[cells], kind, values, at_points=False)
+    nodes, holders = np.arange(grid.cells.size).reshape(grid.cells.shape), grid.cells.ravel()
+    corners: list[Ints] = [nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]]
+    kind = vtu.QUADRANGLE
+    if nodes.shape[1] == 1:
+        corners, kind = [nodes[:-1], nodes[1:]], vtu.LINE
+    joined = np.column_stack([corner.ravel() for corner in corners])
+    joined = joined[(holders[joined] >= 0).all(axis=1)]
+    values = {name: one[holders] for name, one in fields.items()}
+    return vtu.vtu_text(grid.points.reshape(-1, 3), joined, kind, values, at_points=True)
