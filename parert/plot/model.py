@@ -27,11 +27,16 @@ class _NotebookFigure(Figure):
 
 
 def model_figure(picture: Picture, title: str) -> Figure:
-    """Draw the panels to scale, in rows."""
+    """Draw the panels in rows."""
     slices = picture.slices
     abreast = 4 if slices and slices[0].aspect > 1.2 else 2
     rows = [slices[some] for some in chunks(len(slices), abreast)]
-    return panel_figure([*rows, picture.sections], picture, title)
+    sections = (
+        [picture.sections] if slices else [[part] for part in picture.sections[0].stretches()]
+    )
+    return panel_figure(
+        [*rows, *sections], picture, title if picture.title is None else picture.title
+    )
 
 
 def panel_figure(rows: Sequence[Sequence[Panel]], scale: Picture, title: str) -> Figure:
@@ -72,7 +77,13 @@ def _paint(axes: Axes, panel: Panel, colours: ScalarMappable, alone: bool) -> No
     pixels = colours.to_rgba(np.ma.masked_invalid(panel.image), bytes=True)
     if panel.opacity is not None:
         pixels[..., 3] = pixels[..., 3] * np.nan_to_num(panel.opacity)
-    axes.imshow(pixels, origin="lower", extent=panel.extent, interpolation="nearest")
+    axes.imshow(
+        pixels,
+        origin="lower",
+        extent=panel.extent,
+        interpolation="nearest",
+        aspect=panel.exaggeration,
+    )
     axes.plot(*panel.electrodes.T, ".", color="black", markersize=4 if alone else 1.5)
     if panel.investigated is not None:
         axes.plot(*panel.investigated.T, "--", color="black", linewidth=0.9)

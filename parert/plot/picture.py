@@ -1,8 +1,9 @@
 """What the picture of a model shows, gathered from the ranks' cells in a bounded size."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from mpi4py import MPI
@@ -24,6 +25,9 @@ _PIXELS = {2: 1600, 3: 700}
 _FADING = (0.25, 1.0), (0.25, 1.0)
 # The line of the depth of investigation is a running median over so many electrodes.
 _SMOOTHED_OVER = 5
+# A flatter section is exaggerated up to the first number of times, then cut into up to the second
+# number of parts, and then exaggerated further.
+_FLATTEST, _MILD_EXAGGERATION, _MOST_STRETCHES = 0.08, 3, 8
 # A linear scale ends at this multiple of the 99th percentile, so that small bodies keep a shape.
 _HEADROOM = 1.15
 
@@ -39,11 +43,31 @@ class Panel:
     electrodes: Floats
     title: str = ""
     investigated: Floats | None = None
+    exaggeration: float = 1.0
 
     @property
     def aspect(self) -> float:
         """Its height over its width."""
-        return (self.extent[3] - self.extent[2]) / (self.extent[1] - self.extent[0])
+        left, right, bottom, top = self.extent
+        return self.exaggeration * (top - bottom) / (right - left)
+
+    def stretches(self) -> list["Panel"]:
+        """Cut a long section into parts that are high enough to read, from left to right."""
+        count, columns = _stretches(self.aspect), self.image.shape[1]
+        edges, places = (
+            columns * np.arange(count + 1) // count,
+            np.linspace(*self.extent[:2], columns + 1),
+        )
+        return [
+            replace(
+                self,
+                image=self.image[:, first:last],
+                opacity=None if self.opacity is None else self.opacity[:, first:last],
+                extent=(places[first], places[last], *self.extent[2:]),
+                title="" if first else self.title,
+            )
+            for first, last in pairwise(edges)
+        ]
 
 
 @dataclass(frozen=True)
@@ -58,6 +82,7 @@ class Picture:
     contours: list[float]
     is_linear: bool = False
     is_of_ip: bool = False
+    title: str | None = None
 
 
 def model_picture(
@@ -80,17 +105,51 @@ def model_picture(
     if not shown.no_fade and quantity.fades and supporting in fields:
         support = np.nan_to_num(fields[supporting] / LEAST_SUPPORT, nan=1.0)
         opacity = np.interp(np.log(np.maximum(support, 1e-9)), np.log(_FADING[0]), _FADING[1])
-    view = _View(comm, site, corners, np.nan_to_num(fields[shown.show]), opacity)
+    view = _View(
+        comm,
+        site,
+        corners,
+        np.nan_to_num(fields[shown.show]),
+        opacity,
+        _window(site, shown.extent),
+        shown.exaggeration,
+    )
     low, high = shown.limits or view.limits(quantity)
     label = quantity.label.format(power="²³"[site.frame.dimension - 2])
     kind = quantity.is_linear, is_of_ip(shown.show)
-    scale = (low, high), quantity.colours, label, quantity.contours(low, high), *kind
+    colours = _known_colours(shown.colours) if shown.colours else quantity.colours
+    scale = (low, high), colours, label, quantity.contours(low, high), *kind, shown.title
     if site.frame.is_plan:
         return Picture([view.plan(corners, np.arange(len(corners)))], [], *scale)
     if site.frame.dimension == 2:
         return Picture([view.section(0, None if shown.no_fade else investigated)], [], *scale)
     slices = [view.slice(depth) for depth in shown.depths or view.slice_depths()]
     return Picture([view.section(0), view.section(1)], slices, *scale)
+
+
+def _window(site: SiteSummary, extent: tuple[float, ...] | None) -> Floats:
+    """Return the horizontal limits of a picture, in the model's coordinates."""
+    if not extent:
+        return site.window
+    frame, ends = site.frame, np.reshape(extent, (-1, 2)).T
+    if ends.shape != site.window.shape:
+        wanted = "two numbers, along the line" if len(extent) == 4 else "four numbers, for x and y"
+        raise InputError(f"--extent: this model needs {wanted}")
+    origin = frame.origin[:2] if len(extent) == 4 else frame.abscissa(site.positions)[1]
+    window: Floats = ends - origin
+    if (window[0] >= site.window[1]).any() or (window[1] <= site.window[0]).any():
+        whole = ",".join(f"{end:.8g}" for end in (site.window + origin).T.ravel())
+        raise InputError(f"--extent lies beside the model, whose whole extent is {whole}")
+    return window
+
+
+def _known_colours(name: str) -> str:
+    # Imported late: Matplotlib is large.
+    from matplotlib import colormaps
+
+    if name not in colormaps:
+        raise InputError(f"--colours: Matplotlib has no {name!r}; try viridis, turbo or Spectral_r")
+    return name
 
 
 @dataclass(frozen=True)
@@ -100,6 +159,8 @@ class _View:
     corners: Floats
     values: Floats
     opacity: Floats | None
+    window: Floats
+    exaggeration: float | None
 
     @cached_property
     def corner_depths(self) -> Floats:
@@ -109,7 +170,7 @@ class _View:
     def limits(self, quantity: Quantity) -> tuple[float, float]:
         """Return the ends of the colour scale, which a few extreme cells do not stretch."""
         plan = self.corners.mean(axis=1)[:, :-1]
-        inside = ((plan > self.site.window[0]) & (plan < self.site.window[1])).all(axis=1)
+        inside = ((plan > self.window[0]) & (plan < self.window[1])).all(axis=1)
         inside &= self.corner_depths.mean(axis=1) < self.site.imaged_depth
         inside |= not self.comm.allreduce(bool(inside.any()), MPI.LOR)
         inside &= self.values > 0
@@ -142,7 +203,7 @@ class _View:
     def plan(self, polygons: Floats, cells: Ints, title: str = "") -> Panel:
         """Return polygons as seen from above."""
         origin = self.site.frame.origin[:2]
-        extent = tuple((self.site.window + origin).T.ravel())
+        extent = tuple((self.window + origin).T.ravel())
         images = self._images(polygons[..., :2] + origin, cells, extent)
         electrodes = self.site.positions[:, :2] + origin
         return Panel(*images, extent, ("x (m)", "y (m)"), electrodes, title)
@@ -152,7 +213,7 @@ class _View:
         frame, positions = self.site.frame, self.site.positions
         name, start = frame.abscissa(positions, along)
         shift, through = np.array([start, frame.origin[2]]), np.median(positions[:, :-1], axis=0)
-        through = self.site.window.mean(axis=0) if self.site.is_closed else through
+        through = self.window.mean(axis=0) if self.site.is_closed else through
         polygons, title = self.corners, ""
         cells: Ints = np.arange(len(polygons))
         if frame.dimension == 3:
@@ -165,9 +226,7 @@ class _View:
 
         def surface(count: int) -> Floats:
             trace = np.tile(through, (count, 1))
-            trace[:, along] = np.linspace(
-                self.site.window[0, along], self.site.window[1, along], count
-            )
+            trace[:, along] = np.linspace(self.window[0, along], self.window[1, along], count)
             return self.site.topography(trace) + shift[1]
 
         heights = surface(400)
@@ -175,8 +234,12 @@ class _View:
             heights.min() - self.site.imaged_depth,
             heights.max() + 0.06 * self.site.imaged_depth,
         )
-        extent = (*self.site.window[:, along] + start, bottom, sky)
-        image, opacity = self._images(polygons + shift, cells, extent)
+        extent = (*self.window[:, along] + start, bottom, sky)
+        aspect = (sky - bottom) / (extent[1] - extent[0])
+        exaggeration = self.exaggeration or _exaggeration(aspect)
+        if exaggeration != 1:
+            title = f"{title}  Vertical exaggeration {exaggeration:g}".strip()
+        image, opacity = self._images(polygons + shift, cells, extent, exaggeration)
         image[
             np.linspace(bottom, sky, len(image))[:, None]
             < surface(image.shape[1]) - self.site.imaged_depth
@@ -184,7 +247,7 @@ class _View:
         labels = f"{name} (m)", "Elevation (m)"
         line = None if investigated is None else self._line(investigated[:, 2])
         line = None if line is None else line + shift
-        return Panel(image, opacity, extent, labels, positions + shift, title, line)
+        return Panel(image, opacity, extent, labels, positions + shift, title, line, exaggeration)
 
     def _line(self, depths: Floats) -> Floats | None:
         """Return the depth of investigation along a section, unless electrodes are in holes."""
@@ -197,13 +260,23 @@ class _View:
         return np.c_[along, self.site.topography(along) - smooth]
 
     def _images(
-        self, polygons: Floats, cells: Ints, extent: Extent
+        self, polygons: Floats, cells: Ints, extent: Extent, exaggeration: float = 1.0
     ) -> tuple[Floats, Floats | None]:
         """Return the values and the opacities of some cells as pixels."""
-        sides = np.diff(extent)[[2, 0]]
-        rows, columns = np.maximum(_PIXELS[self.site.frame.dimension] * sides / sides.max(), 100)
+        sides = np.diff(extent)[[2, 0]] * [exaggeration, 1]
+        longest = _PIXELS[self.site.frame.dimension] * _stretches(sides[0] / sides[1])
+        rows, columns = np.maximum(longest * sides / sides.max(), 100)
 
         def pixels(values: Floats) -> Floats:
             return rasterise(self.comm, polygons, values[cells], extent, (int(rows), int(columns)))
 
         return pixels(self.values), None if self.opacity is None else pixels(self.opacity)
+
+
+def _exaggeration(aspect: float) -> int:
+    wanted = _FLATTEST / aspect
+    return int(np.ceil(max(min(wanted, _MILD_EXAGGERATION), wanted / _MOST_STRETCHES)))
+
+
+def _stretches(aspect: float) -> int:
+    return int(np.clip(np.ceil(_FLATTEST / aspect - 1e-6), 1, _MOST_STRETCHES))

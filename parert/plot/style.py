@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 
 def label_axes(axes: Axes, labels: tuple[str, str]) -> None:
@@ -44,7 +44,7 @@ def logarithmic_bar(axes: Axes, colours: ScalarMappable, label: str) -> None:
         label=label,
         extend="both",
         format=FuncFormatter(lambda value, _: f"{value:g}"),
-        ticks=LogLocator(subs=digits),
+        ticks=MaxNLocator(8, steps=[1, 2, 5, 10]) if high < 3 * low else LogLocator(subs=digits),
     )
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
 
