@@ -31,10 +31,20 @@ def pytest_runtest_makereport(item):
     return report
 
 
-@pytest.fixture(params=sorted({1, WORLD.size}), ids="{}-groups".format)
-def groups(request):
-    """Both shapes of the grid: the cells divided, and the measurements divided."""
-    return request.param
+# Other tests divide the measurements on 2 ranks, and the cells on more.
+ON_BOTH_GRIDS = ("linalg", "mesh", "parallel", "test_forward")
+
+
+def pytest_generate_tests(metafunc):
+    """Give the shapes of the grid: one group that divides the cells, and a group for each rank."""
+    if "groups" in metafunc.fixturenames:
+        path = metafunc.definition.path
+        shapes = sorted({1, WORLD.size})
+        if not (
+            os.environ.get("PARERT_BOTH_GRIDS") or {path.parent.name, path.stem} & {*ON_BOTH_GRIDS}
+        ):
+            shapes = [2 if WORLD.size == 2 else 1]
+        metafunc.parametrize("groups", shapes, ids="{}-groups".format)
 
 
 @pytest.fixture

@@ -34,6 +34,7 @@ def export(tmp_path_factory):
     return survey, [folder / "line.csv", "--electrodes", folder / "gps.csv"]
 
 
+@pytest.mark.slow
 def test_info_foretells_what_invert_does(export, tmp_path):
     survey, files = export
     count = len(survey.readings)
@@ -55,6 +56,7 @@ def test_info_foretells_what_invert_does(export, tmp_path):
     assert f"{2 * count} readings = {count - 1} used" in parert("info", *files).stdout
 
 
+@pytest.mark.slow
 def test_a_bad_electrode_is_named_and_can_be_dropped(tmp_path):
     survey = loaded(DEMO)
     touched = (survey.readings == 16).any(axis=1)

@@ -107,6 +107,7 @@ def test_a_decoupled_region_gets_a_sharp_edge(block, tmp_path):
     assert body == pytest.approx(10, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_fixed_region_stays_fixed_through_a_resume(block, tmp_path):
     parert(*block, "--fix", "2:10", "-o", tmp_path / "whole")
     parert(*block, "--fix", "2:10", "-o", tmp_path, "--max-steps", 1)

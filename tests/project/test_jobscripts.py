@@ -212,6 +212,7 @@ def test_a_copy_of_the_site_finds_the_command_and_reaches_the_ranks(
     assert "invert with modules on 2 cores" in log()
 
 
+@pytest.mark.slow
 def test_a_study_inside_a_job_packs_its_runs_onto_few_nodes(slurm, submit, home, tmp_path):
     write_program(tmp_path / "prolog", '#!/bin/sh\necho "print on $SLURMD_NODENAME"\n')
     add_to_site(home, f"LAUNCHER+=(--task-prolog={tmp_path}/prolog)")

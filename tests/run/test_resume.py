@@ -109,6 +109,7 @@ def test_no_helper_process_is_there_for_a_schedulers_signal_to_kill(tmp_path):
     assert not any("resource_tracker" in words for words in running)
 
 
+@pytest.mark.slow
 def test_another_solver_and_grid_may_finish_the_run(whole, unfinished):
     flags = ["--solver", "compressed", "--groups", 1]
     parert(*INVERT, "-o", unfinished, "--resume", *flags, ranks=3)

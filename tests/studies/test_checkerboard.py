@@ -136,6 +136,7 @@ def test_the_command_writes_the_papers_two_steps(tmp_path):
     assert "81, 169, 289" in the_message(refused)
 
 
+@pytest.mark.slow
 def test_a_sweep_compares_with_the_paper_and_keeps_earlier_runs(tmp_path):
     flags = ["sweep", "--dim", 2, "--electrodes", 17, "-o", tmp_path]
     parert(*flags, "--solver", "direct")

@@ -24,6 +24,12 @@ _OPEN_MPI = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     # Spares each failed job Open MPI's pause between its two signals.
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
+    # Two halves of the tests share the cores, so a rank that waits must not hold one.
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    # Spare each process the search for fast networks, and a lone one its daemon.
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_ess_singleton_isolated": "1",
 }
 
 
