@@ -28,10 +28,10 @@ endef
 test: $(INSTALLED)
 	$(call run_tests,$(BIN)/python)
 
-# The tests of the project's scripts mostly wait or compile, so the others run beside them.
+SLOW_HALF := $(addprefix tests/,project run studies)
 test-slow: $(INSTALLED)
-	$(BIN)/python -m pytest -m slow -q tests/project & \
-	$(BIN)/python -m pytest -m slow -q --ignore tests/project; s=$$?; wait $$! && exit $$s
+	$(BIN)/python -m pytest -m slow -q $(SLOW_HALF) & \
+	$(BIN)/python -m pytest -m slow -q $(addprefix --ignore ,$(SLOW_HALF)); s=$$?; wait $$! && exit $$s
 
 # The tests that reach the SIMD kernels most directly, with every index checked.
 CHECKED := $(addprefix tests/,linalg ert/test_forward.py inverse/test_thinned.py inverse/test_tiled.py)

@@ -21,6 +21,7 @@ dependencies:
   - openpyxl>=3.0
   - pymetis>=2025.2
   - python-gmsh>=4.12
+  - rasterio>=1.3
   - scipy>=1.10
   - threadpoolctl>=3.1
   - tqdm>=4.60

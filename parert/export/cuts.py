@@ -59,7 +59,7 @@ def grid_of(result: StoredResult, options: ExportOptions) -> Grid:
     if options.section:
         corners = np.array(options.section) - frame.origin[:2]
         reached = np.r_[0, np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))]
-        along = _nodes(0, reached[-1], step)
+        along = _nodes(reached[[0, -1]], step)
         trace = np.column_stack([np.interp(along, reached, axis) for axis in corners.T])
         return _vertical(result, trace, along, step)
     if frame.is_plan or options.cuts:
@@ -67,13 +67,13 @@ def grid_of(result: StoredResult, options: ExportOptions) -> Grid:
     if frame.dimension == 3:
         raise InputError("a grid of a volume needs --depth, --elevation or --section")
     start = frame.abscissa(site.positions)[1]
-    along = _nodes(*site.window[:, 0] + start, step)
+    along = _nodes(site.window[:, 0] + start, step)
     return _vertical(result, along[:, None] - start, along, step)
 
 
 def _vertical(result: StoredResult, trace: Floats, along: Floats, step: float) -> Grid:
     heights, datum = result.site.topography(trace), result.site.frame.origin[2]
-    up = _nodes(heights.min() + datum - _depth(result), heights.max() + datum, step, len(along))
+    up = _nodes(datum + np.array([heights.min() - _depth(result), heights.max()]), step, len(along))
     local = np.empty((len(up), len(along), trace.shape[1] + 1))
     local[..., :-1], local[..., -1] = trace, up[:, None] - datum
     return _located(result, local, along, up, step, is_map=False)
@@ -81,8 +81,8 @@ def _vertical(result: StoredResult, trace: Floats, along: Floats, step: float) -
 
 def _map(result: StoredResult, options: ExportOptions, step: float) -> Grid:
     site, origin = result.site, result.site.frame.origin
-    x = _nodes(*site.window[:, 0] + origin[0], step)
-    y = _nodes(*site.window[:, 1] + origin[1], step, len(x))
+    x = _nodes(site.window[:, 0] + origin[0], step)
+    y = _nodes(site.window[:, 1] + origin[1], step, len(x))
     local = np.stack(np.meshgrid(x - origin[0], y - origin[1]), axis=2)
     if options.depth is not None:
         heights = site.topography(local.reshape(-1, 2)).reshape(local.shape[:2]) - options.depth
@@ -127,8 +127,9 @@ def _depth(result: StoredResult) -> float:
     return max(result.site.imaged_depth, float(investigated))
 
 
-def _nodes(low: float, high: float, step: float, others: int = 1) -> Floats:
+def _nodes(ends: Floats, step: float, others: int = 1) -> Floats:
     """Return the multiples of a step within a range, for a grid with so many of them abreast."""
+    low, high = ends
     if (high - low) / step * others > _MOST_NODES:
         raise InputError(f"the grid would have over {_MOST_NODES:,} nodes; give a larger --spacing")
     nodes = step * np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1)

@@ -34,7 +34,7 @@ def _depth(value: Any) -> float:
 class ExportOptions(Group):
     """Which part of a model is written, and how finely."""
 
-    title = "the export"
+    heading = "the export"
 
     log_at: tuple[float, ...] | None = option(
         None, _place, "A vertical log at this x and y, or at this place along a line.", "X[,Y]"

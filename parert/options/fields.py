@@ -75,7 +75,7 @@ def option(
 class Group:
     """The base of dataclasses whose fields are options or further groups, and are checked."""
 
-    title: ClassVar[str] = "options"
+    heading: ClassVar[str] = "options"
 
     def __post_init__(self) -> None:
         for name, defined in _own_options(type(self)).items():
@@ -165,7 +165,7 @@ def _own_options(group: Any) -> dict[str, Option]:
             name=one.name,
             default=one.default,
             annotation=one.type,
-            title=group.title,
+            title=group.heading,
             **one.metadata,
         )
         for one in fields(group)

@@ -20,7 +20,7 @@ SOLVER_CHOICES = ("auto", *CHECKERBOARD_SOLVERS, "tiled")
 class PriorOptions(Group):
     """What is assumed of the ground before the data are seen."""
 
-    title = "what is known beforehand"
+    heading = "what is known beforehand"
 
     blocky: bool = option(False, kinds.switch, "Allow sharp edges.")
     vertical_weight: float = option(
@@ -62,7 +62,7 @@ class PriorOptions(Group):
 class FitOptions(Group):
     """How closely the data are fitted."""
 
-    title = "the fit"
+    heading = "the fit"
 
     target_chi2: float | None = option(
         None,
@@ -88,7 +88,7 @@ class FitOptions(Group):
 class SolverOptions(Group):
     """How the work is done. Every choice gives the same model; `tiled` within a few percent."""
 
-    title = "the solver"
+    heading = "the solver"
 
     solver: str = option(
         "auto",
@@ -118,7 +118,7 @@ class SolverOptions(Group):
 class RunOptions(Group):
     """What a run leaves behind, and what it does with the files of an earlier one."""
 
-    title = "the run"
+    heading = "the run"
 
     output: Path | None = option(
         None, kinds.path, "The folder for the results.", "DIR", cost_only=True

@@ -42,7 +42,7 @@ def _window(value: Any) -> tuple[float, float, str]:
 class IpOptions(Group):
     """Whether IP is inverted, and what its values mean."""
 
-    title = "induced polarisation"
+    heading = "induced polarisation"
 
     ip: bool = option(
         False, kinds.switch, "Invert the chargeabilities or phases too, after the resistances."

@@ -42,7 +42,7 @@ def dip(value: Any) -> tuple[float, ...]:
 class KnownOptions(Group):
     """What is known of the ground from other sources."""
 
-    title = "what is known of the ground"
+    heading = "what is known of the ground"
 
     interface: tuple[Any, ...] = option(
         (),

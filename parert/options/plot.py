@@ -20,7 +20,7 @@ def _extent(value: Any) -> tuple[float, ...]:
 class PlotOptions(Group):
     """Which value of the cells is shown, where, and on which scale."""
 
-    title = "the picture"
+    heading = "the picture"
 
     show: str = option(
         "resistivity",

@@ -11,7 +11,7 @@ from parert.parallel.errors import InputError
 class QualityOptions(Group):
     """The errors of the readings, as fractions, and the filters that leave readings out."""
 
-    title = "quality control"
+    heading = "quality control"
 
     error: float | None = option(
         None,

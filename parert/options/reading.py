@@ -11,7 +11,7 @@ from parert.options.fields import Group, option
 class ReadOptions(Group):
     """The format of the files, and the positions that other files add to them."""
 
-    title = "the survey"
+    heading = "the survey"
 
     format: str | None = option(
         None, kinds.word, "The file's format, if its content is not to decide.", "NAME"

@@ -44,7 +44,7 @@ def _points(value: Any) -> tuple[tuple[float, ...], ...]:
 class SeriesOptions(Group):
     """What a time-lapse series adds to the options of its inversions."""
 
-    title = "the series"
+    heading = "the series"
 
     ratio_error: float | None = option(
         None,

@@ -21,7 +21,7 @@ def _places(value: Any) -> tuple[tuple[float, float], ...]:
 class SchemeOptions(Group):
     """Where the electrodes of a new scheme stand, and how far its readings reach."""
 
-    title = "the scheme"
+    heading = "the scheme"
 
     spacing: float = option(1.0, kinds.positive, "The distance between electrodes, in m.", "METRES")
     levels: int | None = option(
@@ -47,7 +47,7 @@ class SchemeOptions(Group):
 class NoiseOptions(Group):
     """The noise that is added to simulated readings."""
 
-    title = "the noise"
+    heading = "the noise"
 
     noise: float = option(0.0, kinds.fraction, "The relative size of Gaussian noise.", "3%")
     ip_noise: tuple[float, float] | None = option(

@@ -15,7 +15,7 @@ WATER = 1
 class SiteOptions(Group):
     """Water, closed bodies, and the regions of a mesh."""
 
-    title = "the geometry"
+    heading = "the geometry"
 
     water_level: float | None = option(
         None, kinds.finite, "The elevation of a lake or a river, in m.", "Z"
@@ -69,7 +69,7 @@ class SiteOptions(Group):
 class MeshOptions(Group):
     """A mesh that exists already, or the size of the cells of a new one."""
 
-    title = "the mesh"
+    heading = "the mesh"
 
     mesh: Any = option(
         None,

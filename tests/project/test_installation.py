@@ -115,7 +115,7 @@ def test_a_read_only_installation_starts(read_only):
     assert "359" in read_only("info", DEMO).stdout
 
 
-@pytest.mark.slow
+@pytest.mark.installs
 def test_a_read_only_installation_inverts_and_uses_the_kernels_that_it_has(read_only, tmp_path):
     words = ["invert", DEMO, "--target-chi2", 1, "-o"]
     errors = read_only(*words, "cold", ranks=2).stderr

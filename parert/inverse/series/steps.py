@@ -275,7 +275,10 @@ class SeriesSearch:
                 len(fields), lambda at: regulariser.times(fields[:, at].copy())
             )
 
-        products = [np.sum(old * smoothed(old)), *np.sum([old, new] * smoothed(new), axis=(1, 2))]
+        products = [
+            np.sum(old * smoothed(old)),
+            *np.sum(np.array([old, new]) * smoothed(new), axis=(1, 2)),
+        ]
         before, cross, square = found.beta * sum_in_place(self._grid.within, np.array(products))
         corners = np.maximum(_CORNER, np.abs(found.residuals(observed - state.predicted)))
 
