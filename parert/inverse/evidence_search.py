@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
-from parert.inverse.evidence.errors import OUTLIER_SIGMAS, shared_misses
+from parert.inverse.evidence.errors import OUTLIER_SIGMAS, part_of_errors, shared_misses
 from parert.inverse.evidence.smoothness import Smoothness, adapted
 from parert.inverse.evidence.state import Assumptions, Estimates
 from parert.inverse.problem.misfit import Misfit, following
@@ -151,12 +151,12 @@ class EvidenceSearch(Search):
             was_tamed=earlier.was_tamed or is_tamed,
         )
         surprise = line.scales * (reached.residual - point.residual) - length * line.change
-        is_linear = _part_of_errors(surprise, level) < _LINEAR_ENOUGH
+        is_linear = part_of_errors(surprise, level) < _LINEAR_ENOUGH
         noise = float(np.median(errors.ordinary[self._is_free]))
         is_held = np.median(limits.least[self._is_free]) < reachable > noise / 1.05
         is_full = length == 1 and longest < _LONGEST_MOVE
         # At the solution, the line search may refuse a step that would change nothing.
-        is_taken = is_full or _part_of_errors(line.change, level) < _NO_CHANGE
+        is_taken = is_full or part_of_errors(line.change, level) < _NO_CHANGE
         is_whole = is_taken and step.damping < 1 and smoothness is earlier.smoothness
         return reached, replace(
             step,
@@ -257,8 +257,3 @@ class EvidenceSearch(Search):
             corner=OUTLIER_SIGMAS * level,
         )
         return replace(step, beta=beta, damping=damping), line, update, moved
-
-
-def _part_of_errors(changes: Floats, level: float) -> float:
-    """Return the root mean square of some changes of the residuals, without that of outliers."""
-    return float(np.sqrt(np.mean(np.minimum(np.abs(changes) / level, OUTLIER_SIGMAS) ** 2)))

@@ -16,7 +16,7 @@ from parert.ert.inversion.pose import Problem
 from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.ip_response import HIGHEST, IpMap, IpResponse
 from parert.ert.model.prior import build_regulariser
-from parert.inverse.evidence.errors import OUTLIER_SIGMAS, NoiseModel
+from parert.inverse.evidence.errors import NoiseModel, part_of_errors
 from parert.inverse.evidence.state import Assumptions, Estimates
 from parert.inverse.evidence_search import EvidenceSearch
 from parert.inverse.gauss_newton import Progress, Solution
@@ -232,4 +232,4 @@ def _size_of(changes: Floats, search: Search, data: IpData) -> float:
     errors = (
         search.estimates.errors.effective if isinstance(search, EvidenceSearch) else data.errors
     )
-    return float(np.sqrt(np.mean(np.minimum(np.abs(changes) / errors, OUTLIER_SIGMAS) ** 2)))
+    return part_of_errors(changes, errors)

@@ -138,3 +138,8 @@ def _faulty_sensors(sensors: Ints, sigmas: Floats) -> Ints:
             break
         faulty.append(worst - 1)
     return np.array(sorted(faulty), dtype=int)
+
+
+def part_of_errors(changes: Floats, errors: Floats | float, most: float = OUTLIER_SIGMAS) -> float:
+    """Return the root mean square of some changes in errors, each counted up to ``most``."""
+    return float(np.sqrt(np.mean(np.minimum(np.abs(changes) / errors, most) ** 2)))

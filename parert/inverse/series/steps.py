@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
+from parert.inverse.evidence.errors import part_of_errors
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.smoothness import Smoothness, adapted
 from parert.inverse.problem.thinned import Thinned
@@ -147,8 +148,8 @@ class SeriesSearch:
         length, predicted, size = self._line_search(state, found, deviations, update)
         noise = float(np.median(found.errors))
         errors = found.noise
-        is_linear = _part_of_noise(predicted - state.predicted - length * expected, errors)
-        is_whole = length == 1 or _part_of_noise(expected, errors) < _LINEAR_ENOUGH
+        surprise = part_of_errors(predicted - state.predicted - length * expected, errors, _CORNER)
+        is_whole = length == 1 or part_of_errors(expected, errors, _CORNER) < _LINEAR_ENOUGH
         is_held = bool(self._grid.agree(floor < least > noise / 1.05))
         step = Step(
             chi2=self._chi2(predicted, found),
@@ -157,7 +158,7 @@ class SeriesSearch:
             length=length,
             change=size,
             noise=noise,
-            settled=bool(self._grid.agree(is_linear < _LINEAR_ENOUGH and is_whole and not is_held)),
+            settled=bool(self._grid.agree(surprise < _LINEAR_ENOUGH and is_whole and not is_held)),
             seconds={phase: watch.seconds[phase] for phase in PHASES},
         )
         watch.seconds.clear()
@@ -298,11 +299,6 @@ class SeriesSearch:
                 return length, predicted, self._grid.agree(size)
             length /= 2.5
         return 0.0, state.predicted, 0.0
-
-
-def _part_of_noise(changes: Floats, errors: Floats) -> float:
-    """Return the root mean square of some changes of the data, without that of outliers."""
-    return float(np.sqrt(np.mean(np.minimum(np.abs(changes) / errors, _CORNER) ** 2)))
 
 
 def _stop_reason(steps: list[Step], max_steps: int) -> str:
