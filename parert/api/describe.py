@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from parert.api.call import check_survey
 from parert.ert.data.ip_readings import ip_hint
-from parert.ert.data.screening import Data, screen
+from parert.ert.data.screening import Data, screen, screen_without_mesh
 from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site, survey_frame
 from parert.ert.model.simulation import on_uniform_ground
@@ -91,25 +91,16 @@ def description(survey: Survey, options: dict[str, Any], exact: bool) -> Descrip
             heights = site.frame.to_user(site.positions)[:, 2]
             facts["relief_m"] = round(float(np.ptp(heights)), 4)
         facts["notes"] += site.notes
-        data = _screened(quality, survey, site, uniform)
+        if uniform is None:
+            data = screen_without_mesh(survey, site, quality)
+        else:
+            data = screen(survey, site, quality, uniform)
         facts["quality"] = _quality(data)
         facts["notes"] += [*data.selection.notes, *ip_hint(survey)]
         lines = [data.selection.balance(), *data.selection.losses()]
     except InputError as error:
         facts["problem"] = str(error)
     return Description(facts=facts, balance=lines)
-
-
-def _screened(quality: QualityOptions, survey: Survey, site: Site, uniform: Any) -> Data:
-    if uniform is not None:
-        return screen(survey, site, quality, uniform)
-    with np.errstate(all="ignore"):
-        uniform = None if site.shape else 1 / site.geometric_factors
-    data = screen(survey, site, quality, uniform)
-    if site.shape or not site.topography.is_flat:
-        how = "not judged" if site.shape else "judged as on flat ground"
-        data.selection.notes.append(f"Signs, k and rhoa are {how}; --exact does as invert will")
-    return data
 
 
 def _quality(data: Data) -> dict[str, object]:

@@ -1,22 +1,36 @@
 """Surveys as Python programs get them, and new ones from arrays or from a scheme."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import ArrayLike
 
+from parert.api.call import AnyPath
+from parert.ert.data.preview import Preview
 from parert.ert.geometry.site import Site
 from parert.ert.survey.from_arrays import survey_of_arrays
 from parert.ert.survey.schemes import build_scheme
 from parert.ert.survey.survey import Survey as SurveyRecord
 from parert.options import kinds
 from parert.options.fields import takes
+from parert.options.plot import StyleOptions
+from parert.options.quality import QualityOptions
 from parert.options.simulation import SchemeOptions
-from parert.options.verbs import SCHEME
+from parert.options.site import SiteOptions
+from parert.options.verbs import PLOT_SURVEY, SCHEME
 from parert.parallel.arrays import Floats
-from parert.parallel.errors import InputError
+from parert.parallel.errors import InputError, on_root
+from parert.plot.files import check_picture_name, save_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_log = logging.getLogger(__name__)
 
 _MOST_ELECTRODES = 100_000
 
@@ -83,6 +97,36 @@ class Survey(SurveyRecord):
             raise InputError("the mask keeps no reading")
         columns = {name: values[mask] for name, values in self.columns.items()}
         return replace(self, readings=self.readings[mask], columns=columns)
+
+    @takes(PLOT_SURVEY)
+    def figure(self, **options: Any) -> "Figure":
+        """Return the layout, the pseudosections and the quality control as a Matplotlib figure.
+
+        A notebook shows it. It is not collective.
+
+        Args:
+            **options: Those of ``parert plot``, which ``help`` lists.
+        """
+        # Imported late: Matplotlib is large.
+        from parert.plot.survey import survey_figure
+
+        site_options = SiteOptions.from_keywords({"closed": self.read_with.get("closed")} | options)
+        preview = Preview.of(self, site_options, QualityOptions.from_keywords(options))
+        if preview.problem:
+            _log.warning("The survey cannot be inverted yet: %s", preview.problem)
+        return survey_figure(preview, StyleOptions.from_keywords(options))
+
+    @takes(PLOT_SURVEY)
+    def plot(self, path: AnyPath, *, comm: MPI.Intracomm = MPI.COMM_WORLD, **options: Any) -> None:
+        """Write that figure, in place of any file of this name. Collective.
+
+        Args:
+            path: A name that ends in .png, .pdf or .svg.
+            comm: The ranks that make this call.
+            **options: Those of ``parert plot``, which ``help`` lists.
+        """
+        check_picture_name(Path(path))
+        on_root(comm, lambda: save_figure(self.figure(**options), Path(path)))
 
 
 def public_survey(record: SurveyRecord) -> Survey:

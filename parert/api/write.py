@@ -5,11 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from mpi4py import MPI
 
 from parert.api.call import AnyPath, check_survey, running
-from parert.ert.data.screening import screen
+from parert.ert.data.screening import screen_without_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.survey.notes import log_notes
 from parert.ert.survey.survey import Survey
@@ -77,9 +76,7 @@ def _filtered(survey: Survey, options: dict[str, Any]) -> Survey:
     if site_options.closed and options.keys() & _NEED_FACTORS:
         raise InputError("a closed body's k, rhoa and signs need its mesh: filter these in invert")
     site = Site.of(replace(survey, unsettled=()), site_options)
-    with np.errstate(divide="ignore"):
-        uniform = None if site.shape else 1 / site.geometric_factors
-    selection = screen(survey, site, quality, uniform).selection
+    selection = screen_without_mesh(survey, site, quality).selection
     for line in selection.losses():
         _log.warning(line)
     keep = selection.used[selection.into]

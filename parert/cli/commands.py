@@ -4,6 +4,7 @@ The library is imported late, after PETSc has its options, and only as far as a 
 """
 
 import json
+import logging
 from argparse import Namespace
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -13,12 +14,14 @@ from mpi4py import MPI
 
 from parert.options import verbs
 from parert.options.inversion import InvertOptions
-from parert.parallel.errors import on_root
+from parert.parallel.errors import InputError, from_root, on_root
 from parert.run.signals import note_signals
 
 if TYPE_CHECKING:
     from parert.api.survey import Survey
     from parert.run.record import Invocation
+
+_log = logging.getLogger(__name__)
 
 
 def read_surveys(arguments: Namespace, comm: MPI.Intracomm) -> "Survey":
@@ -77,12 +80,42 @@ def _timelapse(arguments: Namespace, comm: MPI.Intracomm) -> None:
 
 
 def _plot(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.io.result import RESULT
+
+    path = arguments.data
+    is_result = from_root(comm, lambda: path.is_dir() or path.name == RESULT)
+    (_plot_result if is_result else _plot_survey)(arguments, comm)
+
+
+def _plot_result(arguments: Namespace, comm: MPI.Intracomm) -> None:
     from parert.options.plot import PlotOptions
     from parert.plot.files import plot_folder
 
+    _refuse_others(arguments, verbs.PLOT, "is for a survey's file, and this is a result")
+    if arguments.more_data:
+        raise InputError("plot draws one result at a time")
     shown = PlotOptions.from_keywords(arguments.options)
     overwrite = arguments.options.get("overwrite", False)
-    on_root(comm, lambda: plot_folder(arguments.result, arguments.output, shown, overwrite))
+    on_root(comm, lambda: plot_folder(arguments.data, arguments.output, shown, overwrite))
+
+
+def _plot_survey(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.ert.survey.notes import log_notes
+    from parert.io.atomic import check_writable
+
+    survey = read_surveys(arguments, comm)
+    offered = verbs.READ | verbs.PLOT_SURVEY
+    _refuse_others(arguments, offered, "is for the folder of a result, and this is a survey")
+    path = arguments.output or Path(f"{arguments.data.stem}.png")
+    on_root(comm, lambda: check_writable([path], arguments.options.get("overwrite", False)))
+    log_notes(survey.notes)
+    survey.plot(path, comm=comm, **_given(arguments, verbs.PLOT_SURVEY))
+    _log.info("Wrote %s", path)
+
+
+def _refuse_others(arguments: Namespace, offered: Mapping[str, object], reason: str) -> None:
+    for name in arguments.options.keys() - offered.keys() - verbs.OVERWRITE.keys():
+        raise InputError(f"--{name.replace('_', '-')} {reason}")
 
 
 def _export(arguments: Namespace, comm: MPI.Intracomm) -> None:

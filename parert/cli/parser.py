@@ -22,7 +22,7 @@ _JOB = {name: verbs.INVERT[name] for name in ("groups", "memory", "overwrite")}
 _OFFERED: dict[str, Mapping[str, Option]] = {
     "invert": verbs.READ | verbs.INVERT,
     "timelapse": verbs.READ | verbs.TIMELAPSE,
-    "plot": verbs.PLOT | verbs.OVERWRITE,
+    "plot": verbs.PLOT | verbs.READ | verbs.PLOT_SURVEY | verbs.OVERWRITE,
     "export": verbs.EXPORT | verbs.OVERWRITE,
     "scheme": verbs.SCHEME | verbs.OVERWRITE,
     "simulate": verbs.READ | verbs.SIMULATE | verbs.OVERWRITE,
@@ -109,7 +109,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     for name, purpose, add_arguments in (
         ("invert", "turn a survey into a resistivity model", _invert_arguments),
         ("timelapse", "invert a series as changes from its first", _timelapse_arguments),
-        ("plot", "draw a result, or write its report", _plot_arguments),
+        ("plot", "draw a survey or a result, or write a report", _plot_arguments),
         ("export", "write a model for other programs", _export_arguments),
         ("scheme", "lay out electrodes and readings", _scheme_arguments),
         ("simulate", "compute a survey's readings on a model", _simulate_arguments),
@@ -160,9 +160,12 @@ def _typed(kind: Callable[[str], Any]) -> Callable[[str], Any]:
 
 
 def _add_files(
-    parser: argparse.ArgumentParser, name: str = "DATA", more: str = "further files, joined with it"
+    parser: argparse.ArgumentParser,
+    name: str = "DATA",
+    first: str = "a survey, in any known format",
+    more: str = "further files, joined with it",
 ) -> None:
-    parser.add_argument("data", type=Path, metavar=name, help="a survey, in any known format")
+    parser.add_argument("data", type=Path, metavar=name, help=first)
     parser.add_argument("more_data", type=Path, nargs="*", metavar="MORE", help=more)
 
 
@@ -187,8 +190,11 @@ def _timelapse_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _plot_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", type=Path, metavar="DIR", help="the folder of an inversion")
-    text = ".png, .pdf or .svg, or .html for the report (default: DIR/QUANTITY.png)"
+    _add_files(parser, "DIR|SURVEY", "the folder of an inversion, or a survey in any known format")
+    text = (
+        ".png, .pdf or .svg, or .html for a result's report (default: DIR/QUANTITY.png, or here "
+        "SURVEY.png)"
+    )
     parser.add_argument("-o", "--output", type=Path, metavar="F", help=text)
 
 

@@ -13,7 +13,7 @@ from parert.io.lock import locked
 from parert.io.summary import SUMMARY, read_summary
 from parert.linalg.kernel_cache import COMPILING
 from parert.parallel.errors import InputError, SolveError, on_root
-from parert.run.folder import save_figure
+from parert.plot.files import save_figure
 from parert.studies.scaling.launch import job_script, run_logged, submit, with_ranks
 from parert.studies.scaling.study import (
     Study,

@@ -2,7 +2,6 @@
 
 import io
 import logging
-import re
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,18 +14,18 @@ from parert.export import rasters, vtu
 from parert.export.cuts import Grid, grid_of, imaged_cells
 from parert.io.atomic import check_writable, write_bytes, write_text
 from parert.io.result import RESULT, StoredResult, read_result
-from parert.io.summary import read_summary
+from parert.io.summary import read_summary, utm_zone
 from parert.options.export import ExportOptions
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
+from parert.plot.quantities import cell_values
 
 _log = logging.getLogger(__name__)
 
 _TABLES, _RASTERS = ("csv", "xyz"), ("tif", "tiff", "grd")
-KINDS = (*_TABLES, "vtu", *_RASTERS)
+_KINDS = (*_TABLES, "vtu", *_RASTERS)
 # The values that --blank takes out, by the field that supports them.
 _SUPPORTED = {"support": ("resistivity", "ratio"), "ip_support": ("chargeability", "phase")}
-_ZONE = re.compile(r"turned into UTM zone (\d+)([C-X])")
 
 
 def export_folder(folder: Path, path: Path, options: ExportOptions, overwrite: bool) -> None:
@@ -69,8 +68,8 @@ def write_export(
 
 
 def _check(path: Path, kind: str, options: ExportOptions) -> None:
-    if kind not in KINDS:
-        raise InputError(f"{path}: the name must end in one of .{', .'.join(KINDS)}")
+    if kind not in _KINDS:
+        raise InputError(f"{path}: the name must end in one of .{', .'.join(_KINDS)}")
     if kind in _RASTERS and options.log_at:
         raise InputError(f"{path}: a log is no grid; write it as .csv, .xyz or .vtu")
     if kind not in _RASTERS and options.show != ExportOptions.show:
@@ -97,9 +96,8 @@ def _coordinate_system(
         return None
     if options.crs:
         return rasters.well_known_text(options.crs)
-    if not (zone := _ZONE.search("\n".join(summary.get("notes", [])))):
+    if not (code := utm_zone(summary)):
         return None
-    code = f"EPSG:{(32600 if zone[2] >= 'N' else 32700) + int(zone[1])}"
     _log.info("The coordinates are in %s", code)
     return rasters.well_known_text(code) if find_spec("rasterio") else None
 
@@ -107,9 +105,7 @@ def _coordinate_system(
 def _raster(
     kind: str, grid: Grid, fields: Mapping[str, Floats], name: str, system: str | None
 ) -> bytes:
-    if name not in fields:
-        raise InputError(f"this result has no {name}, only {', '.join(fields)}")
-    values = np.r_[fields[name], np.nan][grid.cells]
+    values = np.r_[cell_values(fields, name), np.nan][grid.cells]
     if np.isnan(values).all():
         raise InputError("the data support nothing in this cut; leave out --blank")
     if min(values.shape) < 2:
@@ -129,7 +125,7 @@ def _table(
     if grid:
         rows, columns = np.nonzero(grid.cells[::-1] >= 0)
         cells, points = grid.cells[::-1][rows, columns], grid.points[::-1][rows, columns]
-        places = {"distance": grid.across[columns]} if options.section else {}
+        places = {"distance": grid.across[columns]} if not (grid.is_map or options.log_at) else {}
     else:
         cells = imaged_cells(result)
         points = result.points[result.cells[cells]].mean(axis=1)

@@ -51,7 +51,13 @@ _IP_DATA = {
     "estimated_errors": "ip/data/estimated_error",
     "weights": "ip/data/weight",
 }
-_ESTIMATED, _WEIGHTS = "data/estimated_error", "data/weight"
+# The same for the arrays that a Fit may lack.
+_OPTIONAL_DATA = {
+    "estimated_errors": "data/estimated_error",
+    "weights": "data/weight",
+    "reciprocal_errors": "data/reciprocal_error",
+}
+_LOGS = "scene/logs"
 _INVESTIGATED = "appraisal/depth_of_investigation"
 
 
@@ -68,6 +74,7 @@ class StoredResult:
         site: The electrodes and the surface.
         fit: The data.
         ip_investigated: The same as ``investigated``, for the model of IP.
+        logs: The samples of the borehole logs in use, as rows of the model's coordinates and ohm m.
     """
 
     points: Floats
@@ -78,6 +85,17 @@ class StoredResult:
     site: SiteSummary
     fit: Fit
     ip_investigated: Floats | None = None
+    logs: Floats | None = None
+
+    @property
+    def corners(self) -> Floats:
+        """Those of each cell in the model's coordinates, (cells, corner, axis)."""
+        return self.site.frame.to_local(self.points)[self.cells]
+
+    @property
+    def shown_depth(self) -> float:
+        """How far below the surface its pictures and exports reach."""
+        return self.site.depth_reaching(self.investigated)
 
 
 def _datasets(inversion: Inversion) -> Datasets:
@@ -100,8 +118,11 @@ def _datasets(inversion: Inversion) -> Datasets:
         "data/geometric_factor": (fit.geometric_factors, "m"),
         **_site_datasets(site),
     }
-    if fit.estimated_errors is not None and fit.weights is not None:
-        datasets |= {_ESTIMATED: (fit.estimated_errors, ""), _WEIGHTS: (fit.weights, "")}
+    for name, dataset in _OPTIONAL_DATA.items():
+        if (values := getattr(fit, name)) is not None:
+            datasets[dataset] = values, ""
+    if inversion.logs is not None:
+        datasets[_LOGS] = inversion.logs, "m, and last ohm m"
     if inversion.appraisal and inversion.appraisal.investigated is not None:
         datasets[_INVESTIGATED] = inversion.appraisal.investigated, "m"
     if fit.ip and inversion.ip:
@@ -175,6 +196,10 @@ def read_result(path: Path) -> StoredResult:
 
 def _stored(arrays: Mapping[str, Any], name: str) -> StoredResult:
     """Make a result of its datasets by path, which are an open file's or arrays."""
+
+    def optional(key: str) -> Any:
+        return arrays[key][:] if key in arrays else None
+
     fit = Fit(
         electrodes=arrays["survey/electrodes"][:],
         rows=arrays["data/row"][:] - 1,
@@ -183,8 +208,7 @@ def _stored(arrays: Mapping[str, Any], name: str) -> StoredResult:
         predicted=arrays["data/predicted"][:],
         errors=arrays["data/error"][:],
         geometric_factors=arrays["data/geometric_factor"][:],
-        estimated_errors=arrays[_ESTIMATED][:] if _ESTIMATED in arrays else None,
-        weights=arrays[_WEIGHTS][:] if _WEIGHTS in arrays else None,
+        **{name: optional(key) for name, key in _OPTIONAL_DATA.items()},
         ip=_read_ip(arrays),
     )
     mesh = mesh_of_datasets(arrays, name) if "mesh/boundary" in arrays else None
@@ -197,11 +221,12 @@ def _stored(arrays: Mapping[str, Any], name: str) -> StoredResult:
         points=points,
         cells=cells,
         fields=fields,
-        investigated=arrays[_INVESTIGATED][:] if _INVESTIGATED in arrays else None,
+        investigated=optional(_INVESTIGATED),
         mesh=mesh,
         site=_read_site(arrays, fit),
         fit=fit,
-        ip_investigated=arrays[key][:] if (key := f"ip/{_INVESTIGATED}") in arrays else None,
+        ip_investigated=optional(f"ip/{_INVESTIGATED}"),
+        logs=optional(_LOGS),
     )
 
 

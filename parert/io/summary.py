@@ -1,6 +1,8 @@
 """summary.json: how a run went."""
 
 import json
+import re
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,7 @@ from parert.parallel.errors import InputError
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
+_ZONE = re.compile(r"turned into UTM zone (\d+)([C-X])")
 
 
 def summary_of(
@@ -28,7 +31,8 @@ def summary_of(
 ) -> dict[str, Any]:
     """Return the summary as it will be read again, but for the job's time and memory."""
     solution, selection, appraisal = inversion.solution, inversion.selection, inversion.appraisal
-    rows = np.flatnonzero(selection.used)
+    fit = inversion.fit
+    rows = fit.rows
     summary = {
         "format_version": FORMAT_VERSION,
         "parert_version": __version__,
@@ -38,6 +42,7 @@ def summary_of(
         "cells": inversion.cells,
         "chi2": solution.chi2,
         "start_chi2": solution.start_chi2,
+        "misfit_percent": {"rms": 100 * fit.rms_misfit, "median": 100 * fit.median_misfit},
         "beta": solution.steps[-1].beta if solution.steps else None,
         "stop_reason": solution.stop_reason,
         "outliers": int(inversion.outliers.sum()),
@@ -116,6 +121,13 @@ def _appraisal_summary(appraisal: Appraisal) -> dict[str, float | None]:
         "depth_of_investigation": None if depths is None else float(np.median(depths[:, 2])),
         "seconds": appraisal.seconds,
     }
+
+
+def utm_zone(summary: Mapping[str, Any]) -> str | None:
+    """Return the EPSG code of a run's coordinates, if those came from latitudes and longitudes."""
+    if not (zone := _ZONE.search("\n".join(summary.get("notes", [])))):
+        return None
+    return f"EPSG:{(32600 if zone[2] >= 'N' else 32700) + int(zone[1])}"
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from parert.options import kinds
 from parert.options.fields import Group, option
+from parert.options.plot import polyline
 from parert.parallel.errors import InputError
 
 
@@ -14,14 +15,6 @@ def _place(value: Any) -> tuple[float, ...]:
     if len(place) not in (1, 2):
         raise InputError(f"{value!r} is not like 12 (along a line) or 12,5 (x and y)")
     return place
-
-
-def _polyline(value: Any) -> tuple[tuple[float, ...], ...]:
-    """Accept 0:0,10:5 or a list of pairs."""
-    corners = tuple(tuple(map(kinds.finite, kinds.items(one, ":"))) for one in kinds.items(value))
-    if len(set(corners)) < 2 or any(len(corner) != 2 for corner in corners):
-        raise InputError(f"{value!r} is not like 0:0,10:5 (x:y of two or more corners)")
-    return corners
 
 
 def _depth(value: Any) -> float:
@@ -40,7 +33,7 @@ class ExportOptions(Group):
         None, _place, "A vertical log at this x and y, or at this place along a line.", "X[,Y]"
     )
     section: tuple[tuple[float, ...], ...] | None = option(
-        None, _polyline, "A vertical section of a volume, along these corners.", "X:Y,X:Y"
+        None, polyline, "A vertical section of a volume, along these corners.", "X:Y,X:Y"
     )
     depth: float | None = option(
         None, _depth, "A slice of a volume, this far below the surface.", "METRES"

@@ -4,7 +4,7 @@ from parert.options.export import ExportOptions
 from parert.options.fields import options_of
 from parert.options.inversion import InvertOptions, RunOptions, SolverOptions
 from parert.options.ip import IpOptions
-from parert.options.plot import PlotOptions
+from parert.options.plot import PlotOptions, StyleOptions
 from parert.options.quality import QualityOptions
 from parert.options.reading import ReadOptions
 from parert.options.series import SeriesOptions
@@ -37,3 +37,6 @@ FORWARD = (
 SCHEME = options_of(SchemeOptions)
 EXPORT = options_of(ExportOptions)
 PLOT = options_of(PlotOptions)
+PLOT_SURVEY = options_of(
+    StyleOptions, SiteOptions, QualityOptions, without=[*_REGIONS, "error", "error_floor"]
+)

@@ -1,24 +1,22 @@
-"""The figures of a result, from a running job or from its files.
+"""The figures of results, and drawing several of them on two ranks.
 
 Matplotlib is imported late: it is large, and only one or two ranks draw.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
-from parert.ert.data.fit import Fit
-from parert.ert.geometry.site_summary import SiteSummary
 from parert.io.result import StoredResult
 from parert.options.plot import PlotOptions
 from parert.parallel.arrays import chunks
 from parert.parallel.errors import fail_together
-from parert.plot.findings import noise_text
+from parert.plot.findings import noise_text, percent
 from parert.plot.picture import Picture, model_picture
-from parert.plot.quantities import is_of_ip
+from parert.plot.shown_model import ShownModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,15 +24,21 @@ if TYPE_CHECKING:
 # Sections of a series that are higher than this part of their width stand two abreast.
 _FLAT = 0.15
 
-Drawings = Mapping[str, Callable[[], "Figure"]]
+# By name, what draws a figure, or makes a PNG by itself.
+Drawings = Mapping[str, Callable[[], "Figure | bytes"]]
+
+
+@dataclass(frozen=True)
+class Illustrations:
+    """The figures of a run, and what makes a page of its summary and their PNGs, if it has one."""
+
+    drawings: Drawings
+    page: Callable[[Mapping[str, Any], Mapping[str, bytes]], str] | None = None
 
 
 def stored_picture(result: StoredResult, shown: PlotOptions) -> Picture:
     """Sample a result that this rank holds whole."""
-    corners = result.site.frame.to_local(result.points)[result.cells]
-    investigated = result.ip_investigated if is_of_ip(shown.show) else result.investigated
-    cells = result.site, corners, result.fields, investigated
-    return model_picture(MPI.COMM_SELF, *cells, shown)
+    return model_picture(ShownModel.of_result(result), shown)
 
 
 def survey_name(summary: Mapping[str, Any]) -> str:
@@ -43,12 +47,15 @@ def survey_name(summary: Mapping[str, Any]) -> str:
 
 
 def picture_figure(picture: Picture, summary: Mapping[str, Any]) -> "Figure":
-    """Draw a run's model."""
+    """Draw a run's model, under its name and its fit."""
     from parert.plot.model import model_figure
 
     own = summary["ip"] if picture.is_of_ip else summary
-    noise, unit = own.get("noise"), own.get("unit", "")
-    fit = f"noise {noise_text(noise['level'], unit)}" if noise else f"χ² = {own['chi2']:.2f}"
+    fit = f"χ² = {own['chi2']:.2f}"
+    if misfit := own.get("misfit_percent"):
+        fit = f"RMS misfit {percent(misfit['rms'] / 100)}"
+    elif noise := own.get("noise"):
+        fit = f"noise {noise_text(noise['level'], own.get('unit', ''))}"
     return model_figure(picture, f"{survey_name(summary)}, {fit}")
 
 
@@ -58,45 +65,12 @@ def series_figure(pictures: Sequence[Picture], names: Sequence[str], title: str)
 
     rows = []
     for picture, name in zip(pictures, names, strict=True):
-        first, *others = picture.sections
+        first, *others = picture.sections or picture.maps
         rows.append([replace(first, title=f"{name}  {first.title}".strip()), *others])
     if len(rows) > 2 and len(rows[0]) == 1 and rows[0][0].aspect > _FLAT:
         rows = [[row[0] for row in rows[some]] for some in chunks(len(rows), 2)]
-    return panel_figure(rows, max(pictures, key=lambda picture: picture.limits[1]), title)
-
-
-def report_drawings(
-    sample: Callable[[PlotOptions], Picture],
-    has_ratio: bool,
-    site: SiteSummary,
-    fit: Fit,
-    summary: dict[str, Any],
-) -> Drawings:
-    """Return the means to draw each figure of a report. As collective as ``sample`` is."""
-
-    def data() -> "Figure":
-        from parert.plot.pseudosection import pseudosection_figure
-
-        return pseudosection_figure(site, fit)
-
-    def ip_data() -> "Figure":
-        from parert.plot.pseudosection import ip_pseudosection_figure
-
-        assert fit.ip
-        return ip_pseudosection_figure(site, fit, fit.ip)
-
-    def convergence() -> "Figure":
-        from parert.plot.convergence import convergence_figure
-
-        return convergence_figure(summary, fit)
-
-    def model(name: str) -> Callable[[], "Figure"]:
-        picture = sample(PlotOptions(show=name))
-        return lambda: picture_figure(picture, summary)
-
-    ratio = {"ratio": model("ratio")} if has_ratio else {}
-    ip = {"ip": model(fit.ip.quantity), "ip_data": ip_data} if fit.ip else {}
-    return {"model": model("resistivity"), "data": data, **ip, "convergence": convergence, **ratio}
+    scale = max((picture.scale for picture in pictures), key=lambda one: one.limits[1])
+    return panel_figure(rows, scale, title)
 
 
 def draw_together(comm: MPI.Intracomm, drawings: Drawings) -> dict[str, bytes]:
@@ -107,5 +81,5 @@ def draw_together(comm: MPI.Intracomm, drawings: Drawings) -> dict[str, bytes]:
             if comm.rank == max(comm.size - 1 - index % 2, 0):
                 from parert.plot.style import rendered
 
-                mine[name] = rendered(draw())
+                mine[name] = made if isinstance(made := draw(), bytes) else rendered(made)
     return {name: image for images in comm.gather(mine) or [] for name, image in images.items()}

@@ -1,9 +1,8 @@
-"""Writing the pictures and the report of a finished result."""
+"""Writing the pictures of a result or of a survey, and a result's report."""
 
 import logging
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
@@ -12,12 +11,16 @@ from parert.io.result import RESULT, StoredResult, read_result
 from parert.io.summary import read_summary
 from parert.options.plot import PlotOptions
 from parert.parallel.errors import InputError
-from parert.plot.figures import draw_together, picture_figure, report_drawings, stored_picture
-from parert.plot.report import report_html
+from parert.plot.figures import draw_together, picture_figure, stored_picture
+from parert.plot.report_figures import report_illustrations
+from parert.plot.shown_model import ShownModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _log = logging.getLogger(__name__)
 
-_KINDS = ("png", "pdf", "svg", "html")
+_KINDS = ("png", "pdf", "svg")
 
 
 def plot_folder(folder: Path, output: Path | None, shown: PlotOptions, overwrite: bool) -> None:
@@ -32,20 +35,28 @@ def plot_folder(folder: Path, output: Path | None, shown: PlotOptions, overwrite
 def write_plot(
     path: Path, result: StoredResult, summary: dict[str, Any], shown: PlotOptions
 ) -> None:
-    """Write a picture or a report, as the path's suffix says."""
-    kind = path.suffix.lower()[1:]
-    if kind not in _KINDS:
-        raise InputError(
-            f"{path}: the name must end in one of .{', .'.join(_KINDS)}; parert export writes "
-            "tables, meshes and grids"
-        )
-    if kind != "html":
-        from parert.plot.style import rendered
-
-        write_bytes(path, rendered(picture_figure(stored_picture(result, shown), summary), kind))
+    """Write a picture or the report, as the path's suffix says."""
+    if path.suffix.lower() != ".html":
+        advice = ", or in .html for the report; parert export writes tables, meshes and grids"
+        check_picture_name(path, advice)
+        save_figure(picture_figure(stored_picture(result, shown), summary), path)
         return
-    if shown != PlotOptions():
+    if shown.borehole_log or shown != PlotOptions():
         raise InputError("a report has its own figures; --show and the like are for pictures")
-    sample, has_ratio = partial(stored_picture, result), "ratio" in result.fields
-    drawings = report_drawings(sample, has_ratio, result.site, result.fit, summary)
-    write_bytes(path, report_html(summary, draw_together(MPI.COMM_SELF, drawings)).encode())
+    report = report_illustrations(ShownModel.of_result(result), result.fit, summary)
+    assert report.page
+    write_bytes(path, report.page(summary, draw_together(MPI.COMM_SELF, report.drawings)).encode())
+
+
+def check_picture_name(path: Path, advice: str = "") -> None:
+    """Refuse a name whose suffix is not that of a picture."""
+    if path.suffix.lower()[1:] not in _KINDS:
+        raise InputError(f"{path}: the name must end in one of .{', .'.join(_KINDS)}{advice}")
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    """Write a picture whole, or not at all."""
+    # Imported late: Matplotlib is large.
+    from parert.plot.style import rendered
+
+    write_bytes(path, rendered(figure, path.suffix.lower()[1:]))

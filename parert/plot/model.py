@@ -1,46 +1,49 @@
-"""The figure of a model: a section, or slices of a volume."""
+"""The figure of a model: its sections and maps, in rows."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from scipy.ndimage import gaussian_filter
+from matplotlib.patheffects import withStroke
 
 from parert.parallel.arrays import chunks
-from parert.plot.picture import Panel, Picture
-from parert.plot.style import add_title, colour_bar, label_axes, rendered
+from parert.plot.panel import Panel
+from parert.plot.picture import Picture
+from parert.plot.scale import Scale
+from parert.plot.style import (
+    NotebookFigure,
+    add_title,
+    as_text,
+    colour_bar,
+    colours_of,
+    label_axes,
+    pixel_colours,
+)
 
 # In inches: what the panels take together, and the margins of each on its four sides.
 _WIDTH, _TALLEST = 10.5, 7.0
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.95, 0.2, 0.6, 0.35
 _TITLE, _BAR = 0.3, 1.15
-
-
-class _NotebookFigure(Figure):
-    """A notebook shows it without pyplot."""
-
-    def _repr_png_(self) -> bytes:
-        return rendered(self)
+# Keeps a black mark visible on any colour.
+_HALO = [withStroke(linewidth=2.2, foreground="white")]
 
 
 def model_figure(picture: Picture, title: str) -> Figure:
-    """Draw the panels in rows."""
-    slices = picture.slices
-    abreast = 4 if slices and slices[0].aspect > 1.2 else 2
-    rows = [slices[some] for some in chunks(len(slices), abreast)]
-    sections = (
-        [picture.sections] if slices else [[part] for part in picture.sections[0].stretches()]
-    )
-    return panel_figure(
-        [*rows, *sections], picture, title if picture.title is None else picture.title
-    )
+    """Draw a single section first, or else the maps first."""
+    maps, sections = picture.maps, picture.sections
+    abreast = 4 if maps and maps[0].aspect > 1.2 else 2
+    rows = [maps[some] for some in chunks(len(maps), abreast)]
+    if len(sections) == 1:
+        rows = [*([part] for part in sections[0].stretches()), *rows]
+    elif sections:
+        rows.append(sections)
+    return panel_figure(rows, picture.scale, title if picture.title is None else picture.title)
 
 
-def panel_figure(rows: Sequence[Sequence[Panel]], scale: Picture, title: str) -> Figure:
-    """Draw rows of panels in the colours of a picture.
+def panel_figure(rows: Sequence[Sequence[Panel]], scale: Scale, title: str) -> Figure:
+    """Draw rows of panels with one colour bar.
 
     They are placed by hand: Matplotlib's layout engines would draw everything three times.
     """
@@ -56,49 +59,58 @@ def panel_figure(rows: Sequence[Sequence[Panel]], scale: Picture, title: str) ->
             left += _LEFT + tall / panel.aspect + _RIGHT
         height += _BELOW + tall + _ABOVE
     size = np.array([_WIDTH + _BAR, max(height, 3.2) + _TITLE])
-    figure = _NotebookFigure(figsize=tuple(size))
-    colours = ScalarMappable(
-        (Normalize if scale.is_linear else LogNorm)(*scale.limits), scale.colours
-    )
+    figure, colours = NotebookFigure(figsize=tuple(size)), colours_of(scale)
     for panel, box in boxes:
         box[1] += (size[1] - _TITLE - height) / 2
         axes = figure.add_axes(tuple(box / np.tile(size, 2)))
-        _paint(axes, panel, colours, len(boxes) == 1)
-        if scale.contours:
-            _outline(axes, panel, scale.contours)
+        _paint(axes, panel, colours)
+        _outline(axes, panel, scale)
+        _mark(axes, panel, colours, len(boxes) == 1)
     length = min(size[1] - _TITLE - _ABOVE - _BELOW, 5)
     box = np.array([_WIDTH + 0.1, (size[1] - _TITLE - _ABOVE + _BELOW - length) / 2, 0.17, length])
-    colour_bar(figure.add_axes(tuple(box / np.tile(size, 2))), colours, scale.label)
+    colour_bar(figure.add_axes(tuple(box / np.tile(size, 2))), scale)
     add_title(figure, title)
     return figure
 
 
-def _paint(axes: Axes, panel: Panel, colours: ScalarMappable, alone: bool) -> None:
-    pixels = colours.to_rgba(np.ma.masked_invalid(panel.image), bytes=True)
-    if panel.opacity is not None:
-        pixels[..., 3] = pixels[..., 3] * np.nan_to_num(panel.opacity)
+def _paint(axes: Axes, panel: Panel, colours: ScalarMappable) -> None:
     axes.imshow(
-        pixels,
+        pixel_colours(colours, panel.image, panel.opacity),
         origin="lower",
         extent=panel.extent,
         interpolation="nearest",
         aspect=panel.exaggeration,
     )
-    axes.plot(*panel.electrodes.T, ".", color="black", markersize=4 if alone else 1.5)
-    if panel.investigated is not None:
-        axes.plot(*panel.investigated.T, "--", color="black", linewidth=0.9)
     axes.set(xlim=panel.extent[:2], ylim=panel.extent[2:])
-    axes.set_title(panel.title.encode(errors="replace").decode(), y=1, parse_math=False)
+    axes.set_title(as_text(panel.title), y=1, parse_math=False)
     label_axes(axes, panel.labels)
 
 
-def _outline(axes: Axes, panel: Panel, levels: Sequence[float]) -> None:
-    """Draw contours, of an image that is blurred a little so that they do not trace the cells."""
-    known, width = panel.image > 0, 0.025 * min(panel.image.shape)
-    sums, weights = (
-        gaussian_filter(values, width)
-        for values in (np.log(np.where(known, panel.image, 1)), known.astype(float))
-    )
-    smooth = np.ma.masked_where(~known, np.exp(sums / np.maximum(weights, 1e-9)))
-    lines = axes.contour(smooth, levels, extent=panel.extent, colors="black", linewidths=0.6)
-    axes.clabel(lines, fmt="%g", fontsize="small")
+def _outline(axes: Axes, panel: Panel, scale: Scale) -> None:
+    """Draw the edges of the colour bands, and the labelled contours."""
+    image = np.ma.masked_invalid(panel.image)
+    if scale.has_bands:
+        axes.contour(image, scale.ticks, extent=panel.extent, colors="0.15", linewidths=0.3)
+    if scale.contours:
+        lines = axes.contour(image, scale.contours, extent=panel.extent, colors="k", linewidths=0.6)
+        axes.clabel(lines, fmt="%g", fontsize="small")
+
+
+def _mark(axes: Axes, panel: Panel, colours: ScalarMappable, is_alone: bool) -> None:
+    """Draw the electrodes, the depth of investigation, the logs, and the traces of sections."""
+    axes.plot(*panel.electrodes.T, ".", color="black", markersize=4 if is_alone else 1.5)
+    if panel.investigated is not None:
+        axes.plot(*panel.investigated.T, "--", color="black", linewidth=0.9)
+    for letter, corners in panel.traces.items():
+        axes.plot(*corners.T, color="black", linewidth=0.7, path_effects=_HALO)
+        ends = (letter, corners[0], corners[1]), (f"{letter}\N{PRIME}", corners[-1], corners[-2])
+        for name, end, neighbour in ends:
+            # Just inside the end, and beside the line.
+            ahead = (neighbour - end) / np.linalg.norm(neighbour - end)
+            offset = 9 * ahead + 9 * np.abs(ahead[::-1]) * [np.sign(-ahead.prod()) or 1, 1]
+            style = {"ha": "center", "va": "center", "weight": "bold", "path_effects": _HALO}
+            axes.annotate(name, end, offset, textcoords="offset points", **style)
+    if len(panel.logs):
+        # Larger squares underneath join into one outline round each log.
+        for size, colour in ((90, "white"), (64, "black"), (40, colours.to_rgba(panel.logs[:, 2]))):
+            axes.scatter(*panel.logs[:, :2].T, size, colour, "s", linewidths=0, zorder=3)

@@ -1,282 +1,187 @@
-"""What the picture of a model shows, gathered from the ranks' cells in a bounded size."""
+"""Choosing what the picture of a model shows: its sections, its slices and its colours."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
-from mpi4py import MPI
 
 from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.inversion.appraisal import LEAST_SUPPORT
+from parert.ert.geometry.trace import Trace, crossing_traces, line_trace
+from parert.ert.model.known import log_samples
+from parert.io.known import read_log
 from parert.options.plot import PlotOptions
-from parert.parallel.arrays import Floats, Ints
+from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
-from parert.parallel.grid import sum_in_place
-from parert.plot.quantities import QUANTITIES, Quantity, is_of_ip
-from parert.plot.raster import Extent, rasterise
-from parert.plot.slices import cut
+from parert.plot.panel import Panel
+from parert.plot.quantities import QUANTITIES, is_of_ip
+from parert.plot.scale import Scale, nearest_round, round_step
+from parert.plot.shown_model import ShownModel
+from parert.plot.view import View
 
-_SLICE_DEPTHS = np.array([0.04, 0.12, 0.3, 0.6])
-# Along the longer side of a panel, by the model's dimension.
-_PIXELS = {2: 1600, 3: 700}
-# The opacity at these parts of the least support.
-_FADING = (0.25, 1.0), (0.25, 1.0)
-# The line of the depth of investigation is a running median over so many electrodes.
-_SMOOTHED_OVER = 5
-# A flatter section is exaggerated up to the first number of times, then cut into up to the second
-# number of parts, and then exaggerated further.
-_FLATTEST, _MILD_EXAGGERATION, _MOST_STRETCHES = 0.08, 3, 8
+# The depths of a volume's slices, as parts of the depth of investigation.
+_SLICE_DEPTHS = 0.08, 0.25, 0.5, 0.85
+# Without an appraisal, this part of the shown depth stands in for that.
+_LIKELY_REACH = 0.7
 # A linear scale ends at this multiple of the 99th percentile, so that small bodies keep a shape.
 _HEADROOM = 1.15
 
 
-@dataclass(frozen=True)
-class Panel:
-    """A section or a slice in the user's coordinates, with the points and the line to mark."""
-
-    image: Floats
-    opacity: Floats | None
-    extent: Extent
-    labels: tuple[str, str]
-    electrodes: Floats
-    title: str = ""
-    investigated: Floats | None = None
-    exaggeration: float = 1.0
-
-    @property
-    def aspect(self) -> float:
-        """Its height over its width."""
-        left, right, bottom, top = self.extent
-        return self.exaggeration * (top - bottom) / (right - left)
-
-    def stretches(self) -> list["Panel"]:
-        """Cut a long section into parts that are high enough to read, from left to right."""
-        count, columns = _stretches(self.aspect), self.image.shape[1]
-        edges, places = (
-            columns * np.arange(count + 1) // count,
-            np.linspace(*self.extent[:2], columns + 1),
-        )
-        return [
-            replace(
-                self,
-                image=self.image[:, first:last],
-                opacity=None if self.opacity is None else self.opacity[:, first:last],
-                extent=(places[first], places[last], *self.extent[2:]),
-                title="" if first else self.title,
-            )
-            for first, last in pairwise(edges)
-        ]
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Picture:
-    """The vertical sections, the slices at constant depth, the colour scale and the contours."""
+    """The vertical sections and the maps of one quantity, gathered in a bounded size."""
 
     sections: list[Panel]
-    slices: list[Panel]
-    limits: tuple[float, float]
-    colours: str
-    label: str
-    contours: list[float]
-    is_linear: bool = False
-    is_of_ip: bool = False
-    title: str | None = None
+    maps: list[Panel]
+    scale: Scale
+    is_of_ip: bool
+    title: str | None
 
 
-def model_picture(
-    comm: MPI.Intracomm,
-    site: SiteSummary,
-    corners: Floats,
-    fields: Mapping[str, Floats],
-    investigated: Floats | None,
-    shown: PlotOptions,
-) -> Picture:
+def model_picture(model: ShownModel, shown: PlotOptions) -> Picture:
     """Sample the part of a model that lies under the electrodes. Collective."""
-    if shown.show not in fields:
-        raise InputError(f"this result has no {shown.show}, only {', '.join(fields)}")
-    if shown.depths and site.frame.dimension == 2:
-        raise InputError("--depths is for the slices of a volume, and this is a section")
-    quantity, opacity = QUANTITIES[shown.show], None
-    if shown.limits and not (shown.limits[0] or quantity.is_linear):
-        raise InputError(f"--limits: the scale of {shown.show} is logarithmic, and cannot reach 0")
-    supporting = "ip_support" if is_of_ip(shown.show) else "support"
-    if not shown.no_fade and quantity.fades and supporting in fields:
-        support = np.nan_to_num(fields[supporting] / LEAST_SUPPORT, nan=1.0)
-        opacity = np.interp(np.log(np.maximum(support, 1e-9)), np.log(_FADING[0]), _FADING[1])
-    view = _View(
-        comm,
-        site,
-        corners,
-        np.nan_to_num(fields[shown.show]),
-        opacity,
-        _window(site, shown.extent),
-        shown.exaggeration,
+    site = model.site
+    _check(model, shown)
+    if shown.borehole_log:
+        model = replace(model, logs=log_samples(map(read_log, shown.borehole_log), site))
+    view = View(model, shown, window_of(site, shown.extent))
+    if shown.borehole_log:
+        _check_logs(view)
+    traces = _traces(view)
+    letters = dict(zip("AB", traces, strict=False)) if site.frame.dimension == 3 else {}
+    depths: list[float | None] = [None] * site.frame.is_plan
+    if site.frame.dimension == 3:
+        # Beside a single section, one map shows where it runs.
+        depths += shown.depths or slice_depths(model)[slice(1, 2) if len(traces) == 1 else slice(4)]
+    return Picture(
+        sections=[
+            view.section(trace, letter * bool(letters), is_alone=len(traces) == 1)
+            for letter, trace in zip("AB", traces, strict=False)
+        ],
+        maps=[view.map(depth, letters) for depth in depths],
+        scale=_scale(view),
+        is_of_ip=is_of_ip(shown.show),
+        title=shown.title,
     )
-    low, high = shown.limits or view.limits(quantity)
-    label = quantity.label.format(power="²³"[site.frame.dimension - 2])
-    kind = quantity.is_linear, is_of_ip(shown.show)
-    colours = _known_colours(shown.colours) if shown.colours else quantity.colours
-    scale = (low, high), colours, label, quantity.contours(low, high), *kind, shown.title
+
+
+def _check(model: ShownModel, shown: PlotOptions) -> None:
+    model.values(shown.show)
+    for flag, is_given in (("--depths", shown.depths), ("--section", shown.section)):
+        if is_given and model.site.frame.dimension == 2:
+            raise InputError(f"{flag} is for a volume, and this is a section")
+    if shown.borehole_log and shown.show != "resistivity":
+        raise InputError(f"--borehole-log is drawn on the resistivity, and not on {shown.show}")
+
+
+def _check_logs(view: View) -> None:
+    model, window = view.model, view.window
+    assert model.logs is not None
+    points = model.logs[:, :-1]
+    plan, depths = points[:, : window.shape[1]], model.site.topography.depth(points)
+    is_shown = ((plan >= window[0]) & (plan <= window[1])).all(axis=1)
+    if not (is_shown & (model.site.frame.is_plan | (depths >= 0) & (depths <= model.depth))).any():
+        raise InputError(
+            "--borehole-log: no sample lies within the picture; z is the elevation, so head the "
+            "column depth if it is that"
+        )
+
+
+def _traces(view: View) -> list[Trace]:
+    """Return the user's section, or that along the line, or two across a volume."""
+    model, site, window = view.model, view.model.site, view.window
+    if view.shown.section:
+        trace = Trace.through(site, np.array(view.shown.section))
+        if not site.covers(trace.at(np.linspace(*trace.reached[[0, -1]], 1000))).any():
+            raise InputError(f"--section lies beside the model, whose extent is {_whole(site)}")
+        return [trace]
+    if own := line_trace(site, window):
+        return [own]
     if site.frame.is_plan:
-        return Picture([view.plan(corners, np.arange(len(corners)))], [], *scale)
-    if site.frame.dimension == 2:
-        return Picture([view.section(0, None if shown.no_fade else investigated)], [], *scale)
-    slices = [view.slice(depth) for depth in shown.depths or view.slice_depths()]
-    return Picture([view.section(0), view.section(1)], slices, *scale)
+        return []
+    through = np.median(site.positions[:, :2], axis=0)
+    if model.logs is not None:
+        through = model.logs[0, :2]
+    if not ((window[0] < through) & (through < window[1])).all() or (
+        site.is_closed and model.logs is None
+    ):
+        through = window.mean(axis=0)
+    return crossing_traces(site, window, through)
 
 
-def _window(site: SiteSummary, extent: tuple[float, ...] | None) -> Floats:
+def slice_depths(model: ShownModel) -> list[float]:
+    """Return up to four round depths that the data reach, or that lie among buried electrodes."""
+    site = model.site
+    buried = site.topography.depth(site.positions)
+    if buried.max() > site.imaged_depth / 2 or (site.is_closed and np.ptp(buried)):
+        step = round_step(max(np.ptp(buried) / 8, buried.max() / 100))
+        depths = step * np.rint(np.linspace(buried.min(), buried.max(), 9)[1::2] / step)
+        return sorted({float(f"{depth:.4g}") for depth in depths})
+    reach = _LIKELY_REACH * model.depth
+    if model.investigated is not None:
+        reach = np.clip(np.median(model.investigated[:, 2]), reach / 2, model.depth)
+    return sorted({nearest_round(part * reach) for part in _SLICE_DEPTHS})
+
+
+def window_of(site: SiteSummary, extent: tuple[float, ...] | None) -> Floats:
     """Return the horizontal limits of a picture, in the model's coordinates."""
     if not extent:
         return site.window
-    frame, ends = site.frame, np.reshape(extent, (-1, 2)).T
+    ends = np.reshape(extent, (-1, 2)).T
     if ends.shape != site.window.shape:
         wanted = "two numbers, along the line" if len(extent) == 4 else "four numbers, for x and y"
         raise InputError(f"--extent: this model needs {wanted}")
-    origin = frame.origin[:2] if len(extent) == 4 else frame.abscissa(site.positions)[1]
-    window: Floats = ends - origin
+    window: Floats = ends - _origin(site)
     if (window[0] >= site.window[1]).any() or (window[1] <= site.window[0]).any():
-        whole = ",".join(f"{end:.8g}" for end in (site.window + origin).T.ravel())
-        raise InputError(f"--extent lies beside the model, whose whole extent is {whole}")
+        raise InputError(f"--extent lies beside the model, whose whole extent is {_whole(site)}")
     return window
 
 
-def _known_colours(name: str) -> str:
+def _origin(site: SiteSummary) -> Floats | float:
+    """Return what a picture's horizontal axes read at the origin of the model's coordinates."""
+    is_map = site.window.shape[1] == 2
+    return site.frame.origin[:2] if is_map else site.frame.abscissa(site.positions)[1]
+
+
+def _whole(site: SiteSummary) -> str:
+    return ",".join(f"{end:.8g}" for end in (site.window + _origin(site)).T.ravel())
+
+
+def _scale(view: View) -> Scale:
+    shown, quantity = view.shown, QUANTITIES[view.shown.show]
+    low, high = shown.limits or _limits(view)
+    if not (low or quantity.is_linear):
+        raise InputError(f"--limits: the scale of {shown.show} is logarithmic, and cannot reach 0")
+    return Scale(
+        limits=(low, high),
+        colours=known_colours(shown.colours) if shown.colours else quantity.colours,
+        label=quantity.label.format(power="²³"[view.model.site.frame.dimension - 2]),
+        is_linear=quantity.is_linear,
+        has_bands=shown.style == "contours",
+        contours=quantity.contours(low, high) if shown.style == "smooth" else (),
+    )
+
+
+def _limits(view: View) -> tuple[float, float]:
+    """Return the ends of the colour scale, which a few extreme cells do not stretch."""
+    model, quantity = view.model, QUANTITIES[view.shown.show]
+    values, inside = model.values(view.shown.show), model.cells_within(view.window)
+    ends = model.quantiles(values, inside, [0.01, 0.99])
+    if ends is None:
+        ends = model.quantiles(values, np.ones_like(inside), [0.01, 0.99])
+    low, high = (1.0, 1.0) if ends is None else ends
+    if quantity.is_linear:
+        return 0.0, _HEADROOM * high
+    if quantity.is_centred:
+        high = max(high, 1 / low)
+        low = 1 / high
+    stretch = max(1.0, quantity.least_range * low / high) ** 0.5
+    return low / stretch, high * stretch
+
+
+def known_colours(name: str) -> str:
+    """Return the name of a colour map, if Matplotlib has it."""
     # Imported late: Matplotlib is large.
     from matplotlib import colormaps
 
     if name not in colormaps:
         raise InputError(f"--colours: Matplotlib has no {name!r}; try viridis, turbo or Spectral_r")
     return name
-
-
-@dataclass(frozen=True)
-class _View:
-    comm: MPI.Intracomm
-    site: SiteSummary
-    corners: Floats
-    values: Floats
-    opacity: Floats | None
-    window: Floats
-    exaggeration: float | None
-
-    @cached_property
-    def corner_depths(self) -> Floats:
-        flat = self.corners.reshape(-1, self.corners.shape[2])
-        return self.site.topography.depth(flat).reshape(self.corners.shape[:2])
-
-    def limits(self, quantity: Quantity) -> tuple[float, float]:
-        """Return the ends of the colour scale, which a few extreme cells do not stretch."""
-        plan = self.corners.mean(axis=1)[:, :-1]
-        inside = ((plan > self.window[0]) & (plan < self.window[1])).all(axis=1)
-        inside &= self.corner_depths.mean(axis=1) < self.site.imaged_depth
-        inside |= not self.comm.allreduce(bool(inside.any()), MPI.LOR)
-        inside &= self.values > 0
-        # By edge length: by count the cells at the electrodes would decide, by volume the deepest.
-        weights = np.ptp(self.corners[inside], axis=1).max(axis=1)
-        decades = np.log10(self.values[inside])
-        counts, edges = np.histogram(decades, 20_000, (-22, 22), weights=weights)
-        share = np.cumsum(sum_in_place(self.comm, counts.astype(float)))
-        low, high = 10 ** edges[np.searchsorted(share, np.array([0.01, 0.99]) * share[-1])]
-        if quantity.is_linear:
-            return 0.0, _HEADROOM * high
-        if quantity.is_centred:
-            high = max(high, 1 / low)
-            low = 1 / high
-        stretch = max(1.0, quantity.least_range * low / high) ** 0.5
-        return low / stretch, high * stretch
-
-    def slice_depths(self) -> list[float]:
-        """Return depths near the surface, or else among the buried electrodes."""
-        parts, depths = _SLICE_DEPTHS, self.site.topography.depth(self.site.positions)
-        if depths.max() > self.site.imaged_depth / 2 or (self.site.is_closed and np.ptp(depths)):
-            parts = np.linspace(depths.min(), depths.max(), 9)[1::2] / self.site.imaged_depth
-        return [float(f"{part * self.site.imaged_depth:.2g}") for part in parts]
-
-    def slice(self, depth: float) -> Panel:
-        crossed, polygons = cut(self.corners, self.corner_depths - depth)
-        top = "top" if self.site.is_closed else "surface"
-        return self.plan(polygons, crossed, f"{depth:g} m below the {top}")
-
-    def plan(self, polygons: Floats, cells: Ints, title: str = "") -> Panel:
-        """Return polygons as seen from above."""
-        origin = self.site.frame.origin[:2]
-        extent = tuple((self.window + origin).T.ravel())
-        images = self._images(polygons[..., :2] + origin, cells, extent)
-        electrodes = self.site.positions[:, :2] + origin
-        return Panel(*images, extent, ("x (m)", "y (m)"), electrodes, title)
-
-    def section(self, along: int, investigated: Floats | None = None) -> Panel:
-        """Return the vertical section along one axis, down to the shown depth."""
-        frame, positions = self.site.frame, self.site.positions
-        name, start = frame.abscissa(positions, along)
-        shift, through = np.array([start, frame.origin[2]]), np.median(positions[:, :-1], axis=0)
-        through = self.window.mean(axis=0) if self.site.is_closed else through
-        polygons, title = self.corners, ""
-        cells: Ints = np.arange(len(polygons))
-        if frame.dimension == 3:
-            across = 1 - along
-            cells, polygons = cut(self.corners, self.corners[..., across] - through[across])
-            polygons, positions = polygons[..., [along, 2]], np.empty((0, 2))
-            digits = 1 if self.site.imaged_depth > 2 else 3
-            place = round(through[across] + frame.origin[across], digits) + 0.0
-            title = f"{'xy'[across]} = {place:.{digits}f} m"
-
-        def surface(count: int) -> Floats:
-            trace = np.tile(through, (count, 1))
-            trace[:, along] = np.linspace(self.window[0, along], self.window[1, along], count)
-            return self.site.topography(trace) + shift[1]
-
-        heights = surface(400)
-        bottom, sky = (
-            heights.min() - self.site.imaged_depth,
-            heights.max() + 0.06 * self.site.imaged_depth,
-        )
-        extent = (*self.window[:, along] + start, bottom, sky)
-        aspect = (sky - bottom) / (extent[1] - extent[0])
-        exaggeration = self.exaggeration or _exaggeration(aspect)
-        if exaggeration != 1:
-            title = f"{title}  Vertical exaggeration {exaggeration:g}".strip()
-        image, opacity = self._images(polygons + shift, cells, extent, exaggeration)
-        image[
-            np.linspace(bottom, sky, len(image))[:, None]
-            < surface(image.shape[1]) - self.site.imaged_depth
-        ] = np.nan
-        labels = f"{name} (m)", "Elevation (m)"
-        line = None if investigated is None else self._line(investigated[:, 2])
-        line = None if line is None else line + shift
-        return Panel(image, opacity, extent, labels, positions + shift, title, line, exaggeration)
-
-    def _line(self, depths: Floats) -> Floats | None:
-        """Return the depth of investigation along a section, unless electrodes are in holes."""
-        if self.site.has_boreholes:
-            return None
-        order = np.argsort(self.site.positions[:, 0])
-        along = self.site.positions[order, :1]
-        padded = np.pad(depths[order], _SMOOTHED_OVER // 2, "edge")
-        smooth = np.median(np.lib.stride_tricks.sliding_window_view(padded, _SMOOTHED_OVER), axis=1)
-        return np.c_[along, self.site.topography(along) - smooth]
-
-    def _images(
-        self, polygons: Floats, cells: Ints, extent: Extent, exaggeration: float = 1.0
-    ) -> tuple[Floats, Floats | None]:
-        """Return the values and the opacities of some cells as pixels."""
-        sides = np.diff(extent)[[2, 0]] * [exaggeration, 1]
-        longest = _PIXELS[self.site.frame.dimension] * _stretches(sides[0] / sides[1])
-        rows, columns = np.maximum(longest * sides / sides.max(), 100)
-
-        def pixels(values: Floats) -> Floats:
-            return rasterise(self.comm, polygons, values[cells], extent, (int(rows), int(columns)))
-
-        return pixels(self.values), None if self.opacity is None else pixels(self.opacity)
-
-
-def _exaggeration(aspect: float) -> int:
-    wanted = _FLATTEST / aspect
-    return int(np.ceil(max(min(wanted, _MILD_EXAGGERATION), wanted / _MOST_STRETCHES)))
-
-
-def _stretches(aspect: float) -> int:
-    return int(np.clip(np.ceil(_FLATTEST / aspect - 1e-6), 1, _MOST_STRETCHES))

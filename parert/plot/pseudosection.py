@@ -1,116 +1,146 @@
-"""Observed and predicted apparent values, and their misfit, where each reading looks."""
+"""Where each reading is drawn, and the figure of observed and predicted values."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from parert.ert.data.fit import Fit, IpFit
 from parert.ert.geometry.site_summary import SiteSummary
+from parert.ert.geometry.trace import line_trace
 from parert.ert.survey.survey import REMOTE, median_depths
 from parert.parallel.arrays import Floats, Ints
 from parert.plot.quantities import QUANTITIES
-from parert.plot.style import colour_bar, label_axes
+from parert.plot.scale import Scale
+from parert.plot.style import PAGE_WIDTH, colour_bar, colours_of, label_axes
 
 # More points than this only hide one another.
 MOST_POINTS = 30_000
-_SHOWN_SIGMAS = 5
+_MISFIT = Scale(limits=(-5, 5), colours="coolwarm", label="Misfit over the error", is_linear=True)
 _TITLES = ("Observed", "Predicted", "Misfit")
 
 
+@dataclass(frozen=True, kw_only=True)
+class Pseudosection:
+    """The place of each reading: in a section under a line, and else on a map.
+
+    Attributes:
+        places: The coordinates on the two axes, (readings, 2).
+        depths: How deep each reading looks, in m.
+        window: The limits of the axes, (axis, 2).
+        labels: Their names.
+        is_section: Whether the second axis is that depth.
+    """
+
+    places: Floats
+    depths: Floats
+    window: Floats
+    labels: tuple[str, str]
+    is_section: bool
+
+    @classmethod
+    def of(cls, site: SiteSummary, electrodes: Floats, readings: Ints) -> "Pseudosection":
+        """Put each reading at the middle of its electrodes, and at its median depth."""
+        local = site.frame.to_local(electrodes)
+        present = readings != REMOTE
+        weights = present / np.maximum(present.sum(axis=1, keepdims=True), 1)
+
+        def middles(values: Floats) -> Floats:
+            return np.asarray((np.where(present, values[readings], 0) * weights).sum(axis=1))
+
+        depths = np.zeros(len(readings))
+        if not site.frame.is_plan:
+            depths = middles(np.maximum(site.topography.depth(local), 0))
+            # Electrodes in a body or a borehole look around them, not down.
+            looks_down = (depths < site.spacing / 2) | (not site.has_boreholes)
+            depths += looks_down * (not site.is_closed) * median_depths(local, readings)
+        trace = line_trace(site, site.window)
+        if trace:
+            places = np.c_[middles(trace.project(local[:, :-1])[0]), depths]
+        else:
+            places = np.c_[middles(electrodes[:, 0]), middles(electrodes[:, 1])]
+        margins = np.maximum(0.04 * np.ptp(places, axis=0), site.spacing / 10)
+        window = np.c_[places.min(axis=0) - margins, places.max(axis=0) + margins]
+        labels = "x (m)", "y (m)"
+        if trace:
+            window = np.array([trace.reached[[0, -1]], window[1, ::-1]])
+            labels = f"{trace.axis} (m)", "Pseudo-depth (m)"
+        return cls(
+            places=places, depths=depths, window=window, labels=labels, is_section=bool(trace)
+        )
+
+    def layers(self, order: Ints) -> list[Ints]:
+        """Return the readings of each panel: all, or for maps each third of them by depth."""
+        order = order[:: -1 - len(order) // MOST_POINTS][::-1]
+        if self.is_section:
+            return [order]
+        levels = self.depths[order].round(6)
+        third = np.searchsorted(np.percentile(levels, [33.3, 66.7]), levels)
+        return [order[third == index] for index in np.unique(third)]
+
+    def draw(self, axes: Axes, layer: Ints, shades: Floats, title: str) -> None:
+        """Draw some readings as squares of these colours, the last on top."""
+        size = np.clip((4e4 if self.is_section else 1e4) / max(len(layer), 1), 3, 50)
+        axes.scatter(*self.places[layer].T, s=size, c=shades, marker="s", linewidths=0)
+        axes.set(xlim=self.window[0], ylim=self.window[1])
+        if not self.is_section and self.depths.any() and len(layer):
+            title += f", {self.depths[layer].min():.2g} to {self.depths[layer].max():.2g} m deep"
+        axes.set_title(title, y=1, fontsize="medium")
+        label_axes(axes, self.labels)
+
+
+def scale_of_values(values: Floats, label: str) -> Scale:
+    """Return a logarithmic scale for nearly all of some positive values."""
+    low, high = np.percentile(values, [1, 99])
+    return Scale(limits=(low / 1.05, high * 1.05), colours="viridis", label=label)
+
+
+def scale_of_ip(values: Floats, quantity: str) -> Scale:
+    """Return a linear scale for nearly all of some IP values, with room for negative ones."""
+    low, high = np.percentile(values, [1, 99])
+    label = QUANTITIES[quantity].label
+    return Scale(
+        limits=(min(low, 0), max(1.05 * high, 1e-3)),
+        colours=QUANTITIES[quantity].colours,
+        label=f"Apparent {label[0].lower()}{label[1:]}",
+        is_linear=True,
+    )
+
+
 def pseudosection_figure(site: SiteSummary, fit: Fit) -> Figure:
-    """Draw three sections; for a volume, three maps for each third of the readings by depth."""
+    """Draw the observed and predicted apparent resistivities, and the misfit."""
     apparent = np.abs(fit.geometric_factors * [fit.observed, fit.predicted])
-    low, high = np.percentile(apparent[0], [1, 99])
-    by_value = ScalarMappable(LogNorm(low / 1.05, high * 1.05), "viridis")
-    label = "|Apparent resistivity| (Ω m)"
-    return _figure(site, _places(site, fit), apparent, fit.residuals, by_value, label)
+    scale = scale_of_values(apparent[0], "|Apparent resistivity| (Ω m)")
+    where = Pseudosection.of(site, fit.electrodes, fit.readings)
+    return _figure(where, apparent, fit.residuals, scale)
 
 
 def ip_pseudosection_figure(site: SiteSummary, fit: Fit, ip: IpFit) -> Figure:
-    """Draw the same for IP, on a linear scale that has room for negative values."""
-    among, quantity = np.searchsorted(fit.rows, ip.rows), QUANTITIES[ip.quantity]
-    places, depths = _places(site, fit)
-    sound = (
-        ip.observed if ip.weights is None else ip.observed[ip.weights >= np.median(ip.weights) / 2]
-    )
-    low, high = np.percentile(sound, [1, 99])
-    by_value = ScalarMappable(Normalize(min(low, 0), max(1.05 * high, 1e-3)), quantity.colours)
-    values, label = (
-        np.array([ip.observed, ip.predicted]),
-        f"Apparent {quantity.label[0].lower()}{quantity.label[1:]}",
-    )
-    return _figure(site, (places[among], depths[among]), values, ip.residuals, by_value, label)
+    """Draw the same for IP."""
+    among = np.searchsorted(fit.rows, ip.rows)
+    where = Pseudosection.of(site, fit.electrodes, fit.readings)
+    where = replace(where, places=where.places[among], depths=where.depths[among])
+    is_sound = ... if ip.weights is None else ip.weights >= np.median(ip.weights) / 2
+    scale = scale_of_ip(ip.observed[is_sound], ip.quantity)
+    return _figure(where, np.array([ip.observed, ip.predicted]), ip.residuals, scale)
 
 
-def _figure(
-    site: SiteSummary,
-    where: tuple[Floats, Floats],
-    apparent: Floats,
-    residuals: Floats,
-    by_value: ScalarMappable,
-    label: str,
-) -> Figure:
-    places, depths = where
-    by_misfit = ScalarMappable(Normalize(-_SHOWN_SIGMAS, _SHOWN_SIGMAS), "coolwarm")
-    columns = [(apparent[0], by_value), (apparent[1], by_value), (residuals, by_misfit)]
+def _figure(where: Pseudosection, apparent: Floats, residuals: Floats, scale: Scale) -> Figure:
+    """Draw three sections, or three maps for each layer of readings."""
+    columns = [(apparent[0], scale), (apparent[1], scale), (residuals, _MISFIT)]
     # The worst come last, so that they lie on top.
-    order = np.argsort(np.abs(residuals))[:: -len(depths) // MOST_POINTS][::-1]
-
-    is_section = site.frame.dimension == 2 and not site.frame.is_plan
-    layers = [order] if site.frame.dimension == 2 else _thirds(order, depths)
-    shape = (3, 1) if is_section else (len(layers), 3)
-    height = 7.5 if is_section else 3.1 * len(layers) + 0.5
-    figure = Figure(figsize=(11.65, height))
+    layers = where.layers(np.argsort(np.abs(residuals)))
+    shape = (3, 1) if where.is_section else (len(layers), 3)
+    height = 7.5 if where.is_section else 3.1 * len(layers) + 0.5
+    figure = Figure(figsize=(PAGE_WIDTH, height))
     edges = {"left": 0.085, "right": 0.87, "bottom": 0.6 / height, "top": 1 - 0.35 / height}
     grid = figure.subplots(*shape, gridspec_kw=edges | {"hspace": 0.25, "wspace": 0.08})
-    labels = "x (m)", "y (m)"
-    if is_section:
-        name, start = site.frame.abscissa(site.positions)
-        labels, places = (f"{name} (m)", "Pseudo-depth (m)"), np.c_[places[:, 0] + start, depths]
-    else:
-        places = site.frame.to_user(places)[:, :2]
-    margins = np.maximum(0.04 * np.ptp(places, axis=0), site.spacing / 10)
-    window = np.c_[places.min(axis=0) - margins, places.max(axis=0) + margins]
-    if is_section:
-        along = site.positions[:, 0] + start
-        window[0] = along.min() - site.spacing, along.max() + site.spacing
     for layer, panels in zip(layers, np.reshape(grid, (-1, 3)), strict=True):
-        size = np.clip((4e4 if is_section else 1e4) / len(layer), 3, 50)
-        reach = f", {depths[layer].min():.2g} to {depths[layer].max():.2g} m deep"
-        for axes, (values, colours), title in zip(panels, columns, _TITLES, strict=True):
-            shades = colours.to_rgba(values[layer])
-            axes.scatter(*places[layer].T, s=size, c=shades, marker="s", linewidths=0)
-            axes.set(xlim=window[0], ylim=window[1, :: -1 if is_section else 1])
-            axes.set_title(title + reach * (site.frame.dimension == 3), y=1, fontsize="medium")
-            label_axes(axes, labels)
+        for axes, (values, own), title in zip(panels, columns, _TITLES, strict=True):
+            where.draw(axes, layer, colours_of(own).to_rgba(values[layer]), title)
             axes.label_outer()
     span = edges["top"] - edges["bottom"]
-    upper, lower = (
-        figure.add_axes((0.89, edges["bottom"] + start * span, 0.015, part * span))
-        for start, part in ((0.42, 0.56), (0.0, 0.34))
-    )
-    colour_bar(upper, by_value, label)
-    figure.colorbar(by_misfit, cax=lower, label="Misfit (errors)", extend="both")
+    for start, part, own in ((0.42, 0.56, scale), (0.0, 0.34, _MISFIT)):
+        colour_bar(figure.add_axes((0.89, edges["bottom"] + start * span, 0.015, part * span)), own)
     return figure
-
-
-def _places(site: SiteSummary, fit: Fit) -> tuple[Floats, Floats]:
-    """Return the middle of each reading's electrodes, and how deep it looks."""
-    local = site.frame.to_local(fit.electrodes)
-    present = fit.readings != REMOTE
-    weights = present / present.sum(axis=1, keepdims=True)
-    centres = (np.where(present[..., None], local[fit.readings], 0) * weights[..., None]).sum(1)
-    if site.frame.is_plan:
-        return centres, 0 * centres[:, 0]
-    burial = np.maximum(site.topography.depth(local), 0)
-    depths = (np.where(present, burial[fit.readings], 0) * weights).sum(axis=1)
-    # Electrodes in a body or a borehole look around them, not down.
-    looks_down = ((depths < site.spacing / 2) | (not site.has_boreholes)) & (not site.is_closed)
-    return centres, depths + looks_down * median_depths(local, fit.readings)
-
-
-def _thirds(order: Ints, depths: Floats) -> list[Ints]:
-    levels = depths[order].round(6)
-    third = np.searchsorted(np.percentile(levels, [33.3, 66.7]), levels)
-    return [order[third == index] for index in np.unique(third)]

@@ -1,8 +1,13 @@
 """The values that a cell may have, and how each is drawn."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from parert.ert.survey.ip_format import CHARGEABILITY, PHASE
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError
 
 _FALLS, _RISES = (0.1, 0.2, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95), (10, 5, 3, 2, 1.5, 1.2, 1.1, 1.05)
 
@@ -21,10 +26,10 @@ class Quantity:
     fades: bool = False
     is_linear: bool = False
 
-    def contours(self, low: float, high: float) -> list[float]:
+    def contours(self, low: float, high: float) -> tuple[float, ...]:
         """Return, for a ratio, the two greatest round falls and rises within the scale."""
         falls, rises = [x for x in _FALLS if x > low], [x for x in _RISES if x < high]
-        return sorted(falls[:2] + rises[:2]) if self.is_centred else []
+        return tuple(sorted(falls[:2] + rises[:2])) if self.is_centred else ()
 
 
 QUANTITIES = {
@@ -35,6 +40,7 @@ QUANTITIES = {
     "support": Quantity("Support (resolved parameters)", "cividis"),
     "deviation": Quantity("Standard deviation of ln(resistivity)", "magma"),
     "mean_deviation": Quantity("Deviation of the local mean of ln(rho)", "magma"),
+    "uncertainty": Quantity("Uncertainty of the resistivity (%)", "YlOrRd"),
     "resolved_size": Quantity("Size of what is resolved (m)", "magma"),
     CHARGEABILITY: Quantity("Chargeability (mV/V)", "magma_r", fades=True, is_linear=True),
     PHASE: Quantity("Phase (mrad)", "magma_r", fades=True, is_linear=True),
@@ -48,3 +54,17 @@ QUANTITIES = {
 def is_of_ip(name: str) -> bool:
     """Tell whether a quantity comes from the IP values, and not from the resistances."""
     return name in (CHARGEABILITY, PHASE) or name.startswith("ip_")
+
+
+def quantities_of(fields: Mapping[str, Floats]) -> list[str]:
+    """Return the names of some stored fields, and of what follows from them."""
+    return [*fields, *["uncertainty"] * ("mean_deviation" in fields)]
+
+
+def cell_values(fields: Mapping[str, Floats], quantity: str) -> Floats:
+    """Return a stored field, or the uncertainty in percent."""
+    if quantity not in (known := quantities_of(fields)):
+        raise InputError(f"this result has no {quantity}, only {', '.join(known)}")
+    if quantity == "uncertainty":
+        return 100 * np.expm1(fields["mean_deviation"])
+    return fields[quantity]

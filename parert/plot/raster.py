@@ -4,7 +4,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.linalg.compiled import kernel
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, Ints
 
 # Left, right, bottom and top.
 Extent = tuple[float, float, float, float]
@@ -15,18 +15,32 @@ def rasterise(
 ) -> Floats:
     """Return rows of pixels, bottom first, for all ranks' convex polygons. Collective.
 
-    A pixel that no polygon covers is NaN. Ranks may hold the same polygons.
+    The last axis of ``values`` is that of the polygons, and each other entry gives an image. A
+    pixel that no polygon covers is NaN. Ranks may hold the same polygons.
     """
     low, high = np.array(extent[::2]), np.array(extent[1::2])
-    image = np.full(shape, -np.inf, dtype=np.float32)
+    holders = np.full(shape, -1, dtype=np.int32)
     scaled = (polygons - low) / (high - low) * shape[::-1] - 0.5
-    _fill(np.ascontiguousarray(scaled), np.ascontiguousarray(values, dtype=float), image)
-    comm.Allreduce(MPI.IN_PLACE, image, MPI.MAX)
-    return np.where(image > -np.inf, image, np.nan)
+    _fill(np.ascontiguousarray(scaled), holders)
+    # The extra last value is the one that -1 selects.
+    padded = np.concatenate([values, np.full((*values.shape[:-1], 1), -np.inf)], axis=-1)
+    images = np.take(padded.astype(np.float32), holders, axis=-1)
+    comm.Allreduce(MPI.IN_PLACE, images, MPI.MAX)
+    images[images == -np.inf] = np.nan
+    return images
+
+
+def pixel_centres(extent: Extent, shape: tuple[int, int]) -> tuple[Floats, Floats]:
+    """Return the coordinate of the middle of each column, and of each row."""
+    across, up = (
+        np.linspace(*ends, 2 * count + 1)[1::2]
+        for ends, count in ((extent[:2], shape[1]), (extent[2:], shape[0]))
+    )
+    return across, up
 
 
 @kernel()
-def _fill(polygons: Floats, values: Floats, image: Floats) -> None:
+def _fill(polygons: Floats, image: Ints) -> None:
     for index in range(len(polygons)):
         x, y = polygons[index, :, 0], polygons[index, :, 1]
         for row in range(
@@ -42,6 +56,4 @@ def _fill(polygons: Floats, values: Floats, image: Floats) -> None:
                     left, right = min(left, crossing), max(right, crossing)
             if left <= right and right >= 0:
                 # The margin closes the seams that rounding would leave between neighbours.
-                image[row, max(int(np.ceil(left - 1e-6)), 0) : int(right + 1e-6) + 1] = values[
-                    index
-                ]
+                image[row, max(int(np.ceil(left - 1e-6)), 0) : int(right + 1e-6) + 1] = index

@@ -1,154 +1,233 @@
-"""report.html: one page that needs no other file, no network and no script."""
+"""report.html: one page for a client, which needs no other file and no network."""
 
-import shlex
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from parert.ert.data.fit import Fit
+from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.solve import STOP_REASONS
+from parert.ert.survey.notes import is_warning
+from parert.ert.survey.survey import REMOTE
+from parert.io.summary import utm_zone
+from parert.plot import report_details
 from parert.plot.figures import survey_name
-from parert.plot.findings import FITTED, findings, listed
-from parert.plot.page import image, table, tag, warning, whole
+from parert.plot.findings import FITTED, findings, listed, percent
+from parert.plot.page import image, items, table, tag, warning, whole
+from parert.plot.slicer import SCRIPT, Voxels
+from parert.plot.without_folders import without_folders
 
 REPORT = "report.html"
-_MISFIT = "Misfit is ln(predicted / observed) over the {}error. It should show no pattern."
-_IP_MISFIT = "Misfit is predicted minus observed, over the {}error."
-_FADED = (
-    "Colours fade where the data say little: there the model shows the regularisation, not the "
-    "ground."
-)
 
 
-def report_html(summary: Mapping[str, Any], images: Mapping[str, bytes]) -> str:
-    """Return the page for a run's summary and the PNGs of its figures."""
-    parts = [
-        *_verdict(summary),
-        *(warning(text) for text in summary.get("warnings", [])),
-        *(tag("p", f"{line}.") for line in findings(summary)),
-        tag("h2", "Model"),
-        image(images["model"], "The resistivity model"),
-        *([image(images["ratio"], "Its ratio to the baseline")] if "ratio" in images else []),
-        *_appraisal(summary),
-        tag("h2", "Data"),
-        image(images["data"], "Pseudosections of the observed and predicted data, and the misfit"),
-        tag("p", _MISFIT.format("estimated " * bool(summary.get("noise")))),
-        tag("h2", "Convergence"),
-        image(images["convergence"], "Chi2 by step, and a histogram of the misfit"),
-        _steps(summary["steps"]),
-        tag("h2", "Quality control"),
-        *_quality(summary),
-        *(_polarisation(summary, images) if "ip" in images else []),
-        tag("h2", "Timings"),
-        *_timings(summary),
-        tag("h2", "Settings"),
-        *_settings(summary),
-    ]
-    return whole(survey_name(summary), parts)
+class DepthBand(NamedTuple):
+    """What the data resolve between two depths, in the median. Lengths are in m."""
+
+    top: float
+    bottom: float
+    resolved_size: float
+    uncertainty: float
+    is_resolved: bool
 
 
-def _verdict(summary: Mapping[str, Any]) -> list[str]:
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """What the page tells of a model, beside its summary and its figures.
+
+    Attributes:
+        site: The electrodes and the surface.
+        fit: The readings and their predictions.
+        bands: The appraisal by depth, if there is one.
+        voxels: For a volume, what the reader can slice, by the name of its figure.
+        first_depth: The depth at which those slices start out.
+        has_logs: Whether borehole logs are drawn on the model.
+    """
+
+    site: SiteSummary
+    fit: Fit
+    bands: list[DepthBand]
+    voxels: Mapping[str, Voxels]
+    first_depth: float
+    has_logs: bool
+
+    def html(self, summary: Mapping[str, Any], images: Mapping[str, bytes]) -> str:
+        """Return the page for a run's summary and the PNGs of its figures."""
+        summary = without_folders(summary)
+        sections = {
+            "Summary": self._summary(summary),
+            "Model": self._models(images),
+            "How far to believe it": self._belief(summary, images),
+            "Location": self._location(summary, images),
+            "Fit to the data": _fit(summary, images),
+            "Data quality": _quality(summary, images),
+            "Induced polarisation": self._polarisation(summary, images) if "ip" in images else [],
+            "Solver details": report_details.solver(summary, images["convergence"]),
+            "Settings": report_details.settings(summary),
+        }
+        parts = [one for name, some in sections.items() if some for one in (tag("h2", name), *some)]
+        return whole(survey_name(summary), parts, SCRIPT.read_text() if self.voxels else "")
+
+    def _summary(self, summary: Mapping[str, Any]) -> list[str]:
+        fit, outliers = self.fit, np.count_nonzero(~self.fit.is_sound)
+        kind = "A 3D volume" if summary["dimension"] == 3 else "A 2D section"
+        used = len(np.setdiff1d(fit.readings, [REMOTE]))
+        spacing = f"{self.site.spacing:.3g} m apart"
+        misfit = f"{percent(fit.rms_misfit)} RMS"
+        if outliers:
+            misfit += f", without {outliers} outlier(s)"
+        rows = [
+            ("Survey", f"{len(fit.rows):,} readings on {used:,} electrodes, {spacing}"),
+            ("Model", f"{kind} of {summary['cells']:,} cells"),
+            ("Misfit", f"{misfit}; {percent(fit.median_misfit)} in the median"),
+        ]
+        if depth := (summary.get("appraisal") or {}).get("depth_of_investigation"):
+            rows.append(("Depth of investigation", f"About {float(f'{depth:.2g}'):g} m"))
+        if zone := utm_zone(summary):
+            rows.append(("Coordinates", f"UTM, {zone}"))
+        doubts = [*filter(is_warning, summary.get("notes", [])), *summary.get("warnings", [])]
+        return [table((), rows), _verdict(summary), *map(warning, doubts)]
+
+    def _models(self, images: Mapping[str, bytes]) -> list[str]:
+        caption = "Dots are electrodes."
+        if self.site.frame.dimension == 3:
+            caption += " The lettered lines on the maps show where the sections run."
+        if self.has_logs:
+            caption += " Outlined squares are borehole logs, in the same colours."
+        parts = [image(images["model"], "The resistivity model"), tag("p", caption)]
+        parts += self._slicer("model", images)
+        if "ratio" in images:
+            parts += [image(images["ratio"], "Its ratio to the baseline")]
+            parts += self._slicer("ratio", images)
+        return parts
+
+    def _slicer(self, name: str, images: Mapping[str, bytes]) -> list[str]:
+        if name not in self.voxels:
+            return []
+        return [self.voxels[name].html(images[f"{name}_voxels"], self.first_depth)]
+
+    def _belief(self, summary: Mapping[str, Any], images: Mapping[str, bytes]) -> list[str]:
+        parts = [self._fading(summary)]
+        if "uncertainty" not in images:
+            return parts
+        rows = [
+            (f"{band.top:g} to {band.bottom:g}", "Not resolved", "")
+            if not band.is_resolved
+            else (
+                f"{band.top:g} to {band.bottom:g}",
+                f"{float(f'{band.resolved_size:.2g}'):g}",
+                percent(band.uncertainty),
+            )
+            for band in self.bands
+        ]
+        return [
+            *parts,
+            table(("Depth (m)", "Smallest body that can show (m)", "Uncertainty"), rows),
+            image(images["uncertainty"], "The uncertainty of the resistivity"),
+            tag(
+                "p",
+                "The uncertainty is one standard deviation of the mean resistivity of the smallest "
+                "body that can show at that place. It covers the noise of the data and the "
+                "smoothing of the model. It does not cover wrong electrode positions"
+                + (", or ground beside the line." if summary["dimension"] == 2 else "."),
+            ),
+        ]
+
+    def _fading(self, summary: Mapping[str, Any]) -> str:
+        """Say what the faded colours mean, for the resistivity or for the part on IP."""
+        if not (appraisal := summary.get("appraisal")):
+            return tag("p", "This run has no appraisal, so nothing is faded.")
+        text = (
+            "Colours fade where the readings say little about the ground. The model only "
+            "continues smoothly there, and should not be interpreted."
+        )
+        if (depth := appraisal["depth_of_investigation"]) is not None:
+            text += f" That begins at the depth of investigation, {depth:.3g} m in the median"
+            text += "." if self.site.has_boreholes else ", which is dashed in sections."
+        resolved = appraisal["resolved_parameters"]
+        return tag("p", f"{text} The readings determine about {resolved:.0f} independent values.")
+
+    def _location(self, summary: Mapping[str, Any], images: Mapping[str, bytes]) -> list[str]:
+        numbers = np.setdiff1d(self.fit.readings, [REMOTE])
+        places = self.fit.electrodes[numbers]
+        named = {
+            f"Electrode {numbers[0] + 1}": places[0],
+            f"Electrode {numbers[-1] + 1}": places[-1],
+            "Least of all": places.min(axis=0),
+            "Greatest of all": places.max(axis=0),
+        }
+        digits = 2 if self.site.spacing > 0.2 else 3
+        rows = [
+            (name, *(f"{round(one, digits) + 0.0:.{digits}f}" for one in place))
+            for name, place in named.items()
+        ]
+        system = utm_zone(summary) or "the survey's own system"
+        return [
+            image(images["location"], "The electrodes in plan and from the side"),
+            table((f"Coordinates in {system}", "x (m)", "y (m)", "Elevation (m)"), rows),
+        ]
+
+    def _polarisation(self, summary: Mapping[str, Any], images: Mapping[str, bytes]) -> list[str]:
+        ip = summary["ip"]
+        sizes = f"{ip['measurements']:,} values, of which {ip['negative']:,} are negative."
+        return [
+            image(images["ip"], f"The {ip['quantity']} model"),
+            *self._slicer("ip", images),
+            self._fading(ip),
+            tag("p", sizes),
+            _verdict(ip),
+            items(f"{line}." for line in findings(ip)),
+            image(images["ip_data"], "The observed and predicted IP values, and the misfit"),
+            *_fates(ip),
+        ]
+
+
+def _verdict(summary: Mapping[str, Any]) -> str:
     reason = summary["stop_reason"]
-    sizes = "{measurements:,} readings, {electrodes:,} electrodes, {cells:,} cells in {dimension}D."
-    fit = f"χ² = {_number(summary['chi2'])} after {len(summary['steps'])} step(s)"
-    if summary["settings"].get("robust"):
-        fit += f", without {summary['outliers']} outlier(s)"
-    verdict = f"{fit}: {STOP_REASONS[reason]}."
+    if reason in FITTED:
+        return tag("p", f"{STOP_REASONS[reason].capitalize()}.")
+    return warning(f"The inversion stopped before it had fitted the data: {STOP_REASONS[reason]}.")
+
+
+def _fit(summary: Mapping[str, Any], images: Mapping[str, bytes]) -> list[str]:
+    error = "estimated error" if summary.get("noise") else "error"
     return [
-        tag("p", sizes.format_map(summary)),
-        tag("p", verdict) if reason in FITTED else warning(verdict),
+        image(images["data"], "Pseudosections of the observed and predicted data, and the misfit"),
+        tag(
+            "p",
+            f"The misfit of each reading is drawn as a multiple of its {error}. It should show no "
+            "pattern. A diagonal streak points to a bad electrode.",
+        ),
+        items(f"{line}." for line in findings(summary)),
     ]
 
 
-def _polarisation(summary: Mapping[str, Any], images: Mapping[str, bytes]) -> list[str]:
-    ip = summary["ip"]
-    reason, steps = ip["stop_reason"], ip["steps"]
-    sizes = f"{ip['measurements']:,} values, of which {ip['negative']:,} are negative."
-    verdict = f"χ² = {_number(ip['chi2'])} after {len(steps)} step(s): {STOP_REASONS[reason]}."
+def _quality(summary: Mapping[str, Any], images: Mapping[str, bytes]) -> list[str]:
+    if "reciprocals" not in images:
+        return _fates(summary)
     return [
-        tag("h2", "Induced polarisation"),
-        tag("p", sizes),
-        tag("p", verdict) if reason in FITTED else warning(verdict),
-        *(tag("p", f"{line}.") for line in findings(ip)),
-        image(images["ip"], f"The {ip['quantity']} model"),
-        *_appraisal(ip | {"dimension": summary["dimension"]}),
-        image(images["ip_data"], "Pseudosections of the observed and predicted IP, and the misfit"),
-        tag("p", _IP_MISFIT.format("estimated " * bool(ip["noise"]))),
-        _steps(steps),
-        *_quality(ip),
+        image(images["reciprocals"], "The reciprocal errors of the readings in use"),
+        tag(
+            "p",
+            "A reading and its reciprocal, with the current and potential electrodes exchanged, "
+            "should agree. Their difference shows the noise. These are the pairs in use.",
+        ),
+        *_fates(summary),
     ]
 
 
-def _appraisal(summary: Mapping[str, Any]) -> list[str]:
-    if not (appraisal := summary.get("appraisal")):
-        return [tag("p", "This run has no appraisal, so nothing is faded.")]
-    text = f"{_FADED} The data resolve about {appraisal['resolved_parameters']:.0f} parameters."
-    if (depth := appraisal["depth_of_investigation"]) is not None:
-        text += f" The median depth of investigation is {depth:.3g} m"
-        text += "; under a line on the surface it is dashed." if summary["dimension"] == 2 else "."
-    return [tag("p", text)]
-
-
-def _steps(steps: Sequence[Mapping[str, Any]]) -> str:
-    rows = [
-        (number, _number(s["chi2"]), _number(s["beta"]), s["iterations"], f"{s['length']:.2f}")
-        for number, s in enumerate(steps, 1)
-    ]
-    return table(("Step", "χ²", "β", "Iterations", "Length"), rows)
-
-
-def _quality(summary: Mapping[str, Any]) -> list[str]:
+def _fates(summary: Mapping[str, Any]) -> list[str]:
     def row(fate: str, numbers: Sequence[int]) -> tuple[str, int, str]:
         return fate, len(numbers), listed(numbers)
 
     merged = summary.get("merged", {}).items()
     rows = [
         ("Used", summary["measurements"], ""),
-        *(row(f"Merged as {kind}", found["rows"]) for kind, found in merged),
+        *(row(f"Merged as {kind}", found["rows"]) for kind, found in merged if found["rows"]),
         *(row(f"Left out: {why}", numbers) for why, numbers in summary["dropped"].items()),
     ]
-    notes = "".join(tag("li", note) for note in summary.get("notes", []))
-    return [table(("Readings", "Count", "Numbers in the file"), rows), f"<ul>{notes}</ul>"]
-
-
-def _timings(summary: Mapping[str, Any]) -> list[str]:
-    names = {"forward": "Forward solves", "jacobian": "Jacobians", "solve": "Linear steps"}
-    names |= {"evidence": "Estimating the noise"} if summary.get("noise") else {}
-    seconds = {
-        name: sum(step["seconds"][phase] for step in summary["steps"])
-        for phase, name in names.items()
-    }
-    seconds["Appraisal"] = (summary.get("appraisal") or {}).get("seconds", 0)
-    seconds |= {"Induced polarisation": summary["ip"]["seconds"]} if "ip" in summary else {}
-    # The steps of a resumed run include those of earlier jobs, which its own time does not.
-    if (rest := summary["seconds"] - sum(seconds.values())) > 0:
-        seconds["Start-up, meshing and output"] = rest
-    job = "The job took {seconds:.1f} s and {peak_memory_mib:.0f} MiB on {ranks} rank(s)."
-    rows = [(name, f"{value:.1f}") for name, value in seconds.items()]
-    return [tag("p", job.format_map(summary)), table(("Phase", "Seconds"), rows)]
-
-
-def _settings(summary: Mapping[str, Any]) -> list[str]:
-    rows = [
-        (name.replace("_", "-"), _setting(value))
-        for name, value in summary["settings"].items()
-        if value not in (None, []) and value is not False
-    ]
-    command = [tag("pre", shlex.join(summary["command"]))] if summary.get("command") else []
     return [
-        *command,
-        tag("p", f"parert {summary['parert_version']} ran with these, given or chosen:"),
-        table(("Setting", "Value"), rows),
+        table(("Readings", "Count", "Numbers in the file"), rows),
+        items(summary.get("notes", [])),
     ]
-
-
-def _setting(value: object) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(_setting, value))
-    if isinstance(value, dict):
-        return ", ".join(f"{key}: {_setting(entry)}" for key, entry in value.items())
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    return "yes" if value is True else "none" if value is None else str(value)
-
-
-def _number(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,g}"

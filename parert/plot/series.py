@@ -15,6 +15,7 @@ from parert.io.summary import read_summary
 from parert.mesh.locate import containing_cells
 from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
+from parert.plot.without_folders import without_folders
 
 _CHOSEN_POINTS = 4
 # Chosen points lie this part of the survey's extent apart, and half a spacing from the electrodes.
@@ -48,7 +49,7 @@ def tracked_cells(result: StoredResult, points: Sequence[Sequence[float]]) -> In
         if len(point) < site.frame.dimension:
             raise InputError(f"--track {text}: this survey is a volume, so it needs x, y and z")
         local = in_model_axes(site.frame, site.positions, np.array([point]))
-        cells.append(containing_cells(site.frame.to_local(result.points)[result.cells], local)[0])
+        cells.append(containing_cells(result.corners, local)[0])
         if cells[-1] < 0:
             raise InputError(
                 f"--track {text} lies outside the ground; z is the elevation, not a depth"
@@ -60,18 +61,15 @@ def course_of(folders: Sequence[Path], points: Sequence[Sequence[float]]) -> Cou
     """Follow some points through the results, by default those that change most."""
     baseline = read_result(folders[0] / RESULT)
     site = baseline.site
-    centres = site.frame.to_local(baseline.points)[baseline.cells].mean(axis=1)
+    centres = baseline.corners.mean(axis=1)
     cells = tracked_cells(baseline, points) if points else _most_changed(folders, baseline, centres)
     ratios, supports, misfits, rows = [], [], [], []
     for folder in folders:
-        result, summary = read_result(folder / RESULT), read_summary(folder)
-        ones, fit = np.ones(len(centres)), result.fit
+        result, summary = read_result(folder / RESULT), without_folders(read_summary(folder))
+        ones = np.ones(len(centres))
         ratios.append(result.fields.get("ratio", ones)[cells])
         supports.append(result.fields.get("support", ones)[cells])
-        misses = (fit.residuals * fit.likeliest_errors)[
-            ... if fit.weights is None else fit.weights > 0.5
-        ]
-        misfits.append(np.sqrt(np.mean(misses**2)))
+        misfits.append(result.fit.rms_misfit)
         rows.append(_row(summary))
     shown = site.frame.to_user(centres[cells])
     if site.frame.dimension == 2 and not site.frame.is_plan:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from parert.ert.series.timeline import EPOCH, Timeline
 from parert.plot.series import Course
+from parert.plot.style import PAGE_WIDTH
 
 _EDGES = {"left": 0.075, "right": 0.8, "bottom": 0.1, "top": 0.97, "hspace": 0.1}
 _MOST_MARKED = 100
@@ -15,7 +16,7 @@ _MOST_MARKED = 100
 
 def course_figure(course: Course, timeline: Timeline) -> Figure:
     """Draw both against time. A change that the data do not resolve is dotted."""
-    figure = Figure(figsize=(11.65, 5.2))
+    figure = Figure(figsize=(PAGE_WIDTH, 5.2))
     change, misfit = figure.subplots(2, sharex=True, height_ratios=(3, 1), gridspec_kw=_EDGES)
     times = timeline.values
     if timeline.kind == "dates":

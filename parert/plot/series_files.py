@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,10 @@ from parert.options.plot import PlotOptions
 from parert.plot import page
 from parert.plot.figures import picture_figure, series_figure, stored_picture
 from parert.plot.findings import FITTED, percent
+from parert.plot.picture import model_picture
 from parert.plot.report import REPORT
 from parert.plot.series import Course, course_of
+from parert.plot.shown_model import ShownModel
 
 _log = logging.getLogger(__name__)
 
@@ -52,19 +55,24 @@ def write_series_files(
             (output / name).unlink(missing_ok=True)
         _log.info("Wrote %s", output / _XDMF)
         return
+    from parert.plot.location import location_figure
     from parert.plot.series_course import course_figure
     from parert.plot.style import rendered
 
     course, ratio = course_of(folders, tracked), PlotOptions(show="ratio")
     count = min(_MOST_SHOWN, len(folders) - 1)
     shown = np.unique(np.ceil(np.arange(1, count + 1) * (len(folders) - 1) / count).astype(int))
-    pictures = [stored_picture(read_result(folders[one] / RESULT), ratio) for one in shown]
+    first = read_result(folders[0] / RESULT)
+    # One depth for all, so that the sections have one size.
+    models = (ShownModel.of_result(read_result(folders[one] / RESULT)) for one in shown)
+    pictures = [model_picture(replace(model, depth=first.shown_depth), ratio) for model in models]
     title = f"{count} of {len(folders) - 1} surveys, over the baseline {names[0].name}"
-    baseline = stored_picture(read_result(folders[0] / RESULT), PlotOptions())
+    baseline = stored_picture(first, PlotOptions())
     images = {
         "overview": rendered(series_figure(pictures, [names[one].name for one in shown], title)),
         "course": rendered(course_figure(course, timeline)),
         "baseline": rendered(picture_figure(baseline, read_summary(folders[0]))),
+        "location": rendered(location_figure(first.site, first.fit.electrodes, first.fit.readings)),
     }
     write_bytes(output / _OVERVIEW, images["overview"])
     write_text(output / REPORT, _report(names, timeline, course, read_summary(folders[-1]), images))
@@ -115,6 +123,8 @@ def _report(
             page.tag("p", "A line is dotted where the series does not resolve its point."),
             page.tag("h2", "The baseline"),
             page.image(images["baseline"], "The resistivity of the first survey"),
+            page.tag("h2", "Location"),
+            page.image(images["location"], "The electrodes in plan and from the side"),
             page.tag("h2", "The surveys"),
             page.table(_HEADINGS, rows),
         ],

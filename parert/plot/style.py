@@ -1,14 +1,30 @@
-"""What the figures share: axes, colour bars and the way they are saved."""
+"""What the figures share: axes, colours, colour bars and the way they are saved."""
 
 import io
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm
+from matplotlib.colors import BoundaryNorm, LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter
+from numpy.typing import NDArray
+
+from parert.parallel.arrays import Floats
+from parert.plot.scale import Scale
+
+# In inches. All figures of a report are this wide, so that their letters have one size.
+PAGE_WIDTH = 11.65
+PLAIN_NUMBERS = FuncFormatter(lambda value, _: f"{value:g}")
+
+
+class NotebookFigure(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self)
 
 
 def label_axes(axes: Axes, labels: tuple[str, str]) -> None:
@@ -25,34 +41,46 @@ def label_axes(axes: Axes, labels: tuple[str, str]) -> None:
         axes.locator_params(axis="x", nbins=int(np.clip(inches / (0.11 * digits), 1, 10)))
 
 
-def colour_bar(axes: Axes, colours: ScalarMappable, label: str) -> None:
-    """Fill these axes with a colour bar, on whichever scale the colours have."""
-    if isinstance(colours.norm, LogNorm):
-        logarithmic_bar(axes, colours, label)
-    else:
-        ends = "both" if colours.get_clim()[0] else "max"
-        axes.figure.colorbar(colours, cax=axes, label=label, extend=ends)
+def colours_of(scale: Scale) -> ScalarMappable:
+    """Return what turns values into the colours of a scale."""
+    colours = colormaps[scale.colours]
+    if scale.has_bands:
+        colours = colours.resampled(len(scale.ticks) + 1)
+        return ScalarMappable(BoundaryNorm(scale.ticks, colours.N, extend="both"), colours)
+    return ScalarMappable((Normalize if scale.is_linear else LogNorm)(*scale.limits), colours)
 
 
-def logarithmic_bar(axes: Axes, colours: ScalarMappable, label: str) -> None:
+def pixel_colours(
+    colours: ScalarMappable, image: Floats, opacity: Floats | None
+) -> NDArray[np.uint8]:
+    """Return the red, green, blue and opacity of each pixel. One of NaN is transparent."""
+    pixels: NDArray[np.uint8] = colours.to_rgba(np.ma.masked_invalid(image), bytes=True)
+    if opacity is not None:
+        pixels[..., 3] = np.rint(pixels[..., 3] * np.nan_to_num(opacity))
+    return pixels
+
+
+def colour_bar(axes: Axes, scale: Scale) -> None:
     """Fill these axes with a colour bar whose numbers are written out."""
-    low, high = colours.get_clim()
-    digits = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 300 * low else (1,)
     bar = axes.figure.colorbar(
-        colours,
+        colours_of(scale),
         cax=axes,
-        label=label,
-        extend="both",
-        format=FuncFormatter(lambda value, _: f"{value:g}"),
-        ticks=MaxNLocator(8, steps=[1, 2, 5, 10]) if high < 3 * low else LogLocator(subs=digits),
+        label=scale.label,
+        extend="both" if scale.limits[0] or scale.has_bands else "max",
+        format=PLAIN_NUMBERS,
+        ticks=scale.ticks,
     )
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    bar.minorticks_off()
 
 
 def add_title(figure: Figure, title: str) -> None:
-    """Head a figure. A file's name is text, whatever dollar signs or stray bytes it holds."""
-    text = title.encode(errors="replace").decode()
-    figure.suptitle(text, y=1 - 0.1 / figure.get_figheight(), parse_math=False)
+    """Head a figure. A file's name is text, whatever dollar signs it holds."""
+    figure.suptitle(as_text(title), y=1 - 0.1 / figure.get_figheight(), parse_math=False)
+
+
+def as_text(name: str) -> str:
+    """Return a name with question marks in place of any bytes that are no text."""
+    return name.encode(errors="replace").decode()
 
 
 def rendered(figure: Figure, kind: str = "png") -> bytes:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mpi4py import MPI
 
@@ -14,12 +14,9 @@ from parert.io.lock import locked
 from parert.io.result import RESULT, XDMF, write_result
 from parert.io.summary import SUMMARY, write_json
 from parert.parallel.errors import on_root
-from parert.plot.figures import Drawings, draw_together
-from parert.plot.report import REPORT, report_html
+from parert.plot.figures import Illustrations, draw_together
+from parert.plot.report import REPORT
 from parert.run.record import Invocation
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _log = logging.getLogger(__name__)
 
@@ -45,16 +42,17 @@ def write_outputs(
     folder: Path,
     inversion: Inversion,
     summary: dict[str, Any],
-    drawings: Callable[[], Drawings],
+    illustrate: Callable[[], Illustrations],
     invocation: Invocation,
 ) -> dict[str, Any]:
     """Write the model first and the summary last, and return that with its cost. Collective.
 
-    ``drawings`` may be collective too. If more than the model is drawn, there is a report.
+    ``illustrate`` may be collective too.
     """
     write_result(comm, folder, inversion)
     on_root(comm, lambda: _remove_stale(folder))
-    images = draw_together(comm, drawings())
+    illustrations = illustrate()
+    images, page = draw_together(comm, illustrations.drawings), illustrations.page
     summary = summary | invocation.cost(comm)
 
     def finish() -> None:
@@ -62,10 +60,10 @@ def write_outputs(
             write_bytes(folder / _PICTURE, images["model"])
         if "ip" in images:
             write_bytes(folder / _IP_PICTURE, images["ip"])
-        if len(images) > 1:
-            write_text(folder / REPORT, report_html(summary, images))
+        if page:
+            write_text(folder / REPORT, page(summary, images))
         write_json(folder / SUMMARY, summary)
-        where = folder / REPORT if len(images) > 1 else folder
+        where = folder / REPORT if page else folder
         cost = summary["seconds"], summary["peak_memory_mib"]
         _log.info("Wrote %s, after %.1f s and %.0f MiB", where, *cost)
 
@@ -86,11 +84,3 @@ def _remove_stale(folder: Path) -> None:
     """Remove an earlier run's summary and pictures, which must not pass for this run's."""
     for name in (SUMMARY, _PICTURE, _IP_PICTURE, REPORT):
         (folder / name).unlink(missing_ok=True)
-
-
-def save_figure(figure: "Figure", path: Path) -> None:
-    """Write a picture whole, or not at all."""
-    # Imported late: Matplotlib is large.
-    from parert.plot.style import rendered
-
-    write_bytes(path, rendered(figure))

@@ -11,7 +11,6 @@ from mpi4py import MPI
 
 from parert.ert.data.ip_readings import ip_hint
 from parert.ert.data.ip_screening import screen_ip
-from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.prepare import Job, prepare
 from parert.ert.inversion.solve import Inversion, SavedProgress, invert
 from parert.ert.survey.ip_format import UNIT_OF
@@ -19,12 +18,11 @@ from parert.ert.survey.survey import Survey
 from parert.io.checkpoint import CHECKPOINT, Inputs, began_with_earlier_defaults, write_checkpoint
 from parert.io.result import RESULT, gathered_result
 from parert.options.inversion import InvertOptions
-from parert.options.plot import PlotOptions
 from parert.options.reading import ReadOptions
 from parert.parallel.errors import from_root, on_root
-from parert.plot.figures import Drawings, report_drawings
-from parert.plot.picture import Picture, model_picture
-from parert.plot.quantities import is_of_ip
+from parert.plot.figures import Illustrations
+from parert.plot.report_figures import report_illustrations
+from parert.plot.shown_model import ShownModel
 from parert.run.diagnostics import doubts, report_fit
 from parert.run.folder import lock_folder, write_outputs
 from parert.run.given_models import read_given
@@ -99,8 +97,8 @@ def run_inversion(
         summary = invocation.summary(inversion, settings) | {"warnings": warnings}
         report_fit(inversion, summary)
         if folder:
-            drawings = partial(_drawings, comm, inversion, summary)
-            summary = write_outputs(comm, folder, inversion, summary, drawings, invocation)
+            illustrate = partial(_illustrate, comm, inversion, summary)
+            summary = write_outputs(comm, folder, inversion, summary, illustrate, invocation)
         else:
             summary |= invocation.cost(comm)
     return Outcome(folder=folder, inversion=inversion, summary=summary)
@@ -163,14 +161,9 @@ def _take_steps(
         return invert(job, comm, saved=saved, on_step=on_step, before_phase=requests.before_phase)
 
 
-def _drawings(comm: MPI.Intracomm, inversion: Inversion, summary: dict[str, Any]) -> Drawings:
+def _illustrate(
+    comm: MPI.Intracomm, inversion: Inversion, summary: dict[str, Any]
+) -> Illustrations:
     if summary["settings"]["no_pictures"]:
-        return {}
-    site, fields = SiteSummary.of(inversion.site), inversion.fields
-
-    def sample(shown: PlotOptions) -> Picture:
-        appraisal = (inversion.ip if inversion.ip and is_of_ip(shown.show) else inversion).appraisal
-        investigated = appraisal.investigated if appraisal else None
-        return model_picture(comm, site, inversion.part.corners, fields, investigated, shown)
-
-    return report_drawings(sample, "ratio" in fields, site, inversion.fit, summary)
+        return Illustrations({})
+    return report_illustrations(ShownModel.of_run(comm, inversion), inversion.fit, summary)

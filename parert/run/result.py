@@ -22,6 +22,7 @@ from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, from_root, on_root
 from parert.plot.figures import picture_figure, stored_picture
 from parert.plot.files import write_plot
+from parert.plot.quantities import cell_values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,9 +93,7 @@ class Result:
                 of its line. It also takes the two coordinates of its picture, (..., 2).
             quantity: resistivity, ratio, chargeability, phase, or a field of the appraisal.
         """
-        fields, site = self._stored.fields, self._stored.site
-        if quantity not in fields:
-            raise InputError(f"this result has no {quantity}, only {', '.join(fields)}")
+        values, site = cell_values(self._stored.fields, quantity), self._stored.site
         given = np.asarray(points)
         if given.dtype.kind not in "fiu" or given.shape[-1:] not in {(3,), (site.frame.dimension,)}:
             raise InputError(
@@ -105,8 +104,8 @@ class Result:
             raise InputError("points must be finite")
         rows = given.reshape(-1, given.shape[-1]).astype(float)
         local = in_model_axes(site.frame, site.positions, rows)
-        cells = containing_cells(site.frame.to_local(self.points)[self.cells], local)
-        return np.where(cells >= 0, fields[quantity][cells], np.nan).reshape(given.shape[:-1])
+        cells = containing_cells(self._stored.corners, local)
+        return np.where(cells >= 0, values[cells], np.nan).reshape(given.shape[:-1])
 
     @takes(PLOT)
     def figure(self, **options: Any) -> "Figure":
@@ -115,7 +114,9 @@ class Result:
         Args:
             **options: Those of ``parert plot``, which ``help`` lists.
         """
-        return picture_figure(stored_picture(self._stored, PlotOptions(**options)), self.summary)
+        return picture_figure(
+            stored_picture(self._stored, PlotOptions.from_keywords(options)), self.summary
+        )
 
     @takes(PLOT)
     def plot(self, path: str | PathLike[str], **options: Any) -> None:
@@ -125,7 +126,7 @@ class Result:
             path: A name that ends in .png, .pdf or .svg; or in .html for the report.
             **options: Those of ``parert plot``, which ``help`` lists.
         """
-        shown = PlotOptions(**options)
+        shown = PlotOptions.from_keywords(options)
         on_root(self._comm, lambda: write_plot(Path(path), self._stored, self.summary, shown))
 
     @takes(EXPORT)

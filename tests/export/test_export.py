@@ -1,6 +1,5 @@
 """Exports of a model that is known in every cell, opened by independent readers."""
 
-import h5py
 import meshio
 import numpy as np
 import pandas as pd
@@ -9,32 +8,9 @@ import rasterio
 import surveys
 from commands import ROOT, the_message
 from commands import parert as command
+from painted import EAST, NORTH, TOP, is_true, painted, truth
 
 import parert
-
-EAST, NORTH, TOP = 512_340.0, 5_678_900.0, 250.0
-
-
-def truth(x, y, z):
-    return np.exp(4 + 0.1 * (x - EAST) - 0.05 * (y - NORTH) + 0.2 * (z - TOP))
-
-
-def is_true(values, x, y, z):
-    """Within what the truth changes by across a cell, and with no bias."""
-    misses = np.log(values / truth(x, y, z))
-    return len(misses) > 5 and np.abs(misses).max() < 0.25 and abs(misses.mean()) < 0.04
-
-
-def stored(layout, electrodes, folder):
-    survey = parert.make_survey(
-        electrodes, layout.readings, rhoa=np.full(len(layout.readings), 50.0)
-    )
-    result = parert.invert(survey, folder, cell_size=0.4, error="20%", no_pictures=True, quiet=True)
-    with h5py.File(folder / "result.h5", "r+") as file:
-        file["model/resistivity"][:] = truth(*result.centres.T)
-        file.pop("appraisal", None)
-        file["appraisal/support"] = np.where(result.centres[:, 2] > TOP - 1, 1.0, 0.1)
-    return parert.read_result(folder)
 
 
 @pytest.fixture(scope="module")
@@ -42,13 +18,13 @@ def line(tmp_path_factory):
     """Oblique and rising, in UTM."""
     layout, along = surveys.line(12, arrays=["wenner"]), np.arange(12.0)
     electrodes = np.c_[EAST - 0.6 * along, NORTH + 0.8 * along, TOP + 0.1 * along]
-    return stored(layout, electrodes, tmp_path_factory.mktemp("line"))
+    return painted(layout, electrodes, tmp_path_factory.mktemp("line"))
 
 
 @pytest.fixture(scope="module")
 def volume(tmp_path_factory):
     layout = surveys.grid(7, 5, arrays=["wenner"])
-    return stored(
+    return painted(
         layout, layout.electrodes + np.array([EAST, NORTH, TOP]), tmp_path_factory.mktemp("volume")
     )
 

@@ -1,22 +1,20 @@
 """report.html in a browser, and ``parert plot``."""
 
 import json
-import os
 import re
 import shlex
 import shutil
-import subprocess
-from html import unescape
 from xml.etree import ElementTree
 
 import h5py
 import numpy as np
 import pytest
+from browser import in_browser
 from commands import DEMO, model, parert, summary, the_message
 from matplotlib.image import imread
 
 from meshes import TO_TARGET
-from parert import InputError, invert, read_result, read_survey
+from parert import InputError, invert, make_survey, read_result, read_survey
 from parert.ert.data.fit import Fit
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site_summary import SiteSummary
@@ -28,17 +26,15 @@ from parert.plot.figures import stored_picture
 from parert.plot.pseudosection import pseudosection_figure
 
 NAME = "<script>a&amp;\"'$x^$ `id` ü.ohm"
-# The report allows no script, so a page around it asks what the browser has made of it.
-PROBE = """<iframe src="report.html" width="700" onload="
-  const page = this.contentDocument;
-  document.body.textContent = JSON.stringify({
+PROBE = """return {
     title: page.querySelector('h1').textContent,
     headings: [...page.querySelectorAll('h2')].map(heading => heading.textContent),
     widths: [...page.images].map(image => image.naturalWidth),
+    text: page.body.textContent,
     command: page.querySelector('pre').textContent,
     foreign: page.querySelectorAll('script, link, [href], [src]:not([src^=data])').length,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-  })"></iframe>"""
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -49,33 +45,45 @@ def folder(tmp_path_factory):
     return place / "out"
 
 
-def in_browser(chromium, report, place):
-    shutil.copy(report, place / "report.html")
-    (place / "probe.html").write_text(PROBE)
-    flags = [
-        *("--headless", "--disable-gpu", "--no-first-run", "--allow-file-access-from-files"),
-        *("--disable-background-networking", "--disable-component-update", "--disable-quic"),
-        *("--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={place / 'profile'}"),
-        # Chromium does not start as root with its sandbox.
-        *(["--no-sandbox"] if os.geteuid() == 0 else []),
-    ]
-    command = [chromium, *flags, "--dump-dom", (place / "probe.html").as_uri()]
-    page = subprocess.run(command, capture_output=True, text=True, timeout=90, check=True).stdout
-    return json.loads(unescape(re.search("<body>(.*)</body>", page, re.DOTALL)[1]))
-
-
 def test_the_report_opens_alone_and_its_command_repeats_the_run(chromium, folder, tmp_path):
-    seen = in_browser(chromium, folder / "report.html", tmp_path)
+    seen = in_browser(chromium, folder / "report.html", tmp_path, PROBE)
     assert seen["title"] == NAME
     assert ", ".join(seen["headings"]) == (
-        "Model, Data, Convergence, Quality control, Timings, Settings"
+        "Summary, Model, How far to believe it, Location, Fit to the data, Data quality, "
+        "Solver details, Settings"
     )
-    assert len(seen["widths"]) == 3
+    assert len(seen["widths"]) == 5
     assert min(seen["widths"]) > 1000
     assert seen["foreign"] == seen["overflow"] == 0
-    parert(*shlex.split(seen["command"])[1:], "-o", tmp_path / "again", "--no-pictures", ranks=2)
-    assert model(tmp_path / "again") == pytest.approx(model(folder), abs=1e-6)
-    assert not (tmp_path / "again" / "report.html").exists()
+    assert folder.parent.name not in seen["text"]
+    shutil.copy(DEMO, tmp_path / NAME)
+    parert(*shlex.split(seen["command"])[1:], "--no-pictures", ranks=2, cwd=tmp_path)
+    assert model(tmp_path / "out") == pytest.approx(model(folder), abs=1e-6)
+    assert not (tmp_path / "out" / "report.html").exists()
+
+
+def test_the_misfit_in_percent_is_that_of_the_stored_readings(folder):
+    result = read_result(folder)
+    misses = 100 * np.log(result.predicted / result.observed)[result.weights >= 0.5]
+    rms = np.sqrt(np.mean(misses**2))
+    assert result.summary["misfit_percent"]["rms"] == pytest.approx(rms)
+    assert f"{rms:.2g}% RMS" in (folder / "report.html").read_text()
+
+
+def test_reciprocals_and_logs_are_stored_and_reported(tmp_path):
+    pairs = np.array([(a, a + 3, a + 1, a + 2) for a in range(5)])
+    readings, rhoa = np.vstack([pairs, pairs[:2, [2, 3, 0, 1]]]), [*[100] * 5, 102, 110]
+    survey = make_survey(np.c_[10 + np.arange(8), np.zeros(8)], readings, rhoa=rhoa)
+    log = [[12, -0.2, 90], [12, -0.6, 80]]
+    invert(survey, tmp_path, borehole_log=log, max_steps=1, quiet=True)
+    result = stored.read_result(tmp_path / "result.h5")
+    assert result.fit.reciprocal_errors == pytest.approx(
+        [2 / 101, 10 / 105, *[np.nan] * 3], nan_ok=True
+    )
+    assert stored_picture(result, PlotOptions()).sections[0].logs == pytest.approx(np.array(log))
+    page = (tmp_path / "report.html").read_text()
+    assert "The reciprocal errors" in page
+    assert "squares are borehole logs" in page
 
 
 def test_plot_draws_from_the_files_what_the_run_drew(folder, tmp_path):
@@ -103,6 +111,7 @@ def test_the_picture_fades_under_the_depth_of_investigation(tmp_path):
     assert result.fields["support"].max() > LEAST_SUPPORT > result.fields["support"].min()
     panel = stored_picture(result, PlotOptions()).sections[0]
     heights = np.linspace(*panel.extent[2:], len(panel.image))
+    assert panel.extent[2] < np.nanmin(panel.investigated[:, 1])
     x, line = panel.investigated[len(panel.investigated) // 4]
     column = int(np.interp(x, panel.extent[:2], [0, panel.image.shape[1]]))
     assert np.nanmin(panel.opacity[heights > line + 4, column]) == 1
@@ -110,7 +119,7 @@ def test_the_picture_fades_under_the_depth_of_investigation(tmp_path):
     assert stored_picture(result, PlotOptions(no_fade=True)).sections[0].opacity is None
 
 
-@pytest.mark.parametrize("show", ["resistivity", "coverage", "resolution", "deviation", "support"])
+@pytest.mark.parametrize("show", ["resistivity", "coverage", "uncertainty", "deviation", "support"])
 def test_every_quantity_is_drawn_with_units_on_its_axes(folder, show):
     section, bar = read_result(folder).figure(show=show).axes
     assert section.get_xlabel().endswith("(m)")

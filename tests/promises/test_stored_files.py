@@ -33,7 +33,7 @@ def test_a_result_opens_whole_and_is_drawn(released, name):
     result.plot(released / "model.png", show="deviation")
     result.plot(released / "report.html")
     assert (released / "model.png").read_bytes().startswith(b"\x89PNG")
-    assert (released / "report.html").read_text().count("<img") == 3 + ("series" in name)
+    assert (released / "report.html").read_text().count("<img") == 5 + ("series" in name)
 
 
 @pytest.mark.parametrize(

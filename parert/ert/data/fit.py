@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from parert.inverse.problem.misfit import Misfit
-from parert.parallel.arrays import Floats, Ints
+from parert.parallel.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +55,7 @@ class Fit:
         geometric_factors: What turns resistances into apparent resistivities.
         estimated_errors: The fractions that the data chose for sound readings, if they chose.
         weights: With those, how much each reading counted: 1 if it is sound.
+        reciprocal_errors: Normal minus reciprocal as a fraction, or NaN; None without any pair.
         ip: The same for the IP of some of those readings, if that was inverted.
     """
 
@@ -65,6 +68,7 @@ class Fit:
     geometric_factors: Floats
     estimated_errors: Floats | None = None
     weights: Floats | None = None
+    reciprocal_errors: Floats | None = None
     ip: IpFit | None = None
 
     @property
@@ -78,3 +82,23 @@ class Fit:
         return Misfit(self.observed, self.likeliest_errors, logarithmic=True).residual(
             self.predicted
         )
+
+    @property
+    def misses(self) -> Floats:
+        """The misfit of each reading as a fraction: ln(predicted / observed)."""
+        return self.residuals * self.likeliest_errors
+
+    @property
+    def is_sound(self) -> Flags:
+        """Whether each reading counted for at least half, and so is no outlier."""
+        return np.ones(len(self.rows), dtype=bool) if self.weights is None else self.weights >= 0.5
+
+    @property
+    def rms_misfit(self) -> float:
+        """The root mean square of the sound readings' misses."""
+        return float(np.sqrt(np.mean(self.misses[self.is_sound] ** 2)))
+
+    @property
+    def median_misfit(self) -> float:
+        """The median size of all the misses."""
+        return float(np.median(np.abs(self.misses)))

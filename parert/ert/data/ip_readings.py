@@ -43,6 +43,11 @@ class IpReadings:
     faults: dict[str, Flags]
     notes: tuple[str, ...]
 
+    @property
+    def is_sound(self) -> Flags:
+        """Whether each value has none of the faults."""
+        return np.asarray(~np.any(list(self.faults.values()), axis=0))
+
 
 def ip_hint(survey: Survey) -> list[str]:
     """Return a note for a survey whose IP is not inverted."""

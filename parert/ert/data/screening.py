@@ -68,6 +68,19 @@ def screen(
         return _screen(survey, site, quality, uniform, baseline)
 
 
+def screen_without_mesh(survey: Survey, site: Site, quality: QualityOptions) -> Data:
+    """Do the same with the geometric factors of a half-space, or in a closed body with none."""
+    with np.errstate(all="ignore"):
+        uniform = None if site.shape else 1 / site.geometric_factors
+    data = screen(survey, site, quality, uniform)
+    if site.shape or not site.topography.is_flat:
+        how = "not judged" if site.shape else "judged as on flat ground"
+        data.selection.notes.append(
+            f"Signs, k and rhoa are {how}; info --exact does as invert will"
+        )
+    return data
+
+
 def _screen(
     survey: Survey,
     site: Site,
@@ -158,6 +171,8 @@ def _merge(
     first = rows[merged.first]
     selection.into[rows] = first[merged.group]
     selection.is_reciprocal[rows] = merged.is_reciprocal
+    with np.errstate(all="ignore"):
+        selection.reciprocal_errors[first] = np.abs(merged.differences / merged.values)
     selection.error_model = merged.error_model()
     observed[first], spreads[first] = merged.values, merged.spreads
     np.fmax.at(given, first[merged.group], given[rows])

@@ -13,6 +13,8 @@ class Selection:
     Attributes:
         into: For each reading, the one that stands for it: itself, unless it is merged.
         is_reciprocal: Whether it is that one's reciprocal, and not its repeat.
+        reciprocal_errors: At the first reading of a pair, normal minus reciprocal as a fraction of
+            their mean; NaN elsewhere.
         dropped: The readings that each reason took out.
         error_model: What the reciprocals show, if there are enough.
         notes: What was assumed, for the user to see.
@@ -21,6 +23,7 @@ class Selection:
     def __init__(self, count: int) -> None:
         self.into = np.arange(count)
         self.is_reciprocal = np.zeros(count, dtype=bool)
+        self.reciprocal_errors = np.full(count, np.nan)
         self.dropped: dict[str, Ints] = {}
         self.error_model: ErrorModel | None = None
         self.notes: list[str] = []

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import cKDTree
 
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, Ints
 
 # A straight line is this narrow for its length, and no electrode steps aside from its
 # neighbour by more than this part of a spacing. Projecting then changes distances by < 2%.
@@ -41,18 +41,25 @@ def is_nearly_straight(ahead: Floats, aside: Floats) -> bool:
     )
 
 
-def is_one_cable(plan: Floats) -> bool:
-    """Tell whether places in plan form a chain, however crooked, and no grid or several lines."""
+def cable_order(plan: Floats) -> Ints | None:
+    """Return places in plan in their order along a chain, however crooked that is.
+
+    A grid, or several lines, form no chain and give None.
+    """
     if len(plan) < _FEWEST:
-        return False
+        return None
     tree = cKDTree(plan)
     step = np.median(tree.query(plan, 2)[0][:, 1])
     if not step or (tree.count_neighbors(tree, 1.5 * step) - len(plan)) / 2 > 1.4 * len(plan):
-        return False
+        return None
     links = tree.sparse_distance_matrix(tree, 3 * step)
     # Within three steps a chain has about three links from each place, and two lines have more.
     if links.nnz > 9 * len(plan):
-        return False
+        return None
     cable = minimum_spanning_tree(links.tocsr())
     end = np.argmax(dijkstra(cable, directed=False, indices=0))
-    return bool(0.9 * cable.sum() < dijkstra(cable, directed=False, indices=end).max() < np.inf)
+    along = dijkstra(cable, directed=False, indices=end)
+    if not 0.9 * cable.sum() < along.max() < np.inf:
+        return None
+    order = np.argsort(along)
+    return order if order[0] < order[-1] else order[::-1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parert.ert.geometry.coordinates import Frame
-from parert.ert.geometry.lines import is_one_cable
+from parert.ert.geometry.lines import cable_order
 from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import Survey, spans
 from parert.mesh.topography import Topography
@@ -22,7 +22,7 @@ def projection_notes(
     """Say how far a section moves the electrodes, or why a line has become a volume."""
     positions = survey.electrodes[used]
     if frame.dimension == 3:
-        if asked or not is_one_cable(positions[:, :2]):
+        if asked or cable_order(positions[:, :2]) is None:
             return []
         moved, change = _projected(survey, Frame.around(positions, spacing, 2), used)
         crooked = (

@@ -9,10 +9,12 @@ from scipy.spatial import cKDTree
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site import Site
 from parert.mesh.topography import Topography
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Flags, Floats
 
 # Pictures and exports reach this part of the longest array below the deepest electrode.
 _IMAGED_DEPTH = 0.33
+# They also reach this multiple of the depth of investigation at most of the electrodes.
+_BEYOND_INVESTIGATED, _MOST_ELECTRODES = 1.15, 75
 
 
 @dataclass(frozen=True)
@@ -54,15 +56,22 @@ class SiteSummary:
 
     @cached_property
     def imaged_depth(self) -> float:
-        """How far below the surface a picture reaches."""
+        """How far below the surface a picture reaches at least."""
         if self.body is not None:
             return float(np.ptp(self.body[:, -1]))
         buried = self.topography.depth(self.positions).max()
         return float(buried + _IMAGED_DEPTH * self.longest_array)
 
+    def depth_reaching(self, investigated: Floats | None) -> float:
+        """Return the depth of pictures, given x, y and the depth of investigation by electrode."""
+        if investigated is None:
+            return self.imaged_depth
+        reached = float(np.percentile(investigated[:, 2], _MOST_ELECTRODES))
+        return max(self.imaged_depth, _BEYOND_INVESTIGATED * reached)
+
     @cached_property
     def window(self) -> Floats:
-        """The least and greatest horizontal coordinates that it shows, (2, axes)."""
+        """The least and greatest horizontal coordinates of pictures, (2, axes)."""
         if self.body is not None:
             bounds = self.body[:, : None if self.frame.is_plan else -1]
             return bounds + 0.03 * self.imaged_depth * np.array([[-1], [1]])
@@ -70,7 +79,12 @@ class SiteSummary:
         margin = np.maximum(self.spacing, (self.imaged_depth - np.ptp(plan, axis=0)) / 2)
         return np.array([plan.min(axis=0) - margin, plan.max(axis=0) + margin])
 
-    @property
+    def covers(self, plan: Floats) -> Flags:
+        """Tell whether horizontal positions lie within that window."""
+        margin, (low, high) = 1e-9 * self.spacing, self.window
+        return np.asarray(((plan >= low - margin) & (plan <= high + margin)).all(axis=1))
+
+    @cached_property
     def has_boreholes(self) -> bool:
         """Whether many electrodes lie steeply above one another."""
         in_plan, in_space = (

@@ -55,6 +55,7 @@ class Inversion:
         baseline: Its resistivities.
         appraisal: That of the final model, if it has one.
         plausible: The resistivities that the data make plausible.
+        logs: The samples of borehole logs, as rows of the model's coordinates and ohm m.
         log_residuals: By how many errors the model misses each logged cell.
         estimates: What the data have chosen, if they were asked.
         ip: The inversion of IP, once that has begun.
@@ -73,6 +74,7 @@ class Inversion:
     baseline: Floats | None = None
     appraisal: Appraisal | None = None
     plausible: PlausibleRange | None = None
+    logs: Floats | None = None
     log_residuals: Floats = field(default_factory=lambda: np.zeros(0))
     estimates: Estimates | None = None
     ip: IpInversion | None = None
@@ -99,6 +101,7 @@ class Inversion:
     def fit(self) -> Fit:
         """The data as they were measured, and their predictions."""
         rows, estimates = np.flatnonzero(self.selection.used), self.estimates
+        paired = self.selection.reciprocal_errors[rows]
         return Fit(
             electrodes=self.survey.electrodes,
             rows=rows,
@@ -109,6 +112,7 @@ class Inversion:
             geometric_factors=self.geometric_factors,
             estimated_errors=estimates.errors.ordinary[: len(rows)] if estimates else None,
             weights=estimates.errors.inflation[: len(rows)] ** -2 if estimates else None,
+            reciprocal_errors=None if np.isnan(paired).all() else paired,
             ip=_ip_fit(self.ip, rows) if self.ip else None,
         )
 
@@ -231,6 +235,7 @@ def _state(problem: Problem, solution: Solution, search: Search) -> Inversion:
         corrections=problem.corrections,
         baseline=problem.baseline,
         plausible=problem.plausible,
+        logs=job.logged.samples if job.logged else None,
         log_residuals=misfit.residual(solution.predicted)[count:],
         estimates=search.estimates
         if isinstance(search, EvidenceSearch) and solution.steps

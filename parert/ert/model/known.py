@@ -1,11 +1,13 @@
 """Points at which something is known of the ground, in the model's coordinates."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site import Site
+from parert.ert.geometry.site_summary import SiteSummary
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
@@ -22,7 +24,7 @@ class PointTable:
     name: str
     columns: dict[str, Floats]
 
-    def points(self, site: Site) -> Floats:
+    def points(self, site: Site | SiteSummary) -> Floats:
         """Return the points in the model's coordinates."""
         frame, columns = site.frame, self.columns
         if frame.is_plan and ("y" not in columns or "depth" in columns):
@@ -35,6 +37,11 @@ class PointTable:
         if "depth" in columns:
             points[:, -1] = site.topography(points[:, :-1]) - columns["depth"]
         return points
+
+
+def log_samples(logs: Iterable[PointTable], site: Site | SiteSummary) -> Floats:
+    """Return the samples of borehole logs, as rows of the model's coordinates and ohm m."""
+    return np.vstack([np.c_[log.points(site), log.columns["rho"]] for log in logs])
 
 
 def in_model_axes(frame: Frame, electrodes: Floats, rows: Floats) -> Floats:

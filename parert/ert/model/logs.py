@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from parert.ert.geometry.site import Site
-from parert.ert.model.known import PointTable
+from parert.ert.model.known import PointTable, log_samples
 from parert.ert.model.parameters import MappedForward
 from parert.ert.survey.survey import REMOTE
 from parert.inverse.problem.jacobian import Jacobian, StoredRows, TakeTile
@@ -27,19 +27,21 @@ class LoggedCells:
         cells: Their numbers in the whole mesh.
         resistivities: The geometric mean of the samples in each, in ohm m.
         errors: As fractions. Samples in one cell err alike, so more of them do not lower it.
+        samples: The logs themselves, as rows of the model's coordinates and ohm m.
         notes: For the user to see.
     """
 
     cells: Ints
     resistivities: Floats
     errors: Floats
+    samples: Floats
     notes: tuple[str, ...]
 
     @classmethod
     def of(cls, logs: Sequence[PointTable], error: float, site: Site, mesh: Mesh) -> "LoggedCells":
         """Place the samples in the cells; ``error`` is that of logs which state none."""
         cells = np.concatenate([_cells_of(log, site, mesh) for log in logs])
-        values = np.log(np.concatenate([log.columns["rho"] for log in logs]))
+        samples = log_samples(logs, site)
         errors = [log.columns.get("err", np.full(len(log.columns["x"]), error)) for log in logs]
         distinct, which, counts = np.unique(cells, return_inverse=True, return_counts=True)
         notes = [f"Logs: {len(cells)} samples in {len(distinct)} cells"]
@@ -48,8 +50,9 @@ class LoggedCells:
                 notes.append(f"{log.name} lies up to {aside:.3g} m off the line: projected onto it")
         return cls(
             cells=distinct,
-            resistivities=np.exp(np.bincount(which, values) / counts),
+            resistivities=np.exp(np.bincount(which, np.log(samples[:, -1])) / counts),
             errors=np.bincount(which, np.concatenate(errors)) / counts,
+            samples=samples,
             notes=tuple(notes),
         )
 

@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from parert.mesh.simplices import Handover
 from parert.parallel.arrays import Floats
+from parert.plot.figures import Illustrations
 from parert.run.folder import check_outputs, lock_folder, write_outputs
 from parert.run.progress import step_progress
 from parert.run.record import Invocation
@@ -68,4 +69,5 @@ class Experiment:
         flags = {"dim": case.dimension, "electrodes": case.electrodes, "beta": case.beta}
         job = {"output": self.output, "memory": self.memory, "overwrite": self.overwrite}
         summary = invocation.summary(inversion, flags | job)
-        write_outputs(comm, self.output, inversion, summary, lambda: {"model": draw}, invocation)
+        illustrate = partial(Illustrations, {"model": draw})
+        write_outputs(comm, self.output, inversion, summary, illustrate, invocation)

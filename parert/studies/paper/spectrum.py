@@ -11,7 +11,7 @@ from parert.inverse.step.spectrum import BOUNDS, Spectrum, preconditioned_spectr
 from parert.io.atomic import check_writable
 from parert.io.summary import write_json
 from parert.parallel.errors import on_root
-from parert.run.folder import save_figure
+from parert.plot.files import save_figure
 from parert.studies.paper.checkerboard import PAPER_BETA, Checkerboard
 
 _log = logging.getLogger(__name__)

@@ -15,7 +15,8 @@ from parert.io.atomic import write_text
 from parert.io.result import read_model
 from parert.io.summary import SUMMARY, read_summary
 from parert.parallel.errors import InputError, from_root, on_root
-from parert.run.folder import check_outputs, lock_folder, save_figure
+from parert.plot.files import save_figure
+from parert.run.folder import check_outputs, lock_folder
 from parert.run.record import Invocation
 from parert.studies.paper.checkerboard import PAPER_BETA, Checkerboard
 from parert.studies.paper.comparison import comparison_table

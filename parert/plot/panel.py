@@ -1,0 +1,75 @@
+"""One section or map of a figure, as pixels and the marks on them."""
+
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from parert.parallel.arrays import Floats
+from parert.plot.raster import Extent
+
+# A flatter section is exaggerated up to the first number of times, then cut into up to the second
+# number of parts, and then exaggerated further.
+_FLATTEST, _MILD_EXAGGERATION, _MOST_STRETCHES = 0.08, 3, 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Panel:
+    """A section or a map. Positions are pairs of the coordinates on its two axes.
+
+    Attributes:
+        image: The values, bottom row first; NaN outside the ground.
+        opacity: That of each pixel, unless nothing fades.
+        extent: What the image covers.
+        labels: Those of the axes.
+        title: What stands above it.
+        electrodes: Those that are marked.
+        investigated: The line of the depth of investigation, with NaN where it has gaps.
+        logs: Samples of borehole logs, each a position and then ohm m.
+        traces: On a map, the corners of each section, by its letter.
+        exaggeration: How many times it is stretched in height.
+    """
+
+    image: Floats
+    opacity: Floats | None
+    extent: Extent
+    labels: tuple[str, str]
+    title: str
+    electrodes: Floats
+    investigated: Floats | None = None
+    logs: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    traces: dict[str, Floats] = field(default_factory=dict)
+    exaggeration: float = 1.0
+
+    @property
+    def aspect(self) -> float:
+        """Its height over its width."""
+        left, right, bottom, top = self.extent
+        return self.exaggeration * (top - bottom) / (right - left)
+
+    def stretches(self) -> list["Panel"]:
+        """Cut a long section into parts that are high enough to read, from left to right."""
+        count, columns = stretch_count(self.aspect), self.image.shape[1]
+        edges = columns * np.arange(count + 1) // count
+        places = np.linspace(*self.extent[:2], columns + 1)
+        return [
+            replace(
+                self,
+                image=self.image[:, first:last],
+                opacity=None if self.opacity is None else self.opacity[:, first:last],
+                extent=(places[first], places[last], *self.extent[2:]),
+                title="" if first else self.title,
+            )
+            for first, last in pairwise(edges)
+        ]
+
+
+def default_exaggeration(aspect: float) -> int:
+    """Return how many times to stretch a section with this height over its width."""
+    wanted = _FLATTEST / aspect
+    return int(np.ceil(max(min(wanted, _MILD_EXAGGERATION), wanted / _MOST_STRETCHES)))
+
+
+def stretch_count(aspect: float) -> int:
+    """Return into how many rows a section with this height over its width is cut."""
+    return int(np.clip(np.ceil(_FLATTEST / aspect - 1e-6), 1, _MOST_STRETCHES))

@@ -1,0 +1,94 @@
+"""Sampling a model for its report, and the means to draw each figure of that."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from importlib import import_module
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from parert.ert.data.fit import Fit
+from parert.ert.data.reciprocals import ErrorModel
+from parert.ert.inversion.appraisal import LEAST_SUPPORT
+from parert.options.plot import PlotOptions
+from parert.plot.figures import Illustrations, picture_figure
+from parert.plot.picture import model_picture, slice_depths
+from parert.plot.report import DepthBand, Report
+from parert.plot.scale import nearest_round
+from parert.plot.shown_model import ShownModel
+from parert.plot.slicer import Voxels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The lower edges of the bands of depth in the report's table, as parts of the shown depth.
+_BANDS = 0.1, 0.25, 0.5, 0.9
+# Each figure of a model by name, and the quantities that it can show, the best first.
+_MODELS = {
+    "model": ("resistivity",),
+    "uncertainty": ("uncertainty", "deviation"),
+    "ratio": ("ratio",),
+    "ip": ("chargeability", "phase"),
+}
+
+
+def report_illustrations(model: ShownModel, fit: Fit, summary: Mapping[str, Any]) -> Illustrations:
+    """Sample all that a report shows of a model. Collective."""
+    site, voxels = model.site, {}
+    drawings: dict[str, Callable[[], Figure | bytes]] = {}
+    for name, quantities in _MODELS.items():
+        if quantity := next((one for one in quantities if one in model.quantities), None):
+            picture = model_picture(model, PlotOptions(show=quantity))
+            drawings[name] = partial(picture_figure, picture, summary)
+            if site.frame.dimension == 3 and name != "uncertainty":
+                voxels[name] = Voxels.of(model, quantity, picture.scale)
+    drawings |= {
+        "location": _late("location.location_figure", site, fit.electrodes, fit.readings),
+        "data": _late("pseudosection.pseudosection_figure", site, fit),
+        "convergence": _late("convergence.convergence_figure", summary, fit),
+    }
+    if fit.reciprocal_errors is not None:
+        fitted = summary.get("error_model") and ErrorModel(**summary["error_model"])
+        pairs = fit.observed, fit.reciprocal_errors, fitted
+        drawings["reciprocals"] = _late("reciprocals.reciprocal_figure", *pairs)
+    if fit.ip:
+        drawings["ip_data"] = _late("pseudosection.ip_pseudosection_figure", site, fit, fit.ip)
+    drawings |= {f"{name}_voxels": one.sheet for name, one in voxels.items()}
+    report = Report(
+        site=site,
+        fit=fit,
+        bands=_depth_bands(model),
+        voxels=voxels,
+        first_depth=slice_depths(model)[:3][-1],
+        has_logs=model.logs is not None,
+    )
+    return Illustrations(drawings, report.html)
+
+
+def _late(function: str, *arguments: object) -> Callable[[], "Figure"]:
+    """Return a call into a module of plot/, which loads Matplotlib only on the rank that draws."""
+    module, name = function.split(".")
+    return lambda: getattr(import_module(f"parert.plot.{module}"), name)(*arguments)
+
+
+def _depth_bands(model: ShownModel) -> list[DepthBand]:
+    """Return the medians of the appraisal under the electrodes, by depth. Collective."""
+    site = model.site
+    if "uncertainty" not in model.quantities or site.is_closed:
+        return []
+    centres, depths = model.corners.mean(axis=1), model.corner_depths.mean(axis=1)
+    plan = site.positions[:, :-1]
+    is_under = model.cells_within(np.percentile(plan, [0, 100], axis=0))
+    if not site.has_boreholes:
+        is_under &= cKDTree(plan).query(centres[:, :-1])[0] < site.spacing + depths / 2
+    quantities = [model.values(name) for name in ("resolved_size", "uncertainty", "support")]
+    bands = []
+    for top, bottom in pairwise([0.0, *(nearest_round(part * model.depth) for part in _BANDS)]):
+        among = is_under & (depths >= top) & (depths < bottom)
+        size, uncertainty, support = (model.quantiles(one, among, [0.5]) for one in quantities)
+        if size is not None and uncertainty is not None:
+            is_resolved = support is not None and bool(support[0] >= LEAST_SUPPORT)
+            bands.append(DepthBand(top, bottom, size[0], uncertainty[0] / 100, is_resolved))
+    return bands
