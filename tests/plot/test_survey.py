@@ -30,9 +30,7 @@ def test_it_shows_the_layout_the_values_the_reciprocals_and_what_a_filter_takes(
     assert len(shown["Readings in use"].collections[0].get_offsets()) == quality["used"]
     left_out = [len(line.get_xdata()) for line in shown["Readings that are left out"].lines]
     assert left_out == list(quality["dropped"].values()) != []
-    errors, model, limit = (
-        one.get_ydata() for one in shown["Normal and reciprocal readings"].lines
-    )
+    errors, model, limit = (x.get_ydata() for x in shown["Normal and reciprocal readings"].lines)
     assert len(errors) == quality["error_model"]["pairs"]
     assert 2 * np.count_nonzero(errors > limit[0]) == sum(left_out)
     assert model == pytest.approx(100 * quality["error_model"]["fraction"])
