@@ -42,7 +42,7 @@ def draw_location(
     if site and (trace := line_trace(site, site.window)):
         along, name = trace.project(site.frame.to_local(electrodes)[:, :-1])[0], trace.axis
         if not site.is_closed:
-            places = np.linspace(*trace.reached[[0, -1]], 400)
+            places = trace.evenly(400)
             heights = site.topography(trace.at(places)) + site.frame.origin[2]
             side.plot(places, heights, color="tan", linewidth=1)
     _draw_electrodes(side, np.c_[along, electrodes[:, 2]], used)

@@ -108,9 +108,10 @@ def _mark(axes: Axes, panel: Panel, colours: ScalarMappable, is_alone: bool) -> 
             # Just inside the end, and beside the line.
             ahead = (neighbour - end) / np.linalg.norm(neighbour - end)
             offset = 9 * ahead + 9 * np.abs(ahead[::-1]) * [np.sign(-ahead.prod()) or 1, 1]
-            style = {"ha": "center", "va": "center", "weight": "bold", "path_effects": _HALO}
-            axes.annotate(name, end, offset, textcoords="offset points", **style)
+            text = axes.annotate(name, end, offset, textcoords="offset points", weight="bold")
+            text.set(ha="center", va="center", path_effects=_HALO)
     if len(panel.logs):
+        x, y, values = panel.logs.T
         # Larger squares underneath join into one outline round each log.
-        for size, colour in ((90, "white"), (64, "black"), (40, colours.to_rgba(panel.logs[:, 2]))):
-            axes.scatter(*panel.logs[:, :2].T, size, colour, "s", linewidths=0, zorder=3)
+        for size, colour in ((90, "white"), (64, "black"), (40, colours.to_rgba(values))):
+            axes.scatter(x, y, s=size, c=colour, marker="s", linewidths=0, zorder=3)

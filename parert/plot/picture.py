@@ -17,10 +17,10 @@ from parert.plot.scale import Scale, nearest_round, round_step
 from parert.plot.shown_model import ShownModel
 from parert.plot.view import View
 
-# The depths of a volume's slices, as parts of the depth of investigation.
+# The depths of a volume's slices, as parts of the depth in which the data show detail.
 _SLICE_DEPTHS = 0.08, 0.25, 0.5, 0.85
-# Without an appraisal, this part of the shown depth stands in for that.
-_LIKELY_REACH = 0.7
+# That is the depth of investigation, within these parts of the depth that the arrays suggest.
+_DETAILED = 0.35, 1.2
 # A linear scale ends at this multiple of the 99th percentile, so that small bodies keep a shape.
 _HEADROOM = 1.15
 
@@ -90,7 +90,7 @@ def _traces(view: View) -> list[Trace]:
     model, site, window = view.model, view.model.site, view.window
     if view.shown.section:
         trace = Trace.through(site, np.array(view.shown.section))
-        if not site.covers(trace.at(np.linspace(*trace.reached[[0, -1]], 1000))).any():
+        if not site.covers(trace.at(trace.evenly(1000))).any():
             raise InputError(f"--section lies beside the model, whose extent is {_whole(site)}")
         return [trace]
     if own := line_trace(site, window):
@@ -112,12 +112,13 @@ def slice_depths(model: ShownModel) -> list[float]:
     site = model.site
     buried = site.topography.depth(site.positions)
     if buried.max() > site.imaged_depth / 2 or (site.is_closed and np.ptp(buried)):
-        step = round_step(max(np.ptp(buried) / 8, buried.max() / 100))
+        step = round_step(float(max(np.ptp(buried) / 8, buried.max() / 100)))
         depths = step * np.rint(np.linspace(buried.min(), buried.max(), 9)[1::2] / step)
         return sorted({float(f"{depth:.4g}") for depth in depths})
-    reach = _LIKELY_REACH * model.depth
+    least, greatest = np.multiply(_DETAILED, site.imaged_depth)
+    reach = 2 * least
     if model.investigated is not None:
-        reach = np.clip(np.median(model.investigated[:, 2]), reach / 2, model.depth)
+        reach = np.clip(np.median(model.investigated[:, 2]), least, greatest)
     return sorted({nearest_round(part * reach) for part in _SLICE_DEPTHS})
 
 

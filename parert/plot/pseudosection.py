@@ -82,7 +82,8 @@ class Pseudosection:
     def draw(self, axes: Axes, layer: Ints, shades: Floats, title: str) -> None:
         """Draw some readings as squares of these colours, the last on top."""
         size = np.clip((4e4 if self.is_section else 1e4) / max(len(layer), 1), 3, 50)
-        axes.scatter(*self.places[layer].T, s=size, c=shades, marker="s", linewidths=0)
+        x, y = self.places[layer].T
+        axes.scatter(x, y, s=size, c=shades, marker="s", linewidths=0)
         axes.set(xlim=self.window[0], ylim=self.window[1])
         if not self.is_section and self.depths.any() and len(layer):
             title += f", {self.depths[layer].min():.2g} to {self.depths[layer].max():.2g} m deep"

@@ -40,7 +40,8 @@ def report_illustrations(model: ShownModel, fit: Fit, summary: Mapping[str, Any]
     drawings: dict[str, Callable[[], Figure | bytes]] = {}
     for name, quantities in _MODELS.items():
         if quantity := next((one for one in quantities if one in model.quantities), None):
-            picture = model_picture(model, PlotOptions(show=quantity))
+            title = "Uncertainty" if name == "uncertainty" else None
+            picture = model_picture(model, PlotOptions(show=quantity, title=title))
             drawings[name] = partial(picture_figure, picture, summary)
             if site.frame.dimension == 3 and name != "uncertainty":
                 voxels[name] = Voxels.of(model, quantity, picture.scale)
@@ -61,7 +62,7 @@ def report_illustrations(model: ShownModel, fit: Fit, summary: Mapping[str, Any]
         fit=fit,
         bands=_depth_bands(model),
         voxels=voxels,
-        first_depth=slice_depths(model)[:3][-1],
+        first_depth=slice_depths(model)[:2][-1],
         has_logs=model.logs is not None,
     )
     return Illustrations(drawings, report.html)

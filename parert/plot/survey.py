@@ -12,7 +12,7 @@ from matplotlib.figure import Figure, FigureBase
 from parert.ert.data.preview import Preview
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.options.plot import StyleOptions
-from parert.parallel.arrays import Floats, Ints
+from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
 from parert.plot import location, reciprocals
 from parert.plot.picture import known_colours, window_of
@@ -39,7 +39,7 @@ _Row = tuple[float, Callable[[FigureBase], None]]
 def survey_figure(preview: Preview, style: StyleOptions) -> Figure:
     """Draw as much as is known of a survey, in rows."""
     survey, selection = preview.survey, preview.selection
-    site = preview.site and SiteSummary.of(preview.site)
+    site = SiteSummary.of(preview.site) if preview.site else None
     in_use = survey.readings[selection.used] if selection else survey.readings
     lines = [selection.balance() if selection else f"{len(survey.readings)} readings"]
     if preview.problem:
@@ -55,9 +55,9 @@ def survey_figure(preview: Preview, style: StyleOptions) -> Figure:
         rows += _rows_of_readings(preview, site, style)
     heights = [height for height, _ in rows]
     figure = NotebookFigure(figsize=(PAGE_WIDTH, sum(heights)))
-    for part, (_, draw) in zip(
-        figure.subfigures(len(rows), height_ratios=heights), rows, strict=True
-    ):
+    grid = figure.add_gridspec(len(rows), height_ratios=heights)
+    for number, (_, draw) in enumerate(rows):
+        part = figure.add_subfigure(grid[number])
         part.set_facecolor("none")
         draw(part)
     add_title(figure, Path(survey.source or "Survey").name if style.title is None else style.title)
@@ -124,7 +124,7 @@ def _row_of_values(
 
 
 def _draw_fates(
-    figure: FigureBase, where: Pseudosection, used: Floats, dropped: dict[str, Ints]
+    figure: FigureBase, where: Pseudosection, used: Flags, dropped: dict[str, Ints]
 ) -> None:
     """Draw the readings in use in grey, and those that are left out by their reason."""
     legend = _LINE * len(dropped) / (_HEIGHT + _LINE * len(dropped))
@@ -133,8 +133,8 @@ def _draw_fates(
     title = "Readings that are left out" if dropped else "Readings"
     where.draw(axes, np.flatnonzero(used), np.full((1, 3), 0.82), title)
     for number, (reason, rows) in enumerate(dropped.items()):
-        style = {"color": f"C{number + 3}", "markersize": 5, "label": f"{len(rows):,}: {reason}"}
-        axes.plot(*where.places[rows].T, "x+1234"[number % 6], **style)
+        label, marker = f"{len(rows):,}: {reason}", "x+1234"[number % 6]
+        axes.plot(*where.places[rows].T, marker, color=f"C{number + 3}", markersize=5, label=label)
     if dropped:
         figure.legend(loc="lower left", bbox_to_anchor=(_EDGES["left"], -0.02), frameon=False)
 

@@ -69,7 +69,7 @@ class View:
         """Return the vertical section along a trace, down to the shown depth."""
         site, depth = self.model.site, self.model.depth
         (left, right), datum = trace.reached[[0, -1]], site.frame.origin[2]
-        heights = site.topography(trace.at(np.linspace(left, right, 400))) + datum
+        heights = site.topography(trace.at(trace.evenly(400))) + datum
         extent = left, right, heights.min() - depth, heights.max() + _SKY * depth
         sides = np.array([extent[3] - extent[2], right - left])
         exaggeration = self.shown.exaggeration or default_exaggeration(sides[0] / sides[1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import uniform_filter
 
 from parert.plot.scale import Scale
 from parert.plot.smoothing import smoothed
@@ -13,19 +13,20 @@ from parert.plot.without_folders import without_folders
 def test_a_colour_bar_of_any_range_has_enough_labels_and_not_too_many(is_linear):
     random = np.random.default_rng(1)
     for low, decades in 10 ** random.uniform([-6, -3], [6, 1.3], (500, 2)):
-        limits = low, low * 10**decades
-        ticks = Scale(limits=limits, colours="gray", label="", is_linear=is_linear).ticks
+        scale = Scale(limits=(low, low * 10**decades), colours="", label="", is_linear=is_linear)
+        ticks = scale.ticks
         assert 5 <= len(ticks) <= 12
-        assert limits[0] * (1 - 1e-6) <= ticks.min() < ticks.max() <= limits[1] * (1 + 1e-6)
+        assert np.abs(scale.fractions(ticks) - 0.5).max() < 0.5 + 1e-6
         assert [float(f"{tick:g}") for tick in ticks] == pytest.approx(ticks, rel=1e-9)
 
 
-def test_smoothing_is_nearly_gaussian_and_leaves_gaps_alone():
-    image = np.kron(np.random.default_rng(2).normal(size=(10, 12)), np.ones((10, 10)))
-    radii = [np.full(image.shape, 3.0), np.full(image.shape, 5.5)]
-    inner = slice(20, -20), slice(20, -20)
-    assert smoothed(image, radii)[inner] == pytest.approx(
-        gaussian_filter(image, (3, 5.5))[inner], abs=0.05
+def test_smoothing_is_three_running_means_along_each_axis_and_leaves_gaps_alone():
+    image = expected = np.random.default_rng(2).normal(size=(60, 70))
+    radii = [np.full(image.shape, 2.5), np.full(image.shape, 5.5)]
+    for _ in range(3):
+        expected = uniform_filter(expected, (5, 11))
+    assert smoothed(image, radii)[20:-20, 20:-20] == pytest.approx(
+        expected[20:-20, 20:-20], abs=1e-6
     )
     holed = np.where(image > 0, 7.0, np.nan)
     assert smoothed(holed, radii) == pytest.approx(holed, nan_ok=True)

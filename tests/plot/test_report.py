@@ -64,7 +64,8 @@ def test_the_report_opens_alone_and_its_command_repeats_the_run(chromium, folder
 
 def test_the_misfit_in_percent_is_that_of_the_stored_readings(folder):
     result = read_result(folder)
-    misses = 100 * np.log(result.predicted / result.observed)[result.weights >= 0.5]
+    is_outlier = np.isin(result.rows + 1, result.summary["noise"]["outliers"])
+    misses = 100 * np.log(result.predicted / result.observed)[~is_outlier]
     rms = np.sqrt(np.mean(misses**2))
     assert result.summary["misfit_percent"]["rms"] == pytest.approx(rms)
     assert f"{rms:.2g}% RMS" in (folder / "report.html").read_text()

@@ -46,7 +46,7 @@ def runs_along(panel, corners):
 def test_maps_lie_at_round_depths_and_mark_where_the_sections_run(volume):
     shown = picture(volume)
     depths = [float(panel.title.split()[0]) for panel in shown.maps]
-    assert depths == [0.1, 0.3, 0.6, 1]
+    assert depths == [0.1, 0.4, 0.8, 1]
     for depth, panel in zip(depths, shown.maps, strict=True):
         assert is_true(*pixels(panel), TOP - depth)
     traces = shown.maps[0].traces
@@ -63,10 +63,9 @@ def test_a_smooth_picture_has_no_outlines_of_cells_and_is_nearer_the_truth(volum
     (jump, missed), (jump_of_cells, missed_by_cells) = misses("smooth"), misses("cells")
     assert jump < jump_of_cells / 10
     assert missed.std() < 0.7 * missed_by_cells.std()
-    assert set(pixels(picture(volume, style="cells").maps[0])[0].round(1)) <= {
-        *np.float32(volume.resistivity).round(1),
-        *np.exp(np.log(volume.resistivity).astype(np.float32)).round(1),
-    }
+    values, x, y = pixels(picture(volume, style="cells", depths=[1]).maps[0])
+    in_cells = volume.sample(np.c_[x, y, 0 * x + TOP - 1][::50])
+    assert np.mean(np.isclose(values[::50], in_cells, rtol=1e-5)) > 0.999
 
 
 def test_contours_have_one_colour_between_round_values(volume):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parert.inverse.evidence.errors import OUTLIER_WEIGHT
 from parert.inverse.problem.misfit import Misfit
 from parert.parallel.arrays import Flags, Floats, Ints
 
@@ -90,8 +91,9 @@ class Fit:
 
     @property
     def is_sound(self) -> Flags:
-        """Whether each reading counted for at least half, and so is no outlier."""
-        return np.ones(len(self.rows), dtype=bool) if self.weights is None else self.weights >= 0.5
+        """Whether each reading is not among the outliers that the data showed."""
+        weights = np.ones(len(self.rows)) if self.weights is None else self.weights
+        return weights >= OUTLIER_WEIGHT
 
     @property
     def rms_misfit(self) -> float:

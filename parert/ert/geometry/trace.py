@@ -44,6 +44,10 @@ class Trace:
         lengths = np.linalg.norm(np.diff(self.corners, axis=0), axis=1)
         return self.start + np.r_[0, np.cumsum(lengths)]
 
+    def evenly(self, count: int) -> Floats:
+        """Return so many coordinates along the section, from its one end to the other."""
+        return np.linspace(self.reached[0], self.reached[-1], count)
+
     def at(self, along: Floats) -> Floats:
         """Return the horizontal coordinates of places along the section."""
         return np.column_stack([np.interp(along, self.reached, axis) for axis in self.corners.T])

@@ -14,6 +14,8 @@ from parert.parallel.arrays import Flags, Floats, Ints
 # A datum that the others miss by this many deviations is as likely an outlier as not. The edge
 # is soft, so that the model depends continuously on the data.
 OUTLIER_SIGMAS, _STEEPNESS = 3.5, 12
+# A datum that counts less than this part of a sound one is called an outlier.
+OUTLIER_WEIGHT = 1 / (1 + OUTLIER_SIGMAS**2 / 2)
 # A sensor is faulty if the squared misses of its data, each counted up to the first number,
 # have a mean above the second, and that many times the mean of the other data.
 _MOST_SQUARE, _FAULTY_MEAN = 16.0, 4.0
@@ -67,7 +69,7 @@ class Errors:
     @property
     def outliers(self) -> Flags:
         """The data that count far less than sound ones would."""
-        return self.inflation > np.sqrt(1 + OUTLIER_SIGMAS**2 / 2)
+        return self.inflation**-2 < OUTLIER_WEIGHT
 
     def times(self, factor: float, model: NoiseModel) -> "Errors":
         """Return them with a larger or smaller level."""
