@@ -2,7 +2,9 @@
 
 import re
 import shlex
+import shutil
 
+import nbformat
 import pytest
 from commands import ROOT, parert, python
 from mpi4py import MPI
@@ -10,13 +12,37 @@ from mpi4py import MPI
 from parert.cli.parser import parse
 
 PAGES = {path.name: path.read_text() for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
-COMMAND = re.compile(r"^    (?:(?:mpiexec|srun) -n (\d+) )?\S*parert (.*)", re.MULTILINE)
+COMMAND = re.compile(
+    r"^    (?:(?:mpiexec|srun(?: --mpi=\w+)?) -n (\d+) )?\S*parert (.*)", re.MULTILINE
+)
 # These take long, or a file that only a user has. Other tests run their like; here they must parse.
-ONLY_PARSED = ("sweep", "spectrum", "scaling", "north.dat", "lake.ohm", "ground.msh")
+ONLY_PARSED = {
+    *("sweep", "spectrum", "scaling"),
+    *("north.dat", "lake.ohm", "ground.msh", "holes.csv", "may.dat", "plan.shm", "plan.ohm"),
+    *("north", "south", "site", "change/0001-june"),
+}
+NOTEBOOK = ROOT / "examples" / "tour.ipynb"
+# The kernel talks over sockets in the current folder, and is that of this Python, whatever
+# kernels the user has installed.
+RUN_NOTEBOOK = """
+import nbclient, nbformat
+from jupyter_client import AsyncKernelManager, kernelspec
+
+own = kernelspec.KernelSpecManager(kernel_dirs=[])
+manager = AsyncKernelManager(transport="ipc", ip="kernel", kernel_spec_manager=own)
+notebook = nbformat.read("tour.ipynb", 4)
+nbclient.NotebookClient(notebook, manager).execute(cleanup_kc=True)
+nbformat.write(notebook, "tour.ipynb")
+"""
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page], re.MULTILINE | re.DOTALL)
+
+
+def flags_of(command, capsys):
+    assert parse([command, "--help"], MPI.COMM_SELF) is None
+    return set(re.findall("--[a-z][a-z0-9-]+", capsys.readouterr().out))
 
 
 @pytest.mark.parametrize("page", sorted(page for page in PAGES if COMMAND.search(PAGES[page])))
@@ -25,11 +51,31 @@ def test_the_commands_of_a_page_run_and_print_what_it_shows(page, manual_files):
     for ranks, line in COMMAND.findall(PAGES[page]):
         words = shlex.split(line, comments=True)
         assert parse(words, MPI.COMM_SELF).command == words[0]
-        if not set(words) & set(ONLY_PARSED):
+        if not set(words) & ONLY_PARSED:
             run = parert(*words, ranks=int(ranks or 1), cwd=manual_files)
             printed += run.stdout + run.stderr
     for line in "".join(blocks(page, "text")).splitlines():
         assert line in printed
+
+
+def test_the_jobs_that_are_submitted_have_the_words_of_an_inversion():
+    jobs = re.findall(r"^    sbatch .*/invert.sbatch (.*)", "".join(PAGES.values()), re.MULTILINE)
+    assert jobs
+    for line in jobs:
+        assert parse(["invert", "--resume", *shlex.split(line)], MPI.COMM_SELF).options["output"]
+
+
+def test_the_notebook_shows_its_figures_and_finds_the_clay(manual_files):
+    assert not any(cell.get("outputs") for cell in nbformat.read(NOTEBOOK, 4).cells)
+    shutil.copy(NOTEBOOK, manual_files)
+    private = dict.fromkeys(("IPYTHONDIR", "JUPYTER_RUNTIME_DIR"), str(manual_files))
+    python("-c", RUN_NOTEBOOK, cwd=manual_files, env=private)
+    cells = nbformat.read(manual_files / NOTEBOOK.name, 4).cells
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
+    printed = "".join(output.get("text", "") for output in outputs)
+    assert printed.count("the model fits the data") == 1
+    assert float(re.search(r"The clay has (\d+)", printed)[1]) == pytest.approx(20, rel=0.3)
 
 
 @pytest.mark.parametrize(
@@ -72,8 +118,17 @@ def test_every_link_leads_to_a_file_and_a_heading():
                 assert anchor in anchors, (page, target, anchor)
 
 
-def test_every_flag_of_an_inversion_is_in_the_manual():
+def test_every_flag_of_an_inversion_is_in_the_manual(capsys):
     manual = "".join(PAGES.values())
     for command in ("invert", "timelapse", "plot", "export", "scheme"):
-        flags = set(re.findall("--[a-z][a-z0-9-]+", parert(command, "--help").stdout))
-        assert {flag for flag in flags if flag not in manual} <= {"--output"}
+        assert {flag for flag in flags_of(command, capsys) if flag not in manual} <= {"--output"}
+
+
+@pytest.mark.parametrize(
+    "page", ["commands", "field", "formats", "ip", "options", "recipes", "switching", "tutorial"]
+)
+def test_every_flag_that_a_page_names_exists(page, capsys):
+    commands = ("invert", "timelapse", "plot", "export", "scheme", "simulate", "info", "convert")
+    known = set().union(*(flags_of(command, capsys) for command in commands))
+    named = set(re.findall("--[a-z][a-z0-9-]+", PAGES[f"{page}.md"]))
+    assert named - known <= {"--data", "--repeats", "--peer-python"}  # Those of the benchmarks.
