@@ -3,10 +3,11 @@
 import re
 import shlex
 import shutil
+from itertools import groupby
 
 import nbformat
 import pytest
-from commands import ROOT, parert, python
+from commands import ROOT, python
 from mpi4py import MPI
 
 from parert.cli.parser import parse
@@ -21,6 +22,15 @@ ONLY_PARSED = {
     *("north.dat", "lake.ohm", "ground.msh", "holes.csv", "may.dat", "plan.shm", "plan.ohm"),
     *("north", "south", "site", "change/0001-june"),
 }
+# Commands that follow one another on as many ranks share a process, to start Python only once.
+IN_TURN = """
+import shlex, sys
+from parert.cli.main import main
+
+for line in sys.argv[1:]:
+    sys.argv = ["parert", *shlex.split(line)]
+    assert main() == 0, line
+"""
 NOTEBOOK = ROOT / "examples" / "tour.ipynb"
 # The kernel talks over sockets in the current folder, and is that of this Python, whatever
 # kernels the user has installed.
@@ -47,13 +57,15 @@ def flags_of(command, capsys):
 
 @pytest.mark.parametrize("page", sorted(page for page in PAGES if COMMAND.search(PAGES[page])))
 def test_the_commands_of_a_page_run_and_print_what_it_shows(page, manual_files):
-    printed = ""
+    runs, printed = [], ""
     for ranks, line in COMMAND.findall(PAGES[page]):
         words = shlex.split(line, comments=True)
         assert parse(words, MPI.COMM_SELF).command == words[0]
         if not set(words) & ONLY_PARSED:
-            run = parert(*words, ranks=int(ranks or 1), cwd=manual_files)
-            printed += run.stdout + run.stderr
+            runs.append((int(ranks or 1), shlex.join(words)))
+    for ranks, alike in groupby(runs, key=lambda run: run[0]):
+        run = python("-c", IN_TURN, *(line for _, line in alike), ranks=ranks, cwd=manual_files)
+        printed += run.stdout + run.stderr
     for line in "".join(blocks(page, "text")).splitlines():
         assert line in printed
 
