@@ -13,14 +13,19 @@ def listed(numbers: Sequence[int]) -> str:
     return ", ".join(map(str, numbers[:_LISTED])) + ", ..." * (len(numbers) > _LISTED)
 
 
+def two_digits(value: float) -> str:
+    """Return a number with two significant digits, and no exponent where it needs none."""
+    return f"{float(f'{value:.2g}'):g}"
+
+
 def percent(fraction: float) -> str:
     """Return a fraction in percent, to two digits."""
-    return f"{float(f'{100 * fraction:.2g}'):g}%"
+    return f"{two_digits(100 * fraction)}%"
 
 
 def noise_text(level: float, unit: str = "") -> str:
     """Return an error that has a unit, or else is a fraction."""
-    return f"{float(f'{level:.2g}'):g} {unit}" if unit else percent(level)
+    return f"{two_digits(level)} {unit}" if unit else percent(level)
 
 
 def findings(summary: Mapping[str, Any]) -> list[str]:

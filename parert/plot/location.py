@@ -66,7 +66,10 @@ def _draw_electrodes(axes: Axes, places: Floats, used: Ints) -> None:
     if len(unused):
         axes.plot(*unused.T, "x", color="grey", markersize=4, label="Not used")
         axes.legend(loc="lower right", fontsize="small")
-    for number in used[np.unique(np.linspace(0, len(used) - 1, _NUMBERED).astype(int))]:
-        axes.annotate(
-            str(number + 1), places[number], (0, 5), textcoords="offset points", ha="center"
-        )
+    # A number is left out where it would cover another.
+    shown: list[int] = []
+    for number in used[np.linspace(0, len(used) - 1, _NUMBERED).astype(int)]:
+        if all((np.abs(places[number] - places[one]) > 0.12 * (high - low)).any() for one in shown):
+            shown.append(number)
+            label = str(number + 1)
+            axes.annotate(label, places[number], (0, 5), textcoords="offset points", ha="center")

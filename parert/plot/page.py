@@ -24,7 +24,8 @@ pre { background: #f3f4f6; padding: 0.7rem; white-space: pre-wrap }
 .slicer:not([hidden]) { display: grid; grid-template-columns: 1fr 1fr; align-items: start;
                         gap: 0.3rem 1rem; border: 1px solid #ccd; padding: 0.8rem }
 .slicer img { display: none }
-.slicer label { grid-column: 1 / 3; display: grid; grid-template-columns: 9rem 1fr 9rem; gap: 1rem }
+.slicer label { grid-column: 1 / 3; display: grid; grid-template-columns: 9rem 1fr 11rem;
+                gap: 1rem }
 .slicer canvas { width: 100% }
 .slicer .map { grid-row: span 3; cursor: crosshair }
 @media print { h2 { break-after: avoid } }

@@ -1,6 +1,7 @@
 """Where each reading is drawn, and the figure of observed and predicted values."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,6 +18,9 @@ from parert.plot.style import PAGE_WIDTH, colour_bar, colours_of, label_axes
 
 # More points than this only hide one another.
 MOST_POINTS = 30_000
+# Under a line so many times as long as deep, so many squares would be too small to see.
+_LONG, _CROWDED = 40, 1500
+_UPRIGHT_BAR = [(-0.12, -1), (0.12, -1), (0.12, 1), (-0.12, 1), (-0.12, -1)]
 _MISFIT = Scale(limits=(-5, 5), colours="coolwarm", label="Misfit over the error", is_linear=True)
 _TITLES = ("Observed", "Predicted", "Misfit")
 
@@ -82,11 +86,17 @@ class Pseudosection:
     def draw(self, axes: Axes, layer: Ints, shades: Floats, title: str) -> None:
         """Draw some readings as squares of these colours, the last on top."""
         size = np.clip((4e4 if self.is_section else 1e4) / max(len(layer), 1), 3, 50)
-        x, y = self.places[layer].T
-        axes.scatter(x, y, s=size, c=shades, marker="s", linewidths=0)
+        (x, y), (length, depth) = self.places[layer].T, np.ptp(self.window, axis=1)
+        marker: Any = "s"
+        if self.is_section and length > _LONG * depth and len(layer) > _CROWDED:
+            size, marker = 70, _UPRIGHT_BAR
+        axes.scatter(x, y, s=size, c=shades, marker=marker, linewidths=0)
         axes.set(xlim=self.window[0], ylim=self.window[1])
         if not self.is_section and self.depths.any() and len(layer):
-            title += f", {self.depths[layer].min():.2g} to {self.depths[layer].max():.2g} m deep"
+            ends = dict.fromkeys(
+                f"{end:.2g}" for end in np.percentile(self.depths[layer], [0, 100])
+            )
+            title += f", {' to '.join(ends)} m deep"
         axes.set_title(title, y=1, fontsize="medium")
         label_axes(axes, self.labels)
 

@@ -14,7 +14,7 @@ from parert.ert.survey.survey import REMOTE
 from parert.io.summary import utm_zone
 from parert.plot import report_details
 from parert.plot.figures import survey_name
-from parert.plot.findings import FITTED, findings, listed, percent
+from parert.plot.findings import FITTED, findings, listed, percent, two_digits
 from parert.plot.page import image, items, table, tag, warning, whole
 from parert.plot.slicer import SCRIPT, Voxels
 from parert.plot.without_folders import without_folders
@@ -30,6 +30,15 @@ class DepthBand(NamedTuple):
     resolved_size: float
     uncertainty: float
     is_resolved: bool
+
+    def row(self) -> tuple[str, str, str]:
+        """Return it as the report's table shows it."""
+        depths, size = f"{self.top:g} to {self.bottom:g}", two_digits(self.resolved_size)
+        return (
+            (depths, size, percent(self.uncertainty))
+            if self.is_resolved
+            else (depths, "", "Not resolved")
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,10 +92,11 @@ class Report:
             ("Misfit", f"{misfit}; {percent(fit.median_misfit)} in the median"),
         ]
         if depth := (summary.get("appraisal") or {}).get("depth_of_investigation"):
-            rows.append(("Depth of investigation", f"About {float(f'{depth:.2g}'):g} m"))
+            rows.append(("Depth of investigation", f"About {two_digits(depth)} m"))
         if zone := utm_zone(summary):
             rows.append(("Coordinates", f"UTM, {zone}"))
-        doubts = [*filter(is_warning, summary.get("notes", [])), *summary.get("warnings", [])]
+        notes = [*summary.get("notes", []), *summary.get("ip", {}).get("notes", [])]
+        doubts = [*filter(is_warning, notes), *summary.get("warnings", [])]
         return [table((), rows), _verdict(summary), *map(warning, doubts)]
 
     def _models(self, images: Mapping[str, bytes]) -> list[str]:
@@ -97,9 +107,9 @@ class Report:
             caption += " Outlined squares are borehole logs, in the same colours."
         parts = [image(images["model"], "The resistivity model"), tag("p", caption)]
         parts += self._slicer("model", images)
-        if "ratio" in images:
-            parts += [image(images["ratio"], "Its ratio to the baseline")]
-            parts += self._slicer("ratio", images)
+        for name, description in (("ratio", "Its ratio to the baseline"), ("ip", "The IP model")):
+            if name in images:
+                parts += [image(images[name], description), *self._slicer(name, images)]
         return parts
 
     def _slicer(self, name: str, images: Mapping[str, bytes]) -> list[str]:
@@ -111,16 +121,7 @@ class Report:
         parts = [self._fading(summary)]
         if "uncertainty" not in images:
             return parts
-        rows = [
-            (f"{band.top:g} to {band.bottom:g}", "Not resolved", "")
-            if not band.is_resolved
-            else (
-                f"{band.top:g} to {band.bottom:g}",
-                f"{float(f'{band.resolved_size:.2g}'):g}",
-                percent(band.uncertainty),
-            )
-            for band in self.bands
-        ]
+        rows = [band.row() for band in self.bands]
         return [
             *parts,
             table(("Depth (m)", "Smallest body that can show (m)", "Uncertainty"), rows),
@@ -130,7 +131,7 @@ class Report:
                 "The uncertainty is one standard deviation of the mean resistivity of the smallest "
                 "body that can show at that place. It covers the noise of the data and the "
                 "smoothing of the model. It does not cover wrong electrode positions"
-                + (", or ground beside the line." if summary["dimension"] == 2 else "."),
+                + (", or changes across the section." if summary["dimension"] == 2 else "."),
             ),
         ]
 
@@ -143,7 +144,9 @@ class Report:
             "continues smoothly there, and should not be interpreted."
         )
         if (depth := appraisal["depth_of_investigation"]) is not None:
-            text += f" That begins at the depth of investigation, {depth:.3g} m in the median"
+            text += (
+                f" That begins at the depth of investigation, {two_digits(depth)} m in the median"
+            )
             text += "." if self.site.has_boreholes else ", which is dashed in sections."
         resolved = appraisal["resolved_parameters"]
         return tag("p", f"{text} The readings determine about {resolved:.0f} independent values.")
@@ -154,8 +157,8 @@ class Report:
         named = {
             f"Electrode {numbers[0] + 1}": places[0],
             f"Electrode {numbers[-1] + 1}": places[-1],
-            "Least of all": places.min(axis=0),
-            "Greatest of all": places.max(axis=0),
+            "Minimum": places.min(axis=0),
+            "Maximum": places.max(axis=0),
         }
         digits = 2 if self.site.spacing > 0.2 else 3
         rows = [
@@ -170,14 +173,10 @@ class Report:
 
     def _polarisation(self, summary: Mapping[str, Any], images: Mapping[str, bytes]) -> list[str]:
         ip = summary["ip"]
-        sizes = f"{ip['measurements']:,} values, of which {ip['negative']:,} are negative."
         return [
-            image(images["ip"], f"The {ip['quantity']} model"),
-            *self._slicer("ip", images),
             self._fading(ip),
-            tag("p", sizes),
             _verdict(ip),
-            items(f"{line}." for line in findings(ip)),
+            items(findings(ip)),
             image(images["ip_data"], "The observed and predicted IP values, and the misfit"),
             *_fates(ip),
         ]
@@ -199,7 +198,7 @@ def _fit(summary: Mapping[str, Any], images: Mapping[str, bytes]) -> list[str]:
             f"The misfit of each reading is drawn as a multiple of its {error}. It should show no "
             "pattern. A diagonal streak points to a bad electrode.",
         ),
-        items(f"{line}." for line in findings(summary)),
+        items(findings(summary)),
     ]
 
 

@@ -16,7 +16,7 @@ from parert.io.summary import read_summary
 from parert.options.plot import PlotOptions
 from parert.plot import page
 from parert.plot.figures import picture_figure, series_figure, stored_picture
-from parert.plot.findings import FITTED, percent
+from parert.plot.findings import FITTED, percent, two_digits
 from parert.plot.picture import model_picture
 from parert.plot.report import REPORT
 from parert.plot.series import Course, course_of
@@ -97,7 +97,7 @@ def _report(
         lead += " The effect of temperature has been taken out of the changes."
     faded = "Colours fade where the series does not resolve a change."
     if depths := [row["depth"] for row in course.rows[1:] if row["depth"] is not None]:
-        faded += f" It resolves them down to about {np.median(depths):.3g} m."
+        faded += f" It resolves them down to about {two_digits(np.median(depths))} m."
     rows = [
         (
             *(name.name, label, row["used"], row["left_out"], row["outliers"]),

@@ -4,7 +4,8 @@
 
 const MARGIN = { left: 130, right: 30, top: 20, bottom: 80 };
 const WIDTH = 1000;
-const TALLEST = 850;
+// By the axis that points up.
+const TALLEST = { y: 850, z: 520 };
 
 const written = value => String(Number(value.toPrecision(10)));
 
@@ -38,7 +39,7 @@ function framed(canvas, grid, across, up) {
   const [bottom, top] = grid.ranges[up];
   const stretch = up === "z" ? grid.exaggeration : 1;
   const room = WIDTH - MARGIN.left - MARGIN.right;
-  const scale = Math.min(room / (right - left), TALLEST / (stretch * (top - bottom)));
+  const scale = Math.min(room / (right - left), TALLEST[up] / (stretch * (top - bottom)));
   const x = value => MARGIN.left + scale * (value - left);
   const y = value => MARGIN.top + scale * stretch * (top - value);
   const pen = cleared(canvas, WIDTH, Math.ceil(y(bottom) + MARGIN.bottom));
