@@ -27,9 +27,9 @@ pytestmark = pytest.mark.mpi
 WORLD = MPI.COMM_WORLD
 
 
-@pytest.mark.parametrize("largest", [5, 2**40])
-def test_distinct_rows_equal_numpys(largest):
-    rows = np.random.default_rng(1).choice([0, 1, largest], size=(200, 4))
+@pytest.mark.parametrize("entries", [(0, 1, 5), (0, 1, 2**40), (-1, 0, 1), (-(2**40), -2, 3)])
+def test_distinct_rows_equal_numpys(entries):
+    rows = np.random.default_rng(1).choice(entries, size=(200, 4))
     first, which = distinct_rows(rows)
     assert np.array_equal(rows[first], np.unique(rows, axis=0))
     assert np.array_equal(rows[first][which], rows)
