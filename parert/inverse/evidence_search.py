@@ -57,6 +57,8 @@ class EvidenceSearch(Search):
         estimates: What earlier steps have chosen.
     """
 
+    estimates: Estimates
+
     def __init__(
         self,
         forward: ForwardModel,
@@ -102,7 +104,7 @@ class EvidenceSearch(Search):
         point, step = self._step(point, steps, spared)
         if not (step.settled and self._appraised_tiles):
             self._settled = None
-        point = self.point_of(point.model, point.predicted, misfit)
+        point = self.point_of(point.model, point.predicted)
         return point, replace(step, chi2=point.chi2)
 
     def _step(self, point: Point, steps: list[Step], spared: Flags) -> tuple[Point, Step]:

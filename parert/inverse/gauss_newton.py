@@ -10,7 +10,7 @@ from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.regulariser import Regulariser, parameters
 from parert.inverse.schedule import Step
-from parert.inverse.search import ForwardModel, Search
+from parert.inverse.search import ForwardModel, Point, Search
 from parert.inverse.settings import Settings
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import fail_together
@@ -64,20 +64,37 @@ def gauss_newton(
     return solution
 
 
-def iterate(search: Search, progress: Progress) -> Iterator[Solution]:
-    """Go on from some progress. Yield where that is, and then the state after each step.
+def iterate(
+    search: Search,
+    progress: Progress,
+    *,
+    name: str = "",
+    confirm: Callable[[Point, Step], tuple[Point, Step]] | None = None,
+) -> Iterator[Solution]:
+    """Yield the state at the start, and then after each step. Collective.
 
-    Only the last state has a ``stop_reason``. Collective.
+    Only the last state has a ``stop_reason``.
+
+    Args:
+        search: Takes the steps, and decides when to stop.
+        progress: The first model, and the steps of an earlier run that led to it.
+        name: What the log calls this inversion, if a run has several.
+        confirm: For a forward model whose predictions are approximate. It gets a step that would
+            be the last, with the point reached, and returns both with exact predictions. The
+            decision to stop is then made again.
     """
     point, steps = search.evaluate(progress.model), list(progress.steps)
     start_chi2 = progress.start_chi2 if steps else point.chi2
-    _log.info("%s: chi2 %.4g", f"After step {len(steps)}" if steps else "Start", point.chi2)
+    when = f"after step {len(steps)}" if steps else "start"
+    _log.info("%s: chi2 %.4g", f"{name} {when}" if name else when.capitalize(), point.chi2)
     while True:
         reason = search.stop_reason(point, start_chi2, steps) or ""
         yield Solution(point.model, point.predicted, point.chi2, start_chi2, steps, reason)
         if reason:
             return
         point, step = search.advance(point, start_chi2, steps)
+        if confirm and search.stop_reason(point, start_chi2, [*steps, step]):
+            point, step = confirm(point, step)
         steps = [*steps, step]
 
 

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from parert.inverse.beta import step_for_fit
+from parert.inverse.evidence.state import Estimates
 from parert.inverse.problem.jacobian import Action, weighted
 from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.misfit import Misfit
@@ -101,7 +102,12 @@ class Search:
 
     ``before_phase`` is called on all ranks together before each phase of a step, and may raise to
     end the iteration. ``trend`` is what the reference may include, for the appraisal.
+
+    Attributes:
+        estimates: The errors and the prior that the data have chosen; None if they are not asked.
     """
+
+    estimates: Estimates | None = None
 
     def __init__(
         self,
@@ -131,10 +137,11 @@ class Search:
                 )
             if not np.isfinite(predicted).all():
                 raise SolveError("the forward model gave data that are not finite")
-        return self.point_of(model, predicted, misfit or self._misfit)
+        return self.point_of(model, predicted, misfit)
 
-    def point_of(self, model: Floats, predicted: Floats, misfit: Misfit) -> Point:
-        """Compare a model's predictions with the data."""
+    def point_of(self, model: Floats, predicted: Floats, misfit: Misfit | None = None) -> Point:
+        """Compare a model's predictions with the data, by the search's misfit or by another."""
+        misfit = misfit or self._misfit
         residual = misfit.residual(predicted)
         fit = trimmed_chi2(residual) if self._settings.robust else np.mean(residual**2)
         return Point(model, predicted, misfit, residual, self._grid.agree(fit))

@@ -2,8 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,11 +20,12 @@ from parert.ert.model.prior import build_regulariser
 from parert.inverse.evidence.errors import NoiseModel, part_of_errors
 from parert.inverse.evidence.state import Assumptions, Estimates
 from parert.inverse.evidence_search import EvidenceSearch
-from parert.inverse.gauss_newton import Progress, Solution
+from parert.inverse.gauss_newton import Progress, Solution, iterate
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.trend import Trend
-from parert.inverse.search import Search
+from parert.inverse.schedule import Step
+from parert.inverse.search import Point, Search
 from parert.inverse.settings import Settings
 from parert.options.site import WATER
 from parert.parallel.arrays import Floats
@@ -79,14 +81,17 @@ def invert_ip(
         progress, estimates = Progress(model, saved.steps, saved.start_chi2), saved.estimates
     settings = _settings(problem, data, settings)
     search = _search(problem, data, response, regulariser, settings, estimates, before_phase)
-    for solution in _iterate(search, response, progress, data):
-        estimates = search.estimates if isinstance(search, EvidenceSearch) else None
+    # The response extrapolates, so the iteration starts and ends on forward solves.
+    response.anchor(progress.model)
+    confirm = partial(_confirm_step, search, response, data)
+    for solution in iterate(search, progress, name="IP", confirm=confirm):
+        response.is_hopeless = partial(_is_hopeless, search, solution)
         state = IpInversion(
             data=data,
             solution=solution,
             values=mapping.values(solution.model),
-            target_chi2=None if estimates else settings.target_chi2,
-            estimates=estimates if solution.steps else None,
+            target_chi2=None if search.estimates else settings.target_chi2,
+            estimates=search.estimates if solution.steps else None,
         )
         if len(solution.steps) > len(progress.steps) or not solution.steps:
             on_state(state)
@@ -193,43 +198,27 @@ def _search(
     )
 
 
-def _iterate(
-    search: Search, response: IpResponse, progress: Progress, data: IpData
-) -> Iterator[Solution]:
-    """Do as ``iterate``, but end only on predictions that a forward solve has made."""
-    response.anchor(progress.model)
-    point, steps = search.evaluate(progress.model), list(progress.steps)
-    start_chi2 = progress.start_chi2 if steps else point.chi2
-    _log.info("IP %s: chi2 %.4g", f"after step {len(steps)}" if steps else "start", point.chi2)
-
-    def is_hopeless(rough: Floats) -> bool:
-        return search.point_of(point.model, rough, point.misfit).chi2 > _HOPELESS * point.chi2
-
-    response.is_hopeless = is_hopeless
-    while True:
-        reason = search.stop_reason(point, start_chi2, steps) or ""
-        yield Solution(point.model, point.predicted, point.chi2, start_chi2, steps, reason)
-        if reason:
-            return
-        point, step = search.advance(point, start_chi2, steps)
-        if search.stop_reason(point, start_chi2, [*steps, step]):
-            started, rough = time.perf_counter(), point.predicted
-            response.anchor(point.model)
-            point = search.evaluate(point.model)
-            surprise = response.grid.agree(_size_of(point.predicted - rough, search, data))
-            forward = step.seconds["forward"] + time.perf_counter() - started
-            step = replace(
-                step,
-                chi2=point.chi2,
-                settled=step.settled and surprise < _CONFIRMED,
-                seconds=step.seconds | {"forward": forward},
-            )
-        steps = [*steps, step]
+def _is_hopeless(search: Search, present: Solution, rough: Floats) -> bool:
+    """Tell whether a trial's rough predictions fit far worse than the present model. Collective."""
+    return search.point_of(present.model, rough).chi2 > _HOPELESS * present.chi2
 
 
-def _size_of(changes: Floats, search: Search, data: IpData) -> float:
-    """Return the root mean square of some changes in errors, without that of outliers."""
-    errors = (
-        search.estimates.errors.effective if isinstance(search, EvidenceSearch) else data.errors
+def _confirm_step(
+    search: Search, response: IpResponse, data: IpData, rough: Point, step: Step
+) -> tuple[Point, Step]:
+    """Replace a step's extrapolated predictions by a forward solve. Collective.
+
+    The step stays settled only if the two agree.
+    """
+    started = time.perf_counter()
+    response.anchor(rough.model)
+    exact = search.evaluate(rough.model)
+    errors = search.estimates.errors.effective if search.estimates else data.errors
+    surprise = response.grid.agree(part_of_errors(exact.predicted - rough.predicted, errors))
+    forward = step.seconds["forward"] + time.perf_counter() - started
+    return exact, replace(
+        step,
+        chi2=exact.chi2,
+        settled=step.settled and surprise < _CONFIRMED,
+        seconds=step.seconds | {"forward": forward},
     )
-    return part_of_errors(changes, errors)

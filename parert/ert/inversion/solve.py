@@ -19,7 +19,6 @@ from parert.ert.inversion.rule import appraised_beta, by_evidence, with_reachabl
 from parert.ert.model.plausibility import PlausibleRange
 from parert.ert.survey.survey import Survey
 from parert.inverse.evidence.state import Estimates
-from parert.inverse.evidence_search import EvidenceSearch
 from parert.inverse.gauss_newton import Progress, Solution, iterate
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.reweighting import inliers
@@ -232,7 +231,5 @@ def _state(problem: Problem, solution: Solution, search: Search) -> Inversion:
         baseline=problem.baseline,
         plausible=problem.plausible,
         log_residuals=misfit.residual(solution.predicted)[count:],
-        estimates=search.estimates
-        if isinstance(search, EvidenceSearch) and solution.steps
-        else None,
+        estimates=search.estimates if solution.steps else None,
     )
