@@ -16,7 +16,7 @@ from parert.ert.inversion.ip_state import IpInversion, SavedIp
 from parert.ert.inversion.pose import Problem
 from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.ip_response import HIGHEST, IpMap, IpResponse
-from parert.ert.model.prior import build_regulariser
+from parert.ert.model.prior import build_regulariser, water_cells
 from parert.inverse.evidence.errors import NoiseModel, part_of_errors
 from parert.inverse.evidence.state import Assumptions, Estimates
 from parert.inverse.evidence_search import EvidenceSearch
@@ -27,7 +27,6 @@ from parert.inverse.problem.trend import Trend
 from parert.inverse.schedule import Step
 from parert.inverse.search import Point, Search
 from parert.inverse.settings import Settings
-from parert.options.site import WATER
 from parert.parallel.arrays import Floats
 from parert.parallel.scattered import read_scattered
 
@@ -68,8 +67,7 @@ def invert_ip(
     """
     started, job, part = time.perf_counter(), problem.job, smoothness.mesh
     data = _screened(problem, resistances)
-    is_water = (part.regions == WATER) & bool(job.site.water)
-    mapping = IpMap(quantity=data.quantity, free=~is_water)
+    mapping = IpMap(quantity=data.quantity, free=~water_cells(part, job.site))
     typical, regulariser = _typical(data), _regulariser(problem, smoothness)
     regulariser.reference = mapping.parameters(typical)
     before_phase()
@@ -136,16 +134,16 @@ def _polarised(problem: Problem, resistances: Solution, data: IpData) -> Polaris
 
 
 def _regulariser(problem: Problem, smoothness: Regulariser) -> Regulariser:
-    """Return that of the resistivity, unless it is of a volume and not scaled for the evidence."""
-    job, options = problem.job, problem.job.options
-    if options.estimates_noise or smoothness.mesh.dimension == 2:
+    """Return the regulariser of IP, which has the evidence's weights. Collective.
+
+    That of the resistivity serves, unless it is of a volume that was fitted to a target.
+    """
+    job, part = problem.job, smoothness.mesh
+    if job.options.estimates_noise or part.dimension == 2:
         return smoothness
-    unset = replace(
-        options,
-        quality=replace(options.quality, error=None),
-        fit=replace(options.fit, target_chi2=None, beta=None),
+    return build_regulariser(
+        part, job.site, job.options, smoothness.reference, job.interfaces, by_evidence=True
     )
-    return build_regulariser(smoothness.mesh, job.site, unset, smoothness.reference, job.interfaces)
 
 
 def _settings(problem: Problem, data: IpData, settings: Settings) -> Settings:
@@ -170,7 +168,7 @@ def _search(
     before_phase: Callable[[], None],
 ) -> Search:
     """Return the search for a target if the user sets the fit, and errors are stated."""
-    job, options = problem.job, problem.job.options
+    options = problem.job.options
     posed = response, Misfit(data.observed, data.errors), regulariser, settings, before_phase
     if options.polarisation.ip_error or (data.is_stated and not options.estimates_noise):
         return Search(*posed)
@@ -180,7 +178,7 @@ def _search(
         noise=NoiseModel(
             least=data.least_errors,
             shapes=np.square(np.column_stack(shapes)),
-            sensors=job.site.readings[problem.data.selection.used][data.among],
+            sensors=problem.readings[data.among],
             is_known=np.zeros(len(resistances), dtype=bool),
             has_relative_part=True,
         ),

@@ -25,7 +25,7 @@ from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.tiling import Tile
 from parert.inverse.search import ForwardModel
 from parert.mesh.distribute import MeshPart
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import from_root
 
 _log = logging.getLogger(__name__)
@@ -65,6 +65,11 @@ class Problem:
     tiles: tuple[Tile, ...]
 
     @property
+    def readings(self) -> Ints:
+        """A, B, M and N of the readings that are used, as numbers of the site's electrodes."""
+        return self.job.site.readings[self.data.selection.used]
+
+    @property
     def starts_from_layers(self) -> bool:
         """Whether the start is itself a fit to the data, and not one that was given."""
         return self.layering is not None and self.job.options.prior.start is None
@@ -96,7 +101,9 @@ def pose(
             layers = from_root(comm, lambda: fit_layers(site, site.readings[used], apparent))
             layering = Layering.of(layers, background, part, site, mapping)
         reference, start = _first_models(part, mapping, models, background, layering)
-        regulariser = build_regulariser(part, site, options, reference, job.interfaces)
+        regulariser = build_regulariser(
+            part, site, options, reference, job.interfaces, by_evidence=options.estimates_noise
+        )
         corrections = 1.0 if job.corrections is None else job.corrections[used]
         if mesh_factors is not None:
             if job.baseline_predictions is not None:

@@ -29,15 +29,16 @@ def by_evidence(
 ) -> EvidenceSearch:
     """Return the search in which the data choose their noise, beta and smoothness."""
     job, layering, regulariser = problem.job, problem.layering, problem.regulariser
-    readings = job.site.readings[problem.data.selection.used]
-    log_errors = problem.misfit.errors[len(readings) :]
+    log_errors = problem.misfit.errors[len(problem.readings) :]
 
     def is_implausible(parameters: Floats, reference: Floats) -> bool:
         resistivity = np.exp(-problem.forward.mapping.to_model(parameters))
         return problem.plausible.is_left_by(resistivity, abs(parameters - reference) > _ROUGH)
 
     assumed = Assumptions(
-        noise=noise_model(problem.data, readings, job.options.quality.error_floor, log_errors),
+        noise=noise_model(
+            problem.data, problem.readings, job.options.quality.error_floor, log_errors
+        ),
         trend=layering.trend if layering else Trend.none(regulariser.size),
         flexibility=flexibility(regulariser.mesh, job.site, job.options),
         may_keep_start=not problem.starts_from_layers,
@@ -65,7 +66,7 @@ def appraised_beta(problem: Problem, beta: float | None) -> float | None:
 
 def with_reachable_target(problem: Problem, settings: Settings) -> Settings:
     """Raise a target that no model can meet; chasing it would only add artefacts."""
-    readings, misfit = problem.job.site.readings[problem.data.selection.used], problem.misfit
+    readings, misfit = problem.readings, problem.misfit
     least = scatter_of_repeats(readings, misfit.observed[: len(readings)], problem.data.errors)
     if settings.target_chi2 is None or least < settings.target_chi2:
         return settings

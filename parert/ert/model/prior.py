@@ -13,7 +13,7 @@ from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import FAR
 from parert.options.inversion import InvertOptions
 from parert.options.site import WATER, SiteOptions
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError, fail_together
 
 _log = logging.getLogger(__name__)
@@ -44,6 +44,12 @@ def fixed_values(part: MeshPart, site_options: SiteOptions) -> Floats:
     return fixed
 
 
+def water_cells(part: MeshPart, site: Site) -> Flags:
+    """Flag this rank's cells that are under a water level, and above the ground."""
+    is_water: Flags = (part.regions == WATER) & bool(site.water)
+    return is_water
+
+
 def as_parameters(part: MeshPart, resistivity: Floats, mapping: ModelMap, name: str) -> Floats:
     """Return a start or a reference model as parameters within the bounds. Collective."""
     free, inside = mapping.free, mapping.bounds.well_inside(resistivity)
@@ -60,14 +66,20 @@ def build_regulariser(
     options: InvertOptions,
     reference: Floats,
     interfaces: tuple[Interface, ...],
+    *,
+    by_evidence: bool,
 ) -> Regulariser:
-    """Return the smoothness term around reference parameters, one for each cell. Collective."""
-    is_water = (part.regions == WATER) & bool(site.water)
+    """Return the smoothness term around reference parameters, one for each cell. Collective.
+
+    ``by_evidence`` says that the data will choose beta. In a volume, the weight then falls with
+    the distance from the electrodes.
+    """
+    is_water = water_cells(part, site)
     weights = np.where(
         is_water[:, None, None], _WATER_WEIGHT * np.eye(part.dimension), _layering(site, options)
     )
     scales, far_scale = np.ones(len(weights)), 1.0
-    if options.estimates_noise and part.dimension == 3:
+    if by_evidence and part.dimension == 3:
         # With a constant weight, a body in a volume costs less the smaller it is, and the data
         # are fitted by spots at the electrodes. With this one all sizes cost alike, as in 2D.
         scales, far_scale = 1 / _distances(part, site), 1 / site.extent

@@ -116,9 +116,8 @@ def set_up(
     bounds, fixed = Bounds.between(options.prior.bounds), fixed_values(part, options.site)
     resistances = resistance_model(PointSources(part, site), site, vertices, cuts_rows=True)
     # The data choose the size of the changes, whatever rule the baseline was fitted by.
-    by_evidence = InvertOptions(site=options.site, prior=options.prior, known=options.known)
     regulariser = build_regulariser(
-        part, site, by_evidence, bounds.to_parameters(model), interfaces
+        part, site, options, bounds.to_parameters(model), interfaces, by_evidence=True
     )
     forward = LogResistances(resistances=resistances, mapping=ModelMap(bounds=bounds, fixed=fixed))
     yield Setting(grid=grid, site=site, cells=cells, forward=forward, regulariser=regulariser)
