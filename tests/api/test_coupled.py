@@ -205,3 +205,12 @@ def test_a_small_change_is_shown_as_deep_as_the_series_resolves_it():
     last = parert.timelapse(measured(wetting, range(4), 0.003), coupled=True, quiet=True)[-1]
     assert last.sample([(7, -0.8)], "ratio") == pytest.approx(0.95, abs=0.01)
     assert 1.2 < last.summary["appraisal"]["depth_of_investigation"] < 6
+
+
+def test_the_changes_after_a_blocky_baseline_may_still_have_edges(surveys, monkeypatch):
+    def stop(frames, *_):
+        raise InterruptedError(frames.flexibility.may_sharpen)
+
+    monkeypatch.setattr("parert.ert.series.windows.SeriesSearch", stop)
+    with pytest.raises(InterruptedError, match="True"):
+        parert.timelapse(surveys[:2], coupled=True, blocky=True, max_steps=1, cell_size=1, **QUICK)

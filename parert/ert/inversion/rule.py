@@ -40,7 +40,7 @@ def by_evidence(
             problem.data, problem.readings, job.options.quality.error_floor, log_errors
         ),
         trend=layering.trend if layering else Trend.none(regulariser.size),
-        flexibility=flexibility(regulariser.mesh, job.site, job.options),
+        flexibility=flexibility(regulariser.mesh, job.site, job.options, is_blocky=settings.blocky),
         may_keep_start=not problem.starts_from_layers,
         is_implausible=is_implausible,
         beta_limits=_BETA_LIMITS,

@@ -99,14 +99,19 @@ def build_regulariser(
     )
 
 
-def flexibility(part: MeshPart, site: Site, options: InvertOptions) -> Flexibility:
-    """Return the ways in which the data may change the smoothness: those that no flag has set."""
+def flexibility(
+    part: MeshPart, site: Site, options: InvertOptions, *, is_blocky: bool
+) -> Flexibility:
+    """Return the ways in which the data may change the smoothness: those that no flag has set.
+
+    ``is_blocky`` says that the steps free the edges by their own reweighting.
+    """
     spacing, prior = float(np.median(site.spacings)), options.prior
     distances = np.minimum(_distances(part, site), max(site.longest_array / 2, spacing))
     return Flexibility(
         remoteness=np.log(distances / spacing),
         may_layer=not (site.shape or options.known.dip) and prior.vertical_weight == 1,
-        may_sharpen=not prior.blocky,
+        may_sharpen=not is_blocky,
     )
 
 

@@ -94,6 +94,8 @@ def solve_windows(
     noise = asked.ratio_error and asked.ratio_error / 2**0.5
     coupling = Coupling(weight=asked.time_weight, is_abrupt=asked.abrupt, noise=noise)
     uniform = np.zeros(setting.regulariser.size)
+    # --blocky holds for the baseline only.
+    flexible = flexibility(setting.regulariser.mesh, setting.site, options, is_blocky=False)
     while True:
         numbers = range(progress.first, min(progress.first + asked.window, len(surveys)))
         some = [surveys[number] for number in numbers]
@@ -106,7 +108,7 @@ def solve_windows(
             count=len(numbers),
             forward=setting.forward,
             regulariser=setting.regulariser,
-            flexibility=flexibility(setting.regulariser.mesh, setting.site, options),
+            flexibility=flexible,
         )
         # A frame that is new starts from the last one that has a change.
         known = np.minimum(1 + np.arange(len(numbers)), progress.changes.shape[1] - 1)
