@@ -1,6 +1,5 @@
 """The later surveys of a coupled series: their log, their checkpoint and their folders."""
 
-import hashlib
 import logging
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from parert.ert.inversion.solve import STOP_REASONS, Inversion
 from parert.ert.series.readings import on_baseline
@@ -23,7 +23,6 @@ from parert.io.series import (
     surveys_finished,
     write_series,
 )
-from parert.options.reading import ReadOptions
 from parert.options.verbs import TIMELAPSE
 from parert.parallel.errors import InputError, fail_together, from_root, on_root
 from parert.plot.findings import FITTED, percent
@@ -31,8 +30,10 @@ from parert.run.diagnostics import doubts
 from parert.run.folder import write_without_pictures
 from parert.run.given_models import read_given
 from parert.run.inversion import Outcome
-from parert.run.record import Invocation
+from parert.run.progress import length_text
+from parert.run.record import Invocation, settings_of
 from parert.run.result import Result
+from parert.run.resume import checksum
 from parert.run.signals import StopRequests
 
 _log = logging.getLogger(__name__)
@@ -88,26 +89,31 @@ def run_coupled(
                 requests.after_checkpoint()
 
 
-def _inputs(series: Series, baseline: Result) -> SeriesInputs:
-    def checksum(*parts: Any) -> str:
-        # Not to the last bit: another machine or release may convert units differently.
-        arrays = (np.asarray(part, np.float32).tobytes() for part in parts[1:])
-        return hashlib.sha256(b"".join([ascii(parts[0]).encode(), *arrays])).hexdigest()[:12]
+def _rough_checksum(name: str, *values: ArrayLike) -> str:
+    """Return the checksum of a name and of numbers in single precision.
 
+    The last bits are left out, because another machine or release may convert units differently.
+    """
+    arrays = (np.asarray(one, np.float32).tobytes() for one in values)
+    return checksum([ascii(name).encode(), *arrays])
+
+
+def _inputs(series: Series, baseline: Result) -> SeriesInputs:
+    """Return what the checkpoint records of a series: all that decides its models."""
     names = [Path(survey.source or "survey").name for survey in series.surveys]
     checksums, warmth = [], series.temperatures
     for number, survey in enumerate(series.surveys):
         profile = [warmth.depths, warmth.celsius[number]] if warmth else []
         arrays = Inputs(survey, {}).arrays.values()
         checksums.append(
-            checksum(names[number], series.timeline.elapsed[number], *profile, *arrays)
+            _rough_checksum(names[number], series.timeline.elapsed[number], *profile, *arrays)
         )
     flags = {
         TIMELAPSE[name].flag: value
         for name, value in series.coupling.keywords().items()
         if not TIMELAPSE[name].cost_only
     }
-    flags["the checksum of the baseline's model"] = checksum("", baseline.resistivity)
+    flags["the checksum of the baseline's model"] = _rough_checksum("", baseline.resistivity)
     return SeriesInputs(flags=flags, names=names, checksums=checksums)
 
 
@@ -119,7 +125,7 @@ def _log_step(solved: SolvedWindow) -> None:
         "%.1f s%s",
         *(numbers[0], numbers[-1], len(solution.steps), percent(step.noise or 0), step.beta),
         *(found.prior.weight, step.iterations, sum(step.seconds.values())),
-        "" if step.length == 1 else f", length {step.length:.2f}",
+        length_text(step),
     )
     if solution.stop_reason and solution.stop_reason not in FITTED:
         _log.warning(
@@ -159,15 +165,12 @@ def _outcomes(
 def _summary(
     series: Series, solved: SolvedWindow, number: int, inversion: Inversion, invocation: Invocation
 ) -> dict[str, Any]:
-    survey = inversion.survey
-    read_with = ReadOptions.from_keywords(survey.read_with).keywords()
-    settings = {"data": survey.source or "arrays"} | read_with | series.options.keywords()
     coupling = {
         "time": float(series.timeline.elapsed[number]),
         "window": [solved.numbers[0], solved.numbers[-1]],
         "time_weight": solved.solution.found.prior.weight,
     }
-    summary = invocation.summary(inversion, settings)
+    summary = invocation.summary(inversion, settings_of(inversion.survey, series.options))
     return summary | {"smoothness": None, "series": coupling, "warnings": doubts(inversion)}
 
 

@@ -1,7 +1,7 @@
 """Telling the user how well the data are fitted, and what may be in the way."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from parert.plot.findings import FITTED, findings
 _log = logging.getLogger(__name__)
 
 _OUTLIER_SIGMAS = 5
-_MANY_OUTLIERS = 0.15
+# A run is doubted if more than this part of its data are outliers.
+MANY_OUTLIERS = 0.15
 # A fit is doubted above these errors, and logs that the model misses by this many of theirs.
 _MEANINGLESS, _MISSED_LOGS = 0.2, 2.0
 # Resistances are no ground's if they spread by less than this part of their geometric factors.
@@ -26,6 +27,7 @@ _SUSPECT_SHARE, _FEWEST_READINGS = 0.8, 10
 # Electrodes are crowded below this part of the usual spacing. They are doubted if the wildest
 # twentieth of their ln(apparent resistivity) strays by this multiple of the others', and this far.
 _CROWDED, _WILDER, _WILD = 1 / 3, 2.0, 0.7
+_IP_ADVICE = "The values are not fitted to their errors: raise --ip-error."
 
 
 def doubts(inversion: Inversion) -> list[str]:
@@ -62,7 +64,7 @@ def doubts(inversion: Inversion) -> list[str]:
             f"The errors are {100 * error:.0f}% in the median. Many different grounds fit such "
             "data, so the fit means little: check the readings, their errors and the positions."
         )
-    if (share := np.mean(weights < 0.5)) > _MANY_OUTLIERS:
+    if (share := np.mean(weights < 0.5)) > MANY_OUTLIERS:
         found.append(
             f"{100 * share:.0f}% of the readings disagree with the others, and count little. So "
             "many point to a fault of the instrument, the cables or the positions."
@@ -89,31 +91,18 @@ def doubts(inversion: Inversion) -> list[str]:
 
 def report_fit(inversion: Inversion, summary: Mapping[str, Any]) -> None:
     """Log what was estimated, what the data resolve, why the run stopped, and any doubts."""
+    robust = summary["settings"]["robust"]
     for line in findings(summary):
         _log.info(line)
-    _report_stop(inversion, summary["settings"]["robust"])
+    if robust:
+        _report_outliers(inversion.outliers)
+    _report_stop(summary, "", lambda: _advice_on_misses(inversion, robust))
     if ip := summary.get("ip"):
-        _report_ip(ip)
+        for line in findings(ip):
+            _log.info("IP: %s", line)
+        _report_stop(ip, "IP: ", lambda: [_IP_ADVICE])
     for line in summary["warnings"]:
         _log.warning(line)
-
-
-def _report_ip(summary: Mapping[str, Any]) -> None:
-    for line in findings(summary):
-        _log.info("IP: %s", line)
-    if appraisal := summary["appraisal"]:
-        depth = appraisal["depth_of_investigation"]
-        reach = "" if depth is None else f", down to {depth:.3g} m"
-        resolved = appraisal["resolved_parameters"]
-        _log.info("IP: The data resolve about %.0f parameters%s", resolved, reach)
-    reason = summary["stop_reason"]
-    message = f"IP stopped at chi2 {summary['chi2']:.3g}: {STOP_REASONS[reason]}"
-    if reason in FITTED:
-        _log.info(message)
-    elif summary["noise"]:
-        _log.warning("%s. The model has not settled: do not rely on its details.", message)
-    else:
-        _log.warning("%s. The values are not fitted to their errors: raise --ip-error.", message)
 
 
 def _crowded_and_wild(inversion: Inversion) -> Ints:
@@ -137,42 +126,54 @@ def _spread(values: Floats) -> float:
     return float(np.median(np.abs(logarithms - np.median(logarithms))))
 
 
-def _report_stop(inversion: Inversion, robust: bool) -> None:
-    solution, selection = inversion.solution, inversion.selection
-    if robust:
-        _report_outliers(inversion.outliers)
-    if appraisal := inversion.appraisal:
-        depths = appraisal.investigated
-        reach = "" if depths is None else f", down to {np.median(depths[:, 2]):.3g} m"
-        _log.info("The data resolve about %.0f parameters%s", appraisal.resolved_parameters, reach)
-    message = f"Stopped at chi2 {solution.chi2:.3g}: {STOP_REASONS[solution.stop_reason]}"
-    if solution.stop_reason in FITTED:
+def _report_stop(summary: Mapping[str, Any], prefix: str, advice: Callable[[], list[str]]) -> None:
+    """Log what the data resolve, and why the steps ended.
+
+    Args:
+        summary: A run's summary, or its part on IP.
+        prefix: What the lines begin with.
+        advice: Gives the lines of the warning for a run that has missed its target.
+    """
+    if appraisal := summary["appraisal"]:
+        depth, resolved = appraisal["depth_of_investigation"], appraisal["resolved_parameters"]
+        reach = "" if depth is None else f", down to {depth:.3g} m"
+        _log.info("%sThe data resolve about %.0f parameters%s", prefix, resolved, reach)
+    reason = summary["stop_reason"]
+    message = f"{prefix}Stopped at chi2 {summary['chi2']:.3g}: {STOP_REASONS[reason]}"
+    if reason in FITTED:
         _log.info(message)
-        return
-    if inversion.estimates:
+    elif summary["noise"]:
         _log.warning("%s. The model has not settled: do not rely on its details.", message)
-        return
-    squares = inversion.misfit.residual(solution.predicted) ** 2
+    else:
+        first, *others = advice()
+        for line in (f"{message}. {first}", *others):
+            _log.warning(line)
+
+
+def _advice_on_misses(inversion: Inversion, robust: bool) -> list[str]:
+    """Return a line on how the readings miss their errors, and then one for each likely cure."""
+    selection = inversion.selection
+    squares = inversion.misfit.residual(inversion.solution.predicted) ** 2
     outliers = squares > _OUTLIER_SIGMAS**2
-    _log.warning(
-        "%s. The data are not fitted to their errors. %d of %d readings miss by over %d errors "
-        "and make %.0f%% of chi2.",
-        *(message, np.count_nonzero(outliers), len(squares), _OUTLIER_SIGMAS),
-        100 * squares[outliers].sum() / squares.sum(),
-    )
-    if not robust and squares[outliers].sum() > squares.sum() / 2:
-        _log.warning("If those readings are faulty, try --robust")
+    share = squares[outliers].sum() / squares.sum()
+    lines = [
+        f"The data are not fitted to their errors. {np.count_nonzero(outliers)} of {len(squares)} "
+        f"readings miss by over {_OUTLIER_SIGMAS} errors and make {100 * share:.0f}% of chi2."
+    ]
+    if not robust and share > 0.5:
+        lines.append("If those readings are faulty, try --robust")
     unpaired = ~selection.paired[selection.used]
     if selection.error_model and squares[unpaired].sum() > 0.9 * squares.sum():
-        _log.warning("Nearly all of chi2 is from readings without a reciprocal: try --paired-only")
+        lines.append("Nearly all of chi2 is from readings without a reciprocal: try --paired-only")
     if len(suspects := _suspects(inversion.survey.readings[selection.used] + 1, outliers)):
         listed = ",".join(map(str, suspects))
-        _log.warning("Most readings of some electrodes miss: try --drop-electrodes %s", listed)
+        lines.append(f"Most readings of some electrodes miss: try --drop-electrodes {listed}")
+    return lines
 
 
 def _report_outliers(outliers: Flags) -> None:
     _log.info("%d of %d readings are outliers: chi2 leaves them out", outliers.sum(), len(outliers))
-    if outliers.mean() > _MANY_OUTLIERS:
+    if outliers.mean() > MANY_OUTLIERS:
         _log.warning("So many may be signal that the model is too smooth for: see the report")
 
 

@@ -19,8 +19,8 @@ from parert.io.surveys.loading import with_positions
 from parert.io.surveys.registry import read_survey
 from parert.options.ip import IpOptions
 from parert.options.reading import ReadOptions
+from parert.run.diagnostics import MANY_OUTLIERS
 
-_MANY_OUTLIERS = 0.15
 # A fit is doubted where the errors are this part of the values, in the median.
 _MEANINGLESS = 0.5
 # Models are doubted above so many mV/V or mrad, in more than a few cells.
@@ -64,7 +64,7 @@ def ip_doubts(inversion: Inversion) -> list[str]:
             f"The errors of the IP values are {error:.2g} {unit} in the median, and the values "
             f"{size:.2g}. They are mostly noise, so their model means little."
         )
-    if fit.weights is not None and (share := np.mean(fit.weights < 0.5)) > _MANY_OUTLIERS:
+    if fit.weights is not None and (share := np.mean(fit.weights < 0.5)) > MANY_OUTLIERS:
         found.append(
             f"{100 * share:.0f}% of the IP values disagree with the others, and count little. So "
             "many point to coupling between cables, or to polarised electrodes."

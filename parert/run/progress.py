@@ -91,7 +91,6 @@ def step_progress(
             bar.n = done
             bar.set_postfix_str(f"chi2 {step.chi2:.3g}")
             seconds = sum(step.seconds[phase] for phase in _TIMED)
-            shortened = "" if step.length == 1 else f", length {step.length:.2f}"
             rows = f" on {step.rows} rows" if step.rows else ""
             method = "CG" if is_tiled or (step.noise and step.rows) else "MINRES"
             noise = f", noise {noise_text(step.noise, ip_unit)}" if step.noise else ""
@@ -99,10 +98,15 @@ def step_progress(
                 "%s %d: chi2 %.4g, beta %.3g, %d %s iterations%s, %.1f s%s%s",
                 "IP step" if ip_unit else "Step",
                 *(len(history), step.chi2, step.beta, step.iterations, method, rows, seconds),
-                *(noise, shortened),
+                *(noise, length_text(step)),
             )
 
         yield report
+
+
+def length_text(step: "Step") -> str:
+    """Return the end of a step's line in the log: its length, if the step was shortened."""
+    return "" if step.length == 1 else f", length {step.length:.2f}"
 
 
 def _on_terminal() -> bool:

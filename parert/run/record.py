@@ -7,9 +7,18 @@ from typing import Any
 from mpi4py import MPI
 
 from parert.ert.inversion.solve import Inversion
+from parert.ert.survey.survey import Survey
 from parert.io.summary import summary_of
 from parert.options.fields import plain
+from parert.options.inversion import InvertOptions
+from parert.options.reading import ReadOptions
 from parert.parallel.resources import peak_memory_by_rank
+
+
+def settings_of(survey: Survey, options: InvertOptions) -> dict[str, Any]:
+    """Return the settings for a summary: the survey's file, how it was read, and the options."""
+    read_with = ReadOptions.from_keywords(survey.read_with).keywords()
+    return {"data": survey.source or "arrays"} | read_with | options.keywords()
 
 
 @dataclass(frozen=True, kw_only=True)

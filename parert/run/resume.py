@@ -82,7 +82,7 @@ def _recorded(value: Any, survey: Survey) -> Any:
     if type(value) is tuple and any(isinstance(one, Path | np.ndarray) for one in value):
         return [_recorded(one, survey) for one in value]
     if isinstance(value, Path):
-        return f"a file with checksum {_checksum(_pieces(model_file(value)))}"
+        return f"a file with checksum {checksum(_pieces(model_file(value)))}"
     if isinstance(value, Ground):
         return repr(value)
     if isinstance(value, Result):
@@ -97,7 +97,7 @@ def _recorded(value: Any, survey: Survey) -> Any:
         arrays = [FunctionGround(value).at(probes.reshape(-1, 3)).astype(np.float32)]
     else:
         return plain(value)
-    return f"{plain(value)} with checksum {_checksum(array.tobytes() for array in arrays)}"
+    return f"{plain(value)} with checksum {checksum(array.tobytes() for array in arrays)}"
 
 
 def _pieces(path: Path) -> Iterator[bytes]:
@@ -109,7 +109,8 @@ def _pieces(path: Path) -> Iterator[bytes]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
 
 
-def _checksum(pieces: Iterable[bytes]) -> str:
+def checksum(pieces: Iterable[bytes]) -> str:
+    """Return a short digest of the pieces, one after the other."""
     digest = hashlib.sha256()
     for piece in pieces:
         digest.update(piece)
