@@ -5,15 +5,18 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from mpi4py import MPI
 
 from parert.inverse.evidence.errors import OUTLIER_SIGMAS, part_of_errors, shared_misses
 from parert.inverse.evidence.smoothness import Smoothness, adapted
 from parert.inverse.evidence.state import Assumptions, Estimates
+from parert.inverse.long_moves import has_few_long_moves, longest_move
 from parert.inverse.problem.misfit import Misfit, following
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.schedule import (
+    ADAPTING_STEPS,
+    AMBITION,
     EARLY_STEPS,
+    LINEAR_ENOUGH,
     Step,
     damping_after,
     evidence_stop_reason,
@@ -26,19 +29,14 @@ from parert.inverse.weighed import TiledWeighed, Weighed
 from parert.inverse.weighing import Weigher
 from parert.parallel.arrays import Flags, Floats
 
-# A step takes the errors to be at least the present misfit over this; the first step, over less.
-_AMBITION, _FIRST_AMBITION = 5.0, 3.0
+# The first step is less ambitious than the later ones.
+_FIRST_AMBITION = 3.0
 # An implausible model multiplies beta by this, for good.
 _TAMING = 2.5
-# No step changes a parameter by more than this. Up to the given part of them are held back
-# alone, so that one bad corner of a survey does not shorten the steps of all the rest.
-_LONGEST_MOVE, _FEW_PARAMETERS = 4.0, 0.03
-# The smoothness may change after this many steps, and no more: edges would sharpen without end.
-_ADAPTING_STEPS = 2
+# No step changes a parameter by more than this.
+_LONGEST_MOVE = 4.0
 # Shared misses of over this part of a datum are signal, while two steps cut chi2 to this part.
 GROSS_MISS, _PROGRESS = 1.0, 0.7
-# A step is the last one needed if its linearisation held to this part of the errors.
-_LINEAR_ENOUGH = 0.4
 # A step changes nothing if it moves the data by less than this part.
 _NO_CHANGE = 0.1
 
@@ -122,7 +120,7 @@ class EvidenceSearch(Search):
                 linearise, earlier, noise_model, last.beta if last else None
             )
             smoothness, found = earlier.smoothness, weighed.found
-            if len(steps) < _ADAPTING_STEPS:
+            if len(steps) < ADAPTING_STEPS:
                 smoothness = self._adapt(weighed)
             step, line, update, moved = self._direction(weighed, damping_after(last))
             errors, deviations = found.errors, found.deviations
@@ -132,7 +130,7 @@ class EvidenceSearch(Search):
             self._settled = weighed if is_kept and isinstance(weighed, TiledWeighed) else None
             # J must not outlive the potentials that it is made of.
             del weighed, found
-            longest = self._grid.world.allreduce(np.abs(line.update).max(initial=0), MPI.MAX)
+            longest = longest_move(self._grid, line.update)
             reached, length = self.line_search(
                 point, line, _LONGEST_MOVE / max(longest, _LONGEST_MOVE)
             )
@@ -153,7 +151,7 @@ class EvidenceSearch(Search):
             was_tamed=earlier.was_tamed or is_tamed,
         )
         surprise = line.scales * (reached.residual - point.residual) - length * line.change
-        is_linear = part_of_errors(surprise, level) < _LINEAR_ENOUGH
+        is_linear = part_of_errors(surprise, level) < LINEAR_ENOUGH
         noise = float(np.median(errors.ordinary[self._is_free]))
         is_held = np.median(limits.least[self._is_free]) < reachable > noise / 1.05
         is_full = length == 1 and longest < _LONGEST_MOVE
@@ -211,8 +209,8 @@ class EvidenceSearch(Search):
         smoothness, flexibility = self.estimates.smoothness, self._assumed.flexibility
         if flexibility and smoothness is not self._smoothness:
             self.close()
-            weights = smoothness.applied_to(self._given.weights, flexibility)
-            self._regulariser, self._smoothness = self._given.with_weights(weights), smoothness
+            self._regulariser = smoothness.applied_to(self._given, flexibility)
+            self._smoothness = smoothness
         shift = self._assumed.trend.shapes @ self.estimates.multiples
         self._regulariser.reference = self._untrended + shift
 
@@ -223,7 +221,7 @@ class EvidenceSearch(Search):
         misfit = np.median(errors.ordinary[is_free]) * np.sqrt(np.mean(misses**2))
         if not (last and last.noise):
             return self._grid.agree(misfit) / _FIRST_AMBITION
-        return min(self._grid.agree(misfit) / _AMBITION, last.noise)
+        return min(self._grid.agree(misfit) / AMBITION, last.noise)
 
     def _adapt(self, weighed: Weighed) -> Smoothness:
         """Return the smoothness for the next step."""
@@ -241,9 +239,7 @@ class EvidenceSearch(Search):
         step, update, change, moved = weighed.step(1 + damping, self.solve)
         shift = self._assumed.trend.shapes @ moved
         whole = update + shift
-        counts = np.array([np.sum(np.abs(whole) > _LONGEST_MOVE), len(whole)])
-        far, parameters = self._grid.world.allreduce(counts)
-        if 0 < far < _FEW_PARAMETERS * parameters:
+        if has_few_long_moves(self._grid, whole, _LONGEST_MOVE):
             whole = np.clip(whole, -_LONGEST_MOVE, _LONGEST_MOVE)
             update = whole - shift
             change = problem.jacobian.matvec(update)

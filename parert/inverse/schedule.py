@@ -19,8 +19,14 @@ _SETTLED = 0.12
 # By evidence, a step that is shorter than the first number multiplies beta by the second for good,
 # unless it is among the first few, which are far from the solution.
 _SHORT, _RETREAT, EARLY_STEPS = 0.7, 1.5, 2
-# Such steps have stalled when this many in a row each changed the model by less than this.
-_CRAWLING_STEPS, _CRAWL = 3, 0.03
+# Steps by evidence have stalled when several in a row each changed the model by less than this.
+_CRAWL, _CRAWLING_STEPS = 0.03, 3
+# Such a step takes the errors to be at least the present misfit over this.
+AMBITION = 5.0
+# It is the last one needed if its linearisation held to this part of the errors.
+LINEAR_ENOUGH = 0.4
+# The smoothness may change in so many steps, and no more: edges would sharpen without end.
+ADAPTING_STEPS = 2
 
 REASONS = {
     "target_reached": "the model fits the data to their errors",
@@ -137,11 +143,18 @@ def evidence_stop_reason(start_fit: float, steps: list[Step], max_steps: int) ->
     """Return a key of REASONS, or None. ``start_fit`` is chi2 for the lowest errors allowed."""
     if not steps:
         return "start_fits" if start_fit <= 1 + _BAND else None
-    last, latest = steps[-1], steps[-_CRAWLING_STEPS:]
-    if last.settled:
-        return "target_reached" if last.chi2 <= 1 + _BAND else "noise_reached"
-    if len(steps) > 1 and last.length == steps[-2].length == 0:
+    if steps[-1].settled:
+        return "target_reached" if steps[-1].chi2 <= 1 + _BAND else "noise_reached"
+    return reason_to_give_up(steps, max_steps, _CRAWLING_STEPS)
+
+
+def reason_to_give_up(steps: list[Step], max_steps: int, patience: int) -> str | None:
+    """Return the key of REASONS for which steps by evidence end before they settle, or None.
+
+    They have stalled when ``patience`` of them in a row have hardly changed the model.
+    """
+    if len(steps) > 1 and steps[-1].length == steps[-2].length == 0:
         return "no_descent"
-    if len(latest) == _CRAWLING_STEPS and all(step.change < _CRAWL for step in latest):
+    if len(steps) >= patience and all(step.change < _CRAWL for step in steps[-patience:]):
         return "stalled"
     return "max_steps" if len(steps) >= max_steps else None

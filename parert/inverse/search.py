@@ -184,9 +184,7 @@ class Search:
     def finish_step(self) -> dict[str, float]:
         """Free what a step has left behind, and return the time of each of its phases."""
         self._grid.collect_garbage()
-        seconds = {phase: self._watch.seconds[phase] for phase in PHASES}
-        self._watch.seconds.clear()
-        return seconds
+        return self._watch.lap(PHASES)
 
     def appraise(
         self, model: Floats, beta: float, draws: int, release: Callable[[], None]

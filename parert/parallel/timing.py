@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from petsc4py import PETSc
@@ -17,7 +17,7 @@ class Stopwatch:
 
     def __init__(self, before_phase: Callable[[], None] = lambda: None) -> None:
         self._before_phase = before_phase
-        self.seconds: defaultdict[str, float] = defaultdict(float)
+        self._seconds: defaultdict[str, float] = defaultdict(float)
 
     @contextmanager
     def __call__(self, phase: str) -> Iterator[None]:
@@ -26,4 +26,10 @@ class Stopwatch:
         started = time.perf_counter()
         with PETSc.Log.Event(f"parert_{phase}"):
             yield
-        self.seconds[phase] += time.perf_counter() - started
+        self._seconds[phase] += time.perf_counter() - started
+
+    def lap(self, phases: Iterable[str]) -> dict[str, float]:
+        """Return the seconds of these phases so far, and start all phases from zero again."""
+        seconds = {phase: self._seconds[phase] for phase in phases}
+        self._seconds.clear()
+        return seconds

@@ -14,6 +14,7 @@ from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.ip_appraisal import appraise_ip
 from parert.ert.inversion.ip_state import IpInversion, SavedIp
 from parert.ert.inversion.pose import Problem
+from parert.ert.inversion.rule import BETA_LIMITS
 from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.ip_response import HIGHEST, IpMap, IpResponse
 from parert.ert.model.prior import build_regulariser, water_cells
@@ -24,7 +25,7 @@ from parert.inverse.gauss_newton import Progress, Solution, iterate
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.trend import Trend
-from parert.inverse.schedule import Step
+from parert.inverse.schedule import LINEAR_ENOUGH, Step
 from parert.inverse.search import Point, Search
 from parert.inverse.settings import Settings
 from parert.parallel.arrays import Floats
@@ -34,12 +35,8 @@ _log = logging.getLogger(__name__)
 
 # IP is relative to a resistance, and means nothing where the model misses that by this factor.
 _MISSED = 3.0
-# Within these, the logarithm of the model varies around its reference by about 1 at most.
-_BETA_LIMITS = (1.0, 50.0)
 # How far the logarithm of the background may be from that of the typical reading.
 _BACKGROUND_DEVIATION = 2.0
-# A step has settled only if a forward solve changes its predictions by under this part of errors.
-_CONFIRMED = 0.4
 # A trial that would multiply chi2 by this is refused without a forward solve.
 _HOPELESS = 1.5
 
@@ -188,7 +185,7 @@ def _search(
         flexibility=None,
         may_keep_start=True,
         is_implausible=lambda parameters, reference: False,
-        beta_limits=_BETA_LIMITS,
+        beta_limits=BETA_LIMITS,
     )
     estimates = saved or assumed.first_estimates(np.zeros(1))
     return EvidenceSearch(
@@ -217,6 +214,6 @@ def _confirm_step(
     return exact, replace(
         step,
         chi2=exact.chi2,
-        settled=step.settled and surprise < _CONFIRMED,
+        settled=step.settled and surprise < LINEAR_ENOUGH,
         seconds=step.seconds | {"forward": forward},
     )

@@ -18,8 +18,8 @@ from parert.parallel.arrays import Floats
 
 _log = logging.getLogger(__name__)
 
-# Within these, ln(rho) varies around its reference by about 1 at most, and by 0.15 at least.
-_BETA_LIMITS = (1.0, 50.0)
+# Within these, the logarithm of a model varies around its reference by between 1 and 0.15.
+BETA_LIMITS = (1.0, 50.0)
 # A larger beta can tame only those cells whose ln(rho) lies this far from the reference.
 _ROUGH = 2.0
 
@@ -43,7 +43,7 @@ def by_evidence(
         flexibility=flexibility(regulariser.mesh, job.site, job.options, is_blocky=settings.blocky),
         may_keep_start=not problem.starts_from_layers,
         is_implausible=is_implausible,
-        beta_limits=_BETA_LIMITS,
+        beta_limits=BETA_LIMITS,
     )
     estimates = saved or assumed.first_estimates(layering.fitted if layering else np.zeros(0))
     posed = problem.fitted, problem.misfit, regulariser, settings, before_phase
@@ -60,7 +60,7 @@ def appraised_beta(problem: Problem, beta: float | None) -> float | None:
     if options.estimates_noise or options.fit.beta or not problem.layering:
         return beta
     # In a volume, the weight under this rule lacks a division by the distance.
-    most = _BETA_LIMITS[1] / (1.0 if site.frame.dimension == 2 else float(np.median(site.spacings)))
+    most = BETA_LIMITS[1] / (1.0 if site.frame.dimension == 2 else float(np.median(site.spacings)))
     return min(beta or most, most)
 
 

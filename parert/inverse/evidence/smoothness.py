@@ -58,12 +58,15 @@ class Smoothness:
     at_edges: float = 0.0
     looseness: Floats
 
-    def applied_to(self, weights: Floats, flexibility: Flexibility) -> Floats:
-        """Return the changed W, (cells, axes, axes)."""
+    def applied_to(self, regulariser: Regulariser, flexibility: Flexibility) -> Regulariser:
+        """Return a new regulariser with the changed W, which the caller must close. Collective."""
+        weights = regulariser.weights
         stretch = np.ones(weights.shape[1])
         stretch[-1] = self.vertical**0.5
         factors = np.exp(-self.power * flexibility.remoteness) / self.looseness
-        return weights * np.outer(stretch, stretch) * factors[:, None, None]
+        return regulariser.with_weights(
+            weights * np.outer(stretch, stretch) * factors[:, None, None]
+        )
 
 
 def adapted(

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from mpi4py import MPI
 
 from parert.inverse.evidence.errors import part_of_errors
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.smoothness import Smoothness, adapted
+from parert.inverse.long_moves import has_few_long_moves, longest_move
 from parert.inverse.problem.thinned import Thinned
-from parert.inverse.schedule import Step
+from parert.inverse.schedule import ADAPTING_STEPS, AMBITION, LINEAR_ENOUGH, Step, reason_to_give_up
 from parert.inverse.search import PHASES, robust_squares
 from parert.inverse.series.capacitance import SeriesCapacitance
 from parert.inverse.series.choice import (
@@ -32,21 +32,23 @@ from parert.parallel.grid import sum_in_place
 from parert.parallel.timing import Stopwatch
 
 # Offsets take up what a model leaves out, so frames can be fitted far more closely than one alone.
-LEAST_NOISE = 0.001
+_LEAST_NOISE = 0.001
 # The same omissions distort a change. So the noise is at least the first part of the usual change,
 # and a datum has a further error of the second number times its own, and times that again below 1.
 _LEAST_PART, _DISTORTED = 0.1, 0.2
-# A step takes the noise to be at least the misfit over this, or its square if that is less.
-_AMBITION = 5.0
-# As parts of the noise: what a linear solve may leave, and a last step's linearisation may miss.
-_SOLVED, _LINEAR_ENOUGH = 0.05, 0.4
-_LONGEST_MOVE, _FEW_PARAMETERS, _TRIALS, _CORNER = 2.0, 0.03, 4, 4.0
-# Steps have stalled when two in a row each changed the models by less than this part.
-_CRAWL = 0.03
+# A linear solve may leave this part of the noise.
+_SOLVED = 0.05
+# No step changes a parameter by more than this.
+_LONGEST_MOVE = 2.0
+_LINE_SEARCH_TRIALS = 4
+# A residual beyond so many times its noise counts less than its square.
+_CORNER = 4.0
+# The steps have stalled when so many in a row have hardly changed the models.
+_CRAWLING_STEPS = 2
 # A first guess at beta is this over the square of the misfit.
 _FIRST_BETA = 0.1
-# The smoothness is revised so often in each of the first so many steps.
-_ADAPTATIONS, _ADAPTING_STEPS = 2, 2
+# The smoothness is revised up to so often in each step that may change it.
+_ADAPTATIONS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,10 +118,10 @@ class SeriesSearch:
         window, frames, watch = self._window, self._frames, self._watch
         misses, found = window.observed - state.predicted, state.found
         floor = self._coupling.noise or max(
-            LEAST_NOISE, _LEAST_PART * self._misfit(window.gained, found.is_sound)
+            _LEAST_NOISE, _LEAST_PART * self._misfit(window.gained, found.is_sound)
         )
         misfit = self._misfit(misses - found.offsets.values[:, None], found.is_sound)
-        least = max(floor, min(misfit / _AMBITION, misfit**2))
+        least = max(floor, min(misfit / AMBITION, misfit**2))
         if state.was_held or self._coupling.noise:
             # The noise starts from the lowest, so that the data can tell how much higher it is.
             found = replace(found, errors=found.errors * least / np.median(found.errors))
@@ -129,7 +131,7 @@ class SeriesSearch:
             negligible = NEGLIGIBLE * self._grid.agree(needed_beta(found, units)[0])
             jacobians = frames.jacobians(window.bases + state.changes, units, negligible)
         with watch("evidence"):
-            rounds = _ADAPTATIONS * bool(frames.flexibility and len(state.steps) < _ADAPTING_STEPS)
+            rounds = _ADAPTATIONS * bool(frames.flexibility and len(state.steps) < ADAPTING_STEPS)
             for may_adapt in [*[True] * rounds, False]:
                 given = state.changes, units, misses, found, least, may_adapt
                 found, smoothness = frames.from_middle(partial(self._choose, jacobians, *given))
@@ -143,13 +145,15 @@ class SeriesSearch:
             deviations = state.changes - np.outer(window.anchor, found.prior.kept)
             data = misses - found.offsets.values[:, None] + capacitance.responses(deviations)
             weights, iterations = capacitance.solve(np.where(found.is_sound, data, 0), _SOLVED)
-            update = self._held_back(capacitance.changes(weights) - deviations)
+            update = capacitance.changes(weights) - deviations
+            if has_few_long_moves(self._grid, update, _LONGEST_MOVE):
+                update = np.clip(update, -_LONGEST_MOVE, _LONGEST_MOVE)
             expected = capacitance.responses(update)
         length, predicted, size = self._line_search(state, found, deviations, update)
         noise = float(np.median(found.errors))
         errors = found.noise
         surprise = part_of_errors(predicted - state.predicted - length * expected, errors, _CORNER)
-        is_whole = length == 1 or part_of_errors(expected, errors, _CORNER) < _LINEAR_ENOUGH
+        is_whole = length == 1 or part_of_errors(expected, errors, _CORNER) < LINEAR_ENOUGH
         is_held = bool(self._grid.agree(floor < least > noise / 1.05))
         step = Step(
             chi2=self._chi2(predicted, found),
@@ -158,12 +162,13 @@ class SeriesSearch:
             length=length,
             change=size,
             noise=noise,
-            settled=bool(self._grid.agree(surprise < _LINEAR_ENOUGH and is_whole and not is_held)),
-            seconds={phase: watch.seconds[phase] for phase in PHASES},
+            settled=bool(self._grid.agree(surprise < LINEAR_ENOUGH and is_whole and not is_held)),
+            seconds=watch.lap(PHASES),
         )
-        watch.seconds.clear()
         steps, resolution = [*state.steps, step], None
-        if (reason := _stop_reason(steps, max_steps)) and appraises:
+        reason = reason_to_give_up(steps, max_steps, _CRAWLING_STEPS) or ""
+        reason = "noise_reached" if step.settled else reason
+        if reason and appraises:
             resolution = frames.from_middle(
                 lambda: resolution_of(jacobians[frames.middle], covariance, units, found)
             )
@@ -196,13 +201,13 @@ class SeriesSearch:
         offsets = replace(known, values=np.where(known.counts > UNKNOWN, known.values, firsts))
         misfit = self._misfit(misses - offsets.values[:, None], is_there)
         return SeriesEstimates(
-            errors=np.full(len(usual), coupling.noise or usual * LEAST_NOISE / np.median(usual)),
+            errors=np.full(len(usual), coupling.noise or usual * _LEAST_NOISE / np.median(usual)),
             factors=np.ones(factors.shape) if coupling.noise else factors,
             distortions=gained * np.minimum(gained, 1) * (0.0 if coupling.noise else _DISTORTED),
             is_sound=is_there,
             offsets=offsets,
             prior=TimePrior(intervals=window.intervals, weight=coupling.weight or 1.0, jumps=ones),
-            beta=float(np.clip(_FIRST_BETA / max(misfit, LEAST_NOISE) ** 2, *BETA_LIMITS)),
+            beta=float(np.clip(_FIRST_BETA / max(misfit, _LEAST_NOISE) ** 2, *BETA_LIMITS)),
         )
 
     def _chi2(self, predicted: Floats, found: SeriesEstimates) -> float:
@@ -252,16 +257,7 @@ class SeriesSearch:
         self._regulariser = given
         if smoothness and flexibility:
             self._smoothness = smoothness
-            self._regulariser = given.with_weights(
-                smoothness.applied_to(given.weights, flexibility)
-            )
-
-    def _held_back(self, update: Floats) -> Floats:
-        """Cut off a few long moves, so that they do not shorten the step of all the rest."""
-        counts = np.array([np.sum(np.abs(update) > _LONGEST_MOVE), update.size])
-        far, parameters = self._grid.world.allreduce(counts)
-        limit = _LONGEST_MOVE if far < _FEW_PARAMETERS * parameters else np.inf
-        return np.clip(update, -limit, limit)
+            self._regulariser = smoothness.applied_to(given, flexibility)
 
     def _line_search(
         self, state: SeriesSolution, found: SeriesEstimates, deviations: Floats, update: Floats
@@ -289,9 +285,9 @@ class SeriesSearch:
             squares = robust_squares(found.residuals(misses), corners)[found.is_sound]
             return float(squares.sum() + found.offsets.counts @ (moved / found.errors) ** 2)
 
-        longest = self._grid.world.allreduce(np.abs(update).max(initial=0), MPI.MAX)
+        longest = longest_move(self._grid, update)
         length, start = _LONGEST_MOVE / max(longest, _LONGEST_MOVE), misfit(state.predicted)
-        for _ in range(_TRIALS):
+        for _ in range(_LINE_SEARCH_TRIALS):
             predicted = self._predict(state.changes + length * update)
             rise = length * (2 * cross + length * square)
             if self._grid.agree(misfit(predicted) - start + rise) <= 0:
@@ -299,13 +295,3 @@ class SeriesSearch:
                 return length, predicted, self._grid.agree(size)
             length /= 2.5
         return 0.0, state.predicted, 0.0
-
-
-def _stop_reason(steps: list[Step], max_steps: int) -> str:
-    if steps[-1].settled:
-        return "noise_reached"
-    if len(steps) > 1 and steps[-1].length == steps[-2].length == 0:
-        return "no_descent"
-    if len(steps) > 1 and max(step.change for step in steps[-2:]) < _CRAWL:
-        return "stalled"
-    return "max_steps" if len(steps) >= max_steps else ""
