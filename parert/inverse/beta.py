@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
+from parert.inverse.problem.failures import UNUSABLE_JACOBIAN
 from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.schedule import Aim
 from parert.inverse.step.solvers import StepSolver
@@ -37,7 +38,7 @@ class FitCurve:
             vector = gram_times(basis[count - 1])
             diagonal[count - 1] = grid.agree(vector @ basis[count - 1])
             if not (np.isfinite(diagonal[count - 1]) and diagonal[0] > 0):
-                raise SolveError("the Jacobian is zero or not finite")
+                raise SolveError(UNUSABLE_JACOBIAN)
             for _ in range(2):
                 vector -= basis[:count] @ vector @ basis[:count]
             beside[count - 1] = grid.agree(float(np.linalg.norm(vector)))

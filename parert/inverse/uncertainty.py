@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parert.inverse.problem.covariance import Covariance
+from parert.inverse.problem.failures import spoiled_by_rounding
 from parert.inverse.problem.jacobian import Jacobian, Summing
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
@@ -24,7 +25,7 @@ from parert.inverse.step.tiled import TiledCapacitance
 from parert.linalg.basis import Directions, conjugating_factor
 from parert.linalg.petsc import Map
 from parert.parallel.arrays import Floats, chunks
-from parert.parallel.grid import broadcast_in_place
+from parert.parallel.grid import agree_on_array
 from parert.parallel.random import SIGNS_PER_DRAW
 
 _WIDTH = SIGNS_PER_DRAW
@@ -115,7 +116,7 @@ def uncertainty(
     )
     root = trend.deviations[:, None] * vectors / np.sqrt(1 + np.maximum(values, 0))
     left[:, :count] *= noise / beta**0.5
-    root = broadcast_in_place(jacobian.grid.world, np.ascontiguousarray(root))
+    root = agree_on_array(jacobian.grid.world, root)
     return Uncertainty(process.resolution, left[:, :count], left[:, count:] @ root)
 
 
@@ -173,8 +174,8 @@ class _Lanczos:
         coupling = self._image.T @ block
         directions = block - self._newest @ coupling
         sources, fields, image = self._apply(directions)
-        gram = broadcast_in_place(self._grid.world, directions.T @ image)
-        failure = f"rounding spoils the appraisal at beta = {self._beta:.3g}"
+        gram = agree_on_array(self._grid.world, directions.T @ image)
+        failure = spoiled_by_rounding(self._beta, "appraisal")
         scale = conjugating_factor(self._grid, gram, failure)
         self.resolution += _row_products(sources @ (scale @ scale.T), fields) / self._beta
         self._newest, self._image = directions @ scale, image @ scale

@@ -5,7 +5,7 @@ from scipy.linalg import solve_triangular
 
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError, fail_together
-from parert.parallel.grid import ProcessGrid, broadcast_in_place, sum_in_place
+from parert.parallel.grid import ProcessGrid, agree_on_array, sum_in_place
 
 
 def conjugating_factor(grid: ProcessGrid, gram: Floats, failure: str) -> Floats:
@@ -61,8 +61,8 @@ class Directions:
         own, triangle = np.linalg.qr(columns)
         triangles = self._world.allgather(triangle)
         start = sum(len(earlier) for earlier in triangles[: self._world.rank])
-        shared = np.ascontiguousarray(np.linalg.qr(np.vstack(triangles))[0])
-        return own @ broadcast_in_place(self._world, shared)[start : start + len(triangle)]
+        shared = agree_on_array(self._world, np.linalg.qr(np.vstack(triangles))[0])
+        return own @ shared[start : start + len(triangle)]
 
     def _whole(self, rows: Floats) -> Floats:
         whole = np.zeros((self._measurements, *rows.shape[1:]))

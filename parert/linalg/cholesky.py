@@ -11,7 +11,7 @@ from scipy.linalg import blas, lapack
 
 from parert.linalg.compiled import kernel
 from parert.linalg.fronts import Fronts
-from parert.linalg.interface import InterfaceFactor
+from parert.linalg.interface import NOT_POSITIVE_DEFINITE, InterfaceFactor
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.halo import Halo
@@ -161,7 +161,7 @@ def _factor_in_place(matrix: Floats) -> None:
     if len(matrix):
         info = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)[1]
         if info or not np.isfinite(matrix[-1, -1]):
-            raise SolveError("the stiffness matrix is not positive definite in double precision")
+            raise SolveError(NOT_POSITIVE_DEFINITE)
 
 
 @kernel()

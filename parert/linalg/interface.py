@@ -6,8 +6,9 @@ from scipy.linalg import blas, lapack
 
 from parert.parallel.arrays import Floats, Ints, chunks
 from parert.parallel.errors import SolveError
-from parert.parallel.grid import sum_in_place
+from parert.parallel.grid import sum_in_place, sum_on_rank
 
+NOT_POSITIVE_DEFINITE = "the stiffness matrix is not positive definite in double precision"
 _PANEL_WIDTH = 192
 
 
@@ -62,10 +63,8 @@ class InterfaceFactor:
     def _sum_on_owner(self, number: int, values: Floats) -> bool:
         """Add up the ranks' values on the rank that has a panel, and tell whether this is it."""
         owner = number % self._comm.size
-        is_owner = bool(owner == self._comm.rank)
-        sent, received = (MPI.IN_PLACE, values) if is_owner else (values, None)
-        self._comm.Reduce(sent, received, root=owner)
-        return is_owner
+        sum_on_rank(self._comm, values, owner)
+        return bool(owner == self._comm.rank)
 
     def _eliminate(self, number: int) -> None:
         start, stop = self._columns[number].start, self._columns[number].stop
@@ -78,7 +77,7 @@ class InterfaceFactor:
                 blas.dtrsm(1.0, own.T, below.T, trans_a=1, overwrite_b=1)
         self._comm.Bcast(panel, number % self._comm.size)
         if not np.isfinite(panel[stop - start - 1, -1]):
-            raise SolveError("the stiffness matrix is not positive definite in double precision")
+            raise SolveError(NOT_POSITIVE_DEFINITE)
         for later, target in self._panels.items():
             if later > number:
                 rows = panel[self._columns[later].start - start :]

@@ -8,12 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import scipy.optimize
 
-from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN
+from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN, soft_cutoff
 from parert.parallel.arrays import Flags, Floats, Ints
 
-# A datum that the others miss by this many deviations is as likely an outlier as not. The edge
-# is soft, so that the model depends continuously on the data.
-OUTLIER_SIGMAS, _STEEPNESS = 3.5, 12
+# A datum that the others miss by this many deviations is as likely an outlier as not.
+OUTLIER_SIGMAS = 3.5
 # A sensor is faulty if the squared misses of its data, each counted up to the first number,
 # have a mean above the second, and that many times the mean of the other data.
 _MOST_SQUARE, _FAULTY_MEAN = 16.0, 4.0
@@ -102,7 +101,7 @@ def revised(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floa
     least_spread = np.median((model.least / errors.ordinary)[free])
     sigmas /= max(SIGMAS_PER_MEDIAN * np.median(sigmas[free]), least_spread)
     sigmas *= np.logical_not(model.is_spared)
-    sound = 1 / (1 + np.minimum(sigmas / OUTLIER_SIGMAS, 1e3) ** _STEEPNESS)
+    sound = soft_cutoff(sigmas / OUTLIER_SIGMAS)
     excess = (1 - sound) * misses**2
 
     faulty = _faulty_sensors(model.sensors[free], sigmas[free])
@@ -113,13 +112,18 @@ def revised(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floa
 
     # Fisher's scoring for the multiples of the shapes.
     weights = free * np.sqrt(sound) / expected
-    columns = weights[:, None] * model.shapes
-    norms = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
     unexplained = weights * (misses**2 - uncertain - model.least**2)
-    multiples = scipy.optimize.nnls(columns / norms, unexplained)[0] / norms
+    multiples = fit_nonnegative(weights[:, None] * model.shapes, unexplained)
     variances = model.least**2 + free * (model.shapes @ multiples)
     inflation = np.sqrt(1 + excess / variances)
     return Errors(ordinary=np.sqrt(variances), inflation=inflation, faulty=faulty)
+
+
+def fit_nonnegative(columns: Floats, values: Floats) -> Floats:
+    """Return the multiples, none negative, of columns of any scales that fit the values best."""
+    norms = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
+    multiples: Floats = scipy.optimize.nnls(columns / norms, values)[0] / norms
+    return multiples
 
 
 def _faulty_sensors(sensors: Ints, sigmas: Floats) -> Ints:

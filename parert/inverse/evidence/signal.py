@@ -12,12 +12,13 @@ import scipy.linalg
 
 from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.problem.covariance import Covariance
+from parert.inverse.problem.failures import UNUSABLE_JACOBIAN
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.step.known_rows import KnownRows
 from parert.linalg.basis import Directions
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
-from parert.parallel.grid import broadcast_in_place, sum_in_place
+from parert.parallel.grid import agree_on_array, sum_in_place
 
 _log = logging.getLogger(__name__)
 
@@ -73,13 +74,11 @@ class Signal(Directions):
         if self._root is None:
             # Rounding can leave the smallest eigenvalues of V^T G V just below zero.
             shifted = self._gram + 1e-13 * np.trace(self._gram) * np.eye(len(self))
-            lower = broadcast_in_place(world, np.ascontiguousarray(np.linalg.cholesky(shifted)))
+            lower = agree_on_array(world, np.linalg.cholesky(shifted))
             self._root = self._columns.T @ lower
         rows: Floats = scales[self._mine, None] * self._root
         values, vectors = scipy.linalg.eigh(sum_in_place(world, rows.T @ rows), driver="evd")
-        values, vectors = (
-            broadcast_in_place(world, np.ascontiguousarray(one)) for one in (values, vectors)
-        )
+        values, vectors = agree_on_array(world, values), agree_on_array(world, vectors)
         block = self._mine, slice(None), rows @ vectors
         return Spectrum(self._grid, np.maximum(values, 0), [block], len(scales))
 
@@ -89,7 +88,7 @@ class Signal(Directions):
         scaled: Floats = self._columns * scales[self._mine]
         overlaps = sum_in_place(grid.world, scaled @ scaled.T)
         overlaps += 1e-12 * overlaps.diagonal().max() * np.eye(len(self))
-        root = broadcast_in_place(grid.world, np.ascontiguousarray(np.linalg.cholesky(overlaps)))
+        root = agree_on_array(grid.world, np.linalg.cholesky(overlaps))
         return KnownRows(rows=_Combined(jacobian, self, root), gram=root.T @ self._gram @ root)
 
     def _add_block(self) -> None:
@@ -104,7 +103,7 @@ class Signal(Directions):
         self._gram = np.block([[self._gram, border[:-width]], [border.T]])
         self._root = None
         if not (np.isfinite(border).all() and self._grid.agree(np.trace(self._gram)) > 0):
-            raise SolveError("the Jacobian is zero or not finite")
+            raise SolveError(UNUSABLE_JACOBIAN)
         self._missed = self._grid.agree(np.linalg.eigvalsh(border[-width:])[-1])
 
 

@@ -7,8 +7,10 @@ from parert.parallel.arrays import Floats
 
 # Huber's misfit is quadratic up to this many standard deviations, and linear beyond.
 _HUBER = 1.5
-# A residual beyond this many is an outlier. The edge is soft, so that chi2 is continuous.
-OUTLIER_SIGMAS, _STEEPNESS = 4.0, 12
+# A residual beyond this many is an outlier.
+_OUTLIER_SIGMAS = 4.0
+_STEEPNESS = 12
+# The standard deviation of a Gaussian over the median of its magnitude.
 SIGMAS_PER_MEDIAN = 1.4826
 # Gradients below this part of the typical one are smoothed as squares.
 _FLAT = 0.03
@@ -20,10 +22,18 @@ def huber_scales(residual: Floats, chi2: float) -> Floats:
     return np.sqrt(corner / np.maximum(np.abs(residual), corner))
 
 
+def soft_cutoff(ratios: Floats) -> Floats:
+    """Return weights that fall from 1 to 0 as the ratios pass 1.
+
+    The edge is soft, so that chi2 and the model depend continuously on the data.
+    """
+    return 1 / (1 + np.minimum(ratios, 1e3) ** _STEEPNESS)
+
+
 def inliers(residual: Floats) -> Floats:
     """Return 1 for an ordinary residual, falling to 0 for one far beyond its error and the rest."""
     spread = max(1.0, SIGMAS_PER_MEDIAN * float(np.median(np.abs(residual))))
-    return 1 / (1 + np.minimum(np.abs(residual) / (OUTLIER_SIGMAS * spread), 1e3) ** _STEEPNESS)
+    return soft_cutoff(np.abs(residual) / (_OUTLIER_SIGMAS * spread))
 
 
 def trimmed_chi2(residual: Floats) -> float:

@@ -3,16 +3,16 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from mpi4py import MPI
 from scipy.linalg import blas, cho_solve, lapack, solve_triangular
 
+from parert.inverse.problem.failures import UNUSABLE_JACOBIAN, spoiled_by_rounding
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tiling import Tile
 from parert.linalg.simd import LANES
 from parert.parallel.arrays import Floats, chunks
 from parert.parallel.errors import InputError, SolveError, fail_together
-from parert.parallel.grid import sum_in_place
+from parert.parallel.grid import sum_in_place, sum_on_rank
 from parert.parallel.resources import return_free_memory
 
 # The ranks work through so many tiles, from all over the survey, before they wait for each other.
@@ -48,9 +48,7 @@ class TileGrams:
             with fail_together(world):
                 terms = [prior.terms(pieces, tiles[number].data, beta) for number in numbers]
             for number, term in zip(numbers, terms, strict=True):
-                is_mine = number % world.size == world.rank
-                sent, received = (MPI.IN_PLACE, term) if is_mine else (term, None)
-                world.Reduce(sent, received, root=number % world.size)
+                sum_on_rank(world, term, number % world.size)
             with fail_together(world):
                 self._packed += [
                     (tiles[number], lapack.dtrttp(_with_interface(term, prior.interface).T)[0])
@@ -107,7 +105,7 @@ class TileGrams:
         found = np.sum(resolved * self.times(sum_in_place(world, probes)))
         found, expected = sum_in_place(world, np.r_[found, expected])
         if not self.grid.agree(min(found, expected)) > 0:
-            raise SolveError("the Jacobian is zero or not finite")
+            raise SolveError(UNUSABLE_JACOBIAN)
         for _, packed in self._packed:
             packed *= found / expected
 
@@ -118,10 +116,10 @@ def capacitance_factor(gram: Floats, scales: Floats, beta: float) -> Floats:
     matrix *= scales[:, None]
     matrix[np.diag_indices_from(matrix)] += 1
     if not np.isfinite(matrix.diagonal()).all():
-        raise SolveError("the Jacobian is zero or not finite")
+        raise SolveError(UNUSABLE_JACOBIAN)
     factor, failure = lapack.dpotrf(matrix.T, overwrite_a=1)
     if failure:
-        raise SolveError(f"rounding spoils the step: beta = {beta:.3g} is too small")
+        raise SolveError(spoiled_by_rounding(beta))
     lower: Floats = factor.T
     return lower
 

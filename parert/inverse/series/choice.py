@@ -8,9 +8,9 @@ Data that are missing, or outliers, are replaced by their fit plus noise.
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.optimize
 
 from parert.inverse.evidence.choice import lowest_place
+from parert.inverse.evidence.errors import fit_nonnegative
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN
@@ -201,9 +201,7 @@ def _revised(
     counts = weights.sum(axis=1)
     sums = found.errors**2 * (squares / by_frame**2).sum(axis=1)
     scales = np.sqrt(counts) / found.errors**2
-    columns = scales[:, None] * window.shapes
-    norms = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
-    multiples = scipy.optimize.nnls(columns / norms, scales * sums / (counts + 1e-9))[0] / norms
+    multiples = fit_nonnegative(scales[:, None] * window.shapes, scales * sums / (counts + 1e-9))
     pooled = _POOLED_FRAMES * window.shapes @ multiples
 
     # All frames of a datum miss alike if the earlier ones were wrong.

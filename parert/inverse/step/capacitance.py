@@ -5,6 +5,7 @@ import scipy.linalg
 from mpi4py import MPI
 from scipy.linalg import blas
 
+from parert.inverse.problem.failures import UNUSABLE_JACOBIAN
 from parert.inverse.problem.jacobian import StoredRows
 from parert.parallel.arrays import Floats, chunks
 from parert.parallel.errors import SolveError
@@ -37,7 +38,7 @@ class Capacitance:
         self._packed = gram.T
         self._diagonal = self._packed.diagonal().copy()
         if not np.isfinite(self._diagonal).all():
-            raise SolveError("the Jacobian is not finite")
+            raise SolveError(UNUSABLE_JACOBIAN)
         self._largest = grid.agree(self._diagonal.max(initial=0))
         self.beta = float("nan")
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parert.inverse.problem.failures import UNUSABLE_JACOBIAN
 from parert.inverse.problem.jacobian import Action
 from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.thinned import Thinned
@@ -181,7 +182,7 @@ class Compressed(SchurBlock):
         gradient = self._jacobian.rmatvec(data)
         mean = self._grid.dot(gradient, self._inverse(gradient))
         if not 0 < mean < np.inf:
-            raise SolveError("the Jacobian is zero or not finite")
+            raise SolveError(UNUSABLE_JACOBIAN)
         return _FIRST_BETA * mean
 
     def _grow(self, beta: float) -> bool:
@@ -203,7 +204,7 @@ class Compressed(SchurBlock):
         with self._watch("capacitance"):
             self._front = rows.extend(self._front[:, :width], self._jacobian)
             if not np.isfinite(rows.gram[-width:]).all():
-                raise SolveError("the Jacobian is not finite")
+                raise SolveError(UNUSABLE_JACOBIAN)
             # The newest block shows cheaply that more is needed, but not reliably that it is not.
             seen = np.linalg.eigvalsh(rows.gram[-width:, -width:])
             least, state.missed = self._grid.agree(seen[0]), self._grid.agree(seen[-1])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from parert.inverse.problem.failures import spoiled_by_rounding
 from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.step.preconditioners import Woodbury
 from parert.parallel.arrays import Floats
@@ -38,5 +39,5 @@ class DirectStep:
         # The linearised residual of an exact step is -y.
         error = np.linalg.norm(problem.residual + problem.data_products(update)[0] + y)
         if not problem.regulariser.grid.agree(error) <= max(tolerance, 1e-8) * np.linalg.norm(data):
-            raise SolveError(f"rounding spoils the direct step: beta = {beta:.3g} is too small")
+            raise SolveError(spoiled_by_rounding(beta, "direct step"))
         return update

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parert.inverse.problem.failures import spoiled_by_rounding
 from parert.inverse.problem.jacobian import Action
 from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.step.capacitance import Capacitance
@@ -58,7 +59,7 @@ def solve_on_known_rows(
         enough = tolerance**2 * min(square, problem.objective(beta))
         for iterations in range(max_iterations):
             if not square >= 0:
-                raise SolveError(f"rounding spoils the step: beta = {beta:.3g} is too small")
+                raise SolveError(spoiled_by_rounding(beta))
             if square <= enough:
                 return update, iterations
             image = smoothed + jacobian.rmatvec(jacobian.matvec(direction)) / beta

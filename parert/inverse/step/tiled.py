@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.linalg import lapack
 
+from parert.inverse.problem.failures import spoiled_by_rounding
 from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tile_grams import TileGrams, capacitance_factor
@@ -19,7 +20,7 @@ from parert.inverse.problem.tiling import Tile
 from parert.linalg.basis import conjugating_factor
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError, fail_together
-from parert.parallel.grid import broadcast_in_place, sum_in_place
+from parert.parallel.grid import agree_on_array, sum_in_place
 from parert.parallel.timing import Stopwatch
 
 # What is negligible in J, as a part of beta, and how far a guess at beta may be too high.
@@ -114,10 +115,10 @@ class TiledCapacitance:
 
     def _conjugated(self, block: Floats) -> tuple[Floats, Floats]:
         """Return a basis P of some orthogonal columns with P^T C P = I, and C P."""
-        block = broadcast_in_place(self._grid.world, np.ascontiguousarray(block))
+        block = agree_on_array(self._grid.world, block)
         images = self._times(block)
-        gram = broadcast_in_place(self._grid.world, block.T @ images)
-        failure = f"rounding spoils the step: beta = {self._beta:.3g} is too small"
+        gram = agree_on_array(self._grid.world, block.T @ images)
+        failure = spoiled_by_rounding(self._beta)
         scale = conjugating_factor(self._grid, gram, failure)
         return block @ scale, images @ scale
 
