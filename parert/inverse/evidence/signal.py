@@ -41,7 +41,7 @@ class Signal(Directions):
         self, jacobian: Thinned, covariance: Covariance, seeds: Floats, most_rank: int | None
     ) -> None:
         super().__init__(jacobian.grid, jacobian.count)
-        self._jacobian, self._covariance, self._grid = jacobian, covariance, jacobian.grid
+        self.jacobian, self.covariance, self._grid = jacobian, covariance, jacobian.grid
         self._most = min(jacobian.count, most_rank or jacobian.count)
         random = np.random.default_rng(0).standard_normal((jacobian.count, _WIDTH))
         # A little noise keeps seeds that depend on one another from leaving V to rounding.
@@ -58,7 +58,7 @@ class Signal(Directions):
         while self._missed > _LEFT_OVER * beta and len(self) < self._most:
             self._add_block()
         if (
-            before < len(self) == self._most < self._jacobian.count
+            before < len(self) == self._most < self.jacobian.count
             and self._missed > _LEFT_OVER * beta
         ):
             _log.warning(
@@ -84,7 +84,7 @@ class Signal(Directions):
 
     def known_rows(self, scales: Floats) -> KnownRows:
         """Return what a preconditioner needs for J with its rows scaled."""
-        grid, jacobian = self._grid, self._jacobian
+        grid, jacobian = self._grid, self.jacobian
         scaled: Floats = self._columns * scales[self._mine]
         overlaps = sum_in_place(grid.world, scaled @ scaled.T)
         overlaps += 1e-12 * overlaps.diagonal().max() * np.eye(len(self))
@@ -93,12 +93,12 @@ class Signal(Directions):
 
     def _add_block(self) -> None:
         block = self.extend(self._front[:, : self._most - len(self)])
-        fields = self._jacobian.transposed_times_columns(block)
+        fields = self.jacobian.transposed_times_columns(block)
         # Every group has all the columns, so they share out the solves.
         some, solved = self._grid.share(block.shape[1]), np.zeros(fields.shape)
         if some.start < some.stop:
-            solved[:, some] = self._covariance.times(np.ascontiguousarray(fields[:, some]))
-        self._front = self._jacobian.times_columns(sum_in_place(self._grid.across, solved))
+            solved[:, some] = self.covariance.times(np.ascontiguousarray(fields[:, some]))
+        self._front = self.jacobian.times_columns(sum_in_place(self._grid.across, solved))
         border, width = self.transposed_times(self._front), block.shape[1]
         self._gram = np.block([[self._gram, border[:-width]], [border.T]])
         self._root = None

@@ -11,10 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from parert.inverse.evidence.signal import Signal
 from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.thinned import Thinned
-from parert.inverse.series.choice import needed_beta, usual_variance
+from parert.inverse.series.choice import frame_signal, needed_beta, usual_variance
 from parert.inverse.series.frames import Frames
 from parert.inverse.series.window import SeriesEstimates
 from parert.parallel.arrays import Floats
@@ -34,6 +33,9 @@ class SeriesCapacitance:
         units: What their rows are divided by.
         found: The noise and the prior in time.
         covariance: S^-1.
+
+    Attributes:
+        middle_signal: G for the middle frame. Only that frame's group has it.
     """
 
     def __init__(
@@ -54,11 +56,12 @@ class SeriesCapacitance:
         with fail_together(frames.grid.world, SolveError):
             for frame, jacobian in jacobians.items():
                 if jacobian is not last:
-                    signal, last = Signal(jacobian, covariance, 1 / units[:, None], None), jacobian
+                    signal, last = frame_signal(jacobian, covariance, units), jacobian
                     signal.grow_for(beta)
                 self._spectra[frame] = signal.spectrum(units * self._scales[:, frame])
                 if frame == frames.middle:
                     signal.grow_for(least_beta)
+                    self.middle_signal = signal
                     self._shared = signal.spectrum(units / np.median(self._noise, axis=1))
 
     def changes(self, weights: Floats) -> Floats:

@@ -13,7 +13,9 @@ from parert.inverse.evidence.choice import lowest_place
 from parert.inverse.evidence.errors import fit_nonnegative
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.spectrum import Spectrum
+from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN
+from parert.inverse.problem.thinned import Thinned
 from parert.inverse.series.time_prior import TimePrior
 from parert.inverse.series.window import UNKNOWN, Coupling, Offsets, SeriesEstimates, Window
 from parert.parallel.arrays import Floats
@@ -129,6 +131,14 @@ def chosen(
     variances = np.tile(found.prior.patterns(count)[0], -(-_RANDOM_FITS // data.shape[1]))
     fits = spectrum.random_residuals(found.beta / variances, len(variances)) * np.sqrt(variances)
     return found, (linear.units / found.errors)[:, None] * np.c_[left @ found.prior.root, fits]
+
+
+def frame_signal(jacobian: Thinned, covariance: Covariance, units: Floats) -> Signal:
+    """Return G for a frame whose rows are divided by ``units``. Collective within a group.
+
+    Its basis starts from the change that all data share.
+    """
+    return Signal(jacobian, covariance, 1 / units[:, None], None)
 
 
 def needed_beta(found: SeriesEstimates, units: Floats) -> tuple[float, float]:

@@ -3,8 +3,6 @@
 import numpy as np
 
 from parert.inverse.evidence.signal import Signal
-from parert.inverse.problem.covariance import Covariance
-from parert.inverse.problem.thinned import Thinned
 from parert.inverse.series.choice import needed_beta
 from parert.inverse.series.window import SeriesEstimates
 from parert.parallel.arrays import Floats, chunks
@@ -16,12 +14,13 @@ _DEEPER = 5.0
 _MODES_AT_ONCE = 64
 
 
-def resolution_of(
-    jacobian: Thinned, covariance: Covariance, units: Floats, found: SeriesEstimates
-) -> Floats:
-    """Return the diagonal of S^-1 J^T (beta + G)^-1 J, from G's eigenvectors. Collective."""
+def resolution_of(signal: Signal, units: Floats, found: SeriesEstimates) -> Floats:
+    """Return the diagonal of S^-1 J^T (beta + G)^-1 J, from G's eigenvectors. Collective.
+
+    The signal's rows are divided by ``units``. It is grown further.
+    """
+    jacobian, covariance = signal.jacobian, signal.covariance
     agree, scales = jacobian.grid.agree, units / found.errors
-    signal = Signal(jacobian, covariance, 1 / units[:, None], None)
     signal.grow_for(agree(needed_beta(found, units)[0] / _DEEPER))
     spectrum, beta = signal.spectrum(scales), agree(needed_beta(found, found.errors)[0])
     modes, values = np.flatnonzero(spectrum.values > _UNRESOLVED * beta), spectrum.values

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from parert.inverse.evidence.errors import part_of_errors
-from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.smoothness import Smoothness, adapted
 from parert.inverse.long_moves import has_few_long_moves, longest_move
 from parert.inverse.problem.thinned import Thinned
@@ -19,6 +18,7 @@ from parert.inverse.series.choice import (
     LEAST_FACTOR,
     SharedLinearisation,
     chosen,
+    frame_signal,
     needed_beta,
 )
 from parert.inverse.series.frames import Frames
@@ -170,7 +170,7 @@ class SeriesSearch:
         reason = "noise_reached" if step.settled else reason
         if reason and appraises:
             resolution = frames.from_middle(
-                lambda: resolution_of(jacobians[frames.middle], covariance, units, found)
+                lambda: resolution_of(capacitance.middle_signal, units, found)
             )
         return replace(
             state,
@@ -236,7 +236,7 @@ class SeriesSearch:
         responses = units[:, None] * jacobian.times_columns(np.c_[changes, self._window.anchor])
         linear = SharedLinearisation(
             grid=jacobian.grid,
-            signal=Signal(jacobian, regulariser.covariance, 1 / units[:, None], None),
+            signal=frame_signal(jacobian, regulariser.covariance, units),
             units=units,
             explained=responses[:, :-1],
             anchored=responses[:, -1],
