@@ -1,8 +1,9 @@
 """The forward model of large surveys: it keeps the factors of its matrices, and no potentials."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import scipy.sparse
@@ -39,22 +40,20 @@ class CutResistanceModel:
         self._solver = Cholesky(self._assembler.pattern, space.layout, space.elimination_order())
         self._model: Floats | None = None
         self._solutions: list[SourceSolutions] = []
+        # What those solutions give for one array of readings.
+        self._latest: tuple[Ints, Solved] | None = None
 
     def predict(self, model: Floats) -> Floats:
         """Return the resistances for this rank's log conductivities; keep the factors."""
-        return self._solved(model).resistances
+        return self._solved(model).resistances.copy()
 
     def predict_once(self, model: Floats) -> Floats:
         """Return the resistances, without the memory that a Jacobian would need."""
         self.release()
         conductivity = checked_conductivity(self._grid, model)
         sources, receivers, combination = self._pairs()
-        potentials, weights = np.zeros(len(sources)), self._physics.weights
-        with fail_together(self._grid.world, SolveError):
-            for equation in range(len(weights))[self._grid.share(len(weights))]:
-                solutions = self._solve(equation, conductivity, self._dofs[self._dofs >= 0])
-                potentials += weights[equation] * solutions.between(sources, receivers)
-        resistances: Floats = combination @ sum_in_place(self._grid.world, potentials)
+        solve = partial(self._solve, conductivity=conductivity, wanted=self._dofs[self._dofs >= 0])
+        resistances: Floats = combination @ self._pair_potentials(solve, sources, receivers)
         return resistances
 
     def jacobian(self, model: Floats, scale: Floats | float = 1.0) -> CutSensitivities:
@@ -76,25 +75,29 @@ class CutResistanceModel:
         """Let go of the factors."""
         # Emptied in place, because the list may be on loan.
         self._solutions.clear()
-        self._model = None
+        self._model = self._latest = None
         return_free_memory()
 
     def close(self) -> None:
         """Do nothing: there is no object of PETSc's to destroy."""
 
     def _solved(self, model: Floats) -> Solved:
-        grid, weights = self._grid, self._physics.weights
+        """Return the factors and the predictions for a model, which are kept for the next call."""
+        grid, equations = self._grid, range(len(self._physics.weights))
         conductivity = checked_conductivity(grid, model)
         if grid.world.allreduce(self._model is None or not np.array_equal(model, self._model)):
             self.release()
             with fail_together(grid.world, SolveError):
-                self._solutions = [self._solve(one, conductivity) for one in range(len(weights))]
+                self._solutions = [self._solve(one, conductivity) for one in equations]
             self._model = model.copy()
+        if not self._latest or self._latest[0] is not self.readings:
+            self._latest = self.readings, self._evaluate(conductivity)
+        return self._latest[1]
+
+    def _evaluate(self, conductivity: Floats) -> Solved:
+        """Return what the kept solutions give for the present readings."""
         sources, receivers, combination = self._pairs()
-        potentials = np.zeros(len(sources))
-        for equation in range(len(weights))[grid.share(len(weights))]:
-            potentials += weights[equation] * self._solutions[equation].between(sources, receivers)
-        sum_in_place(grid.world, potentials)
+        potentials = self._pair_potentials(self._solutions.__getitem__, sources, receivers)
         # Two poles see deeper and farther than any reading that they are part of.
         apart = np.linalg.norm(self._positions[sources] - self._positions[receivers], axis=1)
         seen = abs(combination).multiply(2 * np.pi * apart * np.abs(potentials))
@@ -105,6 +108,16 @@ class CutResistanceModel:
             resistances=combination @ potentials,
             surroundings=np.maximum(seen.tocsr().max(axis=1).toarray()[:, 0], 1e-30),
         )
+
+    def _pair_potentials(
+        self, solutions_of: Callable[[int], SourceSolutions], sources: Ints, receivers: Ints
+    ) -> Floats:
+        """Return each source's potential at its receiver. The groups share out the equations."""
+        potentials, weights = np.zeros(len(sources)), self._physics.weights
+        with fail_together(self._grid.world, SolveError):
+            for equation in range(len(weights))[self._grid.share(len(weights))]:
+                potentials += weights[equation] * solutions_of(equation).between(sources, receivers)
+        return sum_in_place(self._grid.world, potentials)
 
     def _solve(
         self, equation: int, conductivity: Floats, wanted: Ints | None = None
