@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 from parert.ert.forward.discretise import default_groups
+from parert.ert.forward.equations import site_rule
+from parert.ert.geometry.site import Site
 from parert.inverse.settings import Settings
 from parert.linalg.simd import padded
 from parert.parallel.errors import InputError
@@ -56,6 +58,22 @@ class Sizes:
     by_evidence: bool = False
     tile: int = 0
     tiles_pay: bool = False
+
+
+def field_sizes(
+    site: Site, *, cells: int, measurements: int, ranks: int, by_evidence: bool
+) -> Sizes:
+    """Return the sizes of a field survey's inversion, without tiles."""
+    return Sizes(
+        dimension=site.frame.dimension,
+        order=2,
+        equations=len(site_rule(site)[0]) if site.frame.dimension == 2 else 1,
+        cells=cells,
+        electrodes=len(site.positions),
+        measurements=measurements,
+        ranks=ranks,
+        by_evidence=by_evidence,
+    )
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,12 @@ from mpi4py import MPI
 
 from parert.ert.data.ip_readings import IpReadings
 from parert.ert.data.screening import Data, screen
-from parert.ert.forward.equations import site_rule
 from parert.ert.geometry.meshing import build_mesh, default_cell_size, mark_regions
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.baseline import Baseline
 from parert.ert.inversion.foresight import check_before_meshing
-from parert.ert.inversion.plan import Plan, Sizes, choose_plan
+from parert.ert.inversion.plan import Plan, Sizes, choose_plan, field_sizes
 from parert.ert.inversion.tiles import tile_size
 from parert.ert.model.ground import AnyGround
 from parert.ert.model.interfaces import Interface
@@ -121,22 +120,17 @@ def prepare(
                 corrections = given.baseline.corrections(survey, spacing)
                 predictions = given.baseline.predictions(survey, spacing)
             data = screen(survey, site, options.quality, None, corrections)
-            equations = len(site_rule(site)[0]) if site.frame.dimension == 2 else 1
             tile, tiles_pay = tile_size(site, data.selection.used)
 
             def sizes_of(cells: int) -> Sizes:
-                return Sizes(
-                    dimension=site.frame.dimension,
-                    order=2,
-                    equations=equations,
+                sizes = field_sizes(
+                    site,
                     cells=cells,
-                    electrodes=len(site.positions),
                     measurements=len(data.observed),
                     ranks=comm.size,
                     by_evidence=options.estimates_noise,
-                    tile=tile,
-                    tiles_pay=tiles_pay,
                 )
+                return replace(sizes, tile=tile, tiles_pay=tiles_pay)
 
             is_given = given.mesh or given.baseline
             if not (is_given or given.saved_mesh):

@@ -1,6 +1,5 @@
 """The baseline's mesh, model and prior, on groups of ranks that each work on their own frames."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -8,16 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from mpi4py import MPI
 
-from parert.ert.forward.discretise import AnyResistanceModel, resistance_model
-from parert.ert.forward.equations import PointSources, site_rule
+from parert.ert.forward.discretise import resistance_model
+from parert.ert.forward.equations import PointSources
 from parert.ert.geometry.meshing import mark_regions
 from parert.ert.geometry.site import Site
-from parert.ert.inversion.plan import GIB, Plan, Sizes, TooLargeError
+from parert.ert.inversion.plan import field_sizes
 from parert.ert.inversion.prepare import GivenModels
 from parert.ert.model.bounds import Bounds
 from parert.ert.model.interfaces import Interface
-from parert.ert.model.parameters import ModelMap
+from parert.ert.model.parameters import MappedForward, ModelMap
 from parert.ert.model.prior import build_regulariser, fixed_values
+from parert.ert.series.plan import choose_groups
 from parert.ert.survey.survey import Survey
 from parert.inverse.problem.jacobian import Jacobian, weighted
 from parert.inverse.problem.regulariser import Regulariser
@@ -25,32 +25,22 @@ from parert.mesh.distribute import distribute
 from parert.options.inversion import InvertOptions
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import SolveError, fail_together
-from parert.parallel.grid import ProcessGrid, check_groups, divisors
+from parert.parallel.grid import ProcessGrid
 from parert.parallel.messages import broadcast
 from parert.parallel.resources import memory_per_rank
 
-_log = logging.getLogger(__name__)
 
-# The parts of a plan's memory that every frame has for itself.
-_OF_EACH_FRAME = ("thinned J", "compressed rows")
-
-
-@dataclass(frozen=True, kw_only=True)
-class LogResistances:
+class LogResistances(MappedForward):
     """The logarithm of each reading's size, as a function of the parameters. Collective."""
 
-    resistances: AnyResistanceModel
-    mapping: ModelMap
-
     def predict(self, parameters: Floats) -> Floats:
-        """Return the logarithms."""
+        """Return the logarithms, without keeping what a Jacobian would need."""
         return np.log(np.abs(self.resistances.predict_once(self.mapping.to_model(parameters))))
 
     def jacobian(self, parameters: Floats) -> Jacobian:
-        """Return their derivative."""
-        model, slope = self.mapping.to_model(parameters), self.mapping.slope(parameters)
-        whole, predicted = self.resistances.jacobian(model, slope), self.resistances.predict(model)
-        return weighted(whole.grid, whole, 1 / predicted, len(model), store=False)
+        """Return the derivative of the logarithms by the parameters."""
+        whole, resistances = super().jacobian(parameters), super().predict(parameters)
+        return weighted(whole.grid, whole, 1 / resistances, whole.size, store=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,16 +88,7 @@ def set_up(
             vertices = mesh.nearest_vertices(site.positions)
             shared = site, interfaces, vertices, len(mesh.cells), len(given.baseline.fit.rows)
     site, interfaces, vertices, cells, readings = broadcast(comm, shared)
-    sizes = Sizes(
-        dimension=site.frame.dimension,
-        order=2,
-        equations=len(site_rule(site)[0]) if site.frame.dimension == 2 else 1,
-        cells=cells,
-        electrodes=len(site.positions),
-        measurements=readings,
-        ranks=comm.size,
-        by_evidence=True,
-    )
+    sizes = field_sizes(site, cells=cells, measurements=readings, ranks=comm.size, by_evidence=True)
     available = memory_per_rank(comm, options.solving.memory)
     grid = ProcessGrid(comm, choose_groups(sizes, frames, options.solving.groups, available))
     part = distribute(mesh, grid)
@@ -123,28 +104,3 @@ def set_up(
     yield Setting(grid=grid, site=site, cells=cells, forward=forward, regulariser=regulariser)
     for made in (regulariser, resistances, part.grid, grid):
         made.close()
-
-
-def choose_groups(sizes: Sizes, frames: int, asked: int | None, available: float) -> int:
-    """Return the most groups that have a frame each and fit into the memory of their ranks."""
-    if asked:
-        check_groups(asked, sizes.ranks)
-    needs = {}
-    for groups in [asked] if asked else [one for one in divisors(sizes.ranks) if one <= frames]:
-        group = replace(sizes, ranks=sizes.ranks // groups)
-        parts = Plan(
-            group, "compressed", store_jacobian=False, groups=1, available=available
-        ).parts()
-        others = -(-frames // groups) - 1
-        needs[groups] = sum(parts.values()) + others * sum(parts[name] for name in _OF_EACH_FRAME)
-    if not (fitting := [groups for groups, need in needs.items() if need <= available]):
-        raise TooLargeError(
-            f"{frames} surveys at once need {min(needs.values()) / GIB:.2g} GiB per rank, and "
-            f"there are {available / GIB:.2g}; give a smaller --window or more ranks, or leave out "
-            "--coupled"
-        )
-    _log.info(
-        "Plan: %d surveys at once on %d group(s) of %d rank(s), about %.0f MiB per rank",
-        *(frames, fitting[-1], sizes.ranks // fitting[-1], needs[fitting[-1]] / 2**20),
-    )
-    return fitting[-1]
