@@ -196,13 +196,11 @@ class Search:
         """
         self._compression.clear()
         tiles = self._appraised_tiles
-        # With these, J is not stored.
-        self._settings = replace(self._settings, solver="compressed", store_jacobian=False)
         point = self.evaluate(model)
         weighting = self._weighting(point)
         rest = beta, draws, weighting.noise, weighting.trend
         with self.regulariser_at(point) as last:
-            jacobian = self.linearise(point, last, weighting.scales).jacobian
+            jacobian = self.linearise(point, last, weighting.scales, may_store=False).jacobian
             jacobian, sums = thin_and_cover(jacobian, last, beta)
             release()
             if tiles:
@@ -244,10 +242,18 @@ class Search:
         blocky.close()
 
     def linearise(
-        self, point: Point, regulariser: Regulariser, scales: Floats | None = None
+        self,
+        point: Point,
+        regulariser: Regulariser,
+        scales: Floats | None = None,
+        may_store: bool = True,
     ) -> Linearisation:
-        """Return the linear problem at a point."""
-        factors, store = 1.0 if scales is None else scales, self._settings.stores_jacobian
+        """Return the linear problem at a point, with its residuals multiplied by ``scales``.
+
+        J becomes dense rows if the settings ask for that, unless ``may_store`` is off.
+        """
+        factors = 1.0 if scales is None else scales
+        store = may_store and self._settings.stores_jacobian
         with self._watch("jacobian"):
             slopes = factors * point.misfit.slope(point.predicted)
             jacobian = weighted(

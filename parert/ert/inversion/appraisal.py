@@ -65,18 +65,37 @@ def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) 
     if is_last:
         search.close()
     return_free_memory()
-    slope, free = forward.mapping.bounds.slope(parameters), forward.mapping.free
-    resolved = appraise_resolution(part, site, found.resolution, free, found.is_sampled)
+    slope = forward.mapping.bounds.slope(parameters)
+    resolved = appraise_cells(part, site, found, sums, slope, forward.mapping.free)
     widths = _widths(part, site)
     support = np.nan_to_num(resolved.cells["support"])
     size = widths * np.clip(support, *_SUPPORT_LIMITS) ** (-1 / part.dimension)
     cells = resolved.cells | {
-        "coverage": sums / (slope * part.volumes),
-        "deviation": np.where(free, slope * found.deviation, 0),
         "resolved_size": size,
         "mean_deviation": _deviation_of_means(part, found, forward.mapping.slope(parameters), size),
     }
     return replace(resolved, cells=cells, seconds=time.perf_counter() - started)
+
+
+def appraise_cells(
+    part: MeshPart, site: SiteSummary, found: Uncertainty, sums: Floats, slope: Floats, free: Flags
+) -> Appraisal:
+    """Return the resolution, the support, the coverage and the deviation. Collective.
+
+    Args:
+        part: This rank's cells.
+        site: The electrodes and the surface.
+        found: The uncertainty of the parameters.
+        sums: The sum of |J| in each column, with the rows divided by their errors.
+        slope: The derivative of the logarithm of each cell's value by its parameter.
+        free: Whether each cell is inverted.
+    """
+    resolved = appraise_resolution(part, site, found.resolution, free, found.is_sampled)
+    cells = resolved.cells | {
+        "coverage": sums / (slope * part.volumes),
+        "deviation": np.where(free, slope * found.deviation, 0),
+    }
+    return replace(resolved, cells=cells)
 
 
 def appraise_resolution(

@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 
 from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.inversion.appraisal import Appraisal, appraise_resolution
+from parert.ert.inversion.appraisal import Appraisal, appraise_cells
 from parert.ert.model.ip_response import HIGHEST, IpMap
 from parert.inverse.gauss_newton import Solution
 from parert.inverse.search import Search
@@ -29,9 +29,5 @@ def appraise_ip(
         _log.warning("The model of IP has no appraisal, because %s", error)
         return None
     slope = 1 - mapping.values(parameters) / HIGHEST
-    resolved = appraise_resolution(part, site, found.resolution, mapping.free, found.is_sampled)
-    cells = resolved.cells | {
-        "coverage": sums / (slope * part.volumes),
-        "deviation": mapping.free * slope * found.deviation,
-    }
-    return replace(resolved, cells=cells, seconds=time.perf_counter() - started)
+    appraisal = appraise_cells(part, site, found, sums, slope, mapping.free)
+    return replace(appraisal, seconds=time.perf_counter() - started)
