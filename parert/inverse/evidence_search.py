@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from parert.inverse.evidence.errors import OUTLIER_SIGMAS, part_of_errors, shared_misses
-from parert.inverse.evidence.smoothness import Smoothness, adapted
+from parert.inverse.evidence.smoothness import Smoothness, adapt_smoothness
 from parert.inverse.evidence.state import Assumptions, Estimates
 from parert.inverse.long_moves import has_few_long_moves, longest_move
-from parert.inverse.problem.misfit import Misfit, following
+from parert.inverse.problem.misfit import Misfit, extend_logarithm
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.schedule import (
     ADAPTING_STEPS,
@@ -97,7 +97,7 @@ class EvidenceSearch(Search):
         spared = shared_misses(self._assumed.noise.sensors, np.sign(misses) * is_gross)
         spared = self._grid.world.bcast(spared)
         point = self.point_of(
-            point.model, point.predicted, following(misfit, point.predicted, spared)
+            point.model, point.predicted, extend_logarithm(misfit, point.predicted, spared)
         )
         point, step = self._step(point, steps, spared)
         if not (step.settled and self._appraised_tiles):
@@ -229,7 +229,7 @@ class EvidenceSearch(Search):
         if not self._assumed.flexibility:
             return present
         with self._watch("evidence"):
-            return adapted(
+            return adapt_smoothness(
                 present, self._assumed.flexibility, regulariser, weighed.sources_of_fits()
             )
 

@@ -78,7 +78,7 @@ class Aim:
     most_beta: float = math.inf
 
 
-def ambition(start_chi2: float, steps: list[Step], target: float) -> Aim:
+def next_aim(start_chi2: float, steps: list[Step], target: float) -> Aim:
     """Return the aim of the next step."""
     chi2, aim = start_chi2, Aim(max(target, start_chi2 / _BOLD[0]))
     for step in steps:

@@ -17,7 +17,7 @@ from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.reweighting import edge_weights, huber_scales, trimmed_chi2
 from parert.inverse.problem.tile_grams import TileGrams
 from parert.inverse.problem.trend import Trend
-from parert.inverse.schedule import Aim, Step, ambition, stop_reason
+from parert.inverse.schedule import Aim, Step, next_aim, stop_reason
 from parert.inverse.settings import Settings
 from parert.inverse.step.compressed import Compression
 from parert.inverse.step.solvers import StepSolver, step_solver
@@ -154,7 +154,7 @@ class Search:
 
     def advance(self, point: Point, start_chi2: float, steps: list[Step]) -> tuple[Point, Step]:
         """Take the step that follows these."""
-        aim = ambition(start_chi2, steps, self._settings.target_chi2 or 0)
+        aim = next_aim(start_chi2, steps, self._settings.target_chi2 or 0)
         scales = self._robust_scales(point, aim.chi2)
         with self.regulariser_at(point) as regulariser:
             goal = self._settings.beta or aim

@@ -47,7 +47,7 @@ class Weigher:
         return self.level(errors) * self.units / errors.effective
 
     def level(self, errors: Errors) -> float:
-        """Return the typical estimated error, in those units."""
+        """Return the typical estimated error, as a multiple of ``units``."""
         return float(np.median((errors.ordinary / self.units)[~self.assumed.noise.is_known]))
 
     def weigh(
@@ -57,7 +57,14 @@ class Weigher:
         noise: NoiseModel,
         last_beta: float | None,
     ) -> Weighed:
-        """Linearise with some scales, and estimate the errors within this model. Collective."""
+        """Return a step's linear problem, weighted by the errors that its data show. Collective.
+
+        Args:
+            linearise: Gives the linear problem, for a factor on each residual.
+            earlier: What the steps before have estimated.
+            noise: The limits on the errors in this step.
+            last_beta: The beta of the step before, if there was one.
+        """
         least_beta, most_beta = earlier.least_beta, self.assumed.beta_limits[1]
         limits = least_beta, max(most_beta, 2 * least_beta)
         assumed = replace(self.assumed, noise=noise, beta_limits=limits)
@@ -65,17 +72,16 @@ class Weigher:
         # Outliers keep their whole weight in G, so that they can be found sound again.
         scales = self.scales(replace(errors, inflation=np.ones(len(self.units))))
         problem = linearise(scales)
-        guess = _FIRST_BETA * least_beta * self.level(errors) ** 2
-        if last_beta:
-            # Between the last beta and that for the lowest errors that are allowed now.
-            guess = last_beta * min(1.0, self.level(errors) / self.level(earlier.errors)) ** 1.5
-        regulariser, whole, solver = problem.regulariser, problem.jacobian, self.settings.solver
-        summing = Summing(whole, 1 / earlier.errors.inflation)
+        guess = self._guess_beta(errors, earlier, last_beta)
+        regulariser, is_tiled = problem.regulariser, self.settings.solver == "tiled"
+        # On tiles, the pass that thins J also adds up the coverage, and the step uses the thin J.
+        summing = Summing(problem.jacobian, 1 / earlier.errors.inflation)
+        whole = summing if is_tiled else problem.jacobian
         with self.watch("evidence"):
+            # J is thinned for the guess, and again if beta turns out far lower.
             while True:
-                taken = summing if solver == "tiled" else whole
-                thinned = Thinned(taken, regulariser, NEGLIGIBLE * guess)
-                if solver == "tiled":
+                thinned = Thinned(whole, regulariser, NEGLIGIBLE * guess)
+                if is_tiled:
                     problem = replace(problem, jacobian=thinned)
                 responses = thinned.times_columns(assumed.trend.shapes)
                 signal = self._signal(thinned, regulariser, responses, guess)
@@ -94,7 +100,7 @@ class Weigher:
                 # The tiles' eigenvectors have served, and are large.
                 found = replace(found, spectrum=replace(found.spectrum, blocks=[]))
                 kind = partial(TiledWeighed, grams=signal.grams, coverage=summing.sums / level)
-            elif solver == "compressed":
+            elif self.settings.solver == "compressed":
                 kind = partial(Weighed, known=signal.known_rows(factors))
             store = self.settings.stores_jacobian
             jacobian = weighted(grid, problem.jacobian, factors, regulariser.size, store)
@@ -111,6 +117,13 @@ class Weigher:
             settings=self.settings,
             watch=self.watch,
         )
+
+    def _guess_beta(self, errors: Errors, earlier: Estimates, last_beta: float | None) -> float:
+        """Return a guess at this step's beta, given the lowest errors that are allowed now."""
+        if not last_beta:
+            return _FIRST_BETA * earlier.least_beta * self.level(errors) ** 2
+        # Between the last beta and the one for those errors.
+        return last_beta * min(1.0, self.level(errors) / self.level(earlier.errors)) ** 1.5
 
     def _signal(
         self, thinned: Thinned, regulariser: Regulariser, responses: Floats, beta: float

@@ -12,7 +12,7 @@ from parert.parallel.errors import SolveError
 from parert.parallel.grid import ProcessGrid, broadcast_in_place
 from parert.parallel.options import default_options
 
-PREFIX = "step_"
+_PREFIX = "step_"
 # Rounding lets MINRES's own estimate drift from the true residual; a restart mends that.
 _MOST_RUNS = 8
 # A run on a stand-in gains no more than the first, and aims below the limit by the second.
@@ -98,12 +98,12 @@ class Minres:
         comm = self.grid.within
         matrix = shell_matrix(comm, len(right_side), operator)
         solver = PETSc.KSP().create(comm)
-        solver.setOptionsPrefix(PREFIX)
+        solver.setOptionsPrefix(_PREFIX)
         solver.setOperators(matrix)
         solver.setType("minres")
         solver.getPC().setType("python")
         solver.getPC().setPythonContext(Shell(self.preconditioner))
-        with default_options(PREFIX, {"ksp_max_it": most}):
+        with default_options(_PREFIX, {"ksp_max_it": most}):
             solver.setFromOptions()
         solver.setConvergenceTest(self._stopping_test(right_side, reduction))
         solution = np.zeros_like(right_side)

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from parert.ert.inversion.solve import STOP_REASONS, Inversion
-from parert.ert.series.readings import on_baseline
+from parert.ert.series.readings import site_on_baseline
 from parert.ert.series.results import frame_inversion, window_appraisal
 from parert.ert.series.setting import Setting, set_up
 from parert.ert.series.windows import Series, SolvedWindow, first_progress, solve_windows
@@ -75,7 +75,7 @@ def run_coupled(
             progress = first_progress(setting, baseline._stored.fit)
         # A fault in the last survey should not wait for hours of work.
         for survey in surveys[progress.first :]:
-            on_baseline(survey, surveys[0], setting.site, options)
+            site_on_baseline(survey, surveys[0], setting.site, options)
         requests = StopRequests(comm, progress.steps)
         for solved in solve_windows(series, setting, progress, requests.before_phase):
             _log_step(solved)

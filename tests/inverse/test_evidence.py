@@ -10,7 +10,7 @@ from problems import Blur
 from meshes import dense_rt0, whole
 from parert import Misfit
 from parert.inverse.evidence.choice import linear_fit, most_probable
-from parert.inverse.evidence.errors import Errors, NoiseModel, revised
+from parert.inverse.evidence.errors import Errors, NoiseModel, revise_errors
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.gauss_newton import linearise
 from parert.inverse.problem.jacobian import weighted
@@ -136,7 +136,7 @@ def test_errors_are_told_from_outliers_and_from_a_faulty_sensor():
     model = NoiseModel(least=least, shapes=shapes, sensors=sensors, is_known=least < 0)
     errors = Errors(ordinary=np.full(count, 0.05), inflation=np.ones(count))
     for _ in range(5):
-        errors = revised(errors, model, misses, np.zeros(count))
+        errors = revise_errors(errors, model, misses, np.zeros(count))
     assert errors.ordinary == pytest.approx(true, rel=0.15)
     assert errors.faulty.tolist() == [7]
     assert errors.outliers[:20].all()

@@ -7,7 +7,7 @@ from parert import SolveError
 from parert.inverse.gauss_newton import gauss_newton, linearise
 from parert.inverse.problem.jacobian import StoredRows
 from parert.inverse.problem.misfit import Misfit
-from parert.inverse.schedule import Aim, Step, ambition, stop_reason
+from parert.inverse.schedule import Aim, Step, next_aim, stop_reason
 from parert.inverse.settings import Settings
 from parert.inverse.step.capacitance import Capacitance, symmetric_product
 from parert.inverse.step.compressed import Compression
@@ -192,8 +192,8 @@ def test_a_much_rougher_model_must_pay_its_way():
 
 
 def test_a_step_that_falls_short_makes_the_next_one_cautious():
-    assert ambition(500, [Step(60, 120.0)], 1) == Aim(6, 4, 3600)
-    assert ambition(500, [Step(150, 120.0)], 1) == Aim(50, 30, 480)
+    assert next_aim(500, [Step(60, 120.0)], 1) == Aim(6, 4, 3600)
+    assert next_aim(500, [Step(150, 120.0)], 1) == Aim(50, 30, 480)
 
 
 def test_a_run_has_not_stalled_while_beta_is_retreating():

@@ -63,9 +63,9 @@ def invert_ip(
         before_phase: As for ``Search``.
     """
     started, job, part = time.perf_counter(), problem.job, smoothness.mesh
-    data = _screened(problem, resistances)
+    data = _screen_values(problem, resistances)
     mapping = IpMap(quantity=data.quantity, free=~water_cells(part, job.site))
-    typical, regulariser = _typical(data), _regulariser(problem, smoothness)
+    typical, regulariser = _typical_value(data), _ip_regulariser(problem, smoothness)
     regulariser.reference = mapping.parameters(typical)
     before_phase()
     response = IpResponse(_polarised(problem, resistances, data), mapping, regulariser, typical)
@@ -74,8 +74,8 @@ def invert_ip(
     if saved and np.array_equal(saved.among, data.among):
         model = read_scattered(part.grid.world, part.cell_numbers, saved.read_parameters)
         progress, estimates = Progress(model, saved.steps, saved.start_chi2), saved.estimates
-    settings = _settings(problem, data, settings)
-    search = _search(problem, data, response, regulariser, settings, estimates, before_phase)
+    settings = _ip_settings(problem, data, settings)
+    search = _ip_search(problem, data, response, regulariser, settings, estimates, before_phase)
     # The response extrapolates, so the iteration starts and ends on forward solves.
     response.anchor(progress.model)
     confirm = partial(_confirm_step, search, response, data)
@@ -100,7 +100,7 @@ def invert_ip(
     return replace(state, seconds=part.grid.agree(time.perf_counter() - started))
 
 
-def _screened(problem: Problem, resistances: Solution) -> IpData:
+def _screen_values(problem: Problem, resistances: Solution) -> IpData:
     job, count = problem.job, len(problem.data.observed)
     assert job.ip
     ratios = (resistances.predicted / problem.misfit.observed)[:count]
@@ -111,7 +111,7 @@ def _screened(problem: Problem, resistances: Solution) -> IpData:
     return data
 
 
-def _typical(data: IpData) -> float:
+def _typical_value(data: IpData) -> float:
     """Return the value of the start. From one far too low, a step could explain nothing."""
     sizes = np.abs(data.observed)
     mean = np.mean(np.minimum(sizes, np.percentile(sizes, 90)))
@@ -130,7 +130,7 @@ def _polarised(problem: Problem, resistances: Solution, data: IpData) -> Polaris
     )
 
 
-def _regulariser(problem: Problem, smoothness: Regulariser) -> Regulariser:
+def _ip_regulariser(problem: Problem, smoothness: Regulariser) -> Regulariser:
     """Return the regulariser of IP, which has the evidence's weights. Collective.
 
     That of the resistivity serves, unless it is of a volume that was fitted to a target.
@@ -143,7 +143,7 @@ def _regulariser(problem: Problem, smoothness: Regulariser) -> Regulariser:
     )
 
 
-def _settings(problem: Problem, data: IpData, settings: Settings) -> Settings:
+def _ip_settings(problem: Problem, data: IpData, settings: Settings) -> Settings:
     """Return those for a J that is thinned already."""
     job, target = problem.job, problem.job.options.fit.target_chi2 or 1.0
     settings = replace(settings, beta=None, target_chi2=target, store_jacobian=False)
@@ -155,7 +155,7 @@ def _settings(problem: Problem, data: IpData, settings: Settings) -> Settings:
     return replace(settings, tiles=tiles)
 
 
-def _search(
+def _ip_search(
     problem: Problem,
     data: IpData,
     response: IpResponse,

@@ -24,7 +24,7 @@ BETA_LIMITS = (1.0, 50.0)
 _ROUGH = 2.0
 
 
-def by_evidence(
+def search_by_evidence(
     problem: Problem, settings: Settings, saved: Estimates | None, before_phase: Callable[[], None]
 ) -> EvidenceSearch:
     """Return the search in which the data choose their noise, beta and smoothness."""

@@ -15,7 +15,7 @@ from parert.ert.inversion.ip_solve import invert_ip
 from parert.ert.inversion.ip_state import IpInversion, SavedIp
 from parert.ert.inversion.pose import Problem, pose
 from parert.ert.inversion.prepare import Job
-from parert.ert.inversion.rule import appraised_beta, by_evidence, with_reachable_target
+from parert.ert.inversion.rule import appraised_beta, search_by_evidence, with_reachable_target
 from parert.ert.model.plausibility import PlausibleRange
 from parert.ert.survey.survey import Survey
 from parert.inverse.evidence.state import Estimates
@@ -165,7 +165,7 @@ def invert(
             progress, estimates = _resumed(problem, saved, comm)
         search: Search
         if options.estimates_noise:
-            search = by_evidence(problem, settings, estimates, before_phase)
+            search = search_by_evidence(problem, settings, estimates, before_phase)
         else:
             settings = with_reachable_target(problem, asked)
             posed = problem.fitted, problem.misfit, problem.regulariser

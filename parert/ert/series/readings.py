@@ -52,7 +52,7 @@ class LinedUp:
         return table
 
 
-def on_baseline(survey: Survey, baseline: Survey, site: Site, options: InvertOptions) -> Site:
+def site_on_baseline(survey: Survey, baseline: Survey, site: Site, options: InvertOptions) -> Site:
     """Return the baseline's site with another survey's readings; REMOTE for any it cannot model."""
     numbers = np.full(len(baseline.electrodes) + 1, _FOREIGN)
     numbers[baseline.readings[~site.excluded]] = site.readings[~site.excluded]
@@ -75,14 +75,16 @@ def on_baseline(survey: Survey, baseline: Survey, site: Site, options: InvertOpt
     return replace(moved, source=survey.source)
 
 
-def lined_up(
+def line_up(
     surveys: Sequence[Survey],
     sites: Sequence[Site],
     options: InvertOptions,
     on_uniform_ground: Callable[[Ints], Floats],
 ) -> LinedUp:
     """Screen the surveys, given a function for the resistances of readings on 1 ohm m."""
-    keys, signs = zip(*(canonical(site.readings[site.measurable]) for site in sites), strict=True)
+    keys, signs = zip(
+        *(canonical_readings(site.readings[site.measurable]) for site in sites), strict=True
+    )
     first, which = distinct_rows(np.vstack(keys))
     readings = np.vstack(keys)[first]
     uniforms, frames = on_uniform_ground(readings), []
@@ -101,7 +103,7 @@ def lined_up(
     )
 
 
-def canonical(readings: Ints) -> tuple[Ints, Ints]:
+def canonical_readings(readings: Ints) -> tuple[Ints, Ints]:
     """Return the one form that a reading shares with its reciprocals, and its sign in that."""
     swapped, signs = grouped(readings)[2:]
     pairs = np.sort(readings.reshape(-1, 2, 2), axis=2)

@@ -8,7 +8,13 @@ import numpy as np
 from parert.ert.data.fit import Fit
 from parert.ert.geometry.site import Site
 from parert.ert.model.prior import flexibility
-from parert.ert.series.readings import LinedUp, canonical, lined_up, on_baseline, places_among
+from parert.ert.series.readings import (
+    LinedUp,
+    canonical_readings,
+    line_up,
+    places_among,
+    site_on_baseline,
+)
 from parert.ert.series.setting import Setting
 from parert.ert.series.timeline import Temperatures, Timeline
 from parert.ert.survey.survey import Survey
@@ -77,7 +83,10 @@ class SolvedWindow:
 
 def first_progress(setting: Setting, baseline: Fit) -> SeriesProgress:
     """Take the offsets from what the baseline's model misses its own data by. Collective."""
-    keys, size = canonical(setting.site.readings[baseline.rows])[0], setting.regulariser.size
+    keys, size = (
+        canonical_readings(setting.site.readings[baseline.rows])[0],
+        setting.regulariser.size,
+    )
     readings, which = np.unique(keys, axis=0, return_inverse=True)
     model = setting.forward.mapping.to_model(setting.regulariser.reference)
     misses = np.log(np.abs(baseline.observed / setting.resistances(readings, model)[which.ravel()]))
@@ -99,8 +108,8 @@ def solve_windows(
     while True:
         numbers = range(progress.first, min(progress.first + asked.window, len(surveys)))
         some = [surveys[number] for number in numbers]
-        sites = [on_baseline(survey, surveys[0], setting.site, options) for survey in some]
-        lined = lined_up(some, sites, options, lambda one: setting.resistances(one, uniform))
+        sites = [site_on_baseline(survey, surveys[0], setting.site, options) for survey in some]
+        lined = line_up(some, sites, options, lambda one: setting.resistances(one, uniform))
         setting.forward.resistances.readings = lined.readings
         window = _window(series, setting, progress, numbers, lined)
         frames = Frames(
@@ -124,7 +133,7 @@ def solve_windows(
                 finished = len(numbers)
             elif solution.stop_reason:
                 finished = len(numbers) - int(_OVERLAP * len(numbers))
-                progress = _handed_on(progress, lined, window, solution, finished)
+                progress = _progress_after(progress, lined, window, solution, finished)
             yield SolvedWindow(
                 numbers=numbers,
                 lined=lined,
@@ -183,12 +192,12 @@ def _depths(site: Site, points: Floats) -> Floats:
     return np.zeros(len(points)) if site.frame.is_plan else site.topography.depth(points)
 
 
-def _handed_on(
+def _progress_after(
     progress: SeriesProgress, lined: LinedUp, window: Window, solution: SeriesSolution, count: int
 ) -> SeriesProgress:
     """Return the progress once so many frames of a window are final."""
     found, misses = solution.found, window.observed - solution.predicted
-    offsets = found.offsets.given(misses[:, :count], found.weights[:, :count])
+    offsets = found.offsets.updated(misses[:, :count], found.weights[:, :count])
     absent = places_among(progress.readings, lined.readings) < 0
     return replace(
         progress,

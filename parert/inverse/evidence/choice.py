@@ -93,11 +93,11 @@ def most_probable(
             cost += _TREND_PRICE * np.log(growth).sum(axis=1)
             return cost + np.log1p(spectrum.values / beta).sum(), variance
 
-        ratio = lowest_place(_TREND_VARIANCES, over(_TREND_VARIANCES)[0])
+        ratio = place_of_minimum(_TREND_VARIANCES, over(_TREND_VARIANCES)[0])
         cost, variance = over(np.array([ratio]))
         return float(cost[0]), ratio, float(variance[0] ** 0.5)
 
-    beta = lowest_place(betas, np.array([cost_at(beta)[0] for beta in betas]))
+    beta = place_of_minimum(betas, np.array([cost_at(beta)[0] for beta in betas]))
     _, ratio, noise = cost_at(beta)
     found = Choice(beta=beta, noise=noise, trend_variance=ratio * noise**2)
     agreed: Choice = spectrum.grid.world.bcast(found)
@@ -119,7 +119,7 @@ def linear_fit(
     )
 
 
-def lowest_place(places: Floats, costs: Floats) -> float:
+def place_of_minimum(places: Floats, costs: Floats) -> float:
     """Return where the costs are lowest, between geometrically spaced places, by a parabola."""
     best = int(np.argmin(costs))
     if best in (0, len(costs) - 1):

@@ -88,7 +88,7 @@ def shared_misses(sensors: Ints, signs: Floats) -> Flags:
     return shared
 
 
-def revised(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floats) -> Errors:
+def revise_errors(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floats) -> Errors:
     """Return better errors, given the residuals and the leverages of a fit with these."""
     free = ~model.is_known
     leverages = np.clip(leverages, 0, 0.999)

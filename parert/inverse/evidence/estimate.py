@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parert.inverse.evidence.choice import LinearFit, linear_fit, most_probable
-from parert.inverse.evidence.errors import Errors, revised
+from parert.inverse.evidence.errors import Errors, revise_errors
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.evidence.state import Assumptions
@@ -75,7 +75,7 @@ def estimate(linear: LinearData, assumed: Assumptions, errors: Errors) -> Estima
             errors=errors.times(choice.noise, model),
             beta=choice.beta / choice.noise**2,
             deviations=choice.trend_variance**0.5 * assumed.trend.deviations,
-            spectrum=spectrum.over(choice.noise),
+            spectrum=spectrum.rows_divided_by(choice.noise),
         )
         errors = found.errors
         # Beta in the signal's own units, for the data that count most.
@@ -85,7 +85,7 @@ def estimate(linear: LinearData, assumed: Assumptions, errors: Errors) -> Estima
         if revisions >= (_FEW_REVISIONS if len(signal) > _LARGE_RANK else _MOST_REVISIONS):
             return found
         fit = found.fit(data / choice.noise, responses / choice.noise)
-        better = revised(errors, model, errors.effective * fit.residual, fit.leverages)
+        better = revise_errors(errors, model, errors.effective * fit.residual, fit.leverages)
         better, revisions = spectrum.grid.world.bcast(better), revisions + 1
         if spectrum.grid.agree(np.std(np.log(better.effective / errors.effective))) < _SETTLED:
             return found

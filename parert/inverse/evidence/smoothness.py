@@ -69,7 +69,7 @@ class Smoothness:
         )
 
 
-def adapted(
+def adapt_smoothness(
     present: Smoothness,
     flexibility: Flexibility,
     regulariser: Regulariser,

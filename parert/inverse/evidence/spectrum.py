@@ -51,7 +51,7 @@ class Spectrum:
         weights /= np.sqrt(beta * self.values[:, None] + np.finfo(float).tiny)
         return self.unexplained(noise + self.times(weights), beta)
 
-    def over(self, noise: float) -> "Spectrum":
+    def rows_divided_by(self, noise: float) -> "Spectrum":
         """Return that for rows which are divided by a number. Not collective."""
         blocks = [(rows, columns, entries / noise) for rows, columns, entries in self.blocks]
         return replace(self, values=self.values / noise**2, blocks=blocks)

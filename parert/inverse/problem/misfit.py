@@ -58,7 +58,7 @@ class Misfit:
         return 1 / (limited * self.observed * self.errors)
 
 
-def following(misfit: Misfit, predicted: Floats, trusted: Flags) -> Misfit:
+def extend_logarithm(misfit: Misfit, predicted: Floats, trusted: Flags) -> Misfit:
     """Return a misfit whose logarithm goes on below these predictions of the trusted data.
 
     On the tangent, a prediction that is far too small has no slope, and a step cannot raise it.

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parert.inverse.evidence.choice import lowest_place
+from parert.inverse.evidence.choice import place_of_minimum
 from parert.inverse.evidence.errors import fit_nonnegative
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.spectrum import Spectrum
@@ -59,7 +59,7 @@ class SharedLinearisation:
 
 
 @dataclass(frozen=True)
-class _Model:
+class _DataCovariance:
     """The covariance of data whose noise is 1. Every method is collective."""
 
     spectrum: Spectrum
@@ -67,7 +67,7 @@ class _Model:
     count: float
     beta: float
 
-    def solved(self, data: Floats) -> Floats:
+    def solve(self, data: Floats) -> Floats:
         """Return C^-1 d, which is also what a fit and the offsets leave of d."""
         variances, patterns = self.prior.patterns(self.count)
         gains = variances / (self.beta + np.outer(self.spectrum.values, variances))
@@ -92,7 +92,7 @@ class _Model:
         return np.maximum(jumps / max(jumps.max(), np.finfo(float).tiny), _LEAST_JUMP)
 
 
-def chosen(
+def choose_estimates(
     linear: SharedLinearisation,
     window: Window,
     coupling: Coupling,
@@ -101,7 +101,7 @@ def chosen(
 ) -> tuple[SeriesEstimates, Floats]:
     """Revise some estimates in turn until they agree. Collective among the signal's ranks.
 
-    Also return y for the sources J^T y of ``adapted``: a fit for each frame, then random ones.
+    Also return y for the sources J^T y of ``adapt_smoothness``: a fit for each frame, then random ones.
     """
     data, fit = linear.explained + linear.misses, linear.explained
     random = np.random.default_rng(0).standard_normal(data.shape)
@@ -112,20 +112,20 @@ def chosen(
         spectrum = linear.signal.spectrum(linear.units / found.errors)
         for _ in range(_REFITS):
             errors = found.errors[:, None]
-            offsets = found.offsets.given(data - fit, found.weights).values[:, None]
+            offsets = found.offsets.updated(data - fit, found.weights).values[:, None]
             own = (data - fit - offsets) * errors / found.noise
             filled = fit + offsets + np.where(found.is_sound, own, errors * random)
             scaled = (filled - found.offsets.values[:, None]) / errors
             anchored = linear.anchored / found.errors
             limits = least_noise / np.median(errors), 1.0 if coupling.noise else np.inf
-            model = _Model(spectrum, found.prior, count, found.beta)
+            model = _DataCovariance(spectrum, found.prior, count, found.beta)
             model, noise = _most_probable(model, scaled, anchored, coupling, limits)
             spectrum, scaled, anchored = model.spectrum, scaled / noise, anchored / noise
             found = replace(found, errors=noise * found.errors, prior=model.prior, beta=model.beta)
-            left = model.solved(scaled - np.outer(anchored, model.prior.kept))
+            left = model.solve(scaled - np.outer(anchored, model.prior.kept))
             fit = noise * errors * (scaled - left @ model.prior.noise(count))
         if revision < _REVISIONS:
-            better = _revised(found, window, data - fit, left, *model.precisions())
+            better = _revise_noise(found, window, data - fit, left, *model.precisions())
             found = agreed(replace(better, errors=found.errors) if coupling.noise else better)
             found = found.with_least_noise(least_noise)
     variances = np.tile(found.prior.patterns(count)[0], -(-_RANDOM_FITS // data.shape[1]))
@@ -154,8 +154,12 @@ def usual_variance(variances: Floats) -> float:
 
 
 def _most_probable(
-    model: _Model, data: Floats, anchored: Floats, coupling: Coupling, limits: tuple[float, float]
-) -> tuple[_Model, float]:
+    model: _DataCovariance,
+    data: Floats,
+    anchored: Floats,
+    coupling: Coupling,
+    limits: tuple[float, float],
+) -> tuple[_DataCovariance, float]:
     """Return the most probable model for the data over their noise, and that noise."""
     spectrum, count, prior = model.spectrum, model.count, model.prior
     for _ in range(_JUMP_UPDATES * coupling.is_abrupt):
@@ -181,13 +185,13 @@ def _most_probable(
             volume = data.size * np.log(variance) + np.log1p(signals / beta).sum()  # noqa: B023
             return left / variance + volume, beta, float(np.sqrt(variance))
 
-        best = lowest_place(betas, np.array([cost(beta)[0] for beta in betas]))
+        best = place_of_minimum(betas, np.array([cost(beta)[0] for beta in betas]))
         trials.append((*cost(best), trial))
     _, beta, noise, prior = spectrum.grid.world.bcast(min(trials, key=lambda one: one[0]))
-    return _Model(spectrum.over(noise), prior, count, beta / noise**2), noise
+    return _DataCovariance(spectrum.rows_divided_by(noise), prior, count, beta / noise**2), noise
 
 
-def _revised(
+def _revise_noise(
     found: SeriesEstimates,
     window: Window,
     misses: Floats,

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from parert.inverse.evidence.errors import part_of_errors
-from parert.inverse.evidence.smoothness import Smoothness, adapted
+from parert.inverse.evidence.smoothness import Smoothness, adapt_smoothness
 from parert.inverse.long_moves import has_few_long_moves, longest_move
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.schedule import ADAPTING_STEPS, AMBITION, LINEAR_ENOUGH, Step, reason_to_give_up
@@ -17,7 +17,7 @@ from parert.inverse.series.choice import (
     BETA_LIMITS,
     LEAST_FACTOR,
     SharedLinearisation,
-    chosen,
+    choose_estimates,
     frame_signal,
     needed_beta,
 )
@@ -112,7 +112,7 @@ class SeriesSearch:
         while not state.stop_reason:
             state = self._advance(state, max_steps, appraises)
             yield state
-        self._use(None)
+        self._set_smoothness(None)
 
     def _advance(self, state: SeriesSolution, max_steps: int, appraises: bool) -> SeriesSolution:
         window, frames, watch = self._window, self._frames, self._watch
@@ -137,7 +137,7 @@ class SeriesSearch:
                 found, smoothness = frames.from_middle(partial(self._choose, jacobians, *given))
                 if not smoothness:
                     break
-                self._use(smoothness)
+                self._set_smoothness(smoothness)
         with watch("solve"):
             with fail_together(self._grid.world, SolveError):
                 covariance = self._regulariser.covariance
@@ -242,14 +242,16 @@ class SeriesSearch:
             anchored=responses[:, -1],
             misses=misses,
         )
-        found, fits = chosen(linear, self._window, self._coupling, found, least_noise)
+        found, fits = choose_estimates(linear, self._window, self._coupling, found, least_noise)
         if not (may_adapt and frames.flexibility):
             return found, None
         sources = jacobian.transposed_times_columns(fits)
-        better = adapted(self._smoothness, frames.flexibility, regulariser, sources, frames.count)
+        better = adapt_smoothness(
+            self._smoothness, frames.flexibility, regulariser, sources, frames.count
+        )
         return found, None if better is self._smoothness else better
 
-    def _use(self, smoothness: Smoothness | None) -> None:
+    def _set_smoothness(self, smoothness: Smoothness | None) -> None:
         """Replace the regulariser by one with this smoothness, or by the given one."""
         given, flexibility = self._frames.regulariser, self._frames.flexibility
         if self._regulariser is not given:
@@ -281,7 +283,7 @@ class SeriesSearch:
 
         def misfit(predicted: Floats) -> float:
             misses = observed - predicted
-            moved = found.offsets.given(misses, found.weights).values - found.offsets.values
+            moved = found.offsets.updated(misses, found.weights).values - found.offsets.values
             squares = robust_squares(found.residuals(misses), corners)[found.is_sound]
             return float(squares.sum() + found.offsets.counts @ (moved / found.errors) ** 2)
 

@@ -37,7 +37,7 @@ class Offsets:
         """The counts for a step. Offsets that count less have been moved to where they fit."""
         return np.maximum(self.counts, self.usual_count)
 
-    def given(self, misses: Floats, weights: Floats) -> "Offsets":
+    def updated(self, misses: Floats, weights: Floats) -> "Offsets":
         """Return them after more frames, whose weights are 1 for an ordinary datum."""
         counts = self.counts + weights.sum(axis=1)
         sums = self.counts * self.values + np.sum(weights * np.nan_to_num(misses), axis=1)
@@ -119,7 +119,7 @@ class SeriesEstimates:
 
     def residuals(self, misses: Floats) -> Floats:
         """Return observed less predicted without the best offsets, in units of the noise."""
-        offsets = self.offsets.given(misses, self.weights).values
+        offsets = self.offsets.updated(misses, self.weights).values
         return (misses - offsets[:, None]) / self.noise
 
     def with_least_noise(self, least: float) -> "SeriesEstimates":
