@@ -54,7 +54,7 @@ class FitCurve:
 
     @property
     def largest_eigenvalue(self) -> float:
-        """That of J H."""
+        """The largest eigenvalue of J H."""
         return self._grid.agree(self._nodes[-1])
 
     def beta_for(self, chi2: float) -> float:

@@ -35,9 +35,10 @@ _FIRST_AMBITION = 3.0
 _TAMING = 2.5
 # No step changes a parameter by more than this.
 _LONGEST_MOVE = 4.0
-# Shared misses of over this part of a datum are signal, while two steps cut chi2 to this part.
+# A miss is gross if its logarithm exceeds this. Gross misses that neighbours share are no outliers
+# as long as every two steps cut chi2 to the second number times what it was.
 GROSS_MISS, _PROGRESS = 1.0, 0.7
-# A step changes nothing if it moves the data by less than this part.
+# A step changes nothing if it moves the data by less than this part of their errors.
 _NO_CHANGE = 0.1
 
 
@@ -87,7 +88,7 @@ class EvidenceSearch(Search):
         return evidence_stop_reason(least_fit, steps, self._settings.max_steps)
 
     def advance(self, point: Point, start_chi2: float, steps: list[Step]) -> tuple[Point, Step]:
-        """Take the step that follows these."""
+        """Take the next step, and return the point reached and the step's record."""
         misfit = self._misfit
         # A linear datum may be zero, and then any miss of it would be gross.
         misses = misfit.errors * point.residual * misfit.logarithmic
@@ -106,7 +107,7 @@ class EvidenceSearch(Search):
         return point, replace(step, chi2=point.chi2)
 
     def _step(self, point: Point, steps: list[Step], spared: Flags) -> tuple[Point, Step]:
-        """Take it, with some data that are no outliers however far they miss."""
+        """Take a step in which the ``spared`` data are no outliers, however far they miss."""
         self._follow_estimates()
         last, earlier, limits = steps[-1] if steps else None, self.estimates, self._assumed.noise
         reachable = self._reachable_noise(point, last)
@@ -174,7 +175,10 @@ class EvidenceSearch(Search):
     def appraise(
         self, model: Floats, beta: float, draws: int, release: Callable[[], None]
     ) -> tuple[Uncertainty, Floats]:
-        """Do the same; on tiles with the last step's linearisation, if that held to its end."""
+        """Return the uncertainty and the coverage, as ``Search.appraise`` does.
+
+        On tiles, the last step's linearisation serves again if it held to the end of that step.
+        """
         if not (last := self._settled):
             return super().appraise(model, beta, draws, release)
         self._settled, trend = None, replace(self._assumed.trend, deviations=last.found.deviations)
@@ -183,7 +187,7 @@ class EvidenceSearch(Search):
         return found, last.coverage
 
     def _weighting(self, point: Point) -> Weighting:
-        """Return that of the estimates."""
+        """Return the weights of the data, and the trend, that the estimates give."""
         self._follow_estimates()
         errors, trend = self.estimates.errors, self._assumed.trend
         return Weighting(
@@ -193,7 +197,7 @@ class EvidenceSearch(Search):
         )
 
     def last_regulariser(self) -> Regulariser:
-        """Return it with the estimated smoothness."""
+        """Return the regulariser with the estimated smoothness. It lasts until ``close``."""
         self._follow_estimates()
         return self._regulariser
 

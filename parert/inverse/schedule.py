@@ -6,7 +6,7 @@ from itertools import pairwise
 
 # chi2 has met its target when it is within this fraction of it.
 _BAND = 0.1
-# A step aims to divide chi2 by the first number, and may divide beta by at most the second.
+# A step aims to divide chi2 by the first of a pair, and may divide beta by at most the second.
 _BOLD, _CAUTIOUS = (10.0, 30.0), (3.0, 4.0)
 # The part of its aim, on a log scale, that a step must reach for the next one to be bold.
 _TRUST = 0.8
@@ -45,10 +45,10 @@ class Step:
     Attributes:
         chi2: The fit after it.
         beta: The regulariser's weight in it.
-        iterations: Those of MINRES.
+        iterations: The iterations of its linear solves.
         length: The part of the step that was taken.
         converged: Whether its linear solve met the tolerance.
-        rows: Those of the compressed preconditioner, if that was used.
+        rows: The number of rows of the compressed preconditioner, if that was used.
         change: Its size as a part of the new m - m_ref, in the regulariser's norm.
         seconds: The time of each phase.
         noise: Where the data chose it, the median error that the step took them to have.

@@ -64,7 +64,7 @@ class Point:
 
 @dataclass(frozen=True, kw_only=True)
 class Line:
-    """The objective along a step, but for what the forward model has to tell.
+    """All that a line search needs besides the forward model.
 
     Attributes:
         update: dm.
@@ -153,7 +153,7 @@ class Search:
         return stop_reason(start_chi2, steps, *rule, settings.robust or settings.blocky)
 
     def advance(self, point: Point, start_chi2: float, steps: list[Step]) -> tuple[Point, Step]:
-        """Take the step that follows these."""
+        """Take the next step, and return the point reached and the step's record."""
         aim = next_aim(start_chi2, steps, self._settings.target_chi2 or 0)
         scales = self._robust_scales(point, aim.chi2)
         with self.regulariser_at(point) as regulariser:
@@ -211,16 +211,16 @@ class Search:
         return found, sums / weighting.noise
 
     def _weighting(self, point: Point) -> Weighting:
-        """Return that with which a model near the last one is appraised."""
+        """Return the weights of the data, and the trend, for the appraisal at a point."""
         scales = self._robust_scales(point, self._settings.target_chi2 or 1.0)
         return Weighting(scales=scales, noise=1.0, trend=self._trend)
 
     def last_regulariser(self) -> Regulariser:
-        """Return the one of the steps, before any reweighting. It lasts until ``close``."""
+        """Return the steps' regulariser, before any reweighting. It lasts until ``close``."""
         return self._regulariser
 
     def close(self) -> None:
-        """Destroy what it has made."""
+        """Destroy the factors and the multigrid that the steps have made."""
         self._regulariser.release()
 
     def _robust_scales(self, point: Point, aim: float) -> Floats | None:
@@ -263,7 +263,7 @@ class Search:
         return Linearisation(regulariser, jacobian, factors * point.residual, deviation, scales)
 
     def solve(self, problem: Linearisation, goal: Aim | float) -> tuple[Step, Floats, Floats]:
-        """Return the record of a solve for an aim or a beta, dm and J dm."""
+        """Solve for an aim or for a given beta. Return the step's record, dm and J dm."""
         settings = self._settings
         with self._watch("solve"):
             solver = self._step_solver(problem, goal)

@@ -27,8 +27,9 @@ class Settings:
         store_jacobian: Turn a Jacobian that is given as an action into dense rows, which
             ``woodbury`` and ``direct`` always do.
         most_rows: The most rows that ``compressed`` may keep.
-        identity_fits: Whether it may keep all M even so, as they need no V; not public.
-        tiles: Those of the data, which ``tiled`` needs; not public.
+        identity_fits: Whether the memory holds all M rows uncompressed, which need no basis and
+            so may exceed ``most_rows``; not public.
+        tiles: The tiles of the data, which ``tiled`` needs; not public.
         iteration: How MINRES runs; not public either.
     """
 

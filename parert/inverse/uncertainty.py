@@ -57,7 +57,7 @@ class Uncertainty:
         return self.deviation_of(lambda fields: fields)
 
     def deviation_of(self, operator: Map) -> Floats:
-        """Return that of a linear function of the parameters, which takes blocks of them."""
+        """Return the standard deviation of a linear function, which takes blocks of parameters."""
 
         def squares(fields: Floats) -> Floats:
             total = np.zeros(len(fields))
@@ -123,11 +123,11 @@ def uncertainty(
 def tiled_uncertainty(
     grams: TileGrams, scales: Floats, beta: float, draws: int, noise: float, trend: Trend
 ) -> Uncertainty:
-    """Do the same from fits to samples of the prior alone, at a cost in proportion to the survey.
+    """Appraise as ``uncertainty`` does, but at a cost in proportion to the survey.
 
-    For such a fit, y = C^-1 d has the covariance C^-1. So the diagonal of R is the mean of
-    (J^T y) (S^-1 J^T y) / beta, which is noisy in a single cell. J is that of ``grams``, with
-    its rows multiplied by ``scales``. Collective.
+    It uses only fits to samples of the prior. For such a fit, y = C^-1 d has the covariance C^-1.
+    So the diagonal of R is the mean of (J^T y) (S^-1 J^T y) / beta, which is noisy in a single
+    cell. J is that of ``grams``, with its rows multiplied by ``scales``. Collective.
     """
     jacobian, random = grams.jacobian, np.random.default_rng(0)
     shapes = trend.shapes * trend.deviations / noise

@@ -25,13 +25,14 @@ Solve = Callable[[Linearisation, float], tuple[Step, Floats, Floats]]
 
 @dataclass(kw_only=True)
 class Weighed:
-    """Has G in low rank. Every method is collective.
+    """A step's weighted problem, with G in low rank. Every method is collective.
 
     Attributes:
-        problem: Its errors are about ``level``.
-        thinned: Its J, but for the ``factors`` of the rows.
+        problem: The linearisation, whose residuals have errors of about ``level``.
+        thinned: The thinned J from before the errors were estimated.
+        factors: What turns the rows of that J into the problem's.
         responses: J times the trend's shapes.
-        multiples: Those of the shapes that the reference includes.
+        multiples: The multiple of each shape that the reference includes.
         found: The evidence's estimate.
         level: The typical estimated error, in units of the misfit's.
         settings: How closely it is solved.
@@ -96,10 +97,12 @@ class Weighed:
 
 @dataclass(kw_only=True)
 class TiledWeighed(Weighed):
-    """Has G on tiles, which do not join up to a fit: so every fit is solved for.
+    """A step's weighted problem, with G on tiles.
+
+    The tiles' spectra do not add up to a fit of all the data, so every fit takes a solve.
 
     Attributes:
-        grams: G, but for the ``factors``.
+        grams: G for the thinned J, without the ``factors``.
         coverage: The sum of |J| in each column, with the rows divided by their errors.
     """
 
@@ -108,7 +111,7 @@ class TiledWeighed(Weighed):
     _factored: tuple[float, TiledCapacitance] | None = None
 
     def step(self, stiffening: float, solve: Solve) -> tuple[Step, Floats, Floats, Floats]:
-        """Return the same, from one solve for the trend and the rest."""
+        """Return what ``Weighed.step`` does, from one solve for the trend and the model."""
         problem, tolerance = self.problem, self.settings.tolerance
         with self.watch("solve"):
             with self.watch("cholesky"):

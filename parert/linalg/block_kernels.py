@@ -114,7 +114,10 @@ def add_product_to_rows(
 def add_transposed_product(
     matrix: Csr, rows: Ints, offset: int, block: Floats, result: Floats
 ) -> None:
-    """Do the same for that matrix's transpose. Here the block holds the rows from ``offset``."""
+    """Add the transpose of a matrix that has only some ``rows``, ascending, times a block.
+
+    The block holds a range of all rows, from ``offset``. The others count as zero.
+    """
     starts, columns, values = matrix
     for index in range(np.searchsorted(rows, offset), np.searchsorted(rows, offset + len(block))):
         first, last, row = (

@@ -42,7 +42,7 @@ class HaarBasis:
             self.tiles.append(slice(start, stop))
 
     def merges(self, tile: slice) -> Merges:
-        """Return those of one tile, with positions counted from its start."""
+        """Return the merges of one tile, with positions counted from its start."""
         ends = np.array([tile.start, tile.stop])
         # A tree has one merge fewer than leaves.
         some = slice(*ends - np.searchsorted(self.roots, ends))
@@ -54,7 +54,7 @@ class HaarBasis:
         return _split(self._merges, self.order, coefficients)
 
     def charges_in(self, tile: slice, coefficients: Floats) -> Floats:
-        """Do the same for one tile, whose parameters stay in the order of the leaves."""
+        """Return the ``charges`` of one tile, with its parameters in the order of the leaves."""
         return _split(self.merges(tile), np.arange(len(coefficients)), coefficients)
 
     def responses(self, parameters: Floats) -> Floats:
@@ -62,7 +62,7 @@ class HaarBasis:
         return _average(self._merges, self.order, parameters)
 
     def variances(self, variances: Floats) -> Floats:
-        """Return those of the responses to parameters that are independent, and have these."""
+        """Return the variance of each response, given those of independent parameters."""
         return _propagate(self._merges, variances[self.order])
 
 

@@ -20,7 +20,7 @@ class LocalColumns:
     """Columns in single precision, which a front stores only if they have loads on or below it.
 
     Args:
-        fronts: Those of L.
+        fronts: The fronts of L.
         count: The number of columns.
         loaded: Pairs of some fronts, and the columns that will get loads on them.
 
@@ -59,7 +59,7 @@ class LocalColumns:
         return _squared_rows(self.storage[0], self.storage[1][: self._fronts.starts[-2] + 1])
 
     def add_outer_products(self, rows: Ints, precision: type, gram: Floats) -> None:
-        """Add those of some ascending rows to a lower triangle."""
+        """Add the outer products of some ascending rows to a lower triangle."""
         multiply = blas.ssyrk if precision is np.float32 else blas.dsyrk
         for columns, block in self._dense_blocks(rows, precision):
             _add_triangle(multiply(1.0, block.T).T, columns, gram)

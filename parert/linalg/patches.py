@@ -17,7 +17,7 @@ def on_patches(
     """Yield the solutions on each patch as soon as they are complete.
 
     Args:
-        fronts: Those that all the matrices share.
+        fronts: The fronts that all the matrices share.
         solutions: One for each matrix.
         wanted: The unknowns of each patch's elements, (elements, functions), and the sources that
             are wanted there, ascending.
@@ -55,7 +55,7 @@ class _Patch:
     """Gathers solutions from the fronts that a patch lies on.
 
     Attributes:
-        sources: Those that are wanted.
+        sources: The sources whose solutions are wanted on it.
         rows: Where its elements' unknowns are among its values.
         missing: The fronts that have yet to give theirs.
     """

@@ -24,7 +24,7 @@ class PetscCycle:
         self._check(grid)
 
     def __call__(self, block: Floats) -> Floats:
-        """Apply it to every column of a (parameters, vectors) array."""
+        """Apply the preconditioner to every column of a (parameters, vectors) array."""
         sources = np.array(block.T, dtype=float, order="C")
         results = np.zeros_like(sources)
         # A block is padded by columns of zeros.

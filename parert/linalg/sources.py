@@ -59,7 +59,10 @@ class SourceSolutions:
         return self._on_interface.take(sources, axis=1)
 
     def on_front(self, front: int, sources: Ints, above: Floats, columns: Ints) -> Floats:
-        """Return them on a front and its border, given these columns of the same for its parent."""
+        """Return some sources' solutions on a front and its border, as columns.
+
+        ``above`` holds the solutions on the front's parent, where the sources have ``columns``.
+        """
         own, below = self._solver.factors[front]
         block, size = np.empty((len(own) + len(below), len(sources))), len(own)
         block[:size] = 0

@@ -15,7 +15,7 @@ PIECE_ROWS = 2**16
 
 
 class Scattered:
-    """Every method is collective.
+    """An array of which each rank has some rows. Every method is collective.
 
     Args:
         comm: The ranks.

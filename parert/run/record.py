@@ -26,7 +26,7 @@ class Invocation:
     """The call that started a run.
 
     Attributes:
-        words: Those of the command; none for a call from Python.
+        words: The words of the command; none for a call from Python.
         settings: What the summary lists besides the options, such as the command's name.
         started: When it began, by ``time.perf_counter``.
     """

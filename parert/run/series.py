@@ -25,7 +25,7 @@ from parert.run.folder import check_outputs, lock_folder
 from parert.run.inversion import Outcome, run_inversion
 from parert.run.record import Invocation
 
-# Those of a coupled series' folders, which must keep their names when surveys are appended.
+# The digits of a coupled series' folders, which must keep their names when surveys are appended.
 _DIGITS = 4
 
 

@@ -21,7 +21,7 @@ from parert.parallel.resources import return_free_memory
 
 
 class CutResistanceModel:
-    """Has the methods of ``ResistanceModel``, and gives the same predictions.
+    """Predicts V / I for every reading, as ``ResistanceModel`` does, from factors alone.
 
     Its Jacobian is cut to where each row matters. Every group factors every equation for that.
 

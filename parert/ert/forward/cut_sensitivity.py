@@ -37,8 +37,8 @@ class Solved:
 
     Attributes:
         fronts: The plan of the factors.
-        solutions: Those of each equation.
-        conductivity: That of this rank's cells.
+        solutions: The solutions of each equation.
+        conductivity: The conductivity of this rank's cells.
         resistances: The predictions.
         surroundings: The resistivity around each reading, out to far away, in ohm m.
     """
@@ -56,7 +56,7 @@ class CutSensitivities(Jacobian):
     Args:
         physics: The equations.
         solved: Lends their solutions for one pass, which is as long as they take up memory.
-        positions: Those of the electrodes.
+        positions: Where the electrodes lie.
         readings: A, B, M and N as numbers of those electrodes, or REMOTE.
         scale: The factor of each column.
     """

@@ -47,7 +47,7 @@ def source_solver(space: LagrangeSpace, assembler: Assembler) -> "Cholesky | Pet
 
 
 class PetscSolver:
-    """Has the methods of ``Cholesky``, which are collective within one group.
+    """A solver of PETSc's in the place of ``Cholesky``. Its methods are collective in a group.
 
     The default is MUMPS, whose ordering is kept from one matrix to the next. Options with the
     prefix ``forward_`` choose any other solver.

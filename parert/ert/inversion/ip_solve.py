@@ -54,10 +54,10 @@ def invert_ip(
     """Find the chargeabilities or the phases, or go on finding them. Collective.
 
     Args:
-        problem: That of the resistances. Its forward model is used up.
+        problem: The problem of the resistances. Its forward model is used up.
         resistances: Its solution, as parameters.
         smoothness: Its last regulariser, whose factors serve again. It gets another reference.
-        settings: Those of its steps.
+        settings: How its steps were solved.
         saved: What an earlier run has done with this very solution.
         on_state: Called at the start and after each step, but not for what was saved.
         before_phase: As for ``Search``.
@@ -144,7 +144,7 @@ def _ip_regulariser(problem: Problem, smoothness: Regulariser) -> Regulariser:
 
 
 def _ip_settings(problem: Problem, data: IpData, settings: Settings) -> Settings:
-    """Return those for a J that is thinned already."""
+    """Return the settings for IP, whose J is thinned already and so is never stored."""
     job, target = problem.job, problem.job.options.fit.target_chi2 or 1.0
     settings = replace(settings, beta=None, target_chi2=target, store_jacobian=False)
     if settings.solver != "tiled":

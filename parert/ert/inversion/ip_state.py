@@ -13,7 +13,7 @@ from parert.parallel.arrays import Floats, Ints
 
 @dataclass(frozen=True, kw_only=True)
 class IpInversion:
-    """A rank has its part of the model, and all the data.
+    """The state of an inversion of IP. A rank has its part of the model, and all the data.
 
     Attributes:
         data: The values that are used, and their errors.
@@ -21,7 +21,7 @@ class IpInversion:
         values: The chargeability in mV/V, or the phase in mrad, of each of this rank's cells.
         target_chi2: What it aims at, unless the data choose.
         estimates: What they have chosen.
-        appraisal: That of the final model, if it has one.
+        appraisal: The appraisal of the final model, if it has one.
         seconds: What all of it has taken in this job.
     """
 
@@ -42,14 +42,14 @@ class IpInversion:
 
 @dataclass(frozen=True, kw_only=True)
 class SavedIp:
-    """What an earlier run has done.
+    """What an earlier run has done of the inversion of IP.
 
     Attributes:
         among: The places of its data among the resistances.
-        steps: Those that it took.
+        steps: The steps that it took.
         start_chi2: The fit before them.
         estimates: What the data chose in them.
-        read_parameters: Gives rank 0 those of a range of cells.
+        read_parameters: Gives rank 0 the parameters of a range of cells.
     """
 
     among: Ints

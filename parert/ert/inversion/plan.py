@@ -156,7 +156,7 @@ class Plan:
 
     @property
     def least_memory(self) -> float:
-        """The same with a third of the compressed rows, below which MINRES crawls."""
+        """The peak with a third of the compressed rows, below which MINRES crawls."""
         return self._peak(self.expected_rows // 3)
 
     def _peak(self, rows: int) -> float:
@@ -254,6 +254,6 @@ def _factor_bytes(dimension: int, unknowns: float) -> float:
 
 
 def _thin_factor_bytes(dimension: int, unknowns: float) -> float:
-    """Return them for a survey that is far wider than deep, whose volume is a slab."""
+    """Return the bytes of a factor where the ground is a slab, far wider than it is deep."""
     slab = 120 * unknowns * math.log2(unknowns)
     return min(_factor_bytes(dimension, unknowns), slab)

@@ -40,15 +40,15 @@ class Problem:
         data: The readings, screened on this mesh.
         plausible: The resistivities that those make plausible.
         forward: The resistances of the readings that are used.
-        fitted: The same, and after them the resistivities of logged cells.
+        fitted: Those resistances, and after them the resistivities of logged cells.
         misfit: The observed values and errors of all those.
         regulariser: The smoothness term, with the reference.
         start: The first parameters.
         layering: The layers of that reference, if it is layered.
         corrections: The factors that the misfit's resistances include, for a baseline and for
             the mesh's error.
-        baseline: That baseline's resistivities, in ohm m.
-        tiles: Those of the misfit's data, if the solver works on tiles.
+        baseline: The baseline's resistivities, in ohm m.
+        tiles: The tiles of the misfit's data, if the solver works on tiles.
     """
 
     job: Job

@@ -43,8 +43,8 @@ class GivenModels:
         saved_mesh: The mesh of the run that is resumed.
         models: The start and the reference by name, as grounds or as ohm m for each cell.
         baseline: The earlier survey's result.
-        interfaces: The points of each.
-        logs: Those of each borehole log.
+        interfaces: The points of each known interface.
+        logs: The points of each borehole log.
     """
 
     mesh: GivenMesh | None = None
@@ -61,15 +61,15 @@ class Job:
 
     Attributes:
         survey: What is inverted.
-        options: How.
+        options: How it is inverted.
         site: The survey's geometry.
         data: The readings, screened only as far as that needs no forward solve.
         corrections: With a baseline, the factor of each reading, or NaN.
-        baseline_predictions: The size of that baseline's prediction of each.
-        cell_size: That at the electrodes in m, if the mesh was built for this job.
+        baseline_predictions: The magnitude of the baseline's prediction of each reading.
+        cell_size: The size of cells at the electrodes in m, if the mesh was built for this job.
         mesh: Rank 0's, until it is distributed.
         models: Ohm m in each cell, by name. Rank 0 has them, until they are distributed.
-        interfaces: Those across which the model may jump.
+        interfaces: The surfaces across which the model may jump.
         logged: What borehole logs say of some cells.
         plan: The solver, the storage and the grid of ranks.
         ip: The readings' IP, if that is to be inverted too.

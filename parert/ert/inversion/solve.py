@@ -45,14 +45,14 @@ class Inversion:
         site: Its geometry.
         selection: Which readings are used.
         part: This rank's cells, in the coordinates of ``site.frame``.
-        cells: How many there are in all.
+        cells: The number of cells on all ranks.
         misfit: The resistances that are used, and their errors.
         geometric_factors: What turns those into apparent resistivities.
         solution: The log conductivities, their predictions, and the course of the iteration.
         resolved: The settings that the run chose for itself.
         corrections: With a baseline, the factors that the misfit's resistances include.
-        baseline: Its resistivities.
-        appraisal: That of the final model, if it has one.
+        baseline: The baseline's resistivities, in ohm m.
+        appraisal: The appraisal of the final model, if it has one.
         plausible: The resistivities that the data make plausible.
         log_residuals: By how many errors the model misses each logged cell.
         estimates: What the data have chosen, if they were asked.
@@ -130,11 +130,11 @@ class SavedProgress:
     """What an earlier run has done.
 
     Attributes:
-        steps: Those that it took.
+        steps: The steps that it took.
         start_chi2: The fit before them.
         estimates: What the data chose in them, but for the looseness of the cells.
         read_model: Gives rank 0 the log conductivities of a range of cells.
-        read_looseness: The same for their looseness.
+        read_looseness: Gives rank 0 the ``Smoothness.looseness`` of a range of cells.
         ip: What it has done of the IP, if it got so far.
     """
 

@@ -37,7 +37,7 @@ def tile_size(site: Site, used: Flags) -> tuple[int, bool]:
 def tiles_of(
     site: Site, used: Flags, size: int, part: MeshPart, logged: LoggedCells | None
 ) -> tuple[Tile, ...]:
-    """Return those of the readings that are used, and of logged cells after them. Collective."""
+    """Divide the used readings, and the logged cells after them, into tiles. Collective."""
     places = _middles(site, site.readings[used])
     if logged:
         centres = np.zeros((len(logged.cells), part.dimension))

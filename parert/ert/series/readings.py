@@ -25,10 +25,10 @@ class Frame:
     """One survey of a window.
 
     Attributes:
-        survey: As it was read.
-        site: The baseline's, with this survey's readings.
-        data: Those, screened.
-        rows: The place of each that is used among the window's readings.
+        survey: The survey as it was read.
+        site: The baseline's site, with this survey's readings.
+        data: Those readings, screened.
+        rows: The place of each used reading among the window's readings.
     """
 
     survey: Survey

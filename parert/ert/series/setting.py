@@ -49,8 +49,8 @@ class Setting:
 
     Attributes:
         grid: All ranks.
-        site: The baseline's.
-        cells: How many there are in all.
+        site: The baseline's site.
+        cells: The number of cells in the whole mesh.
         forward: This group's forward model.
         regulariser: Its smoothness term, whose reference is the baseline's model.
     """
@@ -62,7 +62,10 @@ class Setting:
     regulariser: Regulariser
 
     def resistances(self, readings: Ints, model: Floats) -> Floats:
-        """Return some readings for log conductivities, and model those from now on. Collective."""
+        """Return the resistances of some readings, for a model of log conductivities. Collective.
+
+        The forward model predicts these readings from then on.
+        """
         self.forward.resistances.readings = np.ascontiguousarray(readings)
         with fail_together(self.grid.world, SolveError):
             found = self.forward.resistances.predict_once(model)

@@ -46,9 +46,9 @@ class SeriesProgress:
 
     Attributes:
         first: The first survey of the present window, from 0 for the baseline.
-        changes: Those of this rank's parameters: for the survey before that one, which is final,
-            and then the latest for as many later ones as have any.
-        readings: The distinct ones of the final surveys, in their canonical form.
+        changes: Columns of changes of this rank's parameters. The first is final, and belongs to
+            the survey before the window. The others are the latest for the surveys after it.
+        readings: The distinct readings of the final surveys, in their canonical form.
         offsets: What those surveys say of them.
         steps: How many have been taken in all.
     """
@@ -65,9 +65,9 @@ class SolvedWindow:
     """A window after a step.
 
     Attributes:
-        numbers: Those of its surveys.
+        numbers: The numbers of its surveys.
         lined: Their data.
-        window: The same, as the solver has them.
+        window: Those data, as the solver has them.
         solution: The changes so far.
         finished: How many of its frames have their result, which is none before the last step.
         progress: From where a run would go on.

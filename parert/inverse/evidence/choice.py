@@ -45,7 +45,7 @@ class LinearFit:
     Attributes:
         residual: Observed less fitted, for each datum.
         leverages: The part of each datum that its own fitted value follows.
-        multiples: Those of the trend's shapes.
+        multiples: The fitted multiple of each of the trend's shapes.
     """
 
     residual: Floats
@@ -68,7 +68,7 @@ def most_probable(
         data: d.
         responses: T, with each column multiplied by the deviation of its multiple.
         least_noise: The lower limit on s.
-        beta_limits: Those on beta / s^2.
+        beta_limits: The limits on beta / s^2.
     """
     columns = np.c_[data, responses]
     projected, products = spectrum.project(columns), columns.T @ columns

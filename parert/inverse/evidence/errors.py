@@ -46,12 +46,12 @@ class NoiseModel:
 
 @dataclass(frozen=True, kw_only=True)
 class Errors:
-    """The estimate.
+    """The estimated error of each datum.
 
     Attributes:
         ordinary: The error that each datum has if it is sound.
         inflation: The factor on that for outliers, and for the data of faulty sensors.
-        faulty: Those sensors.
+        faulty: The numbers of the faulty sensors.
     """
 
     ordinary: Floats
@@ -69,7 +69,7 @@ class Errors:
         return self.inflation > np.sqrt(1 + OUTLIER_SIGMAS**2 / 2)
 
     def times(self, factor: float, model: NoiseModel) -> "Errors":
-        """Return them with a larger or smaller level."""
+        """Return the errors multiplied by a factor, except those that the model knows."""
         return replace(self, ordinary=np.where(model.is_known, 1, factor) * self.ordinary)
 
 
@@ -145,5 +145,5 @@ def _faulty_sensors(sensors: Ints, sigmas: Floats) -> Ints:
 
 
 def part_of_errors(changes: Floats, errors: Floats | float, most: float = OUTLIER_SIGMAS) -> float:
-    """Return the root mean square of some changes in errors, each counted up to ``most``."""
+    """Return the root mean square of changes over their errors, each counted up to ``most``."""
     return float(np.sqrt(np.mean(np.minimum(np.abs(changes) / errors, most) ** 2)))

@@ -25,8 +25,8 @@ class LinearData:
     Attributes:
         signal: G.
         data: d.
-        responses: Those of the trend's shapes, (M, shapes).
-        units: In the data's own terms.
+        responses: J times the trend's shapes, (M, shapes).
+        units: The divisor of each row, in the data's own terms.
     """
 
     signal: Signal | TiledSignal
@@ -43,7 +43,7 @@ class Estimate:
         errors: The error of each datum.
         beta: The regulariser's weight beside residuals that are divided by those errors.
         deviations: The prior deviation of each multiple of the trend.
-        spectrum: That of G, with its rows divided by those errors.
+        spectrum: The spectrum of G, with its rows divided by those errors.
     """
 
     errors: Errors

@@ -69,7 +69,7 @@ class Signal(Directions):
         return len(self) > before
 
     def spectrum(self, scales: Floats) -> Spectrum:
-        """Return that of G with its rows and columns scaled."""
+        """Return the spectrum of G with its rows and columns scaled."""
         world = self._grid.world
         if self._root is None:
             # Rounding can leave the smallest eigenvalues of V^T G V just below zero.

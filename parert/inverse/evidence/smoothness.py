@@ -79,7 +79,7 @@ def adapt_smoothness(
     """Return a smoothness of greater evidence, or the present one if it is good. Collective.
 
     Args:
-        present: That of the regulariser.
+        present: The smoothness that the regulariser has.
         flexibility: What may change.
         regulariser: S.
         sources: Columns of S (m - m_ref): for the fits to the data, and then for fits to random

@@ -52,7 +52,7 @@ class Spectrum:
         return self.unexplained(noise + self.times(weights), beta)
 
     def rows_divided_by(self, noise: float) -> "Spectrum":
-        """Return that for rows which are divided by a number. Not collective."""
+        """Return the spectrum for a J whose rows are all divided by a number. Not collective."""
         blocks = [(rows, columns, entries / noise) for rows, columns, entries in self.blocks]
         return replace(self, values=self.values / noise**2, blocks=blocks)
 

@@ -16,10 +16,10 @@ class Estimates:
     """All that a step hands to the next, besides the model.
 
     Attributes:
-        errors: Those of the data, in their own terms.
-        multiples: Those of the trend's shapes that the reference model includes.
-        deviations: How large those were expected to be.
-        smoothness: The kind that the next step uses.
+        errors: The errors of the data, in the data's own terms.
+        multiples: The multiple of each of the trend's shapes that the reference model includes.
+        deviations: How large those multiples were expected to be.
+        smoothness: The kind of smoothness that the next step uses.
         least_beta: The lower of ``Assumptions.beta_limits``, as shortened steps have raised it.
         was_tamed: Whether an implausible model has raised it too.
     """
@@ -43,7 +43,7 @@ class Assumptions:
         may_keep_start: Whether a start that fits the data needs no step.
         is_implausible: Tells from a model and its reference whether it has left the range of real
             ones, which raises beta. It is collective.
-        beta_limits: Those on its weight beside residuals that are divided by their true errors.
+        beta_limits: The limits on beta, beside residuals that are divided by their true errors.
             The lower keeps data that contradict one another from being fitted by a wild model.
             Without the upper, data that the trend explains would claim to know the model exactly.
     """
@@ -56,7 +56,7 @@ class Assumptions:
     beta_limits: tuple[float, float]
 
     def first_estimates(self, multiples: Floats) -> Estimates:
-        """Return those before the first step, with these multiples of the trend's shapes."""
+        """Return the estimates before the first step, with these multiples of the trend."""
         least = self.noise.least
         return Estimates(
             errors=Errors(ordinary=least, inflation=np.ones(len(least))),

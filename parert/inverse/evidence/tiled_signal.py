@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-3
 
 
 class TiledSignal:
-    """Has the methods of ``Signal``, which are collective."""
+    """G as blocks on tiles, in the place of a ``Signal``. Every method is collective."""
 
     def __init__(self, grams: TileGrams, beta: float) -> None:
         self.grams, self._least = grams, _NEGLIGIBLE * beta
@@ -27,11 +27,11 @@ class TiledSignal:
         return self.grams.jacobian.count
 
     def grow_for(self, beta: float) -> bool:
-        """Tell that it lacks no direction."""
+        """Return False: the blocks are whole, so there is nothing to add."""
         return False
 
     def spectrum(self, scales: Floats) -> Spectrum:
-        """Return that of the blocks, with their rows and columns scaled."""
+        """Return the spectrum of the blocks, with their rows and columns scaled."""
         grid, found = self.grams.grid, []
         least = self._least * np.median(scales) ** 2
         with fail_together(grid.world):

@@ -55,8 +55,8 @@ class Covariance:
 
     Attributes:
         elements: Each cell's part of K.
-        shares: Its part of P.
-        pivots: Its s.
+        shares: Each cell's part of P.
+        pivots: Each cell's s.
     """
 
     def __init__(self, regulariser: "Regulariser") -> None:
@@ -102,7 +102,7 @@ class Covariance:
         return means @ self._inverse_masses @ (on_facets - values[:, None])
 
     def sample(self, count: int) -> Floats:
-        """Return so many fields. They do not depend on the ranks."""
+        """Return random fields of covariance S^-1, (cells, count), the same on any ranks."""
         numbers, facets = self._mesh.cell_numbers, self._dofs.shape[1]
         values, vectors = np.linalg.eigh(self.elements)
         roots = vectors * np.sqrt(np.maximum(values, 0))[:, None, :] @ vectors.transpose(0, 2, 1)

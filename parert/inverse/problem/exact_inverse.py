@@ -28,11 +28,11 @@ class ExactSchurInverse:
             matrix.destroy()
 
     def __call__(self, vector: Floats) -> Floats:
-        """Apply it to one vector."""
+        """Return S^-1 times one vector."""
         return self.on_rows(vector[None])[0]
 
     def on_rows(self, rows: Floats) -> Floats:
-        """Apply it to every row of a (vectors, parameters) array."""
+        """Apply S^-1 to every row of a (vectors, parameters) array."""
         result = np.empty(rows.shape)
         with fail_together(self._grid.world, SolveError):
             for some in chunks(len(rows), _BLOCK_WIDTH):

@@ -113,7 +113,7 @@ class StoredRows(Jacobian):
         return self.block.take(columns, axis=1).astype(np.float32)
 
     def stored(self) -> "StoredRows":
-        """Return itself."""
+        """Return this matrix, whose rows are stored already."""
         return self
 
 
@@ -165,7 +165,7 @@ class Summing(Jacobian):
     """Adds up the magnitudes in the tiles that are taken from it, with a weight for each row.
 
     Attributes:
-        sums: That of each of this rank's columns, in the latest pass.
+        sums: The weighted sum of |J| in each of this rank's columns, in the latest pass.
     """
 
     has_tiles = True
@@ -176,7 +176,7 @@ class Summing(Jacobian):
         self.sums = np.zeros(inner.size)
 
     def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
-        """Pass them on."""
+        """Hand over the inner matrix's tiles, and add up their magnitudes on the way."""
 
         def take_summing(number: int, rows: Ints, tile: Floats) -> None:
             self.sums[tiles[number]] += self._weights[rows] @ np.abs(tile)

@@ -88,7 +88,7 @@ class Linearisation:
 
     @property
     def data_to_fit(self) -> Floats:
-        """The same, without the residuals of a robust misfit's outliers."""
+        """``shifted_data`` without the residuals of a robust misfit's outliers."""
         if self.scales is None:
             return self.shifted_data
         return self.shifted_data + self.residual * (1 - inliers(self.residual / self.scales))

@@ -113,11 +113,11 @@ class Regulariser:
         return np.einsum("ci,cij,cj->c", flux, self.cell_masses(), flux) / self.mesh.volumes
 
     def reweighted(self, factors: Floats) -> "Regulariser":
-        """Return another, with W multiplied by a number in each cell."""
+        """Return a new regulariser, with W multiplied by a number in each cell."""
         return self.with_weights(self.weights * factors[:, None, None])
 
     def with_weights(self, weights: Floats) -> "Regulariser":
-        """Return another, with this W."""
+        """Return a new regulariser, with these weights as W."""
         return Regulariser(
             self.mesh,
             self.dirichlet,
@@ -153,13 +153,14 @@ class Regulariser:
             column[:] = self.divergence.times(flux_scale * random.standard_normal(self.flux_size))
             column += mass_scale * random.standard_normal(self.size)
         responses = basis.responses(self.cycle.on_block(noise))
+        # Steps on an exact S^-1 never use the cycle again, and should not carry its memory.
         if not had_cycle:
             del self.cycle
         return basis, np.linalg.norm(responses, axis=1) / LANES**0.5
 
     @cached_property
     def typical_norm(self) -> float:
-        """That in S^-1 of a unit charge, spread over one of the trees of that basis."""
+        """The mean norm in S^-1 of a unit charge that is spread over one tree of ``haar``."""
         basis, norms = self.haar
         total, count = self.grid.within.allreduce(
             np.r_[np.log(norms[basis.roots]).sum(), len(basis.roots)]

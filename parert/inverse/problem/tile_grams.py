@@ -20,15 +20,16 @@ _TILES_AT_ONCE = 4
 
 
 class TileGrams:
-    """The blocks come from the prior on the vertices, and the operator from S. All is collective.
+    """G as an operator, and its blocks on tiles. Every method is collective.
 
+    The operator uses the exact S^-1, and the blocks the cheaper ``VertexPrior``.
     Products with several columns at once, which only serve statistics, are in single precision.
 
     Args:
         jacobian: J.
         regulariser: S.
-        tiles: Those of all data.
-        beta: A value near those that it has to serve.
+        tiles: The tiles of all the data.
+        beta: A value near the betas of the steps. It decides what is negligible.
     """
 
     def __init__(
@@ -83,7 +84,7 @@ class TileGrams:
             yield tile, lapack.dtpttr(len(tile.data), packed)[0].T
 
     def own_blocks(self) -> Iterator[tuple[Tile, Floats]]:
-        """Yield the same without the data of earlier tiles. Not collective."""
+        """Yield the ``blocks`` without the data of earlier tiles. Not collective."""
         for tile, gram in self.blocks():
             yield tile, gram[-len(tile.own) :, -len(tile.own) :]
 

@@ -21,7 +21,7 @@ class Tile:
 
     @property
     def data(self) -> Ints:
-        """Both, with its own last."""
+        """The earlier tiles' data that are near, and then the tile's own."""
         return np.r_[self.earlier, self.own]
 
 

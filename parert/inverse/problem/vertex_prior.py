@@ -28,9 +28,9 @@ if TYPE_CHECKING:
 
 # Keeps a vertex that lies on no inner facet from making the matrix singular.
 _SHIFT = 1e-12
-# By dimension, the variance of that noise, times s. With these G is right on average.
+# By dimension, the variance of the noise in a cell, times its s. With these G is right on average.
 _NOISE = {2: 3.4, 3: 5.3}
-# Its response in a coefficient is left out if the square is below this part of beta.
+# The noise's response in a coefficient is left out if its square is below this part of beta.
 _NEGLIGIBLE = 5e-4
 # As multiples of beta: what a block's diagonal may lack on average, and the terms that need double
 # precision. The smallest terms come from far away, where the data have a large variance anyway.

@@ -25,11 +25,13 @@ _FILLED, _MOST_FILLINGS = 0.1, 10
 
 
 class SeriesCapacitance:
-    """Every method is collective. Data are in their own terms, and 0 where they are not sound.
+    """The covariance C of all data of a window. Every method is collective.
+
+    Arrays of data are (M, frames), not divided by their errors, and 0 where they are not sound.
 
     Args:
-        frames: The window's.
-        jacobians: Those of this group's frames.
+        frames: The window's frames, and the groups that share them out.
+        jacobians: The J of each of this group's frames.
         units: What their rows are divided by.
         found: The noise and the prior in time.
         covariance: S^-1.

@@ -42,11 +42,11 @@ class SharedLinearisation:
     """A window with one Jacobian for all frames.
 
     Attributes:
-        grid: The ranks that have it.
+        grid: The group of ranks that has this Jacobian.
         signal: G, with its rows divided by ``units``.
-        units: In the data's own terms, as the rest is.
+        units: What those rows are divided by. Like the arrays below, it is in the data's units.
         explained: J times each frame's change.
-        anchored: J times the anchor's.
+        anchored: J times the change of the frame before the window.
         misses: Observed less predicted.
     """
 
@@ -82,7 +82,7 @@ class _DataCovariance:
         return left @ patterns.T**2, left @ patterns.sum(axis=0) ** 2
 
     def jumps(self, data: Floats) -> Floats:
-        """Return better factors: each grows by its interval's change over the one expected."""
+        """Return better jumps for the prior: each grows by its change over the expected one."""
         variances, patterns = self.prior.patterns(self.count)
         values, along = self.spectrum.values, patterns.T @ self.prior.root
         damped = 1 / (1 + np.outer(values, variances) / self.beta)
@@ -99,9 +99,11 @@ def choose_estimates(
     found: SeriesEstimates,
     least_noise: float,
 ) -> tuple[SeriesEstimates, Floats]:
-    """Revise some estimates in turn until they agree. Collective among the signal's ranks.
+    """Revise the noise, beta and the prior in time, each in turn. Collective within a group.
 
-    Also return y for the sources J^T y of ``adapt_smoothness``: a fit for each frame, then random ones.
+    Returns:
+        The estimates, and columns y whose J^T y are the sources for ``adapt_smoothness``: first
+        a fit for each frame, and then fits to random data.
     """
     data, fit = linear.explained + linear.misses, linear.explained
     random = np.random.default_rng(0).standard_normal(data.shape)
@@ -142,14 +144,17 @@ def frame_signal(jacobian: Thinned, covariance: Covariance, units: Floats) -> Si
 
 
 def needed_beta(found: SeriesEstimates, units: Floats) -> tuple[float, float]:
-    """Return, in a signal's units, the beta of the strongest pattern in time and a middle one's."""
+    """Return the betas that the strongest and a middle pattern in time have.
+
+    They are for a signal whose rows are divided by ``units``.
+    """
     variances = found.prior.patterns(found.offsets.usual_count)[0]
     beta = found.beta * float(np.percentile(found.errors / units, 25)) ** 2
     return beta / variances[-1], beta / usual_variance(variances)
 
 
 def usual_variance(variances: Floats) -> float:
-    """Return the one by which frames are best whitened: somewhat above the patterns' middle."""
+    """Return the variance in time that whitens frames best: somewhat above the middle one."""
     return min(2.5 * float(np.exp(np.log(variances).mean())), float(variances[-1]))
 
 

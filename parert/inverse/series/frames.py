@@ -20,13 +20,13 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, kw_only=True)
 class Frames:
-    """Every method is collective among all groups.
+    """Runs a function of each frame on the group that has it. All methods are collective.
 
     Attributes:
         grid: All ranks.
         count: The number of frames.
         forward: This group's own model of one frame.
-        regulariser: Its own S.
+        regulariser: This group's own S.
         flexibility: How the data may change that, if at all.
     """
 
@@ -68,7 +68,7 @@ class Frames:
         return self.columns(length, predictions.__getitem__)
 
     def jacobians(self, models: Floats, units: Floats, negligible: float) -> dict[int, Thinned]:
-        """Return those of this group's frames, thinned, with their rows divided by some units."""
+        """Return the thinned J of each of this group's frames, with rows divided by ``units``."""
         own, size = self.regulariser.grid, self.regulariser.size
 
         def jacobian(model: Floats) -> Thinned:
@@ -80,7 +80,10 @@ class Frames:
     def _once_for_equal(
         self, models: Floats, action: Callable[[Floats], T]
     ) -> Iterator[tuple[int, T]]:
-        """Yield what each own frame's model gives. New frames all start from the same one."""
+        """Yield the action's result for the model of each of this group's frames.
+
+        Equal models in a row share one result: new frames all start from the same model.
+        """
         last: tuple[Floats, T] | None = None
         with fail_together(self.grid.world, SolveError):
             for frame in self.mine:

@@ -33,9 +33,11 @@ from parert.parallel.timing import Stopwatch
 
 # Offsets take up what a model leaves out, so frames can be fitted far more closely than one alone.
 _LEAST_NOISE = 0.001
-# The same omissions distort a change. So the noise is at least the first part of the usual change,
-# and a datum has a further error of the second number times its own, and times that again below 1.
-_LEAST_PART, _DISTORTED = 0.1, 0.2
+# What a model leaves out also distorts a change. So the noise is at least this part of the rms of
+# the data's changes,
+_LEAST_PART = 0.1
+# and a datum that has changed by g has a further error of this times min(|g|, g^2).
+_DISTORTED = 0.2
 # A linear solve may leave this part of the noise.
 _SOLVED = 0.05
 # No step changes a parameter by more than this.
@@ -57,10 +59,10 @@ class SeriesSolution:
 
     Attributes:
         changes: What each frame's parameters have gained over their bases.
-        predicted: Their data, without the offsets.
+        predicted: The data of each frame's model, without the offsets.
         found: What the data have chosen.
-        steps: Those taken. Their chi2 is in units of the stated errors.
-        start_chi2: The same before them.
+        steps: The steps so far. Their chi2 is in units of the stated errors.
+        start_chi2: The chi2 before them.
         stop_reason: A key of REASONS, or nothing while the steps go on.
         was_held: Whether the misfit kept the last step's noise above what the data asked for.
         resolution: At the end, the diagonal of R for the best resolved pattern in time.
@@ -80,9 +82,9 @@ class SeriesSearch:
     """Finds the changes of a window. Every method is collective among all groups.
 
     Args:
-        frames: Their forward model, for data that are logarithms or alike in size.
-        window: What is known.
-        coupling: What is decided.
+        frames: The frames and their forward model, for data that are logarithms or alike in size.
+        window: Their data.
+        coupling: What the user has decided.
         before_phase: Is called on all ranks together, and may raise to end the steps.
     """
 

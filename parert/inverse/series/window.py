@@ -29,7 +29,7 @@ class Offsets:
 
     @property
     def usual_count(self) -> float:
-        """That of most data."""
+        """The median of the counts, and at least 1."""
         return max(float(np.median(self.counts)), 1.0)
 
     @property
@@ -38,7 +38,7 @@ class Offsets:
         return np.maximum(self.counts, self.usual_count)
 
     def updated(self, misses: Floats, weights: Floats) -> "Offsets":
-        """Return them after more frames, whose weights are 1 for an ordinary datum."""
+        """Return the offsets after the misses of more frames. An ordinary datum has a weight of 1."""
         counts = self.counts + weights.sum(axis=1)
         sums = self.counts * self.values + np.sum(weights * np.nan_to_num(misses), axis=1)
         return Offsets(values=sums / counts, counts=counts)
@@ -46,14 +46,15 @@ class Offsets:
 
 @dataclass(frozen=True, kw_only=True)
 class Window:
-    """What is known beforehand.
+    """The data of a window, and what earlier frames have left for it.
 
     Attributes:
         observed: The data, with NaN for those that a frame lacks.
-        gained: What they have gained since the series began, beyond what any model gets exactly.
-        stated: Their errors, of which only the proportions count.
+        gained: How the data have changed since the series began, without the part that any model
+            predicts exactly.
+        stated: The stated errors of the data, of which only the proportions count.
         shapes: Columns of variances, of which a datum's noise has any multiples, (M, k).
-        offsets: Those from the frames before.
+        offsets: What the frames before say of each datum's offset.
         bases: The parameters of each frame if nothing has changed.
         anchor: The change of the frame before the first.
         intervals: The time before each frame, as a multiple of the usual one.
@@ -71,12 +72,12 @@ class Window:
 
 @dataclass(frozen=True, kw_only=True)
 class Coupling:
-    """What the user has decided.
+    """What the user has decided about a series.
 
     Attributes:
-        weight: That of ``TimePrior``, or None for the data to choose it.
+        weight: Over how many usual intervals a change lasts, or None for the data to choose it.
         is_abrupt: Whether some intervals may have far more change than others.
-        noise: That of every datum, or None for the data to choose it.
+        noise: The standard deviation of every datum, or None for the data to choose it.
     """
 
     weight: float | None = None
@@ -90,10 +91,10 @@ class SeriesEstimates:
 
     Attributes:
         errors: The noise of each datum in an ordinary frame, (M,).
-        factors: That in each frame, as a multiple of it.
+        factors: The noise in each frame, as a multiple of ``errors``, (M, frames).
         distortions: The errors that large changes add to that.
         is_sound: Which data are there, and no outliers.
-        offsets: Those of the window, with the ones that its frames contradict made UNKNOWN.
+        offsets: The window's offsets. Any that its frames contradict count as UNKNOWN.
         prior: The coupling in time.
         beta: The regulariser's weight beside residuals that are divided by their noise.
     """
@@ -108,7 +109,7 @@ class SeriesEstimates:
 
     @property
     def noise(self) -> Floats:
-        """That of every datum in every frame."""
+        """The standard deviation of every datum in every frame."""
         noise: Floats = np.hypot(self.errors[:, None] * self.factors, self.distortions)
         return noise
 
@@ -123,5 +124,5 @@ class SeriesEstimates:
         return (misses - offsets[:, None]) / self.noise
 
     def with_least_noise(self, least: float) -> "SeriesEstimates":
-        """Return them with no error below this."""
+        """Return the estimates with no error below ``least``."""
         return replace(self, errors=np.maximum(self.errors, least))

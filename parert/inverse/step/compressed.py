@@ -50,10 +50,10 @@ class Compression:
 
     Attributes:
         most_rows: The r for which there is memory.
-        identity_fits: Whether there is memory for r = M without V, whatever that limit.
+        identity_fits: Whether there is memory for r = M without V, whatever ``most_rows`` is.
         thinned: The J that the rows are made of, if it could be thinned.
         rows: B; None if V is the identity, or if there are no rows yet.
-        capacitance: That of B.
+        capacitance: The capacitance matrix of B.
         missed: An estimate of the largest eigenvalue of G outside V.
         beta: The last value that they served.
     """
@@ -141,7 +141,7 @@ class Compressed(SchurBlock):
         state.beta, self.precision = beta, state.capacitance.precision
 
     def __call__(self, source: Floats) -> Floats:
-        """Apply it to a vector of parameters."""
+        """Apply the block to a vector of parameters."""
         capacitance, rows = self._state.capacitance, self._rows
         assert capacitance
         weights = capacitance.solve(rows.matvec(self._inverse(source))) / capacitance.beta

@@ -18,10 +18,10 @@ class SchurInverse(Protocol):
     """S^-1, or a symmetric positive definite approximation. Both methods are collective."""
 
     def __call__(self, vector: Floats) -> Floats:
-        """Apply it to one vector."""
+        """Return S^-1 times one vector."""
 
     def on_rows(self, rows: Floats) -> Floats:
-        """Apply it to every row of a (vectors, parameters) array."""
+        """Apply S^-1 to every row of a (vectors, parameters) array."""
 
 
 class SchurBlock(Protocol):
@@ -39,7 +39,7 @@ class SchurBlock(Protocol):
         """Get ready for this beta."""
 
     def __call__(self, source: Floats) -> Floats:
-        """Apply it to a vector of parameters."""
+        """Apply the block to a vector of parameters."""
 
     def gram_times(self, vector: Floats) -> Floats:
         """Return J S^-1 J^T v, with this block's S^-1."""
@@ -83,7 +83,7 @@ class Laplace(SchurBlock):
         """Do nothing: beta plays no part."""
 
     def __call__(self, source: Floats) -> Floats:
-        """Apply it to a vector of parameters."""
+        """Apply the block to a vector of parameters."""
         return self._inverse(source)
 
     def gram_times(self, vector: Floats) -> Floats:
@@ -122,6 +122,6 @@ class Woodbury(SchurBlock):
         self.beta, self.precision = beta, self.capacitance.precision
 
     def __call__(self, source: Floats) -> Floats:
-        """Apply it to a vector of parameters."""
+        """Apply the block to a vector of parameters."""
         weights = self.capacitance.solve(self.h.matvec(source))
         return self._inverse(source) - self.h.rmatvec(weights / self.beta)

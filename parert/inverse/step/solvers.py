@@ -17,7 +17,7 @@ class StepSolver(Protocol):
     """Solves one linearisation, for as many values of beta as wanted. All is collective.
 
     Attributes:
-        iterations: Those of all its solves.
+        iterations: The sum over all its solves.
         converged: Whether they met their tolerances.
     """
 

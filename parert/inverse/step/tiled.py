@@ -47,7 +47,7 @@ class TiledCapacitance:
         trend: T.
 
     Attributes:
-        iterations: Those of the latest solve.
+        iterations: How many the latest solve took.
     """
 
     def __init__(self, grams: TileGrams, scales: Floats, beta: float, trend: Floats) -> None:
@@ -154,7 +154,7 @@ class TiledStep:
 
     Args:
         problem: The linearisation.
-        tiles: Those of its data.
+        tiles: The tiles of its data.
         guess: A beta that is probably no larger than those to come, if there is an earlier step.
         watch: For the times of its phases.
     """
