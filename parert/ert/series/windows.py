@@ -23,7 +23,7 @@ from parert.inverse.series.steps import SeriesSearch, SeriesSolution
 from parert.inverse.series.window import UNKNOWN, Coupling, Offsets, Window
 from parert.options.inversion import InvertOptions
 from parert.options.series import SeriesOptions
-from parert.parallel.arrays import Floats, Ints
+from parert.parallel.arrays import Floats, Ints, distinct_rows
 
 # This part of a window is inverted again with the next, once later surveys have had their say.
 _OVERLAP = 0.25
@@ -83,14 +83,12 @@ class SolvedWindow:
 
 def first_progress(setting: Setting, baseline: Fit) -> SeriesProgress:
     """Take the offsets from what the baseline's model misses its own data by. Collective."""
-    keys, size = (
-        canonical_readings(setting.site.readings[baseline.rows])[0],
-        setting.regulariser.size,
-    )
-    readings, which = np.unique(keys, axis=0, return_inverse=True)
+    keys = canonical_readings(setting.site.readings[baseline.rows])[0]
+    first, which = distinct_rows(keys)
+    readings, size = keys[first], setting.regulariser.size
     model = setting.forward.mapping.to_model(setting.regulariser.reference)
-    misses = np.log(np.abs(baseline.observed / setting.resistances(readings, model)[which.ravel()]))
-    means = np.bincount(which.ravel(), misses) / np.bincount(which.ravel())
+    misses = np.log(np.abs(baseline.observed / setting.resistances(readings, model)[which]))
+    means = np.bincount(which, misses) / np.bincount(which)
     offsets = Offsets(values=means, counts=np.ones(len(means)))
     return SeriesProgress(first=1, changes=np.zeros((size, 1)), readings=readings, offsets=offsets)
 
@@ -121,10 +119,8 @@ def solve_windows(
         )
         # A frame that is new starts from the last one that has a change.
         known = np.minimum(1 + np.arange(len(numbers)), progress.changes.shape[1] - 1)
-        search, is_last = (
-            SeriesSearch(frames, window, coupling, before_phase),
-            numbers.stop == len(surveys),
-        )
+        search = SeriesSearch(frames, window, coupling, before_phase)
+        is_last = numbers.stop == len(surveys)
         rule = options.fit.max_steps, not options.run.no_appraisal
         for solution in search.iterate(progress.changes[:, known], *rule):
             changes, finished = np.c_[window.anchor, solution.changes], 0

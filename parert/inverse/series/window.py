@@ -38,7 +38,7 @@ class Offsets:
         return np.maximum(self.counts, self.usual_count)
 
     def updated(self, misses: Floats, weights: Floats) -> "Offsets":
-        """Return the offsets after the misses of more frames. An ordinary datum has a weight of 1."""
+        """Return the offsets after more frames' misses. An ordinary datum has a weight of 1."""
         counts = self.counts + weights.sum(axis=1)
         sums = self.counts * self.values + np.sum(weights * np.nan_to_num(misses), axis=1)
         return Offsets(values=sums / counts, counts=counts)

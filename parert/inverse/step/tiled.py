@@ -162,12 +162,8 @@ class TiledStep:
     def __init__(
         self, problem: Linearisation, tiles: Sequence[Tile], guess: float | None, watch: Stopwatch
     ) -> None:
-        self._problem, self._whole, self._tiles, self._watch = (
-            problem,
-            problem.jacobian,
-            tiles,
-            watch,
-        )
+        self._problem, self._whole = problem, problem.jacobian
+        self._tiles, self._watch = tiles, watch
         self.iterations, self.converged = 0, True
         self._solution: Floats | None = None
         self._grams = self._thin(guess or _FIRST_BETA * problem.regulariser.typical_norm**2)
