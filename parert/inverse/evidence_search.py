@@ -5,15 +5,18 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from mpi4py import MPI
 
 from parert.inverse.evidence.errors import OUTLIER_SIGMAS, part_of_errors, shared_misses
-from parert.inverse.evidence.smoothness import Smoothness, adapted
+from parert.inverse.evidence.smoothness import Smoothness, adapt_smoothness
 from parert.inverse.evidence.state import Assumptions, Estimates
-from parert.inverse.problem.misfit import Misfit, following
+from parert.inverse.long_moves import has_few_long_moves, longest_move
+from parert.inverse.problem.misfit import Misfit, extend_logarithm
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.schedule import (
+    ADAPTING_STEPS,
+    AMBITION,
     EARLY_STEPS,
+    LINEAR_ENOUGH,
     Step,
     damping_after,
     evidence_stop_reason,
@@ -26,20 +29,16 @@ from parert.inverse.weighed import TiledWeighed, Weighed
 from parert.inverse.weighing import Weigher
 from parert.parallel.arrays import Flags, Floats
 
-# A step takes the errors to be at least the present misfit over this; the first step, over less.
-_AMBITION, _FIRST_AMBITION = 5.0, 3.0
+# The first step is less ambitious than the later ones.
+_FIRST_AMBITION = 3.0
 # An implausible model multiplies beta by this, for good.
 _TAMING = 2.5
-# No step changes a parameter by more than this. Up to the given part of them are held back
-# alone, so that one bad corner of a survey does not shorten the steps of all the rest.
-_LONGEST_MOVE, _FEW_PARAMETERS = 4.0, 0.03
-# The smoothness may change after this many steps, and no more: edges would sharpen without end.
-_ADAPTING_STEPS = 2
-# Shared misses of over this part of a datum are signal, while two steps cut chi2 to this part.
+# No step changes a parameter by more than this.
+_LONGEST_MOVE = 4.0
+# A miss is gross if its logarithm exceeds this. Gross misses that neighbours share are no outliers
+# as long as every two steps cut chi2 to the second number times what it was.
 GROSS_MISS, _PROGRESS = 1.0, 0.7
-# A step is the last one needed if its linearisation held to this part of the errors.
-_LINEAR_ENOUGH = 0.4
-# A step changes nothing if it moves the data by less than this part.
+# A step changes nothing if it moves the data by less than this part of their errors.
 _NO_CHANGE = 0.1
 
 
@@ -56,6 +55,8 @@ class EvidenceSearch(Search):
         assumed: The limits within which the data choose.
         estimates: What earlier steps have chosen.
     """
+
+    estimates: Estimates
 
     def __init__(
         self,
@@ -87,7 +88,7 @@ class EvidenceSearch(Search):
         return evidence_stop_reason(least_fit, steps, self._settings.max_steps)
 
     def advance(self, point: Point, start_chi2: float, steps: list[Step]) -> tuple[Point, Step]:
-        """Take the step that follows these."""
+        """Take the next step, and return the point reached and the step's record."""
         misfit = self._misfit
         # A linear datum may be zero, and then any miss of it would be gross.
         misses = misfit.errors * point.residual * misfit.logarithmic
@@ -97,16 +98,16 @@ class EvidenceSearch(Search):
         spared = shared_misses(self._assumed.noise.sensors, np.sign(misses) * is_gross)
         spared = self._grid.world.bcast(spared)
         point = self.point_of(
-            point.model, point.predicted, following(misfit, point.predicted, spared)
+            point.model, point.predicted, extend_logarithm(misfit, point.predicted, spared)
         )
         point, step = self._step(point, steps, spared)
         if not (step.settled and self._appraised_tiles):
             self._settled = None
-        point = self.point_of(point.model, point.predicted, misfit)
+        point = self.point_of(point.model, point.predicted)
         return point, replace(step, chi2=point.chi2)
 
     def _step(self, point: Point, steps: list[Step], spared: Flags) -> tuple[Point, Step]:
-        """Take it, with some data that are no outliers however far they miss."""
+        """Take a step in which the ``spared`` data are no outliers, however far they miss."""
         self._follow_estimates()
         last, earlier, limits = steps[-1] if steps else None, self.estimates, self._assumed.noise
         reachable = self._reachable_noise(point, last)
@@ -120,7 +121,7 @@ class EvidenceSearch(Search):
                 linearise, earlier, noise_model, last.beta if last else None
             )
             smoothness, found = earlier.smoothness, weighed.found
-            if len(steps) < _ADAPTING_STEPS:
+            if len(steps) < ADAPTING_STEPS:
                 smoothness = self._adapt(weighed)
             step, line, update, moved = self._direction(weighed, damping_after(last))
             errors, deviations = found.errors, found.deviations
@@ -130,7 +131,7 @@ class EvidenceSearch(Search):
             self._settled = weighed if is_kept and isinstance(weighed, TiledWeighed) else None
             # J must not outlive the potentials that it is made of.
             del weighed, found
-            longest = self._grid.world.allreduce(np.abs(line.update).max(initial=0), MPI.MAX)
+            longest = longest_move(self._grid, line.update)
             reached, length = self.line_search(
                 point, line, _LONGEST_MOVE / max(longest, _LONGEST_MOVE)
             )
@@ -151,7 +152,7 @@ class EvidenceSearch(Search):
             was_tamed=earlier.was_tamed or is_tamed,
         )
         surprise = line.scales * (reached.residual - point.residual) - length * line.change
-        is_linear = part_of_errors(surprise, level) < _LINEAR_ENOUGH
+        is_linear = part_of_errors(surprise, level) < LINEAR_ENOUGH
         noise = float(np.median(errors.ordinary[self._is_free]))
         is_held = np.median(limits.least[self._is_free]) < reachable > noise / 1.05
         is_full = length == 1 and longest < _LONGEST_MOVE
@@ -174,7 +175,10 @@ class EvidenceSearch(Search):
     def appraise(
         self, model: Floats, beta: float, draws: int, release: Callable[[], None]
     ) -> tuple[Uncertainty, Floats]:
-        """Do the same; on tiles with the last step's linearisation, if that held to its end."""
+        """Return the uncertainty and the coverage, as ``Search.appraise`` does.
+
+        On tiles, the last step's linearisation serves again if it held to the end of that step.
+        """
         if not (last := self._settled):
             return super().appraise(model, beta, draws, release)
         self._settled, trend = None, replace(self._assumed.trend, deviations=last.found.deviations)
@@ -183,7 +187,7 @@ class EvidenceSearch(Search):
         return found, last.coverage
 
     def _weighting(self, point: Point) -> Weighting:
-        """Return that of the estimates."""
+        """Return the weights of the data, and the trend, that the estimates give."""
         self._follow_estimates()
         errors, trend = self.estimates.errors, self._assumed.trend
         return Weighting(
@@ -193,7 +197,7 @@ class EvidenceSearch(Search):
         )
 
     def last_regulariser(self) -> Regulariser:
-        """Return it with the estimated smoothness."""
+        """Return the regulariser with the estimated smoothness. It lasts until ``close``."""
         self._follow_estimates()
         return self._regulariser
 
@@ -209,8 +213,8 @@ class EvidenceSearch(Search):
         smoothness, flexibility = self.estimates.smoothness, self._assumed.flexibility
         if flexibility and smoothness is not self._smoothness:
             self.close()
-            weights = smoothness.applied_to(self._given.weights, flexibility)
-            self._regulariser, self._smoothness = self._given.with_weights(weights), smoothness
+            self._regulariser = smoothness.applied_to(self._given, flexibility)
+            self._smoothness = smoothness
         shift = self._assumed.trend.shapes @ self.estimates.multiples
         self._regulariser.reference = self._untrended + shift
 
@@ -221,7 +225,7 @@ class EvidenceSearch(Search):
         misfit = np.median(errors.ordinary[is_free]) * np.sqrt(np.mean(misses**2))
         if not (last and last.noise):
             return self._grid.agree(misfit) / _FIRST_AMBITION
-        return min(self._grid.agree(misfit) / _AMBITION, last.noise)
+        return min(self._grid.agree(misfit) / AMBITION, last.noise)
 
     def _adapt(self, weighed: Weighed) -> Smoothness:
         """Return the smoothness for the next step."""
@@ -229,7 +233,7 @@ class EvidenceSearch(Search):
         if not self._assumed.flexibility:
             return present
         with self._watch("evidence"):
-            return adapted(
+            return adapt_smoothness(
                 present, self._assumed.flexibility, regulariser, weighed.sources_of_fits()
             )
 
@@ -239,9 +243,7 @@ class EvidenceSearch(Search):
         step, update, change, moved = weighed.step(1 + damping, self.solve)
         shift = self._assumed.trend.shapes @ moved
         whole = update + shift
-        counts = np.array([np.sum(np.abs(whole) > _LONGEST_MOVE), len(whole)])
-        far, parameters = self._grid.world.allreduce(counts)
-        if 0 < far < _FEW_PARAMETERS * parameters:
+        if has_few_long_moves(self._grid, whole, _LONGEST_MOVE):
             whole = np.clip(whole, -_LONGEST_MOVE, _LONGEST_MOVE)
             update = whole - shift
             change = problem.jacobian.matvec(update)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 # chi2 has met its target when it is within this fraction of it.
 _BAND = 0.1
-# A step aims to divide chi2 by the first number, and may divide beta by at most the second.
+# A step aims to divide chi2 by the first of a pair, and may divide beta by at most the second.
 _BOLD, _CAUTIOUS = (10.0, 30.0), (3.0, 4.0)
 # The part of its aim, on a log scale, that a step must reach for the next one to be bold.
 _TRUST = 0.8
@@ -19,8 +19,14 @@ _SETTLED = 0.12
 # By evidence, a step that is shorter than the first number multiplies beta by the second for good,
 # unless it is among the first few, which are far from the solution.
 _SHORT, _RETREAT, EARLY_STEPS = 0.7, 1.5, 2
-# Such steps have stalled when this many in a row each changed the model by less than this.
-_CRAWLING_STEPS, _CRAWL = 3, 0.03
+# Steps by evidence have stalled when several in a row each changed the model by less than this.
+_CRAWL, _CRAWLING_STEPS = 0.03, 3
+# Such a step takes the errors to be at least the present misfit over this.
+AMBITION = 5.0
+# It is the last one needed if its linearisation held to this part of the errors.
+LINEAR_ENOUGH = 0.4
+# The smoothness may change in so many steps, and no more: edges would sharpen without end.
+ADAPTING_STEPS = 2
 
 REASONS = {
     "target_reached": "the model fits the data to their errors",
@@ -39,10 +45,10 @@ class Step:
     Attributes:
         chi2: The fit after it.
         beta: The regulariser's weight in it.
-        iterations: Those of MINRES.
+        iterations: The iterations of its linear solves.
         length: The part of the step that was taken.
         converged: Whether its linear solve met the tolerance.
-        rows: Those of the compressed preconditioner, if that was used.
+        rows: The number of rows of the compressed preconditioner, if that was used.
         change: Its size as a part of the new m - m_ref, in the regulariser's norm.
         seconds: The time of each phase.
         noise: Where the data chose it, the median error that the step took them to have.
@@ -72,7 +78,7 @@ class Aim:
     most_beta: float = math.inf
 
 
-def ambition(start_chi2: float, steps: list[Step], target: float) -> Aim:
+def next_aim(start_chi2: float, steps: list[Step], target: float) -> Aim:
     """Return the aim of the next step."""
     chi2, aim = start_chi2, Aim(max(target, start_chi2 / _BOLD[0]))
     for step in steps:
@@ -137,11 +143,18 @@ def evidence_stop_reason(start_fit: float, steps: list[Step], max_steps: int) ->
     """Return a key of REASONS, or None. ``start_fit`` is chi2 for the lowest errors allowed."""
     if not steps:
         return "start_fits" if start_fit <= 1 + _BAND else None
-    last, latest = steps[-1], steps[-_CRAWLING_STEPS:]
-    if last.settled:
-        return "target_reached" if last.chi2 <= 1 + _BAND else "noise_reached"
-    if len(steps) > 1 and last.length == steps[-2].length == 0:
+    if steps[-1].settled:
+        return "target_reached" if steps[-1].chi2 <= 1 + _BAND else "noise_reached"
+    return reason_to_give_up(steps, max_steps, _CRAWLING_STEPS)
+
+
+def reason_to_give_up(steps: list[Step], max_steps: int, patience: int) -> str | None:
+    """Return the key of REASONS for which steps by evidence end before they settle, or None.
+
+    They have stalled when ``patience`` of them in a row have hardly changed the model.
+    """
+    if len(steps) > 1 and steps[-1].length == steps[-2].length == 0:
         return "no_descent"
-    if len(latest) == _CRAWLING_STEPS and all(step.change < _CRAWL for step in latest):
+    if len(steps) >= patience and all(step.change < _CRAWL for step in steps[-patience:]):
         return "stalled"
     return "max_steps" if len(steps) >= max_steps else None

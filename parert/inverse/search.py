@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from parert.inverse.beta import step_for_fit
+from parert.inverse.evidence.state import Estimates
 from parert.inverse.problem.jacobian import Action, weighted
 from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.misfit import Misfit
@@ -16,7 +17,7 @@ from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.reweighting import edge_weights, huber_scales, trimmed_chi2
 from parert.inverse.problem.tile_grams import TileGrams
 from parert.inverse.problem.trend import Trend
-from parert.inverse.schedule import Aim, Step, ambition, stop_reason
+from parert.inverse.schedule import Aim, Step, next_aim, stop_reason
 from parert.inverse.settings import Settings
 from parert.inverse.step.compressed import Compression
 from parert.inverse.step.solvers import StepSolver, step_solver
@@ -63,7 +64,7 @@ class Point:
 
 @dataclass(frozen=True, kw_only=True)
 class Line:
-    """The objective along a step, but for what the forward model has to tell.
+    """All that a line search needs besides the forward model.
 
     Attributes:
         update: dm.
@@ -101,7 +102,12 @@ class Search:
 
     ``before_phase`` is called on all ranks together before each phase of a step, and may raise to
     end the iteration. ``trend`` is what the reference may include, for the appraisal.
+
+    Attributes:
+        estimates: The errors and the prior that the data have chosen; None if they are not asked.
     """
+
+    estimates: Estimates | None = None
 
     def __init__(
         self,
@@ -131,10 +137,11 @@ class Search:
                 )
             if not np.isfinite(predicted).all():
                 raise SolveError("the forward model gave data that are not finite")
-        return self.point_of(model, predicted, misfit or self._misfit)
+        return self.point_of(model, predicted, misfit)
 
-    def point_of(self, model: Floats, predicted: Floats, misfit: Misfit) -> Point:
-        """Compare a model's predictions with the data."""
+    def point_of(self, model: Floats, predicted: Floats, misfit: Misfit | None = None) -> Point:
+        """Compare a model's predictions with the data, by the search's misfit or by another."""
+        misfit = misfit or self._misfit
         residual = misfit.residual(predicted)
         fit = trimmed_chi2(residual) if self._settings.robust else np.mean(residual**2)
         return Point(model, predicted, misfit, residual, self._grid.agree(fit))
@@ -146,8 +153,8 @@ class Search:
         return stop_reason(start_chi2, steps, *rule, settings.robust or settings.blocky)
 
     def advance(self, point: Point, start_chi2: float, steps: list[Step]) -> tuple[Point, Step]:
-        """Take the step that follows these."""
-        aim = ambition(start_chi2, steps, self._settings.target_chi2 or 0)
+        """Take the next step, and return the point reached and the step's record."""
+        aim = next_aim(start_chi2, steps, self._settings.target_chi2 or 0)
         scales = self._robust_scales(point, aim.chi2)
         with self.regulariser_at(point) as regulariser:
             goal = self._settings.beta or aim
@@ -177,9 +184,7 @@ class Search:
     def finish_step(self) -> dict[str, float]:
         """Free what a step has left behind, and return the time of each of its phases."""
         self._grid.collect_garbage()
-        seconds = {phase: self._watch.seconds[phase] for phase in PHASES}
-        self._watch.seconds.clear()
-        return seconds
+        return self._watch.lap(PHASES)
 
     def appraise(
         self, model: Floats, beta: float, draws: int, release: Callable[[], None]
@@ -191,13 +196,11 @@ class Search:
         """
         self._compression.clear()
         tiles = self._appraised_tiles
-        # With these, J is not stored.
-        self._settings = replace(self._settings, solver="compressed", store_jacobian=False)
         point = self.evaluate(model)
         weighting = self._weighting(point)
         rest = beta, draws, weighting.noise, weighting.trend
         with self.regulariser_at(point) as last:
-            jacobian = self.linearise(point, last, weighting.scales).jacobian
+            jacobian = self.linearise(point, last, weighting.scales, may_store=False).jacobian
             jacobian, sums = thin_and_cover(jacobian, last, beta)
             release()
             if tiles:
@@ -208,16 +211,16 @@ class Search:
         return found, sums / weighting.noise
 
     def _weighting(self, point: Point) -> Weighting:
-        """Return that with which a model near the last one is appraised."""
+        """Return the weights of the data, and the trend, for the appraisal at a point."""
         scales = self._robust_scales(point, self._settings.target_chi2 or 1.0)
         return Weighting(scales=scales, noise=1.0, trend=self._trend)
 
     def last_regulariser(self) -> Regulariser:
-        """Return the one of the steps, before any reweighting. It lasts until ``close``."""
+        """Return the steps' regulariser, before any reweighting. It lasts until ``close``."""
         return self._regulariser
 
     def close(self) -> None:
-        """Destroy what it has made."""
+        """Destroy the factors and the multigrid that the steps have made."""
         self._regulariser.release()
 
     def _robust_scales(self, point: Point, aim: float) -> Floats | None:
@@ -239,10 +242,18 @@ class Search:
         blocky.close()
 
     def linearise(
-        self, point: Point, regulariser: Regulariser, scales: Floats | None = None
+        self,
+        point: Point,
+        regulariser: Regulariser,
+        scales: Floats | None = None,
+        may_store: bool = True,
     ) -> Linearisation:
-        """Return the linear problem at a point."""
-        factors, store = 1.0 if scales is None else scales, self._settings.stores_jacobian
+        """Return the linear problem at a point, with its residuals multiplied by ``scales``.
+
+        J becomes dense rows if the settings ask for that, unless ``may_store`` is off.
+        """
+        factors = 1.0 if scales is None else scales
+        store = may_store and self._settings.stores_jacobian
         with self._watch("jacobian"):
             slopes = factors * point.misfit.slope(point.predicted)
             jacobian = weighted(
@@ -252,7 +263,7 @@ class Search:
         return Linearisation(regulariser, jacobian, factors * point.residual, deviation, scales)
 
     def solve(self, problem: Linearisation, goal: Aim | float) -> tuple[Step, Floats, Floats]:
-        """Return the record of a solve for an aim or a beta, dm and J dm."""
+        """Solve for an aim or for a given beta. Return the step's record, dm and J dm."""
         settings = self._settings
         with self._watch("solve"):
             solver = self._step_solver(problem, goal)

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parert.inverse.problem.covariance import Covariance
+from parert.inverse.problem.failures import spoiled_by_rounding
 from parert.inverse.problem.jacobian import Jacobian, Summing
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
@@ -24,7 +25,7 @@ from parert.inverse.step.tiled import TiledCapacitance
 from parert.linalg.basis import Directions, conjugating_factor
 from parert.linalg.petsc import Map
 from parert.parallel.arrays import Floats, chunks
-from parert.parallel.grid import broadcast_in_place
+from parert.parallel.grid import agree_on_array
 from parert.parallel.random import SIGNS_PER_DRAW
 
 _WIDTH = SIGNS_PER_DRAW
@@ -56,7 +57,7 @@ class Uncertainty:
         return self.deviation_of(lambda fields: fields)
 
     def deviation_of(self, operator: Map) -> Floats:
-        """Return that of a linear function of the parameters, which takes blocks of them."""
+        """Return the standard deviation of a linear function, which takes blocks of parameters."""
 
         def squares(fields: Floats) -> Floats:
             total = np.zeros(len(fields))
@@ -115,18 +116,18 @@ def uncertainty(
     )
     root = trend.deviations[:, None] * vectors / np.sqrt(1 + np.maximum(values, 0))
     left[:, :count] *= noise / beta**0.5
-    root = broadcast_in_place(jacobian.grid.world, np.ascontiguousarray(root))
+    root = agree_on_array(jacobian.grid.world, root)
     return Uncertainty(process.resolution, left[:, :count], left[:, count:] @ root)
 
 
 def tiled_uncertainty(
     grams: TileGrams, scales: Floats, beta: float, draws: int, noise: float, trend: Trend
 ) -> Uncertainty:
-    """Do the same from fits to samples of the prior alone, at a cost in proportion to the survey.
+    """Appraise as ``uncertainty`` does, but at a cost in proportion to the survey.
 
-    For such a fit, y = C^-1 d has the covariance C^-1. So the diagonal of R is the mean of
-    (J^T y) (S^-1 J^T y) / beta, which is noisy in a single cell. J is that of ``grams``, with
-    its rows multiplied by ``scales``. Collective.
+    It uses only fits to samples of the prior. For such a fit, y = C^-1 d has the covariance C^-1.
+    So the diagonal of R is the mean of (J^T y) (S^-1 J^T y) / beta, which is noisy in a single
+    cell. J is that of ``grams``, with its rows multiplied by ``scales``. Collective.
     """
     jacobian, random = grams.jacobian, np.random.default_rng(0)
     shapes = trend.shapes * trend.deviations / noise
@@ -173,8 +174,8 @@ class _Lanczos:
         coupling = self._image.T @ block
         directions = block - self._newest @ coupling
         sources, fields, image = self._apply(directions)
-        gram = broadcast_in_place(self._grid.world, directions.T @ image)
-        failure = f"rounding spoils the appraisal at beta = {self._beta:.3g}"
+        gram = agree_on_array(self._grid.world, directions.T @ image)
+        failure = spoiled_by_rounding(self._beta, "appraisal")
         scale = conjugating_factor(self._grid, gram, failure)
         self.resolution += _row_products(sources @ (scale @ scale.T), fields) / self._beta
         self._newest, self._image = directions @ scale, image @ scale

@@ -18,7 +18,6 @@ from parert.ert.survey.survey import Survey
 from parert.io.checkpoint import CHECKPOINT, Inputs, began_with_earlier_defaults, write_checkpoint
 from parert.io.result import RESULT, gathered_result
 from parert.options.inversion import InvertOptions
-from parert.options.reading import ReadOptions
 from parert.parallel.errors import from_root, on_root
 from parert.plot.figures import Illustrations
 from parert.plot.report_figures import report_illustrations
@@ -28,7 +27,7 @@ from parert.run.folder import lock_folder, write_outputs
 from parert.run.given_models import read_given
 from parert.run.ip import ip_doubts, read_ip
 from parert.run.progress import step_progress
-from parert.run.record import Invocation
+from parert.run.record import Invocation, settings_of
 from parert.run.result import Result, load_result
 from parert.run.resume import inputs_of, is_finished, saved_progress
 from parert.run.signals import StopRequests
@@ -91,10 +90,10 @@ def run_inversion(
             _log_plan(job, comm)
             return Outcome(folder=folder)
         inversion = _take_steps(job, comm, inputs, saved)
-        read_with = ReadOptions.from_keywords(survey.read_with).keywords()
-        settings = {"data": survey.source or "arrays"} | read_with | options.keywords()
         warnings = doubts(inversion) + ip_doubts(inversion)
-        summary = invocation.summary(inversion, settings) | {"warnings": warnings}
+        summary = invocation.summary(inversion, settings_of(survey, options)) | {
+            "warnings": warnings
+        }
         report_fit(inversion, summary)
         if folder:
             illustrate = partial(_illustrate, comm, inversion, summary)

@@ -2,8 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,19 +14,20 @@ from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.ip_appraisal import appraise_ip
 from parert.ert.inversion.ip_state import IpInversion, SavedIp
 from parert.ert.inversion.pose import Problem
+from parert.ert.inversion.rule import BETA_LIMITS
 from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.ip_response import HIGHEST, IpMap, IpResponse
-from parert.ert.model.prior import build_regulariser
+from parert.ert.model.prior import build_regulariser, water_cells
 from parert.inverse.evidence.errors import NoiseModel, part_of_errors
 from parert.inverse.evidence.state import Assumptions, Estimates
 from parert.inverse.evidence_search import EvidenceSearch
-from parert.inverse.gauss_newton import Progress, Solution
+from parert.inverse.gauss_newton import Progress, Solution, iterate
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.trend import Trend
-from parert.inverse.search import Search
+from parert.inverse.schedule import LINEAR_ENOUGH, Step
+from parert.inverse.search import Point, Search
 from parert.inverse.settings import Settings
-from parert.options.site import WATER
 from parert.parallel.arrays import Floats
 from parert.parallel.scattered import read_scattered
 
@@ -33,12 +35,8 @@ _log = logging.getLogger(__name__)
 
 # IP is relative to a resistance, and means nothing where the model misses that by this factor.
 _MISSED = 3.0
-# Within these, the logarithm of the model varies around its reference by about 1 at most.
-_BETA_LIMITS = (1.0, 50.0)
 # How far the logarithm of the background may be from that of the typical reading.
 _BACKGROUND_DEVIATION = 2.0
-# A step has settled only if a forward solve changes its predictions by under this part of errors.
-_CONFIRMED = 0.4
 # A trial that would multiply chi2 by this is refused without a forward solve.
 _HOPELESS = 1.5
 
@@ -56,19 +54,18 @@ def invert_ip(
     """Find the chargeabilities or the phases, or go on finding them. Collective.
 
     Args:
-        problem: That of the resistances. Its forward model is used up.
+        problem: The problem of the resistances. Its forward model is used up.
         resistances: Its solution, as parameters.
         smoothness: Its last regulariser, whose factors serve again. It gets another reference.
-        settings: Those of its steps.
+        settings: How its steps were solved.
         saved: What an earlier run has done with this very solution.
         on_state: Called at the start and after each step, but not for what was saved.
         before_phase: As for ``Search``.
     """
     started, job, part = time.perf_counter(), problem.job, smoothness.mesh
-    data = _screened(problem, resistances)
-    is_water = (part.regions == WATER) & bool(job.site.water)
-    mapping = IpMap(quantity=data.quantity, free=~is_water)
-    typical, regulariser = _typical(data), _regulariser(problem, smoothness)
+    data = _screen_values(problem, resistances)
+    mapping = IpMap(quantity=data.quantity, free=~water_cells(part, job.site))
+    typical, regulariser = _typical_value(data), _ip_regulariser(problem, smoothness)
     regulariser.reference = mapping.parameters(typical)
     before_phase()
     response = IpResponse(_polarised(problem, resistances, data), mapping, regulariser, typical)
@@ -77,16 +74,19 @@ def invert_ip(
     if saved and np.array_equal(saved.among, data.among):
         model = read_scattered(part.grid.world, part.cell_numbers, saved.read_parameters)
         progress, estimates = Progress(model, saved.steps, saved.start_chi2), saved.estimates
-    settings = _settings(problem, data, settings)
-    search = _search(problem, data, response, regulariser, settings, estimates, before_phase)
-    for solution in _iterate(search, response, progress, data):
-        estimates = search.estimates if isinstance(search, EvidenceSearch) else None
+    settings = _ip_settings(problem, data, settings)
+    search = _ip_search(problem, data, response, regulariser, settings, estimates, before_phase)
+    # The response extrapolates, so the iteration starts and ends on forward solves.
+    response.anchor(progress.model)
+    confirm = partial(_confirm_step, search, response, data)
+    for solution in iterate(search, progress, name="IP", confirm=confirm):
+        response.is_hopeless = partial(_is_hopeless, search, solution)
         state = IpInversion(
             data=data,
             solution=solution,
             values=mapping.values(solution.model),
-            target_chi2=None if estimates else settings.target_chi2,
-            estimates=estimates if solution.steps else None,
+            target_chi2=None if search.estimates else settings.target_chi2,
+            estimates=search.estimates if solution.steps else None,
         )
         if len(solution.steps) > len(progress.steps) or not solution.steps:
             on_state(state)
@@ -100,7 +100,7 @@ def invert_ip(
     return replace(state, seconds=part.grid.agree(time.perf_counter() - started))
 
 
-def _screened(problem: Problem, resistances: Solution) -> IpData:
+def _screen_values(problem: Problem, resistances: Solution) -> IpData:
     job, count = problem.job, len(problem.data.observed)
     assert job.ip
     ratios = (resistances.predicted / problem.misfit.observed)[:count]
@@ -111,7 +111,7 @@ def _screened(problem: Problem, resistances: Solution) -> IpData:
     return data
 
 
-def _typical(data: IpData) -> float:
+def _typical_value(data: IpData) -> float:
     """Return the value of the start. From one far too low, a step could explain nothing."""
     sizes = np.abs(data.observed)
     mean = np.mean(np.minimum(sizes, np.percentile(sizes, 90)))
@@ -130,21 +130,21 @@ def _polarised(problem: Problem, resistances: Solution, data: IpData) -> Polaris
     )
 
 
-def _regulariser(problem: Problem, smoothness: Regulariser) -> Regulariser:
-    """Return that of the resistivity, unless it is of a volume and not scaled for the evidence."""
-    job, options = problem.job, problem.job.options
-    if options.estimates_noise or smoothness.mesh.dimension == 2:
+def _ip_regulariser(problem: Problem, smoothness: Regulariser) -> Regulariser:
+    """Return the regulariser of IP, which has the evidence's weights. Collective.
+
+    That of the resistivity serves, unless it is of a volume that was fitted to a target.
+    """
+    job, part = problem.job, smoothness.mesh
+    if job.options.estimates_noise or part.dimension == 2:
         return smoothness
-    unset = replace(
-        options,
-        quality=replace(options.quality, error=None),
-        fit=replace(options.fit, target_chi2=None, beta=None),
+    return build_regulariser(
+        part, job.site, job.options, smoothness.reference, job.interfaces, by_evidence=True
     )
-    return build_regulariser(smoothness.mesh, job.site, unset, smoothness.reference, job.interfaces)
 
 
-def _settings(problem: Problem, data: IpData, settings: Settings) -> Settings:
-    """Return those for a J that is thinned already."""
+def _ip_settings(problem: Problem, data: IpData, settings: Settings) -> Settings:
+    """Return the settings for IP, whose J is thinned already and so is never stored."""
     job, target = problem.job, problem.job.options.fit.target_chi2 or 1.0
     settings = replace(settings, beta=None, target_chi2=target, store_jacobian=False)
     if settings.solver != "tiled":
@@ -155,7 +155,7 @@ def _settings(problem: Problem, data: IpData, settings: Settings) -> Settings:
     return replace(settings, tiles=tiles)
 
 
-def _search(
+def _ip_search(
     problem: Problem,
     data: IpData,
     response: IpResponse,
@@ -165,7 +165,7 @@ def _search(
     before_phase: Callable[[], None],
 ) -> Search:
     """Return the search for a target if the user sets the fit, and errors are stated."""
-    job, options = problem.job, problem.job.options
+    options = problem.job.options
     posed = response, Misfit(data.observed, data.errors), regulariser, settings, before_phase
     if options.polarisation.ip_error or (data.is_stated and not options.estimates_noise):
         return Search(*posed)
@@ -175,7 +175,7 @@ def _search(
         noise=NoiseModel(
             least=data.least_errors,
             shapes=np.square(np.column_stack(shapes)),
-            sensors=job.site.readings[problem.data.selection.used][data.among],
+            sensors=problem.readings[data.among],
             is_known=np.zeros(len(resistances), dtype=bool),
             has_relative_part=True,
         ),
@@ -185,7 +185,7 @@ def _search(
         flexibility=None,
         may_keep_start=True,
         is_implausible=lambda parameters, reference: False,
-        beta_limits=_BETA_LIMITS,
+        beta_limits=BETA_LIMITS,
     )
     estimates = saved or assumed.first_estimates(np.zeros(1))
     return EvidenceSearch(
@@ -193,43 +193,27 @@ def _search(
     )
 
 
-def _iterate(
-    search: Search, response: IpResponse, progress: Progress, data: IpData
-) -> Iterator[Solution]:
-    """Do as ``iterate``, but end only on predictions that a forward solve has made."""
-    response.anchor(progress.model)
-    point, steps = search.evaluate(progress.model), list(progress.steps)
-    start_chi2 = progress.start_chi2 if steps else point.chi2
-    _log.info("IP %s: chi2 %.4g", f"after step {len(steps)}" if steps else "start", point.chi2)
-
-    def is_hopeless(rough: Floats) -> bool:
-        return search.point_of(point.model, rough, point.misfit).chi2 > _HOPELESS * point.chi2
-
-    response.is_hopeless = is_hopeless
-    while True:
-        reason = search.stop_reason(point, start_chi2, steps) or ""
-        yield Solution(point.model, point.predicted, point.chi2, start_chi2, steps, reason)
-        if reason:
-            return
-        point, step = search.advance(point, start_chi2, steps)
-        if search.stop_reason(point, start_chi2, [*steps, step]):
-            started, rough = time.perf_counter(), point.predicted
-            response.anchor(point.model)
-            point = search.evaluate(point.model)
-            surprise = response.grid.agree(_size_of(point.predicted - rough, search, data))
-            forward = step.seconds["forward"] + time.perf_counter() - started
-            step = replace(
-                step,
-                chi2=point.chi2,
-                settled=step.settled and surprise < _CONFIRMED,
-                seconds=step.seconds | {"forward": forward},
-            )
-        steps = [*steps, step]
+def _is_hopeless(search: Search, present: Solution, rough: Floats) -> bool:
+    """Tell whether a trial's rough predictions fit far worse than the present model. Collective."""
+    return search.point_of(present.model, rough).chi2 > _HOPELESS * present.chi2
 
 
-def _size_of(changes: Floats, search: Search, data: IpData) -> float:
-    """Return the root mean square of some changes in errors, without that of outliers."""
-    errors = (
-        search.estimates.errors.effective if isinstance(search, EvidenceSearch) else data.errors
+def _confirm_step(
+    search: Search, response: IpResponse, data: IpData, rough: Point, step: Step
+) -> tuple[Point, Step]:
+    """Replace a step's extrapolated predictions by a forward solve. Collective.
+
+    The step stays settled only if the two agree.
+    """
+    started = time.perf_counter()
+    response.anchor(rough.model)
+    exact = search.evaluate(rough.model)
+    errors = search.estimates.errors.effective if search.estimates else data.errors
+    surprise = response.grid.agree(part_of_errors(exact.predicted - rough.predicted, errors))
+    forward = step.seconds["forward"] + time.perf_counter() - started
+    return exact, replace(
+        step,
+        chi2=exact.chi2,
+        settled=step.settled and surprise < LINEAR_ENOUGH,
+        seconds=step.seconds | {"forward": forward},
     )
-    return part_of_errors(changes, errors)

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 from parert.ert.forward.discretise import default_groups
+from parert.ert.forward.equations import site_rule
+from parert.ert.geometry.site import Site
 from parert.inverse.settings import Settings
 from parert.linalg.simd import padded
 from parert.parallel.errors import InputError
@@ -56,6 +58,22 @@ class Sizes:
     by_evidence: bool = False
     tile: int = 0
     tiles_pay: bool = False
+
+
+def field_sizes(
+    site: Site, *, cells: int, measurements: int, ranks: int, by_evidence: bool
+) -> Sizes:
+    """Return the sizes of a field survey's inversion, without tiles."""
+    return Sizes(
+        dimension=site.frame.dimension,
+        order=2,
+        equations=len(site_rule(site)[0]) if site.frame.dimension == 2 else 1,
+        cells=cells,
+        electrodes=len(site.positions),
+        measurements=measurements,
+        ranks=ranks,
+        by_evidence=by_evidence,
+    )
 
 
 @dataclass(frozen=True)
@@ -138,7 +156,7 @@ class Plan:
 
     @property
     def least_memory(self) -> float:
-        """The same with a third of the compressed rows, below which MINRES crawls."""
+        """The peak with a third of the compressed rows, below which MINRES crawls."""
         return self._peak(self.expected_rows // 3)
 
     def _peak(self, rows: int) -> float:
@@ -236,6 +254,6 @@ def _factor_bytes(dimension: int, unknowns: float) -> float:
 
 
 def _thin_factor_bytes(dimension: int, unknowns: float) -> float:
-    """Return them for a survey that is far wider than deep, whose volume is a slab."""
+    """Return the bytes of a factor where the ground is a slab, far wider than it is deep."""
     slab = 120 * unknowns * math.log2(unknowns)
     return min(_factor_bytes(dimension, unknowns), slab)

@@ -25,7 +25,7 @@ from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.tiling import Tile
 from parert.inverse.search import ForwardModel
 from parert.mesh.distribute import MeshPart
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import from_root
 
 _log = logging.getLogger(__name__)
@@ -40,15 +40,15 @@ class Problem:
         data: The readings, screened on this mesh.
         plausible: The resistivities that those make plausible.
         forward: The resistances of the readings that are used.
-        fitted: The same, and after them the resistivities of logged cells.
+        fitted: Those resistances, and after them the resistivities of logged cells.
         misfit: The observed values and errors of all those.
         regulariser: The smoothness term, with the reference.
         start: The first parameters.
         layering: The layers of that reference, if it is layered.
         corrections: The factors that the misfit's resistances include, for a baseline and for
             the mesh's error.
-        baseline: That baseline's resistivities, in ohm m.
-        tiles: Those of the misfit's data, if the solver works on tiles.
+        baseline: The baseline's resistivities, in ohm m.
+        tiles: The tiles of the misfit's data, if the solver works on tiles.
     """
 
     job: Job
@@ -63,6 +63,11 @@ class Problem:
     corrections: Floats | float
     baseline: Floats | None
     tiles: tuple[Tile, ...]
+
+    @property
+    def readings(self) -> Ints:
+        """A, B, M and N of the readings that are used, as numbers of the site's electrodes."""
+        return self.job.site.readings[self.data.selection.used]
 
     @property
     def starts_from_layers(self) -> bool:
@@ -96,7 +101,9 @@ def pose(
             layers = from_root(comm, lambda: fit_layers(site, site.readings[used], apparent))
             layering = Layering.of(layers, background, part, site, mapping)
         reference, start = _first_models(part, mapping, models, background, layering)
-        regulariser = build_regulariser(part, site, options, reference, job.interfaces)
+        regulariser = build_regulariser(
+            part, site, options, reference, job.interfaces, by_evidence=options.estimates_noise
+        )
         corrections = 1.0 if job.corrections is None else job.corrections[used]
         if mesh_factors is not None:
             if job.baseline_predictions is not None:

@@ -10,13 +10,12 @@ from mpi4py import MPI
 
 from parert.ert.data.ip_readings import IpReadings
 from parert.ert.data.screening import Data, screen
-from parert.ert.forward.equations import site_rule
 from parert.ert.geometry.meshing import build_mesh, default_cell_size, mark_regions
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.baseline import Baseline
 from parert.ert.inversion.foresight import check_before_meshing
-from parert.ert.inversion.plan import Plan, Sizes, choose_plan
+from parert.ert.inversion.plan import Plan, Sizes, choose_plan, field_sizes
 from parert.ert.inversion.tiles import tile_size
 from parert.ert.model.ground import AnyGround
 from parert.ert.model.interfaces import Interface
@@ -44,8 +43,8 @@ class GivenModels:
         saved_mesh: The mesh of the run that is resumed.
         models: The start and the reference by name, as grounds or as ohm m for each cell.
         baseline: The earlier survey's result.
-        interfaces: The points of each.
-        logs: Those of each borehole log.
+        interfaces: The points of each known interface.
+        logs: The points of each borehole log.
     """
 
     mesh: GivenMesh | None = None
@@ -62,15 +61,15 @@ class Job:
 
     Attributes:
         survey: What is inverted.
-        options: How.
+        options: How it is inverted.
         site: The survey's geometry.
         data: The readings, screened only as far as that needs no forward solve.
         corrections: With a baseline, the factor of each reading, or NaN.
-        baseline_predictions: The size of that baseline's prediction of each.
-        cell_size: That at the electrodes in m, if the mesh was built for this job.
+        baseline_predictions: The magnitude of the baseline's prediction of each reading.
+        cell_size: The size of cells at the electrodes in m, if the mesh was built for this job.
         mesh: Rank 0's, until it is distributed.
         models: Ohm m in each cell, by name. Rank 0 has them, until they are distributed.
-        interfaces: Those across which the model may jump.
+        interfaces: The surfaces across which the model may jump.
         logged: What borehole logs say of some cells.
         plan: The solver, the storage and the grid of ranks.
         ip: The readings' IP, if that is to be inverted too.
@@ -121,22 +120,17 @@ def prepare(
                 corrections = given.baseline.corrections(survey, spacing)
                 predictions = given.baseline.predictions(survey, spacing)
             data = screen(survey, site, options.quality, None, corrections)
-            equations = len(site_rule(site)[0]) if site.frame.dimension == 2 else 1
             tile, tiles_pay = tile_size(site, data.selection.used)
 
             def sizes_of(cells: int) -> Sizes:
-                return Sizes(
-                    dimension=site.frame.dimension,
-                    order=2,
-                    equations=equations,
+                sizes = field_sizes(
+                    site,
                     cells=cells,
-                    electrodes=len(site.positions),
                     measurements=len(data.observed),
                     ranks=comm.size,
                     by_evidence=options.estimates_noise,
-                    tile=tile,
-                    tiles_pay=tiles_pay,
                 )
+                return replace(sizes, tile=tile, tiles_pay=tiles_pay)
 
             is_given = given.mesh or given.baseline
             if not (is_given or given.saved_mesh):

@@ -18,31 +18,32 @@ from parert.parallel.arrays import Floats
 
 _log = logging.getLogger(__name__)
 
-# Within these, ln(rho) varies around its reference by about 1 at most, and by 0.15 at least.
-_BETA_LIMITS = (1.0, 50.0)
+# Within these, the logarithm of a model varies around its reference by between 1 and 0.15.
+BETA_LIMITS = (1.0, 50.0)
 # A larger beta can tame only those cells whose ln(rho) lies this far from the reference.
 _ROUGH = 2.0
 
 
-def by_evidence(
+def search_by_evidence(
     problem: Problem, settings: Settings, saved: Estimates | None, before_phase: Callable[[], None]
 ) -> EvidenceSearch:
     """Return the search in which the data choose their noise, beta and smoothness."""
     job, layering, regulariser = problem.job, problem.layering, problem.regulariser
-    readings = job.site.readings[problem.data.selection.used]
-    log_errors = problem.misfit.errors[len(readings) :]
+    log_errors = problem.misfit.errors[len(problem.readings) :]
 
     def is_implausible(parameters: Floats, reference: Floats) -> bool:
         resistivity = np.exp(-problem.forward.mapping.to_model(parameters))
         return problem.plausible.is_left_by(resistivity, abs(parameters - reference) > _ROUGH)
 
     assumed = Assumptions(
-        noise=noise_model(problem.data, readings, job.options.quality.error_floor, log_errors),
+        noise=noise_model(
+            problem.data, problem.readings, job.options.quality.error_floor, log_errors
+        ),
         trend=layering.trend if layering else Trend.none(regulariser.size),
-        flexibility=flexibility(regulariser.mesh, job.site, job.options),
+        flexibility=flexibility(regulariser.mesh, job.site, job.options, is_blocky=settings.blocky),
         may_keep_start=not problem.starts_from_layers,
         is_implausible=is_implausible,
-        beta_limits=_BETA_LIMITS,
+        beta_limits=BETA_LIMITS,
     )
     estimates = saved or assumed.first_estimates(layering.fitted if layering else np.zeros(0))
     posed = problem.fitted, problem.misfit, regulariser, settings, before_phase
@@ -59,13 +60,13 @@ def appraised_beta(problem: Problem, beta: float | None) -> float | None:
     if options.estimates_noise or options.fit.beta or not problem.layering:
         return beta
     # In a volume, the weight under this rule lacks a division by the distance.
-    most = _BETA_LIMITS[1] / (1.0 if site.frame.dimension == 2 else float(np.median(site.spacings)))
+    most = BETA_LIMITS[1] / (1.0 if site.frame.dimension == 2 else float(np.median(site.spacings)))
     return min(beta or most, most)
 
 
 def with_reachable_target(problem: Problem, settings: Settings) -> Settings:
     """Raise a target that no model can meet; chasing it would only add artefacts."""
-    readings, misfit = problem.job.site.readings[problem.data.selection.used], problem.misfit
+    readings, misfit = problem.readings, problem.misfit
     least = scatter_of_repeats(readings, misfit.observed[: len(readings)], problem.data.errors)
     if settings.target_chi2 is None or least < settings.target_chi2:
         return settings

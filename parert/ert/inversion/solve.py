@@ -15,11 +15,10 @@ from parert.ert.inversion.ip_solve import invert_ip
 from parert.ert.inversion.ip_state import IpInversion, SavedIp
 from parert.ert.inversion.pose import Problem, pose
 from parert.ert.inversion.prepare import Job
-from parert.ert.inversion.rule import appraised_beta, by_evidence, with_reachable_target
+from parert.ert.inversion.rule import appraised_beta, search_by_evidence, with_reachable_target
 from parert.ert.model.plausibility import PlausibleRange
 from parert.ert.survey.survey import Survey
 from parert.inverse.evidence.state import Estimates
-from parert.inverse.evidence_search import EvidenceSearch
 from parert.inverse.gauss_newton import Progress, Solution, iterate
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.reweighting import inliers
@@ -46,14 +45,14 @@ class Inversion:
         site: Its geometry.
         selection: Which readings are used.
         part: This rank's cells, in the coordinates of ``site.frame``.
-        cells: How many there are in all.
+        cells: The number of cells on all ranks.
         misfit: The resistances that are used, and their errors.
         geometric_factors: What turns those into apparent resistivities.
         solution: The log conductivities, their predictions, and the course of the iteration.
         resolved: The settings that the run chose for itself.
         corrections: With a baseline, the factors that the misfit's resistances include.
-        baseline: Its resistivities.
-        appraisal: That of the final model, if it has one.
+        baseline: The baseline's resistivities, in ohm m.
+        appraisal: The appraisal of the final model, if it has one.
         plausible: The resistivities that the data make plausible.
         logs: The samples of borehole logs, as rows of the model's coordinates and ohm m.
         log_residuals: By how many errors the model misses each logged cell.
@@ -135,11 +134,11 @@ class SavedProgress:
     """What an earlier run has done.
 
     Attributes:
-        steps: Those that it took.
+        steps: The steps that it took.
         start_chi2: The fit before them.
         estimates: What the data chose in them, but for the looseness of the cells.
         read_model: Gives rank 0 the log conductivities of a range of cells.
-        read_looseness: The same for their looseness.
+        read_looseness: Gives rank 0 the ``Smoothness.looseness`` of a range of cells.
         ip: What it has done of the IP, if it got so far.
     """
 
@@ -170,7 +169,7 @@ def invert(
             progress, estimates = _resumed(problem, saved, comm)
         search: Search
         if options.estimates_noise:
-            search = by_evidence(problem, settings, estimates, before_phase)
+            search = search_by_evidence(problem, settings, estimates, before_phase)
         else:
             settings = with_reachable_target(problem, asked)
             posed = problem.fitted, problem.misfit, problem.regulariser
@@ -237,7 +236,5 @@ def _state(problem: Problem, solution: Solution, search: Search) -> Inversion:
         plausible=problem.plausible,
         logs=job.logged.samples if job.logged else None,
         log_residuals=misfit.residual(solution.predicted)[count:],
-        estimates=search.estimates
-        if isinstance(search, EvidenceSearch) and solution.steps
-        else None,
+        estimates=search.estimates if solution.steps else None,
     )

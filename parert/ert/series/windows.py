@@ -8,7 +8,13 @@ import numpy as np
 from parert.ert.data.fit import Fit
 from parert.ert.geometry.site import Site
 from parert.ert.model.prior import flexibility
-from parert.ert.series.readings import LinedUp, canonical, lined_up, on_baseline, places_among
+from parert.ert.series.readings import (
+    LinedUp,
+    canonical_readings,
+    line_up,
+    places_among,
+    site_on_baseline,
+)
 from parert.ert.series.setting import Setting
 from parert.ert.series.timeline import Temperatures, Timeline
 from parert.ert.survey.survey import Survey
@@ -17,7 +23,7 @@ from parert.inverse.series.steps import SeriesSearch, SeriesSolution
 from parert.inverse.series.window import UNKNOWN, Coupling, Offsets, Window
 from parert.options.inversion import InvertOptions
 from parert.options.series import SeriesOptions
-from parert.parallel.arrays import Floats, Ints
+from parert.parallel.arrays import Floats, Ints, distinct_rows
 
 # This part of a window is inverted again with the next, once later surveys have had their say.
 _OVERLAP = 0.25
@@ -40,9 +46,9 @@ class SeriesProgress:
 
     Attributes:
         first: The first survey of the present window, from 0 for the baseline.
-        changes: Those of this rank's parameters: for the survey before that one, which is final,
-            and then the latest for as many later ones as have any.
-        readings: The distinct ones of the final surveys, in their canonical form.
+        changes: Columns of changes of this rank's parameters. The first is final, and belongs to
+            the survey before the window. The others are the latest for the surveys after it.
+        readings: The distinct readings of the final surveys, in their canonical form.
         offsets: What those surveys say of them.
         steps: How many have been taken in all.
     """
@@ -59,9 +65,9 @@ class SolvedWindow:
     """A window after a step.
 
     Attributes:
-        numbers: Those of its surveys.
+        numbers: The numbers of its surveys.
         lined: Their data.
-        window: The same, as the solver has them.
+        window: Those data, as the solver has them.
         solution: The changes so far.
         finished: How many of its frames have their result, which is none before the last step.
         progress: From where a run would go on.
@@ -77,11 +83,12 @@ class SolvedWindow:
 
 def first_progress(setting: Setting, baseline: Fit) -> SeriesProgress:
     """Take the offsets from what the baseline's model misses its own data by. Collective."""
-    keys, size = canonical(setting.site.readings[baseline.rows])[0], setting.regulariser.size
-    readings, which = np.unique(keys, axis=0, return_inverse=True)
+    keys = canonical_readings(setting.site.readings[baseline.rows])[0]
+    first, which = distinct_rows(keys)
+    readings, size = keys[first], setting.regulariser.size
     model = setting.forward.mapping.to_model(setting.regulariser.reference)
-    misses = np.log(np.abs(baseline.observed / setting.resistances(readings, model)[which.ravel()]))
-    means = np.bincount(which.ravel(), misses) / np.bincount(which.ravel())
+    misses = np.log(np.abs(baseline.observed / setting.resistances(readings, model)[which]))
+    means = np.bincount(which, misses) / np.bincount(which)
     offsets = Offsets(values=means, counts=np.ones(len(means)))
     return SeriesProgress(first=1, changes=np.zeros((size, 1)), readings=readings, offsets=offsets)
 
@@ -94,11 +101,13 @@ def solve_windows(
     noise = asked.ratio_error and asked.ratio_error / 2**0.5
     coupling = Coupling(weight=asked.time_weight, is_abrupt=asked.abrupt, noise=noise)
     uniform = np.zeros(setting.regulariser.size)
+    # --blocky holds for the baseline only.
+    flexible = flexibility(setting.regulariser.mesh, setting.site, options, is_blocky=False)
     while True:
         numbers = range(progress.first, min(progress.first + asked.window, len(surveys)))
         some = [surveys[number] for number in numbers]
-        sites = [on_baseline(survey, surveys[0], setting.site, options) for survey in some]
-        lined = lined_up(some, sites, options, lambda one: setting.resistances(one, uniform))
+        sites = [site_on_baseline(survey, surveys[0], setting.site, options) for survey in some]
+        lined = line_up(some, sites, options, lambda one: setting.resistances(one, uniform))
         setting.forward.resistances.readings = lined.readings
         window = _window(series, setting, progress, numbers, lined)
         frames = Frames(
@@ -106,14 +115,12 @@ def solve_windows(
             count=len(numbers),
             forward=setting.forward,
             regulariser=setting.regulariser,
-            flexibility=flexibility(setting.regulariser.mesh, setting.site, options),
+            flexibility=flexible,
         )
         # A frame that is new starts from the last one that has a change.
         known = np.minimum(1 + np.arange(len(numbers)), progress.changes.shape[1] - 1)
-        search, is_last = (
-            SeriesSearch(frames, window, coupling, before_phase),
-            numbers.stop == len(surveys),
-        )
+        search = SeriesSearch(frames, window, coupling, before_phase)
+        is_last = numbers.stop == len(surveys)
         rule = options.fit.max_steps, not options.run.no_appraisal
         for solution in search.iterate(progress.changes[:, known], *rule):
             changes, finished = np.c_[window.anchor, solution.changes], 0
@@ -122,7 +129,7 @@ def solve_windows(
                 finished = len(numbers)
             elif solution.stop_reason:
                 finished = len(numbers) - int(_OVERLAP * len(numbers))
-                progress = _handed_on(progress, lined, window, solution, finished)
+                progress = _progress_after(progress, lined, window, solution, finished)
             yield SolvedWindow(
                 numbers=numbers,
                 lined=lined,
@@ -181,12 +188,12 @@ def _depths(site: Site, points: Floats) -> Floats:
     return np.zeros(len(points)) if site.frame.is_plan else site.topography.depth(points)
 
 
-def _handed_on(
+def _progress_after(
     progress: SeriesProgress, lined: LinedUp, window: Window, solution: SeriesSolution, count: int
 ) -> SeriesProgress:
     """Return the progress once so many frames of a window are final."""
     found, misses = solution.found, window.observed - solution.predicted
-    offsets = found.offsets.given(misses[:, :count], found.weights[:, :count])
+    offsets = found.offsets.updated(misses[:, :count], found.weights[:, :count])
     absent = places_among(progress.readings, lined.readings) < 0
     return replace(
         progress,

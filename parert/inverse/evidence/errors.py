@@ -8,12 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import scipy.optimize
 
-from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN
+from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN, soft_cutoff
 from parert.parallel.arrays import Flags, Floats, Ints
 
-# A datum that the others miss by this many deviations is as likely an outlier as not. The edge
-# is soft, so that the model depends continuously on the data.
-OUTLIER_SIGMAS, _STEEPNESS = 3.5, 12
+# A datum that the others miss by this many deviations is as likely an outlier as not.
+OUTLIER_SIGMAS = 3.5
 # A datum that counts less than this part of a sound one is called an outlier.
 OUTLIER_WEIGHT = 1 / (1 + OUTLIER_SIGMAS**2 / 2)
 # A sensor is faulty if the squared misses of its data, each counted up to the first number,
@@ -49,12 +48,12 @@ class NoiseModel:
 
 @dataclass(frozen=True, kw_only=True)
 class Errors:
-    """The estimate.
+    """The estimated error of each datum.
 
     Attributes:
         ordinary: The error that each datum has if it is sound.
         inflation: The factor on that for outliers, and for the data of faulty sensors.
-        faulty: Those sensors.
+        faulty: The numbers of the faulty sensors.
     """
 
     ordinary: Floats
@@ -72,7 +71,7 @@ class Errors:
         return self.inflation**-2 < OUTLIER_WEIGHT
 
     def times(self, factor: float, model: NoiseModel) -> "Errors":
-        """Return them with a larger or smaller level."""
+        """Return the errors multiplied by a factor, except those that the model knows."""
         return replace(self, ordinary=np.where(model.is_known, 1, factor) * self.ordinary)
 
 
@@ -91,7 +90,7 @@ def shared_misses(sensors: Ints, signs: Floats) -> Flags:
     return shared
 
 
-def revised(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floats) -> Errors:
+def revise_errors(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floats) -> Errors:
     """Return better errors, given the residuals and the leverages of a fit with these."""
     free = ~model.is_known
     leverages = np.clip(leverages, 0, 0.999)
@@ -104,7 +103,7 @@ def revised(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floa
     least_spread = np.median((model.least / errors.ordinary)[free])
     sigmas /= max(SIGMAS_PER_MEDIAN * np.median(sigmas[free]), least_spread)
     sigmas *= np.logical_not(model.is_spared)
-    sound = 1 / (1 + np.minimum(sigmas / OUTLIER_SIGMAS, 1e3) ** _STEEPNESS)
+    sound = soft_cutoff(sigmas / OUTLIER_SIGMAS)
     excess = (1 - sound) * misses**2
 
     faulty = _faulty_sensors(model.sensors[free], sigmas[free])
@@ -115,13 +114,18 @@ def revised(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floa
 
     # Fisher's scoring for the multiples of the shapes.
     weights = free * np.sqrt(sound) / expected
-    columns = weights[:, None] * model.shapes
-    norms = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
     unexplained = weights * (misses**2 - uncertain - model.least**2)
-    multiples = scipy.optimize.nnls(columns / norms, unexplained)[0] / norms
+    multiples = fit_nonnegative(weights[:, None] * model.shapes, unexplained)
     variances = model.least**2 + free * (model.shapes @ multiples)
     inflation = np.sqrt(1 + excess / variances)
     return Errors(ordinary=np.sqrt(variances), inflation=inflation, faulty=faulty)
+
+
+def fit_nonnegative(columns: Floats, values: Floats) -> Floats:
+    """Return the multiples, none negative, of columns of any scales that fit the values best."""
+    norms = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
+    multiples: Floats = scipy.optimize.nnls(columns / norms, values)[0] / norms
+    return multiples
 
 
 def _faulty_sensors(sensors: Ints, sigmas: Floats) -> Ints:
@@ -143,5 +147,5 @@ def _faulty_sensors(sensors: Ints, sigmas: Floats) -> Ints:
 
 
 def part_of_errors(changes: Floats, errors: Floats | float, most: float = OUTLIER_SIGMAS) -> float:
-    """Return the root mean square of some changes in errors, each counted up to ``most``."""
+    """Return the root mean square of changes over their errors, each counted up to ``most``."""
     return float(np.sqrt(np.mean(np.minimum(np.abs(changes) / errors, most) ** 2)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parert.inverse.evidence.choice import LinearFit, linear_fit, most_probable
-from parert.inverse.evidence.errors import Errors, revised
+from parert.inverse.evidence.errors import Errors, revise_errors
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.evidence.state import Assumptions
@@ -25,8 +25,8 @@ class LinearData:
     Attributes:
         signal: G.
         data: d.
-        responses: Those of the trend's shapes, (M, shapes).
-        units: In the data's own terms.
+        responses: J times the trend's shapes, (M, shapes).
+        units: The divisor of each row, in the data's own terms.
     """
 
     signal: Signal | TiledSignal
@@ -43,7 +43,7 @@ class Estimate:
         errors: The error of each datum.
         beta: The regulariser's weight beside residuals that are divided by those errors.
         deviations: The prior deviation of each multiple of the trend.
-        spectrum: That of G, with its rows divided by those errors.
+        spectrum: The spectrum of G, with its rows divided by those errors.
     """
 
     errors: Errors
@@ -75,7 +75,7 @@ def estimate(linear: LinearData, assumed: Assumptions, errors: Errors) -> Estima
             errors=errors.times(choice.noise, model),
             beta=choice.beta / choice.noise**2,
             deviations=choice.trend_variance**0.5 * assumed.trend.deviations,
-            spectrum=spectrum.over(choice.noise),
+            spectrum=spectrum.rows_divided_by(choice.noise),
         )
         errors = found.errors
         # Beta in the signal's own units, for the data that count most.
@@ -85,7 +85,7 @@ def estimate(linear: LinearData, assumed: Assumptions, errors: Errors) -> Estima
         if revisions >= (_FEW_REVISIONS if len(signal) > _LARGE_RANK else _MOST_REVISIONS):
             return found
         fit = found.fit(data / choice.noise, responses / choice.noise)
-        better = revised(errors, model, errors.effective * fit.residual, fit.leverages)
+        better = revise_errors(errors, model, errors.effective * fit.residual, fit.leverages)
         better, revisions = spectrum.grid.world.bcast(better), revisions + 1
         if spectrum.grid.agree(np.std(np.log(better.effective / errors.effective))) < _SETTLED:
             return found

@@ -12,12 +12,13 @@ import scipy.linalg
 
 from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.problem.covariance import Covariance
+from parert.inverse.problem.failures import UNUSABLE_JACOBIAN
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.step.known_rows import KnownRows
 from parert.linalg.basis import Directions
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
-from parert.parallel.grid import broadcast_in_place, sum_in_place
+from parert.parallel.grid import agree_on_array, sum_in_place
 
 _log = logging.getLogger(__name__)
 
@@ -40,7 +41,7 @@ class Signal(Directions):
         self, jacobian: Thinned, covariance: Covariance, seeds: Floats, most_rank: int | None
     ) -> None:
         super().__init__(jacobian.grid, jacobian.count)
-        self._jacobian, self._covariance, self._grid = jacobian, covariance, jacobian.grid
+        self.jacobian, self.covariance, self._grid = jacobian, covariance, jacobian.grid
         self._most = min(jacobian.count, most_rank or jacobian.count)
         random = np.random.default_rng(0).standard_normal((jacobian.count, _WIDTH))
         # A little noise keeps seeds that depend on one another from leaving V to rounding.
@@ -57,7 +58,7 @@ class Signal(Directions):
         while self._missed > _LEFT_OVER * beta and len(self) < self._most:
             self._add_block()
         if (
-            before < len(self) == self._most < self._jacobian.count
+            before < len(self) == self._most < self.jacobian.count
             and self._missed > _LEFT_OVER * beta
         ):
             _log.warning(
@@ -68,43 +69,41 @@ class Signal(Directions):
         return len(self) > before
 
     def spectrum(self, scales: Floats) -> Spectrum:
-        """Return that of G with its rows and columns scaled."""
+        """Return the spectrum of G with its rows and columns scaled."""
         world = self._grid.world
         if self._root is None:
             # Rounding can leave the smallest eigenvalues of V^T G V just below zero.
             shifted = self._gram + 1e-13 * np.trace(self._gram) * np.eye(len(self))
-            lower = broadcast_in_place(world, np.ascontiguousarray(np.linalg.cholesky(shifted)))
+            lower = agree_on_array(world, np.linalg.cholesky(shifted))
             self._root = self._columns.T @ lower
         rows: Floats = scales[self._mine, None] * self._root
         values, vectors = scipy.linalg.eigh(sum_in_place(world, rows.T @ rows), driver="evd")
-        values, vectors = (
-            broadcast_in_place(world, np.ascontiguousarray(one)) for one in (values, vectors)
-        )
+        values, vectors = agree_on_array(world, values), agree_on_array(world, vectors)
         block = self._mine, slice(None), rows @ vectors
         return Spectrum(self._grid, np.maximum(values, 0), [block], len(scales))
 
     def known_rows(self, scales: Floats) -> KnownRows:
         """Return what a preconditioner needs for J with its rows scaled."""
-        grid, jacobian = self._grid, self._jacobian
+        grid, jacobian = self._grid, self.jacobian
         scaled: Floats = self._columns * scales[self._mine]
         overlaps = sum_in_place(grid.world, scaled @ scaled.T)
         overlaps += 1e-12 * overlaps.diagonal().max() * np.eye(len(self))
-        root = broadcast_in_place(grid.world, np.ascontiguousarray(np.linalg.cholesky(overlaps)))
+        root = agree_on_array(grid.world, np.linalg.cholesky(overlaps))
         return KnownRows(rows=_Combined(jacobian, self, root), gram=root.T @ self._gram @ root)
 
     def _add_block(self) -> None:
         block = self.extend(self._front[:, : self._most - len(self)])
-        fields = self._jacobian.transposed_times_columns(block)
+        fields = self.jacobian.transposed_times_columns(block)
         # Every group has all the columns, so they share out the solves.
         some, solved = self._grid.share(block.shape[1]), np.zeros(fields.shape)
         if some.start < some.stop:
-            solved[:, some] = self._covariance.times(np.ascontiguousarray(fields[:, some]))
-        self._front = self._jacobian.times_columns(sum_in_place(self._grid.across, solved))
+            solved[:, some] = self.covariance.times(np.ascontiguousarray(fields[:, some]))
+        self._front = self.jacobian.times_columns(sum_in_place(self._grid.across, solved))
         border, width = self.transposed_times(self._front), block.shape[1]
         self._gram = np.block([[self._gram, border[:-width]], [border.T]])
         self._root = None
         if not (np.isfinite(border).all() and self._grid.agree(np.trace(self._gram)) > 0):
-            raise SolveError("the Jacobian is zero or not finite")
+            raise SolveError(UNUSABLE_JACOBIAN)
         self._missed = self._grid.agree(np.linalg.eigvalsh(border[-width:])[-1])
 
 

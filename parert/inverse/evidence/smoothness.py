@@ -58,15 +58,18 @@ class Smoothness:
     at_edges: float = 0.0
     looseness: Floats
 
-    def applied_to(self, weights: Floats, flexibility: Flexibility) -> Floats:
-        """Return the changed W, (cells, axes, axes)."""
+    def applied_to(self, regulariser: Regulariser, flexibility: Flexibility) -> Regulariser:
+        """Return a new regulariser with the changed W, which the caller must close. Collective."""
+        weights = regulariser.weights
         stretch = np.ones(weights.shape[1])
         stretch[-1] = self.vertical**0.5
         factors = np.exp(-self.power * flexibility.remoteness) / self.looseness
-        return weights * np.outer(stretch, stretch) * factors[:, None, None]
+        return regulariser.with_weights(
+            weights * np.outer(stretch, stretch) * factors[:, None, None]
+        )
 
 
-def adapted(
+def adapt_smoothness(
     present: Smoothness,
     flexibility: Flexibility,
     regulariser: Regulariser,
@@ -76,7 +79,7 @@ def adapted(
     """Return a smoothness of greater evidence, or the present one if it is good. Collective.
 
     Args:
-        present: That of the regulariser.
+        present: The smoothness that the regulariser has.
         flexibility: What may change.
         regulariser: S.
         sources: Columns of S (m - m_ref): for the fits to the data, and then for fits to random

@@ -11,10 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from parert.inverse.evidence.signal import Signal
 from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.thinned import Thinned
-from parert.inverse.series.choice import needed_beta, usual_variance
+from parert.inverse.series.choice import frame_signal, needed_beta, usual_variance
 from parert.inverse.series.frames import Frames
 from parert.inverse.series.window import SeriesEstimates
 from parert.parallel.arrays import Floats
@@ -26,14 +25,19 @@ _FILLED, _MOST_FILLINGS = 0.1, 10
 
 
 class SeriesCapacitance:
-    """Every method is collective. Data are in their own terms, and 0 where they are not sound.
+    """The covariance C of all data of a window. Every method is collective.
+
+    Arrays of data are (M, frames), not divided by their errors, and 0 where they are not sound.
 
     Args:
-        frames: The window's.
-        jacobians: Those of this group's frames.
+        frames: The window's frames, and the groups that share them out.
+        jacobians: The J of each of this group's frames.
         units: What their rows are divided by.
         found: The noise and the prior in time.
         covariance: S^-1.
+
+    Attributes:
+        middle_signal: G for the middle frame. Only that frame's group has it.
     """
 
     def __init__(
@@ -54,11 +58,12 @@ class SeriesCapacitance:
         with fail_together(frames.grid.world, SolveError):
             for frame, jacobian in jacobians.items():
                 if jacobian is not last:
-                    signal, last = Signal(jacobian, covariance, 1 / units[:, None], None), jacobian
+                    signal, last = frame_signal(jacobian, covariance, units), jacobian
                     signal.grow_for(beta)
                 self._spectra[frame] = signal.spectrum(units * self._scales[:, frame])
                 if frame == frames.middle:
                     signal.grow_for(least_beta)
+                    self.middle_signal = signal
                     self._shared = signal.spectrum(units / np.median(self._noise, axis=1))
 
     def changes(self, weights: Floats) -> Floats:

@@ -8,12 +8,14 @@ Data that are missing, or outliers, are replaced by their fit plus noise.
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.optimize
 
-from parert.inverse.evidence.choice import lowest_place
+from parert.inverse.evidence.choice import place_of_minimum
+from parert.inverse.evidence.errors import fit_nonnegative
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.spectrum import Spectrum
+from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN
+from parert.inverse.problem.thinned import Thinned
 from parert.inverse.series.time_prior import TimePrior
 from parert.inverse.series.window import UNKNOWN, Coupling, Offsets, SeriesEstimates, Window
 from parert.parallel.arrays import Floats
@@ -40,11 +42,11 @@ class SharedLinearisation:
     """A window with one Jacobian for all frames.
 
     Attributes:
-        grid: The ranks that have it.
+        grid: The group of ranks that has this Jacobian.
         signal: G, with its rows divided by ``units``.
-        units: In the data's own terms, as the rest is.
+        units: What those rows are divided by. Like the arrays below, it is in the data's units.
         explained: J times each frame's change.
-        anchored: J times the anchor's.
+        anchored: J times the change of the frame before the window.
         misses: Observed less predicted.
     """
 
@@ -57,7 +59,7 @@ class SharedLinearisation:
 
 
 @dataclass(frozen=True)
-class _Model:
+class _DataCovariance:
     """The covariance of data whose noise is 1. Every method is collective."""
 
     spectrum: Spectrum
@@ -65,7 +67,7 @@ class _Model:
     count: float
     beta: float
 
-    def solved(self, data: Floats) -> Floats:
+    def solve(self, data: Floats) -> Floats:
         """Return C^-1 d, which is also what a fit and the offsets leave of d."""
         variances, patterns = self.prior.patterns(self.count)
         gains = variances / (self.beta + np.outer(self.spectrum.values, variances))
@@ -80,7 +82,7 @@ class _Model:
         return left @ patterns.T**2, left @ patterns.sum(axis=0) ** 2
 
     def jumps(self, data: Floats) -> Floats:
-        """Return better factors: each grows by its interval's change over the one expected."""
+        """Return better jumps for the prior: each grows by its change over the expected one."""
         variances, patterns = self.prior.patterns(self.count)
         values, along = self.spectrum.values, patterns.T @ self.prior.root
         damped = 1 / (1 + np.outer(values, variances) / self.beta)
@@ -90,16 +92,18 @@ class _Model:
         return np.maximum(jumps / max(jumps.max(), np.finfo(float).tiny), _LEAST_JUMP)
 
 
-def chosen(
+def choose_estimates(
     linear: SharedLinearisation,
     window: Window,
     coupling: Coupling,
     found: SeriesEstimates,
     least_noise: float,
 ) -> tuple[SeriesEstimates, Floats]:
-    """Revise some estimates in turn until they agree. Collective among the signal's ranks.
+    """Revise the noise, beta and the prior in time, each in turn. Collective within a group.
 
-    Also return y for the sources J^T y of ``adapted``: a fit for each frame, then random ones.
+    Returns:
+        The estimates, and columns y whose J^T y are the sources for ``adapt_smoothness``: first
+        a fit for each frame, and then fits to random data.
     """
     data, fit = linear.explained + linear.misses, linear.explained
     random = np.random.default_rng(0).standard_normal(data.shape)
@@ -110,20 +114,20 @@ def chosen(
         spectrum = linear.signal.spectrum(linear.units / found.errors)
         for _ in range(_REFITS):
             errors = found.errors[:, None]
-            offsets = found.offsets.given(data - fit, found.weights).values[:, None]
+            offsets = found.offsets.updated(data - fit, found.weights).values[:, None]
             own = (data - fit - offsets) * errors / found.noise
             filled = fit + offsets + np.where(found.is_sound, own, errors * random)
             scaled = (filled - found.offsets.values[:, None]) / errors
             anchored = linear.anchored / found.errors
             limits = least_noise / np.median(errors), 1.0 if coupling.noise else np.inf
-            model = _Model(spectrum, found.prior, count, found.beta)
+            model = _DataCovariance(spectrum, found.prior, count, found.beta)
             model, noise = _most_probable(model, scaled, anchored, coupling, limits)
             spectrum, scaled, anchored = model.spectrum, scaled / noise, anchored / noise
             found = replace(found, errors=noise * found.errors, prior=model.prior, beta=model.beta)
-            left = model.solved(scaled - np.outer(anchored, model.prior.kept))
+            left = model.solve(scaled - np.outer(anchored, model.prior.kept))
             fit = noise * errors * (scaled - left @ model.prior.noise(count))
         if revision < _REVISIONS:
-            better = _revised(found, window, data - fit, left, *model.precisions())
+            better = _revise_noise(found, window, data - fit, left, *model.precisions())
             found = agreed(replace(better, errors=found.errors) if coupling.noise else better)
             found = found.with_least_noise(least_noise)
     variances = np.tile(found.prior.patterns(count)[0], -(-_RANDOM_FITS // data.shape[1]))
@@ -131,21 +135,36 @@ def chosen(
     return found, (linear.units / found.errors)[:, None] * np.c_[left @ found.prior.root, fits]
 
 
+def frame_signal(jacobian: Thinned, covariance: Covariance, units: Floats) -> Signal:
+    """Return G for a frame whose rows are divided by ``units``. Collective within a group.
+
+    Its basis starts from the change that all data share.
+    """
+    return Signal(jacobian, covariance, 1 / units[:, None], None)
+
+
 def needed_beta(found: SeriesEstimates, units: Floats) -> tuple[float, float]:
-    """Return, in a signal's units, the beta of the strongest pattern in time and a middle one's."""
+    """Return the betas that the strongest and a middle pattern in time have.
+
+    They are for a signal whose rows are divided by ``units``.
+    """
     variances = found.prior.patterns(found.offsets.usual_count)[0]
     beta = found.beta * float(np.percentile(found.errors / units, 25)) ** 2
     return beta / variances[-1], beta / usual_variance(variances)
 
 
 def usual_variance(variances: Floats) -> float:
-    """Return the one by which frames are best whitened: somewhat above the patterns' middle."""
+    """Return the variance in time that whitens frames best: somewhat above the middle one."""
     return min(2.5 * float(np.exp(np.log(variances).mean())), float(variances[-1]))
 
 
 def _most_probable(
-    model: _Model, data: Floats, anchored: Floats, coupling: Coupling, limits: tuple[float, float]
-) -> tuple[_Model, float]:
+    model: _DataCovariance,
+    data: Floats,
+    anchored: Floats,
+    coupling: Coupling,
+    limits: tuple[float, float],
+) -> tuple[_DataCovariance, float]:
     """Return the most probable model for the data over their noise, and that noise."""
     spectrum, count, prior = model.spectrum, model.count, model.prior
     for _ in range(_JUMP_UPDATES * coupling.is_abrupt):
@@ -171,13 +190,13 @@ def _most_probable(
             volume = data.size * np.log(variance) + np.log1p(signals / beta).sum()  # noqa: B023
             return left / variance + volume, beta, float(np.sqrt(variance))
 
-        best = lowest_place(betas, np.array([cost(beta)[0] for beta in betas]))
+        best = place_of_minimum(betas, np.array([cost(beta)[0] for beta in betas]))
         trials.append((*cost(best), trial))
     _, beta, noise, prior = spectrum.grid.world.bcast(min(trials, key=lambda one: one[0]))
-    return _Model(spectrum.over(noise), prior, count, beta / noise**2), noise
+    return _DataCovariance(spectrum.rows_divided_by(noise), prior, count, beta / noise**2), noise
 
 
-def _revised(
+def _revise_noise(
     found: SeriesEstimates,
     window: Window,
     misses: Floats,
@@ -201,9 +220,7 @@ def _revised(
     counts = weights.sum(axis=1)
     sums = found.errors**2 * (squares / by_frame**2).sum(axis=1)
     scales = np.sqrt(counts) / found.errors**2
-    columns = scales[:, None] * window.shapes
-    norms = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
-    multiples = scipy.optimize.nnls(columns / norms, scales * sums / (counts + 1e-9))[0] / norms
+    multiples = fit_nonnegative(scales[:, None] * window.shapes, scales * sums / (counts + 1e-9))
     pooled = _POOLED_FRAMES * window.shapes @ multiples
 
     # All frames of a datum miss alike if the earlier ones were wrong.

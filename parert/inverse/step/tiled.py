@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.linalg import lapack
 
+from parert.inverse.problem.failures import spoiled_by_rounding
 from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tile_grams import TileGrams, capacitance_factor
@@ -19,7 +20,7 @@ from parert.inverse.problem.tiling import Tile
 from parert.linalg.basis import conjugating_factor
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError, fail_together
-from parert.parallel.grid import broadcast_in_place, sum_in_place
+from parert.parallel.grid import agree_on_array, sum_in_place
 from parert.parallel.timing import Stopwatch
 
 # What is negligible in J, as a part of beta, and how far a guess at beta may be too high.
@@ -46,7 +47,7 @@ class TiledCapacitance:
         trend: T.
 
     Attributes:
-        iterations: Those of the latest solve.
+        iterations: How many the latest solve took.
     """
 
     def __init__(self, grams: TileGrams, scales: Floats, beta: float, trend: Floats) -> None:
@@ -114,10 +115,10 @@ class TiledCapacitance:
 
     def _conjugated(self, block: Floats) -> tuple[Floats, Floats]:
         """Return a basis P of some orthogonal columns with P^T C P = I, and C P."""
-        block = broadcast_in_place(self._grid.world, np.ascontiguousarray(block))
+        block = agree_on_array(self._grid.world, block)
         images = self._times(block)
-        gram = broadcast_in_place(self._grid.world, block.T @ images)
-        failure = f"rounding spoils the step: beta = {self._beta:.3g} is too small"
+        gram = agree_on_array(self._grid.world, block.T @ images)
+        failure = spoiled_by_rounding(self._beta)
         scale = conjugating_factor(self._grid, gram, failure)
         return block @ scale, images @ scale
 
@@ -153,7 +154,7 @@ class TiledStep:
 
     Args:
         problem: The linearisation.
-        tiles: Those of its data.
+        tiles: The tiles of its data.
         guess: A beta that is probably no larger than those to come, if there is an earlier step.
         watch: For the times of its phases.
     """
@@ -161,12 +162,8 @@ class TiledStep:
     def __init__(
         self, problem: Linearisation, tiles: Sequence[Tile], guess: float | None, watch: Stopwatch
     ) -> None:
-        self._problem, self._whole, self._tiles, self._watch = (
-            problem,
-            problem.jacobian,
-            tiles,
-            watch,
-        )
+        self._problem, self._whole = problem, problem.jacobian
+        self._tiles, self._watch = tiles, watch
         self.iterations, self.converged = 0, True
         self._solution: Floats | None = None
         self._grams = self._thin(guess or _FIRST_BETA * problem.regulariser.typical_norm**2)
