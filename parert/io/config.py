@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from parert.ert.survey.notes import naming
 from parert.io.text.toml import read_toml
 from parert.options.fields import Option
 from parert.parallel.errors import InputError
@@ -18,10 +19,8 @@ def read_config(path: Path, offered: Mapping[str, Option]) -> dict[str, Any]:
             raise InputError(
                 f"{path}: unknown key {key!r}; the keys are {', '.join(sorted(offered))}"
             )
-        try:
+        with naming(path):
             values[name] = _beside(path, offered[name].check(value))
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from error
     return values
 
 

@@ -8,6 +8,7 @@ import h5py
 
 from parert.ert.model.bodies import Body, Box, Layer, Polygon, Sphere
 from parert.ert.model.ground import AnyGround, Ground, SampledGround
+from parert.ert.survey.notes import naming
 from parert.io.result import read_model, read_polarisation
 from parert.io.text.toml import read_toml
 from parert.parallel.errors import InputError
@@ -16,20 +17,18 @@ _SHAPES: dict[str, Any] = {"box": Box, "layer": Layer, "sphere": Sphere, "polygo
 
 
 def read_ground(path: Path) -> AnyGround:
-    """Read a model of either kind."""
+    """Read a result.h5 as a ground of its cells, or a TOML file as one of bodies."""
     if path.is_file() and h5py.is_hdf5(path):
         corners, resistivity = read_model(path)
         return SampledGround(corners.mean(axis=1), resistivity, read_polarisation(path))
     table = read_toml(path)
-    try:
+    with naming(path):
         _check_keys(table, ["background"], ["body", "chargeability"])
         bodies = table.get("body", [])
         if not (isinstance(bodies, list) and all(isinstance(body, dict) for body in bodies)):
             raise InputError("each body needs the heading [[body]]")
         parts, chargeability = [_body(**body) for body in bodies], table.get("chargeability", 0)
         return Ground(table["background"], parts, chargeability=chargeability)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def _body(shape: Any = "box", **table: Any) -> Body:

@@ -33,4 +33,4 @@ def mesh_closed(points: Floats, shape: Shape, sizing: Sizing) -> Mesh:
         gmsh.model.mesh.field.setAsBackgroundMesh(sizing.add_field(centres, unit))
         gmsh.model.mesh.generate(dimension)
         vertices, cells, regions = extract_cells(dimension, {})
-    return Mesh.from_cells(vertices * unit, cells, regions, lambda f: np.zeros(len(f), dtype=bool))
+    return Mesh.from_cells(vertices * unit, cells, regions, is_far=False)

@@ -34,7 +34,7 @@ class MeshPart:
         boundary: The mark of the facet opposite each corner.
         regions: That of each cell.
         listed: Where each vertex, as the whole mesh lists them, is among the corners.
-        first_group: Whether this rank is in the group that speaks for all.
+        first_group: Whether this rank is in the group whose values are gathered and written.
     """
 
     grid: ProcessGrid
@@ -73,18 +73,22 @@ class MeshPart:
 
     def scatter(self, values: Floats | None) -> Floats:
         """Return this rank's part of rank 0's values for the whole mesh. Collective."""
-        return _deal(self.grid, self.cell_numbers, values)
+        pick, part = np.asarray(values).__getitem__, None
+        if self.first_group:
+            part = ask_root(self.grid.within, self.cell_numbers, pick)
+        mine: Floats = broadcast(self.grid.across, part)
+        return mine
 
     def by_cell(self, values: NDArray[Any]) -> Scattered:
         """Describe a value for each cell as one array over all ranks. Collective."""
         return self._scattered(self.cell_numbers, values)
 
     def as_listed(self, values: Ints) -> Scattered:
-        """Do the same for a value at each corner, in the whole mesh's order of corners."""
+        """Describe a value for each corner as one array, in the whole mesh's order. Collective."""
         return self.by_cell(np.take_along_axis(values, self.listed, axis=1))
 
     def points(self, transform: Callable[[Floats], Floats]) -> Scattered:
-        """Do the same for the coordinates of the vertices, after a change of frame."""
+        """Describe the transformed coordinates of the vertices as one array. Collective."""
         numbers, first = np.unique(self.vertices, return_index=True)
         return self._scattered(numbers, transform(self.corners.reshape(-1, self.dimension)[first]))
 
@@ -128,7 +132,7 @@ def distribute_mesh(points: Floats | None, cells: Ints | None, grid: ProcessGrid
 
 
 def checked_cells(points: Floats, cells: Ints) -> tuple[Floats, Ints]:
-    """Return them as doubles and long integers, or say why they are no simplex mesh."""
+    """Return points and cells as float64 and int64, or say why they are no simplex mesh."""
     shapes = points.shape[1:], cells.shape[1:]
     if shapes not in (((2,), (3,)), ((3,), (4,))) or not len(cells):
         raise InputError(
@@ -148,11 +152,4 @@ def checked_cells(points: Floats, cells: Ints) -> tuple[Floats, Ints]:
 def _checked(points: Floats, cells: Ints) -> Mesh:
     points, cells = checked_cells(points, cells)
     regions = np.zeros(len(cells), dtype=int)
-    return Mesh.from_cells(points, cells, regions, lambda facets: np.ones(len(facets), dtype=bool))
-
-
-def _deal(grid: ProcessGrid, numbers: Ints, values: NDArray[Any] | None) -> NDArray[Any]:
-    first_group = grid.across.rank == 0
-    part = ask_root(grid.within, numbers, np.asarray(values).__getitem__) if first_group else None
-    result: NDArray[Any] = broadcast(grid.across, part)
-    return result
+    return Mesh.from_cells(points, cells, regions, is_far=True)

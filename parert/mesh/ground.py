@@ -127,6 +127,8 @@ def _mesh(
 
 @dataclass(frozen=True)
 class _Builder(ABC):
+    """Draws the ground in Gmsh, in lengths of ``unit`` metres, out to ``radius`` metres."""
+
     topography: Topography
     unit: float
     radius: float
@@ -144,6 +146,14 @@ class _Builder(ABC):
         shape = self.add_shape(solid)
         common = gmsh.model.occ.intersect([(len(low), shape)], [(len(low), box)])[0]
         return [tag for dimension, tag in common if dimension == len(low)]
+
+    @abstractmethod
+    def drawn(self, points: Floats) -> Floats:
+        """Return where Gmsh's geometry has the points, which is not always where they end up."""
+
+    @abstractmethod
+    def generate(self, drawn_field: int, true_field: int) -> None:
+        """Make the mesh, by the size fields around the drawn and around the true points."""
 
     @abstractmethod
     def add_box(self, low: Floats, high: Floats) -> int:

@@ -9,7 +9,7 @@ from parert.parallel.arrays import Floats
 
 @dataclass(frozen=True)
 class Cuboid:
-    """Its least and its greatest coordinates, (2, axes)."""
+    """A box along the axes. ``bounds`` are its least and greatest coordinates, (2, axes)."""
 
     bounds: Floats
 
@@ -26,7 +26,7 @@ class Cuboid:
 
 @dataclass(frozen=True)
 class Cylinder:
-    """An upright one, by the box around it."""
+    """An upright cylinder. ``bounds`` are the corners of the box around it, (2, 3)."""
 
     bounds: Floats
 

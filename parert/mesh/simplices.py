@@ -31,14 +31,18 @@ class Mesh:
 
     @classmethod
     def from_cells(
-        cls, points: Floats, cells: Ints, regions: Ints, is_far: Callable[[Floats], Flags]
+        cls, points: Floats, cells: Ints, regions: Ints, is_far: Callable[[Floats], Flags] | bool
     ) -> "Mesh":
-        """Mark the boundary; ``is_far`` gets its facets' corners, (facets, corner, axis)."""
+        """Return the mesh with each facet of its boundary marked as FAR or SURFACE.
+
+        ``is_far`` holds for all of them, or tells it from their corners, (facets, corner, axis).
+        """
         facets = facet_vertices(cells)
         which = _facet_numbers(facets)
         outer = (np.bincount(which)[which] == 1).reshape(cells.shape)
         boundary = np.full(cells.shape, INTERIOR, dtype=np.int8)
-        boundary[outer] = np.where(is_far(points[facets[outer]]), FAR, SURFACE)
+        far = is_far(points[facets[outer]]) if callable(is_far) else is_far
+        boundary[outer] = np.where(far, FAR, SURFACE)
         return cls(points, cells, boundary, regions)
 
     @property

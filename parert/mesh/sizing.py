@@ -20,8 +20,8 @@ class Sizing:
         growth: Its increase per unit of distance, up to ``reach``.
         reach: Where the padding begins.
         padding_growth: The increase per unit of distance in the padding.
-        near: Up to this distance, which is within ``reach``, the increase is ``near_growth``.
-        near_growth: See ``near``.
+        near: How far the zone next to a point reaches; at most ``reach``.
+        near_growth: The increase in that zone, in place of ``growth``.
     """
 
     sizes: Floats

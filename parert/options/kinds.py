@@ -18,6 +18,8 @@ import numpy as np
 from parert.parallel.errors import InputError
 
 _MOST_IN_RANGE, _MOST_SLICES = 100_000, 12
+# In ohm m.
+_LEAST_RESISTIVITY, _GREATEST_RESISTIVITY = 1e-12, 1e12
 
 
 class ClosedBody(NamedTuple):
@@ -259,7 +261,7 @@ def bounds(value: Any) -> tuple[float | None, float | None]:
     ends = [None if end is None or not str(end).strip() else number(end) for end in items(value)]
     if len(ends) == 2 and ends != [None, None]:
         low, high = ends[0] or 0.0, math.inf if ends[1] is None else ends[1]
-        if 0 <= low < min(high / 1.01, 1e12) and high > 1e-12:
+        if 0 <= low < min(high / 1.01, _GREATEST_RESISTIVITY) and high > _LEAST_RESISTIVITY:
             return (low or None, high) if high < math.inf or not low else (low, None)
     raise InputError(f"{value!r} is not like 10,500 or 10, or ,500 (in ohm m, rising)")
 
@@ -299,11 +301,23 @@ def items(value: Any, separator: str = ",") -> list[Any]:
     return list(value) if isinstance(value, Iterable) else [value]
 
 
-def _resistivities(values: Any) -> np.ndarray:
+def real_array(values: Any, name: str = "it") -> np.ndarray:
+    """Accept an array of real numbers, and return a copy with NaN for the masked ones."""
     try:
-        array = np.ma.asarray(values).astype(float, casting="same_kind").filled(np.nan)
+        # This casting refuses an imaginary part, which would otherwise vanish unseen.
+        masked = np.ma.asarray(values).astype(float, casting="same_kind")
     except (TypeError, ValueError) as error:
-        raise InputError(f"it is not an array of real numbers: {error}") from error
-    if array.ndim != 1 or not ((array >= 1e-12) & (array <= 1e12)).all():
+        raise InputError(f"{name} is not an array of real numbers: {error}") from error
+    return np.array(masked.filled(np.nan))
+
+
+def is_resistivity(values: Any) -> Any:
+    """Tell whether a number of ohm m, or each in an array, is one that a model may have."""
+    return (values >= _LEAST_RESISTIVITY) & (values <= _GREATEST_RESISTIVITY)
+
+
+def _resistivities(values: Any) -> np.ndarray:
+    array = real_array(values)
+    if array.ndim != 1 or not is_resistivity(array).all():
         raise InputError("an array must hold one resistivity for each cell, from 1e-12 to 1e12")
-    return np.array(array)
+    return array

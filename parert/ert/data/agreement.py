@@ -7,8 +7,7 @@ import numpy as np
 
 from parert.ert.data.reciprocals import grouped
 from parert.ert.survey.notes import warning
-from parert.ert.survey.survey import Survey, half_space_factors
-from parert.parallel.arrays import Floats
+from parert.ert.survey.survey import Survey, surface_factors
 
 # As logarithms: repeats of one line differ by less, and so do the medians of two arrays on it.
 _READINGS_DIFFER, _MEDIANS_DIFFER = np.log(1.15), np.log(2.0)
@@ -22,9 +21,9 @@ _ADVICE = (
 
 def disagreement_of_files(survey: Survey, counts: Mapping[str, int]) -> list[str]:
     """Return warnings about the files of a joined survey, given with their numbers of readings."""
-    if survey.measured is None and survey.column("rhoa") is None:
+    if not survey.has_values:
         return []
-    factors = _flat_factors(survey, slice(None))
+    factors = surface_factors(survey.electrodes, survey.readings)
     with np.errstate(all="ignore"):
         logarithms = np.log(np.abs(survey.resistances_with(factors) * factors))
     groups = grouped(survey.readings)[1]
@@ -35,9 +34,8 @@ def disagreement_of_files(survey: Survey, counts: Mapping[str, int]) -> list[str
     used = {name: np.unique(survey.readings[rows]) for name, rows in rows_of.items()}
     findings = []
     for first, second in combinations(counts, 2):
-        if 2 * len(np.intersect1d(used[first], used[second])) <= min(
-            map(len, (used[first], used[second]))
-        ):
+        common = np.intersect1d(used[first], used[second])
+        if 2 * len(common) <= min(len(used[first]), len(used[second])):
             continue
         ours, theirs = (logarithms[rows_of[name]] for name in (first, second))
         shared, here, there = np.intersect1d(
@@ -67,7 +65,8 @@ def disagreement_with_own_rhoa(survey: Survey) -> list[str]:
         return []
     some = slice(None, None, 1 + len(own) // _MOST_COMPARED)
     # Under topography or in a borehole, the file's factor may rightly be another than ours.
-    factors = [] if np.ptp(survey.electrodes[:, 2]) else [_flat_factors(survey, some)]
+    is_level = not np.ptp(survey.electrodes[:, 2])
+    factors = [surface_factors(survey.electrodes, survey.readings[some])] if is_level else []
     factors += [] if (given := survey.column("k")) is None else [given[some]]
     with np.errstate(all="ignore"):
         logarithms = [np.log(np.abs(own[some] / (one * measured[some]))) for one in factors]
@@ -83,8 +82,3 @@ def disagreement_with_own_rhoa(survey: Survey) -> list[str]:
             "(--columns), the positions (--electrodes) and the order of the electrodes (--order)"
         )
     ]
-
-
-def _flat_factors(survey: Survey, rows: slice) -> Floats:
-    depths = np.zeros(len(survey.electrodes))
-    return half_space_factors(survey.electrodes, depths, survey.readings[rows])

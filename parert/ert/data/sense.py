@@ -58,7 +58,7 @@ def reversed_kind(site: Site, negative: Flags, used: Flags) -> list[str]:
 
 
 def _spacing(site: Site) -> list[str]:
-    spacing = float(np.median(site.spacings))
+    spacing = site.spacing
     if _SPACINGS[0] <= spacing <= _SPACINGS[1]:
         return []
     return [
@@ -153,8 +153,7 @@ def _is_order_open(survey: Survey) -> bool:
 
 def _order(site: Site, readings: Ints, values: Floats) -> list[str]:
     """Point out another order of the four columns under which the readings make more sense."""
-    depths = np.maximum(site.topography.depth(site.positions), 0)
-    apparent = values * half_space_factors(site.positions, depths, readings)
+    apparent = values * half_space_factors(site.positions, site.depths, readings)
     a, b, m, n = readings.T
     gaps = [distances(site.positions, *pair) for pair in ((a, b), (b, m), (m, n), (a, n))]
     with np.errstate(invalid="ignore"):
@@ -163,7 +162,7 @@ def _order(site: Site, readings: Ints, values: Floats) -> list[str]:
     nested = in_a_row & (values > 0) & (gaps[1] < 1.1 * np.minimum(gaps[0], gaps[2]))
     for order in _OTHER_ORDERS:
         reordered = readings[:, [order.index(role) for role in "abmn"]]
-        other = values * half_space_factors(site.positions, depths, reordered)
+        other = values * half_space_factors(site.positions, site.depths, reordered)
         if (order == "amnb" and nested.mean() > _NEARLY_ALL) or _is_far_better(other, apparent):
             if np.mean(other < 0) > 0.5:
                 order = order.translate(str.maketrans("ab", "ba"))

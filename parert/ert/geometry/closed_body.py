@@ -43,10 +43,10 @@ def enclose(
         )
     if moves.max() > 1e-3 * spacing:
         notes.append(f"Electrodes are moved onto the wall, by up to {moves.max():.2g} m")
-    return snapped, shape, [*notes, *notes_on_inner(shape.clearance(snapped), shape, spacing)]
+    return snapped, shape, [*notes, *_notes_on_inner(shape.clearance(snapped), shape, spacing)]
 
 
-def notes_on_inner(gaps: Floats, shape: Shape, spacing: float) -> list[str]:
+def _notes_on_inner(gaps: Floats, shape: Shape, spacing: float) -> list[str]:
     """Point out the electrodes that these gaps put inside a body, and not on its wall."""
     gaps = gaps[gaps > _ON_WALL * spacing / 2]
     if not len(gaps):

@@ -15,8 +15,8 @@ class Grading:
     Attributes:
         size: The length at an electrode, in its spacings.
         growth: Its increase per unit of distance.
-        near: Up to so many spacings, ``near_growth`` holds instead.
-        near_growth: See ``near``.
+        near: How far the zone next to an electrode reaches, in spacings.
+        near_growth: The increase in that zone, in place of ``growth``.
         reach: Where the padding begins, in lengths of the longest array.
         padding_growth: The increase there.
         reason: Why the data asked for it, for the user to see.
@@ -45,18 +45,19 @@ _UNDER_COVER = {
 # Elsewhere the error of large cells at the electrodes is nearly that on uniform ground, which
 # an inversion divides out where the ground is flat.
 _EVEN = Grading(size=0.25, growth=0.45, near=3.0, near_growth=0.3, reach=1 / 3, padding_growth=0.7)
-# That holds less well under a conductive cover: the size for each least fall, for errors of 1%.
+# That holds less well under a conductive cover. For errors of 1%, each size here needs at least
+# the ``shallow_fall`` before it.
 _EVEN_SIZES = {0.84: _EVEN.size, 0.79: 0.21, 0.0: 0.17}
-# By dimension, the fall above which a cover needs its finer cells.
+# By dimension, the ``shallow_fall`` above which a resistive cover needs its finer cells.
 _COVER_FALL = {2: 1.06, 3: 1.08}
 # The median depths of the shallow and of the deeper readings, over that of the shallowest.
 _SHALLOW, _DEEPER = 1.3, (1.5, 2.6)
 
 
 def scaled_grading(site: Site, cell_size: float) -> Grading:
-    """Return the standard for a size in m. A smaller size lowers the growth too."""
+    """Return the standard grading for a cell size in m. Smaller cells also grow more slowly."""
     standard = STANDARD[site.frame.dimension]
-    ratio = cell_size / (standard.size * float(np.median(site.spacings)))
+    ratio = cell_size / (standard.size * site.spacing)
     growth = standard.growth * min(ratio, 1.0) ** 0.5
     return replace(standard, size=standard.size * ratio, growth=growth)
 
@@ -80,7 +81,7 @@ def shallow_fall(site: Site) -> float | None:
     """
     if site.apparent is None or site.shape or site.water:
         return None
-    if (site.topography.depth(site.positions) > 1e-6 * site.spacings).any():
+    if (site.depths > 1e-6 * site.spacings).any():
         return None
     sound = site.measurable & np.isfinite(site.apparent) & (site.apparent != 0)
     if not sound.any():

@@ -28,17 +28,17 @@ _COARSE = 0.5
 
 def default_cell_size(site: Site) -> float:
     """Return the edge length at a typically spaced electrode, for an inversion."""
-    return default_grading(site).size * float(np.median(site.spacings))
+    return default_grading(site).size * site.spacing
 
 
 def standard_cell_size(site: Site) -> float:
-    """Return that length for ground of which nothing is known."""
-    return STANDARD[site.frame.dimension].size * float(np.median(site.spacings))
+    """Return the edge length at a typically spaced electrode, where no data tell of the ground."""
+    return STANDARD[site.frame.dimension].size * site.spacing
 
 
 def mesh_radius(site: Site) -> float:
     """Return half the width of a mesh of open ground, which is also its depth, in m."""
-    return _RADIUS * max(site.extent, float(site.topography.depth(site.positions).max()))
+    return _RADIUS * max(site.extent, float(site.depths.max()))
 
 
 def build_mesh(
@@ -50,7 +50,7 @@ def build_mesh(
         if not cell_size and (reason := default_grading(site).reason):
             site = replace(site, notes=(*site.notes, reason))
     elif given.boundary is None:
-        site, mesh = _adapted(site, given)
+        site, mesh = _fit_to_electrodes(site, given)
     else:
         mesh = given.in_frame(site.frame, site.positions)
         _check_gaps(
@@ -76,7 +76,7 @@ def survey_mesh(site: Site, cell_size: float | None, solids: Sequence[Solid | No
     from parert.mesh.ground import mesh_ground
     from parert.mesh.sizing import Sizing
 
-    spacing = float(np.median(site.spacings))
+    spacing = site.spacing
     least, most = (limit * spacing for limit in _SIZE_LIMITS)
     if cell_size and not least <= cell_size <= most:
         raise InputError(
@@ -115,7 +115,7 @@ def mark_regions(mesh: Mesh, site: Site, site_options: SiteOptions) -> Mesh:
     return mesh.cut_around(site_options.separate)
 
 
-def _adapted(site: Site, given: GivenMesh) -> tuple[Site, Mesh]:
+def _fit_to_electrodes(site: Site, given: GivenMesh) -> tuple[Site, Mesh]:
     """Fit a user's own mesh to the electrodes."""
     from parert.mesh.foreign import check_connected, with_far_boundary, with_vertices_at
 
@@ -145,7 +145,7 @@ def _adapted(site: Site, given: GivenMesh) -> tuple[Site, Mesh]:
             "they should be on it, correct --mesh or --electrodes"
         )
     corners = mesh.points[mesh.cells[np.isin(mesh.cells, vertices).any(axis=1)]]
-    size = np.median(np.ptp(corners, axis=1).max(axis=1)) / np.median(site.spacings)
+    size = np.median(np.ptp(corners, axis=1).max(axis=1)) / site.spacing
     if size > _COARSE:
         notes.append(
             f"The cells at the electrodes are {size:.1f} spacings wide: that costs accuracy"
@@ -154,7 +154,7 @@ def _adapted(site: Site, given: GivenMesh) -> tuple[Site, Mesh]:
 
 
 def _check_gaps(mesh: Mesh, site: Site, most: float, problem: str) -> Floats:
-    """Return how far each electrode is from a vertex, unless that is over ``most`` spacings."""
+    """Return how far each electrode is from a vertex; refuse more than ``most`` spacings."""
     nearest = mesh.points[mesh.nearest_vertices(site.positions)]
     gaps = np.linalg.norm(nearest - site.positions, axis=1)
     worst = np.argmax(gaps / site.spacings)

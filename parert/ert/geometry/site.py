@@ -41,7 +41,7 @@ class Site:
         shape: The closed body, if it is one. For a user's mesh, the box around that.
         water: The water on the ground, if there is any.
         source: The survey's file, for messages.
-        apparent: Each reading's resistivity for a half-space, unscreened, if there are values.
+        apparent: Each reading's apparent resistivity before quality control, if it has values.
     """
 
     frame: Frame
@@ -99,24 +99,25 @@ class Site:
             source=survey.source,
         )
         if site_options.closed:
-            site = site._enclosed(site_options, mesh, spacing)
+            site = site._in_closed_body(site_options, mesh, spacing)
         else:
             flags = None if buried is None else buried[first]
             surveyed, more = surface_in(frame, survey, used, spacing)
-            site = replace(site, notes=(*site.notes, *more))._grounded(
+            site = replace(site, notes=(*site.notes, *more))._in_open_ground(
                 surveyed, site_options, mesh, spacing, flags
             )
         if not site.measurable.any():
             raise InputError("no reading has distinct current and potential electrodes")
-        if survey.measured is None and survey.column("rhoa") is None:
+        if not survey.has_values:
             return site
         factors = site.geometric_factors
         with np.errstate(all="ignore"):
             return replace(site, apparent=factors * survey.resistances_with(factors))
 
-    def _enclosed(
+    def _in_closed_body(
         self, site_options: SiteOptions, mesh: GivenMesh | None, spacing: float
     ) -> "Site":
+        """Return the site with the body of --closed, and the electrodes moved onto its wall."""
         assert site_options.closed
         shape: Shape
         if site_options.closed.shape != "mesh":
@@ -134,7 +135,7 @@ class Site:
             self, positions=positions, topography=top, shape=shape, notes=(*self.notes, *notes)
         )
 
-    def _grounded(
+    def _in_open_ground(
         self,
         surveyed: Floats,
         site_options: SiteOptions,
@@ -142,6 +143,7 @@ class Site:
         spacing: float,
         buried: Flags | None,
     ) -> "Site":
+        """Return the site with its surface and any water, and the electrodes placed on them."""
         datum, water = -self.frame.origin[2], None
         if mesh and mesh.boundary is None:
             from parert.mesh.foreign import with_far_boundary
@@ -175,10 +177,14 @@ class Site:
         return distinct & (self.readings != REMOTE).all(axis=1) if self.shape else distinct
 
     @cached_property
+    def depths(self) -> Floats:
+        """How far below the surface each electrode lies, in m; 0 for one above it."""
+        return np.maximum(self.topography.depth(self.positions), 0)
+
+    @cached_property
     def geometric_factors(self) -> Floats:
         """The signed half-space factor of each reading."""
-        depths = np.maximum(self.topography.depth(self.positions), 0)
-        return half_space_factors(self.positions, depths, self.readings)
+        return half_space_factors(self.positions, self.depths, self.readings)
 
     @cached_property
     def spacings(self) -> Floats:
@@ -189,6 +195,11 @@ class Site:
         for ends in PAIRS:
             np.minimum.at(nearest, readings[:, ends].ravel(), lengths.ravel())
         return np.where(np.isfinite(nearest), nearest, self.longest_array)[:-1]
+
+    @cached_property
+    def spacing(self) -> float:
+        """The median of ``spacings``, in m."""
+        return float(np.median(self.spacings))
 
     @cached_property
     def longest_array(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parert.ert.geometry.coordinates import Frame
+from parert.ert.survey.notes import naming
 from parert.mesh.distribute import checked_cells
 from parert.mesh.simplices import Mesh, centroids, in_local_order
 from parert.parallel.arrays import Floats, Ints
@@ -41,14 +42,11 @@ class GivenMesh:
 
     def in_frame(self, frame: Frame, electrodes: Floats) -> Mesh:
         """Return the mesh in the model's coordinates, in which the electrodes are given."""
-        try:
+        with naming(self.name):
             points, cells = checked_cells(self._local(frame, electrodes), self.cells)
-        except InputError as error:
-            raise InputError(f"{self.name}: {error}") from error
         if self.boundary is not None:
             return Mesh(points, cells, self.boundary.astype(np.int8), self.regions)
-        arrays = in_local_order(points, cells, self.regions)
-        return Mesh.from_cells(*arrays, lambda facets: np.zeros(len(facets), dtype=bool))
+        return Mesh.from_cells(*in_local_order(points, cells, self.regions), is_far=False)
 
     def _local(self, frame: Frame, electrodes: Floats) -> Floats:
         if self.dimension != frame.dimension:

@@ -15,7 +15,7 @@ _AT_LEVEL, _AFLOAT = 0.01, 0.1
 
 @dataclass(frozen=True)
 class Water:
-    """Its level and the ground below and beside it, in the model's coordinates."""
+    """A lake or a river: its level and the ground under and beside it, in model coordinates."""
 
     level: float
     bed: Topography

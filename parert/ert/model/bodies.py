@@ -21,7 +21,7 @@ _CIRCLE_CORNERS = 48
 
 def checked_resistivity(value: Any) -> float:
     """Return a number of ohm m that some ground could have."""
-    if not 1e-12 <= (number := kinds.number(value)) <= 1e12:
+    if not kinds.is_resistivity(number := kinds.number(value)):
         raise InputError(f"a resistivity must lie between 1e-12 and 1e12 ohm m, not {number:g}")
     return number
 

@@ -14,14 +14,18 @@ _MARGIN = 0.02
 
 @dataclass(frozen=True)
 class Bounds:
-    """rho = (low + x) / (1 + x / high) with x = exp(-p). Without bounds, p is log conductivity."""
+    """The limits on resistivity, in ohm m. It is false if there are none.
+
+    A parameter p gives rho = (low + x) / (1 + x / high), with x = exp(-p). So without limits, p is
+    the log conductivity.
+    """
 
     low: float = 0.0
     high: float = np.inf
 
     @classmethod
     def between(cls, ends: tuple[float | None, float | None] | None) -> "Bounds":
-        """Return the bounds of the option, of which either or both may be missing."""
+        """Return the limits of --bounds, of which either or both may be missing."""
         low, high = ends or (None, None)
         return cls(low=low or 0.0, high=high or np.inf)
 
@@ -32,7 +36,7 @@ class Bounds:
         """Return the log conductivities."""
         if not self:
             return parameters
-        x = np.exp(-np.clip(parameters, -200, 200))
+        x = _unbounded(parameters)
         return -np.log((self.low + x) / (1 + x / self.high))
 
     def to_parameters(self, model: Floats) -> Floats:
@@ -44,10 +48,15 @@ class Bounds:
 
     def slope(self, parameters: Floats) -> Floats:
         """Return the derivative of each log conductivity by its parameter."""
-        x = np.exp(-np.clip(parameters, -200, 200))
+        x = _unbounded(parameters)
         return x / (self.low + x) * (1 - self.low / self.high) / (1 + x / self.high)
 
     def well_inside(self, resistivity: Floats) -> Floats:
         """Return resistivities, with those outside or near the bounds moved inside."""
         margin = 1 + _MARGIN * min(1.0, 1 - self.low / self.high)
         return np.clip(resistivity, self.low * margin, self.high / margin)
+
+
+def _unbounded(parameters: Floats) -> Floats:
+    """Return x, the resistivity that the parameters would give without limits."""
+    return np.exp(-np.clip(parameters, -200, 200))

@@ -14,6 +14,7 @@ from parert.ert.model.bodies import Body, Box, checked_chargeability, checked_re
 from parert.ert.survey.ip_format import CHARGEABILITY
 from parert.mesh.simplices import Mesh
 from parert.mesh.solids import Solid
+from parert.options.kinds import is_resistivity
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 
@@ -140,7 +141,7 @@ class FunctionGround(AnyGround):
                 f"{values.dtype} of shape {values.shape}"
             )
         values = np.full(len(positions), values, dtype=float)
-        if not (sound := (values >= 1e-12) & (values <= 1e12)).all():
+        if not (sound := is_resistivity(values)).all():
             raise InputError(
                 f"the function gives {values[np.argmin(sound)]:g} ohm m at "
                 f"{positions[np.argmin(sound)].round(3).tolist()}; it must be positive and "
@@ -153,7 +154,7 @@ class FunctionGround(AnyGround):
 class SampledGround(AnyGround):
     """Resistivities at the centres of an inversion's cells, in the survey's x, y and elevation.
 
-    ``polarisation`` names its chargeabilities or phases, and has their values there.
+    ``polarisation`` is chargeability or phase, and that quantity's value at each centre.
     """
 
     points: Floats
@@ -161,7 +162,7 @@ class SampledGround(AnyGround):
     polarisation: tuple[str, Floats] | None = None
 
     def polarisation_on(self, mesh: Mesh, site: Site) -> tuple[str, Floats] | None:
-        """Return the name, and the nearest value to each cell."""
+        """Return chargeability or phase, and its nearest value to each cell, if there are any."""
         if not self.polarisation:
             return None
         quantity, values = self.polarisation

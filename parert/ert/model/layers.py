@@ -96,7 +96,7 @@ class Layering:
 
 def fit_layers(site: Site, readings: Ints, apparent: Floats) -> Layers:
     """Fit apparent resistivities, which allow for the topography, by smooth layers."""
-    depths = np.maximum(site.topography.depth(site.positions), 0).round(6)
+    depths = site.depths.round(6)
     boundaries = _boundaries(site, readings, depths)
     background = np.log(np.median(np.abs(apparent)))
     some = np.random.default_rng(0).permutation(np.flatnonzero(apparent > 0))[:_MOST_READINGS]
@@ -136,10 +136,10 @@ def fit_layers(site: Site, readings: Ints, apparent: Floats) -> Layers:
 
 def _boundaries(site: Site, readings: Ints, depths: Floats) -> Floats:
     """Return depths that are evenly spaced among buried electrodes, and grow below them."""
-    spacing = float(np.median(site.spacings))
+    spacing = site.spacing
     seen = np.nan_to_num(median_depths(site.positions, readings))
-    bottom = depths.max() + max(2 * np.percentile(seen, 98), spacing)
     offset = depths.max()
+    bottom = offset + max(2 * np.percentile(seen, 98), spacing)
     top = spacing / 4 + offset
     count = 2 + int(np.log((bottom + offset) / top) / np.log(_THICKENING))
     count = _MOST_BOUNDARIES if offset > spacing else min(count, _MOST_BOUNDARIES)

@@ -1,4 +1,4 @@
-"""What is known of the readings' errors before the data have had their say."""
+"""What is assumed of the readings' errors, before they are estimated from the data."""
 
 import numpy as np
 

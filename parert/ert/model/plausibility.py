@@ -21,7 +21,8 @@ class PlausibleRange:
     Attributes:
         part: This rank's cells.
         imaged: Which of them are near the electrodes, and inverted.
-        lowest: With ``highest``, the ends of the apparent resistivities, in ohm m.
+        lowest: The least apparent resistivity, in ohm m.
+        highest: The greatest.
     """
 
     part: MeshPart
@@ -31,13 +32,16 @@ class PlausibleRange:
 
     @classmethod
     def of(cls, part: MeshPart, site: Site, is_free: Flags, apparent: Floats) -> "PlausibleRange":
-        """Return that of some apparent resistivities."""
+        """Return the range for these apparent resistivities, and the free cells near the site."""
         distances = part.distances_from(site.positions)
         imaged, sizes = is_free & (distances < site.longest_array / 4), np.abs(apparent)
         return cls(part=part, imaged=imaged, lowest=sizes.min(), highest=sizes.max())
 
     def is_left_by(self, resistivity: Floats, among: Flags | bool = True) -> bool:
-        """Tell whether more than a few imaged cells, among some, lie far beyond. Collective."""
+        """Tell whether more than a few imaged cells lie far outside the range. Collective.
+
+        Only the cells for which ``among`` is true can count as outside.
+        """
         beyond = (resistivity < self.lowest / _FAR_BEYOND) | (
             resistivity > self.highest * _FAR_BEYOND
         )

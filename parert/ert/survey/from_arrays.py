@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parert.ert.survey.survey import REMOTE, Survey
+from parert.options.kinds import real_array
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
@@ -21,7 +22,7 @@ def survey_of_arrays(
     topography: ArrayLike | None = None,
 ) -> Survey:
     """Check and copy positions, as x z or x y z; A B M N from 0; and values by name."""
-    positions, numbers = _positions(electrodes, "electrodes"), _numbers(readings, "readings")
+    positions, numbers = _positions(electrodes, "electrodes"), real_array(readings, "readings")
     if numbers.shape[1:] != (4,) or not len(numbers):
         raise InputError(f"readings must be rows of A, B, M and N, not of shape {numbers.shape}")
     known = np.isin(numbers, np.arange(REMOTE, len(positions))).all(axis=1)
@@ -36,7 +37,7 @@ def survey_of_arrays(
             raise InputError(
                 f"no column {name!r}; there are {', '.join(_COLUMNS)}, ip1, ip2 and so on"
             )
-        column = _numbers(given, name)
+        column = real_array(given, name)
         if column.shape not in ((), (len(numbers),)):
             raise InputError(f"{name} has shape {column.shape}, for {len(numbers)} readings")
         values[name] = np.full(len(numbers), column)
@@ -47,16 +48,7 @@ def survey_of_arrays(
 
 
 def _positions(values: ArrayLike, name: str) -> Floats:
-    positions = _numbers(values, name)
+    positions = real_array(values, name)
     if positions.shape[1:] not in ((2,), (3,)) or not (np.abs(positions) < 1e9).all():
         raise InputError(f"{name} must be rows of finite x and z, or of x, y and z")
     return np.insert(positions, 1, 0.0, axis=1) if positions.shape[1] == 2 else positions
-
-
-def _numbers(values: ArrayLike, name: str) -> Floats:
-    try:
-        # A masked value is a missing one, and an imaginary part must not vanish unseen.
-        masked = np.ma.asarray(values).astype(float, casting="same_kind")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} is not an array of real numbers: {error}") from error
-    return np.array(masked.filled(np.nan))

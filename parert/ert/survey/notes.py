@@ -17,20 +17,20 @@ def warning(text: str) -> str:
 
 
 def is_warning(note: str) -> bool:
-    """Tell whether a note is such a one."""
+    """Tell whether a note is one that ``warning`` has made."""
     return note.startswith(_WARNING)
 
 
 def about(subject: str, note: str) -> str:
     """Return a note with its subject in front. A warning stays one."""
     text = f"{subject}: {note.removeprefix(_WARNING)}"
-    return warning(text) if note.startswith(_WARNING) else text
+    return warning(text) if is_warning(note) else text
 
 
 def log_notes(notes: Iterable[str]) -> None:
     """Log notes, and the warnings among them as such."""
     for note in notes:
-        level = logging.WARNING if note.startswith(_WARNING) else logging.INFO
+        level = logging.WARNING if is_warning(note) else logging.INFO
         _log.log(level, note.removeprefix(_WARNING))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from parert.ert.survey.ip_format import joined_format
 from parert.ert.survey.notes import about
-from parert.ert.survey.survey import REMOTE, Survey
+from parert.ert.survey.survey import REMOTE, Survey, with_factors_stored
 from parert.parallel.arrays import Flags, Floats, Ints, distinct_rows
 from parert.parallel.errors import InputError
 
@@ -54,7 +54,7 @@ def marked_remote(positions: Floats) -> Flags:
 
 def with_remote(survey: Survey, electrodes: Ints) -> Survey:
     """Return the survey with some of its electrodes at infinity."""
-    survey = survey.moved_to(survey.electrodes)
+    survey = with_factors_stored(survey)
     return replace(
         survey, readings=np.where(np.isin(survey.readings, electrodes), REMOTE, survey.readings)
     )
@@ -77,7 +77,7 @@ def with_remote_option(survey: Survey, remote: Sequence[int | str]) -> Survey:
         if gap < np.linalg.norm(np.ptp(others, axis=0)) and survey.column("rhoa") is not None:
             note = "The apparent resistivities are taken to have the remote electrodes at infinity"
             return replace(survey, readings=readings).noting(note)
-    return replace(survey.moved_to(survey.electrodes), readings=readings)
+    return replace(with_factors_stored(survey), readings=readings)
 
 
 def in_order(survey: Survey, order: str) -> Survey:

@@ -8,7 +8,7 @@ import numpy as np
 
 from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import with_remote
-from parert.ert.survey.survey import REMOTE, Survey
+from parert.ert.survey.survey import REMOTE, Survey, with_factors_stored
 from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
 
@@ -60,8 +60,7 @@ def place_electrodes(survey: Survey, table: Electrodes, first: int = 1) -> Surve
         rows = _rows_by_label(survey.labels, table, first, notes)
     else:
         rows = _rows(survey, table, notes)
-        # Its apparent resistivities keep the factors that they were made with.
-        survey = survey.moved_to(survey.electrodes)
+        survey = with_factors_stored(survey)
         survey = _without_old_surface(survey, table.positions[rows], ~table.remote[rows])
     survey = replace(
         survey,

@@ -12,6 +12,8 @@ from parert.parallel.errors import InputError
 
 REMOTE = -1
 PAIRS = np.array(list(combinations(range(4), 2))).T
+# The four terms of a reading: AM, AN, BM and BN.
+_SOURCES, _RECEIVERS, _SIGNS = [0, 0, 1, 1], [2, 3, 2, 3], np.array([1.0, -1.0, -1.0, 1.0])
 
 
 class Unsettled(NamedTuple):
@@ -79,6 +81,11 @@ class Survey:
         return values if values is not None and np.nan_to_num(values).any() else None
 
     @property
+    def has_values(self) -> bool:
+        """Whether it has V / I or apparent resistivities, and so is more than a scheme."""
+        return self.measured is not None or self.column("rhoa") is not None
+
+    @property
     def has_ip(self) -> bool:
         """Whether it has IP values, as a total or in gates."""
         names = ["ip", *(f"ip{gate}" for gate in gate_numbers(self.columns))]
@@ -86,11 +93,7 @@ class Survey:
 
     def moved_to(self, electrodes: Floats) -> "Survey":
         """Return the survey on other positions. Its rhoa keeps the k that it was made with."""
-        columns = dict(self.columns)
-        if self.column("rhoa") is not None:
-            flat = half_space_factors(self.electrodes, np.zeros(len(electrodes)), self.readings)
-            columns["k"] = _filled(self.column("k"), flat)
-        return replace(self, electrodes=electrodes, columns=columns)
+        return replace(with_factors_stored(self), electrodes=electrodes)
 
     @property
     def measured(self) -> Floats | None:
@@ -122,6 +125,14 @@ class Survey:
             return _filled(measured, apparent / factors)
 
 
+def with_factors_stored(survey: Survey) -> Survey:
+    """Return the survey with the k behind its rhoa as a column, before its geometry changes."""
+    if survey.column("rhoa") is None:
+        return survey
+    factors = _filled(survey.column("k"), surface_factors(survey.electrodes, survey.readings))
+    return replace(survey, columns=survey.columns | {"k": factors})
+
+
 def _filled(values: Floats | None, others: Floats) -> Floats:
     return others if values is None else np.where(np.isnan(values), others, values)
 
@@ -144,28 +155,32 @@ def distances(positions: Floats, first: Ints, second: Ints) -> Floats:
 
 
 def spans(positions: Floats, readings: Ints) -> Floats:
-    """Return the distances within each reading, for all its PAIRS of electrodes."""
+    """Return the distances within each reading, (readings, 6), in the order of PAIRS."""
     return distances(positions, readings[:, PAIRS[0]], readings[:, PAIRS[1]])
 
 
 def half_space_factors(positions: Floats, depths: Floats, readings: Ints) -> Floats:
     """Return the signed k for which k V / I is the resistivity of a uniform half-space."""
-    sources, receivers = readings[:, [0, 0, 1, 1]], readings[:, [2, 3, 2, 3]]
+    sources, receivers = readings[:, _SOURCES], readings[:, _RECEIVERS]
     direct = distances(positions, sources, receivers)
     mirrored = np.sqrt(direct**2 + 4 * depths[sources] * depths[receivers])
     with np.errstate(divide="ignore", invalid="ignore"):
-        return 4 * np.pi / ((1 / direct + 1 / mirrored) @ np.array([1.0, -1.0, -1.0, 1.0]))
+        return 4 * np.pi / ((1 / direct + 1 / mirrored) @ _SIGNS)
+
+
+def surface_factors(positions: Floats, readings: Ints) -> Floats:
+    """Return the signed k of a uniform half-space with all electrodes on its surface."""
+    return half_space_factors(positions, np.zeros(len(positions)), readings)
 
 
 def median_depths(positions: Floats, readings: Ints) -> Floats:
     """Return the depth above which half of each reading's sensitivity lies (Edwards, 1977)."""
-    lengths = distances(positions, readings[:, [0, 0, 1, 1]], readings[:, [2, 3, 2, 3]])
-    signs = np.array([1.0, -1.0, -1.0, 1.0])
+    lengths = distances(positions, readings[:, _SOURCES], readings[:, _RECEIVERS])
     depths = np.where(np.isfinite(lengths), lengths, 0).max(axis=1) / 2
     step = depths / 2
     with np.errstate(all="ignore"):
-        whole = 1 / lengths @ signs
+        whole = 1 / lengths @ _SIGNS
         for _ in range(16):
-            below = 1 / np.hypot(lengths, 2 * depths[:, None]) @ signs
+            below = 1 / np.hypot(lengths, 2 * depths[:, None]) @ _SIGNS
             depths, step = depths + np.where(below / whole > 0.5, step, -step), step / 2
     return depths

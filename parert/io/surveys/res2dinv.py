@@ -6,7 +6,7 @@ import numpy as np
 
 from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import by_position
-from parert.ert.survey.survey import REMOTE, Survey, half_space_factors
+from parert.ert.survey.survey import REMOTE, Survey, surface_factors
 from parert.io.surveys.geotomo import (
     COLUMN_ORDER,
     GENERAL,
@@ -173,9 +173,7 @@ def _with_polarity_of_prosys(survey: Survey) -> Survey:
     """Undo what Prosys does to some files: it swaps A and B, and keeps the resistances' sign."""
     if (resistances := survey.column("r")) is None:
         return survey
-    factors = half_space_factors(
-        survey.electrodes, np.zeros(len(survey.electrodes)), survey.readings
-    )
+    factors = surface_factors(survey.electrodes, survey.readings)
     if np.mean((resistances < 0) & (factors > 0)) <= _MOST_NEGATIVE:
         return survey
     return replace(survey, readings=survey.readings[:, [1, 0, 2, 3]]).noting(
@@ -211,10 +209,7 @@ def _with_finite_remotes(survey: Survey, places: Floats, exact: bool) -> Survey:
     for place, role in enumerate((1, 3)[: len(places)]):
         finite[finite[:, role] == REMOTE, role] = count + place
     everything = np.vstack([survey.electrodes, places])
-    near, ideal = (
-        half_space_factors(everything, np.zeros(len(everything)), readings)
-        for readings in (finite, survey.readings)
-    )
+    near, ideal = (surface_factors(everything, readings) for readings in (finite, survey.readings))
     name = next(iter(survey.columns))
     with np.errstate(all="ignore"):
         columns = survey.columns | {name: survey.columns[name] * near / ideal}

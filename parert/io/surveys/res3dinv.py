@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from parert.ert.survey.numbering import by_position
-from parert.ert.survey.survey import Survey, Unsettled
+from parert.ert.survey.survey import Survey, Unsettled, with_factors_stored
 from parert.io.surveys.geotomo import (
     GENERAL,
     ROLES,
@@ -146,5 +146,5 @@ def _with_topography(
     )
     notes = [f"The elevations are taken with {'y' if by_columns else 'x'} running fastest"]
     notes += ["x and y are taken as horizontal, not along the ground"] if flag == 2 else []
-    survey = survey if survey.electrodes[:, 2].any() else survey.moved_to(survey.electrodes)
+    survey = survey if survey.electrodes[:, 2].any() else with_factors_stored(survey)
     return replace(survey, topography=np.c_[x.ravel(), y.ravel(), heights]).noting(*notes)

@@ -10,7 +10,7 @@ import numpy as np
 from parert.ert.survey.ip_format import SECONDARY, IpFormat
 from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import by_position
-from parert.ert.survey.survey import Survey, half_space_factors
+from parert.ert.survey.survey import Survey, surface_factors
 from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
 from parert.io.text.rows import MOST, Block, Rows, too_many
@@ -132,8 +132,7 @@ def _with_values(survey: Survey, values: Floats, header: str, text: Text, hints:
 
 def _fall_with_distance(survey: Survey, values: Floats) -> float:
     """Return the power of the geometric factor by which values fall, or NaN if they cannot tell."""
-    flat = np.zeros(len(survey.electrodes))
-    factors = half_space_factors(survey.electrodes, flat, survey.readings)
+    factors = surface_factors(survey.electrodes, survey.readings)
     with np.errstate(all="ignore"):
         logarithms = np.log(np.abs([factors, values]))
     distances, sizes = logarithms[:, np.isfinite(logarithms).all(axis=0)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from parert.ert.survey.ip_format import spelt
 from parert.ert.survey.notes import warning
-from parert.ert.survey.survey import Survey, half_space_factors
+from parert.ert.survey.survey import Survey, surface_factors
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.reading_names import VALUES
 from parert.io.text.decoding import Text
@@ -67,8 +67,7 @@ def with_relative_errors(survey: Survey, base: str | None, where: str) -> Survey
                     "--columns can leave them unread"
                 )
             if factors is None:
-                flat = np.zeros(len(survey.electrodes))
-                factors = half_space_factors(survey.electrodes, flat, survey.readings)
+                factors = surface_factors(survey.electrodes, survey.readings)
             size = other * factors if base == "rhoa" else other / factors
         errors = survey.columns["err"] / np.abs(size)
     return replace(survey, columns=survey.columns | {"err": errors})

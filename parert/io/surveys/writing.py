@@ -47,7 +47,7 @@ def _unified(survey: Survey, notes: list[str]) -> list[str]:
 def _res2dinv(survey: Survey, notes: list[str]) -> list[str]:
     site = Site.of(survey)
     frame, _, spacing = survey_frame(survey, SiteOptions())
-    if frame.dimension == 3 or site.topography.depth(site.positions).max() > 1e-3 * spacing:
+    if frame.dimension == 3 or site.depths.max() > 1e-3 * spacing:
         raise InputError("Res2DInv's general array holds a line on the surface; use another --to")
     survey = _reduced(survey, site, ("err", "ip", "iperr"), notes)
     name, start = frame.abscissa(site.positions)
@@ -65,7 +65,7 @@ def _e4d(survey: Survey, notes: list[str]) -> list[str]:
         notes.append(f"{missing.sum()} readings have no error: {100 * DEFAULT_ERROR:g}% is written")
     columns = survey.columns | {"err": np.where(missing, DEFAULT_ERROR, given)}
     depths = site.topography.depth(site.frame.to_local(survey.electrodes))
-    return e4d_lines(replace(survey, columns=columns), depths > 1e-3 * np.median(site.spacings))
+    return e4d_lines(replace(survey, columns=columns), depths > 1e-3 * site.spacing)
 
 
 def _reduced(survey: Survey, site: Site, kept: tuple[str, ...], notes: list[str]) -> Survey:
