@@ -1,7 +1,7 @@
 """checkpoint.h5: all that an inversion needs to go on, on any number of ranks."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -26,6 +26,8 @@ from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
 CHECKPOINT = "checkpoint.h5"
+# What a user can do about inputs that have changed since a checkpoint.
+AFRESH = "Undo that, choose another output, or start afresh with --overwrite in place of --resume"
 _MODEL, _LOOSENESS = "model/log_conductivity", "estimates/looseness"
 _IP_MODEL = "ip/parameters"
 # What a resumed run must share with the first, and what one row of each is called.
@@ -34,11 +36,12 @@ _ROWS = {
     "topography": "topography point",
     "abmn": "the electrodes of reading",
 }
+_opened = partial(reading, what="checkpoint", newest_version=CHECKPOINT_VERSION)
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """What decides the model.
+    """All that decides the model, and so must be the same when a run resumes.
 
     Attributes:
         survey: As it was read.
@@ -67,7 +70,7 @@ class Inputs:
 
     @property
     def ip_arrays(self) -> dict[str, Floats]:
-        """The same for its IP, as it is converted."""
+        """The IP values and their errors by name, in mV/V or mrad; NaN for useless ones."""
         if not self.ip:
             return {}
         is_faulty = np.any(list(self.ip.faults.values()), axis=0)
@@ -80,7 +83,7 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
     attributes = {
         "format_version": CHECKPOINT_VERSION,
         "start_chi2": solution.start_chi2,
-        "steps": json.dumps([asdict(step) for step in solution.steps]),
+        "steps": _steps_text(solution.steps),
         "flags": json.dumps(inputs.flags),
         "earlier_defaults": inputs.has_earlier_defaults,
     }
@@ -94,12 +97,20 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
         datasets[_LOOSENESS] = state.part.by_cell(estimates.smoothness.looseness), ""
     if ip := state.ip:
         attributes["ip_start_chi2"] = ip.solution.start_chi2
-        attributes["ip_steps"] = json.dumps([asdict(step) for step in ip.solution.steps])
+        attributes["ip_steps"] = _steps_text(ip.solution.steps)
         datasets[_IP_MODEL] = state.part.by_cell(ip.solution.model), ""
         datasets["ip/among"] = ip.data.among, ""
         datasets |= {f"inputs/{name}": (values, "") for name, values in inputs.ip_arrays.items()}
         datasets |= _estimates_datasets(ip.estimates, "ip/estimates") if ip.estimates else {}
     write_hdf(comm, folder / CHECKPOINT, attributes, datasets)
+
+
+def _steps_text(steps: Iterable[Step]) -> str:
+    return json.dumps([asdict(step) for step in steps])
+
+
+def _steps_of(text: str) -> list[Step]:
+    return [Step(**step) for step in json.loads(text)]
 
 
 def _estimates_datasets(estimates: Estimates, group: str) -> Datasets:
@@ -121,7 +132,7 @@ def began_with_earlier_defaults(folder: Path) -> bool:
     """Tell whether the folder has a checkpoint of a run that began under format version 1."""
     if not (folder / CHECKPOINT).exists():
         return False
-    with reading(folder / CHECKPOINT, "checkpoint", CHECKPOINT_VERSION) as file:
+    with _opened(folder / CHECKPOINT) as file:
         return bool(file.attrs["format_version"] == 1 or file.attrs["earlier_defaults"])
 
 
@@ -130,7 +141,7 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
     path = folder / CHECKPOINT
     if not path.exists():
         return None
-    with reading(path, "checkpoint", CHECKPOINT_VERSION) as file:
+    with _opened(path) as file:
         saved = {name: dataset[:] for name, dataset in file["inputs"].items()}
         flags = json.loads(file.attrs["flags"])
         if file.attrs["format_version"] == 1:
@@ -142,14 +153,11 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
             *_changed_flags(flags, guarded),
             *_changed_arrays(saved, inputs.arrays | (inputs.ip_arrays if ip else {})),
         ]
-        steps = [Step(**step) for step in json.loads(file.attrs["steps"])]
+        steps = _steps_of(file.attrs["steps"])
         start_chi2 = float(file.attrs["start_chi2"])
         estimates = _read_estimates(file["estimates"]) if "estimates" in file else None
     if changes:
-        raise InputError(
-            f"cannot resume {path}: {'; '.join(changes)}. Undo that, choose another output, or "
-            "start afresh with --overwrite in place of --resume"
-        )
+        raise InputError(f"cannot resume {path}: {'; '.join(changes)}. {AFRESH}")
     return SavedProgress(
         steps=steps,
         start_chi2=start_chi2,
@@ -163,7 +171,7 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
 def _read_ip(file: Any, path: Path) -> SavedIp:
     return SavedIp(
         among=file["ip/among"][:],
-        steps=[Step(**step) for step in json.loads(file.attrs["ip_steps"])],
+        steps=_steps_of(file.attrs["ip_steps"]),
         start_chi2=float(file.attrs["ip_start_chi2"]),
         estimates=_read_estimates(file["ip/estimates"]) if "ip/estimates" in file else None,
         read_parameters=partial(_read_cells, path, _IP_MODEL),
@@ -187,7 +195,7 @@ def _read_estimates(group: Mapping[str, Any]) -> Estimates:
 
 
 def _read_cells(path: Path, dataset: str, cells: slice) -> Floats:
-    with reading(path, "checkpoint", CHECKPOINT_VERSION) as file:
+    with _opened(path) as file:
         values: Floats = file[dataset][cells]
     if len(values) != cells.stop - cells.start or not np.isfinite(values).all():
         raise InputError(f"{path}: not a whole checkpoint of parert: its model is damaged")

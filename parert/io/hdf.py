@@ -59,14 +59,14 @@ def reading(path: Path, what: str, newest_version: int) -> Iterator[h5py.File]:
 
 @contextmanager
 def _new_file(path: Path) -> Iterator[h5py.File]:
-    with replacing(path) as draft, _Uncomplaining(draft, "w+") as stream:
+    with replacing(path) as draft, _DeferringFile(draft, "w+") as stream:
         with h5py.File(stream, "w") as file:
             yield file
         if stream.failure:
             raise stream.failure
 
 
-class _Uncomplaining(io.FileIO):
+class _DeferringFile(io.FileIO):
     """Keeps a failure to write for later: after one, HDF5 can neither close a file nor exit."""
 
     failure: OSError | None = None

@@ -24,12 +24,12 @@ CHECKPOINT_VERSION = 2
 
 def mesh_datasets(part: MeshPart, frame: Frame) -> Datasets:
     """Return the datasets of a distributed mesh. Collective."""
-    return {
-        "mesh/points": (part.points(frame.to_user), "m"),
-        "mesh/cells": (part.as_listed(part.vertices), ""),
-        "mesh/boundary": (part.as_listed(_uncut(part.boundary)), ""),
-        "mesh/regions": (part.by_cell(part.regions), ""),
-    }
+    return _datasets(
+        points=part.points(frame.to_user),
+        cells=part.as_listed(part.vertices),
+        boundary=part.as_listed(_uncut(part.boundary)),
+        regions=part.by_cell(part.regions),
+    )
 
 
 def as_stored(mesh: Mesh, frame: Frame) -> GivenMesh:
@@ -46,12 +46,9 @@ def as_stored(mesh: Mesh, frame: Frame) -> GivenMesh:
 def write_mesh(path: Path, mesh: GivenMesh) -> None:
     """Write a mesh of ours that this rank holds whole."""
     assert mesh.boundary is not None
-    datasets: Datasets = {
-        "mesh/points": (mesh.points, "m"),
-        "mesh/cells": (mesh.cells, ""),
-        "mesh/boundary": (mesh.boundary, ""),
-        "mesh/regions": (mesh.regions, ""),
-    }
+    datasets = _datasets(
+        points=mesh.points, cells=mesh.cells, boundary=mesh.boundary, regions=mesh.regions
+    )
     write_hdf(MPI.COMM_SELF, path, {"format_version": FORMAT_VERSION}, datasets)
 
 
@@ -74,6 +71,10 @@ def mesh_of_datasets(arrays: Mapping[str, Any], name: str) -> GivenMesh:
     if boundary.shape != cells.shape or not np.isin(boundary, (INTERIOR, SURFACE, FAR)).all():
         raise InputError(f"{name}: /mesh/boundary does not mark the cells' facets with 0, 1 and 2")
     return GivenMesh(name=name, points=points, cells=cells, regions=regions, boundary=boundary)
+
+
+def _datasets(**arrays: Any) -> Datasets:
+    return {f"mesh/{name}": (one, "m" if name == "points" else "") for name, one in arrays.items()}
 
 
 def _uncut(boundary: Ints) -> Ints:

@@ -12,7 +12,7 @@ import numpy as np
 
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.io.text.decoding import Text
-from parert.io.text.rows import Rows
+from parert.io.text.rows import NO_COMMENT, Rows
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 
@@ -35,7 +35,7 @@ def read_msh(path: Path) -> GivenMesh:
         text = Text.of(path)
     except InputError as error:
         raise InputError(str(error).replace("export it as text", "save it as ASCII")) from error
-    rows = Rows(text, "\n")
+    rows = Rows(text, NO_COMMENT)
     _enter(rows, "$MeshFormat")
     version = rows.leading[:2]
     if version not in ([2.0, 0], [2.1, 0], [2.2, 0], [4.1, 0]):

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +12,19 @@ from mpi4py import MPI
 from parert.ert.series.setting import Setting
 from parert.ert.series.windows import SeriesProgress
 from parert.inverse.series.window import Offsets
+from parert.io.checkpoint import AFRESH
 from parert.io.hdf import reading, write_hdf
 from parert.parallel.errors import InputError, from_root
 from parert.parallel.scattered import Scattered, read_scattered
 
 FORMAT_VERSION = 1
 SERIES_CHECKPOINT = "series.h5"
-_WHAT = "checkpoint of a series"
-_AFRESH = "Undo that, choose another output, or start afresh with --overwrite in place of --resume"
+_opened = partial(reading, what="checkpoint of a series", newest_version=FORMAT_VERSION)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesInputs:
-    """What decides the models.
+    """All that decides the models, and so must be the same when a series resumes.
 
     Attributes:
         flags: The series' own by name, with a checksum of the baseline's model.
@@ -62,13 +63,13 @@ def write_series(
 
 def surveys_finished(path: Path, inputs: SeriesInputs) -> int:
     """Return how many surveys a finished run had, or else 0. Refuse one of other inputs."""
-    with reading(path, _WHAT, FORMAT_VERSION) as file:
+    with _opened(path) as file:
         flags, checksums = json.loads(file.attrs["flags"]), file["checksums"].asstr()[:]
         is_finished = bool(file.attrs["finished"])
     for name, value in inputs.flags.items():
         if flags.get(name) != value:
             raise InputError(
-                f"cannot resume {path}: {name} was {flags.get(name)} and is now {value}. {_AFRESH}"
+                f"cannot resume {path}: {name} was {flags.get(name)} and is now {value}. {AFRESH}"
             )
     if len(inputs.checksums) < len(checksums):
         raise InputError(
@@ -79,7 +80,7 @@ def surveys_finished(path: Path, inputs: SeriesInputs) -> int:
         if given != saved:
             raise InputError(
                 f"cannot resume {path}: the name, data, time or temperatures of {name} have "
-                f"changed. {_AFRESH}"
+                f"changed. {AFRESH}"
             )
     return len(checksums) * is_finished
 
@@ -88,7 +89,7 @@ def read_series(path: Path, setting: Setting, comm: MPI.Intracomm) -> SeriesProg
     """Return the progress, on any number of ranks. Collective."""
 
     def shared() -> tuple[int, dict[str, Any]]:
-        with reading(path, _WHAT, FORMAT_VERSION) as file:
+        with _opened(path) as file:
             if len(file["changes"]) != setting.cells:
                 raise ValueError("its changes do not match the baseline's mesh")
             return file["changes"].shape[1], {
@@ -102,7 +103,7 @@ def read_series(path: Path, setting: Setting, comm: MPI.Intracomm) -> SeriesProg
 
     def column(number: int) -> np.ndarray:
         def read(cells: slice) -> np.ndarray:
-            with reading(path, _WHAT, FORMAT_VERSION) as file:
+            with _opened(path) as file:
                 return np.asarray(file["changes"][cells, number])
 
         return read_scattered(comm, setting.regulariser.mesh.cell_numbers, read)

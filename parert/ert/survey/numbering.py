@@ -28,6 +28,12 @@ def by_position(positions: Floats, remote: Flags, columns: dict[str, Floats]) ->
     return Survey(electrodes, readings, columns)
 
 
+def on_x_axis(x: Floats) -> Floats:
+    """Return the positions, (..., xyz), of electrodes at these x, with y and z zero."""
+    # Adding zero turns -0.0 into 0.0, which a written file would show.
+    return x[..., None] * [1, 0, 0] + 0.0
+
+
 def by_label(labels: Ints, columns: dict[str, Floats]) -> Survey:
     """Return a survey without positions, from the numbers, (readings, 4, 1 or 2), of its labels."""
     remote = labels[..., -1] == 0

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,11 @@ class Electrodes:
     labels_name_electrodes: bool = True
     depths: Floats | None = None
     tape: Floats | None = None
+
+    @classmethod
+    def at(cls, positions: Floats, **attributes: Any) -> "Electrodes":
+        """Return a table of these positions, none of which is remote."""
+        return cls(positions, np.zeros(len(positions), dtype=bool), **attributes)
 
 
 def numbers_in(labels: Sequence[str]) -> Floats | None:

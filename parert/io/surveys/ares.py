@@ -1,12 +1,11 @@
 """The .2dm files of GF Instruments' ARES."""
 
 import re
-from itertools import islice
 
 import numpy as np
 
 from parert.ert.survey.notes import warning
-from parert.ert.survey.numbering import by_position
+from parert.ert.survey.numbering import by_position, on_x_axis
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.reading_columns import Columns
@@ -24,14 +23,14 @@ _LENGTH = r"[\s\",;]*:[\s\",;]*(-?\d+(?:[.,]\d+)?) ?([a-z]*)"
 
 
 def is_ares(text: Text, hints: Hints) -> bool:
-    """Tell whether the file begins as this format does."""
-    head = "\n".join(islice(text.lines, _HEADER_LINES)).lower()
+    """Tell whether the file has ARES's line 'Measured data' and columns in [el]."""
+    head = text.head(_HEADER_LINES).lower()
     return "measured data:" in head and "[el]" in head
 
 
 def read_ares(text: Text, hints: Hints) -> Survey:
     """Read a survey. Its electrodes count from 0, at a fixed distance along x."""
-    head = "\n".join(islice(text.lines, _HEADER_LINES))
+    head = text.head(_HEADER_LINES)
     spacing = _length(text, head, "Electrode distance")
     grouped = sum(bool(_GROUP.search(line)) for line in text.lines)
     plain = Text(text.path, [_GROUP.sub("", line) for line in text.lines])
@@ -49,7 +48,7 @@ def read_ares(text: Text, hints: Hints) -> Survey:
     numbers = columns.take_numbers()
     remote = np.isposinf(numbers)
     numbers = columns.block.electrode_numbers(np.where(remote, 0, numbers), first=0) - 1.0
-    survey = by_position(spacing * numbers[..., None] * [1, 0, 0] + 0.0, remote, {})
+    survey = by_position(on_x_axis(spacing * numbers), remote, {})
     notes = unread_lines(text, remarks)
     if grouped:
         notes.append(

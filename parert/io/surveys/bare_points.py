@@ -11,10 +11,10 @@ from parert.ert.survey.position_table import Electrodes
 from parert.ert.survey.tape import horizontal
 from parert.io.surveys.coordinates import meanings, refuse_degrees, to_xyz
 from parert.io.text.decoding import Text
-from parert.io.text.headings import Heading, listed
+from parert.io.text.headings import listed
 from parert.io.text.rows import Block, Rows, is_number
 from parert.io.text.table import Table
-from parert.io.text.units import to_si
+from parert.io.text.units import notes_on_lengths, to_si
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
@@ -36,15 +36,13 @@ def read_terrain_file(text: Text) -> Electrodes:
     block = _points(rows)
     block.require_width((2,) if by_tape else (2, 3), "x and an elevation")
     positions, notes = to_xyz(replace(block, values=scale * block.values), None)
-    notes += [f"Lengths are in {unit}: turned into metres"] if scale != 1 else []
+    notes += notes_on_lengths(unit, scale)
     tape = positions[:, 0].copy() if by_tape else None
     if tape is not None:
         block.require(np.r_[True, np.diff(tape) > 0], "x must rise from point to point")
         with naming(text.path):
             positions[:, 0] = horizontal(tape, positions[:, 2])
-    return Electrodes(
-        positions, np.zeros(len(positions), dtype=bool), tape=tape, notes=tuple(notes)
-    )
+    return Electrodes.at(positions, tape=tape, notes=tuple(notes))
 
 
 def read_bare_points(text: Text, in_plan: bool) -> Electrodes:
@@ -52,7 +50,7 @@ def read_bare_points(text: Text, in_plan: bool) -> Electrodes:
     notes = _notes_on_headings(text)
     rows = Rows(text)
     while rows.fields and len(rows.leading) < len(rows.fields):
-        if len(rows.leading) > 1 or (rows.fields[1:] and _are_numbers(rows.fields[1:])):
+        if len(rows.leading) > 1 or _are_numbers(rows.fields[1:]):
             raise rows.error(
                 "a row of numbers and text, but no heading; name the columns, as in --columns "
                 "1=label,2=x,3=y,4=z"
@@ -81,8 +79,7 @@ def read_bare_points(text: Text, in_plan: bool) -> Electrodes:
         )
     positions, more = to_xyz(block, None, in_plan)
     refuse_degrees(positions, text.path, (str(first), str(first + 1)))
-    remote = np.zeros(len(positions), dtype=bool)
-    return Electrodes(positions, remote, labels=labels, notes=(*notes, *more))
+    return Electrodes.at(positions, labels=labels, notes=(*notes, *more))
 
 
 def _below_unit(text: Text) -> tuple[str, Rows]:
@@ -121,14 +118,10 @@ def _notes_on_headings(text: Text) -> list[str]:
             f"the columns must be named x z, or x y z, not {listed(table.headings)}; name them "
             "with --columns 'HEADING=x,HEADING=z'",
         )
-    if any(to_si("length", _unit(one), table.where) != 1 for one in table.headings):
+    if any(to_si("length", one.with_bare_unit.unit, table.where) != 1 for one in table.headings):
         raise text.error(table.line, "name the columns with --columns 1=x,2=z, so that units apply")
     note = f"The columns {listed(table.headings)} of {text.path.name} are taken as x and elevation"
     return [note if names[1] else warning(f"{note}; --columns names them otherwise")]
-
-
-def _unit(heading: Heading) -> str:
-    return heading.with_bare_unit.unit
 
 
 def _opens_with_count(values: Floats) -> bool:

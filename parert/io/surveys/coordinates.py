@@ -9,7 +9,7 @@ from parert.ert.survey.mistakes import WIDEST_STEP, look_like_degrees
 from parert.ert.survey.position_table import Electrodes
 from parert.io.text.headings import Heading
 from parert.io.text.rows import Block
-from parert.io.text.units import to_si
+from parert.io.text.units import notes_on_lengths, to_si
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
@@ -78,7 +78,7 @@ def located(
     for name in [name for name in columns if name not in ("longitude", "latitude")]:
         scale = to_si("length", units[name], where)
         columns[name] = scale * columns[name]
-        notes += [f"Lengths are in {units[name]}: turned into metres"] if scale != 1 else []
+        notes += notes_on_lengths(units[name], scale)
     if is_projected := "latitude" in columns:
         plan, note = to_utm(block, columns.pop("longitude"), columns.pop("latitude"))
         columns, notes = {"x": plan[:, 0], "y": plan[:, 1]} | columns, [note, *notes]
@@ -89,8 +89,7 @@ def located(
     names = [{"east": "x", "north": "y"}.get(name, name) for name in columns]
     values = replace(block, values=np.column_stack(list(columns.values())))
     positions, more = to_xyz(values, names, in_plan or is_projected or "east" in columns)
-    remote = np.zeros(len(positions), dtype=bool)
-    return Electrodes(positions, remote, depths=depths, notes=(*dict.fromkeys(notes), *more))
+    return Electrodes.at(positions, depths=depths, notes=(*dict.fromkeys(notes), *more))
 
 
 def to_xyz(

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from parert.ert.survey.ip_format import IpFormat
 from parert.ert.survey.numbering import by_label
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
-from parert.io.surveys.r2 import HALF_TURN_MRAD
+from parert.io.surveys.r2 import HALF_TURN_MRAD, NEGATIVE_MRAD, signed_columns
 from parert.io.text.decoding import Text
 from parert.io.text.rows import Rows, unread_lines
 
@@ -39,12 +38,11 @@ def read_crtomo(text: Text, hints: Hints) -> Survey:
     rows = Rows(text)
     rows.skip_title()
     has_errors = [field.strip(".")[:1].upper() for field in rows.fields[1:2]] == ["T"]
-    block = rows.block(count := rows.count("readings"), "readings")
-    if not count:
-        raise rows.error("no readings are declared above; correct the count")
+    block = rows.counted_block("readings")
+    count = len(block.lines)
     block.require_width(range(3, 9), "two pairs of electrodes, a resistance and a phase")
     if len(rows.leading) > 2:
-        raise rows.error(f"more rows follow the {count} readings declared; correct the count")
+        raise rows.surplus(count)
     pairs = block.electrode_numbers(block.values[:, :2])
     numbers = np.stack(np.divmod(pairs, _SHIFT), axis=-1).reshape(-1, 4)
     size, *rest = block.values[:, 2:].T
@@ -52,9 +50,8 @@ def read_crtomo(text: Text, hints: Hints) -> Survey:
     if len(rest) > has_errors:
         phase = rest.pop(0)
         turned = np.abs(np.abs(phase) - HALF_TURN_MRAD) < HALF_TURN_MRAD / 2
-        columns["r"] = np.where(turned, -size, size)
-        columns["ip"] = np.where(turned, phase - np.copysign(HALF_TURN_MRAD, phase), phase)
+        columns = signed_columns(size, phase, turned)
     notes = [f"Not read: the last {len(rest)} column(s), which may be errors"] if rest else []
     notes += unread_lines(text, [line for line, _ in rows.rest()])
     survey = by_label(hints.electrode_numbers(block, 1.0 * numbers)[..., None], columns)
-    return replace(survey, format="crtomo", ip_format=IpFormat(unit="mrad", sign=-1)).noting(*notes)
+    return replace(survey, format="crtomo", ip_format=NEGATIVE_MRAD).noting(*notes)

@@ -24,7 +24,7 @@ _HEADER_LINES = 500
 
 
 def is_das1(text: Text, hints: Hints) -> bool:
-    """Tell whether the file begins as this format does."""
+    """Tell whether the file has DAS-1's keyword #elec_start."""
     return any(line.lower().startswith("#elec_start") for line in islice(text.lines, _HEADER_LINES))
 
 

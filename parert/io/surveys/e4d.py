@@ -22,9 +22,8 @@ def read_e4d(text: Text, hints: Hints) -> Survey:
     """Read a survey. As E4D does, it reads no more rows than are declared."""
     rows, notes = Rows(text), []
     rows.skip_title()
-    block = rows.block(count := rows.count("electrodes"), "electrodes", remarks=True)
-    if not count:
-        raise rows.error("no electrodes are declared above; correct the count")
+    block = rows.counted_block("electrodes", remarks=True)
+    count = len(block.lines)
     block.require_width((5,), "a number, x, y, z and a flag")
     numbers = block.electrode_numbers(block.values[:, :1], count)[:, 0]
     once = (np.bincount(numbers)[numbers] == 1) & (numbers > 0)
@@ -33,10 +32,11 @@ def read_e4d(text: Text, hints: Hints) -> Survey:
     if metal := np.count_nonzero(table[:, 4] < 0):
         notes.append(f"{metal} electrodes are on metal bodies: modelled as buried points")
 
-    block = rows.block(declared := rows.count("readings"), "readings", remarks=True)
-    if not declared:
-        raise rows.error("no readings are declared above; correct the count")
-    block.require_width((7, 9), "a number, a b m n, R and its error, and perhaps a phase and its")
+    block = rows.counted_block("readings", remarks=True)
+    declared = len(block.lines)
+    block.require_width(
+        (7, 9), "a number, a b m n, R and its error, and perhaps a phase and its error"
+    )
     resistance, deviation, *phase = block.values[:, 5:].T
     with np.errstate(all="ignore"):
         columns = {"r": resistance, "err": deviation / np.abs(resistance)}

@@ -1,7 +1,6 @@
 """The .ele files of MoHo's Electra."""
 
 import re
-from itertools import islice
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from parert.io.surveys.reading_columns import Columns
 from parert.io.surveys.reading_names import Dialect, is_reading_name
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading, listed
-from parert.io.text.rows import Rows, split_fields
+from parert.io.text.rows import NO_COMMENT, Rows, split_fields
 from parert.io.text.table import Table
 from parert.parallel.errors import InputError
 
@@ -21,8 +20,8 @@ _HEADER_LINES = 200
 
 
 def is_electra(text: Text, hints: Hints) -> bool:
-    """Tell whether the file begins as this format does."""
-    head = "\n".join(islice(text.lines, _HEADER_LINES))
+    """Tell whether the file has Electra's line '#Total electrodes', or its name."""
+    head = text.head(_HEADER_LINES)
     return bool(re.search(r"#(Total electrodes|Created by Electra)", head, re.IGNORECASE))
 
 
@@ -37,7 +36,7 @@ def read_electra(text: Text, hints: Hints) -> Survey:
     table = _table(text, hints)
     names = [heading.name for heading in table.headings]
     columns = Columns.of(table, _ELECTRA, besides=("status",))
-    columns.require(tuple("abmn"), "an electrode's number is missing")
+    readings = columns.take_readings(count)
     if "status" not in names:
         raise InputError(
             f"{table.where}: no column is headed Status, among {listed(table.headings)}"
@@ -45,10 +44,6 @@ def read_electra(text: Text, hints: Hints) -> Survey:
     status = [cell.upper() for cell in table.texts(names.index("status"))]
     columns.block.require(np.isin(status, list(_STATUS)), "the status must be E, D or N")
     columns.values["valid"] = np.array([_STATUS[one] for one in status])
-    numbers = columns.take_numbers()
-    readings = (
-        columns.block.electrode_numbers(np.where(np.isposinf(numbers), 0, numbers), count) - 1
-    )
     survey = columns.given_to(Survey(electrodes, readings))
     if (readings == REMOTE).any():
         return survey.noting("Remote electrodes are modelled at infinity: #Xr Yr Zr is not read")
@@ -66,7 +61,7 @@ def _below(text: Text, name: str) -> Rows:
     if (line := _line_of(text, name)) is None:
         wanted = {"xyz": "#X Y Z", "totalelectrodes": "#Total electrodes"}[name]
         raise InputError(f"{text.path}: an Electra file without the line {wanted!r}")
-    rows = Rows(text, "\n")
+    rows = Rows(text, NO_COMMENT)
     rows.go_to(line + 1)
     return rows
 

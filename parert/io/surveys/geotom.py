@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -18,13 +17,13 @@ _HEADER_LINES = 200
 
 
 def is_geotom(text: Text, hints: Hints) -> bool:
-    """Tell whether the file begins as this format does."""
-    head = Text(text.path, list(islice(text.lines, _HEADER_LINES)))
+    """Tell whether the file has Res2DInv's header, and rows with ; or ! after the value."""
+    head = Text(text.path, text.lines[:_HEADER_LINES])
     return any(map(_ROW.fullmatch, head.lines)) and res2dinv_start(_as_res2dinv(head)) is not None
 
 
 def read_geotom(text: Text, hints: Hints) -> Survey:
-    """Read a survey."""
+    """Read a survey, with the current and the voltage of each row."""
     survey = read_res2dinv(_as_res2dinv(text), hints)
     marked = [(n, match) for n, line in enumerate(text.lines, 1) if (match := _ROW.fullmatch(line))]
     if len(marked) != len(survey.readings):

@@ -10,12 +10,20 @@ from parert.ert.survey.ip_format import IpFormat, gate_edges, spelt
 from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import Survey, Unsettled
 from parert.io.text.decoding import Text
-from parert.io.text.rows import Block, Rows, is_number, quote, to_number, unread_lines
+from parert.io.text.rows import (
+    Block,
+    Rows,
+    is_number,
+    miscount_notes,
+    quote,
+    to_number,
+    unread_lines,
+)
 from parert.parallel.arrays import Flags, Floats
 
 GENERAL = 11
 # Which of A, B, M and N a row lists, by their number.
-ROLES = {4: [0, 1, 2, 3], 3: [0, 2, 3], 2: [0, 2]}
+LISTED_ROLES = {4: [0, 1, 2, 3], 3: [0, 2, 3], 2: [0, 2]}
 # Ends the heading of the errors in files of ours, because others order these columns otherwise.
 COLUMN_ORDER = "(columns: value, IP, error, IP error)"
 # Stands there for the unit of IP, where the source named none.
@@ -104,12 +112,9 @@ class Extras:
         """Note fewer rows than were declared, and refuse more, or none."""
         if not len(block.lines):
             raise rows.error("expected the readings; check the header above")
-        if len(block.lines) < count:
-            self.notes.append(
-                f"The header declares {count} readings, but {len(block.lines)} follow"
-            )
-        elif len(rows.leading) > 2 and any(rows.leading):
-            raise rows.error(f"more rows follow the {count} readings declared; correct the count")
+        self.notes += miscount_notes(count, len(block.lines))
+        if len(block.lines) == count and len(rows.leading) > 2 and any(rows.leading):
+            raise rows.surplus(count)
 
     def _error_column(self, candidates: list[Floats]) -> int:
         if len(candidates) == 1 or self.order_is_known:
@@ -142,7 +147,7 @@ def general_rows(rows: Rows, count: int, axes: int) -> tuple[Block, Flags]:
     blank = [0.0] * axes
     while len(lines) < count and rows.fields and not rows.is_closing:
         electrodes, *row = rows.numbers("readings")
-        if electrodes not in ROLES:
+        if electrodes not in LISTED_ROLES:
             raise rows.error("a row of a general array opens with 4, 3 or 2; correct it")
         if electrodes < 4:
             row[axes:axes] = blank

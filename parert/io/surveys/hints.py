@@ -25,7 +25,7 @@ class Hints:
     Attributes:
         options: Those for reading.
         in_plan: Whether two coordinates are x and y, and never a profile.
-        used: The entries of ``--columns`` and ``--sheet`` that some file has answered to.
+        used: The entries of ``--columns`` and ``--sheet`` that have matched in some file.
         applied: The entries of ``--columns`` that have renamed values which had no heading.
     """
 
@@ -76,7 +76,7 @@ class Hints:
         return replace(table, headings=self.renamed(table.headings, is_name))
 
     def electrode_numbers(self, block: Block, numbers: Floats, most: int = 2**31) -> Ints:
-        """Return a part of the rows as electrodes from 1, with 0 for a remote one."""
+        """Return a block's electrode numbers, which --count-from describes, from 1; 0 is remote."""
         return block.electrode_numbers(numbers, most, first=self.first_electrode)
 
     @property

@@ -47,7 +47,7 @@ def with_gates(survey: Survey, table: Table) -> Survey:
         values = table.sample(places[name]) if name in places else np.zeros(0)
         return float(np.median(values)) if len(values) else 0.0
 
-    listed = _WINDOW_LIST.search("\n".join(table.text.lines[: table.line]))
+    listed = _WINDOW_LIST.search(table.text.head(table.line))
     if listed and (times := [to_number(one) for one in split_fields(listed[1]) if is_number(one)]):
         edges = gate_edges(1000 * times[0], [1000 * time for time in times[1:]])
     elif "ip1width" in places:

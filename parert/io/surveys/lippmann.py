@@ -13,7 +13,7 @@ from parert.io.surveys.reading_columns import Columns
 from parert.io.surveys.reading_names import Dialect, is_reading_name
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading
-from parert.io.text.rows import is_number, split_fields, to_number
+from parert.io.text.rows import is_number, miscount_notes, split_fields, to_number
 from parert.io.text.table import Table
 from parert.io.text.units import to_si
 from parert.parallel.arrays import Floats
@@ -32,28 +32,23 @@ _WITHOUT_UNIT = 5
 
 
 def is_lippmann(text: Text, hints: Hints) -> bool:
-    """Tell whether the file begins as this format does."""
+    """Tell whether the file lists electrodes as GeoTest does."""
     return any(_ELECTRODE.match(line) for line in islice(text.lines, _HEADER_LINES))
 
 
 def read_lippmann(text: Text, hints: Hints) -> Survey:
-    """Read a survey."""
+    """Read a survey, with the positions that its header lists."""
     electrodes = _electrodes(text)
     table = _table(text)
     table = replace(table, headings=hints.renamed(table.headings, is_reading_name))
     columns = Columns.of(table.with_failed_rows(), _LIPPMANN)
-    columns.require(tuple("abmn"), "an electrode's number is missing")
-    numbers = columns.take_numbers()
-    numbers[np.isposinf(numbers)] = 0
-    readings = columns.block.electrode_numbers(numbers, len(electrodes)) - 1
+    readings = columns.take_readings(len(electrodes))
     placed = np.r_[np.isfinite(electrodes[:, 0]), True][readings].all(axis=1)
     columns.block.require(placed, "the header gives one of these electrodes no position")
     survey = columns.given_to(Survey(np.nan_to_num(electrodes), readings))
-    declared = re.search(r"^\*\s*Count\s*=\s*(\d{1,12})", "\n".join(text.lines[: table.line]), re.M)
-    if declared and int(declared[1]) != len(readings):
-        survey = survey.noting(
-            f"The header declares {declared[1]} readings, but {len(readings)} follow"
-        )
+    declared = re.search(r"^\*\s*Count\s*=\s*(\d{1,12})", text.head(table.line), re.M)
+    if declared:
+        survey = survey.noting(*miscount_notes(int(declared[1]), len(readings)))
     return with_remote(survey, np.flatnonzero(marked_remote(survey.electrodes)))
 
 

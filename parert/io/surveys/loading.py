@@ -103,7 +103,7 @@ def _points(
     if survey is None or survey.labels or is_workbook(path):
         return read_points(path, hints, are_electrodes)
     positions = survey.on_map if survey.on_map is not None and are_electrodes else survey.electrodes
-    return Electrodes(positions, np.zeros(len(positions), dtype=bool))
+    return Electrodes.at(positions)
 
 
 def _placed(survey: Survey, path: Path, table: Electrodes, hints: Hints) -> Survey:

@@ -2,11 +2,10 @@
 
 import re
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
-from parert.ert.survey.numbering import by_position
+from parert.ert.survey.numbering import by_position, on_x_axis
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
@@ -21,8 +20,8 @@ _REMOTE = 1e30
 
 
 def is_lund(text: Text, hints: Hints) -> bool:
-    """Tell whether the file begins as this format does."""
-    head = list(islice(text.lines, 40))
+    """Tell whether the file names ERIC's version and a protocol file."""
+    head = text.lines[:40]
     return any(map(_VERSION.search, head)) and any(map(_PROTOCOL_FILE.search, head))
 
 
@@ -54,7 +53,7 @@ def read_lund(text: Text, hints: Hints) -> Survey:
         raise rows.error("no protocol file, such as WENNER.ORG, is named above")
     values = np.vstack(parts)
     remote = np.abs(values[:, :4]) > _REMOTE
-    positions = np.where(remote, 0, values[:, :4])[..., None] * [1, 0, 0] + 0.0
+    positions = on_x_axis(np.where(remote, 0, values[:, :4]))
     survey = by_position(positions, remote, {"r": values[:, 4], "dev": values[:, 5] / 100})
     notes = ["Not read: the two counts of cycles in each row", *unread_lines(text, unread)]
     if stations != {0}:

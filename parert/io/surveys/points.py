@@ -20,10 +20,10 @@ from parert.io.surveys.coordinates import (
 )
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.reading_columns import unread_note
-from parert.io.surveys.values import notes_on_feet
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading
 from parert.io.text.table import Table
+from parert.io.text.units import notes_on_feet
 from parert.parallel.errors import InputError
 
 _COORDINATES = {"z", "depth", *(name for plan in PLANS for name in plan)}
@@ -71,11 +71,7 @@ def _named(table: Table, in_plan: bool, are_electrodes: bool) -> Electrodes:
     places: dict[str, int] = {}
     for place, (name, _) in enumerate(found):
         if name and name != "label" and places.setdefault(name, place) != place:
-            raise InputError(
-                f"{table.where}: the columns {headings[places[name]].text!r} and "
-                f"{headings[place].text!r} both hold {name}; choose one by its number, with "
-                f"--columns {places[name] + 1}={name} or {place + 1}={name}"
-            )
+            raise table.twice_named(name, places[name], place)
     plans = [plan for plan in PLANS if set(plan) <= places.keys()]
     plan = next((one for one in plans if headings[places[one[-1]]].by_hand), plans[0])
     axes = [*plan, *(name for name in ("z", "depth") if name in places)]
@@ -99,11 +95,7 @@ def _named(table: Table, in_plan: bool, are_electrodes: bool) -> Electrodes:
         is_own = is_sure or found[label][0] == "label"
         points = replace(points, labels=_labels(table, label), labels_name_electrodes=is_own)
         read, is_settled = read | {label}, is_settled or is_sure
-    unread = [
-        p
-        for p, one in enumerate(headings)
-        if p not in read and (one.text or any(table.texts(p, 9)))
-    ]
+    unread = [p for p in range(len(headings)) if p not in read and not table.is_blank(p)]
     doubts = _check_unread(
         table, [p for p in unread if not headings[p].by_hand], points, is_settled
     )
@@ -127,17 +119,18 @@ def _label_column(table: Table, found: list[tuple[str | None, str]]) -> int | No
         place
         for pattern in (_ELECTRODE, _POINT)
         for place, one in free
-        if pattern.fullmatch(one.name) and _distinct(_cleaned(table, place))
+        if pattern.fullmatch(one.name) and _are_distinct(_cleaned(table, place))
     ]
     sure = [place for place in guesses if _ELECTRODE.fullmatch(table.headings[place].name)]
     return next(iter([*own, *sure, *named, *guesses]), None)
 
 
 def _cleaned(table: Table, place: int) -> list[str]:
+    """Return a column's labels without the zeros that pad them, as in 007 or 7.0."""
     return [re.sub(r"\b0+(?=\d)|\.0*$", "", cell) for cell in table.texts(place)]
 
 
-def _distinct(labels: list[str]) -> bool:
+def _are_distinct(labels: list[str]) -> bool:
     return len(set(labels)) == len(labels)
 
 

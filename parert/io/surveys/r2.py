@@ -10,9 +10,10 @@ from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
 from parert.io.text.rows import Rows, row_below_count
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Flags, Floats
 
 HALF_TURN_MRAD = 1000 * np.pi
+NEGATIVE_MRAD = IpFormat(unit="mrad", sign=-1)
 
 
 def is_r2(text: Text, hints: Hints) -> bool:
@@ -25,12 +26,11 @@ def read_r2(text: Text, hints: Hints) -> Survey:
     """Read the first set of readings."""
     rows = Rows(text)
     rows.skip_title()
-    block = rows.block(count := rows.count("readings"), "readings")
-    if not count:
-        raise rows.error("no readings are declared above; correct the count")
+    block = rows.counted_block("readings")
+    count = len(block.lines)
     block.require_width(range(6, 14), "a number, four electrodes and a resistance")
     if len(rows.fields) > 5 and rows.lone is None:
-        raise rows.error(f"more rows follow the {count} readings declared; correct the count")
+        raise rows.surplus(count)
     parts = 2 if block.values.shape[1] >= 10 else 1
     labels = block.values[:, 1 : 1 + 4 * parts].reshape(-1, 4, parts).copy()
     labels[..., -1] = hints.electrode_numbers(block, labels[..., -1])
@@ -41,7 +41,13 @@ def read_r2(text: Text, hints: Hints) -> Survey:
         notes.append(f"Another set of readings begins on line {rows.line}: not read")
     # The potential pair comes first.
     survey = by_label(numbers[:, [2, 3, 0, 1]], columns)
-    return replace(survey, format="r2", ip_format=IpFormat(unit="mrad", sign=-1)).noting(*notes)
+    return replace(survey, format="r2", ip_format=NEGATIVE_MRAD).noting(*notes)
+
+
+def signed_columns(size: Floats, phase: Floats, is_negative: Flags) -> dict[str, Floats]:
+    """Return r and ip, where the phase of a negative resistance includes half a turn, in mrad."""
+    half_turns = np.where(is_negative, np.copysign(HALF_TURN_MRAD, phase), 0)
+    return {"r": np.where(is_negative, -size, size), "ip": phase - half_turns}
 
 
 def _columns(value: Floats, *rest: Floats) -> tuple[dict[str, Floats], list[str]]:
@@ -51,9 +57,7 @@ def _columns(value: Floats, *rest: Floats) -> tuple[dict[str, Floats], list[str]
     near_zero = np.abs(left[0]) < 500 if left else reversed_
     is_phase = left and (value >= 0).all() and (reversed_ | near_zero).mean() > 0.95
     if is_phase and (reversed_.any() or len(left) == 3 or np.median(left[0]) < 0):
-        phase = left.pop(0)
-        columns["r"] = np.where(reversed_, -value, value)
-        columns["ip"] = phase - reversed_ * np.sign(phase) * HALF_TURN_MRAD
+        columns = signed_columns(value, left.pop(0), reversed_)
         notes.append("The column after the value is taken as a phase in mrad, which has the sign")
     elif len(left) == 3:
         columns["ip"] = left.pop(0)

@@ -10,13 +10,13 @@ from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import SKIPPED
 from parert.io.surveys.ip_headings import unit_of_ip
-from parert.io.surveys.reading_names import AMBIGUOUS, POSITIONS, ROLES, Dialect
+from parert.io.surveys.reading_names import AMBIGUOUS, POSITIONS, ROLES, SPACINGS, Dialect
 from parert.io.surveys.values import as_instrument, error_base, with_relative_errors
 from parert.io.text.headings import listed
 from parert.io.text.rows import Block
 from parert.io.text.table import Table
-from parert.io.text.units import plain, to_si
-from parert.parallel.arrays import Floats
+from parert.io.text.units import notes_on_lengths, plain, to_si
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 
 
@@ -56,11 +56,11 @@ class Columns:
         notes, absolute = [], None
         for name, (_, unit) in chosen.items():
             unit = unit or dialect.units.get(name, "")
-            if name in POSITIONS.values() or name in ("ab2", "mn2", "ab", "mn"):
+            if name in POSITIONS.values() or name in SPACINGS:
                 scale = (
                     1.0 if plain(unit) in ("x", "y", "z") else to_si("length", unit, table.where)
                 )
-                notes += [f"Lengths are in {unit}: turned into metres"] if scale != 1 else []
+                notes += notes_on_lengths(unit, scale)
             elif name == "err" and (absolute := error_base(unit)):
                 scale = to_si(absolute, unit, table.where)
             else:
@@ -69,9 +69,7 @@ class Columns:
         unread = [
             place
             for place, heading in enumerate(table.headings)
-            if place not in places
-            and heading.name not in besides
-            and (heading.text or any(table.texts(place, 100)))
+            if place not in places and heading.name not in besides and not table.is_blank(place)
         ]
         notes = [*dict.fromkeys(notes), *unread_note(table, unread), *table.unread_below]
         named = {
@@ -102,8 +100,15 @@ class Columns:
         away = np.full(len(self.block.lines), np.inf)
         return np.column_stack([self.values.pop(role, away) for role in "abmn"])
 
+    def take_readings(self, electrodes: int) -> Ints:
+        """Take out A, B, M and N, which count from 1 to ``electrodes``. Return them from 0."""
+        self.require(tuple("abmn"), "an electrode's number is missing")
+        numbers = self.take_numbers()
+        numbers[np.isposinf(numbers)] = 0
+        return self.block.electrode_numbers(numbers, electrodes) - 1
+
     def given_to(self, survey: Survey) -> Survey:
-        """Return a survey with the values that are left, and the notes."""
+        """Return the survey with the columns that were not taken out, their format and notes."""
         survey = replace(survey, columns=dict(self.values), format=self.dialect.format)
         survey = replace(survey, ip_format=self.ip_format)
         survey = with_relative_errors(survey, self.absolute_error, self.table.where)
@@ -149,10 +154,6 @@ def _chosen(table: Table, dialect: Dialect) -> dict[str, tuple[int, str]]:
         if name in by_hand and not headings[place].by_hand:
             continue
         if name in chosen:
-            first, second = headings[chosen[name][0]].text, headings[place].text
-            raise InputError(
-                f"{table.where}: the columns {first!r} and {second!r} both hold {name}; choose one "
-                f"by its number, with --columns {chosen[name][0] + 1}={name} or {place + 1}={name}"
-            )
+            raise table.twice_named(name, chosen[name][0], place)
         chosen[name] = place, unit
     return chosen

@@ -27,6 +27,8 @@ VALUES = {
     **dict.fromkeys(("chargeability", "phase"), "ip"),
     "inuse": "valid",
 }
+# A sounding's distances from A to B and from M to N, and their halves.
+SPACINGS = ("ab", "mn", "ab2", "mn2")
 # These hold resistances in one program, and apparent resistivities in the next.
 AMBIGUOUS = ("rho", "res", "resistivity")
 _WINDOW = r"ip(\d+)"

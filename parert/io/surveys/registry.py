@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
 
 from parert.ert.survey.notes import naming
@@ -28,11 +27,12 @@ from parert.io.surveys import (
     unified,
 )
 from parert.io.surveys.hints import Hints
-from parert.io.surveys.values import notes_on_feet, with_renamed_values
+from parert.io.surveys.values import with_renamed_values
 from parert.io.text.decoding import Text
 from parert.io.text.headings import listed
 from parert.io.text.rows import MOST, Rows, too_many
 from parert.io.text.table import Table
+from parert.io.text.units import notes_on_feet
 from parert.parallel.errors import InputError
 
 
@@ -130,7 +130,7 @@ def _first_to_recognise(text: Text, hints: Hints, is_binary: bool = False) -> Fo
 
 
 def _recognised(text: Text, hints: Hints) -> Format:
-    head = "\n".join(islice(text.lines, 40)).lower()
+    head = text.head(40).lower()
     for mark, what in _UNREADABLE.items():
         if re.search(mark, head):
             raise InputError(f"{text.path}: is {what}")

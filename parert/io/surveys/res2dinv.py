@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from parert.ert.survey.notes import warning
-from parert.ert.survey.numbering import by_position
+from parert.ert.survey.numbering import by_position, on_x_axis
 from parert.ert.survey.survey import REMOTE, Survey, surface_factors
 from parert.io.surveys.geotomo import (
     COLUMN_ORDER,
@@ -19,7 +19,7 @@ from parert.io.surveys.geotomo import (
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.res2dinv_blocks import with_blocks
 from parert.io.text.decoding import Text
-from parert.io.text.rows import Block, Rows
+from parert.io.text.rows import NO_COMMENT, Block, Rows
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError
 
@@ -38,12 +38,11 @@ _POLE_DIPOLE = 6
 # Positions within this part of a spacing of the grid are on it: n may be a rounded fraction.
 _ROUNDING = 0.05
 _MOST_NEGATIVE = 0.75
-_NO_COMMENT = "\n"
 
 
 def res2dinv_start(text: Text) -> int | None:
     """Return the line of the unit spacing, if the file begins as this format does."""
-    rows = Rows(text, _NO_COMMENT)
+    rows = Rows(text, NO_COMMENT)
     run = header_numbers(rows)
     values = [value for _, value in run]
     if rows.mentions("remote") and len(run) in (2, 3):
@@ -56,13 +55,13 @@ def res2dinv_start(text: Text) -> int | None:
 
 
 def is_res2dinv(text: Text, hints: Hints) -> bool:
-    """Tell whether the file begins as this format does."""
+    """Tell whether the file has Res2DInv's header."""
     return res2dinv_start(text) is not None
 
 
 def read_res2dinv(text: Text, hints: Hints) -> Survey:
     """Read a survey, with its topography."""
-    rows, extras = Rows(text, _NO_COMMENT), Extras()
+    rows, extras = Rows(text, NO_COMMENT), Extras()
     rows.go_to(res2dinv_start(text) or 2)
     spacing = rows.number("the unit spacing", lambda value: 0 < value < 1e6)
     if rows.lone in (8, 12, 13):
@@ -166,7 +165,7 @@ def _indexed(
     start = np.nanmin(along)
     on_grid = start + spacing * np.rint((along - start) / spacing)
     along = np.where(np.abs(on_grid - along) < _ROUNDING * spacing, on_grid, along)
-    return np.nan_to_num(along)[..., None] * [1, 0, 0] + 0.0, np.isnan(along)
+    return on_x_axis(np.nan_to_num(along)), np.isnan(along)
 
 
 def _with_polarity_of_prosys(survey: Survey) -> Survey:

@@ -8,7 +8,7 @@ from parert.ert.survey.numbering import by_position
 from parert.ert.survey.survey import Survey, Unsettled, with_factors_stored
 from parert.io.surveys.geotomo import (
     GENERAL,
-    ROLES,
+    LISTED_ROLES,
     Extras,
     general_rows,
     header_numbers,
@@ -17,16 +17,15 @@ from parert.io.surveys.geotomo import (
 )
 from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
-from parert.io.text.rows import Rows
+from parert.io.text.rows import NO_COMMENT, Rows
 from parert.parallel.arrays import Floats
 
 _ELECTRODES_BY_CODE = {2: 2, 6: 3}
-_NO_COMMENT = "\n"
 
 
-def res3dinv_start(text: Text) -> int | None:
+def _start(text: Text) -> int | None:
     """Return the line of the grid's size, if the file begins as this format does."""
-    rows = Rows(text, _NO_COMMENT)
+    rows = Rows(text, NO_COMMENT)
     run = header_numbers(rows)
     if rows.mentions("uniform") and len(run) in (2, 3):
         return run[-2][0]
@@ -38,14 +37,14 @@ def res3dinv_start(text: Text) -> int | None:
 
 
 def is_res3dinv(text: Text, hints: Hints) -> bool:
-    """Tell whether the file begins as this format does."""
-    return res3dinv_start(text) is not None
+    """Tell whether the file has Res3DInv's header."""
+    return _start(text) is not None
 
 
 def read_res3dinv(text: Text, hints: Hints) -> Survey:
     """Read a survey, with its topography."""
-    rows, extras = Rows(text, _NO_COMMENT), Extras()
-    rows.go_to(res3dinv_start(text) or 2)
+    rows, extras = Rows(text, NO_COMMENT), Extras()
+    rows.go_to(_start(text) or 2)
     sizes = [rows.count(f"grid lines in {axis}") for axis in "xy"]
     ticks: list[Floats | float]
     if rows.mentions("uniform"):
@@ -71,15 +70,15 @@ def read_res3dinv(text: Text, hints: Hints) -> Survey:
         block.require(((numbers > 0) | remote).all(axis=1), "point electrodes count from 1")
         listed = points[numbers - 1].reshape(len(numbers), 12)
         block = replace(block, values=np.c_[listed, block.values[:, 4:]])
-        axes, roles = 3, ROLES[4]
+        axes, roles = 3, LISTED_ROLES[4]
     elif code == GENERAL:
         first = rows.leading
         axes = 3 if first and len(first) == 1 + 3 * first[0] + extras.width else 2
         block, remote = general_rows(rows, count, axes)
-        roles = ROLES[4]
+        roles = LISTED_ROLES[4]
     else:
         block, axes = rows.block(count, "readings", closed=True), 2
-        roles = ROLES[_ELECTRODES_BY_CODE.get(code, 4)]
+        roles = LISTED_ROLES[_ELECTRODES_BY_CODE.get(code, 4)]
         remote = np.tile(~np.isin(range(4), roles), (len(block.lines), 1))
     extras.check_count(rows, block, count)
     columns = extras.columns(block, width := axes * len(roles))

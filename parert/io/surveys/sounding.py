@@ -2,30 +2,29 @@
 
 import numpy as np
 
-from parert.ert.survey.numbering import by_position
+from parert.ert.survey.numbering import by_position, on_x_axis
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.reading_columns import Columns
-from parert.io.surveys.reading_names import VALUES, Dialect
+from parert.io.surveys.reading_names import SPACINGS, VALUES, Dialect
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading
 from parert.io.text.table import Table
 from parert.parallel.errors import InputError
 
-_SPACINGS = {"ab2": "ab2", "mn2": "mn2", "ab": "ab", "mn": "mn"}
 _REPEATS = {f"r{number}": f"r_{number}" for number in range(1, 10)}
-_SOUNDING = Dialect("sounding", {**_SPACINGS, **_REPEATS}, is_instrument=False)
+_SOUNDING = Dialect("sounding", {name: name for name in SPACINGS} | _REPEATS, is_instrument=False)
 
 
 def find_sounding(text: Text, hints: Hints) -> Table | None:
-    """Return the table, if the file has one."""
+    """Return the table of a sounding, if the file has one."""
 
     def is_header(headings: list[Heading]) -> bool:
         names = {_SOUNDING.meaning(heading)[0] for heading in headings}
         has_electrodes = bool(names & {"a", "ax"})
         return not has_electrodes and ("ab2" in names or {"ab", "mn"} <= names)
 
-    return hints.table(text, lambda name: name in _SPACINGS or name in VALUES, is_header)
+    return hints.table(text, lambda name: name in SPACINGS or name in VALUES, is_header)
 
 
 def read_sounding(text: Text, hints: Hints) -> Survey:
@@ -40,7 +39,7 @@ def read_sounding(text: Text, hints: Hints) -> Survey:
     columns.require(("ab2", "mn2"), "a spacing is missing")
     outer, inner = (block.coordinates(values.pop(name)) for name in ("ab2", "mn2"))
     block.require((inner > 0) & (outer > inner), "MN/2 must lie between 0 and AB/2; correct it")
-    positions = np.c_[-outer, outer, -inner, inner][..., None] * [1, 0, 0] + 0.0
+    positions = on_x_axis(np.c_[-outer, outer, -inner, inner])
     if repeats := [values.pop(name) for name in _REPEATS.values() if name in values]:
         if "r" in values:
             columns.notes.append("The column of R is used, and its repeats are not read")

@@ -12,8 +12,17 @@ from parert.ert.survey.numbering import by_position, marked_remote
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
-from parert.io.text.rows import MOST, Block, is_number, quote, to_number, too_many, unread_lines
-from parert.io.text.units import UNITS, to_si
+from parert.io.text.rows import (
+    MOST,
+    Block,
+    is_number,
+    miscount_notes,
+    quote,
+    to_number,
+    too_many,
+    unread_lines,
+)
+from parert.io.text.units import UNITS, notes_on_lengths, to_si
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
@@ -28,12 +37,12 @@ _SLOT_LENGTH, _SLOTS = 1, slice(3, 10)
 
 
 def is_sting(text: Text, hints: Hints) -> bool:
-    """Tell whether the file begins as this format does."""
+    """Tell whether the file has a record of AGI's among its first lines."""
     return any(_RECORD.match(line) for line in islice(text.lines, 30))
 
 
 def read_sting(text: Text, hints: Hints) -> Survey:
-    """Read a survey."""
+    """Read a survey, with its IP slots if it has any."""
     first = next((n for n, line in enumerate(text.lines) if _RECORD.match(line)), None)
     if first is None:
         raise InputError(f"{text.path}: holds no record of a .stg file; export it again")
@@ -54,11 +63,11 @@ def read_sting(text: Text, hints: Hints) -> Survey:
         columns |= dict(zip(names, block.values[:, 17:].T, strict=True))
         ip_format = _ip_format(block.values[:, 16])
     survey = by_position(scale * positions, marked_remote(positions), columns)
-    notes += [f"Lengths are in {unit}: turned into metres"] if scale != 1 else []
+    notes += notes_on_lengths(unit, scale)
     notes += [] if unit else ["The header names no unit: lengths are taken as metres"]
     declared = re.search(r"records:[\s,;]*(\d{1,12})", header, re.IGNORECASE)
-    if declared and int(declared[1]) != len(resistance):
-        notes.append(f"The header declares {declared[1]} records, but {len(resistance)} follow")
+    if declared:
+        notes += miscount_notes(int(declared[1]), len(resistance), "records")
     return replace(survey, format="stg", ip_format=ip_format).noting(*notes)
 
 

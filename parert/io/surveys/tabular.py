@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from parert.ert.survey.notes import warning
-from parert.ert.survey.numbering import by_label, by_position, marked_remote
+from parert.ert.survey.numbering import by_label, by_position, marked_remote, on_x_axis
 from parert.ert.survey.survey import Survey, Unsettled
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.ip_headings import gate_headings, with_gates
@@ -41,11 +41,11 @@ _WATER = re.compile(r"water(depth|level)")
 _FEW_REMOTE = 0.1
 
 
-def find_table(text: Text, hints: Hints) -> Table | None:
+def _find_table(text: Text, hints: Hints) -> Table | None:
     """Return the file's table of readings, if it has one."""
 
     def is_header(headings: list[Heading]) -> bool:
-        dialect = dialect_of(headings)
+        dialect = _dialect_of(headings)
         names = {dialect.meaning(heading)[0] for heading in headings}
         # A title may well hold the words a and m.
         return {"ax", "mx"} <= names or (
@@ -57,14 +57,14 @@ def find_table(text: Text, hints: Hints) -> Table | None:
 
 def is_table(text: Text, hints: Hints) -> bool:
     """Tell whether a header names the columns of readings."""
-    if (table := find_table(text, hints)) is None:
+    if (table := _find_table(text, hints)) is None:
         return False
     # A format that opens with a count may name its columns in a comment, further down.
     is_comment = table.line and text.lines[table.line - 1].lstrip(' \t"').startswith("#")
     return not (is_comment and row_below_count(Text(text.path, text.lines[: table.line])))
 
 
-def dialect_of(headings: list[Heading]) -> Dialect:
+def _dialect_of(headings: list[Heading]) -> Dialect:
     """Return whose headings these are."""
     own = [Heading.of(heading.text) if heading.by_hand else heading for heading in headings]
     names = {heading.name for heading in own}
@@ -80,12 +80,12 @@ def dialect_of(headings: list[Heading]) -> Dialect:
 
 def read_table(text: Text, hints: Hints) -> Survey:
     """Read a table with a row for each reading."""
-    if (table := find_table(text, hints)) is None:
+    if (table := _find_table(text, hints)) is None:
         raise InputError(
             f"{text.path}: no line names the columns a b m n, or ax bx mx nx; name them with "
             "--columns, as in 1=a,2=b,3=m,4=n,5=r"
         )
-    dialect = dialect_of(table.headings)
+    dialect = _dialect_of(table.headings)
     if dialect is ABEM:
         # What closes the rows of its two exports.
         end = "0" if any(one.name == "numelect" for one in table.headings) else "-----"
@@ -108,8 +108,8 @@ def _by_number(columns: Columns, hints: Hints) -> Survey:
     given = numbers[np.isfinite(numbers)]
     if _are_positions(given, hints):
         columns.notes.append("A, B, M and N hold negative or fractional values: taken as x in m")
-        positions = columns.block.coordinates(np.where(remote, 0, numbers))[..., None] * [1, 0, 0]
-        return _located(columns, positions + 0.0, remote)
+        positions = on_x_axis(columns.block.coordinates(np.where(remote, 0, numbers)))
+        return _located(columns, positions, remote)
     numbers[remote] = hints.first_electrode - 1
     _note_remote(columns, remote)
     return by_label(hints.electrode_numbers(columns.block, numbers)[..., None], {})

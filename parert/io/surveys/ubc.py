@@ -3,7 +3,6 @@
 import re
 from array import array
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -28,7 +27,7 @@ _CLEAR_FALL = 0.5
 
 def has_ubc_keyword(text: Text) -> bool:
     """Tell whether the file opens with a word that only this format has."""
-    return bool(re.search("common_current|iptype", " ".join(islice(text.lines, 20)), re.I))
+    return bool(re.search("common_current|iptype", text.head(20), re.I))
 
 
 def is_ubc(text: Text, hints: Hints) -> bool:

@@ -46,7 +46,7 @@ def is_unified(text: Text, hints: Hints) -> bool:
 
 
 def read_unified(text: Text, hints: Hints) -> Survey:
-    """Read a survey."""
+    """Read the electrodes, the readings and any topography."""
     rows, path = Rows(text), text.path
     rows.skip_title()
     count = rows.count("electrodes")
@@ -72,7 +72,7 @@ def read_unified(text: Text, hints: Hints) -> Survey:
 
     topography = np.empty((0, 3))
     if len(rows.fields) > 1:
-        raise rows.error(f"more rows follow the {count} readings declared; correct the count")
+        raise rows.surplus(count)
     if rows.fields and (count := rows.count("topography points")):
         axes = _coordinate_headings(rows, len(rows.fields), hints) or axes
         topography = _points(rows.block(count, "topography points"), axes, False).positions
@@ -132,7 +132,7 @@ def _coordinate_headings(rows: Rows, width: int, hints: Hints) -> list[Heading] 
 def _points(block: Block, headings: list[Heading] | None, in_plan: bool) -> Electrodes:
     if headings is None:
         positions, notes = to_xyz(block, None, in_plan)
-        return Electrodes(positions, np.zeros(len(positions), dtype=bool), notes=tuple(notes))
+        return Electrodes.at(positions, notes=tuple(notes))
     where, width = f"{block.path}, line {block.lines[0]}", block.values.shape[1]
     if len(headings) != width:
         raise InputError(f"{where}: {width} coordinate(s) where {listed(headings)} should stand")

@@ -1,35 +1,16 @@
 """Giving a survey's values their meaning: their names, their units and relative errors."""
 
-import re
-from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from parert.ert.survey.ip_format import spelt
-from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import Survey, surface_factors
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.reading_names import VALUES
-from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading
 from parert.io.text.units import UNITS, plain, to_si
 from parert.parallel.errors import InputError
-
-
-def notes_on_feet(text: Text, notes: Sequence[str]) -> list[str]:
-    """Return a warning if a file's first lines speak of feet, and no note of converting them."""
-    if not any(note.startswith("Lengths are in") for note in notes):
-        for line, content in enumerate(islice(text.lines, 30), 1):
-            if re.search(r"(?<![a-z])(feet|ft)\b", content, re.IGNORECASE):
-                return [
-                    warning(
-                        f"Line {line} speaks of feet, but lengths are taken as metres. --columns "
-                        "gives a column a unit, as in x=x/ft, and --electrodes other positions"
-                    )
-                ]
-    return []
 
 
 def with_renamed_values(survey: Survey, hints: Hints) -> Survey:

@@ -28,7 +28,7 @@ _BINARY_FORMATS = {
 
 @dataclass(frozen=True)
 class Text:
-    """The lines of a file of numbers."""
+    """The lines of a text file, and its path for messages."""
 
     path: Path
     lines: list[str]
@@ -44,6 +44,10 @@ class Text:
                 "put each row on a line of its own"
             )
         return cls(path, ["" if line.startswith("```") else line for line in lines])
+
+    def head(self, count: int) -> str:
+        """Return the first so many lines as one string."""
+        return "\n".join(self.lines[:count])
 
     def error(self, line: int, problem: str) -> InputError:
         """Return an error about a line, counted from 1."""

@@ -21,6 +21,8 @@ _FARTHEST = 1e9
 # Twenty and a hundred times the largest survey that has been published.
 MOST = {"electrodes": 100_000, "readings": 20_000_000}
 _LONGEST_TITLE = 1000
+# The mark of a comment in a format that has none: no line holds it.
+NO_COMMENT = "\n"
 
 
 @dataclass(frozen=True)
@@ -48,13 +50,16 @@ class Block:
         self.require(np.array([width in widths]), f"{width} value(s) where {layout} should stand")
 
     def coordinates(self, values: Floats) -> Floats:
-        """Return a part of the rows, unless it is no place on earth."""
+        """Return coordinates taken from these rows; refuse a row where one is not finite."""
         finite = (np.abs(values) < _FARTHEST).reshape(len(values), -1).all(axis=1)
         self.require(finite, "a coordinate is not finite; correct it, or delete the row")
         return values
 
     def electrode_numbers(self, numbers: Floats, most: int = 2**31, first: int = 1) -> Ints:
-        """Return a part of the rows, which counts from ``first``, as whole numbers from 1."""
+        """Return electrode numbers taken from these rows, counted from 1, with 0 for a remote one.
+
+        The file counts from ``first``. A row is refused unless they are whole and up to ``most``.
+        """
         numbers = numbers + (1 - first)
         whole = (numbers >= 0) & (numbers <= most) & (numbers == np.floor(numbers))
         limit = f" to {most - 1 + first}" if most < 2**31 else ""
@@ -110,10 +115,9 @@ class Rows:
         """Return an error about the present line."""
         return InputError(f"{self.path}, line {self.line}: {problem}")
 
-    def mentions(self, *words: str) -> bool:
-        """Tell whether the present row is text with one of these words, given in lower case."""
-        content = " ".join(self.content.lower().split())
-        return bool(self.fields) and any(word in content for word in words)
+    def mentions(self, words: str) -> bool:
+        """Tell whether the present row holds these words, which are given in lower case."""
+        return bool(self.fields) and words in " ".join(self.content.lower().split())
 
     @property
     def leading(self) -> list[float]:
@@ -182,7 +186,7 @@ class Rows:
     def block(
         self, count: int | None, what: str, *, remarks: bool = False, closed: bool = False
     ) -> Block:
-        """Take ``count`` rows of equal width, or all that are left. A count allocates nothing.
+        """Take ``count`` rows of equal width, or all that are left.
 
         If the block is ``closed`` by a row that ``is_closing``, it may be shorter.
         """
@@ -202,6 +206,12 @@ class Rows:
         if count is not None and len(lines) < count and not self.fields:
             raise self.cut_short(len(lines), count, what)
         return Block.of(self.path, values, lines)
+
+    def counted_block(self, what: str, *, remarks: bool = False) -> Block:
+        """Take a count, which must not be zero, and so many rows."""
+        if not (count := self.count(what)):
+            raise self.error(f"no {what} are declared above; correct the count")
+        return self.block(count, what, remarks=remarks)
 
     @property
     def is_closing(self) -> bool:
@@ -223,6 +233,10 @@ class Rows:
             "it is cut short, or the count is wrong"
         )
 
+    def surplus(self, count: int) -> InputError:
+        """Return the error for a reading in the present row, after all that were declared."""
+        return self.error(f"more rows follow the {count} readings declared; correct the count")
+
 
 def row_below_count(text: Text) -> list[float]:
     """Return the numbers of the row below a file's first count; none, if it opens otherwise."""
@@ -243,6 +257,11 @@ def unread_lines(text: Text, lines: Iterable[int]) -> list[str]:
     if len(full) == 1:
         return [f"Not read: line {full[0]}, {start}"]
     return [f"Not read: {len(full)} lines from {full[0]} to {full[-1]}, which begin with {start}"]
+
+
+def miscount_notes(declared: int, found: int, what: str = "readings") -> list[str]:
+    """Return a note if a file holds another number of rows than its header declares."""
+    return [f"The header declares {declared} {what}, but {found} follow"] * (declared != found)
 
 
 def too_many(what: str) -> str:

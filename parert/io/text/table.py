@@ -22,6 +22,7 @@ from parert.io.text.rows import (
     unread_lines,
 )
 from parert.parallel.arrays import Floats
+from parert.parallel.errors import InputError
 
 # ABEM's preamble takes up to 230 lines.
 _LAST_HEADER_LINE = 2000
@@ -140,6 +141,18 @@ class Table:
         """Return the cells of a column, or the first so many."""
         rows = islice(self.rows(), most)
         return [" ".join("".join(cells[column : column + 1]).split()) for _, cells in rows]
+
+    def is_blank(self, column: int) -> bool:
+        """Tell whether a column has no heading, and nothing in its first rows."""
+        return not (self.headings[column].text or any(self.texts(column, 100)))
+
+    def twice_named(self, name: str, first: int, second: int) -> InputError:
+        """Return the error for two columns, counted from 0, whose headings mean the same."""
+        texts = " and ".join(repr(self.headings[column].text) for column in (first, second))
+        return InputError(
+            f"{self.where}: the columns {texts} both hold {name}; choose one by its number, with "
+            f"--columns {first + 1}={name} or {second + 1}={name}"
+        )
 
     def sample(self, column: int) -> Floats:
         """Return the numbers among a column's first cells; none, if these are mostly text."""

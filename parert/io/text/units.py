@@ -1,7 +1,10 @@
 """The units that columns come in."""
 
 import re
+from collections.abc import Sequence
 
+from parert.ert.survey.notes import warning
+from parert.io.text.decoding import Text
 from parert.parallel.errors import InputError
 
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
@@ -20,6 +23,7 @@ UNITS = {
     "k": {"m": 1.0},
     "length": {**_METRES, "km": 1e3, "cm": 1e-2, "mm": 1e-3, **_FEET},
 }
+_CONVERTED = "Lengths are in"
 
 
 def plain(unit: str) -> str:
@@ -44,3 +48,22 @@ def to_si(quantity: str, unit: str, where: str) -> float:
             "column another name or unit"
         )
     return UNITS[quantity][plain(unit)]
+
+
+def notes_on_lengths(unit: str, scale: float) -> list[str]:
+    """Return a note if lengths in this unit were multiplied by a scale, to give metres."""
+    return [f"{_CONVERTED} {unit}: turned into metres"] if scale != 1 else []
+
+
+def notes_on_feet(text: Text, notes: Sequence[str]) -> list[str]:
+    """Return a warning if a file's first lines speak of feet, and no note tells of a conversion."""
+    if not any(note.startswith(_CONVERTED) for note in notes):
+        for line, content in enumerate(text.lines[:30], 1):
+            if re.search(r"(?<![a-z])(feet|ft)\b", content, re.IGNORECASE):
+                return [
+                    warning(
+                        f"Line {line} speaks of feet, but lengths are taken as metres. --columns "
+                        "gives a column a unit, as in x=x/ft, and --electrodes other positions"
+                    )
+                ]
+    return []

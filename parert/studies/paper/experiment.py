@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """A case of the paper, its folder, and the options of these names. Methods are collective."""
+    """A case of the paper, and the folder for its results. Methods are collective.
+
+    ``groups``, ``memory`` and ``overwrite`` are the values of the flags with these names.
+    """
 
     case: Case
     output: Path

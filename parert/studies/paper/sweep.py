@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from parert.ert.inversion.plan import TooLargeError
 from parert.io.atomic import write_text
-from parert.io.result import read_model
+from parert.io.result import RESULT, read_model
 from parert.io.summary import SUMMARY, read_summary
 from parert.parallel.errors import InputError, from_root, on_root
 from parert.run.folder import check_outputs, lock_folder, save_figure
@@ -102,7 +102,7 @@ def _report(folder: Path) -> None:
                 MPI.COMM_SELF,
                 Checkerboard(*case[:2]),
                 case.beta,
-                *read_model(folder / case.name / "result.h5"),
+                *read_model(folder / case.name / RESULT),
             )
             for case in drawn
             if case.dimension == dimension

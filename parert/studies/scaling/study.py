@@ -30,7 +30,7 @@ class Study:
 
 @dataclass(frozen=True)
 class Figures:
-    """What one run measured. ``phases`` are seconds, and end with the rest of the run's."""
+    """What one run measured. ``phases`` are seconds by name; the last is all other time."""
 
     ranks: int
     cells: int
