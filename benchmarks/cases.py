@@ -1,12 +1,10 @@
 """Invert real surveys of many formats and geometries, with the flags that each needs."""
 
 import argparse
-import json
 import shlex
-import sys
 from pathlib import Path
 
-from measure import RANKS, TO_TARGET, table, timed
+from measure import TO_TARGET, stored_summary, table, timed_parert
 
 COLUMN = "--closed cylinder:0,0.47 --electrodes r2/resipy-column-elec.csv"
 RHIZOTRON = "--closed box:0,0.47,-0.03,0,0,0.5 --electrodes"
@@ -47,10 +45,8 @@ CASES = {
 def inverted(path: Path, flags: list[object], folder: Path) -> dict[str, object]:
     """Invert a survey unless that is done, and return its row of the table."""
     if not (folder / "summary.json").exists():
-        launcher = ["mpiexec", "-n", RANKS, sys.executable, "-m", "parert"]
-        log = timed([*launcher, "invert", path, *flags, "-o", folder, "--overwrite"])[0]
-        print(log, file=sys.stderr, flush=True)
-    run = json.loads((folder / "summary.json").read_text())
+        timed_parert("invert", path, *flags, "-o", folder, "--overwrite")
+    run = stored_summary(folder)
     return {
         "survey": path.name,
         "readings used": run["measurements"],

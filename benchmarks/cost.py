@@ -51,8 +51,10 @@ def checked(run: dict, others: list[dict]) -> dict[str, object]:
 
 def projected(rates: dict[str, float], ranks: int) -> dict[str, object]:
     """Return the memory and the time of the large job, in one group."""
-    sizes = Sizes(3, 2, 1, **PROJECTED, ranks=ranks, by_evidence=True, tile=TILE)
-    plan = Plan(sizes, "tiled", False, 1, float("inf"))
+    sizes = Sizes(
+        dimension=3, order=2, equations=1, **PROJECTED, ranks=ranks, by_evidence=True, tile=TILE
+    )
+    plan = Plan(sizes=sizes, solver="tiled", store_jacobian=False, groups=1, available=float("inf"))
     seconds = sum(rates[phase] * amount for phase, amount in work(PROJECTED).items())
     return {
         "ranks": ranks,

@@ -2,17 +2,24 @@
 
 import argparse
 import json
-import re
-import sys
 from pathlib import Path
 
 import numpy as np
 from large_surveys import boxes, write_scheme_and_ground
-from measure import RANKS, table, timed, warm_up
+from measure import (
+    CHECKOUT,
+    RANKS,
+    iterations,
+    log_rms,
+    planned_mib,
+    stored_summary,
+    table,
+    timed_parert,
+    warm_up,
+)
 
 import parert
 
-HERE = Path(__file__).parent
 SURVEYS = ["100x1", "1000x1", "10000x1", "16x16", "32x32", "71x71"]
 # The earlier version needs more memory than a small machine has for the larger ones.
 COMPARED = ["1000x1", "32x32"]
@@ -23,15 +30,10 @@ def run(data: Path, name: str, source: Path, ranks: int = RANKS) -> dict:
     folder = data.with_name(f"{name}-{data.stem}")
     record = folder / "timed.json"
     if not record.exists():
-        launcher = ["env", f"PYTHONPATH={source}", "mpiexec", "-n", ranks, sys.executable, "-P"]
-        log, seconds, _ = timed(
-            [*launcher, "-m", "parert", "invert", data, "-o", folder, "--overwrite"]
-        )
-        print(log, file=sys.stderr, flush=True)
-        planned = ranks * float(re.search(r"about (\d+) MiB per rank", log)[1])
-        record.write_text(json.dumps({"seconds": seconds, "planned": planned}))
-    summary = json.loads((folder / "summary.json").read_text())
-    return summary | json.loads(record.read_text()) | {"folder": folder}
+        words = "invert", data, "-o", folder, "--overwrite"
+        log, seconds, _ = timed_parert(*words, ranks=ranks, source=source)
+        record.write_text(json.dumps({"seconds": seconds, "planned": planned_mib(log, ranks)}))
+    return stored_summary(folder) | json.loads(record.read_text()) | {"folder": folder}
 
 
 def data_of(folder: Path, survey: str) -> Path:
@@ -42,9 +44,7 @@ def data_of(folder: Path, survey: str) -> Path:
         words = [data.with_suffix(".shm"), "--model", data.with_suffix(".toml"), "--noise", "2%"]
         # The default cells would take far more memory than the inversion's.
         words += ["--cell-size", 0.2] if survey == SURVEYS[-1] else []
-        timed(
-            ["mpiexec", "-n", RANKS, sys.executable, "-m", "parert", "simulate", *words, "-o", data]
-        )
+        timed_parert("simulate", *words, "-o", data)
     return data
 
 
@@ -66,7 +66,7 @@ def row(survey: str, program: str, summary: dict) -> dict[str, object]:
         "program": program,
         "readings": summary["measurements"],
         "cells": summary["cells"],
-        "iterations": ", ".join(str(step["iterations"]) for step in summary["steps"]),
+        "iterations": iterations(summary),
         "seconds": f"{summary['seconds']:.1f}",
         "ms a reading": f"{1000 * summary['seconds'] / summary['measurements']:.1f}",
         "MiB": f"{summary['peak_memory_mib']:.0f}",
@@ -78,13 +78,13 @@ def row(survey: str, program: str, summary: dict) -> dict[str, object]:
 def ranks_row(ranks: int, summary: dict, usual: dict) -> dict[str, object]:
     """Compare a run with that on the usual ranks, in the cells that the data support."""
     one, other = (parert.read_result(run["folder"]) for run in (summary, usual))
-    ratios = (one.resistivity / other.resistivity)[other.support > 0.5]
+    seen = other.support > 0.5
     return {
         "ranks": ranks,
         "seconds": f"{summary['seconds']:.1f}",
-        "iterations": ", ".join(str(step["iterations"]) for step in summary["steps"]),
+        "iterations": iterations(summary),
         "MiB a rank": f"{summary['peak_memory_mib'] / ranks:.0f}",
-        "difference, rms": f"{np.sqrt(np.mean(np.log(ratios) ** 2)):.2%}",
+        "difference, rms": f"{log_rms(one.resistivity[seen], other.resistivity[seen]):.2%}",
     }
 
 
@@ -102,11 +102,11 @@ def main() -> None:
     rows = []
     for survey in arguments.surveys:
         data = data_of(arguments.output, survey)
-        usual = run(data, "parert", HERE.parent)
+        usual = run(data, "parert", CHECKOUT)
         rows.append(row(survey, "parert", usual))
         if arguments.released and survey in COMPARED:
             rows.append(row(survey, "earlier", run(data, "earlier", arguments.released)))
-        others = {n: run(data, f"{n}-ranks", HERE.parent, n) for n in arguments.ranks}
+        others = {n: run(data, f"{n}-ranks", CHECKOUT, n) for n in arguments.ranks}
         if others:
             runs = sorted((others | {RANKS: usual}).items())
             print(f"{survey}\n\n{table([ranks_row(n, summary, usual) for n, summary in runs])}")

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from measure import table
-from recovery import HERE, by_parert
+from measure import CHECKOUT, table
+from recovery import by_parert
 
 import parert
 
@@ -38,7 +38,7 @@ def main() -> None:
         if not kept.exists():
             parert.write_survey(survey.filtered(~left_out), kept, quiet=True)
         row = {"survey": name}
-        for label, source in (("parert", HERE.parent), ("released", arguments.released)):
+        for label, source in (("parert", CHECKOUT), ("released", arguments.released)):
             result = by_parert(kept, kept.with_name(label), source, ["--no-appraisal"])
             row[label] = f"{100 * median_miss(survey, left_out, result):.2f}%"
         rows.append(row)

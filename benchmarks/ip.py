@@ -1,12 +1,12 @@
 """What IP costs, how it compares with pyGIMLi, and how accurate its models and phases are."""
 
 import argparse
-import json
 from pathlib import Path
 
 import numpy as np
-from measure import parert as run
-from measure import table, timed
+from measure import peer_figures, summary_of, table, timed
+
+import parert
 
 HERE = Path(__file__).parent
 SCHLEIZ = "unified/gimli-schleizTDIP.dat"
@@ -24,7 +24,7 @@ def cost(arguments: argparse.Namespace) -> list[dict[str, object]]:
     for name, second in SURVEYS.items():
         flags = ["--ip-data", arguments.data / second] if second else ["--ip"]
         rounds = [
-            [run("invert", arguments.data / name, *more)[1] for more in ([], flags)]
+            [summary_of("invert", arguments.data / name, *more) for more in ([], flags)]
             for _ in range(arguments.repeats)
         ]
         plain, both = np.median([[one["seconds"] for one in pair] for pair in rounds], axis=0)
@@ -44,13 +44,13 @@ def race(arguments: argparse.Namespace) -> list[dict[str, object]]:
     """Invert Schleiz with both programs. Neither appraises or draws."""
     path = arguments.data / SCHLEIZ
     log, seconds, _ = timed([arguments.peer_python, HERE / "run_pygimli_ip.py", path])
-    peer = json.loads(next(line for line in log.splitlines() if line.startswith('{"chi2"')))
+    peer = peer_figures(log)
     words = "invert", path, "--ip", "--no-appraisal", "--no-pictures"
-    own = run(*words)[1]
+    own = summary_of(*words)
     # One target serves both fits, so the errors of IP are scaled. A run may end 10% above it.
     scale = (peer["recounted"] / peer["chi2"]) ** 0.5
     error = f"{3 * scale:.3f}%+{scale:.3f}"
-    equal = run(*words, "--target-chi2", f"{peer['chi2'] / 1.1:.3f}", "--ip-error", error)[1]
+    equal = summary_of(*words, "--target-chi2", f"{peer['chi2'] / 1.1:.3f}", "--ip-error", error)
     results = {
         "pyGIMLi": (peer["chi2"], peer["recounted"], seconds),
         "parert, to that fit": (equal["chi2"], equal["ip"]["chi2"] * scale**2, equal["seconds"]),
@@ -95,8 +95,6 @@ def phases(arguments: argparse.Namespace) -> list[dict[str, object]]:
 
 def known(arguments: argparse.Namespace) -> list[dict[str, object]]:
     """Invert two boxes, of which the chargeable one has no contrast in resistivity."""
-    import parert
-
     rows = []
     for name, electrodes, left, y in (
         ("line", 48, 26, (-np.inf, np.inf)),

@@ -9,6 +9,9 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
+CHECKOUT = Path(__file__).resolve().parents[1]
 RANKS = 2
 # With these a run does the same work in every release, and ends at a chi2 that can be compared.
 TO_TARGET = ("--target-chi2", 1, "--uniform-reference")
@@ -30,20 +33,52 @@ def timed(command: list[object]) -> tuple[str, float, float]:
     return output, seconds, usage.ru_maxrss / 1024
 
 
-def parert(*words: object, ranks: int = RANKS) -> tuple[str, dict]:
-    """Run a command under mpiexec. Return its log and its summary, timed from outside."""
-    with tempfile.TemporaryDirectory() as folder:
-        launcher = ["mpiexec", "-n", ranks, sys.executable, "-m", "parert"]
-        log, seconds, _ = timed([*launcher, *words, "-o", folder])
-        summary = json.loads(Path(folder, "summary.json").read_text()) | {"seconds": seconds}
+def timed_parert(
+    *words: object, ranks: int | None = RANKS, source: Path = CHECKOUT
+) -> tuple[str, float, float]:
+    """Run a command of the parert in a checkout, and return what ``timed`` does.
+
+    Without ``ranks`` it runs as one process, and not under mpiexec.
+    """
+    launcher = ["mpiexec", "-n", ranks] if ranks else []
+    path = os.pathsep.join(filter(None, [str(source), os.environ.get("PYTHONPATH")]))
+    # PYTHONSAFEPATH keeps the working folder, which may be another checkout, off the path.
+    variables = ["env", f"PYTHONPATH={path}", "PYTHONSAFEPATH=1"]
+    measured = timed([*variables, *launcher, sys.executable, "-m", "parert", *words])
     # As it goes, so that a long benchmark that is cut short has not run in vain.
-    print(log, json.dumps(summary), file=sys.stderr, flush=True)
-    return log, summary
+    print(measured[0], file=sys.stderr, flush=True)
+    return measured
+
+
+def summary_of(*words: object, ranks: int = RANKS) -> dict:
+    """Run a command into a temporary folder, and return its summary, timed from outside."""
+    with tempfile.TemporaryDirectory() as folder:
+        log, seconds, _ = timed_parert(*words, "-o", folder, ranks=ranks)
+        summary = stored_summary(Path(folder)) | {"seconds": seconds}
+    print(json.dumps(summary), file=sys.stderr, flush=True)
+    return summary | {"log": log}
+
+
+def stored_summary(folder: Path) -> dict:
+    """Return the summary in a result's folder, whichever release has written it."""
+    return json.loads((folder / "summary.json").read_text())
+
+
+def peer_figures(output: str) -> dict:
+    """Return the figures that a peer's script has printed, in the last line of JSON."""
+    return json.loads(re.findall(r'^\{".*', output, re.MULTILINE)[-1])
+
+
+def fastest(rounds: list[dict]) -> dict:
+    """Return the fastest summary under each key. Other work on a machine can only add time."""
+    return {
+        key: min((one[key] for one in rounds), key=lambda run: run["seconds"]) for key in rounds[0]
+    }
 
 
 def warm_up() -> None:
     """Compile the kernels, which happens once for each installation and is not timed."""
-    timed([sys.executable, "-m", "parert", "doctor"])
+    timed_parert("doctor", ranks=None)
 
 
 def phase_seconds(summary: dict, phase: str) -> float:
@@ -51,10 +86,19 @@ def phase_seconds(summary: dict, phase: str) -> float:
     return sum(step["seconds"][phase] for step in summary["steps"])
 
 
-def planned_share(log: str, summary: dict) -> str:
-    """Return the memory that the plan expected, as a part of the measured peak."""
-    planned = RANKS * float(re.search(r"about (\d+) MiB per rank", log)[1])
-    return f"{planned / summary['peak_memory_mib']:.2f}"
+def iterations(summary: dict) -> str:
+    """Return the iterations of each step, for a table."""
+    return ", ".join(str(step["iterations"]) for step in summary["steps"])
+
+
+def planned_mib(log: str, ranks: int = RANKS) -> float:
+    """Return the memory that a run's plan expected on all its ranks."""
+    return ranks * float(re.search(r"about (\d+) MiB per rank", log)[1])
+
+
+def log_rms(values: np.ndarray, others: np.ndarray) -> float:
+    """Return the root mean square of ln(values / others)."""
+    return float(np.sqrt(np.mean(np.log(values / others) ** 2)))
 
 
 def table(rows: list[dict[str, object]]) -> str:

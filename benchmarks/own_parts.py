@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from measure import TO_TARGET, parert, table, warm_up
+from measure import TO_TARGET, fastest, iterations, summary_of, table, warm_up
 
 SURVEYS = ["gimli-bedrock.dat", "gimli-gallery3d.dat", "gimli-huebner2017-000.dat"]
 BOARD = "checkerboard --dim 3 --electrodes 81"
@@ -20,12 +20,12 @@ PARTS = {
 
 def compared(words: list, names: list[str], repeats: int) -> list[dict[str, object]]:
     """Run a command with each part in turn. Of repeated runs the fastest counts."""
-    rounds = [{n: parert(*words, *PARTS[n].split())[1] for n in names} for _ in range(repeats)]
-    runs = {n: min((one[n] for one in rounds), key=lambda run: run["seconds"]) for n in names}
+    rounds = [{n: summary_of(*words, *PARTS[n].split()) for n in names} for _ in range(repeats)]
+    runs = fastest(rounds)
     return [
         {
             "with": name,
-            "iterations": ", ".join(str(step["iterations"]) for step in run["steps"]),
+            "iterations": iterations(run),
             "seconds": f"{run['seconds']:.1f}",
             "MiB": f"{run['peak_memory_mib']:.0f}",
             "time that ours saves": saved(runs["ours"], run, "seconds"),

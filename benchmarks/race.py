@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import re
 import sys
 import tempfile
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from known_grounds import CASES, SITES
-from measure import RANKS, table, timed, warm_up
+from measure import RANKS, log_rms, peer_figures, table, timed, timed_parert, warm_up
 from scipy.spatial import cKDTree
 
 import parert
@@ -59,7 +58,7 @@ def run_peer(python: str, path: Path, course: Course, peer: str, folder: Path) -
     for smoothing in course.smoothing / 3.0 ** np.arange(TRIES):
         model = folder / "model.npz"
         output, seconds, memory = timed([*command, "--smoothing", smoothing, "--model", model])
-        run = json.loads(re.findall(r'^\{"cells.*', output, re.MULTILINE)[-1])
+        run = peer_figures(output)
         run |= {"seconds": seconds, "peak_memory_mib": memory, "smoothing": smoothing}
         print(path.name, peer, run, file=sys.stderr, flush=True)
         # SimPEG lowers its weight by itself.
@@ -71,9 +70,7 @@ def run_peer(python: str, path: Path, course: Course, peer: str, folder: Path) -
 def run_parert(path: Path, chi2: float, folder: Path) -> dict:
     """Fit to a chi2. Like the peers, merge no repeats, and neither appraise nor draw."""
     flags = ["--target-chi2", chi2, "--keep-repeats", "--no-appraisal", "--no-pictures"]
-    launcher = ["mpiexec", "-n", RANKS, sys.executable, "-m", "parert"]
-    log, seconds, _ = timed([*launcher, "invert", path, *flags, "-o", folder, "--overwrite"])
-    print(log, file=sys.stderr, flush=True)
+    seconds = timed_parert("invert", path, *flags, "-o", folder, "--overwrite")[1]
     result = parert.read_result(folder)
     model = {"centres": result.centres, "resistivity": result.resistivity}
     return result.summary | model | {"seconds": seconds}
@@ -92,7 +89,7 @@ def model_error(name: str, run: dict) -> float:
     """Return the rms of ln(recovered / true) in the imaged zone, from the nearest cells."""
     points = SITES[name].imaged_zone()
     values = run["resistivity"][cKDTree(run["centres"]).query(points)[1]]
-    return float(np.sqrt(np.mean(np.log(values / SITES[name].truth(points)) ** 2)))
+    return log_rms(values, SITES[name].truth(points))
 
 
 def result_row(name: str, path: Path, peer: str, theirs: dict, ours: dict) -> dict[str, object]:

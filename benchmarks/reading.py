@@ -1,11 +1,9 @@
 """Measure ``parert info`` on a million readings and on a tenth of that, in each kind of format."""
 
-import sys
 import tempfile
-from pathlib import Path
 
 import numpy as np
-from measure import table, timed
+from measure import table, timed_parert
 
 ELECTRODES = 2000
 SMALL, TENTH, MILLION = 100, 100_000, 1_000_000
@@ -30,7 +28,7 @@ def measured(name: str, count: int) -> tuple[float, float]:
         file.write(header.format(count=count))
         np.savetxt(file, np.c_[a, b, m, n, random.uniform(1, 2, count)], fmt=row)
         file.flush()
-        output, seconds, memory = timed([sys.executable, "-m", "parert", "info", Path(file.name)])
+        output, seconds, memory = timed_parert("info", file.name, ranks=None)
     if f"{count} readings =" not in output:
         raise SystemExit(output)
     return seconds, memory

@@ -7,23 +7,18 @@ from pathlib import Path
 
 import numpy as np
 from known_grounds import CASES, SITES, Case
-from measure import table, timed
+from measure import CHECKOUT, log_rms, table, timed, timed_parert
 
 import parert
 
 HERE = Path(__file__).parent
 
 
-def rms(values: np.ndarray, truth: np.ndarray) -> float:
-    """Return the error of recovered resistivities."""
-    return float(np.sqrt(np.mean(np.log(values / truth) ** 2)))
-
-
 def by_parert(data: Path, folder: Path, source: Path, flags: list[str]) -> parert.Result:
     """Invert with the package in a checkout, unless that is done."""
     if not (folder / "summary.json").exists():
-        command = ["env", f"PYTHONPATH={source}", sys.executable, "-P", "-m", "parert", "invert"]
-        timed([*command, data, "-o", folder, "--overwrite", "--no-pictures", *flags])
+        words = "invert", data, "-o", folder, "--overwrite", "--no-pictures", *flags
+        timed_parert(*words, ranks=None, source=source)
     return parert.read_result(folder)
 
 
@@ -46,15 +41,15 @@ def compare(case: Case, seed: int, arguments: argparse.Namespace) -> dict[str, o
         parert.write_survey(case.survey(seed), data, quiet=True)
     points = site.imaged_zone()
     truth = site.truth(points)
-    ours = by_parert(data, data.with_name(arguments.name), HERE.parent, arguments.flags)
+    ours = by_parert(data, data.with_name(arguments.name), CHECKOUT, arguments.flags)
     noise = (ours.summary.get("noise") or {}).get("level")
     row = {"case": case.name, "noise found": f"{100 * noise:.1f}%" if noise else ""}
-    row |= {"steps": len(ours.summary["steps"]), "parert": rms(ours.sample(points), truth)}
+    row |= {"steps": len(ours.summary["steps"]), "parert": log_rms(ours.sample(points), truth)}
     if arguments.released:
         earlier = by_parert(data, data.with_name("released"), arguments.released, [])
-        row["released"] = rms(earlier.sample(points), truth)
+        row["released"] = log_rms(earlier.sample(points), truth)
     if arguments.peer_python and not case.flaw:
-        row["pyGIMLi"] = rms(by_pygimli(data, points, arguments.peer_python), truth)
+        row["pyGIMLi"] = log_rms(by_pygimli(data, points, arguments.peer_python), truth)
     print(json.dumps(row), file=sys.stderr, flush=True)
     return row
 

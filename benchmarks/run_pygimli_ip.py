@@ -15,4 +15,4 @@ manager.invertTDIP(ipdata=np.array(data["ip"]) / 1000, lam=100)
 # In 3% + 1 mV/V, as parert counts where a file states no errors.
 observed, predicted = np.array(data["ip"]), 1000 * np.array(manager.invIP.response)
 recounted = np.mean(((predicted - observed) / (0.03 * np.abs(observed) + 1)) ** 2)
-print(json.dumps({"chi2": manager.inv.chi2(), "ip": manager.invIP.chi2(), "recounted": recounted}))
+print(json.dumps({"chi2": manager.inv.chi2(), "recounted": recounted}))

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from statistics import median
 
-from measure import TO_TARGET, parert, phase_seconds, table, warm_up
+from measure import TO_TARGET, fastest, iterations, phase_seconds, summary_of, table, warm_up
 
 BOARD = ["checkerboard", "--dim", 3, "--electrodes", 169, "--solver"]
 SOLVERS = ["compressed", "woodbury"]
@@ -14,14 +14,11 @@ TINY = ["checkerboard", "--dim", 2, "--electrodes", 9]
 
 
 def study(words: list[object], counts: list[int], repeats: int) -> list[dict[str, object]]:
-    """Run a command on each number of ranks in turn, and compare with the first.
-
-    Of repeated runs the fastest counts: other work on a shared machine can only add time.
-    """
-    rounds = [{ranks: parert(*words, ranks=ranks)[1] for ranks in counts} for _ in range(repeats)]
-    runs = {n: min((one[n] for one in rounds), key=lambda run: run["seconds"]) for n in counts}
+    """Run a command on each number of ranks in turn, and compare the fastest runs."""
+    rounds = [{ranks: summary_of(*words, ranks=ranks) for ranks in counts} for _ in range(repeats)]
+    runs = fastest(rounds)
     first = runs[counts[0]]
-    base = min(parert(*TINY)[1]["peak_memory_mib_by_rank"])
+    base = min(summary_of(*TINY)["peak_memory_mib_by_rank"])
     return [
         {
             "ranks": ranks,
@@ -29,7 +26,7 @@ def study(words: list[object], counts: list[int], repeats: int) -> list[dict[str
             "seconds": ", ".join(f"{one[ranks]['seconds']:.1f}" for one in rounds),
             "speed-up": f"{first['seconds'] / run['seconds']:.2f}",
             "of the steps alone": f"{step_seconds(first) / step_seconds(run):.2f}",
-            "iterations": ", ".join(str(step["iterations"]) for step in run["steps"]),
+            "iterations": iterations(run),
             "arrays, median rank (MiB)": f"{median(run['peak_memory_mib_by_rank']) - base:.0f}",
             "arrays, largest rank": f"{max(run['peak_memory_mib_by_rank']) - base:.0f}",
         }

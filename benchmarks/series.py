@@ -1,13 +1,11 @@
 """Coupled series: a known plume against frame-by-frame ratios, real series, and a race."""
 
 import argparse
-import json
-import re
 import sys
 from pathlib import Path
 
 import numpy as np
-from measure import RANKS, table, timed, warm_up
+from measure import RANKS, peer_figures, stored_summary, table, timed, timed_parert, warm_up
 
 import parert
 
@@ -42,11 +40,9 @@ def write_plume(folder: Path, count: int) -> tuple[list[Path], np.ndarray]:
 
 def run(paths: list[Path], output: Path, *flags: object) -> dict:
     """Invert a series, and return the figures of its later surveys."""
-    launcher = ["mpiexec", "-n", RANKS, sys.executable, "-m", "parert", "timelapse"]
-    log, seconds, _ = timed([*launcher, *paths, *flags, "-o", output, "--overwrite"])
-    print(log, file=sys.stderr, flush=True)
+    seconds = timed_parert("timelapse", *paths, *flags, "-o", output, "--overwrite")[1]
     folders = sorted(output.glob("[0-9]*-*"))[: len(paths)]
-    first, *later = (json.loads((one / "summary.json").read_text()) for one in folders)
+    first, *later = map(stored_summary, folders)
     return {
         "folders": folders[1:],
         "seconds": seconds,
@@ -95,7 +91,7 @@ def race_row(paths: list[Path], output: Path, python: str) -> dict[str, object]:
     script = Path(__file__).with_name("run_pygimli_series.py")
     log, seconds, memory = timed([python, script, RANKS, *paths])
     print(log, file=sys.stderr, flush=True)
-    theirs = json.loads(re.findall(r'^\{"cells.*', log, re.MULTILINE)[-1])
+    theirs = peer_figures(log)
     ours = run(paths, output, "--coupled", "--no-pictures", "--no-appraisal")
     chi2 = np.mean([parert.read_result(folder).chi2 for folder in ours["folders"]])
     return {

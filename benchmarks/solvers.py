@@ -6,10 +6,20 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import RANKS, TO_TARGET, parert, phase_seconds, planned_share, table, timed, warm_up
+from measure import (
+    RANKS,
+    TO_TARGET,
+    iterations,
+    phase_seconds,
+    planned_mib,
+    summary_of,
+    table,
+    timed,
+    timed_parert,
+    warm_up,
+)
 
-from parert.ert.survey.survey import Survey
-from parert.io.surveys.writing import write_survey
+import parert
 
 LARGEST = {
     "625": ["checkerboard", "--dim", 3, "--electrodes", 625],
@@ -36,7 +46,7 @@ def compression(electrodes: int) -> None:
     rows = []
     for beta in (1e5, 1e3):
         board = ["checkerboard", "--dim", 3, "--electrodes", electrodes, "--beta", beta]
-        runs = {name: parert(*board, "--solver", name)[1] for name in ("woodbury", "compressed")}
+        runs = {name: summary_of(*board, "--solver", name) for name in ("woodbury", "compressed")}
         for solver, run in runs.items():
             seconds, base = phase_seconds(run, "solve"), runs["woodbury"]
             # One triangle of J H, in each of the two steps.
@@ -62,17 +72,17 @@ def largest(data: Path, names: list[str]) -> None:
     rows = []
     for name in names:
         flags = LARGEST[name] or ["invert", data / name, *TO_TARGET]
-        log, run = parert(*flags, "--solver", "auto")
+        run = summary_of(*flags, "--solver", "auto")
         rows.append(
             {
                 "work": name,
                 **{key: run[key] for key in ("cells", "measurements", "stop_reason")},
                 "chi2": f"{run['chi2']:.3g}",
                 "rows": max(step["rows"] for step in run["steps"]),
-                "iterations": ", ".join(str(step["iterations"]) for step in run["steps"]),
+                "iterations": iterations(run),
                 "seconds": f"{run['seconds']:.0f}",
                 "MiB": f"{run['peak_memory_mib']:.0f}",
-                "planned / peak memory": planned_share(log, run),
+                "planned / peak memory": f"{planned_mib(run['log']) / run['peak_memory_mib']:.2f}",
             }
         )
     print(table(rows))
@@ -84,7 +94,7 @@ def appraisal(data: Path) -> None:
     for name in APPRAISED:
         rounds = [
             [
-                parert("invert", data / name, *TO_TARGET, *flags)[1]
+                summary_of("invert", data / name, *TO_TARGET, *flags)
                 for flags in (["--no-appraisal"], [])
             ]
             for _ in range(3)
@@ -117,14 +127,13 @@ def readings() -> None:
             "background = 100\n[[body]]\nx = [3, 6]\ny = [3, 6]\ndepth = [0.5, 2]\nresistivity = 50"
         )
         for count, step in ((600, 10), (6000, 1)):
-            write_survey(
-                folder / "scheme.ohm", Survey(electrodes, scheme[:6000][::-1][::step]), "unified"
-            )
+            survey = parert.make_survey(electrodes, scheme[:6000][::-1][::step])
+            parert.write_survey(survey, folder / "scheme.ohm", overwrite=True, quiet=True)
             data = folder / f"{count}.ohm"
             flags = ["--model", folder / "model.toml", "--noise", "3%", "-o", data]
-            timed([sys.executable, "-m", "parert", "simulate", folder / "scheme.ohm", *flags])
+            timed_parert("simulate", folder / "scheme.ohm", *flags, ranks=None)
             # Half of the larger survey are reciprocals, which would be merged.
-            run = parert("invert", data, *TO_TARGET, "--max-steps", 3, "--keep-repeats")[1]
+            run = summary_of("invert", data, *TO_TARGET, "--max-steps", 3, "--keep-repeats")
             rows.append(
                 {key: run[key] for key in ("measurements", "cells")}
                 | {"steps": len(run["steps"]), "seconds": round(run["seconds"], 1)}
