@@ -23,6 +23,7 @@ SYSCAL += ROWS("Mixed,{a},{b},{m},{n},{mv},200,12,30,12,6,100,20,40,60")
 ABEM = "- IP_WindowSecList: 0.01 0.1 0.3\n"
 ABEM += "MeasID\tA(x)\tB(x)\tM(x)\tN(x)\tR(Ohm)\tIP #1(mV/V)\tIP #2(mV/V)\n"
 ABEM += ROWS("{row}\t{a}\t{b}\t{m}\t{n}\t{r}\t20\t8")
+NUMBERED = "a,b,m,n,r,ip\n" + ROWS("{A},{B},{M},{N},{r},5")
 STING = samples.FILES["stg"].replace(",Ch=1", ",IP:,100,500,.004,.002,.001,.001,.0005,.0005,.009")
 
 
@@ -60,6 +61,20 @@ CASES = {
     "unified, negative": (unified("ip", -7), {}, "phase", 7),
     "unified, small": (unified("ip", 0.07), {}, "chargeability", 70),
     "unified, with a unit": (unified("ip/deg", 1.8), {}, "phase", 10 * np.pi),
+    "a quantity with its unit": (
+        res2dinv("IP", "Phase (deg)", "0 4", 1.8),
+        {},
+        "phase",
+        10 * np.pi,
+    ),
+    "an integral with its unit": (
+        res2dinv("IP", "Chargeability in msec", "0.1 0.5", 4),
+        {},
+        "chargeability",
+        8,
+    ),
+    "gates with a leading zero": (unified("ip09/mV/V ip10", "30 10"), {}, "chargeability", 20),
+    "the unit of the error": (unified("ip iperr/deg", "1.8 0.1"), {}, "phase", 10 * np.pi),
     "overruled": (
         unified("ip/mrad", -7),
         {"ip_unit": "%", "ip_sign": "negative"},
@@ -91,6 +106,11 @@ def test_units_signs_and_gates_are_converted_and_survive_writing(case, converted
         (SYSCAL, {"ip_error": "3%+x"}, "--ip-error"),
         (SYSCAL.replace(",200,12,", ",200,-12,"), {}, "give --ip-sign negative"),
         (unified("ip/ms", 5), {}, "over what time"),
+        (unified("ip1/ms ip2/ms", "5 3"), {}, "gates are in ms.*export their times"),
+        (unified("ip/mrad iperr/%", "5 3"), {}, r"different units \(mrad, %\)"),
+        (unified("ip/ms ip1/mV/V", "5 3"), {"ip_window": 1}, "different units"),
+        (samples.FILES["unified"], {"second": NUMBERED}, "the file has none; give --electrodes"),
+        (NUMBERED, {"second": unified("ip", 5)}, "the survey has none; give --electrodes"),
         (res2dinv("Percent Frequency Effect", "%", "1 10", 4), {}, "does not convert"),
         (samples.FILES["unified"], {"second": samples.FILES["ubc old"]}, "holds no IP values"),
         (samples.FILES["unified"], {"second": "IPTYPE=1\n30 31 32 33 5 1\n"}, "shares no reading"),
@@ -99,6 +119,43 @@ def test_units_signs_and_gates_are_converted_and_survive_writing(case, converted
 def test_what_cannot_be_converted_is_refused(text, flags, message, converted):
     with pytest.raises(InputError, match=message):
         converted(text, **flags)
+
+
+@pytest.mark.parametrize("heading", ["Phase_deg", "PhaseDeg", "Phase degrees"])
+def test_a_unit_without_brackets_counts(heading, tmp_path):
+    (tmp_path / "s.csv").write_text(f"ax,bx,mx,nx,r,{heading}\n" + ROWS("{a},{b},{m},{n},{r},1.8"))
+    survey = parert.read_survey(tmp_path / "s.csv", columns={heading: "ip"})
+    assert read_ip(survey, IpOptions(ip=True)).values == pytest.approx(10 * np.pi)
+
+
+def test_a_gate_with_the_number_zero_is_not_passed_over_in_silence(converted):
+    ip = converted(unified("ip0 ip1", "30 10"), ip_unit="mV/V")
+    assert ip.values == pytest.approx(10)
+    assert "Warning: Not used: the column(s) ip0" in "".join(ip.notes)
+
+
+def test_the_gates_are_those_of_most_readings_with_ip_and_others_are_counted(tmp_path):
+    heading, *rows = SYSCAL.splitlines()
+    rows[0] = rows[0].replace("100,20,40,60", "50,10,10,10")
+    rows[1:4] = (row.replace("12,30,12,6,100,20,40,60", "0,0,0,0,0,0,0,0") for row in rows[1:4])
+    (tmp_path / "s.csv").write_text("\n".join([heading, *rows]))
+    survey = parert.read_survey(tmp_path / "s.csv")
+    assert survey.ip_format.edges == (100, 120, 160, 220)
+    assert "The IP of 1 reading(s) was measured in other gates" in "".join(survey.notes)
+
+
+def test_writing_for_res2dinv_makes_up_no_time_and_names_a_lost_error(converted, tmp_path, capfd):
+    (tmp_path / "s.ohm").write_text(unified("ip/ms iperr", "5 1"))
+    parert.write_survey(parert.read_survey(tmp_path / "s.ohm"), tmp_path / "s.dat", to="res2dinv")
+    assert "no room for: iperr" in "".join(capfd.readouterr())
+    with pytest.raises(InputError, match="over what time"):
+        converted((tmp_path / "s.dat").read_text())
+
+
+def test_writing_for_res2dinv_warns_of_values_that_have_no_one_meaning(tmp_path, capfd):
+    (tmp_path / "s.stg").write_text(STING.replace("IP:,100", "IP:,200", 1))
+    parert.write_survey(parert.read_survey(tmp_path / "s.stg"), tmp_path / "s.dat", to="res2dinv")
+    assert "cannot say that the records differ" in "".join(capfd.readouterr())
 
 
 def test_flags_of_ip_need_the_flag_ip():

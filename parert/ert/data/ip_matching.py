@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from parert.ert.data.reciprocals import grouped
-from parert.ert.survey.ip_format import IP_COLUMN, SECONDARY
+from parert.ert.survey.ip_format import IP_COLUMN, SECONDARY, value_columns
 from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import REMOTE, Survey
 from parert.parallel.arrays import Floats, Ints
@@ -26,6 +26,12 @@ def with_ip_of(survey: Survey, other: Survey) -> tuple[Survey, list[str]]:
     """
     if not other.has_ip:
         raise InputError("--ip-data: the file holds no IP values, or only zeros")
+    if survey.labels or other.labels:
+        which = "the survey" if survey.labels else "the file"
+        raise InputError(
+            f"--ip-data: readings are matched by their positions, and {which} has none; give "
+            "--electrodes"
+        )
     count = len(survey.readings)
     _, groups, swapped, signs = grouped(_in_one_numbering(survey, other))
     partners = np.full(count, -1)
@@ -51,7 +57,9 @@ def with_ip_of(survey: Survey, other: Survey) -> tuple[Survey, list[str]]:
     if _are_resistances(taken.get("ip"), survey.measured):
         raise InputError("--ip-data: the file holds no IP values, but the survey's resistances")
     if other.ip_format.unit == SECONDARY:
-        taken["ip"] *= signs[:count] * signs[count + partners]
+        # A voltage, unlike a chargeability, turns its sign when two electrodes change places.
+        for name in value_columns(taken):
+            taken[name] *= signs[:count] * signs[count + partners]
     notes = [f"IP: {matched} of {count} readings have a value in the second file"]
     notes += ["The survey's own IP values are not used"] * survey.has_ip
     if spare := len(other.readings) - matched:
@@ -67,8 +75,8 @@ def _are_resistances(values: Floats | None, resistances: Floats | None) -> bool:
 
 
 def _in_one_numbering(survey: Survey, other: Survey) -> Ints:
-    """Return the readings of both. An electrode that the survey lacks gets a number of its own."""
-    # A file of IP often leaves the elevations to its twin.
+    """Return the readings of both, numbered by the survey's places. All others get one more."""
+    # A file of IP often omits the elevations, which that of the resistances has.
     places = np.unique(survey.electrodes, axis=0)
     has_holes = len(np.unique(places[:, :2], axis=0)) < len(places)
     axes = slice(3 if has_holes else 2)

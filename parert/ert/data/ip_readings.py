@@ -1,20 +1,26 @@
 """From a file's IP columns to one value for each reading, in mV/V or mrad."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from parert.ert.survey.ip_format import CHARGEABILITY, PHASE, SECONDARY, UNIT_OF, gate_numbers
+from parert.ert.survey.ip_format import (
+    CHARGEABILITY,
+    PHASE,
+    SECONDARY,
+    TO_MRAD,
+    TO_MS,
+    TO_MV_PER_V,
+    UNIT_OF,
+    gate_columns,
+)
 from parert.ert.survey.notes import naming, warning
 from parert.ert.survey.survey import Survey
 from parert.options.ip import IP_UNITS, IpOptions
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError
 
-_TO_MRAD = {"mrad": 1.0, "rad": 1000.0, "deg": 1000 * np.pi / 180}
-_TO_MV_PER_V = {"mV/V": 1.0, "V/V": 1000.0, "%": 10.0}
-# Integrals of the decay over time, in ms.
-_TO_MS = {"ms": 1.0, "s": 1000.0}
 # What instruments and programs write for a value that is out of their range, or missing.
 _MARKS = (-299.99, -99.99, -99.9, -99.0)
 # No apparent chargeability or phase is this large, in mV/V or mrad, and rows of nines begin here.
@@ -45,12 +51,12 @@ class IpReadings:
 
 
 def ip_hint(survey: Survey) -> list[str]:
-    """Return a note for a survey whose IP is not inverted."""
+    """Return a note that names --ip, if the survey has IP values."""
     return ["The survey has IP values too: invert --ip inverts them"] if survey.has_ip else []
 
 
 def ip_readings(survey: Survey, options: IpOptions) -> IpReadings:
-    """Integrate the gates if need be, and convert the unit and the sign."""
+    """Return each reading's IP in mV/V or mrad, from the file's total or from its gates."""
     with naming(options.ip_data or survey.source), np.errstate(all="ignore"):
         return _converted(survey, options)
 
@@ -62,17 +68,17 @@ def _converted(survey: Survey, options: IpOptions) -> IpReadings:
             "file, and --columns 'HEADING=ip' from a column of another name"
         )
     if conflict := survey.ip_format.conflict:
-        raise InputError(f"{conflict}; invert the parts one by one")
-    notes: list[str] = []
+        raise InputError(conflict)
+    notes = _notes_on_stray_gates(survey)
     window = _Window.of(survey, options.ip_window, options.ip_unit or survey.ip_format.unit)
-    typical = window.combined(window.columns)
-    typical = typical[np.isfinite(typical) & (typical != 0) & window.is_sound]
+    raw: Floats = window.weights @ window.columns
+    typical = raw[np.isfinite(raw) & (raw != 0) & window.is_sound]
     unit = options.ip_unit or survey.ip_format.unit or _guessed_unit(typical, survey, notes)
-    quantity = PHASE if unit in _TO_MRAD else CHARGEABILITY
+    quantity = PHASE if unit in TO_MRAD else CHARGEABILITY
     scale = _scale(unit, survey, window)
-    values = scale * window.combined(window.columns)
+    values = scale * raw
     errors = np.abs(scale) * survey.columns.get("iperr", np.nan * values)
-    in_unit = window.columns * (1 if unit in (*_TO_MS, SECONDARY) else scale)
+    in_unit = window.columns * (1 if unit in (*TO_MS, SECONDARY) else scale)
     is_clipped = np.isin(window.columns.round(4), _MARKS).any(axis=0)
     is_clipped |= (np.abs(np.vstack([in_unit, values])) >= _IMPOSSIBLE).any(axis=0)
     faults = {
@@ -100,6 +106,14 @@ def _converted(survey: Survey, options: IpOptions) -> IpReadings:
     )
 
 
+def _notes_on_stray_gates(survey: Survey) -> list[str]:
+    """Warn of columns that are named like gates, and are none: ip0, or ip01 beside ip1."""
+    gates = gate_columns(survey.columns).values()
+    stray = [name for name in survey.columns if re.fullmatch(r"ip\d+", name) and name not in gates]
+    note = f"Not used: the column(s) {', '.join(stray)}. Gates count from 1, each in one column"
+    return [warning(note)] if stray else []
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Window:
     """The columns that make up each value.
@@ -107,7 +121,7 @@ class _Window:
     Attributes:
         name: What they are, for the log.
         columns: Their values, (columns, readings).
-        weights: The factor of each.
+        weights: The factor of each in a reading's value, which is their sum.
         duration: The time in ms that they cover, if it is known.
         is_sound: Whether the instrument vouches for all of them, for each reading.
     """
@@ -118,17 +132,14 @@ class _Window:
     duration: float | None
     is_sound: Flags
 
-    def combined(self, columns: Floats) -> Floats:
-        """Return one value for each reading."""
-        return self.weights @ columns
-
     @classmethod
     def of(cls, survey: Survey, asked: tuple[float, float, str] | None, unit: str) -> "_Window":
         """Return the window that is asked for; by default the file's total, or else its gates."""
-        gates = [n for n in gate_numbers(survey.columns) if survey.column(f"ip{n}") is not None]
+        names = gate_columns(survey.columns)
+        gates = [number for number, name in names.items() if survey.column(name) is not None]
         edges, total = np.array(survey.ip_format.edges), survey.column("ip")
         is_timed = bool(asked and asked[2] == "ms")
-        if total is not None and (not asked or (is_timed and not gates and unit in _TO_MS)):
+        if total is not None and (not asked or (is_timed and not gates and unit in TO_MS)):
             times = asked[:2] if asked else edges
             return cls(
                 name="the file's total" if gates else "the file's values",
@@ -143,6 +154,11 @@ class _Window:
         always = np.ones(len(survey.readings))
         flags = np.array([survey.columns.get(f"ipvalid{n}", always) != 0 for n in gates])
         starts, ends = (edges[numbers - 1], edges[numbers]) if has_times else (numbers - 1, numbers)
+        if unit in TO_MS and not has_times:
+            raise InputError(
+                f"the gates are in {unit}, but the file does not say over what times they are "
+                "integrated; export their times too, or the values in mV/V"
+            )
         if is_timed and not has_times:
             raise InputError("the file gives no times for its gates: give --ip-window as in 3-10")
         if asked:
@@ -158,10 +174,10 @@ class _Window:
         elif len(chosen) > 1:
             name += " (taken as equally wide: the file gives no times)"
         # Gates hold either the mean of the decay, or its integral.
-        weights = spans / (ends - starts if unit in _TO_MS else spans.sum())
+        weights = spans / (ends - starts if unit in TO_MS else spans.sum())
         return cls(
             name=name,
-            columns=np.array([survey.columns[f"ip{n}"] for n in chosen]),
+            columns=np.array([survey.columns[names[n]] for n in chosen]),
             weights=weights[used],
             duration=float(spans.sum()) if has_times else None,
             is_sound=flags[used].all(axis=0),
@@ -204,23 +220,23 @@ def _guessed_unit(values: Floats, survey: Survey, notes: list[str]) -> str:
 
 def _scale(unit: str, survey: Survey, window: _Window) -> Floats | float:
     """Return the factor that gives mV/V or mrad."""
-    if unit in _TO_MS:
+    if unit in TO_MS:
         if not window.duration:
             raise InputError(
                 f"the IP values are in {unit}, but the file does not say over what time they are "
                 "integrated; give that, as in --ip-window 100-900ms"
             )
-        return 1000 * _TO_MS[unit] / window.duration
+        return 1000 * TO_MS[unit] / window.duration
     if unit == SECONDARY:
         if survey.measured is None:
             raise InputError("secondary voltages need a survey that holds V / I")
         return 1000 / survey.measured
-    if unit not in _TO_MRAD | _TO_MV_PER_V:
+    if unit not in TO_MRAD | TO_MV_PER_V:
         raise InputError(
             f"the IP values are in {unit!r}, which parert does not convert. If that is one of "
             f"{', '.join(IP_UNITS)}, say so with --ip-unit"
         )
-    return (_TO_MRAD | _TO_MV_PER_V)[unit]
+    return (TO_MRAD | TO_MV_PER_V)[unit]
 
 
 def _sign(

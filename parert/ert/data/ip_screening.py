@@ -15,11 +15,12 @@ from parert.parallel.errors import InputError
 
 _log = logging.getLogger(__name__)
 
-# Each is a part of the value, plus mV/V or mrad. chi2 is counted in the first where nothing states
-# an error, and estimates stay above the second: it stands for what the model leaves out.
-_DEFAULT_ERROR, _UNSTATED_FLOOR = (0.03, 1.0), (0.02, 0.1)
+# Where nothing states an error, chi2 is counted in this part of the value plus mV/V or mrad.
+_DEFAULT_ERROR = (0.03, 1.0)
+# There an estimated error stays above this, which stands for what the model leaves out.
+_UNSTATED_FLOOR = (0.02, 0.1)
 # No error is below this part of its value, nor below this many mV/V or mrad.
-_LEAST_PART, LEAST_ERROR = 0.01, 0.1
+_LEAST_PART, _LEAST_ERROR = 0.01, 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +32,7 @@ class IpData:
         among: The place of each among the resistances that are used.
         observed: Its value.
         errors: The stated one, or a default.
-        least_errors: The lower limit on an estimated one.
+        least_errors: The lower limit on the error that the data may choose for it.
         is_stated: Whether most errors are stated, by a flag, the file or reciprocals.
         dropped: For each reason, the readings that keep their resistance but lose their IP.
         notes: What was converted and assumed, for the user to see.
@@ -47,7 +48,7 @@ class IpData:
     notes: tuple[str, ...]
 
     def log(self) -> None:
-        """Tell the user."""
+        """Log the values that are left out, and the notes."""
         for reason, rows in self.dropped.items():
             numbers = ", ".join(map(str, rows[:5] + 1)) + ", ..." * (len(rows) > 5)
             _log.warning(
@@ -66,7 +67,7 @@ def screen_ip(
     """Drop, merge and weigh the IP of the readings whose resistances are used.
 
     Args:
-        ip: That of every reading.
+        ip: The IP of every reading of the survey.
         data: The resistances, whose merging the IP follows.
         readings: The electrodes of every reading.
         asked: The error of --ip-error.
@@ -74,7 +75,9 @@ def screen_ip(
     """
     selection, faults = data.selection, dict(ip.faults)
     dropped: dict[str, Ints] = {}
-    kept, places = selection.used[selection.into], (np.cumsum(selection.used) - 1)[selection.into]
+    kept = selection.used[selection.into]
+    # For each reading, the place among the used resistances of the one that stands for it.
+    places = (np.cumsum(selection.used) - 1)[selection.into]
     if is_missed is not None:
         faults["the resistivity model misses its resistance far"] = is_missed[places]
     for reason, is_faulty in faults.items():
@@ -88,7 +91,7 @@ def screen_ip(
     unit = UNIT_OF[ip.quantity]
     size = np.abs(observed)
     if asked:
-        stated, source = asked[0] * size + (asked[1] or LEAST_ERROR), "as asked"
+        stated, source = asked[0] * size + (asked[1] or _LEAST_ERROR), "as asked"
         errors = least = stated
     else:
         scatter, source = _scatter(differences, np.abs(data.observed[among]), unit)
@@ -96,7 +99,7 @@ def screen_ip(
             given = np.fmax(given, scatter)
         elif not np.isnan(given).all():
             source = "from the file"
-        floor = np.fmax(np.maximum(_LEAST_PART * size, LEAST_ERROR), np.abs(differences) / 2)
+        floor = np.fmax(np.maximum(_LEAST_PART * size, _LEAST_ERROR), np.abs(differences) / 2)
         stated = np.maximum(given, floor)
         errors, least = (
             np.where(np.isnan(stated), np.maximum(part * size + absolute, floor), stated)

@@ -1,4 +1,8 @@
-"""The parameters of an IP inversion, and the readings as a cheap function of them."""
+"""The parameters of an IP inversion, and the readings as a cheap function of them.
+
+A *shift* is what a cell's chargeability or phase adds to its ln sigma, and K is
+-d ln R / d ln sigma for the resistances R. ``parert.ert.forward.polarisation`` derives both.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -39,11 +43,11 @@ class IpMap:
     free: Flags
 
     def values(self, parameters: Floats) -> Floats:
-        """Return mV/V or mrad."""
+        """Return each cell's chargeability in mV/V, or its phase in mrad."""
         return HIGHEST * self.free * expit(np.clip(parameters, *_PARAMETER_LIMITS))
 
     def parameters(self, value: float) -> Floats:
-        """Return those of uniform ground."""
+        """Return the parameters of ground that has this many mV/V or mrad everywhere."""
         return np.full(len(self.free), logit(value / HIGHEST))
 
     def shifts(self, parameters: Floats) -> Floats:
@@ -57,15 +61,17 @@ class IpMap:
 
 
 class IpResponse:
-    """A forward model that is exact at its anchor, and follows K from there. All is collective.
+    """A forward model that is exact at one model, its anchor, and extrapolates from there by K.
 
     So steps need no forward solve and no new sensitivities, unless chargeabilities are large.
+    All methods are collective.
 
     Args:
         exact: The readings of any shifts.
         mapping: The shifts of any parameters.
         regulariser: That of the inversion.
-        uniform: A value in mV/V or mrad. Uniform ground returns itself, and so is the first anchor.
+        uniform: A value in mV/V or mrad. Ground that has it everywhere gives it for every reading,
+            and so is the first anchor.
         negligible: What K may lack, as for ``Thinned``.
 
     Attributes:
@@ -98,17 +104,19 @@ class IpResponse:
         return rough
 
     def jacobian(self, parameters: Floats) -> Jacobian:
-        """Return the derivative of that."""
+        """Return the derivative of each reading's value by the parameters."""
         if self._is_stale:
             del self._sensitivities
             self._linearised_at, self._is_stale = self._shifts, False
             self._sensitivities = self._thinned(self._exact.plain * (1 - self._apparent / 1000))
-        rows = 1000 - (0 * self._apparent if self._is_phase else self._extrapolated(parameters))
+        rows = np.full(len(self._apparent), 1000.0)
+        if not self._is_phase:
+            rows -= self._extrapolated(parameters)
         columns = Rescaled(self._sensitivities, self._mapping.slope(parameters))
         return weighted(self.grid, columns, _THINNED_FOR * rows, columns.size, store=False)
 
     def anchor(self, parameters: Floats) -> None:
-        """Make the predictions exact at these parameters; and the next K too, if this is stale."""
+        """Make the predictions exact at these parameters. If K does not hold there, it is stale."""
         shifts = self._mapping.shifts(parameters)
         if not self.grid.world.allreduce(np.allclose(shifts, self._shifts, 1e-12, 0), MPI.LAND):
             self._is_stale = self._is_far(parameters)
@@ -122,14 +130,12 @@ class IpResponse:
         return bool(most - least > _STALE) and not self._is_phase
 
     def _extrapolated(self, parameters: Floats) -> Floats:
-        change = self._times(self._mapping.shifts(parameters) - self._shifts)
+        moved = self._mapping.shifts(parameters) - self._shifts
+        change = _THINNED_FOR * self._sensitivities.matvec(moved)
         if self._is_phase:
             return self._apparent + 1000 * change
         change = np.clip(change, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
         return 1000 - (1000 - self._apparent) * np.exp(-change)
-
-    def _times(self, shifts: Floats) -> Floats:
-        return _THINNED_FOR * self._sensitivities.matvec(shifts)
 
     def _thinned(self, resistances: Floats) -> Thinned:
         """Return K over _THINNED_FOR, where the readings have these resistances."""

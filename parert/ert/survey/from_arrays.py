@@ -1,18 +1,17 @@
 """A survey from a user's arrays."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from parert.ert.survey.ip_format import gate_columns
 from parert.ert.survey.survey import REMOTE, Survey
 from parert.options.kinds import real_array
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
 _COLUMNS = ("r", "rhoa", "k", "u", "i", "err", "dev", "valid", "ip", "iperr")
-_IP_GATE = re.compile(r"ip[1-9]\d*")
 
 
 def survey_of_arrays(
@@ -31,9 +30,9 @@ def survey_of_arrays(
             f"readings[{np.argmin(known)}] is {numbers[np.argmin(known)].tolist()}, but electrodes "
             f"count from 0 to {len(positions) - 1}, and -1 is a remote one"
         )
-    values = {}
+    values, gates = {}, gate_columns(columns).values()
     for name, given in columns.items():
-        if name not in _COLUMNS and not _IP_GATE.fullmatch(name):
+        if name not in (*_COLUMNS, *gates):
             raise InputError(
                 f"no column {name!r}; there are {', '.join(_COLUMNS)}, ip1, ip2 and so on"
             )

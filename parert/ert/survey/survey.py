@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parert.ert.survey.ip_format import IP_COLUMN, IpFormat, gate_numbers
+from parert.ert.survey.ip_format import IP_COLUMN, IpFormat, value_columns
 from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
 
@@ -88,8 +88,7 @@ class Survey:
     @property
     def has_ip(self) -> bool:
         """Whether it has IP values, as a total or in gates."""
-        names = ["ip", *(f"ip{gate}" for gate in gate_numbers(self.columns))]
-        return any(self.column(name) is not None for name in names)
+        return any(self.column(name) is not None for name in value_columns(self.columns))
 
     def moved_to(self, electrodes: Floats) -> "Survey":
         """Return the survey on other positions. Its rhoa keeps the k that it was made with."""

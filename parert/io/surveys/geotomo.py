@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from parert.ert.survey.ip_format import IpFormat, gate_edges, spelt
+from parert.ert.survey.ip_format import TO_MS, IpFormat, gate_edges, spelt, unit_at_end
 from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import Survey, Unsettled
 from parert.io.text.decoding import Text
@@ -67,12 +67,12 @@ class Extras:
         # These have the unit of a chargeability, or none, and are something else.
         other = [name for name in names if re.search("frequency effect|pfe|metal", name, re.I)]
         unit, timing, edges = (other or names)[-1], rows.leading, tuple[float, ...]()
-        if unit == UNKNOWN_UNIT or re.search("ip present|chargeab", unit, re.I):
-            unit = ""
-        if len(timing) == 2 and unit in ("ms", "s"):
+        if not other and re.search(f"{UNKNOWN_UNIT}|ip present|chargeab|phase", unit, re.I):
+            unit = unit_at_end(unit) or ("mrad" if "phase" in unit.lower() else "")
+        if len(timing) == 2 and unit in TO_MS:
             to_ms = 1 if timing[1] > _LONGEST_WINDOW else 1000
             edges = gate_edges(to_ms * timing[0], [to_ms * timing[1]])
-        self.ip_format = IpFormat(unit="mrad" if "phase" in unit.lower() else unit, edges=edges)
+        self.ip_format = IpFormat(unit=unit, edges=edges)
         rows.advance()
 
     def take_errors(self, rows: Rows) -> None:

@@ -6,29 +6,56 @@ from dataclasses import replace
 
 import numpy as np
 
-from parert.ert.survey.ip_format import IpFormat, gate_edges, gate_numbers, spelt
+from parert.ert.survey.ip_format import (
+    CHARGEABILITY,
+    IN_PARTS,
+    PHASE,
+    UNIT_OF,
+    IpFormat,
+    gate_columns,
+    gate_edges,
+    spelt,
+    unit_at_end,
+    value_columns,
+)
 from parert.ert.survey.survey import Survey
 from parert.io.text.headings import Heading
 from parert.io.text.rows import is_number, split_fields, to_number
 from parert.io.text.table import Table
+from parert.parallel.arrays import Floats
 
 # Syscal's delay and widths, in ms; and those of ABEM's .dip, in s, with its flags.
 _GATE_HEADING = re.compile(r"mdly|tm\d+|ip\d+(center|width|inuse)")
 _WINDOW_LIST = re.compile(r"IP_WindowSecList:(.*)", re.IGNORECASE)
 _SIGNS = {1: "positive", -1: "negative"}
 _MIXED = "mixed"
+# Two gates are the same if their times agree within this part.
+_SAME_TIME = 0.01
 
 
-def unit_of_ip(headings: Mapping[str, Heading]) -> str:
-    """Return the unit of the total or else of the first gate, from headings by our names."""
-    for name in ("ip", *(f"ip{gate}" for gate in gate_numbers(headings))):
-        if heading := headings.get(name):
-            is_phase = {"phase", "phi"} & {*heading.words[:1], heading.name}
-            if heading.unit or is_phase:
-                return spelt(heading.unit) or "mrad"
-            if "chargeability" in heading.words:
-                return "mV/V"
-    return ""
+def with_unit_of_headings(ip_format: IpFormat, headings: Mapping[str, Heading]) -> IpFormat:
+    """Return a format with the unit that headings, by our names, state or imply, if they do."""
+    names = value_columns(headings)
+    stated = {
+        name: spelt(headings[name].unit) or unit_at_end(headings[name].text)
+        for name in (*names, "iperr")
+        if name in headings
+    }
+    units = list(dict.fromkeys(filter(None, stated.values())))
+    if names and len(units) > 1:
+        conflict = (
+            f"the IP columns are in different units ({', '.join(units)}); leave some unread, with "
+            "--columns 'HEADING=-'"
+        )
+        return replace(ip_format, conflict=conflict)
+    implied = [_implied_unit(headings[name]) for name in names]
+    return replace(ip_format, unit=next(filter(None, [*units, *implied]), ip_format.unit))
+
+
+def _implied_unit(heading: Heading) -> str:
+    if {"phase", "phi"} & {*heading.words[:1], heading.name}:
+        return UNIT_OF[PHASE]
+    return UNIT_OF[CHARGEABILITY] if CHARGEABILITY in heading.words else ""
 
 
 def gate_headings(table: Table) -> tuple[str, ...]:
@@ -38,34 +65,55 @@ def gate_headings(table: Table) -> tuple[str, ...]:
 
 def with_gates(survey: Survey, table: Table) -> Survey:
     """Add the times of the gates, and which of their values the instrument marks as sound."""
-    gates, names = gate_numbers(survey.columns), gate_headings(table)
-    places = {one.name: place for place, one in enumerate(table.headings) if one.name in names}
+    gates, names = list(gate_columns(survey.columns)), gate_headings(table)
     if not (gates and survey.has_ip):
         return survey
+    places = {one.name: place for place, one in enumerate(table.headings) if one.name in names}
+    numbers = table.numbers(list(places.values())).values.T if places else np.empty((0, 0))
+    described = dict(zip(places, numbers, strict=True))
+    flags = {f"ipvalid{n}": described[f"ip{n}inuse"] for n in gates if f"ip{n}inuse" in described}
+    survey = replace(survey, columns=survey.columns | flags)
 
-    def typical(name: str) -> float:
-        values = table.sample(places[name]) if name in places else np.zeros(0)
-        return float(np.median(values)) if len(values) else 0.0
+    def columns(*names: str) -> Floats:
+        return np.column_stack(
+            [described.get(one, np.zeros(len(survey.readings))) for one in names]
+        )
 
     listed = _WINDOW_LIST.search(table.text.head(table.line))
-    if listed and (times := [to_number(one) for one in split_fields(listed[1]) if is_number(one)]):
+    if listed and (times := _numbers_among(split_fields(listed[1]))):
         edges = gate_edges(1000 * times[0], [1000 * time for time in times[1:]])
-    elif "ip1width" in places:
-        widths = [1000 * typical(f"ip{gate}width") for gate in gates]
-        edges = gate_edges(1000 * typical("ip1center") - widths[0] / 2, widths)
+        return replace(survey, ip_format=replace(survey.ip_format, edges=edges))
+    if "ip1width" in described:
+        timings = 1000 * columns("ip1center", *(f"ip{gate}width" for gate in gates))
+        timings[:, 0] -= timings[:, 1] / 2
     else:
-        edges = gate_edges(typical("mdly"), [typical(f"tm{gate}") for gate in gates])
-    flagged = {f"ipvalid{n}": places[f"ip{n}inuse"] for n in gates if f"ip{n}inuse" in places}
-    flags = table.numbers(list(flagged.values())).values.T if flagged else np.empty((0, 0))
-    return replace(
-        survey,
-        columns=survey.columns | dict(zip(flagged, flags, strict=True)),
-        ip_format=replace(survey.ip_format, edges=edges),
-    )
+        timings = columns("mdly", *(f"tm{gate}" for gate in gates))
+    return with_timing(survey, timings)
+
+
+def with_timing(survey: Survey, timings: Floats) -> Survey:
+    """Give a survey the gates' times that most of its readings with IP have, and note the others.
+
+    Args:
+        survey: One whose IP format lacks only those times.
+        timings: The delay and then the width of each gate, in ms, (readings, 1 + gates).
+    """
+    values = np.array([survey.columns[name] for name in value_columns(survey.columns)])
+    timings = np.nan_to_num(timings[np.nan_to_num(values).any(axis=0)])
+    distinct, counts = np.unique(timings, axis=0, return_counts=True)
+    usual = distinct[np.argmax(counts)]
+    edges = gate_edges(usual[0], usual[1:])
+    survey = replace(survey, ip_format=replace(survey.ip_format, edges=edges))
+    if others := np.count_nonzero(~np.isclose(timings, usual, rtol=_SAME_TIME).all(axis=1)):
+        return survey.noting(
+            f"The IP of {others} reading(s) was measured in other gates than that of the rest; "
+            "--ip treats all alike"
+        )
+    return survey
 
 
 def remark_on(ip_format: IpFormat) -> str:
-    """Return what follows the count of readings in a unified file, where others ignore it."""
+    """Return a format as a remark for a unified file's count of readings. Others ignore it."""
     parts = [
         f"; ip unit: {' '.join(ip_format.unit.split())}" * bool(ip_format.unit),
         f"; ip sign: {_SIGNS.get(ip_format.sign)}" * bool(ip_format.sign),
@@ -76,13 +124,17 @@ def remark_on(ip_format: IpFormat) -> str:
 
 
 def format_of_remark(remark: str) -> IpFormat:
-    """Return what ``remark_on`` has written."""
+    """Return the format that ``remark_on`` has written into a remark."""
     found = {key: value.strip() for key, value in re.findall(r"\bip ([a-z ]+):([^;]*)", remark)}
-    times = [to_number(one) for one in found.get("gates in ms", "").split() if is_number(one)]
+    times = _numbers_among(found.get("gates in ms", "").split())
     return IpFormat(
         unit=spelt(found.get("unit", "")),
         sign={name: sign for sign, name in _SIGNS.items()}.get(found.get("sign", ""), 0),
         edges=gate_edges(times[0], np.diff(times).tolist()) if times else (),
-        conflict="the readings differ in the unit, sign or timing of their IP"
+        conflict=f"the readings differ in the unit, sign or timing of their IP; {IN_PARTS}"
         * (found.get("timing") == _MIXED),
     )
+
+
+def _numbers_among(words: list[str]) -> list[float]:
+    return [to_number(one) for one in words if is_number(one)]

@@ -9,7 +9,7 @@ from parert.ert.survey.ip_format import IpFormat
 from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import SKIPPED
-from parert.io.surveys.ip_headings import unit_of_ip
+from parert.io.surveys.ip_headings import with_unit_of_headings
 from parert.io.surveys.reading_names import AMBIGUOUS, POSITIONS, ROLES, SPACINGS, Dialect
 from parert.io.surveys.values import as_instrument, error_base, with_relative_errors
 from parert.io.text.headings import listed
@@ -75,8 +75,8 @@ class Columns:
         named = {
             name: table.headings[at]._replace(unit=unit) for name, (at, unit) in chosen.items()
         }
-        ip_unit = unit_of_ip(named) or dialect.units.get("ip", "")
-        ip_format = IpFormat(unit=ip_unit, sign=dialect.ip_sign)
+        usual = IpFormat(unit=dialect.units.get("ip", ""), sign=dialect.ip_sign)
+        ip_format = with_unit_of_headings(usual, named)
         columns = cls(table, dialect, block, values, absolute, unread, notes, ip_format)
         columns._check_values()
         return columns

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from parert.ert.survey.ip_format import TO_MRAD, TO_MS
 from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import by_position, on_x_axis
 from parert.ert.survey.survey import REMOTE, Survey, surface_factors
@@ -106,8 +107,10 @@ def res2dinv_lines(survey: Survey, along: Floats, spacing: float, title: str) ->
     lines += ["Type of measurement (0=app. resistivity,1=resistance)", "1"]
     lines += [str(len(survey.readings)), "1", "0" if ip is None else "1"]
     if ip is not None:
-        unit, edges = survey.ip_format.unit, survey.ip_format.edges or (0.0, 1000.0)
-        lines += ["Phase Angle" if unit in ("mrad", "rad", "deg") else "Chargeability"]
+        unit = survey.ip_format.unit
+        # An integral is divided by its time, so none may be made up for it.
+        edges = survey.ip_format.edges or (0.0, 0.0 if unit in TO_MS else 1000.0)
+        lines += ["Phase Angle" if unit in TO_MRAD else "Chargeability"]
         lines += [unit or UNKNOWN_UNIT, f"{edges[0] / 1000!r} {(edges[-1] - edges[0]) / 1000!r}"]
         values = np.vstack([values, ip])
     if errors is not None:

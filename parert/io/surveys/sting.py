@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from parert.ert.survey.ip_format import IpFormat, gate_edges
+from parert.ert.survey.ip_format import IN_PARTS, IpFormat, gate_edges
 from parert.ert.survey.numbering import by_position, marked_remote
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
@@ -72,9 +72,11 @@ def read_sting(text: Text, hints: Hints) -> Survey:
 
 
 def _ip_format(slot_lengths: Floats) -> IpFormat:
-    """Return that of slots which hold the integral of the decay over so many ms."""
+    """Return the format of slots that each hold the decay's integral over so many ms."""
     lengths = np.unique(slot_lengths[slot_lengths > 0]).tolist()
-    conflict = "the records differ in the length of their IP slots" * (len(lengths) > 1)
+    conflict = f"the records differ in the length of their IP slots; {IN_PARTS}" * (
+        len(lengths) > 1
+    )
     return IpFormat(unit="s", sign=1, edges=gate_edges(0, 6 * lengths[:1]), conflict=conflict)
 
 

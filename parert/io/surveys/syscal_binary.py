@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from parert.ert.survey.ip_format import IpFormat, gate_edges
+from parert.ert.survey.ip_format import IpFormat
 from parert.ert.survey.numbering import by_position, marked_remote
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.hints import Hints
+from parert.io.surveys.ip_headings import with_timing
 from parert.io.surveys.values import as_instrument
 from parert.io.text.decoding import Text, read_bytes
 from parert.parallel.errors import InputError
@@ -30,7 +31,7 @@ _FIELDS = {
 
 
 def is_syscal_binary(text: Text, hints: Hints) -> bool:
-    """Tell whether the file begins as this format does, in any version."""
+    """Tell whether the file begins with a Syscal's version, even one that is not read."""
     try:
         if not text.path.is_file():
             return False
@@ -55,8 +56,9 @@ def read_syscal_binary(text: Text, hints: Hints) -> Survey:
         gates = np.flatnonzero(records["widths"].any(axis=0) | windows.any(axis=0))
         columns |= {"ip": ip} | {f"ip{gate + 1}": windows[:, gate] for gate in gates}
     survey = as_instrument(by_position(positions, marked_remote(positions), columns))
-    edges = gate_edges(float(records["delay"][0]), records["widths"][0].tolist())
-    survey = replace(survey, ip_format=IpFormat(unit="mV/V", sign=1, edges=edges))
+    survey = replace(survey, ip_format=IpFormat(unit="mV/V", sign=1))
+    if survey.has_ip:
+        survey = with_timing(survey, np.c_[records["delay"], records["widths"]].astype(float))
     note = "Not read: the pulse time, channel, stacks, batteries, GPS and date of each record"
     return replace(survey, format="syscal-bin").noting(note)
 

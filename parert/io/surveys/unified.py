@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from parert.ert.survey.ip_format import IP_COLUMN
 from parert.ert.survey.position_table import Electrodes
 from parert.ert.survey.survey import Survey
 from parert.io.surveys.coordinates import (
@@ -16,7 +17,7 @@ from parert.io.surveys.coordinates import (
     to_xyz,
 )
 from parert.io.surveys.hints import SKIPPED, Hints
-from parert.io.surveys.ip_headings import format_of_remark, remark_on, unit_of_ip
+from parert.io.surveys.ip_headings import format_of_remark, remark_on, with_unit_of_headings
 from parert.io.surveys.reading_names import VALUES, is_reading_name
 from parert.io.surveys.values import error_base, with_relative_errors
 from parert.io.text.decoding import Text
@@ -31,7 +32,7 @@ _SYNONYMS = {
     **{"z": "r", "rho": "r", "error": "err", "std": "err", "v": "u"},
 }
 _UNNAMED_COLUMNS = ["a", "b", "m", "n", "rhoa", "err"]
-_USED = re.compile(r"[abmnrkui]|rhoa|err|dev|valid|sp|ip(\d*|err|valid\d+)")
+_USED = re.compile(f"[abmnrkui]|rhoa|err|dev|valid|sp|{IP_COLUMN.pattern}")
 _AXES = ("x", "y", "z", "depth", "east", "north", "longitude", "latitude")
 _PAIRS = ({"east", "north"}, {"longitude", "latitude"})
 
@@ -79,8 +80,8 @@ def read_unified(text: Text, hints: Hints) -> Survey:
     if rows.fields:
         raise rows.error("more follows the end of the survey; put # before it, or correct a count")
     survey = Survey(points.positions, readings, columns, topography, depths=points.depths)
-    ip_unit = unit_of_ip({one.name: one for one in headings}) or ip_format.unit
-    survey = replace(survey, ip_format=replace(ip_format, unit=ip_unit))
+    ip_format = with_unit_of_headings(ip_format, {one.name: one for one in headings})
+    survey = replace(survey, ip_format=ip_format)
     base = next((error_base(one.unit) for one in headings if one.name == "err"), None)
     return with_relative_errors(survey, base, where).noting(*points.notes, *notes)
 

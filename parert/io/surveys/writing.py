@@ -49,7 +49,11 @@ def _res2dinv(survey: Survey, notes: list[str]) -> list[str]:
     frame, _, spacing = survey_frame(survey, SiteOptions())
     if frame.dimension == 3 or site.depths.max() > 1e-3 * spacing:
         raise InputError("Res2DInv's general array holds a line on the surface; use another --to")
-    survey = _reduced(survey, site, ("err", "ip", "iperr"), notes)
+    # The error of IP has a column only after that of the resistance.
+    has_both = survey.column("err") is not None and survey.column("ip") is not None
+    survey = _reduced(survey, site, ("err", "ip", *["iperr"] * has_both), notes)
+    if survey.has_ip and survey.ip_format.conflict:
+        notes.append(warning(f"The format cannot say that {survey.ip_format.conflict}"))
     name, start = frame.abscissa(site.positions)
     if survey.electrodes[:, 1].any():
         notes.append(f"The format has no plan: its x is our {name.lower()}")
