@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import with_remote
-from parert.ert.survey.survey import REMOTE, Survey
+from parert.ert.survey.survey import REMOTE, Survey, with_factors_stored
 from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
 
@@ -39,6 +40,11 @@ class Electrodes:
     depths: Floats | None = None
     tape: Floats | None = None
 
+    @classmethod
+    def at(cls, positions: Floats, **attributes: Any) -> "Electrodes":
+        """Return a table of these positions, none of which is remote."""
+        return cls(positions, np.zeros(len(positions), dtype=bool), **attributes)
+
 
 def numbers_in(labels: Sequence[str]) -> Floats | None:
     """Return the numbers of labels such as 17, 2.5 or E17, if they differ in nothing else."""
@@ -60,8 +66,7 @@ def place_electrodes(survey: Survey, table: Electrodes, first: int = 1) -> Surve
         rows = _rows_by_label(survey.labels, table, first, notes)
     else:
         rows = _rows(survey, table, notes)
-        # Its apparent resistivities keep the factors that they were made with.
-        survey = survey.moved_to(survey.electrodes)
+        survey = with_factors_stored(survey)
         survey = _without_old_surface(survey, table.positions[rows], ~table.remote[rows])
     survey = replace(
         survey,

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from parert.ert.survey.ip_format import TO_MRAD, TO_MS
 from parert.ert.survey.notes import warning
-from parert.ert.survey.numbering import by_position
-from parert.ert.survey.survey import REMOTE, Survey, half_space_factors
+from parert.ert.survey.numbering import by_position, on_x_axis
+from parert.ert.survey.survey import REMOTE, Survey, surface_factors
 from parert.io.surveys.geotomo import (
     COLUMN_ORDER,
     GENERAL,
@@ -19,7 +20,7 @@ from parert.io.surveys.geotomo import (
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.res2dinv_blocks import with_blocks
 from parert.io.text.decoding import Text
-from parert.io.text.rows import Block, Rows
+from parert.io.text.rows import NO_COMMENT, Block, Rows
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError
 
@@ -38,12 +39,11 @@ _POLE_DIPOLE = 6
 # Positions within this part of a spacing of the grid are on it: n may be a rounded fraction.
 _ROUNDING = 0.05
 _MOST_NEGATIVE = 0.75
-_NO_COMMENT = "\n"
 
 
 def res2dinv_start(text: Text) -> int | None:
     """Return the line of the unit spacing, if the file begins as this format does."""
-    rows = Rows(text, _NO_COMMENT)
+    rows = Rows(text, NO_COMMENT)
     run = header_numbers(rows)
     values = [value for _, value in run]
     if rows.mentions("remote") and len(run) in (2, 3):
@@ -56,13 +56,13 @@ def res2dinv_start(text: Text) -> int | None:
 
 
 def is_res2dinv(text: Text, hints: Hints) -> bool:
-    """Tell whether the file begins as this format does."""
+    """Tell whether the file has Res2DInv's header."""
     return res2dinv_start(text) is not None
 
 
 def read_res2dinv(text: Text, hints: Hints) -> Survey:
     """Read a survey, with its topography."""
-    rows, extras = Rows(text, _NO_COMMENT), Extras()
+    rows, extras = Rows(text, NO_COMMENT), Extras()
     rows.go_to(res2dinv_start(text) or 2)
     spacing = rows.number("the unit spacing", lambda value: 0 < value < 1e6)
     if rows.lone in (8, 12, 13):
@@ -107,8 +107,10 @@ def res2dinv_lines(survey: Survey, along: Floats, spacing: float, title: str) ->
     lines += ["Type of measurement (0=app. resistivity,1=resistance)", "1"]
     lines += [str(len(survey.readings)), "1", "0" if ip is None else "1"]
     if ip is not None:
-        unit, edges = survey.ip_format.unit, survey.ip_format.edges or (0.0, 1000.0)
-        lines += ["Phase Angle" if unit in ("mrad", "rad", "deg") else "Chargeability"]
+        unit = survey.ip_format.unit
+        # An integral is divided by its time, so none may be made up for it.
+        edges = survey.ip_format.edges or (0.0, 0.0 if unit in TO_MS else 1000.0)
+        lines += ["Phase Angle" if unit in TO_MRAD else "Chargeability"]
         lines += [unit or UNKNOWN_UNIT, f"{edges[0] / 1000!r} {(edges[-1] - edges[0]) / 1000!r}"]
         values = np.vstack([values, ip])
     if errors is not None:
@@ -166,16 +168,14 @@ def _indexed(
     start = np.nanmin(along)
     on_grid = start + spacing * np.rint((along - start) / spacing)
     along = np.where(np.abs(on_grid - along) < _ROUNDING * spacing, on_grid, along)
-    return np.nan_to_num(along)[..., None] * [1, 0, 0] + 0.0, np.isnan(along)
+    return on_x_axis(np.nan_to_num(along)), np.isnan(along)
 
 
 def _with_polarity_of_prosys(survey: Survey) -> Survey:
     """Undo what Prosys does to some files: it swaps A and B, and keeps the resistances' sign."""
     if (resistances := survey.column("r")) is None:
         return survey
-    factors = half_space_factors(
-        survey.electrodes, np.zeros(len(survey.electrodes)), survey.readings
-    )
+    factors = surface_factors(survey.electrodes, survey.readings)
     if np.mean((resistances < 0) & (factors > 0)) <= _MOST_NEGATIVE:
         return survey
     return replace(survey, readings=survey.readings[:, [1, 0, 2, 3]]).noting(
@@ -211,10 +211,7 @@ def _with_finite_remotes(survey: Survey, places: Floats, exact: bool) -> Survey:
     for place, role in enumerate((1, 3)[: len(places)]):
         finite[finite[:, role] == REMOTE, role] = count + place
     everything = np.vstack([survey.electrodes, places])
-    near, ideal = (
-        half_space_factors(everything, np.zeros(len(everything)), readings)
-        for readings in (finite, survey.readings)
-    )
+    near, ideal = (surface_factors(everything, readings) for readings in (finite, survey.readings))
     name = next(iter(survey.columns))
     with np.errstate(all="ignore"):
         columns = survey.columns | {name: survey.columns[name] * near / ideal}

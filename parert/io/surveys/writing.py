@@ -47,9 +47,13 @@ def _unified(survey: Survey, notes: list[str]) -> list[str]:
 def _res2dinv(survey: Survey, notes: list[str]) -> list[str]:
     site = Site.of(survey)
     frame, _, spacing = survey_frame(survey, SiteOptions())
-    if frame.dimension == 3 or site.topography.depth(site.positions).max() > 1e-3 * spacing:
+    if frame.dimension == 3 or site.depths.max() > 1e-3 * spacing:
         raise InputError("Res2DInv's general array holds a line on the surface; use another --to")
-    survey = _reduced(survey, site, ("err", "ip", "iperr"), notes)
+    # The error of IP has a column only after that of the resistance.
+    has_both = survey.column("err") is not None and survey.column("ip") is not None
+    survey = _reduced(survey, site, ("err", "ip", *["iperr"] * has_both), notes)
+    if survey.has_ip and survey.ip_format.conflict:
+        notes.append(warning(f"The format cannot say that {survey.ip_format.conflict}"))
     name, start = frame.abscissa(site.positions)
     if survey.electrodes[:, 1].any():
         notes.append(f"The format has no plan: its x is our {name.lower()}")
@@ -65,7 +69,7 @@ def _e4d(survey: Survey, notes: list[str]) -> list[str]:
         notes.append(f"{missing.sum()} readings have no error: {100 * DEFAULT_ERROR:g}% is written")
     columns = survey.columns | {"err": np.where(missing, DEFAULT_ERROR, given)}
     depths = site.topography.depth(site.frame.to_local(survey.electrodes))
-    return e4d_lines(replace(survey, columns=columns), depths > 1e-3 * np.median(site.spacings))
+    return e4d_lines(replace(survey, columns=columns), depths > 1e-3 * site.spacing)
 
 
 def _reduced(survey: Survey, site: Site, kept: tuple[str, ...], notes: list[str]) -> Survey:
