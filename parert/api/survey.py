@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -95,8 +95,7 @@ class Survey(SurveyRecord):
             )
         if not mask.any():
             raise InputError("the mask keeps no reading")
-        columns = {name: values[mask] for name, values in self.columns.items()}
-        return replace(self, readings=self.readings[mask], columns=columns)
+        return self.with_readings(mask)
 
     @takes(PLOT_SURVEY)
     def figure(self, **options: Any) -> "Figure":

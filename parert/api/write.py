@@ -79,6 +79,4 @@ def _filtered(survey: Survey, options: dict[str, Any]) -> Survey:
     selection = screen_without_mesh(survey, site, quality).selection
     for line in selection.losses():
         _log.warning(line)
-    keep = selection.used[selection.into]
-    columns = {name: values[keep] for name, values in survey.columns.items()}
-    return replace(survey, readings=survey.readings[keep], columns=columns)
+    return survey.with_readings(selection.used[selection.into])

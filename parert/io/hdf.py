@@ -46,8 +46,7 @@ def reading(path: Path, what: str, newest_version: int) -> Iterator[h5py.File]:
     try:
         # A lock of HDF5's own would fail on many a cluster's file system.
         with h5py.File(path, locking=False) as file:
-            if (version := file.attrs["format_version"]) > newest_version:
-                raise InputError(f"{path}: has format version {version}; it needs a newer parert")
+            check_version(path, file.attrs["format_version"], newest_version)
             yield file
     except InputError:
         raise
@@ -87,3 +86,9 @@ class _DeferringFile(io.FileIO):
         except OSError as error:
             self.failure = self.failure or error
             return 0
+
+
+def check_version(path: Path, version: int, newest_version: int) -> None:
+    """Refuse a stored file whose format is newer than this program."""
+    if version > newest_version:
+        raise InputError(f"{path}: has format version {version}; it needs a newer parert")

@@ -17,6 +17,7 @@ from parert.ert.survey.ip_format import UNIT_OF
 from parert.inverse.evidence.errors import Errors
 from parert.inverse.evidence.smoothness import Smoothness
 from parert.io.atomic import write_text
+from parert.io.hdf import check_version
 from parert.io.text.decoding import read_text
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
@@ -139,11 +140,9 @@ def read_json(path: Path, what: str, newest_version: int) -> dict[str, Any]:
     """Return a JSON file of ours. A damaged or foreign one is bad input, as is one too new."""
     try:
         content: dict[str, Any] = json.loads(read_text(path))
-        is_newer = (version := content["format_version"]) > newest_version
+        check_version(path, content["format_version"], newest_version)
     except (json.JSONDecodeError, KeyError, TypeError) as error:
         raise InputError(f"{path}: not a {what} of parert: {error}") from error
-    if is_newer:
-        raise InputError(f"{path}: has format version {version}; it needs a newer parert")
     return content
 
 

@@ -1,4 +1,4 @@
-"""The times of a series, from a file, a list or the surveys' names; and temperatures by time."""
+"""The times of a series, from a file, a list or the surveys' names."""
 
 import logging
 import re
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from parert.ert.series.timeline import EPOCH, Temperatures, Timeline
+from parert.ert.series.timeline import EPOCH, Timeline
 from parert.io.text.decoding import Text
 from parert.parallel.errors import InputError
 
@@ -24,7 +24,6 @@ _IN_TABLE = re.compile(
 _FORMS = "a date such as 2024-05-09 or 2024-05-09 14:30, or a number of days"
 # A longer number in a name is a date of some unknown form, whose differences mean nothing.
 _COUNTER = re.compile(r"(?<!\d)(\d{1,4})\D*$")
-_PLAUSIBLE_CELSIUS = (-5.0, 100.0)
 
 
 def timeline_of(
@@ -36,7 +35,7 @@ def timeline_of(
     elif isinstance(given, Path):
         timeline, source = _from_file(Text.of(given), names), str(given)
     else:
-        timeline, source = _parsed([(_joined(one), "--times") for one in given]), "--times"
+        timeline, source = parse_times([(_joined(one), "--times") for one in given]), "--times"
     if timeline and len(timeline.values) != len(names):
         raise InputError(f"{source} has {len(timeline.values)} times for {len(names)} surveys")
     if timeline and len(falls := np.flatnonzero(np.diff(timeline.values) <= 0)):
@@ -58,48 +57,6 @@ def timeline_of(
     return timeline
 
 
-def read_temperatures(path: Path, timeline: Timeline, coefficient: float) -> Temperatures:
-    """Read rows of time, depth and °C, or a column for each depth; interpolate to the surveys."""
-    text = Text.of(path)
-    times, rows = _temperature_rows(text)
-    if (times.kind == "dates") != (timeline.kind == "dates") or timeline.kind == "numbers":
-        raise InputError(
-            f"{path}: its times are {times.kind}, and those of the surveys are {timeline.kind}; "
-            "give theirs in the same form by --times"
-        )
-    depths, celsius = np.unique(rows[:, 0]), []
-    if depths[0] < 0:
-        raise InputError(
-            f"{path}: depths count downwards from the surface, but one is {depths[0]:g}"
-        )
-    for depth in depths:
-        is_here = rows[:, 0] == depth
-        known, which = np.unique(times.values[is_here], return_inverse=True)
-        if known[0] > timeline.values[0] + 1e-6 or known[-1] < timeline.values[-1] - 1e-6:
-            has, needs = (
-                " to ".join(map(timeline.label, one[[0, -1]])) for one in (known, timeline.values)
-            )
-            raise InputError(
-                f"{path}: at {depth:g} m it reaches from {has}; the surveys need {needs}"
-            )
-        means = np.bincount(which, rows[is_here, 1]) / np.bincount(which)
-        celsius.append(np.interp(timeline.values, known, means))
-    found = Temperatures(depths=depths, celsius=np.transpose(celsius), coefficient=coefficient)
-    low, high = found.celsius.min(), found.celsius.max()
-    if low < _PLAUSIBLE_CELSIUS[0] or high > _PLAUSIBLE_CELSIUS[1]:
-        raise InputError(
-            f"{path}: the temperatures reach from {low:g} to {high:g}; they must be in °C, and the "
-            "correction holds only for ground that is not frozen"
-        )
-    if low < 0:
-        _log.warning("The ground is below 0 °C at times. What freezing does is left in the ratios")
-    _log.info(
-        "Temperatures: %.3g to %.3g °C, at %g to %g m; the nearest holds above and below those",
-        *(low, high, depths[0], depths[-1]),
-    )
-    return found
-
-
 def _from_names(names: Sequence[Path]) -> Timeline | None:
     try:
         dates = [_days(match.groups()) for name in names if (match := _IN_NAME.search(name.name))]
@@ -114,7 +71,7 @@ def _from_names(names: Sequence[Path]) -> Timeline | None:
 def _from_file(text: Text, names: Sequence[Path]) -> Timeline:
     """Read a time on each line, alone or after the name of its survey."""
     entries, by_name = [], {}
-    for number, (line, content) in enumerate(_lines(text)):
+    for number, (line, content) in enumerate(table_lines(text)):
         cells = re.sub(r"(^|[;\s])(\d+),(\d+)$", r"\1\2.\3", content).strip(' ,;"')
         time = re.split(r'[\s,;"]', cells)[-1]
         name = cells.removesuffix(time).strip(' \t,;"')
@@ -125,36 +82,11 @@ def _from_file(text: Text, names: Sequence[Path]) -> Timeline:
         if missing := [path.name for path in names if path.name not in by_name]:
             raise InputError(f"{text.path}: it names surveys, but not {missing[0]}")
         entries = [by_name[name.name] for name in names]
-    return _parsed(entries)
+    return parse_times(entries)
 
 
-def _temperature_rows(text: Text) -> tuple[Timeline, np.ndarray]:
-    """Return the time of each value, and rows of its depth and itself."""
-    table = [(line, _cells(content)) for line, content in _lines(text)]
-    heads = table.pop(0)[1] if table and not re.match(r"[-+.\d]", table[0][1][0]) else []
-    depths = [re.fullmatch(r"(-?[\d.]+) ?m?", head) for head in heads[1:]]
-    is_wide = bool(depths) and all(depths)
-    starts = [head.lower()[:4] for head in heads[1:]]
-    if heads and not is_wide and starts != ["dept", "temp"]:
-        raise InputError(
-            f"{text.path}: its headings must be time, depth and temperature, or time and then "
-            "each depth in m"
-        )
-    times, rows = [], []
-    for line, (time, *cells) in table:
-        if len(cells) != (len(depths) if is_wide else 2):
-            raise text.error(line, f"it has {1 + len(cells)} values, not {len(heads) or 3}")
-        pairs = zip((one[1] for one in depths if one), cells, strict=True) if is_wide else [cells]
-        for depth, value in pairs:
-            if value.lower() not in ("", "nan", "na", "n/a"):
-                times.append((time, f"{text.path}, line {line}"))
-                rows.append([_number(depth, times[-1][1]), _number(value, times[-1][1])])
-    if not rows:
-        raise InputError(f"{text.path}: it has no temperatures")
-    return _parsed(times), np.array(rows)
-
-
-def _lines(text: Text) -> list[tuple[int, str]]:
+def table_lines(text: Text) -> list[tuple[int, str]]:
+    """Return the number and the content of each line that is neither empty nor a comment."""
     contents = (_joined(line) for line in text.lines)
     return [(n, one) for n, one in enumerate(contents, 1) if one.strip(",;") and one[0] != "#"]
 
@@ -164,23 +96,13 @@ def _joined(text: str) -> str:
     return re.sub(r"(\d{4}[-/]\d\d[-/]\d\d) +(?=\d\d?:\d\d)", r"\1T", text.strip())
 
 
-def _cells(content: str) -> list[str]:
-    """Split a row. Beside any other separator, a comma is a decimal mark."""
-    separator = next((mark for mark in ";\t" if mark in content), None)
-    if (
-        not separator
-        and "," in content
-        and (", " in content or content.count(",") >= len(content.split()))
-    ):
-        separator = ","
-    return [cell.strip(' "').replace(",", ".") for cell in content.split(separator)]
-
-
-def _parsed(entries: Sequence[tuple[str, str]]) -> Timeline:
-    """Return the times of some texts, each with the place that a message would name."""
+def parse_times(entries: Sequence[tuple[str, str]]) -> Timeline:
+    """Return the times of some texts, each given with the place that a message would name."""
     dates = [_IN_TABLE.fullmatch(text) for text, _ in entries]
     if not any(dates):
-        return Timeline(np.array([_number(text, where, _FORMS) for text, where in entries]), "days")
+        return Timeline(
+            np.array([parse_number(text, where, _FORMS) for text, where in entries]), "days"
+        )
     values = []
     for match, (text, where) in zip(dates, entries, strict=True):
         try:
@@ -199,7 +121,8 @@ def _days(parts: Sequence[str | None]) -> float:
     return (datetime(year, month, day, hour, minute, second) - EPOCH) / timedelta(days=1)
 
 
-def _number(text: str, where: str, expected: str = "a number") -> float:
+def parse_number(text: str, where: str, expected: str = "a number") -> float:
+    """Return a decimal number, or refuse it with the place that holds it."""
     if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", text):
         raise InputError(f"{where}: {text!r} is not {expected}")
     return float(text)

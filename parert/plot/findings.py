@@ -1,16 +1,12 @@
 """What a run estimated, in the sentences that its log and its report share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
+
+from parert.ert.survey.notes import listed
 
 # The stop reasons of a run that reached what it aimed at.
 FITTED = ("target_reached", "noise_reached", "start_fits")
-_LISTED = 12
-
-
-def listed(numbers: Sequence[int]) -> str:
-    """Return the first few of some numbers."""
-    return ", ".join(map(str, numbers[:_LISTED])) + ", ..." * (len(numbers) > _LISTED)
 
 
 def two_digits(value: float) -> str:

@@ -21,7 +21,9 @@ from parert.plot.view import View
 _SLICE_DEPTHS = 0.08, 0.25, 0.5, 0.85
 # That is the depth of investigation, within these parts of the depth that the arrays suggest.
 _DETAILED = 0.35, 1.2
-# A linear scale ends at this multiple of the 99th percentile, so that small bodies keep a shape.
+# By dimension, the part of the cells beyond each end of the scale. Bodies fill less of a volume.
+_CLIPPED = {2: 0.01, 3: 0.002}
+# A linear scale ends at this multiple of that value, so that small bodies keep a shape.
 _HEADROOM = 1.15
 
 
@@ -136,10 +138,8 @@ def window_of(site: SiteSummary, extent: tuple[float, ...] | None) -> Floats:
     return window
 
 
-def _origin(site: SiteSummary) -> Floats | float:
-    """Return what a picture's horizontal axes read at the origin of the model's coordinates."""
-    is_map = site.window.shape[1] == 2
-    return site.frame.origin[:2] if is_map else site.frame.abscissa(site.positions)[1]
+def _origin(site: SiteSummary) -> Floats:
+    return site.frame.picture_origin(site.positions)[: site.window.shape[1]]
 
 
 def _whole(site: SiteSummary) -> str:
@@ -165,9 +165,10 @@ def _limits(view: View) -> tuple[float, float]:
     """Return the ends of the colour scale, which a few extreme cells do not stretch."""
     model, quantity = view.model, QUANTITIES[view.shown.show]
     values, inside = model.values(view.shown.show), model.cells_within(view.window)
-    ends = model.quantiles(values, inside, [0.01, 0.99])
+    shares = [_CLIPPED[model.site.frame.dimension], 1 - _CLIPPED[model.site.frame.dimension]]
+    ends = model.quantiles(values, inside, shares)
     if ends is None:
-        ends = model.quantiles(values, np.ones_like(inside), [0.01, 0.99])
+        ends = model.quantiles(values, np.ones_like(inside), shares)
     low, high = (1.0, 1.0) if ends is None else ends
     if quantity.is_linear:
         return 0.0, _HEADROOM * high

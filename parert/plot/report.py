@@ -9,12 +9,12 @@ import numpy as np
 from parert.ert.data.fit import Fit
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.solve import STOP_REASONS
-from parert.ert.survey.notes import is_warning
+from parert.ert.survey.notes import is_warning, listed
 from parert.ert.survey.survey import REMOTE
 from parert.io.summary import utm_zone
 from parert.plot import report_details
 from parert.plot.figures import survey_name
-from parert.plot.findings import FITTED, findings, listed, percent, two_digits
+from parert.plot.findings import FITTED, findings, percent, two_digits
 from parert.plot.page import image, items, table, tag, warning, whole
 from parert.plot.slicer import SCRIPT, Voxels
 from parert.plot.without_folders import without_folders

@@ -73,7 +73,7 @@ def course_of(folders: Sequence[Path], points: Sequence[Sequence[float]]) -> Cou
         rows.append(_row(summary))
     shown = site.frame.to_user(centres[cells])
     if site.frame.dimension == 2 and not site.frame.is_plan:
-        shown = centres[cells] - in_model_axes(site.frame, site.positions, np.zeros((1, 2)))
+        shown = centres[cells] + site.frame.picture_origin(site.positions)
     return Course(
         points=list(points) or shown.round(2).tolist(),
         ratios=np.array(ratios),

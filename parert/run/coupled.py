@@ -26,7 +26,7 @@ from parert.io.series import (
 from parert.options.verbs import TIMELAPSE
 from parert.parallel.errors import InputError, fail_together, from_root, on_root
 from parert.plot.findings import FITTED, percent
-from parert.run.diagnostics import doubts
+from parert.run.doubts import doubts
 from parert.run.folder import write_without_pictures
 from parert.run.given_models import read_given
 from parert.run.inversion import Outcome

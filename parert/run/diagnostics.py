@@ -5,88 +5,18 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from parert.ert.inversion.solve import STOP_REASONS, Inversion
-from parert.inverse.evidence.errors import shared_misses
-from parert.inverse.evidence_search import GROSS_MISS
-from parert.parallel.arrays import Flags, Floats, Ints
+from parert.parallel.arrays import Flags, Ints
 from parert.plot.findings import FITTED, findings
+from parert.run.doubts import FEWEST_READINGS, MANY_OUTLIERS
 
 _log = logging.getLogger(__name__)
 
 _OUTLIER_SIGMAS = 5
-# A run is doubted if more than this part of its data are outliers.
-MANY_OUTLIERS = 0.15
-# A fit is doubted above these errors, and logs that the model misses by this many of theirs.
-_MEANINGLESS, _MISSED_LOGS = 0.2, 2.0
-# Resistances are no ground's if they spread by less than this part of their geometric factors.
-_UNMOVED = 0.1
 # An electrode is suspect if this part of its readings are outliers, and thrice the others' part.
-_SUSPECT_SHARE, _FEWEST_READINGS = 0.8, 10
-# Electrodes are crowded below this part of the usual spacing. They are doubted if the wildest
-# twentieth of their ln(apparent resistivity) strays by this multiple of the others', and this far.
-_CROWDED, _WILDER, _WILD = 1 / 3, 2.0, 0.7
+_SUSPECT_SHARE = 0.8
 _IP_ADVICE = "The values are not fitted to their errors: raise --ip-error."
-
-
-def doubts(inversion: Inversion) -> list[str]:
-    """Return the reasons to distrust a model, however well it fits. Collective."""
-    fit, found = inversion.fit, []
-    weights = np.ones(len(fit.rows)) if fit.weights is None else fit.weights
-    if _spread(fit.observed) < _UNMOVED * _spread(fit.geometric_factors) - _UNMOVED**2:
-        found.append(
-            f"Most resistances are near {np.median(np.abs(fit.observed)):.3g} ohm, whatever the "
-            "distances between their electrodes. No ground gives that: the instrument may have "
-            "been connected to its test box."
-        )
-    if (plausible := inversion.plausible) and plausible.is_left_by(inversion.resistivity):
-        imaged, world = inversion.resistivity[plausible.imaged], inversion.part.grid.world
-        lowest = world.allreduce(imaged.min(initial=np.inf), MPI.MIN)
-        highest = world.allreduce(imaged.max(initial=0), MPI.MAX)
-        cure = "look for wrong positions or bad readings"
-        if fit.weights is None:
-            cure = "if the errors are too small, raise --error, or let the data choose them"
-        found.append(
-            f"The model reaches from {lowest:.3g} to {highest:.3g} ohm m, far beyond the apparent "
-            f"resistivities, {plausible.lowest:.3g} to {plausible.highest:.3g}. Such bodies may be "
-            f"false: {cure}."
-        )
-    elif inversion.estimates and inversion.estimates.was_tamed:
-        found.append(
-            "A closer fit led far beyond the range of the apparent resistivities, so the model "
-            "was kept smoother. Its strongest bodies may be false: wrong positions, faulty cables "
-            "and ground beside a line have that effect."
-        )
-    error = np.median(fit.likeliest_errors)
-    if error > _MEANINGLESS:
-        found.append(
-            f"The errors are {100 * error:.0f}% in the median. Many different grounds fit such "
-            "data, so the fit means little: check the readings, their errors and the positions."
-        )
-    if (share := np.mean(weights < 0.5)) > MANY_OUTLIERS:
-        found.append(
-            f"{100 * share:.0f}% of the readings disagree with the others, and count little. So "
-            "many point to a fault of the instrument, the cables or the positions."
-        )
-    misses = fit.residuals * fit.likeliest_errors
-    signs = np.sign(misses) * (np.abs(misses) > GROSS_MISS) * (weights < 0.5)
-    if (shared := shared_misses(fit.readings, signs).sum()) >= _FEWEST_READINGS:
-        found.append(
-            f"{shared} outliers of neighbouring electrodes miss far, and in the same way. That is "
-            "a faulty cable, or a body of extreme contrast that the model lacks: --error 3% fits "
-            "them."
-        )
-    if len(crowded := _crowded_and_wild(inversion)):
-        found.append(
-            f"Electrodes {','.join(map(str, crowded))} stand far closer together than the others, "
-            "and their apparent resistivities scatter far more. The survey has no elevations: if "
-            "these run down a slope or a cliff, their positions are wrong, and bodies near them "
-            "are false. Give the elevations by --electrodes, or use --drop-electrodes."
-        )
-    if len(inversion.log_residuals) and np.mean(inversion.log_residuals**2) > _MISSED_LOGS**2:
-        found.append("The readings contradict the logs: check their positions and their errors.")
-    return found
 
 
 def report_fit(inversion: Inversion, summary: Mapping[str, Any]) -> None:
@@ -103,27 +33,6 @@ def report_fit(inversion: Inversion, summary: Mapping[str, Any]) -> None:
         _report_stop(ip, "IP: ", lambda: [_IP_ADVICE])
     for line in summary["warnings"]:
         _log.warning(line)
-
-
-def _crowded_and_wild(inversion: Inversion) -> Ints:
-    """Return the numbers of electrodes that may lie on a steep slope which the survey omits."""
-    site, fit = inversion.site, inversion.fit
-    is_crowded = np.r_[site.spacings < _CROWDED * np.median(site.spacings), False]
-    used = is_crowded[site.readings[fit.rows]]
-    logarithms = np.log(np.abs(fit.geometric_factors * fit.observed))
-    theirs, strays = used.any(axis=1), np.abs(logarithms - np.median(logarithms))
-    is_level = not (site.shape or np.ptp(site.positions[:, -1]))
-    if is_level and min(theirs.sum(), (~theirs).sum()) >= _FEWEST_READINGS:
-        own, others = (np.percentile(strays[some], 95) for some in (theirs, ~theirs))
-        if own > max(_WILDER * others, _WILD):
-            return np.unique(fit.readings[used]) + 1
-    return np.empty(0, dtype=int)
-
-
-def _spread(values: Floats) -> float:
-    """Return how far the logarithms of the magnitudes lie from their median, in the median."""
-    logarithms = np.log(np.abs(values))
-    return float(np.median(np.abs(logarithms - np.median(logarithms))))
 
 
 def _report_stop(summary: Mapping[str, Any], prefix: str, advice: Callable[[], list[str]]) -> None:
@@ -181,4 +90,4 @@ def _suspects(numbers: Ints, outliers: Flags) -> Ints:
     counts = np.bincount(numbers.ravel())
     shares = np.bincount(numbers.ravel(), np.repeat(outliers, 4)) / np.maximum(counts, 1)
     least = max(_SUSPECT_SHARE, 3 * float(np.median(shares[counts > 0])))
-    return np.flatnonzero(((shares > least) & (counts >= _FEWEST_READINGS))[1:]) + 1
+    return np.flatnonzero(((shares > least) & (counts >= FEWEST_READINGS))[1:]) + 1

@@ -22,10 +22,11 @@ from parert.parallel.errors import from_root, on_root
 from parert.plot.figures import Illustrations
 from parert.plot.report_figures import report_illustrations
 from parert.plot.shown_model import ShownModel
-from parert.run.diagnostics import doubts, report_fit
+from parert.run.diagnostics import report_fit
+from parert.run.doubts import doubts
 from parert.run.folder import lock_folder, write_outputs
 from parert.run.given_models import read_given
-from parert.run.ip import ip_doubts, read_ip
+from parert.run.ip import read_ip
 from parert.run.progress import step_progress
 from parert.run.record import Invocation, settings_of
 from parert.run.result import Result, load_result
@@ -90,7 +91,7 @@ def run_inversion(
             _log_plan(job, comm)
             return Outcome(folder=folder)
         inversion = _take_steps(job, comm, inputs, saved)
-        warnings = doubts(inversion) + ip_doubts(inversion)
+        warnings = doubts(inversion)
         summary = invocation.summary(inversion, settings_of(survey, options)) | {
             "warnings": warnings
         }

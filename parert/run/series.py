@@ -14,7 +14,8 @@ from parert.ert.series.windows import Series
 from parert.ert.survey.survey import Survey
 from parert.io.atomic import check_writable
 from parert.io.series import SERIES_CHECKPOINT
-from parert.io.times import read_temperatures, timeline_of
+from parert.io.temperatures import read_temperatures
+from parert.io.times import timeline_of
 from parert.options.inversion import InvertOptions, RunOptions
 from parert.options.series import SeriesOptions
 from parert.parallel.errors import InputError, from_root, on_root

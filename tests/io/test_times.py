@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from parert import InputError
-from parert.io.times import read_temperatures, timeline_of
+from parert.io.temperatures import read_temperatures
+from parert.io.times import timeline_of
 from parert.options.series import SeriesOptions
 
 NAMES = [Path(name) for name in ("a.dat", "b 2.dat", "c.dat")]

@@ -8,6 +8,7 @@ import numpy as np
 from parert.ert.data.ip_readings import IpReadings
 from parert.ert.data.reciprocals import Merged, error_model, grouped
 from parert.ert.data.screening import Data
+from parert.ert.data.selection import losses
 from parert.ert.survey.ip_format import UNIT_OF
 from parert.ert.survey.notes import log_notes
 from parert.parallel.arrays import Flags, Floats, Ints
@@ -49,11 +50,8 @@ class IpData:
 
     def log(self) -> None:
         """Log the values that are left out, and the notes."""
-        for reason, rows in self.dropped.items():
-            numbers = ", ".join(map(str, rows[:5] + 1)) + ", ..." * (len(rows) > 5)
-            _log.warning(
-                "Left out the IP of %d reading(s): %s (number %s)", len(rows), reason, numbers
-            )
+        for line in losses(self.dropped, "the IP of "):
+            _log.warning(line)
         log_notes(self.notes)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from parert.ert.data.reciprocals import ErrorModel
+from parert.ert.survey.notes import listed
 from parert.parallel.arrays import Flags, Ints
 from parert.parallel.errors import InputError
 
@@ -58,14 +59,18 @@ class Selection:
 
     def losses(self) -> list[str]:
         """Return a sentence for each reason to drop readings."""
-        return [
-            f"Left out {len(rows)} reading(s): {reason} (number "
-            f"{', '.join(map(str, rows[:5] + 1))}{', ...' * (len(rows) > 5)})"
-            for reason, rows in self.dropped.items()
-        ]
+        return losses(self.dropped)
 
     def balance(self) -> str:
         """Return the sum that accounts for every reading."""
         merged = " + ".join(f"{len(rows)} merged {name}" for name, rows in self.merged.items())
         dropped = np.count_nonzero(~self._kept)
         return f"{len(self.into)} readings = {self.used.sum()} used + {merged} + {dropped} left out"
+
+
+def losses(dropped: dict[str, Ints], part: str = "") -> list[str]:
+    """Return a sentence for each reason for which readings, or this part of them, are left out."""
+    return [
+        f"Left out {part}{len(rows)} reading(s): {reason} (number {listed(rows + 1, 5)})"
+        for reason, rows in dropped.items()
+    ]

@@ -75,6 +75,12 @@ class Frame:
             return "xy"[np.argmax(direction)], float(self.origin @ direction)
         return "Distance along the line", float(-electrodes[:, 0].min())
 
+    def picture_origin(self, electrodes: Floats) -> Floats:
+        """Return what the two axes of a map, or of a section's picture, read at the origin."""
+        if self.is_plan or self.dimension == 3:
+            return self.origin[:2]
+        return np.array([self.abscissa(electrodes)[1], self.origin[2]])
+
     def describe(self, point: Floats) -> str:
         """Return a point in the user's coordinates, for a message."""
         return f"({', '.join(f'{value:.10g}' for value in self.to_user(point).round(9) + 0.0)})"

@@ -14,7 +14,7 @@ from parert.parallel.arrays import Flags, Floats
 # Pictures and exports reach this part of the longest array below the deepest electrode.
 _IMAGED_DEPTH = 0.33
 # They also reach this multiple of the depth of investigation at most of the electrodes.
-_BEYOND_INVESTIGATED, _MOST_ELECTRODES = 1.15, 75
+_BEYOND_INVESTIGATED, _MOST_ELECTRODES = 1.15, 90
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class SiteSummary:
             frame=site.frame,
             positions=site.positions,
             topography=site.topography,
-            spacing=float(np.median(site.spacings)),
+            spacing=site.spacing,
             longest_array=site.longest_array,
             body=site.shape.bounds if site.shape else None,
         )

@@ -52,7 +52,7 @@ class GivenMesh:
         if self.dimension != frame.dimension:
             raise InputError(f"the mesh is {self.dimension}D, but the survey is {frame.dimension}D")
         if self.dimension == 2 and not frame.is_plan and not np.ptp(self.points[:, 2]):
-            return self.points[:, :2] - [frame.abscissa(electrodes)[1], frame.origin[2]]
+            return self.points[:, :2] - frame.picture_origin(electrodes)
         local = frame.to_local(self.points)
         aside = np.abs(frame.to_user(local) - self.points).max()
         if aside > 1e-3 * np.ptp(local, axis=0).max() and not frame.is_plan:

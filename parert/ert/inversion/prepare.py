@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-import numpy as np
 from mpi4py import MPI
 
 from parert.ert.data.ip_readings import IpReadings
@@ -116,9 +115,8 @@ def prepare(
             check_prior(options, site)
             interfaces = tuple(Interface.of(table, site) for table in given.interfaces)
             if given.baseline:
-                spacing = float(np.median(site.spacings))
-                corrections = given.baseline.corrections(survey, spacing)
-                predictions = given.baseline.predictions(survey, spacing)
+                corrections = given.baseline.corrections(survey, site.spacing)
+                predictions = given.baseline.predictions(survey, site.spacing)
             data = screen(survey, site, options.quality, None, corrections)
             tile, tiles_pay = tile_size(site, data.selection.used)
 

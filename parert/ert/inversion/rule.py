@@ -60,7 +60,7 @@ def appraised_beta(problem: Problem, beta: float | None) -> float | None:
     if options.estimates_noise or options.fit.beta or not problem.layering:
         return beta
     # In a volume, the weight under this rule lacks a division by the distance.
-    most = BETA_LIMITS[1] / (1.0 if site.frame.dimension == 2 else float(np.median(site.spacings)))
+    most = BETA_LIMITS[1] / (1.0 if site.frame.dimension == 2 else site.spacing)
     return min(beta or most, most)
 
 

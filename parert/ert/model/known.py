@@ -46,8 +46,4 @@ def log_samples(logs: Iterable[PointTable], site: Site | SiteSummary) -> Floats:
 
 def in_model_axes(frame: Frame, electrodes: Floats, rows: Floats) -> Floats:
     """Turn rows of the survey's x, y and z, or of a section's two axes, into the model's."""
-    if rows.shape[1] == 3:
-        return frame.to_local(rows)
-    if frame.is_plan:
-        return rows - frame.origin[:2]
-    return rows - np.array([frame.abscissa(electrodes)[1], frame.origin[2]])
+    return frame.to_local(rows) if rows.shape[1] == 3 else rows - frame.picture_origin(electrodes)

@@ -46,7 +46,7 @@ class LoggedCells:
         distinct, which, counts = np.unique(cells, return_inverse=True, return_counts=True)
         notes = [f"Logs: {len(cells)} samples in {len(distinct)} cells"]
         for log in logs:
-            if (aside := _distance_from_section(log, site)) > np.median(site.spacings):
+            if (aside := _distance_from_section(log, site)) > site.spacing:
                 notes.append(f"{log.name} lies up to {aside:.3g} m off the line: projected onto it")
         return cls(
             cells=distinct,
@@ -116,7 +116,7 @@ def _cells_of(log: PointTable, site: Site, mesh: Mesh) -> Ints:
     points = log.points(site)
     if not site.shape:
         # A sample at the surface lies just above the flat facets of a curved one.
-        margin, depths = 0.02 * np.median(site.spacings), site.topography.depth(points)
+        margin, depths = 0.02 * site.spacing, site.topography.depth(points)
         points[:, -1] -= np.where(np.abs(depths) < margin, margin - depths, 0)
     cells = containing_cells(mesh.points[mesh.cells], points)
     if (cells < 0).any():

@@ -106,7 +106,7 @@ def flexibility(
 
     ``is_blocky`` says that the steps free the edges by their own reweighting.
     """
-    spacing, prior = float(np.median(site.spacings)), options.prior
+    spacing, prior = site.spacing, options.prior
     distances = np.minimum(_distances(part, site), max(site.longest_array / 2, spacing))
     return Flexibility(
         remoteness=np.log(distances / spacing),
@@ -117,7 +117,7 @@ def flexibility(
 
 def _distances(part: MeshPart, site: Site) -> Floats:
     """Return each cell's distance from the electrodes, plus a spacing."""
-    return part.distances_from(site.positions) + np.median(site.spacings)
+    return part.distances_from(site.positions) + site.spacing
 
 
 def _layering(site: Site, options: InvertOptions) -> Floats:

@@ -57,7 +57,7 @@ def site_on_baseline(survey: Survey, baseline: Survey, site: Site, options: Inve
     numbers = np.full(len(baseline.electrodes) + 1, _FOREIGN)
     numbers[baseline.readings[~site.excluded]] = site.readings[~site.excluded]
     known = np.flatnonzero(numbers[:-1] >= 0)
-    reach = SAME_PLACE * float(np.median(site.spacings))
+    reach = SAME_PLACE * site.spacing
     nearest = cKDTree(baseline.electrodes[known]).query(
         survey.electrodes, distance_upper_bound=reach
     )

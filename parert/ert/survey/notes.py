@@ -1,9 +1,10 @@
 """What the user is told about a survey: notes, warnings, and refusals that name the file."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+from parert.parallel.arrays import Ints
 from parert.parallel.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -25,6 +26,11 @@ def about(subject: str, note: str) -> str:
     """Return a note with its subject in front. A warning stays one."""
     text = f"{subject}: {note.removeprefix(_WARNING)}"
     return warning(text) if is_warning(note) else text
+
+
+def listed(numbers: Sequence[int] | Ints, most: int = 12) -> str:
+    """Return the first few of some numbers, with dots if there are more."""
+    return ", ".join(map(str, numbers[:most])) + ", ..." * (len(numbers) > most)
 
 
 def log_notes(notes: Iterable[str]) -> None:

@@ -68,7 +68,7 @@ def build_scheme(arrays: Sequence[str], counts: Sequence[int], options: SchemeOp
         parts += [part for pair in pairwise(lines) for part in _across(*pair, options)]
     rows = np.vstack(parts)
     buried = np.ones(len(electrodes), dtype=bool) if options.boreholes else None
-    first = np.sort(distinct_rows(rows - REMOTE)[0])
+    first = np.sort(distinct_rows(rows)[0])
     return Survey(electrodes=electrodes, readings=rows[first], buried=buried)
 
 

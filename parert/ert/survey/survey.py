@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ REMOTE = -1
 PAIRS = np.array(list(combinations(range(4), 2))).T
 # The four terms of a reading: AM, AN, BM and BN.
 _SOURCES, _RECEIVERS, _SIGNS = [0, 0, 1, 1], [2, 3, 2, 3], np.array([1.0, -1.0, -1.0, 1.0])
+
+SomeSurvey = TypeVar("SomeSurvey", bound="Survey")
 
 
 class Unsettled(NamedTuple):
@@ -68,6 +70,11 @@ class Survey:
     def noting(self, *notes: str) -> "Survey":
         """Return the survey with more notes."""
         return replace(self, notes=(*self.notes, *notes))
+
+    def with_readings(self: SomeSurvey, keep: Flags) -> SomeSurvey:
+        """Return the survey with only some readings, and all its electrodes."""
+        columns = {name: values[keep] for name, values in self.columns.items()}
+        return replace(self, readings=self.readings[keep], columns=columns)
 
     def check_settled(self, knows_water: bool) -> None:
         """Refuse to go on while a part of the file that could change the model is unread."""

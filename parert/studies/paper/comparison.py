@@ -38,8 +38,8 @@ def comparison_table(summaries: dict[Case, dict[str, Any]]) -> str:
             ]
         )
     legend = (
-        "In brackets: Blechta and Ernst. Iterations are for steps 1 / 2, seconds for step 1. "
-        "† did not converge."
+        "In brackets: Blechta and Ernst, with woodbury in place of compressed. Iterations are for "
+        "steps 1 / 2, seconds for step 1. † did not converge."
     )
     return f"{markdown_table(heading, rows)}\n\n{legend}"
 

@@ -127,8 +127,10 @@ PUBLISHED = _runs()
 def published(case: Case) -> Published | None:
     """Return the paper's figures for a case; only its sizes if it ran that mesh otherwise."""
     same_mesh = [known for known in PUBLISHED if known[:2] == case[:2]]
+    # The paper's largest runs fit into a small machine only when compressed.
+    solver = "woodbury" if case.solver == "compressed" else case.solver
     for known in same_mesh:
-        if known.solver == case.solver and isclose(known.beta, case.beta, rel_tol=0.01):
+        if known.solver == solver and isclose(known.beta, case.beta, rel_tol=0.01):
             return PUBLISHED[known]
     if not same_mesh:
         return None
