@@ -88,12 +88,17 @@ def _plot(arguments: Namespace, comm: MPI.Intracomm) -> None:
 
 
 def _plot_result(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.export.files import KINDS
     from parert.options.plot import PlotOptions
     from parert.plot.files import plot_folder
 
     _refuse_others(arguments, verbs.PLOT, "is for a survey's file, and this is a result")
     if arguments.more_data:
         raise InputError("plot draws one result at a time")
+    if arguments.output and arguments.output.suffix.lower()[1:] in KINDS:
+        _refuse_others(arguments, {}, "is for pictures; parert export has the flags for this file")
+        _export(arguments, comm)
+        return
     shown = PlotOptions.from_keywords(arguments.options)
     overwrite = arguments.options.get("overwrite", False)
     on_root(comm, lambda: plot_folder(arguments.data, arguments.output, shown, overwrite))
@@ -124,7 +129,7 @@ def _export(arguments: Namespace, comm: MPI.Intracomm) -> None:
 
     options = ExportOptions.from_keywords(arguments.options)
     overwrite = arguments.options.get("overwrite", False)
-    on_root(comm, lambda: export_folder(arguments.result, arguments.output, options, overwrite))
+    on_root(comm, lambda: export_folder(arguments.data, arguments.output, options, overwrite))
 
 
 def _scheme(arguments: Namespace, comm: MPI.Intracomm) -> None:

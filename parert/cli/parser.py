@@ -199,7 +199,7 @@ def _plot_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _export_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", type=Path, metavar="DIR", help="the folder of an inversion")
+    parser.add_argument("data", type=Path, metavar="DIR", help="the folder of an inversion")
     text = ".csv, .xyz, .vtu, or .tif or .grd for a regular grid"
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="F", help=text)
 

@@ -13,7 +13,7 @@ from parert.ert.inversion.appraisal import LEAST_SUPPORT
 from parert.export import rasters, vtu
 from parert.export.cuts import Grid, grid_of, imaged_cells
 from parert.io.atomic import check_writable, write_bytes, write_text
-from parert.io.result import RESULT, StoredResult, read_result
+from parert.io.result import RESULT, StoredResult, read_result, result_folder
 from parert.io.summary import read_summary, utm_zone
 from parert.options.export import ExportOptions
 from parert.parallel.arrays import Floats, Ints
@@ -23,14 +23,14 @@ from parert.plot.quantities import cell_values
 _log = logging.getLogger(__name__)
 
 _TABLES, _RASTERS = ("csv", "xyz"), ("tif", "tiff", "grd")
-_KINDS = (*_TABLES, "vtu", *_RASTERS)
+KINDS = (*_TABLES, "vtu", *_RASTERS)
 # The values that --blank takes out, by the field that supports them.
 _SUPPORTED = {"support": ("resistivity", "ratio"), "ip_support": ("chargeability", "phase")}
 
 
 def export_folder(folder: Path, path: Path, options: ExportOptions, overwrite: bool) -> None:
     """Export the result in a folder."""
-    folder = folder.parent if folder.name == RESULT else folder
+    folder = result_folder(folder)
     write_export(path, read_result(folder / RESULT), read_summary(folder), options, overwrite)
 
 
@@ -68,8 +68,8 @@ def write_export(
 
 
 def _check(path: Path, kind: str, options: ExportOptions) -> None:
-    if kind not in _KINDS:
-        raise InputError(f"{path}: the name must end in one of .{', .'.join(_KINDS)}")
+    if kind not in KINDS:
+        raise InputError(f"{path}: the name must end in one of .{', .'.join(KINDS)}")
     if kind in _RASTERS and options.log_at:
         raise InputError(f"{path}: a log is no grid; write it as .csv, .xyz or .vtu")
     if kind not in _RASTERS and options.show != ExportOptions.show:

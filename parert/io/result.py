@@ -22,7 +22,7 @@ from parert.io.mesh import mesh_datasets, mesh_of_datasets
 from parert.io.xdmf import series_xdmf_text, xdmf_text
 from parert.mesh.topography import Topography
 from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import from_root, on_root
+from parert.parallel.errors import InputError, from_root, on_root
 from parert.parallel.scattered import Scattered
 
 FORMAT_VERSION = 1
@@ -186,6 +186,16 @@ def gathered_result(comm: MPI.Intracomm, inversion: Inversion) -> StoredResult:
         for name, (values, _) in _datasets(inversion).items()
     }
     return from_root(comm, lambda: _stored(arrays, "the result's mesh"))
+
+
+def result_folder(path: Path) -> Path:
+    """Return the folder of a finished inversion, given that or its result.h5."""
+    folder = path.parent if path.name == RESULT else path
+    if not (folder / RESULT).exists():
+        raise InputError(
+            f"{folder} holds no {RESULT}; give the folder that parert invert has written"
+        )
+    return folder
 
 
 def read_result(path: Path) -> StoredResult:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from mpi4py import MPI
 
 from parert.io.atomic import check_writable, write_bytes
-from parert.io.result import RESULT, StoredResult, read_result
+from parert.io.result import RESULT, StoredResult, read_result, result_folder
 from parert.io.summary import read_summary
 from parert.options.plot import PlotOptions
 from parert.parallel.errors import InputError
@@ -25,7 +25,7 @@ _KINDS = ("png", "pdf", "svg")
 
 def plot_folder(folder: Path, output: Path | None, shown: PlotOptions, overwrite: bool) -> None:
     """Draw the result in a folder, by default into a file there that is named for the quantity."""
-    folder = folder.parent if folder.name == RESULT else folder
+    folder = result_folder(folder)
     path = output or folder / f"{shown.show}.png"
     check_writable([path], overwrite)
     write_plot(path, read_result(folder / RESULT), read_summary(folder), shown)

@@ -148,6 +148,8 @@ class Report:
                 f" That begins at the depth of investigation, {two_digits(depth)} m in the median"
             )
             text += "." if self.site.has_boreholes else ", which is dashed in sections."
+            if not self.site.has_boreholes:
+                text += " Near that depth, only a body at least as large as the depth can show."
         resolved = appraisal["resolved_parameters"]
         return tag("p", f"{text} The readings determine about {resolved:.0f} independent values.")
 

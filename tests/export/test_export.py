@@ -141,7 +141,8 @@ def test_what_cannot_be_written_is_refused(name, file, options, message, request
 def test_the_command_writes_flat_ground_as_text_and_keeps_an_earlier_file(tmp_path):
     flat = parert.read_survey(ROOT / "tests/io/faults/flat.csv")
     parert.invert(flat, tmp_path / "out", no_pictures=True, quiet=True)
-    words = "export", tmp_path / "out", "-o", tmp_path / "m.xyz"
-    command(*words)
+    words = tmp_path / "out", "-o", tmp_path / "m.xyz"
+    command("plot", *words)
     assert pd.read_csv(tmp_path / "m.xyz").resistivity.values == pytest.approx(100, rel=0.01)
-    assert "add --overwrite" in the_message(command(*words, status=2))
+    assert "add --overwrite" in the_message(command("export", *words, status=2))
+    assert "holds no result.h5" in the_message(command("export", tmp_path, *words[1:], status=2))
