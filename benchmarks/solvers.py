@@ -9,9 +9,7 @@ import numpy as np
 from measure import (
     RANKS,
     TO_TARGET,
-    iterations,
     phase_seconds,
-    planned_mib,
     summary_of,
     table,
     timed,
@@ -21,13 +19,6 @@ from measure import (
 
 import parert
 
-LARGEST = {
-    "625": ["checkerboard", "--dim", 3, "--electrodes", 625],
-    "4097": ["checkerboard", "--dim", 2, "--electrodes", 4097],
-    "gimli-slagdump3d.ohm": None,
-    "gimli-reciprocal.ohm": None,
-}
-APPRAISED = ["gimli-gallery3d.dat", "gimli-huebner2017-000.dat"]
 GEMM = """
 import time, numpy as np
 a = np.ones((2500, 2500))
@@ -67,49 +58,6 @@ def compression(electrodes: int) -> None:
     print(table(rows))
 
 
-def largest(data: Path, names: list[str]) -> None:
-    """Run the paper's largest rows and the largest real surveys, for their memory."""
-    rows = []
-    for name in names:
-        flags = LARGEST[name] or ["invert", data / name, *TO_TARGET]
-        run = summary_of(*flags, "--solver", "auto")
-        rows.append(
-            {
-                "work": name,
-                **{key: run[key] for key in ("cells", "measurements", "stop_reason")},
-                "chi2": f"{run['chi2']:.3g}",
-                "rows": max(step["rows"] for step in run["steps"]),
-                "iterations": iterations(run),
-                "seconds": f"{run['seconds']:.0f}",
-                "MiB": f"{run['peak_memory_mib']:.0f}",
-                "planned / peak memory": f"{planned_mib(run['log']) / run['peak_memory_mib']:.2f}",
-            }
-        )
-    print(table(rows))
-
-
-def appraisal(data: Path) -> None:
-    """Invert volumes with and without their appraisal, in turn."""
-    rows = []
-    for name in APPRAISED:
-        rounds = [
-            [
-                summary_of("invert", data / name, *TO_TARGET, *flags)
-                for flags in (["--no-appraisal"], [])
-            ]
-            for _ in range(3)
-        ]
-        row: dict[str, object] = {"survey": name}
-        for key, unit in (("seconds", "seconds"), ("peak_memory_mib", "MiB")):
-            without, with_it = np.median([[run[key] for run in pair] for pair in rounds], axis=0)
-            row[f"{unit} without"] = f"{without:.1f}" if unit == "seconds" else f"{without:.0f}"
-            row[f"{unit} added"] = f"{with_it / without - 1:.0%}"
-        # Within one run, which the machine's changing speed disturbs less.
-        parts = [run["appraisal"]["seconds"] / run["seconds"] for _, run in rounds]
-        rows.append(row | {"over the rest": ", ".join(f"{x / (1 - x):.0%}" for x in parts)})
-    print(table(rows))
-
-
 def readings() -> None:
     """Invert 600 and 6,000 dipole-dipole readings on the same 10 x 10 electrodes."""
     electrodes = np.c_[np.mgrid[0:10, 0:10].reshape(2, -1).T, np.zeros(100)]
@@ -143,17 +91,11 @@ def readings() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["compression", "readings", "largest", "appraisal"])
+    parser.add_argument("what", choices=["compression", "readings"])
     parser.add_argument("--electrodes", type=int, default=289, help="of the checkerboard")
-    parser.add_argument("--data", type=Path, default=Path(), help="the folder of the surveys")
-    parser.add_argument("--only", nargs="+", choices=LARGEST, default=list(LARGEST))
     arguments = parser.parse_args()
     warm_up()
     if arguments.what == "compression":
         compression(arguments.electrodes)
-    elif arguments.what == "largest":
-        largest(arguments.data, arguments.only)
-    elif arguments.what == "appraisal":
-        appraisal(arguments.data)
     else:
         readings()

@@ -192,9 +192,7 @@ def result_folder(path: Path) -> Path:
     """Return the folder of a finished inversion, given that or its result.h5."""
     folder = path.parent if path.name == RESULT else path
     if not (folder / RESULT).exists():
-        raise InputError(
-            f"{folder} holds no {RESULT}; give the folder that parert invert has written"
-        )
+        raise InputError(f"{folder} holds no {RESULT}; give the folder that invert has written")
     return folder
 
 
