@@ -53,10 +53,10 @@ def timed_parert(
 def summary_of(*words: object, ranks: int = RANKS, source: Path = CHECKOUT) -> dict:
     """Run a command into a temporary folder, and return its summary, timed from outside."""
     with tempfile.TemporaryDirectory() as folder:
-        log, seconds, _ = timed_parert(*words, "-o", folder, ranks=ranks, source=source)
+        _, seconds, _ = timed_parert(*words, "-o", folder, ranks=ranks, source=source)
         summary = stored_summary(Path(folder)) | {"seconds": seconds}
     print(json.dumps(summary), file=sys.stderr, flush=True)
-    return summary | {"log": log}
+    return summary
 
 
 def stored_summary(folder: Path) -> dict:

@@ -20,6 +20,8 @@ from parert.plot.view import View
 SCRIPT = Path(__file__).with_suffix(".js")
 # These bound the size of the page, and the time to write it.
 _VOXELS_IN_PLAN, _FEWEST_ACROSS, _VOXELS_A_SPACING, _FEWEST_DEPTHS = 22_500, 48, 4, 20
+# With more along one side, the image of all slices could be too tall for a browser.
+_MOST_ACROSS = 600
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +52,7 @@ class Voxels:
         site = model.site
         view, sides = View(model, PlotOptions(show=quantity), site.window), np.ptp(site.window, 0)
         size = min(site.spacing / _VOXELS_A_SPACING, sides.max() / _FEWEST_ACROSS)
-        size = max(size, (sides.prod() / _VOXELS_IN_PLAN) ** 0.5)
+        size = max(size, (sides.prod() / _VOXELS_IN_PLAN) ** 0.5, sides.max() / _MOST_ACROSS)
         columns, rows = map(int, np.ceil(sides / size))
         step = round_step(model.depth / _FEWEST_DEPTHS)
         # A cut in the very surface would cross no cell.
