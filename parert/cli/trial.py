@@ -38,5 +38,11 @@ def _invert_tiny_surveys() -> None:
         scheme = parert.make_scheme(["wenner", "dipole-dipole"], electrodes)
         survey = parert.simulate(scheme, ground, noise="1%", cell_size=0.5, comm=alone)
         for options in runs:
+            # Every picture needs the same kernels.
+            quick: dict[str, Any] = {
+                "cell_size": 0.5,
+                "max_steps": 2,
+                "no_pictures": options is not others[0],
+            }
             with tempfile.TemporaryDirectory() as folder:
-                parert.invert(survey, folder, cell_size=0.5, max_steps=2, comm=alone, **options)
+                parert.invert(survey, folder, comm=alone, **quick, **options)

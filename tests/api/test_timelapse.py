@@ -74,7 +74,9 @@ def test_one_later_survey_alone_gives_what_the_series_gave(files, series, tmp_pa
 
 
 def test_a_result_serves_as_the_start(files, series, tmp_path):
-    command("invert", files[0], "--start", series[0], "--error", "5%", "-o", tmp_path)
+    command(
+        "invert", files[0], "--start", series[0], "--error", "5%", "--no-pictures", "-o", tmp_path
+    )
     assert summary(tmp_path)["stop_reason"] == "start_fits"
     assert model(tmp_path) == pytest.approx(model(series[0]))
 

@@ -73,6 +73,7 @@ def test_a_batch_log_has_plain_lines_from_one_rank(demo):
 def test_a_terminal_shows_a_bar(tmp_path):
     ours, theirs = pty.openpty()
     command = [sys.executable, "-m", "parert", "invert", DEMO, "-o", tmp_path, "--max-steps", "1"]
+    command.append("--no-pictures")
     subprocess.run(command, stdout=theirs, env=dict(os.environ), timeout=120, check=True)
     assert "Inverting 100%|" in os.read(ours, 2**16).decode(errors="replace")
 
@@ -114,7 +115,9 @@ def test_info_prints_json_once():
 
 def test_petsc_options_pass_through(tmp_path):
     options = ["-step_ksp_monitor", "-misspelt", "-3"]
-    log = parert("invert", DEMO, "-o", tmp_path, "--max-steps", "1", *options).stdout
+    log = parert(
+        "invert", DEMO, "-o", tmp_path, "--max-steps", "1", "--no-pictures", *options
+    ).stdout
     assert "KSP Residual norm" in log
     assert "-misspelt" in log
     assert split_petsc_options(["a", "-log_view", "-o", "b"]) == (["a", "-o", "b"], ["-log_view"])

@@ -89,7 +89,8 @@ def block(tmp_path_factory):
     folder = tmp_path_factory.mktemp("block")
     survey = simulate(LINE, Ground(100, (BLOCK,)), MPI.COMM_SELF, noise=0.02)
     write_survey(folder / "block.ohm", survey, "unified")
-    return ["invert", folder / "block.ohm", "--mesh", write_section(folder / "ground.msh")]
+    mesh = write_section(folder / "ground.msh")
+    return ["invert", folder / "block.ohm", "--mesh", mesh, "--no-pictures"]
 
 
 def by_region(folder):

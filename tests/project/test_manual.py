@@ -103,7 +103,9 @@ def test_the_programs_run(page, number, ranks, made, manual_files):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_the_synthetic_study_finds_its_layer_and_writes_no_file(ranks, tmp_path):
     refuse_files = "import h5py, tempfile; h5py.File = tempfile.mkdtemp = None\n"
-    program = refuse_files + blocks("api.md", "python")[1]
+    # The lines of two ranks could run into each other.
+    one_voice = "from mpi4py import MPI\nif MPI.COMM_WORLD.rank: print = lambda *words: None\n"
+    program = refuse_files + one_voice + blocks("api.md", "python")[1]
     output = python("-c", program, ranks=ranks, cwd=tmp_path).stdout
     cover, layer, below = map(float, re.search(r"\[([\d. ]+)\] ?true", output)[1].split())
     assert cover == pytest.approx(200, rel=0.2)

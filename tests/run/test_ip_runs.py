@@ -47,7 +47,7 @@ def test_the_files_and_python_hold_the_same_model_fit_and_appraisal(whole):
     assert near < far / 2
     assert 0.5 < read.summary["ip"]["appraisal"]["depth_of_investigation"] < 6
     page = (folder / "report.html").read_text()
-    assert (page.count("<img"), page.count("<h2>Induced polarisation")) == (5, 1)
+    assert (page.count("<img"), page.count("<h2>Induced polarisation")) == (7, 1)
     assert (folder / "ip.png").read_bytes() != (folder / "model.png").read_bytes()
     bar = read.figure(show="chargeability", limits=(0, 90)).axes[-1]
     assert (bar.get_ylabel(), bar.get_ylim()) == ("Chargeability (mV/V)", (0, 90))

@@ -27,7 +27,7 @@ from parert.io.surveys.registry import read_survey
 from parert.io.surveys.writing import write_survey
 
 KILLS = int(os.environ.get("PARERT_KILLS", 3))
-INVERT = ["invert", DEMO, "--tolerance", 1e-8, "--target-chi2", 1]
+INVERT = ["invert", DEMO, "--tolerance", 1e-8, "--target-chi2", 1, "--no-pictures"]
 
 
 @pytest.fixture(scope="module")
