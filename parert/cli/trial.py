@@ -17,7 +17,7 @@ def try_inversions() -> str:
     sources = sorted(Path(parert.__file__).parent.rglob("*.py"))
     done = Entry("trial", digest(*(path.read_bytes() for path in sources)), target())
     if done.read() is None:
-        print("Compiling the kernels, by tiny inversions: some 30 s, once", flush=True)
+        print("Compiling the kernels, by tiny inversions: up to a minute, once", flush=True)
         logging.disable(logging.WARNING)
         try:
             _invert_tiny_surveys()

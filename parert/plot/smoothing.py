@@ -30,23 +30,31 @@ def smoothed(image: Floats, radii: list[Floats]) -> Floats:
 def _running_means(lines: Floats, radii: Floats, passes: int) -> None:
     length = lines.shape[1]
     sums, counts = np.zeros(length + 2), np.zeros(length + 2)
+    # Each pixel's window, and the reciprocal of the known pixels in it, or 0 to leave the pixel.
+    lows, highs, weights = np.zeros(length), np.zeros(length), np.zeros(length)
     for line in range(len(lines)):
         values = lines[line]
+        for at in range(length):
+            counts[at + 1] = counts[at] + (not np.isnan(values[at]))
+        for at in range(length):
+            weights[at] = 0.0
+            if not np.isnan(values[at]) and radii[line, at] > 0.5:
+                lows[at] = max(at + 0.5 - radii[line, at], 0.0)
+                highs[at] = min(at + 0.5 + radii[line, at], float(length))
+                weights[at] = 1 / (_summed(counts, highs[at]) - _summed(counts, lows[at]))
         for _ in range(passes):
+            total = 0.0
             for at in range(length):
-                is_known = not np.isnan(values[at])
-                sums[at + 1] = sums[at] + (values[at] if is_known else 0.0)
-                counts[at + 1] = counts[at] + is_known
+                total += 0.0 if np.isnan(values[at]) else values[at]
+                sums[at + 1] = total
             for at in range(length):
-                if not np.isnan(values[at]) and radii[line, at] > 0.5:
-                    low = max(at + 0.5 - radii[line, at], 0.0)
-                    high = min(at + 0.5 + radii[line, at], float(length))
-                    values[at] = _between(sums, low, high) / _between(counts, low, high)
+                if weights[at]:
+                    values[at] = weights[at] * (_summed(sums, highs[at]) - _summed(sums, lows[at]))
 
 
 @kernel(inline="always")
-def _between(sums: Floats, low: float, high: float) -> float:
-    """Return the part of a running sum between two places that need not be whole numbers."""
-    first, last = int(low), int(high)
-    before = sums[first] + (low - first) * (sums[first + 1] - sums[first])
-    return float(sums[last] + (high - last) * (sums[last + 1] - sums[last]) - before)
+def _summed(sums: Floats, place: float) -> float:
+    """Return a running sum at a place that need not be a whole number."""
+    # Unsigned, so that numba does not check for indices from the end.
+    whole = np.uint32(place)
+    return float(sums[whole] + (place - whole) * (sums[whole + np.uint32(1)] - sums[whole]))
