@@ -16,11 +16,18 @@ export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 demo: $(INSTALLED)
 	$(MPIEXEC) -n 2 $(BIN)/parert invert examples/hillside.ohm -o out/demo --overwrite
 
-# The tests of one rank run as two halves of about equal length, side by side.
-FIRST_HALF := $(addprefix tests/,api cli ert inverse promises)
+# Without bytecode, every rank would compile all the tests again.
+unexport PYTHONDONTWRITEBYTECODE
+
+# The tests of one rank run as three parts of about equal length, side by side. Many wait for
+# other processes, so three parts keep two cores busy.
+FIRST_PART := $(addprefix tests/,api cli export plot promises)
+SECOND_PART := $(addprefix tests/,parallel project run studies)
 define run_tests
-	$(1) -m pytest --with-mpi -q $(FIRST_HALF) & \
-	$(1) -m pytest --with-mpi -q $(addprefix --ignore ,$(FIRST_HALF)); s=$$?; wait $$! && exit $$s
+	$(1) -m pytest --with-mpi -q $(FIRST_PART) & first=$$!; \
+	$(1) -m pytest --with-mpi -q $(SECOND_PART) & second=$$!; \
+	$(1) -m pytest --with-mpi -q $(addprefix --ignore ,$(FIRST_PART) $(SECOND_PART)); s=$$?; \
+	wait $$first || s=$$?; wait $$second || s=$$?; exit $$s
 	$(MPIEXEC) -n 2 $(1) -m pytest --with-mpi -m mpi -q
 	$(MPIEXEC) -n 3 $(1) -m pytest --with-mpi -m mpi -q
 endef
@@ -28,7 +35,7 @@ endef
 test: $(INSTALLED)
 	$(call run_tests,$(BIN)/python)
 
-SLOW_HALF := $(addprefix tests/,project run studies)
+SLOW_HALF := $(addprefix tests/,cli project run studies)
 test-slow: $(INSTALLED)
 	$(BIN)/python -m pytest -m slow -q $(SLOW_HALF) & \
 	$(BIN)/python -m pytest -m slow -q $(addprefix --ignore ,$(SLOW_HALF)); s=$$?; wait $$! && exit $$s

@@ -10,7 +10,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import cluster
 import pytest
-from commands import DEMO, ROOT, missing, python
+from commands import DEMO, ROOT, SHORT, missing, python
 from mpi4py import MPI
 
 from parert.io.surveys.registry import read_survey
@@ -59,9 +59,9 @@ def manual_files(tmp_path):
     """The files that the manual speaks of."""
     for name in ("line.csv", "gps.csv", "log.csv", "pit.toml"):
         shutil.copy(DEMO.with_name(name), tmp_path)
-    shutil.copy(DEMO, tmp_path / "survey.dat")
+    shutil.copy(SHORT, tmp_path / "survey.dat")
     shutil.copy(DEMO.with_suffix(".toml"), tmp_path / "ground.toml")
-    survey = read_survey(DEMO)
+    survey = read_survey(SHORT)
     later = replace(survey, columns={"r": 0.9 * survey.columns["r"]})
     write_survey(tmp_path / "later.dat", later, "unified")
     return tmp_path

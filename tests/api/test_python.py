@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import surveys
-from commands import DEMO
+from commands import SHORT
 from mpi4py import MPI
 
 import parert
@@ -15,12 +15,12 @@ LINE = surveys.line(8)
 
 def test_every_rank_gets_the_whole_result_and_the_folder_holds_the_same(tmp_path):
     folder = WORLD.bcast(tmp_path)
-    result = parert.invert(parert.read_survey(DEMO), folder, error="4%", drop_electrodes=[1, 2])
+    result = parert.invert(parert.read_survey(SHORT), folder, error="4%", drop_electrodes=[1, 2])
     assert result.chi2 == pytest.approx(1, abs=0.1)
     assert np.mean(np.log(result.predicted / result.observed) ** 2) == pytest.approx(
         0.04**2 * result.chi2
     )
-    assert parert.read_survey(DEMO).readings[result.rows].min() == 2
+    assert parert.read_survey(SHORT).readings[result.rows].min() == 2
     assert np.array_equal(WORLD.bcast(result.deviation), result.deviation)
     assert np.array_equal(parert.read_result(folder).resistivity, result.resistivity)
     x, _, z = result.centres[np.argmin(result.resistivity)]
@@ -29,7 +29,7 @@ def test_every_rank_gets_the_whole_result_and_the_folder_holds_the_same(tmp_path
     assert (folder / "report.html").exists()
     assert result.figure()._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(parert.InputError, match="overwrite"):
-        parert.invert(parert.read_survey(DEMO), folder)
+        parert.invert(parert.read_survey(SHORT), folder)
 
 
 def test_arrays_of_a_volume_are_inverted_and_sliced_without_a_folder(tmp_path, monkeypatch, capfd):

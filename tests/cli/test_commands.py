@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import h5py
 import numpy as np
 import pytest
-from commands import DEMO, parert, python, the_message
+from commands import DEMO, SHORT, parert, python, the_message
 from matplotlib.image import imread
 from mpi4py import MPI
 
@@ -72,7 +72,7 @@ def test_a_batch_log_has_plain_lines_from_one_rank(demo):
 
 def test_a_terminal_shows_a_bar(tmp_path):
     ours, theirs = pty.openpty()
-    command = [sys.executable, "-m", "parert", "invert", DEMO, "-o", tmp_path, "--max-steps", "1"]
+    command = [sys.executable, "-m", "parert", "invert", SHORT, "-o", tmp_path, "--max-steps", "1"]
     command.append("--no-pictures")
     subprocess.run(command, stdout=theirs, env=dict(os.environ), timeout=120, check=True)
     assert "Inverting 100%|" in os.read(ours, 2**16).decode(errors="replace")
@@ -116,7 +116,7 @@ def test_info_prints_json_once():
 def test_petsc_options_pass_through(tmp_path):
     options = ["-step_ksp_monitor", "-misspelt", "-3"]
     log = parert(
-        "invert", DEMO, "-o", tmp_path, "--max-steps", "1", "--no-pictures", *options
+        "invert", SHORT, "-o", tmp_path, "--max-steps", "1", "--no-pictures", *options
     ).stdout
     assert "KSP Residual norm" in log
     assert "-misspelt" in log
@@ -160,7 +160,7 @@ def test_an_error_on_some_ranks_ends_the_job_with_one_message(tmp_path, failing,
         f"    patch('parert.{place}', side_effect=MemoryError('injected')).start()\n"
         "sys.exit(main())"
     )
-    result = python("-c", code, "invert", DEMO, "-o", tmp_path, ranks=3, status=1, timeout=60)
+    result = python("-c", code, "invert", SHORT, "-o", tmp_path, ranks=3, status=1, timeout=60)
     assert "out of memory (injected)" in the_message(result)
     assert {path.name for path in tmp_path.iterdir()} <= {".lock"}
 
@@ -175,7 +175,7 @@ def test_an_error_on_one_rank_inside_a_direct_solve_does_not_hang(tmp_path):
         "sys.exit(main())"
     )
     flags = ["--solver", "direct", "--groups", 1, "-o", tmp_path]
-    result = python("-c", code, "invert", DEMO, *flags, ranks=2, status=1, timeout=60)
+    result = python("-c", code, "invert", SHORT, *flags, ranks=2, status=1, timeout=60)
     assert "out of memory (injected)" in the_message(result)
 
 

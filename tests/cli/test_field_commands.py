@@ -38,7 +38,7 @@ def export(tmp_path_factory):
 def test_info_foretells_what_invert_does(export, tmp_path):
     survey, files = export
     count = len(survey.readings)
-    parert("invert", *files, "-o", tmp_path, ranks=2)
+    parert("invert", *files, "-o", tmp_path, "--no-pictures", ranks=2)
     run, facts = summary(tmp_path), json.loads(parert("info", *files, "--exact", "--json").stdout)
     assert (facts["format"], facts["dimension"], facts["measurements"]) == ("syscal", 2, 2 * count)
     assert run["dropped"] == {
@@ -62,7 +62,7 @@ def test_a_bad_electrode_is_named_and_can_be_dropped(tmp_path):
     touched = (survey.readings == 16).any(axis=1)
     survey.columns["r"][touched] *= np.random.default_rng(0).choice([0.3, 3], touched.sum())
     write_survey(tmp_path / "bad.ohm", survey, "unified")
-    words = ["invert", tmp_path / "bad.ohm", "-o", tmp_path, "--overwrite"]
+    words = ["invert", tmp_path / "bad.ohm", "-o", tmp_path, "--overwrite", "--no-pictures"]
     assert "electrode(s) 17 disagree" in parert(*words).stdout
     earlier = "--target-chi2", 1, "--uniform-reference"
     assert "try --drop-electrodes 17\n" in parert(*words, *earlier).stdout

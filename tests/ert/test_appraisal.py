@@ -88,7 +88,7 @@ def test_with_every_direction_the_resolution_is_exact(grid, count, monkeypatch):
 
 def appraised(dimension, groups, monkeypatch, **keywords):
     """Invert a survey, and return its appraisal with the dense J and S behind it."""
-    layout = surveys.line(30) if dimension == 2 else surveys.grid(7, 5)
+    layout = surveys.line(20) if dimension == 2 else surveys.grid(7, 5)
     ground = Ground(100, (Box(20, x=(2, 4), depth=(0.5, 2)),))
     survey = simulate(layout, ground, WORLD, noise=0.03, cell_size=0.25)
     size = {2: 0.3, 3: 1.2}[dimension]

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 from browser import in_browser
-from commands import DEMO, model, parert, summary, the_message
+from commands import DEMO, SHORT, model, parert, summary, the_message
 from matplotlib.image import imread
 
 from meshes import TO_TARGET
@@ -40,7 +40,7 @@ PROBE = """return {
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     place = tmp_path_factory.mktemp("report")
-    shutil.copy(DEMO, place / NAME)
+    shutil.copy(SHORT, place / NAME)
     parert("invert", place / NAME, "-o", place / "out", "--bounds", "5,", ranks=2)
     return place / "out"
 
@@ -56,7 +56,7 @@ def test_the_report_opens_alone_and_its_command_repeats_the_run(chromium, folder
     assert min(seen["widths"]) > 1000
     assert seen["foreign"] == seen["overflow"] == 0
     assert folder.parent.name not in seen["text"]
-    shutil.copy(DEMO, tmp_path / NAME)
+    shutil.copy(SHORT, tmp_path / NAME)
     parert(*shlex.split(seen["command"])[1:], "--no-pictures", ranks=2, cwd=tmp_path)
     assert model(tmp_path / "out") == pytest.approx(model(folder), abs=1e-6)
     assert not (tmp_path / "out" / "report.html").exists()

@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 import pytest
-from commands import DEMO, ROOT, model, parert, python, summary, the_message
+from commands import DEMO, ROOT, SHORT, model, parert, python, summary, the_message
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -43,7 +43,7 @@ def test_an_installed_copy_runs_the_demo(sources, tmp_path, route):
     # The same sources, so the same kernels.
     for folder in filter(Path.is_dir, cache_folders()[:1]):
         shutil.copytree(folder, home / site / "parert" / "__pycache__" / "kernels")
-    words = ["invert", DEMO, "-o", "out", "--target-chi2", 1]
+    words = ["invert", SHORT, "-o", "out", "--target-chi2", 1]
     python(*words, executable=home / "bin" / "parert", ranks=2, cwd=tmp_path)
     assert summary(tmp_path / "out")["stop_reason"] == "target_reached"
     assert_meshio_reads(tmp_path / "out")

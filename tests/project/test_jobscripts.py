@@ -9,7 +9,7 @@ import sys
 
 import pytest
 from cluster import wait_until
-from commands import DEMO, ROOT, model, parert, summary
+from commands import DEMO, ROOT, SHORT, model, parert, summary
 from mpi4py import MPI
 
 AWKWARD = """it's "a" $HOME `id` 100%j; b"""
@@ -110,7 +110,7 @@ def test_a_job_is_requeued_after_each_signal_and_loses_no_step(slurm, submit, ho
 
 
 def test_eight_ranks_on_two_nodes_in_groups_of_four_find_the_model_of_one(slurm, submit, home):
-    words = [DEMO, *BARE, "--cell-size", 1, "--max-steps", 1, "--tolerance", 1e-8]
+    words = [SHORT, *BARE, "--cell-size", 1, "--max-steps", 1, "--tolerance", 1e-8]
     flags = ["--nodes=2", "--ntasks-per-node=4"]
     job = submit("invert", *words, "--groups", 2, "-o", "eight", flags=flags)
     parert("invert", *words, "-o", home / "one")
@@ -180,7 +180,7 @@ def test_an_array_on_a_newer_slurm_inverts_each_survey_and_a_bad_one_fails_alone
     quoted = {name: shlex.quote(str(path)) for name, path in programs.items()}
     write_program(tmp_path / "bin" / "squeue", NEWER_SQUEUE.format(**quoted))
     (home / "bad.ohm").write_text("nothing")
-    shutil.copy(DEMO, home / "second.ohm")
+    shutil.copy(SHORT, home / "second.ohm")
     names = [f"{AWKWARD}.ohm", "bad.ohm", "second.ohm"]
     words = ["all out", *names, "--", *BARE, "--max-steps", 1]
     env = {"PATH": f"{tmp_path / 'bin'}:{slurm.env['PATH']}"}

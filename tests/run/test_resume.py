@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 import pytest
 from commands import (
-    DEMO,
+    SHORT,
     descendants,
     finished,
     model,
@@ -27,7 +27,7 @@ from parert.io.surveys.registry import read_survey
 from parert.io.surveys.writing import write_survey
 
 KILLS = int(os.environ.get("PARERT_KILLS", 3))
-INVERT = ["invert", DEMO, "--tolerance", 1e-8, "--target-chi2", 1, "--no-pictures"]
+INVERT = ["invert", SHORT, "--tolerance", 1e-8, "--target-chi2", 1, "--no-pictures"]
 
 
 @pytest.fixture(scope="module")
@@ -132,7 +132,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(whole, unfinished):
 
 
 def test_changes_are_refused_by_name(unfinished):
-    survey = read_survey(DEMO)
+    survey = read_survey(SHORT)
     survey.columns["r"][6] *= 2
     write_survey(unfinished / "new.ohm", replace(survey, notes=()), "unified")
     flags = ["--tolerance", 1e-8, "--error", "4%", "--resume", "-o", unfinished]
@@ -176,10 +176,10 @@ def test_two_jobs_cannot_share_a_folder(tmp_path):
 
 
 def test_a_mesh_built_ahead_gives_the_same_model(whole, tmp_path):
-    parert("mesh", DEMO, "-o", tmp_path / "mesh.h5")
+    parert("mesh", SHORT, "-o", tmp_path / "mesh.h5")
     parert(*INVERT, "-o", tmp_path / "out", "--mesh", tmp_path / "mesh.h5", "--groups", 1, ranks=2)
     assert_same_run(tmp_path / "out", whole)
-    survey = read_survey(DEMO)
+    survey = read_survey(SHORT)
     survey.electrodes[5, 2] += 0.3
     write_survey(tmp_path / "moved.ohm", survey, "unified")
     flags = ["--mesh", tmp_path / "mesh.h5", "-o", tmp_path / "other"]

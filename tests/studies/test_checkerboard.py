@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from analytic import assert_golden
 from commands import parert, the_message
 from mpi4py import MPI
 
@@ -64,12 +65,12 @@ def test_larger_3d_meshes_have_no_flatter_cells(side):
 
 @pytest.mark.mpi
 def test_incompressible_rows_are_all_kept_if_they_fit_without_a_basis():
-    board, settings = Checkerboard(2, 257), paper_settings(0.1)
+    board, settings = Checkerboard(2, 161), paper_settings(0.1)
     count = len(board.survey.readings)
     mesh, plan = board.plan(WORLD, "compressed", None)
     plan = replace(plan, available=sum(plan.parts(0).values()) + 9 * count**2)
     assert plan.applied_to(settings).most_rows < count
-    steps = board.invert(WORLD, (mesh, plan), data(257), settings).solution.steps
+    steps = board.invert(WORLD, (mesh, plan), data(161), settings).solution.steps
     assert [step.rows for step in steps] == [count, count]
     assert max(step.iterations for step in steps) < 40
 
@@ -149,8 +150,9 @@ def test_a_sweep_compares_with_the_paper_and_keeps_earlier_runs(tmp_path):
 
 
 def test_the_spectrum_command(tmp_path):
-    parert("spectrum", "--dim", 2, "--electrodes", 9, "--beta", 10, "-o", tmp_path)
+    parert("spectrum", "--dim", 2, "--electrodes", 9, "--beta", 0.1, "-o", tmp_path)
     spectra = json.loads((tmp_path / "spectrum.json").read_text())
+    assert_golden(np.array(spectra["exact"]["eigenvalues"]), slack=1e-5)
     assert max(spectra["exact"]["eigenvalues"]) == pytest.approx(spectra["bounds"][1][1])
     assert np.abs(spectra["multigrid"]["eigenvalues"]).min() > 0.1
     assert (tmp_path / "spectrum.png").exists()

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from commands import ROOT, parert, summary, the_message
+from commands import ROOT, parert, python, summary, the_message
 from matplotlib.image import imread
 from mpi4py import MPI
 
@@ -15,12 +15,27 @@ from parert.studies.scaling.launch import with_ranks
 from parert.studies.scaling.study import figures
 
 BOARD = ["checkerboard", "--dim", 2, "--electrodes"]
+# numba asks the cache only for code that this process has not used yet.
+AFTER_THE_TRIAL = """
+import sys
+from parert.cli import main, trial
+from parert.linalg.compiled import _Cache
+
+trial._invert_tiny_surveys()
+
+def refuse(cache, signature, context):
+    raise AssertionError(f"the trial lacks {cache._function.__name__}{signature}")
+
+_Cache.load_overload = refuse
+sys.exit(main.main())
+"""
 
 
 def test_a_study_grows_by_the_runs_that_it_lacks(tmp_path):
     study = ["scaling", "strong", "-o", tmp_path, "--ranks"]
     parert(*study, 1, "--", *BOARD, 17, "-step_ksp_monitor")
     assert "KSP Residual" in (tmp_path / "ranks-1.log").read_text()
+    assert "compiled for this processor" in (tmp_path / "warm-up.log").read_text()
     first = summary(tmp_path / "ranks-1")
     log = parert(*study, 2, "--", *BOARD, 17, "-step_ksp_monitor").stdout
     assert summary(tmp_path / "ranks-1") == first
@@ -33,15 +48,10 @@ def test_a_study_grows_by_the_runs_that_it_lacks(tmp_path):
 
 
 @pytest.mark.slow
-def test_no_timed_run_of_a_first_study_compiles(tmp_path, real_surveys):
+def test_the_warm_up_of_a_study_compiles_every_kernel_of_a_real_run(tmp_path, real_surveys):
     words = ["invert", real_surveys / "unified" / "gimli-gallery3d.dat", "--max-steps", 1]
-    words += ["--cell-size", 1, "--solver", "compressed"]
-    study = ["scaling", "strong", "-o", tmp_path, "--ranks", 1, 2, "--", *words]
-    parert(*study, env={"NUMBA_CACHE_DIR": str(tmp_path / "cold")}, timeout=230)
-    assert "Compiling" in (tmp_path / "warm-up.log").read_text()
-    (kept,) = (tmp_path / "cold").iterdir()
-    newest = max(kept.iterdir(), key=lambda path: path.stat().st_mtime_ns)
-    assert newest.name.startswith("trial-")
+    words += ["--cell-size", 1, "--solver", "compressed", "-o", tmp_path]
+    python("-c", AFTER_THE_TRIAL, *words, ranks=2)
 
 
 def test_a_report_warns_of_a_time_that_includes_compiling(tmp_path, caplog):

@@ -1,6 +1,7 @@
 """Exact potentials of a unit current at the surface, by the method of images."""
 
 import numpy as np
+import pytest
 
 
 def two_layers(upper, thickness, lower):
@@ -70,3 +71,14 @@ def resistances(survey, potential):
         near = (pairs >= 0).all(axis=1)
         total[near] += sign * potential(*survey.electrodes[pairs[near].T])
     return total
+
+
+def assert_golden(eigenvalues, slack):
+    """Check the paper's bounds on the spectrum with exact blocks."""
+    phi = (1 + np.sqrt(5)) / 2
+    negative, positive = eigenvalues[eigenvalues < 0], eigenvalues[eigenvalues > 0]
+    assert len(negative) + len(positive) == len(eigenvalues)
+    assert -1 - slack <= negative.min() <= negative.max() <= -1 / phi + slack
+    assert 1 - slack <= positive.min() <= positive.max() <= phi + slack
+    # The bounds are sharp, since most parameters are invisible to the data.
+    assert (negative.max(), positive.max()) == pytest.approx((-1 / phi, phi), abs=slack)

@@ -17,6 +17,8 @@ from parert.cli.parser import parse
 
 ROOT = Path(__file__).parents[2]
 DEMO = ROOT / "examples" / "hillside.ohm"
+# The demo's first 16 electrodes, for tests that need any survey.
+SHORT = Path(__file__).with_name("short.ohm")
 _OPEN_MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -24,7 +26,7 @@ _OPEN_MPI = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     # Spares each failed job Open MPI's pause between its two signals.
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
-    # Two halves of the tests share the cores, so a rank that waits must not hold one.
+    # Several parts of the tests share the cores, so a rank that waits must not hold one.
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     # Spare each process the search for fast networks, and a lone one its daemon.
