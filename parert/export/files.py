@@ -26,6 +26,8 @@ _TABLES, _RASTERS = ("csv", "xyz"), ("tif", "tiff", "grd")
 KINDS = (*_TABLES, "vtu", *_RASTERS)
 # The values that --blank takes out, by the field that supports them.
 _SUPPORTED = {"support": ("resistivity", "ratio"), "ip_support": ("chargeability", "phase")}
+# In m. UTM on a continent's own datum, such as ETRS89, differs by less from UTM on WGS 84.
+_SAME_SYSTEM = 2.0
 
 
 def export_folder(folder: Path, path: Path, options: ExportOptions, overwrite: bool) -> None:
@@ -48,7 +50,7 @@ def write_export(
     is_grid = kind in _RASTERS or options.cuts or options.spacing
     grid = grid_of(result, options) if is_grid else None
     has_map_axes = not (grid and kind in _RASTERS and not grid.is_map)
-    system = _coordinate_system(options, summary, has_map_axes)
+    system = _coordinate_system(options, result, summary, has_map_axes)
     if grid and kind in _RASTERS:
         content = _raster(kind, grid, fields, options.show, system)
     elif kind in _TABLES:
@@ -87,16 +89,23 @@ def _blanked(fields: Mapping[str, Floats]) -> dict[str, Floats]:
 
 
 def _coordinate_system(
-    options: ExportOptions, summary: Mapping[str, Any], has_map_axes: bool
+    options: ExportOptions, result: StoredResult, summary: Mapping[str, Any], has_map_axes: bool
 ) -> str | None:
     """Return its description, if it is given, or known from the survey's latitudes."""
     if not has_map_axes:
         if options.crs:
             raise InputError("the axes of a vertical grid are no x and y; leave out --crs")
         return None
+    code = utm_zone(summary)
     if options.crs:
-        return rasters.well_known_text(options.crs)
-    if not (code := utm_zone(summary)):
+        system, (x, y) = rasters.well_known_text(options.crs), result.site.frame.origin[:2]
+        if code and rasters.shift_between(code, system, x, y) > _SAME_SYSTEM:
+            raise InputError(
+                f"--crs {options.crs} would put the model in the wrong place: its coordinates are "
+                f"in {code}, and are not converted. Leave out --crs, and reproject in your GIS"
+            )
+        return system
+    if not code:
         return None
     _log.info("The coordinates are in %s", code)
     return rasters.well_known_text(code) if find_spec("rasterio") else None

@@ -36,6 +36,20 @@ def well_known_text(crs: str) -> str:
     return str(system.to_wkt())
 
 
+def shift_between(first: str, second: str, x: float, y: float) -> float:
+    """Return how far the coordinates of a place in one system are from those in another, in m."""
+    with rasterio_for("a coordinate system").Env():
+        from rasterio._err import CPLE_BaseError
+        from rasterio.warp import transform
+
+        try:
+            (other_x,), (other_y,) = transform(first, second, [x], [y])
+        except CPLE_BaseError:
+            # The second system does not reach the place.
+            return np.inf
+    return float(np.hypot(other_x - x, other_y - y))
+
+
 def geotiff(grid: Grid, values: Floats, name: str, system: str | None) -> bytes:
     """Return a file of one band, each of whose pixels has a node in its middle."""
     rasterio, step = rasterio_for("a GeoTIFF"), grid.step

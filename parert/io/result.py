@@ -192,7 +192,10 @@ def result_folder(path: Path) -> Path:
     """Return the folder of a finished inversion, given that or its result.h5."""
     folder = path.parent if path.name == RESULT else path
     if not (folder / RESULT).exists():
-        raise InputError(f"{folder} holds no {RESULT}; give the folder that invert has written")
+        advice = "give the folder that invert has written"
+        if inner := sorted(folder.glob(f"*/{RESULT}")):
+            advice = f"give one of the folders in it, such as {inner[-1].parent}"
+        raise InputError(f"{folder} holds no {RESULT}; {advice}")
     return folder
 
 

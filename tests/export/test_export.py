@@ -111,8 +111,16 @@ def test_latitudes_and_longitudes_bring_their_zone(tmp_path):
     rows = (f"{-33.9 - 1e-5 * number},18.4,20" for number in range(8))
     (tmp_path / "gps.csv").write_text("\n".join(["latitude,longitude,elevation", *rows]))
     survey = parert.read_survey(tmp_path / "s.ohm", electrodes=tmp_path / "gps.csv")
-    parert.invert(survey, error="20%", quiet=True).export(tmp_path / "model.csv")
+    result = parert.invert(survey, error="20%", quiet=True)
+    result.export(tmp_path / "model.csv")
     assert rasterio.CRS.from_wkt((tmp_path / "model.prj").read_text()).to_epsg() == 32734
+    result.export(tmp_path / "named.csv", crs="+proj=utm +zone=34 +south +ellps=GRS80")
+    assert "GRS" in (tmp_path / "named.prj").read_text()
+    # The next zone, and a projection of the other side of the globe.
+    for other in ("EPSG:32735", "+proj=ortho +lat_0=34 +lon_0=-160"):
+        with pytest.raises(parert.InputError, match=r"wrong place: .* in EPSG:32734"):
+            result.export(tmp_path / "other.csv", crs=other)
+    assert not list(tmp_path.glob("other.*"))
 
 
 @pytest.mark.parametrize(
@@ -145,4 +153,5 @@ def test_the_command_writes_flat_ground_as_text_and_keeps_an_earlier_file(tmp_pa
     command("plot", *words)
     assert pd.read_csv(tmp_path / "m.xyz").resistivity.values == pytest.approx(100, rel=0.01)
     assert "add --overwrite" in the_message(command("export", *words, status=2))
-    assert "holds no result.h5" in the_message(command("export", tmp_path, *words[1:], status=2))
+    refused = the_message(command("export", tmp_path, *words[1:], status=2))
+    assert f"holds no result.h5; give one of the folders in it, such as {words[0]}" in refused
