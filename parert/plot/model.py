@@ -100,7 +100,7 @@ def _mark(axes: Axes, panel: Panel, colours: ScalarMappable, is_alone: bool) -> 
     """Draw the electrodes, the depth of investigation, the logs, and the traces of sections."""
     axes.plot(*panel.electrodes.T, ".", color="black", markersize=4 if is_alone else 1.5)
     if panel.investigated is not None:
-        axes.plot(*panel.investigated.T, "--", color="black", linewidth=0.9)
+        axes.plot(*panel.investigated.T, "--", color="black", linewidth=0.9, gapcolor="white")
     for letter, corners in panel.traces.items():
         axes.plot(*corners.T, color="black", linewidth=0.7, path_effects=_HALO)
         ends = (letter, corners[0], corners[1]), (f"{letter}\N{PRIME}", corners[-1], corners[-2])

@@ -11,6 +11,9 @@ from parert.plot.raster import Extent
 # A flatter section is exaggerated up to the first number of times, then cut into up to the second
 # number of parts, and then exaggerated further.
 _FLATTEST, _MILD_EXAGGERATION, _MOST_STRETCHES = 0.08, 3, 8
+# A row of more spacings than this hides what lies between two electrodes. But no row is made
+# higher than the second number times its width for that reason.
+_MOST_SPACINGS, _HIGHEST = 260, 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +31,7 @@ class Panel:
         logs: Samples of borehole logs, each a position and then ohm m.
         traces: On a map, the corners of each section, by its letter.
         exaggeration: How many times it is stretched in height.
+        rows: Into how many parts it is cut if it has the figure's width to itself.
     """
 
     image: Floats
@@ -40,6 +44,7 @@ class Panel:
     logs: Floats = field(default_factory=lambda: np.empty((0, 3)))
     traces: dict[str, Floats] = field(default_factory=dict)
     exaggeration: float = 1.0
+    rows: int = 1
 
     @property
     def aspect(self) -> float:
@@ -49,8 +54,8 @@ class Panel:
 
     def stretches(self) -> list["Panel"]:
         """Cut a long section into parts that are high enough to read, from left to right."""
-        count, columns = stretch_count(self.aspect), self.image.shape[1]
-        edges = columns * np.arange(count + 1) // count
+        columns = self.image.shape[1]
+        edges = columns * np.arange(self.rows + 1) // self.rows
         places = np.linspace(*self.extent[:2], columns + 1)
         return [
             replace(
@@ -59,6 +64,7 @@ class Panel:
                 opacity=None if self.opacity is None else self.opacity[:, first:last],
                 extent=(places[first], places[last], *self.extent[2:]),
                 title="" if first else self.title,
+                rows=1,
             )
             for first, last in pairwise(edges)
         ]
@@ -70,6 +76,12 @@ def default_exaggeration(aspect: float) -> int:
     return int(np.ceil(max(min(wanted, _MILD_EXAGGERATION), wanted / _MOST_STRETCHES)))
 
 
-def stretch_count(aspect: float) -> int:
-    """Return into how many rows a section with this height over its width is cut."""
-    return int(np.clip(np.ceil(_FLATTEST / aspect - 1e-6), 1, _MOST_STRETCHES))
+def stretch_count(aspect: float, spacings: float) -> int:
+    """Return into how many rows a section is cut.
+
+    Args:
+        aspect: Its height over its width, as it is drawn.
+        spacings: Its length in electrode spacings.
+    """
+    for_detail = min(np.ceil(spacings / _MOST_SPACINGS), _HIGHEST // aspect)
+    return int(np.clip(max(np.ceil(_FLATTEST / aspect - 1e-6), for_detail), 1, _MOST_STRETCHES))

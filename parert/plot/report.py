@@ -92,7 +92,8 @@ class Report:
             ("Misfit", f"{misfit}; {percent(fit.median_misfit)} in the median"),
         ]
         if depth := (summary.get("appraisal") or {}).get("depth_of_investigation"):
-            rows.append(("Depth of investigation", f"About {two_digits(depth)} m"))
+            large = "" if self.site.has_boreholes else ", for bodies at least that large"
+            rows.append(("Depth of investigation", f"About {two_digits(depth)} m{large}"))
         if zone := utm_zone(summary):
             rows.append(("Coordinates", f"UTM, {zone}"))
         notes = [*summary.get("notes", []), *summary.get("ip", {}).get("notes", [])]

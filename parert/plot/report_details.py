@@ -6,6 +6,12 @@ from typing import Any
 
 from parert.plot.page import image, table, tag
 
+# A Jacobian that is not stored is computed by whichever later phase needs it, so these go together.
+_PHASES = {
+    "Forward solves": ("forward",),
+    "Sensitivities, smoothing and steps": ("jacobian", "evidence", "solve"),
+}
+
 
 def solver(summary: Mapping[str, Any], convergence: bytes) -> list[str]:
     """Return the course of the iteration, and what it cost."""
@@ -24,16 +30,18 @@ def solver(summary: Mapping[str, Any], convergence: bytes) -> list[str]:
 
 def settings(summary: Mapping[str, Any]) -> list[str]:
     """Return the command, and every option that has a value."""
-    rows = [
-        (name.replace("_", "-"), _setting(value))
+    values = {
+        name.replace("_", "-"): _setting(value)
         for name, value in summary["settings"].items()
         if value not in (None, []) and value is not False
-    ]
+    }
+    if (chosen := (summary.get("smoothness") or {}).get("vertical_weight", 1)) != 1:
+        values["vertical-weight"] = f"1, which the data changed to {chosen:.2g}"
     command = [tag("pre", shlex.join(summary["command"]))] if summary.get("command") else []
     return [
         *command,
         tag("p", f"parert {summary['parert_version']} ran with these, given or chosen:"),
-        table(("Setting", "Value"), rows),
+        table(("Setting", "Value"), values.items()),
     ]
 
 
@@ -46,11 +54,9 @@ def _steps(heading: str, steps: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _timings(summary: Mapping[str, Any]) -> list[str]:
-    names = {"forward": "Forward solves", "jacobian": "Jacobians", "solve": "Linear steps"}
-    names |= {"evidence": "Estimating the noise"} if summary.get("noise") else {}
     seconds = {
-        name: sum(step["seconds"][phase] for step in summary["steps"])
-        for phase, name in names.items()
+        name: sum(step["seconds"].get(phase, 0) for step in summary["steps"] for phase in phases)
+        for name, phases in _PHASES.items()
     }
     seconds["Appraisal"] = (summary.get("appraisal") or {}).get("seconds", 0)
     seconds |= {"Induced polarisation": summary["ip"]["seconds"]} if "ip" in summary else {}

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from importlib import import_module
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from parert.ert.data.fit import Fit
 from parert.ert.data.reciprocals import ErrorModel
+from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.appraisal import LEAST_SUPPORT
 from parert.options.plot import PlotOptions
 from parert.plot.figures import Illustrations, picture_figure
@@ -45,17 +45,9 @@ def report_illustrations(model: ShownModel, fit: Fit, summary: Mapping[str, Any]
             drawings[name] = partial(picture_figure, picture, summary)
             if site.frame.dimension == 3 and name != "uncertainty":
                 voxels[name] = Voxels.of(model, quantity, picture.scale)
-    drawings |= {
-        "location": _late("location.location_figure", site, fit.electrodes, fit.readings),
-        "data": _late("pseudosection.pseudosection_figure", site, fit),
-        "convergence": _late("convergence.convergence_figure", summary, fit),
-    }
-    if fit.reciprocal_errors is not None:
-        fitted = summary.get("error_model") and ErrorModel(**summary["error_model"])
-        pairs = fit.observed, fit.reciprocal_errors, fitted
-        drawings["reciprocals"] = _late("reciprocals.reciprocal_figure", *pairs)
-    if fit.ip:
-        drawings["ip_data"] = _late("pseudosection.ip_pseudosection_figure", site, fit, fit.ip)
+    names = ["location", "data", "convergence"]
+    names += ["reciprocals"] * (fit.reciprocal_errors is not None) + ["ip_data"] * bool(fit.ip)
+    drawings |= {name: partial(_figure_of_data, name, site, fit, summary) for name in names}
     drawings |= {f"{name}_voxels": one.sheet for name, one in voxels.items()}
     report = Report(
         site=site,
@@ -68,10 +60,23 @@ def report_illustrations(model: ShownModel, fit: Fit, summary: Mapping[str, Any]
     return Illustrations(drawings, report.html)
 
 
-def _late(function: str, *arguments: object) -> Callable[[], "Figure"]:
-    """Return a call into a module of plot/, which loads Matplotlib only on the rank that draws."""
-    module, name = function.split(".")
-    return lambda: getattr(import_module(f"parert.plot.{module}"), name)(*arguments)
+def _figure_of_data(name: str, site: SiteSummary, fit: Fit, summary: Mapping[str, Any]) -> "Figure":
+    """Draw one of the figures that need no model."""
+    # Imported late, so that only the ranks that draw load Matplotlib.
+    from parert.plot import convergence, location, pseudosection, reciprocals
+
+    if name == "location":
+        return location.location_figure(site, fit.electrodes, fit.readings)
+    if name == "convergence":
+        return convergence.convergence_figure(summary, fit)
+    if name == "reciprocals":
+        assert fit.reciprocal_errors is not None
+        fitted = ErrorModel(**summary["error_model"]) if summary.get("error_model") else None
+        return reciprocals.reciprocal_figure(fit.observed, fit.reciprocal_errors, fitted)
+    if name == "ip_data":
+        assert fit.ip
+        return pseudosection.ip_pseudosection_figure(site, fit, fit.ip)
+    return pseudosection.pseudosection_figure(site, fit)
 
 
 def _depth_bands(model: ShownModel) -> list[DepthBand]:

@@ -74,8 +74,8 @@ class View:
         sides = np.array([extent[3] - extent[2], right - left])
         exaggeration = self.shown.exaggeration or default_exaggeration(sides[0] / sides[1])
         drawn = sides * [exaggeration, 1]
-        pixels = _WIDE_PIXELS * stretch_count(drawn[0] / drawn[1]) if is_alone else _NARROW_PIXELS
-        shape = _shape(drawn, pixels)
+        rows = stretch_count(drawn[0] / drawn[1], sides[1] / site.spacing)
+        shape = _shape(drawn, _WIDE_PIXELS * rows if is_alone else _NARROW_PIXELS)
         layers = self._layers_along(trace, extent, shape)
         image, opacity = self.finished(layers, sides / shape, [1, 0])
 
@@ -98,6 +98,7 @@ class View:
             investigated=None if investigated is None else np.c_[along, surface - investigated],
             logs=self._beside(trace, self._logs, site.spacing),
             exaggeration=exaggeration,
+            rows=rows,
         )
 
     def layers_in_plan(self, depth: float | None, shape: tuple[int, int]) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import uniform_filter
 
+from parert.plot.panel import stretch_count
 from parert.plot.scale import Scale
 from parert.plot.smoothing import smoothed
 from parert.plot.without_folders import without_folders
@@ -18,6 +19,14 @@ def test_a_colour_bar_of_any_range_has_enough_labels_and_not_too_many(is_linear)
         assert 5 <= len(ticks) <= 12
         assert np.abs(scale.fractions(ticks) - 0.5).max() < 0.5 + 1e-6
         assert [float(f"{tick:g}") for tick in ticks] == pytest.approx(ticks, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("aspect", "spacings", "rows"),
+    [(0.3, 50, 1), (0.02, 100, 4), (0.045, 1001, 4), (0.2, 1001, 1), (0.01, 10_001, 8)],
+)
+def test_a_section_is_cut_into_rows_if_it_is_flat_or_has_many_electrodes(aspect, spacings, rows):
+    assert stretch_count(aspect, spacings) == rows
 
 
 def test_smoothing_is_three_running_means_along_each_axis_and_leaves_gaps_alone():

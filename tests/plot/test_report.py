@@ -99,10 +99,12 @@ def test_the_report_says_what_the_data_chose_and_what_to_doubt(folder, tmp_path)
     result = read_result(folder)
     result.summary["noise"] |= {"level": 0.042, "outliers": [7, 9], "bad_electrodes": [3]}
     result.summary["warnings"] = ["A <doubt>."]
+    result.summary["smoothness"]["vertical_weight"] = 0.6
     result.plot(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     for text in ("4.2% in the median", "count little: 7, 9", "electrode(s) 3", "A &lt;doubt&gt;."):
         assert text in page
+    assert "<td>vertical-weight</td><td>1, which the data changed to 0.6</td>" in page
 
 
 def test_the_picture_fades_under_the_depth_of_investigation(tmp_path):

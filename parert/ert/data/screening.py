@@ -226,7 +226,7 @@ def _errors(
     if model:
         errors = np.fmax(given, model.relative(observed))
         floor = _RECIPROCALS_FLOOR if floor is None else floor
-        source = "the model's" if missing.all() else "the larger of the model's and the file's"
+        source = "from the error model" + ", or from the file if larger" * (not missing.all())
     else:
         errors = np.where(missing, DEFAULT_ERROR, given)
         assumed = f"so {100 * DEFAULT_ERROR:g}% is assumed"
