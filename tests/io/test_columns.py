@@ -135,3 +135,9 @@ def test_options_of_reading_come_from_a_config_too(read, tmp_path):
         read(samples.FILES["syscal"]), config=tmp_path / "run.toml", max_steps=1, quiet=True
     )
     assert result.points[:, 2].max() == pytest.approx(PLACES[-1, 2])
+
+
+def test_ubcs_title_is_enough_for_readings_that_share_no_electrode(read):
+    survey = read("TOTAL POTENTIALS\n0 6 2 4 1.5\n11 20 14 17 2.5\n", None)
+    assert (survey.format, survey.resistances.tolist()) == ("ubc", [1.5, 2.5])
+    assert survey.electrodes[survey.readings, 0].tolist() == [[0, 6, 2, 4], [11, 20, 14, 17]]

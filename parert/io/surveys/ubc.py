@@ -47,7 +47,9 @@ def is_ubc(text: Text, hints: Hints) -> bool:
     # A heading for each column is the mark of a table, which this format is not.
     if (table := Table.any(text)) and table.line and "potentials" not in above:
         return False
-    return {*map(len, sample)} in ({5}, {6}) and _are_on_a_line(np.array(sample)[:, :4])
+    if {*map(len, sample)} not in ({5}, {6}):
+        return False
+    return "total potentials" in above or _are_on_a_line(np.array(sample)[:, :4])
 
 
 def read_ubc(text: Text, hints: Hints) -> Survey:
