@@ -80,8 +80,10 @@ def readings() -> None:
             data = folder / f"{count}.ohm"
             flags = ["--model", folder / "model.toml", "--noise", "3%", "-o", data]
             timed_parert("simulate", folder / "scheme.ohm", *flags, ranks=None)
-            # Half of the larger survey are reciprocals, which would be merged.
-            run = summary_of("invert", data, *TO_TARGET, "--max-steps", 3, "--keep-repeats")
+            # Half of the larger survey are reciprocals, which would be merged. Left to themselves,
+            # the two surveys would also get different cells and solvers.
+            alike = "--keep-repeats", "--cell-size", 0.1, "--solver", "compressed"
+            run = summary_of("invert", data, *TO_TARGET, "--max-steps", 3, *alike)
             rows.append(
                 {key: run[key] for key in ("measurements", "cells")}
                 | {"steps": len(run["steps"]), "seconds": round(run["seconds"], 1)}
