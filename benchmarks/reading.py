@@ -23,10 +23,13 @@ def measured(name: str, count: int) -> tuple[float, float]:
     """Return the seconds and the peak MiB for a file of so many random Schlumberger readings."""
     random = np.random.default_rng(0)
     a, m, n, b = np.cumsum(random.integers(1, ELECTRODES // 4, (4, count)), axis=0)
+    # Values that did not fall with the distance would be taken for IP in UBC's format.
+    per_ohm_metre = (1 / (m - a) - 1 / (n - a) - 1 / (b - m) + 1 / (b - n)) / (2 * np.pi)
+    resistances = random.uniform(1000, 2000, count) * per_ohm_metre
     header, row = FORMATS[name]
     with tempfile.NamedTemporaryFile("w") as file:
         file.write(header.format(count=count))
-        np.savetxt(file, np.c_[a, b, m, n, random.uniform(1, 2, count)], fmt=row)
+        np.savetxt(file, np.c_[a, b, m, n, resistances], fmt=row)
         file.flush()
         output, seconds, memory = timed_parert("info", file.name, ranks=None)
     if f"{count} readings =" not in output:
