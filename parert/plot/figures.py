@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 # Sections of a series that are higher than this part of their width stand two abreast.
 _FLAT = 0.15
+# From this part of the readings on, a picture's title names its outliers.
+_NAMED_OUTLIERS = 0.02
 
 # By name, what draws a figure, or makes a PNG by itself.
 Drawings = Mapping[str, Callable[[], "Figure | bytes"]]
@@ -54,6 +56,10 @@ def picture_figure(picture: Picture, summary: Mapping[str, Any]) -> "Figure":
     fit = f"χ² = {own['chi2']:.2f}"
     if misfit := own.get("misfit_percent"):
         fit = f"RMS misfit {percent(misfit['rms'] / 100)}"
+        # A picture travels without its report, and must not promise a better fit than there is.
+        share = len((own.get("noise") or {}).get("outliers", [])) / own["measurements"]
+        if share >= _NAMED_OUTLIERS:
+            fit += f" without the {share:.0%} of readings that are outliers"
     elif noise := own.get("noise"):
         fit = f"noise {noise_text(noise['level'], own.get('unit', ''))}"
     return model_figure(picture, f"{survey_name(summary)}, {fit}")

@@ -26,6 +26,8 @@ from parert.plot.style import (
 _WIDTH, _TALLEST = 10.5, 7.0
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.95, 0.2, 0.6, 0.35
 _TITLE, _BAR = 0.3, 1.15
+# On a map, the usual dots of more electrodes than this would darken the colours.
+_CROWDED = 1000
 # Keeps a black mark visible on any colour.
 _HALO = [withStroke(linewidth=2.2, foreground="white")]
 
@@ -98,7 +100,10 @@ def _outline(axes: Axes, panel: Panel, scale: Scale) -> None:
 
 def _mark(axes: Axes, panel: Panel, colours: ScalarMappable, is_alone: bool) -> None:
     """Draw the electrodes, the depth of investigation, the logs, and the traces of sections."""
-    axes.plot(*panel.electrodes.T, ".", color="black", markersize=4 if is_alone else 1.5)
+    size, edge = (4 if is_alone else 1.5), 1
+    if panel.traces and len(panel.electrodes) > _CROWDED:
+        size, edge = 1.5, 0
+    axes.plot(*panel.electrodes.T, ".", color="black", markersize=size, markeredgewidth=edge)
     if panel.investigated is not None:
         axes.plot(*panel.investigated.T, "--", color="black", linewidth=0.9, gapcolor="white")
     for letter, corners in panel.traces.items():

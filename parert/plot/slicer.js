@@ -88,7 +88,11 @@ function start(slicer) {
     pen.scale(1, -1);
     pen.drawImage(slice, left, -top - tall, width, tall);
     pen.restore();
-    for (const [east, north] of grid.electrodes) pen.fillRect(x(east) - 1.5, y(north) - 1.5, 3, 3);
+    // Large dots of very many electrodes would darken the colours.
+    const dot = grid.electrodes.length > 1000 ? 1.5 : 3;
+    for (const [east, north] of grid.electrodes) {
+      pen.fillRect(x(east) - dot / 2, y(north) - dot / 2, dot, dot);
+    }
     const [east, north] = [x(place("x", chosen("x"))), y(place("y", chosen("y")))];
     marker(pen, east, top, east, top + tall);
     marker(pen, left, north, left + width, north);

@@ -71,6 +71,13 @@ def test_the_misfit_in_percent_is_that_of_the_stored_readings(folder):
     assert f"{rms:.2g}% RMS" in (folder / "report.html").read_text()
 
 
+@pytest.mark.parametrize(("share", "told"), [(0, ""), (0.3, "30% of readings that are outliers")])
+def test_the_title_of_a_picture_names_many_outliers_beside_its_misfit(folder, share, told):
+    result = read_result(folder)
+    result.summary["noise"]["outliers"] = list(range(round(share * len(result.rows))))
+    assert result.figure().texts[0].get_text().partition(" without the ")[2] == told
+
+
 def test_reciprocals_and_logs_are_stored_and_reported(tmp_path):
     pairs = np.array([(a, a + 3, a + 1, a + 2) for a in range(5)])
     readings, rhoa = np.vstack([pairs, pairs[:2, [2, 3, 0, 1]]]), [*[100] * 5, 102, 110]
