@@ -100,9 +100,8 @@ def _outline(axes: Axes, panel: Panel, scale: Scale) -> None:
 
 def _mark(axes: Axes, panel: Panel, colours: ScalarMappable, is_alone: bool) -> None:
     """Draw the electrodes, the depth of investigation, the logs, and the traces of sections."""
-    size, edge = (4 if is_alone else 1.5), 1
-    if panel.traces and len(panel.electrodes) > _CROWDED:
-        size, edge = 1.5, 0
+    is_crowded_map = bool(panel.traces) and len(panel.electrodes) > _CROWDED
+    size, edge = 4 if is_alone else 1.5, 0 if is_crowded_map else 1
     axes.plot(*panel.electrodes.T, ".", color="black", markersize=size, markeredgewidth=edge)
     if panel.investigated is not None:
         axes.plot(*panel.investigated.T, "--", color="black", linewidth=0.9, gapcolor="white")
