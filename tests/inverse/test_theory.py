@@ -1,4 +1,4 @@
-"""What the paper proves, on a small problem. The spectrum command tests its own experiment."""
+"""What the paper proves, on its own smallest experiment and on others."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,9 @@ from parert.inverse.step.spectrum import preconditioned_spectrum
 from parert.linalg.direct import DirectSolver
 from parert.linalg.minres import Minres
 from parert.mesh.distribute import distribute
+from parert.mesh.simplices import Handover
 from parert.parallel.grid import ProcessGrid
+from parert.studies.paper.checkerboard import Checkerboard
 
 pytestmark = pytest.mark.mpi
 WORLD = MPI.COMM_WORLD
@@ -32,6 +34,15 @@ def test_exact_blocks_give_the_golden_ratio_bounds(dimension, divisions, beta):
     spectrum = preconditioned_spectrum(blur_system(dimension, divisions), beta, exact=True)
     assert spectrum.complete
     assert_golden(spectrum.eigenvalues, slack=1e-7)
+
+
+def test_the_bounds_hold_on_a_checkerboard():
+    board = Checkerboard(2, 9)
+    mesh = Handover(board.inversion_mesh())
+    with board.posed(WORLD, mesh, groups=1) as (problem, regulariser):
+        misfit = board.misfit(problem.forward.predict(regulariser.reference))
+        system = linearise(problem.forward, misfit, regulariser)
+        assert_golden(preconditioned_spectrum(system, 0.1, exact=True).eigenvalues, slack=1e-5)
 
 
 def test_the_iterative_edges_are_those_of_the_whole_spectrum():

@@ -104,7 +104,7 @@ def test_random_damage_is_read_or_refused_by_its_file(tmp_path, name):
         b"9" * 20,
     ]
     original = FILES[name].encode() if name in FILES else (samples.FAULTS / name).read_bytes()
-    for trial in range(120):
+    for trial in range(250):
         content = bytearray(original)
         for _ in range(rng.integers(1, 3)):
             place = rng.integers(len(content))
@@ -119,7 +119,7 @@ def test_random_damage_is_read_or_refused_by_its_file(tmp_path, name):
         assert survey.labels or np.isfinite(survey.electrodes).all()
         assert REMOTE <= survey.readings.min() <= survey.readings.max() < len(survey.electrodes)
         assert {len(values) for values in survey.columns.values()} <= {len(survey.readings)}
-    assert 12 < refused < 120
+    assert 25 < refused < 250
 
 
 @pytest.mark.parametrize(
