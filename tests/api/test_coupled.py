@@ -6,7 +6,7 @@ import xml.etree.ElementTree as ET
 import h5py
 import numpy as np
 import pytest
-from commands import finished, model, started, summary, the_message
+from commands import HELD, finished, held_rank, model, started, summary, the_message
 from commands import parert as command
 from mpi4py import MPI
 
@@ -105,8 +105,8 @@ def test_paraview_gets_the_times_and_the_report_keeps_names_as_text(windowed):
 @pytest.mark.slow
 def test_a_killed_run_resumes_and_is_extended_without_redoing_its_start(files, windowed, tmp_path):
     flags = ["--coupled", "--window", 4, "--no-pictures", "-o", tmp_path, "--resume"]
-    with started("-m", "parert", "timelapse", *files[:-1], *flags) as job:
-        next(line for line in job.stdout if line.startswith("Surveys 4 to 5"))
+    with started(HELD, "Surveys 4 to 5", "timelapse", *files[:-1], *flags) as job:
+        held_rank(job)
         job.send_signal(signal.SIGKILL)
         finished(job, status=-signal.SIGKILL)
     early = {

@@ -9,7 +9,7 @@ import sys
 
 import pytest
 from cluster import wait_until
-from commands import DEMO, ROOT, SHORT, model, parert, summary
+from commands import DEMO, HELD, ROOT, SHORT, model, parert, summary
 from mpi4py import MPI
 
 AWKWARD = """it's "a" $HOME `id` 100%j; b"""
@@ -17,8 +17,6 @@ IS_MPICH = MPI.get_vendor()[0] == "MPICH"
 LAUNCHER = "srun --mpi=pmi2" if IS_MPICH else "srun --mpi=pmix"
 BOARD = ["checkerboard", "--dim", 2, "--electrodes"]
 BARE = ["--no-pictures", "--no-appraisal", "--target-chi2", 1]
-# Slow enough that a signal after the first step finds the job at work.
-SLOW = [*BARE, "--cell-size", 0.2, "--tolerance", 1e-7]
 ON_BOTH_NODES = ["--nodes=2", "--ntasks-per-node=1"]
 # From 23.02 on, %o is the script without its arguments. Asked for the plain number of an array's
 # last task, squeue prints a line for each task.
@@ -58,6 +56,11 @@ def stand_in(home, code):
     add_to_site(home, f"PARERT=(bash -c {shlex.quote(code)} parert) LAUNCHER=(srun)")
 
 
+def hold_after(home, cue):
+    """Let the job's next start wait for a signal, once this text is in its log."""
+    add_to_site(home, f"PARERT=({shlex.join([sys.executable, str(HELD), cue])})")
+
+
 @pytest.fixture
 def log(tmp_path):
     (tmp_path / "log").touch()
@@ -89,15 +92,18 @@ def outcome(slurm, job):
 
 @pytest.mark.slow
 def test_a_job_is_requeued_after_each_signal_and_loses_no_step(slurm, submit, home, log):
-    parert("invert", DEMO, "-o", home / "whole", *SLOW)
-    job = submit("invert", f"{AWKWARD}.ohm", "-o", AWKWARD, *SLOW, flags=ON_BOTH_NODES)
+    precise = [*BARE, "--tolerance", 1e-7]
+    parert("invert", DEMO, "-o", home / "whole", *precise)
+    cues = ["Plan:", "After step", "a line that never comes"]
+    hold_after(home, cues[0])
+    job = submit("invert", f"{AWKWARD}.ohm", "-o", AWKWARD, *precise, flags=ON_BOTH_NODES)
     # The warning before the time limit; then SIGTERM to the ranks, of which the script learns
     # by their status alone.
-    rounds = [("Plan:", ["--batch", "--signal=USR1"]), ("After step", ["--signal=TERM"])]
-    for restarts, (cue, flags) in enumerate(rounds):
-        wait_until(lambda cue=cue: cue in log(), 60)
+    for restarts, flags in enumerate([["--batch", "--signal=USR1"], ["--signal=TERM"]]):
+        wait_until(lambda cue=cues[restarts]: f"Held after '{cue}'" in log(), 60)
         slurm("scancel", *flags, job)
         assert outcome(slurm, job) == ("PENDING", restarts + 1)
+        hold_after(home, cues[restarts + 1])
         # SLURM would hold a requeued job for two minutes; at once, the node would refuse it.
         slurm("scontrol", "update", f"jobid={job}", "starttime=now+3")
     slurm.drain()
@@ -139,9 +145,10 @@ def test_a_killed_rank_ends_the_job_though_no_mpi_notices(slurm, submit, home):
 def test_a_killed_rank_of_an_inversion_ends_the_job_and_leaves_its_checkpoint(
     slurm, submit, home, log
 ):
+    hold_after(home, "Step 1:")
     add_to_site(home, """PARERT=(sh -c 'echo $$ >rank$SLURM_PROCID; exec "$@"' - "${PARERT[@]}")""")
-    job = submit("invert", DEMO, "-o", "out", *SLOW, flags=ON_BOTH_NODES)
-    wait_until(lambda: "Step 1:" in log(), 90)
+    job = submit("invert", DEMO, "-o", "out", *BARE, flags=ON_BOTH_NODES)
+    wait_until(lambda: "Held after" in log(), 90)
     os.kill(int((home / "rank1").read_text()), signal.SIGKILL)
     assert outcome(slurm, job) == ("FAILED", 0)
     assert (home / "out" / "checkpoint.h5").exists()

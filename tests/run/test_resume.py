@@ -6,18 +6,22 @@ import signal
 import time
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from commands import (
+    HELD,
     SHORT,
     descendants,
     finished,
+    held_rank,
     model,
     parert,
     python,
+    read_until,
     started,
     summary,
     the_message,
@@ -50,10 +54,6 @@ def unfinished(one_step, tmp_path):
     return tmp_path
 
 
-def read_until(job, cue):
-    assert any(cue in line for line in job.stdout), job.stderr.read()
-
-
 def assert_same_run(folder, whole):
     assert model(folder) == pytest.approx(model(whole), abs=1e-6)
     fits = [[step["chi2"] for step in summary(run)["steps"]] for run in (folder, whole)]
@@ -65,11 +65,12 @@ def assert_same_run(folder, whole):
 def test_a_killed_job_resumes_to_the_same_model(whole, tmp_path, seed):
     random = np.random.default_rng(seed)
     steps = summary(whole)["steps"]
-    # Counted from a line of the log, so that every stage is hit on a machine of any speed.
-    cues = ["electrodes", "Start:", *(f"Step {n + 1}:" for n in range(len(steps)))]
+    # The kill falls between two lines of the log, so every stage is hit on a machine of any speed.
+    cues = ["electrodes", "Start:", *(f"Step {n + 1}:" for n in range(len(steps))), "Wrote"]
+    earliest, latest = list(pairwise(cues))[(seed + 2) % (len(cues) - 1)]
     before, after = random.integers(1, 4, size=2)
-    with started("-m", "parert", *INVERT, "-o", tmp_path, ranks=before) as job:
-        read_until(job, cues[(seed + 2) % len(cues)])
+    with started(HELD, latest, *INVERT, "-o", tmp_path, ranks=before) as job:
+        read_until(job, earliest)
         time.sleep(
             random.uniform(0, 1.2) * sum(steps[-1]["seconds"][p] for p in ("forward", "solve"))
         )
@@ -79,16 +80,18 @@ def test_a_killed_job_resumes_to_the_same_model(whole, tmp_path, seed):
         finished(job, status=-signal.SIGKILL)
     log = parert(*INVERT, "-o", tmp_path, "--resume", ranks=after).stdout
     print(before, "to", after, "ranks:", log.splitlines()[:2])
-    if cues[(seed + 2) % len(cues)].startswith("Step"):
+    if earliest.startswith("Step"):
         assert "Step 1:" not in log
     assert_same_run(tmp_path, whole)
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1], ids=lambda n: n.name)
 def test_a_signal_to_one_rank_stops_all_in_good_order(whole, tmp_path, number):
-    with started("-m", "parert", *INVERT, "-o", tmp_path, ranks=2) as job:
-        read_until(job, "Plan:")
-        os.kill(descendants(job.pid)[-1], number)
+    with started(HELD, "Plan:", *INVERT, "-o", tmp_path, ranks=2) as job:
+        held = held_rank(job)
+        (other,) = set(descendants(job.pid)[-2:]) - {held}
+        os.kill(other, number)
+        os.kill(held, signal.SIGUSR2)
         errors = finished(job, status=75).stderr
     assert errors.count(f"parert: stopped: {number.name} ended the run") == 1
     assert "Traceback" not in errors
@@ -100,10 +103,10 @@ def test_no_helper_process_is_there_for_a_schedulers_signal_to_kill(tmp_path):
     # As from Python 3.14 on, where a lock of multiprocessing starts one.
     code = (
         "import multiprocessing; multiprocessing.set_start_method('forkserver')\n"
-        "from parert.cli.main import main; main()"
+        f"import runpy; runpy.run_path({str(HELD)!r}, run_name='__main__')"
     )
-    with started("-c", code, *INVERT, "-o", tmp_path, ranks=2) as job:
-        read_until(job, "Step 1:")
+    with started("-c", code, "Step 1:", *INVERT, "-o", tmp_path, ranks=2) as job:
+        held_rank(job)
         running = [Path(f"/proc/{pid}/cmdline").read_text() for pid in descendants(job.pid)]
     assert sum(code in words for words in running) >= 2
     assert not any("resource_tracker" in words for words in running)
@@ -164,14 +167,11 @@ def test_resuming_a_finished_run_changes_nothing(whole):
 
 
 def test_two_jobs_cannot_share_a_folder(tmp_path):
-    with started("-m", "parert", *INVERT, "-o", tmp_path) as first:
-        read_until(first, "electrodes")
-        first.send_signal(signal.SIGSTOP)
-        try:
-            second = parert(*INVERT, "-o", tmp_path, "--overwrite", status=2)
-        finally:
-            first.send_signal(signal.SIGCONT)
-        assert f"in use by another job (process {first.pid} " in the_message(second)
+    with started(HELD, "electrodes", *INVERT, "-o", tmp_path) as first:
+        held = held_rank(first)
+        second = parert(*INVERT, "-o", tmp_path, "--overwrite", status=2)
+        assert f"in use by another job (process {held} " in the_message(second)
+        os.kill(held, signal.SIGUSR2)
         finished(first)
 
 

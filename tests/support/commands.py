@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[2]
 DEMO = ROOT / "examples" / "hillside.ohm"
 # The demo's first 16 electrodes, for tests that need any survey.
 SHORT = Path(__file__).with_name("short.ohm")
+HELD = Path(__file__).with_name("held.py")
 _OPEN_MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -61,6 +62,17 @@ def started(*words, ranks=1, env=None, executable=sys.executable, **keywords):
         finally:
             # Unlike a kill, this lets mpiexec take its ranks with it.
             job.terminate()
+
+
+def read_until(job, cue):
+    line = next((line for line in job.stdout if cue in line), None)
+    assert line, job.stderr.read()
+    return line
+
+
+def held_rank(job):
+    """Wait until a job started through ``HELD`` is held, and return the id of its rank 0."""
+    return int(read_until(job, "Held after").split()[-1])
 
 
 def finished(job, timeout=150, status=0):
