@@ -1,7 +1,6 @@
 """summary.json: how a run went."""
 
 import json
-import re
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -18,13 +17,13 @@ from parert.inverse.evidence.errors import Errors
 from parert.inverse.evidence.smoothness import Smoothness
 from parert.io.atomic import write_text
 from parert.io.hdf import check_version
+from parert.io.surveys.utm_zones import epsg_code
 from parert.io.text.decoding import read_text
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
-_ZONE = re.compile(r"turned into UTM zone (\d+)([C-X])")
 
 
 def summary_of(
@@ -126,9 +125,7 @@ def _appraisal_summary(appraisal: Appraisal) -> dict[str, float | None]:
 
 def utm_zone(summary: Mapping[str, Any]) -> str | None:
     """Return the EPSG code of a run's coordinates, if those came from latitudes and longitudes."""
-    if not (zone := _ZONE.search("\n".join(summary.get("notes", [])))):
-        return None
-    return f"EPSG:{(32600 if zone[2] >= 'N' else 32700) + int(zone[1])}"
+    return epsg_code(summary.get("notes", []))
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

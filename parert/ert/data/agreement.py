@@ -7,16 +7,44 @@ import numpy as np
 
 from parert.ert.data.reciprocals import grouped
 from parert.ert.survey.notes import warning
-from parert.ert.survey.survey import Survey, surface_factors
+from parert.ert.survey.survey import REMOTE, Survey, surface_factors
+from parert.parallel.arrays import Ints
 
 # As logarithms: repeats of one line differ by less, and so do the medians of two arrays on it.
 _READINGS_DIFFER, _MEDIANS_DIFFER = np.log(1.15), np.log(2.0)
 _FEWEST_SHARED = 3
 _MOST_COMPARED = 20_000
+# Files are of no one site if together they span this multiple of the sum of their own lengths.
+_FAR_APART = 20.0
 _ADVICE = (
     "If they are different lines, give --electrodes once for each; if they are different times, "
     "use timelapse"
 )
+
+
+def distance_of_files(survey: Survey, counts: Mapping[str, int]) -> list[str]:
+    """Return a warning if the files of a joined survey lie too far apart to be of one site."""
+
+    def extent(readings: Ints) -> float:
+        used = np.setdiff1d(readings, [REMOTE])
+        return float(np.linalg.norm(np.ptp(survey.electrodes[used], axis=0))) if len(used) else 0
+
+    whole = extent(survey.readings)
+    lengths = [extent(survey.readings[rows]) for rows in _rows(counts).values()]
+    if not whole > _FAR_APART * sum(lengths):
+        return []
+    return [
+        warning(
+            f"The files spread over {whole:,.0f} m, though none is longer than "
+            f"{max(lengths):.4g} m. Check that all have the same coordinate system"
+        )
+    ]
+
+
+def _rows(counts: Mapping[str, int]) -> dict[str, Ints]:
+    """Return the rows that each file has in the joined survey."""
+    ends = np.cumsum(list(counts.values()))
+    return dict(zip(counts, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
 
 
 def disagreement_of_files(survey: Survey, counts: Mapping[str, int]) -> list[str]:
@@ -27,10 +55,7 @@ def disagreement_of_files(survey: Survey, counts: Mapping[str, int]) -> list[str
     with np.errstate(all="ignore"):
         logarithms = np.log(np.abs(survey.resistances_with(factors) * factors))
     groups = grouped(survey.readings)[1]
-    parts = np.split(np.arange(len(groups)), np.cumsum(list(counts.values()))[:-1])
-    rows_of = {
-        name: rows[np.isfinite(logarithms[rows])] for name, rows in zip(counts, parts, strict=True)
-    }
+    rows_of = {name: rows[np.isfinite(logarithms[rows])] for name, rows in _rows(counts).items()}
     used = {name: np.unique(survey.readings[rows]) for name, rows in rows_of.items()}
     findings = []
     for first, second in combinations(counts, 2):

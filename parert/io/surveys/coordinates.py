@@ -7,6 +7,7 @@ import numpy as np
 
 from parert.ert.survey.mistakes import WIDEST_STEP, look_like_degrees
 from parert.ert.survey.position_table import Electrodes
+from parert.io.surveys.utm_zones import Zones, zone_note
 from parert.io.text.headings import Heading
 from parert.io.text.rows import Block
 from parert.io.text.units import notes_on_lengths, to_si
@@ -70,7 +71,7 @@ def meanings(headings: list[Heading]) -> list[tuple[str | None, str]]:
 
 
 def located(
-    block: Block, columns: dict[str, Floats], units: dict[str, str], in_plan: bool
+    block: Block, columns: dict[str, Floats], units: dict[str, str], in_plan: bool, zones: Zones
 ) -> Electrodes:
     """Return the points of named columns: those of one plan, and perhaps z and a depth."""
     where, notes = f"{block.path}, line {block.lines[0]}", []
@@ -80,8 +81,8 @@ def located(
         columns[name] = scale * columns[name]
         notes += notes_on_lengths(units[name], scale)
     if is_projected := "latitude" in columns:
-        plan, note = to_utm(block, columns.pop("longitude"), columns.pop("latitude"))
-        columns, notes = {"x": plan[:, 0], "y": plan[:, 1]} | columns, [note, *notes]
+        plan, zone = zones.to_utm(block, columns.pop("longitude"), columns.pop("latitude"))
+        columns, notes = {"x": plan[:, 0], "y": plan[:, 1]} | columns, [zone_note(zone), *notes]
     depths = columns.pop("depth", None)
     if depths is not None:
         columns["z"] = columns.get("z", 0) - block.coordinates(depths)
@@ -122,19 +123,6 @@ def to_xyz(
             "y is taken as a position in plan. If it is the elevation, name the columns x z y"
         )
     return points, notes
-
-
-def to_utm(block: Block, longitude: Floats, latitude: Floats) -> tuple[Floats, str]:
-    """Return eastings and northings in metres, and a note that names the zone."""
-    import utm
-
-    block.require(
-        (latitude >= -80) & (latitude <= 84) & (np.abs(longitude) <= 180),
-        "not a latitude from -80 to 84 and a longitude, in degrees; or give x and y in metres",
-    )
-    zone = utm.from_latlon(latitude[0], longitude[0])[2:]
-    note = "Latitudes and longitudes are taken as WGS 84, and turned into UTM zone {}{}"
-    return np.column_stack(utm.from_latlon(latitude, longitude, *zone)[:2]), note.format(*zone)
 
 
 def refuse_degrees(points: Floats, file: object, headings: tuple[str, str] | None) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from parert.io.surveys.utm_zones import Zones
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading
 from parert.io.text.rows import Block
@@ -27,12 +28,14 @@ class Hints:
         in_plan: Whether two coordinates are x and y, and never a profile.
         used: The entries of ``--columns`` and ``--sheet`` that have matched in some file.
         applied: The entries of ``--columns`` that have renamed values which had no heading.
+        zones: The UTM zones that the files so far have been turned into.
     """
 
     options: ReadOptions = field(default_factory=ReadOptions)
     in_plan: bool = False
     used: set[object] = field(default_factory=set)
     applied: set[object] = field(default_factory=set)
+    zones: Zones = field(default_factory=Zones)
 
     def renamed(
         self, headings: Sequence[Heading], is_name: Callable[[str], bool], by_number: bool = True

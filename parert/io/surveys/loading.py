@@ -6,7 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from parert.ert.data.agreement import disagreement_of_files, disagreement_with_own_rhoa
+from parert.ert.data.agreement import (
+    disagreement_of_files,
+    disagreement_with_own_rhoa,
+    distance_of_files,
+)
 from parert.ert.survey.mistakes import seem_to_count_from_zero
 from parert.ert.survey.notes import naming
 from parert.ert.survey.numbering import in_order, join_surveys, with_remote_option
@@ -17,6 +21,7 @@ from parert.io.surveys.coordinates import refuse_degrees
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.points import read_points
 from parert.io.surveys.registry import BY_NAME, read_survey
+from parert.io.surveys.utm_zones import without_zone
 from parert.io.text.workbook import is_workbook
 from parert.options.reading import ReadOptions
 from parert.parallel.arrays import Ints
@@ -92,7 +97,9 @@ def _check_numbers(survey: Survey, numbers: Ints, electrodes: int, hints: Hints)
 def _joined(parts: Sequence[Survey]) -> Survey:
     survey = join_surveys(parts)
     counts = {f"{n} ({Path(one.source).name})": len(one.readings) for n, one in enumerate(parts, 1)}
-    return survey.noting(*disagreement_of_files(survey, counts)) if len(parts) > 1 else survey
+    if len(parts) == 1:
+        return survey
+    return survey.noting(*distance_of_files(survey, counts), *disagreement_of_files(survey, counts))
 
 
 def _points(
@@ -110,6 +117,8 @@ def _placed(survey: Survey, path: Path, table: Electrodes, hints: Hints) -> Surv
     if survey.labels and all(map(str.isdecimal, survey.labels)):
         numbers = np.array([*map(int, survey.labels), 0])[survey.readings]
         _check_numbers(survey, numbers, np.count_nonzero(~table.remote), hints)
+    if path.resolve() != Path(survey.source).resolve():
+        survey = replace(survey, notes=without_zone(survey.notes))
     with naming(path):
         return place_electrodes(survey, table, hints.first_electrode)
 

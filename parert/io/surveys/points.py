@@ -20,6 +20,7 @@ from parert.io.surveys.coordinates import (
 )
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.reading_columns import unread_note
+from parert.io.surveys.utm_zones import Zones
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading
 from parert.io.text.table import Table
@@ -48,7 +49,7 @@ def read_points(path: Path, hints: Hints | None = None, are_electrodes: bool = T
     if is_terrain_file(text):
         points = read_terrain_file(text)
     elif table := _find(text, hints):
-        points = _named(table, in_plan, are_electrodes)
+        points = _named(table, in_plan, are_electrodes, hints.zones)
     else:
         points = read_bare_points(text, in_plan)
     notes += [about(path.name, note) for note in notes_on_feet(text, points.notes)]
@@ -66,7 +67,7 @@ def _find(text: Text, hints: Hints) -> Table | None:
     return hints.table(text, is_position_name, is_header)
 
 
-def _named(table: Table, in_plan: bool, are_electrodes: bool) -> Electrodes:
+def _named(table: Table, in_plan: bool, are_electrodes: bool, zones: Zones) -> Electrodes:
     headings, found = table.headings, meanings(table.headings)
     places: dict[str, int] = {}
     for place, (name, _) in enumerate(found):
@@ -79,12 +80,12 @@ def _named(table: Table, in_plan: bool, are_electrodes: bool) -> Electrodes:
     block = table.numbers([places[name] for name in names])
     columns = dict(zip(names, block.values.T, strict=True))
     units = {name: found[places[name]][1] for name in names}
-    points = located(block, {name: columns[name] for name in axes}, units, in_plan)
+    points = located(block, {name: columns[name] for name in axes}, units, in_plan, zones)
     if "latitude" not in plan and not headings[places[plan[0]]].by_hand:
         first, second = (headings[places[name]].text for name in axes[:2])
         refuse_degrees(points.positions, table.text.path, (first, second))
     if "nominal" in columns:
-        nominal = located(block, {"x": columns["nominal"]}, {"x": units["nominal"]}, False)
+        nominal = located(block, {"x": columns["nominal"]}, {"x": units["nominal"]}, False, zones)
         points = replace(points, nominal=nominal.positions[:, 0])
     flags = {name: np.nan_to_num(columns[name]) != 0 for name in {"buried", "remote"} & {*names}}
     points = replace(points, remote=flags.get("remote", points.remote), buried=flags.get("buried"))

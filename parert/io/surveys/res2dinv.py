@@ -96,7 +96,7 @@ def read_res2dinv(text: Text, hints: Hints) -> Survey:
     survey = replace(survey, format="res2dinv", ip_format=extras.ip_format).noting(*extras.notes)
     survey = survey if hints.options.order else _with_polarity_of_prosys(survey)
     survey = _with_finite_remotes(survey, *far) if far else survey
-    return with_blocks(text, rows, survey, x_flag == 2 if code == GENERAL else None)
+    return with_blocks(text, rows, survey, x_flag == 2 if code == GENERAL else None, hints.zones)
 
 
 def res2dinv_lines(survey: Survey, along: Floats, spacing: float, title: str) -> list[str]:

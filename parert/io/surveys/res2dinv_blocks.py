@@ -7,22 +7,24 @@ import numpy as np
 from parert.ert.survey.mistakes import look_like_degrees
 from parert.ert.survey.survey import Survey, Unsettled
 from parert.ert.survey.tape import drape_on_profile, tape_to_horizontal
-from parert.io.surveys.coordinates import to_utm
 from parert.io.surveys.geotomo import with_unread_rest
+from parert.io.surveys.utm_zones import Zones
 from parert.io.text.decoding import Text
 from parert.io.text.rows import Block, Rows, is_number, to_number
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
 
-def with_blocks(text: Text, rows: Rows, survey: Survey, on_ground: bool | None) -> Survey:
+def with_blocks(
+    text: Text, rows: Rows, survey: Survey, on_ground: bool | None, zones: Zones
+) -> Survey:
     """Read what follows the data. ``on_ground`` tells how a general array measures its x."""
     along = survey.electrodes[:, 0]
     survey = _with_topography(rows, survey, on_ground)
     rest = []
     while rows.fields:
         if rows.mentions("global coordinates"):
-            survey = _with_map(rows, survey, along)
+            survey = _with_map(rows, survey, along, zones)
         else:
             rest.append((rows.line, rows.fields))
             rows.advance()
@@ -65,19 +67,20 @@ def _points(rows: Rows, what: str) -> Block:
     return block
 
 
-def _with_map(rows: Rows, survey: Survey, along: Floats) -> Survey:
+def _with_map(rows: Rows, survey: Survey, along: Floats, zones: Zones) -> Survey:
     """Take the block that gives an easting and a northing for some x."""
     from scipy.interpolate import make_interp_spline
 
     start, block = rows.line, _points(rows, "coordinate points")
     block.require_width((3,), "x, an easting and a northing")
-    x, plan = block.values[:, 0], block.values[:, 1:]
+    x, plan, converted = block.values[:, 0], block.values[:, 1:], ""
     if look_like_degrees(np.c_[plan, 0 * x]):
-        plan = to_utm(block, *plan.T)[0]
+        plan, zone = zones.to_utm(block, *plan.T)
+        converted = f", in metres of UTM zone {zone}"
     on_map = np.c_[make_interp_spline(x, plan, k=1)(along), survey.electrodes[:, 2]]
     return replace(survey, on_map=on_map).noting(
         f"The global coordinates from line {start} apply only if this file is also given as "
-        "--electrodes; otherwise x runs along the line"
+        f"--electrodes{converted}; otherwise x runs along the line"
     )
 
 

@@ -19,6 +19,7 @@ from parert.io.surveys.coordinates import (
 from parert.io.surveys.hints import SKIPPED, Hints
 from parert.io.surveys.ip_headings import format_of_remark, remark_on, with_unit_of_headings
 from parert.io.surveys.reading_names import VALUES, is_reading_name
+from parert.io.surveys.utm_zones import Zones
 from parert.io.surveys.values import error_base, with_relative_errors
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading, listed
@@ -54,7 +55,7 @@ def read_unified(text: Text, hints: Hints) -> Survey:
     if count < 2:
         raise InputError(f"{path}: declares {count} electrode(s); a survey needs at least two")
     axes = _coordinate_headings(rows, len(rows.fields), hints)
-    points = _points(rows.block(count, "electrodes"), axes, hints.in_plan)
+    points = _points(rows.block(count, "electrodes"), axes, hints.in_plan, hints.zones)
     if not (hints.options.electrodes or any(one.by_hand for one in axes or [])):
         texts = [one.text for one in axes or []]
         refuse_degrees(points.positions, path, (texts[0], texts[1]) if texts[1:] else ("1", "2"))
@@ -76,7 +77,8 @@ def read_unified(text: Text, hints: Hints) -> Survey:
         raise rows.surplus(count)
     if rows.fields and (count := rows.count("topography points")):
         axes = _coordinate_headings(rows, len(rows.fields), hints) or axes
-        topography = _points(rows.block(count, "topography points"), axes, False).positions
+        block = rows.block(count, "topography points")
+        topography = _points(block, axes, False, hints.zones).positions
     if rows.fields:
         raise rows.error("more follows the end of the survey; put # before it, or correct a count")
     survey = Survey(points.positions, readings, columns, topography, depths=points.depths)
@@ -130,7 +132,9 @@ def _coordinate_headings(rows: Rows, width: int, hints: Hints) -> list[Heading] 
     return numbered if any(heading.by_hand for heading in numbered) else None
 
 
-def _points(block: Block, headings: list[Heading] | None, in_plan: bool) -> Electrodes:
+def _points(
+    block: Block, headings: list[Heading] | None, in_plan: bool, zones: Zones
+) -> Electrodes:
     if headings is None:
         positions, notes = to_xyz(block, None, in_plan)
         return Electrodes.at(positions, notes=tuple(notes))
@@ -156,7 +160,7 @@ def _points(block: Block, headings: list[Heading] | None, in_plan: bool) -> Elec
         raise InputError(
             f"{where}: {listed(headings)} give no one position; name them with --columns"
         )
-    points = located(block, columns, units, in_plan)
+    points = located(block, columns, units, in_plan, zones)
     unread = [f"Not read: the electrodes' column(s) {listed(skipped)}"] if skipped else []
     return replace(points, notes=(*points.notes, *unread))
 
