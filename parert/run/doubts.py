@@ -66,8 +66,8 @@ def _of_resistivity(inversion: Inversion) -> list[str]:
         )
     if (share := np.mean(weights < _DISTRUSTED)) > MANY_OUTLIERS:
         found.append(
-            f"{100 * share:.0f}% of the readings disagree with the others, and count little. So "
-            "many point to a fault of the instrument, the cables or the positions."
+            f"{100 * share:.0f}% of the readings disagree with the others, and count less than "
+            "half. So many point to a fault of the instrument, the cables or the positions."
         )
     misses = fit.misses
     signs = np.sign(misses) * (np.abs(misses) > GROSS_MISS) * (weights < _DISTRUSTED)
@@ -102,8 +102,8 @@ def _of_ip(inversion: Inversion) -> list[str]:
         )
     if fit.weights is not None and (share := np.mean(fit.weights < _DISTRUSTED)) > MANY_OUTLIERS:
         found.append(
-            f"{100 * share:.0f}% of the IP values disagree with the others, and count little. So "
-            "many point to coupling between cables, or to polarised electrodes."
+            f"{100 * share:.0f}% of the IP values disagree with the others, and count less than "
+            "half. So many point to coupling between cables, or to polarised electrodes."
         )
     limit = _ACCURATE_PHASE if fit.quantity == PHASE else _WILD_IP
     imaged = state.values[inversion.plausible.imaged]
