@@ -16,6 +16,7 @@ from parert.ert.geometry.site import Site
 from parert.ert.survey.from_arrays import survey_of_arrays
 from parert.ert.survey.schemes import build_scheme
 from parert.ert.survey.survey import Survey as SurveyRecord
+from parert.io.text.rows import MOST
 from parert.options import kinds
 from parert.options.fields import takes
 from parert.options.plot import StyleOptions
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 
-_MOST_ELECTRODES = 100_000
+_MOST_ELECTRODES = MOST["electrodes"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -73,8 +73,7 @@ class Inputs:
         """The IP values and their errors by name, in mV/V or mrad; NaN for useless ones."""
         if not self.ip:
             return {}
-        is_faulty = np.any(list(self.ip.faults.values()), axis=0)
-        return {"ip": np.where(is_faulty, np.nan, self.ip.values), "iperr": self.ip.errors}
+        return {"ip": np.where(self.ip.is_sound, self.ip.values, np.nan), "iperr": self.ip.errors}
 
 
 def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs: Inputs) -> None:

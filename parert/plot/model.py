@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from parert.parallel.arrays import chunks
-from parert.plot.panel import Panel
+from parert.plot.panel import CROWDED, Panel
 from parert.plot.picture import Picture
 from parert.plot.scale import Scale
 from parert.plot.style import (
@@ -26,8 +26,6 @@ from parert.plot.style import (
 _WIDTH, _TALLEST = 10.5, 7.0
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.95, 0.2, 0.6, 0.35
 _TITLE, _BAR = 0.3, 1.15
-# On a map, the usual dots of more electrodes than this would darken the colours.
-_CROWDED = 1000
 # Keeps a black mark visible on any colour.
 _HALO = [withStroke(linewidth=2.2, foreground="white")]
 
@@ -100,7 +98,7 @@ def _outline(axes: Axes, panel: Panel, scale: Scale) -> None:
 
 def _mark(axes: Axes, panel: Panel, colours: ScalarMappable, is_alone: bool) -> None:
     """Draw the electrodes, the depth of investigation, the logs, and the traces of sections."""
-    is_crowded_map = bool(panel.traces) and len(panel.electrodes) > _CROWDED
+    is_crowded_map = bool(panel.traces) and len(panel.electrodes) > CROWDED
     size, edge = 4 if is_alone else 1.5, 0 if is_crowded_map else 1
     axes.plot(*panel.electrodes.T, ".", color="black", markersize=size, markeredgewidth=edge)
     if panel.investigated is not None:

@@ -14,6 +14,8 @@ _FLATTEST, _MILD_EXAGGERATION, _MOST_STRETCHES = 0.08, 3, 8
 # A row of more spacings than this hides what lies between two electrodes. But no row is made
 # higher than the second number times its width for that reason.
 _MOST_SPACINGS, _HIGHEST = 260, 0.25
+# On a map, the usual dots of more electrodes than this would darken the colours.
+CROWDED = 1000
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -88,8 +88,7 @@ function start(slicer) {
     pen.scale(1, -1);
     pen.drawImage(slice, left, -top - tall, width, tall);
     pen.restore();
-    // Large dots of very many electrodes would darken the colours.
-    const dot = grid.electrodes.length > 1000 ? 1.5 : 3;
+    const dot = grid.isCrowded ? 1.5 : 3;
     for (const [east, north] of grid.electrodes) {
       pen.fillRect(x(east) - dot / 2, y(north) - dot / 2, dot, dot);
     }

@@ -11,7 +11,7 @@ import numpy as np
 from parert.options.plot import PlotOptions
 from parert.parallel.arrays import Floats
 from parert.plot import page
-from parert.plot.panel import default_exaggeration
+from parert.plot.panel import CROWDED, default_exaggeration
 from parert.plot.raster import Extent, pixel_centres
 from parert.plot.scale import Scale, round_step, round_values
 from parert.plot.shown_model import ShownModel
@@ -132,6 +132,7 @@ class Voxels:
             .tolist(),
             "rows": self.values.shape[1],
             "electrodes": self.electrodes.round(digits).tolist(),
+            "isCrowded": len(self.electrodes) > CROWDED,
             "label": self.scale.label,
             "bar": np.c_[ticks, self.scale.fractions(ticks)].tolist(),
         }

@@ -9,12 +9,10 @@ from scipy.spatial import cKDTree
 from parert.ert.data.reciprocals import grouped
 from parert.ert.survey.ip_format import IP_COLUMN, SECONDARY, value_columns
 from parert.ert.survey.notes import warning
-from parert.ert.survey.survey import REMOTE, Survey
+from parert.ert.survey.survey import REMOTE, SAME_PLACE, Survey
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 
-# An electrode is the same within this part of the usual distance between neighbours.
-_SAME_PLACE = 0.01
 # A file holds the resistances again if this part of its values are within that part of them.
 _MOSTLY, _SAME_VALUE = 0.8, 0.2
 
@@ -81,7 +79,7 @@ def _in_one_numbering(survey: Survey, other: Survey) -> Ints:
     has_holes = len(np.unique(places[:, :2], axis=0)) < len(places)
     axes = slice(3 if has_holes else 2)
     tree = cKDTree(places[:, axes])
-    reach = _SAME_PLACE * np.median(tree.query(tree.data, 2)[0][:, 1])
+    reach = SAME_PLACE * np.median(tree.query(tree.data, 2)[0][:, 1])
     readings = []
     for one in (survey, other):
         numbers = tree.query(one.electrodes[:, axes], distance_upper_bound=reach)[1]

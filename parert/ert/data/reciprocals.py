@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import nnls
 
+from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN
 from parert.parallel.arrays import Flags, Floats, Ints, distinct_rows
 
 # A fit needs this many pairs, and they must be this part of all readings to speak for them.
 _FEWEST_PAIRS, _LEAST_SHARE = 20, 0.1
 _PAIRS_PER_BIN, _MOST_BINS = 10, 15
-_SIGMAS_PER_MEDIAN_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True)
@@ -87,11 +88,8 @@ def error_model(values: Floats, differences: Floats) -> ErrorModel | None:
     bins = np.array_split(paired, min(len(paired) // _PAIRS_PER_BIN, _MOST_BINS))
     sizes, scatter = (
         np.array([np.median(np.abs(quantity[rows])) for rows in bins])
-        for quantity in (values, _SIGMAS_PER_MEDIAN_DEVIATION * differences)
+        for quantity in (values, SIGMAS_PER_MEDIAN * differences)
     )
-    # Imported late: it is slow to load.
-    from scipy.optimize import nnls
-
     # Each bin counts by its relative miss.
     weights = 1 / np.maximum(scatter, 1e-5 * sizes)
     ohm, fraction = nnls(np.c_[weights, weights * sizes], weights * scatter)[0]

@@ -7,11 +7,10 @@ that turn each image into 1 / sqrt(r^2 + z^2) do the integral. They are found by
 
 import numpy as np
 
-from parert.ert.survey.survey import REMOTE
+from parert.ert.survey.survey import REMOTE, TERM_RECEIVERS, TERM_SIGNS, TERM_SOURCES
 from parert.parallel.arrays import Floats, Ints, chunks
 
 _WAVENUMBERS_PER_DECADE = 7
-_SIGNS = np.array([1.0, -1.0, -1.0, 1.0])
 _PAIRS_AT_ONCE = 4000
 
 
@@ -26,9 +25,9 @@ class LayeredResponse:
     """
 
     def __init__(self, plan: Floats, depths: Floats, readings: Ints, boundaries: Floats) -> None:
-        sources, receivers = readings[:, [0, 0, 1, 1]], readings[:, [2, 3, 2, 3]]
+        sources, receivers = readings[:, TERM_SOURCES], readings[:, TERM_RECEIVERS]
         exists = (sources != REMOTE) & (receivers != REMOTE)
-        self._signs = exists * _SIGNS
+        self._signs = exists * TERM_SIGNS
         offsets = np.linalg.norm(plan[sources] - plan[receivers], axis=-1)
         apart = np.hypot(offsets, depths[sources] - depths[receivers])[exists]
         self._nodes = np.unique(np.r_[0, depths, boundaries])

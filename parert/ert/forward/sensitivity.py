@@ -6,7 +6,7 @@ import scipy.sparse
 from parert.ert.forward.equations import Physics
 from parert.ert.forward.product_kernels import entry_products, pair_products
 from parert.ert.forward.row_kernel import subtract_sensitivities
-from parert.ert.survey.survey import REMOTE
+from parert.ert.survey.survey import REMOTE, TERM_RECEIVERS, TERM_SIGNS, TERM_SOURCES
 from parert.fem.assembly import Assembler
 from parert.inverse.problem.jacobian import Jacobian, StoredRows
 from parert.parallel.arrays import Floats, Ints, distinct_rows
@@ -95,12 +95,12 @@ def electrode_pairs(
 ) -> tuple[tuple[Ints, Ints], scipy.sparse.csr_matrix]:
     """Return the pairs that the readings need, and the matrix that makes readings of them."""
     # By reciprocity a pair has no direction.
-    ends = np.sort(readings[:, [[0, 2], [0, 3], [1, 2], [1, 3]]], axis=2)
+    ends = np.sort(readings[:, np.c_[TERM_SOURCES, TERM_RECEIVERS]], axis=2)
     needed = ends[..., 0] != REMOTE
     first, which = distinct_rows(ends[needed])
     sources, receivers = ends[needed][first].T
     reading, term = np.nonzero(needed)
-    signs = np.array([1.0, -1.0, -1.0, 1.0])[term]
+    signs = TERM_SIGNS[term]
     combination = scipy.sparse.csr_matrix((signs, (reading, which)), (len(readings), len(first)))
     starts = np.searchsorted(sources, np.arange(electrodes + 1))
     return (starts, np.ascontiguousarray(receivers)), combination

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from scipy.optimize import least_squares
 from scipy.special import k0, k1
 
 from parert.parallel.arrays import Floats
@@ -35,9 +36,6 @@ def wavenumber_rule(shortest: float, longest: float) -> tuple[Floats, Floats]:
         values = np.vstack([2 * a, 2 * x * b, x * (x * a + b)])
         slopes = np.vstack([-2 * x * b, -2 * x**2 * a, x**2 * (a - x * b)])
         return wanted * values, wanted * slopes
-
-    # Imported late: it is slow to load, and 3D surveys do without.
-    from scipy.optimize import least_squares
 
     for count in range(int(5.5 + 1.2 * np.log(span)), _MOST_WAVENUMBERS):
         # The best rules are close to a geometric series with one wavenumber far below it.

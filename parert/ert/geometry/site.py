@@ -181,6 +181,10 @@ class Site:
         """How far below the surface each electrode lies, in m; 0 for one above it."""
         return np.maximum(self.topography.depth(self.positions), 0)
 
+    def depths_of(self, points: Floats) -> Floats:
+        """Return how far below the surface some points lie, in m; 0 in a level cross-section."""
+        return np.zeros(len(points)) if self.frame.is_plan else self.topography.depth(points)
+
     @cached_property
     def geometric_factors(self) -> Floats:
         """The signed half-space factor of each reading."""

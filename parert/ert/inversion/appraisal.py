@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.pose import Problem
+from parert.ert.model.prior import cell_distances
 from parert.inverse.problem.local_means import local_means
 from parert.inverse.search import Search
 from parert.inverse.uncertainty import Uncertainty
@@ -67,7 +68,7 @@ def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) 
     return_free_memory()
     slope = forward.mapping.bounds.slope(parameters)
     resolved = appraise_cells(part, site, found, sums, slope, forward.mapping.free)
-    widths = _widths(part, site)
+    widths = cell_distances(part, site)
     support = np.nan_to_num(resolved.cells["support"])
     size = widths * np.clip(support, *_SUPPORT_LIMITS) ** (-1 / part.dimension)
     cells = resolved.cells | {
@@ -103,7 +104,9 @@ def appraise_resolution(
 ) -> Appraisal:
     """Return what follows from the diagonal of the resolution matrix alone. Collective."""
     resolution = np.where(free, resolution, 0)
-    support = np.where(free, _support(part, _widths(part, site), resolution, is_noisy), np.nan)
+    support = np.where(
+        free, _support(part, cell_distances(part, site), resolution, is_noisy), np.nan
+    )
     investigated = None
     if not site.is_closed:
         depths = _investigated_depths(part, site, support)
@@ -114,10 +117,6 @@ def appraise_resolution(
         resolved_parameters=part.grid.dot(resolution, np.ones(len(resolution))),
         seconds=0.0,
     )
-
-
-def _widths(part: MeshPart, site: SiteSummary) -> Floats:
-    return part.distances_from(site.positions) + site.spacing
 
 
 def _support(part: MeshPart, widths: Floats, resolution: Floats, is_noisy: bool) -> Floats:

@@ -9,12 +9,9 @@ from parert.ert.data.fit import Fit
 from parert.ert.data.reciprocals import grouped
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.model.ground import SampledGround
-from parert.ert.survey.survey import REMOTE, Survey
+from parert.ert.survey.survey import REMOTE, SAME_PLACE, Survey
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
-
-# An electrode is the baseline's within this part of a spacing.
-SAME_PLACE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -182,5 +182,4 @@ class SampledGround(AnyGround):
 
 def _places(points: Floats, site: Site) -> Floats:
     """Turn a site's coordinates into rows of the survey's x and y, and depth."""
-    depths = 0 * points[:, 0] if site.frame.is_plan else site.topography.depth(points)
-    return np.c_[site.frame.to_user(points)[:, :2], np.maximum(depths, 0)]
+    return np.c_[site.frame.to_user(points)[:, :2], np.maximum(site.depths_of(points), 0)]

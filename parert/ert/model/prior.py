@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from parert.ert.geometry.site import Site
+from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.model.interfaces import Interface, crossed_facets
 from parert.ert.model.parameters import ModelMap
 from parert.inverse.evidence.smoothness import Flexibility
@@ -82,12 +83,12 @@ def build_regulariser(
     if by_evidence and part.dimension == 3:
         # With a constant weight, a body in a volume costs less the smaller it is, and the data
         # are fitted by spots at the electrodes. With this one all sizes cost alike, as in 2D.
-        scales, far_scale = 1 / _distances(part, site), 1 / site.extent
+        scales, far_scale = 1 / cell_distances(part, site), 1 / site.extent
     gaps = None
     if interfaces:
         with fail_together(part.grid.world):
             crossed = crossed_facets(part, interfaces)
-        gaps = crossed * (_GAP * _distances(part, site) / scales)[:, None]
+        gaps = crossed * (_GAP * cell_distances(part, site) / scales)[:, None]
     is_loose = site.shape or options.site.separate
     return Regulariser(
         part,
@@ -107,7 +108,7 @@ def flexibility(
     ``is_blocky`` says that the steps free the edges by their own reweighting.
     """
     spacing, prior = site.spacing, options.prior
-    distances = np.minimum(_distances(part, site), max(site.longest_array / 2, spacing))
+    distances = np.minimum(cell_distances(part, site), max(site.longest_array / 2, spacing))
     return Flexibility(
         remoteness=np.log(distances / spacing),
         may_layer=not (site.shape or options.known.dip) and prior.vertical_weight == 1,
@@ -115,7 +116,7 @@ def flexibility(
     )
 
 
-def _distances(part: MeshPart, site: Site) -> Floats:
+def cell_distances(part: MeshPart, site: Site | SiteSummary) -> Floats:
     """Return each cell's distance from the electrodes, plus a spacing."""
     return part.distances_from(site.positions) + site.spacing
 

@@ -9,9 +9,8 @@ from scipy.spatial import cKDTree
 from parert.ert.data.reciprocals import grouped
 from parert.ert.data.screening import Data, screen
 from parert.ert.geometry.site import Site, excluded_readings
-from parert.ert.inversion.baseline import SAME_PLACE
 from parert.ert.survey.notes import naming
-from parert.ert.survey.survey import REMOTE, Survey
+from parert.ert.survey.survey import REMOTE, SAME_PLACE, Survey
 from parert.options.inversion import InvertOptions
 from parert.parallel.arrays import Floats, Ints, distinct_rows
 from parert.parallel.errors import InputError

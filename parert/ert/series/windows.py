@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parert.ert.data.fit import Fit
-from parert.ert.geometry.site import Site
 from parert.ert.model.prior import flexibility
 from parert.ert.series.readings import (
     LinedUp,
@@ -180,12 +179,8 @@ def _base(setting: Setting, temperatures: Temperatures | None, number: int) -> F
     baseline, bounds = setting.regulariser.reference, setting.forward.mapping.bounds
     if not temperatures:
         return baseline
-    depths = _depths(setting.site, setting.regulariser.mesh.corners.mean(axis=1))
+    depths = setting.site.depths_of(setting.regulariser.mesh.corners.mean(axis=1))
     return bounds.to_parameters(bounds.to_model(baseline) + temperatures.warming(number, depths))
-
-
-def _depths(site: Site, points: Floats) -> Floats:
-    return np.zeros(len(points)) if site.frame.is_plan else site.topography.depth(points)
 
 
 def _progress_after(

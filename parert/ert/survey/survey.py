@@ -13,7 +13,10 @@ from parert.parallel.errors import InputError
 REMOTE = -1
 PAIRS = np.array(list(combinations(range(4), 2))).T
 # The four terms of a reading: AM, AN, BM and BN.
-_SOURCES, _RECEIVERS, _SIGNS = [0, 0, 1, 1], [2, 3, 2, 3], np.array([1.0, -1.0, -1.0, 1.0])
+TERM_SOURCES, TERM_RECEIVERS = [0, 0, 1, 1], [2, 3, 2, 3]
+TERM_SIGNS = np.array([1.0, -1.0, -1.0, 1.0])
+# An electrode of one survey is that of another within this part of a spacing.
+SAME_PLACE = 0.01
 
 SomeSurvey = TypeVar("SomeSurvey", bound="Survey")
 
@@ -167,11 +170,11 @@ def spans(positions: Floats, readings: Ints) -> Floats:
 
 def half_space_factors(positions: Floats, depths: Floats, readings: Ints) -> Floats:
     """Return the signed k for which k V / I is the resistivity of a uniform half-space."""
-    sources, receivers = readings[:, _SOURCES], readings[:, _RECEIVERS]
+    sources, receivers = readings[:, TERM_SOURCES], readings[:, TERM_RECEIVERS]
     direct = distances(positions, sources, receivers)
     mirrored = np.sqrt(direct**2 + 4 * depths[sources] * depths[receivers])
     with np.errstate(divide="ignore", invalid="ignore"):
-        return 4 * np.pi / ((1 / direct + 1 / mirrored) @ _SIGNS)
+        return 4 * np.pi / ((1 / direct + 1 / mirrored) @ TERM_SIGNS)
 
 
 def surface_factors(positions: Floats, readings: Ints) -> Floats:
@@ -181,12 +184,12 @@ def surface_factors(positions: Floats, readings: Ints) -> Floats:
 
 def median_depths(positions: Floats, readings: Ints) -> Floats:
     """Return the depth above which half of each reading's sensitivity lies (Edwards, 1977)."""
-    lengths = distances(positions, readings[:, _SOURCES], readings[:, _RECEIVERS])
+    lengths = distances(positions, readings[:, TERM_SOURCES], readings[:, TERM_RECEIVERS])
     depths = np.where(np.isfinite(lengths), lengths, 0).max(axis=1) / 2
     step = depths / 2
     with np.errstate(all="ignore"):
-        whole = 1 / lengths @ _SIGNS
+        whole = 1 / lengths @ TERM_SIGNS
         for _ in range(16):
-            below = 1 / np.hypot(lengths, 2 * depths[:, None]) @ _SIGNS
+            below = 1 / np.hypot(lengths, 2 * depths[:, None]) @ TERM_SIGNS
             depths, step = depths + np.where(below / whole > 0.5, step, -step), step / 2
     return depths
