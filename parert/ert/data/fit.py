@@ -9,8 +9,20 @@ from parert.inverse.problem.misfit import Misfit
 from parert.parallel.arrays import Flags, Floats, Ints
 
 
+class _WithErrors:
+    """Values that have given errors, and perhaps errors estimated from the data."""
+
+    errors: Floats
+    estimated_errors: Floats | None
+
+    @property
+    def likeliest_errors(self) -> Floats:
+        """The estimated errors if there are any, and else the given ones."""
+        return self.errors if self.estimated_errors is None else self.estimated_errors
+
+
 @dataclass(frozen=True, kw_only=True)
-class IpFit:
+class IpFit(_WithErrors):
     """The IP values that were used and what the model gives for them, in mV/V or mrad.
 
     Attributes:
@@ -32,18 +44,13 @@ class IpFit:
     weights: Floats | None = None
 
     @property
-    def likeliest_errors(self) -> Floats:
-        """The estimated errors if there are any, and else the given ones."""
-        return self.errors if self.estimated_errors is None else self.estimated_errors
-
-    @property
     def residuals(self) -> Floats:
         """The misfit of each value, in units of its likeliest error."""
         return (self.predicted - self.observed) / self.likeliest_errors
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fit(_WithErrors):
     """The readings that were used, and what the model gives for them.
 
     Attributes:
@@ -71,11 +78,6 @@ class Fit:
     weights: Floats | None = None
     reciprocal_errors: Floats | None = None
     ip: IpFit | None = None
-
-    @property
-    def likeliest_errors(self) -> Floats:
-        """The estimated errors if there are any, and else the given ones."""
-        return self.errors if self.estimated_errors is None else self.estimated_errors
 
     @property
     def residuals(self) -> Floats:
