@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from parert.parallel.grid import ProcessGrid
     from parert.run.result import Result
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Box",
     "ErtForwardModel",

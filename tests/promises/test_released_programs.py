@@ -8,9 +8,13 @@ from mpi4py import MPI
 
 from parert.cli.parser import parse
 
-MANUAL = ROOT / "tests" / "promises" / "03ec5bd" / "manual"
+RELEASES = ROOT / "tests" / "promises"
 # These take long, or a file that only a user has. Other tests run their like; here they must parse.
-ONLY_PARSED = {"sweep", "spectrum", "scaling", "doctor", "north.dat", "lake.ohm", "ground.msh"}
+ONLY_PARSED = {
+    *("sweep", "spectrum", "scaling", "doctor"),
+    *("north.dat", "lake.ohm", "ground.msh", "holes.csv", "may.dat", "plan.shm", "plan.ohm"),
+    *("north", "south", "site", "change/0001-june"),
+}
 # One process runs all the commands of a page, which saves starting Python for each.
 IN_TURN = """
 import shlex, sys
@@ -22,9 +26,18 @@ for line in sys.argv[1:]:
 """
 
 
-@pytest.mark.parametrize("page", sorted(path.name for path in MANUAL.glob("*.txt")))
+def of_release(release, name, *values):
+    """Return a case for a file of a manual. The later manual is long, and much like today's."""
+    marks = [pytest.mark.slow] * (release == "e7cdb13")
+    path = RELEASES / release / "manual" / name
+    return pytest.param(path, *values, marks=marks, id=f"{release}-{name}")
+
+
+@pytest.mark.parametrize(
+    "page", [of_release(path.parts[-3], path.name) for path in sorted(RELEASES.glob("*/*/*.txt"))]
+)
 def test_the_commands_run(page, manual_files):
-    lines = (MANUAL / page).read_text().splitlines()
+    lines = page.read_text().splitlines()
     for words in (shlex.split(line, comments=True) for line in lines):
         assert parse(words, MPI.COMM_SELF).command == words[0]
     lines = [line for line in lines if not ONLY_PARSED & set(line.split())]
@@ -32,16 +45,23 @@ def test_the_commands_run(page, manual_files):
     assert output.count("\nran ") == len(lines)
 
 
+FITS = "the model fits the data"
+WOODBURY_PC = ["-fit_pc_type", "python", "-fit_pc_python_type", "parert.WoodburyPC"]
+
+
 @pytest.mark.parametrize(
-    ("program", "printed"),
+    ("program", "words", "printed"),
     [
-        ("api0.py", "the model fits the data"),
-        ("api1.py", "the model fits the data"),
-        ("tutorial0.py", "the model fits the data"),
-        ("gravity.py", "target_reached"),
-        ("own_petsc_program.py -fit_pc_type python -fit_pc_python_type parert.WoodburyPC", "iter"),
+        *(of_release("03ec5bd", name, [], FITS) for name in ("api0.py", "api1.py", "tutorial0.py")),
+        # These two are the same in both releases.
+        of_release("03ec5bd", "gravity.py", [], "target_reached"),
+        of_release("03ec5bd", "own_petsc_program.py", WOODBURY_PC, "iter"),
+        *(of_release("e7cdb13", f"{name}.py", [], FITS) for name in ("api0", "api1", "api2")),
+        of_release("e7cdb13", "api3.py", [], ""),
+        of_release("e7cdb13", "ip0.py", [], "IP: Stopped"),
+        of_release("e7cdb13", "tutorial0.py", [], FITS),
+        of_release("e7cdb13", "tour.py", [], "The clay has"),
     ],
 )
-def test_the_programs_run(program, printed, manual_files):
-    name, *words = program.split()
-    assert printed in python(MANUAL / name, *words, cwd=manual_files).stdout
+def test_the_programs_run(program, words, printed, manual_files):
+    assert printed in python(program, *words, cwd=manual_files, env={"MPLBACKEND": "agg"}).stdout

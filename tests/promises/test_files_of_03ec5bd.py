@@ -1,4 +1,4 @@
-"""Files that released versions wrote still open, plot and resume."""
+"""Files that the release 03ec5bd wrote still open, plot and resume."""
 
 import shutil
 
