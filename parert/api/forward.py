@@ -126,7 +126,7 @@ class ErtForwardModel(ForwardModel):
 class JacobianOperator(LinearOperator, Jacobian):
     """Readings by cells. Its products are collective, and ``gauss_newton`` can take its rows."""
 
-    has_tiles = True
+    has_patches = True
 
     def __init__(self, sensitivities: Jacobian) -> None:
         self._inner = sensitivities
@@ -139,9 +139,9 @@ class JacobianOperator(LinearOperator, Jacobian):
     def _rmatvec(self, readings: Floats) -> Floats:
         return self._inner.rmatvec(np.ravel(readings).astype(float))
 
-    def tile(self, columns: Ints) -> Floats:
+    def patch(self, columns: Ints) -> Floats:
         """Return this group's rows for some of this rank's cells, in single precision."""
-        return self._inner.tile(columns)
+        return self._inner.patch(columns)
 
     def stored(self) -> StoredRows:
         """Return all the rows, divided over the ranks."""

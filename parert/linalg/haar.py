@@ -17,11 +17,11 @@ from parert.parallel.arrays import Floats, Ints
 # A merge leaves the total at the first position of the first cluster, and the detail at that of
 # the second. Its arrays: those two positions, and the first cluster's part of the volume.
 Merges = tuple[Ints, Ints, Floats]
-_LARGEST_TILE = 512
+_LARGEST_PATCH = 512
 
 
 class HaarBasis:
-    """Binary trees of clusters, packed into tiles of parameters. Nothing is collective.
+    """Binary trees of clusters, packed into patches of parameters. Nothing is collective.
 
     Args:
         centres: Where each parameter lies, (parameters, axis).
@@ -30,32 +30,32 @@ class HaarBasis:
     Attributes:
         order: The parameters in the order of the trees' leaves, which is that of coefficients.
         roots: The positions that hold a whole tree's charge. All others hold details.
-        tiles: Ranges of positions that cover whole trees.
+        patches: Ranges of positions that cover whole trees.
     """
 
     def __init__(self, centres: Floats, volumes: Floats) -> None:
         self.order, self.roots, self._merges = _grow_trees(np.ascontiguousarray(centres), volumes)
-        self.tiles: list[slice] = []
+        self.patches: list[slice] = []
         for start, stop in pairwise([*self.roots, len(volumes)]):
-            if self.tiles and stop - self.tiles[-1].start <= _LARGEST_TILE:
-                start = self.tiles.pop().start
-            self.tiles.append(slice(start, stop))
+            if self.patches and stop - self.patches[-1].start <= _LARGEST_PATCH:
+                start = self.patches.pop().start
+            self.patches.append(slice(start, stop))
 
-    def merges(self, tile: slice) -> Merges:
-        """Return the merges of one tile, with positions counted from its start."""
-        ends = np.array([tile.start, tile.stop])
+    def merges(self, patch: slice) -> Merges:
+        """Return the merges of one patch, with positions counted from its start."""
+        ends = np.array([patch.start, patch.stop])
         # A tree has one merge fewer than leaves.
         some = slice(*ends - np.searchsorted(self.roots, ends))
         first, second, part = self._merges
-        return first[some] - tile.start, second[some] - tile.start, part[some]
+        return first[some] - patch.start, second[some] - patch.start, part[some]
 
     def charges(self, coefficients: Floats) -> Floats:
         """Return the rows of J, as columns, that have these coefficients; they are used up."""
         return _split(self._merges, self.order, coefficients)
 
-    def charges_in(self, tile: slice, coefficients: Floats) -> Floats:
-        """Return the ``charges`` of one tile, with its parameters in the order of the leaves."""
-        return _split(self.merges(tile), np.arange(len(coefficients)), coefficients)
+    def charges_in(self, patch: slice, coefficients: Floats) -> Floats:
+        """Return the ``charges`` of one patch, with its parameters in the order of the leaves."""
+        return _split(self.merges(patch), np.arange(len(coefficients)), coefficients)
 
     def responses(self, parameters: Floats) -> Floats:
         """Return the transpose of ``charges``, applied to each column of parameters."""
@@ -92,7 +92,7 @@ def _grow_trees(centres: Floats, volumes: Floats) -> tuple[Ints, Ints, Merges]:
     pending = [(0, count, False)]
     while pending and count:
         low, high, in_tree = pending.pop()
-        if not in_tree and high - low <= _LARGEST_TILE:
+        if not in_tree and high - low <= _LARGEST_PATCH:
             roots[trees], trees, in_tree = low, trees + 1, True
         if high - low == 1:
             continue
@@ -125,7 +125,7 @@ def _grow_trees(centres: Floats, volumes: Floats) -> tuple[Ints, Ints, Merges]:
 # Without fastmath, so that a value that is no number is kept, and noticed.
 @kernel()
 def large_coefficients(rows: Floats, merges: Merges, limits: Floats) -> Csr:
-    """Return those coefficients of a tile's rows that exceed their column's limit."""
+    """Return those coefficients of a patch's rows that exceed their column's limit."""
     first, second, part = merges
     starts = np.zeros(len(rows) + 1, np.int32)
     columns, values = np.empty(rows.size + 1, np.uint16), np.empty(rows.size + 1, np.float32)
@@ -156,7 +156,7 @@ def large_coefficients(rows: Floats, merges: Merges, limits: Floats) -> Csr:
 
 @kernel()
 def large_entries(matrix: Csr, limits: Floats) -> Csr:
-    """Return those entries of a sparse tile that exceed their column's limit."""
+    """Return those entries of a sparse patch that exceed their column's limit."""
     starts, columns, values = matrix[0].copy(), matrix[1].copy(), matrix[2].copy()
     count = 0
     for row in range(len(starts) - 1):

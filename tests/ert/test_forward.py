@@ -65,7 +65,7 @@ def test_unstored_products_equal_stored_ones(problem):
     assert close(unstored.matvec(v), rows.matvec(v), 1e-11)
     assert close(unstored.rmatvec(w), rows.rmatvec(w), 1e-11)
     cells = np.arange(rows.size)[::-3]
-    assert close(unstored.tile(cells), rows.block[:, cells], 1e-5)
+    assert close(unstored.patch(cells), rows.block[:, cells], 1e-5)
 
 
 def test_sensitivities_sum_to_minus_the_reading(problem):
@@ -77,8 +77,17 @@ def test_sensitivities_sum_to_minus_the_reading(problem):
 def test_reciprocity(problem):
     forward, model = problem.forward, random_cells(problem, 1)
     normal = forward.predict(model)
-    forward.readings = forward.readings[:, [2, 3, 0, 1]]
-    assert forward.predict_once(model) == pytest.approx(normal, rel=1e-9)
+    reciprocal = forward.with_readings(forward.readings[:, [2, 3, 0, 1]])
+    assert reciprocal.predict_once(model) == pytest.approx(normal, rel=1e-9)
+
+
+def test_a_model_of_other_readings_shares_the_solves_and_leaves_the_first_alone(problem):
+    forward, model = problem.forward, random_cells(problem, 1)
+    every = forward.predict(model)
+    some = forward.with_readings(forward.readings[::-2])
+    some._solver = None
+    assert some.predict(model) == pytest.approx(every[::-2], rel=1e-12)
+    assert forward.predict(model) == pytest.approx(every, rel=1e-12)
 
 
 def test_a_uniform_change_scales_the_potentials_as_a_solve_would(problem):
@@ -93,8 +102,8 @@ def test_a_uniform_change_scales_the_potentials_as_a_solve_would(problem):
 def test_a_rank_may_own_no_measurement(problem):
     model = random_cells(problem, 1)
     first_row = jacobian(problem, model).rmatvec(np.eye(1, len(problem.forward.readings))[0])
-    problem.forward.readings = problem.forward.readings[:1]
-    alone = jacobian(problem, model).rmatvec(np.ones(1))
+    first = problem.forward.with_readings(problem.forward.readings[:1])
+    alone = first.jacobian(model).rmatvec(np.ones(1))
     assert np.allclose(whole(problem.part, alone), whole(problem.part, first_row), rtol=1e-12)
 
 

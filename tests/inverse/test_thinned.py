@@ -31,7 +31,7 @@ def test_the_basis_keeps_charges_and_has_its_transpose(count):
     # Rounded, so that many parameters lie at one spot.
     centres, volumes = rng.normal(size=(count, 2)).round(1) ** 3, rng.uniform(0.1, 9, count)
     basis = HaarBasis(centres, volumes)
-    assert [i for tile in basis.tiles for i in range(tile.start, tile.stop)] == list(range(count))
+    assert [i for one in basis.patches for i in range(one.start, one.stop)] == list(range(count))
     coefficients, values = rng.normal(size=(2, count, 1))
     charges = basis.charges(coefficients.copy())
     assert charges.sum() == pytest.approx(coefficients[basis.roots].sum())

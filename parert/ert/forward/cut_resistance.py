@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -14,10 +15,25 @@ from parert.ert.forward.sensitivity import electrode_pairs
 from parert.ert.forward.solvers import checked_conductivity
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.sources import SourceSolutions
-from parert.parallel.arrays import Flags, Floats, Ints
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import sum_in_place
 from parert.parallel.resources import return_free_memory
+
+
+@dataclass
+class _Kept:
+    """The latest factors, which the models of all readings on one mesh share.
+
+    Attributes:
+        model: The log conductivities to which they belong.
+        solutions: The factors and the half-solutions of each equation.
+        latest: An array of readings, and what those solutions give for it.
+    """
+
+    model: Floats | None = None
+    solutions: list[SourceSolutions] = field(default_factory=list)
+    latest: tuple[Ints, Solved] | None = None
 
 
 class CutResistanceModel:
@@ -38,10 +54,7 @@ class CutResistanceModel:
         self._grid, self._dofs = space.mesh.grid, space.owned_dofs_at(vertices)
         self._assembler = space.assembler()
         self._solver = Cholesky(self._assembler.pattern, space.layout, space.elimination_order())
-        self._model: Floats | None = None
-        self._solutions: list[SourceSolutions] = []
-        # What those solutions give for one array of readings.
-        self._latest: tuple[Ints, Solved] | None = None
+        self._kept = _Kept()
 
     def predict(self, model: Floats) -> Floats:
         """Return the resistances for this rank's log conductivities; keep the factors."""
@@ -67,15 +80,17 @@ class CutResistanceModel:
         scales = np.broadcast_to(scale, model.shape)
         return CutSensitivities(self._physics, lend, self._positions, self.readings, scales)
 
-    def keep_readings(self, kept: Flags) -> None:
-        """Predict only some of the readings from now on. Not collective."""
-        self.readings = self.readings[kept]
+    def with_readings(self, readings: Ints) -> "CutResistanceModel":
+        """Return a model of other readings, which shares the factors. Not collective."""
+        view = copy.copy(self)
+        view.readings = np.ascontiguousarray(readings)
+        return view
 
     def release(self) -> None:
         """Let go of the factors."""
         # Emptied in place, because the list may be on loan.
-        self._solutions.clear()
-        self._model = self._latest = None
+        self._kept.solutions.clear()
+        self._kept.model = self._kept.latest = None
         return_free_memory()
 
     def close(self) -> None:
@@ -85,25 +100,27 @@ class CutResistanceModel:
         """Return the factors and the predictions for a model, which are kept for the next call."""
         grid, equations = self._grid, range(len(self._physics.weights))
         conductivity = checked_conductivity(grid, model)
-        if grid.world.allreduce(self._model is None or not np.array_equal(model, self._model)):
+        if grid.world.allreduce(
+            self._kept.model is None or not np.array_equal(model, self._kept.model)
+        ):
             self.release()
             with fail_together(grid.world, SolveError):
-                self._solutions = [self._solve(one, conductivity) for one in equations]
-            self._model = model.copy()
-        if not self._latest or self._latest[0] is not self.readings:
-            self._latest = self.readings, self._evaluate(conductivity)
-        return self._latest[1]
+                self._kept.solutions = [self._solve(one, conductivity) for one in equations]
+            self._kept.model = model.copy()
+        if not self._kept.latest or self._kept.latest[0] is not self.readings:
+            self._kept.latest = self.readings, self._evaluate(conductivity)
+        return self._kept.latest[1]
 
     def _evaluate(self, conductivity: Floats) -> Solved:
         """Return what the kept solutions give for the present readings."""
         sources, receivers, combination = self._pairs()
-        potentials = self._pair_potentials(self._solutions.__getitem__, sources, receivers)
+        potentials = self._pair_potentials(self._kept.solutions.__getitem__, sources, receivers)
         # Two poles see deeper and farther than any reading that they are part of.
         apart = np.linalg.norm(self._positions[sources] - self._positions[receivers], axis=1)
         seen = abs(combination).multiply(2 * np.pi * apart * np.abs(potentials))
         return Solved(
             fronts=self._solver.fronts,
-            solutions=self._solutions,
+            solutions=self._kept.solutions,
             conductivity=conductivity,
             resistances=combination @ potentials,
             surroundings=np.maximum(seen.tocsr().max(axis=1).toarray()[:, 0], 1e-30),

@@ -14,7 +14,7 @@ import numpy as np
 from parert.ert.forward.equations import Physics
 from parert.ert.forward.reach import sensed_volumes
 from parert.ert.forward.row_kernel import subtract_sensitivities
-from parert.inverse.problem.jacobian import Jacobian, TakeTile
+from parert.inverse.problem.jacobian import Jacobian, TakePatch
 from parert.linalg.fronts import Fronts
 from parert.linalg.patches import on_patches
 from parert.linalg.sources import SourceSolutions
@@ -22,7 +22,7 @@ from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import fail_together
 from parert.parallel.grid import sum_in_place
 
-# No tile is left out of a row that it may hold more than this part of, however noisy the reading.
+# No patch is left out of a row that it may hold more than this part of, however noisy the reading.
 _MOST_NEGLIGIBLE = 0.01
 # What is negligible is multiplied by these, in each round of a row.
 _ROUNDS = (1.0, 0.03, 0.0)
@@ -51,7 +51,7 @@ class Solved:
 
 
 class CutSensitivities(Jacobian):
-    """The derivative of each reading by the log conductivities, known only by its tiles.
+    """The derivative of each reading by the log conductivities, known only by its patches.
 
     Args:
         physics: The equations.
@@ -61,7 +61,7 @@ class CutSensitivities(Jacobian):
         scale: The factor of each column.
     """
 
-    has_tiles = True
+    has_patches = True
 
     def __init__(
         self,
@@ -76,8 +76,8 @@ class CutSensitivities(Jacobian):
         self._positions = np.ascontiguousarray(positions)
         self._readings = np.ascontiguousarray(readings)
 
-    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
-        """Hand over the rows that matter in each tile, in one or more parts."""
+    def visit_patches(self, patches: Sequence[Ints], take: TakePatch, negligible: Floats) -> None:
+        """Hand over the rows that matter in each patch, in one or more parts."""
         with self._solved() as solved:
             lacking, rows = solved.resistances.copy(), np.arange(self.count)[self.share]
             negligible, done = np.minimum(negligible, _MOST_NEGLIGIBLE * np.abs(lacking)), None
@@ -85,9 +85,9 @@ class CutSensitivities(Jacobian):
                 with fail_together(self.grid.world):
                     limits = negligible[rows] * (2 * np.pi / solved.surroundings[rows]) ** 2
                     wanted = [
-                        self._rows_for(solved, one, rows, limits, part, done) for one in tiles
+                        self._rows_for(solved, one, rows, limits, part, done) for one in patches
                     ]
-                    sums = self._compute(solved, tiles, wanted, take)
+                    sums = self._compute(solved, patches, wanted, take)
                 lacking += sum_in_place(self.grid.world, sums)
                 sizes, allowed = self.grid.world.bcast(np.abs(lacking)), _LACKING * negligible
                 if np.mean(sizes > allowed) <= _FEW_ROWS and (sizes <= _LEEWAY * allowed).all():
@@ -111,30 +111,30 @@ class CutSensitivities(Jacobian):
         return rows[(sensed > part * limits) & is_new].astype(np.int32)
 
     def _compute(
-        self, solved: Solved, tiles: Sequence[Ints], wanted: list[Ints], take: TakeTile
+        self, solved: Solved, patches: Sequence[Ints], wanted: list[Ints], take: TakePatch
     ) -> Floats:
-        """Hand over the wanted rows of each tile, and return the sum of each row."""
+        """Hand over the wanted rows of each patch, and return the sum of each row."""
         physics, sums = self._physics, np.zeros(self.count)
         numbers = [number for number, rows in enumerate(wanted) if len(rows)]
-        patches = [
-            (physics.space.dofs[tiles[number]], self._electrodes_of(wanted[number]))
+        requests = [
+            (physics.space.dofs[patches[number]], self._electrodes_of(wanted[number]))
             for number in numbers
         ]
         # The last entry stands for remote electrodes.
         columns = np.zeros(len(self._positions) + 1, self._readings.dtype)
-        for patch, dofs, potentials in on_patches(solved.fronts, solved.solutions, patches):
-            number, electrodes = numbers[patch], patches[patch][1]
-            cells, rows = tiles[number], wanted[number]
+        for at, dofs, potentials in on_patches(solved.fronts, solved.solutions, requests):
+            number, electrodes = numbers[at], requests[at][1]
+            cells, rows = patches[number], wanted[number]
             columns[electrodes], columns[-1] = np.arange(len(electrodes)), len(electrodes)
             readings = columns[self._readings[rows]]
-            tile = np.zeros((len(rows), len(cells)), np.float32)
+            patch = np.zeros((len(rows), len(cells)), np.float32)
             for equation, values in enumerate(potentials):
                 factors = physics.weights[equation] * solved.conductivity[cells]
                 elements = physics.elements(equation, cells)
-                subtract_sensitivities(elements, factors, dofs, values, readings, tile)
-            sums[rows] += tile @ np.ones(len(cells), np.float32)
-            tile *= self._scale[cells]
-            take(number, rows, tile)
+                subtract_sensitivities(elements, factors, dofs, values, readings, patch)
+            sums[rows] += patch @ np.ones(len(cells), np.float32)
+            patch *= self._scale[cells]
+            take(number, rows, patch)
         return sums
 
     def _electrodes_of(self, rows: Ints) -> Ints:

@@ -1,6 +1,8 @@
 """The forward model: resistances, and their derivatives, from log conductivities."""
 
+import copy
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 from mpi4py import MPI
@@ -15,12 +17,27 @@ from parert.ert.forward.solvers import (
 )
 from parert.ert.survey.survey import combine
 from parert.linalg.simd import padded
-from parert.parallel.arrays import Flags, Floats, Ints, chunks
+from parert.parallel.arrays import Floats, Ints, chunks
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import sum_in_place
 from parert.parallel.resources import return_free_memory
 
 _SOURCES_PER_BLOCK = 64
+
+
+@dataclass
+class _Kept:
+    """The latest solutions, which the models of all readings on one mesh share.
+
+    Attributes:
+        model: The log conductivities to which the potentials belong, if those are kept.
+        potentials: (equations, dofs, electrodes).
+        table: The potential of each electrode's source at each electrode.
+    """
+
+    model: Floats | None = None
+    potentials: Floats = field(default_factory=lambda: np.empty(0))
+    table: Floats = field(default_factory=lambda: np.empty(0))
 
 
 class ResistanceModel:
@@ -43,8 +60,7 @@ class ResistanceModel:
         self._dofs = space.owned_dofs_at(vertices)
         self._assembler = space.assembler()
         self._solver = source_solver(space, self._assembler)
-        self._model: Floats | None = None
-        self._potentials = self._table = np.empty(0)
+        self._kept = _Kept()
 
     def predict(self, model: Floats) -> Floats:
         """Return the resistances for this rank's log conductivities; keep the potentials."""
@@ -52,31 +68,34 @@ class ResistanceModel:
         if shift is None:
             self._solve(model, keep=True)
         elif shift:
-            self._table *= np.exp(-shift)
-            self._potentials *= np.exp(-shift)
-        self._model = model.copy()
-        return combine(self._table, self.readings)
+            self._kept.table *= np.exp(-shift)
+            self._kept.potentials *= np.exp(-shift)
+        self._kept.model = model.copy()
+        return combine(self._kept.table, self.readings)
 
     def predict_once(self, model: Floats) -> Floats:
         """Return the resistances, without the memory that a Jacobian would need."""
         self._solve(model, keep=False)
-        return combine(self._table, self.readings)
+        return combine(self._kept.table, self.readings)
 
     def jacobian(self, model: Floats, scale: Floats | float = 1.0) -> Sensitivities:
         """Return the derivative, with its columns scaled. It is valid until the next prediction."""
         self.predict(model)
         factors = scale * np.exp(model)
         return Sensitivities(
-            self._physics, self._assembler, factors, self._potentials, self.readings
+            self._physics, self._assembler, factors, self._kept.potentials, self.readings
         )
 
-    def keep_readings(self, kept: Flags) -> None:
-        """Predict only some of the readings from now on. Not collective."""
-        self.readings = self.readings[kept]
+    def with_readings(self, readings: Ints) -> "ResistanceModel":
+        """Return a model of other readings, which shares the potentials. Not collective."""
+        view = copy.copy(self)
+        view.readings = np.ascontiguousarray(readings)
+        return view
 
     def release(self) -> None:
         """Let go of the potentials."""
-        self._model, self._potentials = None, np.empty(0)
+        self._kept.model = None
+        self._kept.potentials = np.empty(0)
         return_free_memory()
 
     def close(self) -> None:
@@ -86,36 +105,38 @@ class ResistanceModel:
 
     def _uniform_shift(self, model: Floats) -> float | None:
         """Return the constant by which ``model`` differs from the last one, if it is one."""
-        if self._model is None:
+        if self._kept.model is None:
             return None
-        change = model - self._model
+        change = model - self._kept.model
         most = self._grid.world.allreduce(change.max(initial=-np.inf), MPI.MAX)
         least = self._grid.world.allreduce(change.min(initial=np.inf), MPI.MIN)
         return float(most) if most == least and abs(most) < LARGEST_LOGARITHM else None
 
     def _solve(self, model: Floats, keep: bool) -> None:
-        self._model = None
+        self._kept.model = None
         count, weights = len(self._dofs), self._physics.weights
         conductivity = checked_conductivity(self._grid, model)
         with fail_together(self._grid.world):
             # Freed first, so that two sets of potentials never coexist.
-            self._potentials = np.empty(0)
+            self._kept.potentials = np.empty(0)
             if keep:
-                self._potentials = np.zeros((len(weights), self._layout.size, padded(count + 1)))
-        self._table = np.zeros((count + 1, count + 1))
+                self._kept.potentials = np.zeros(
+                    (len(weights), self._layout.size, padded(count + 1))
+                )
+        self._kept.table = np.zeros((count + 1, count + 1))
         mine = np.flatnonzero(self._dofs >= 0)
         rows = np.arange(self._layout.owned) if keep else self._dofs[mine]
         # A solve fails on all ranks of its group; the other groups may have had no trouble.
         with fail_together(self._grid.world, SolveError):
             for equation, sources, solutions in self._solutions(conductivity, rows, keep):
                 if keep:
-                    self._potentials[equation, : len(solutions), sources] = solutions
+                    self._kept.potentials[equation, : len(solutions), sources] = solutions
                     solutions = solutions[self._dofs[mine]]
-                self._table[mine, sources] += weights[equation] * solutions
+                self._kept.table[mine, sources] += weights[equation] * solutions
         self._solver.release()
         return_free_memory()
-        sum_in_place(self._grid.world, self._table)
-        for potentials in sum_in_place(self._grid.across, self._potentials):
+        sum_in_place(self._grid.world, self._kept.table)
+        for potentials in sum_in_place(self._grid.across, self._kept.potentials):
             self._layout.update(potentials)
 
     def _solutions(

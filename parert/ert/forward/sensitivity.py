@@ -24,7 +24,7 @@ class Sensitivities(Jacobian):
         readings: A, B, M and N as columns of ``potentials``, or REMOTE.
     """
 
-    has_tiles = True
+    has_patches = True
 
     def __init__(
         self,
@@ -66,11 +66,11 @@ class Sensitivities(Jacobian):
             result -= self._physics.weights[equation] * by_cell
         return sum_in_place(self.grid.across, self._conductivity * result)
 
-    def tile(self, columns: Ints) -> Floats:
+    def patch(self, columns: Ints) -> Floats:
         """Return this group's rows for some of this rank's cells, in single precision."""
-        tile = np.zeros((len(self._own_readings), len(columns)), np.float32)
-        self._fill(tile, columns)
-        return tile
+        patch = np.zeros((len(self._own_readings), len(columns)), np.float32)
+        self._fill(patch, columns)
+        return patch
 
     def stored(self) -> StoredRows:
         """Return all the rows."""

@@ -120,10 +120,9 @@ def _typical_value(data: IpData) -> float:
 
 def _polarised(problem: Problem, resistances: Solution, data: IpData) -> Polarised:
     forward = problem.forward
-    forward.resistances.keep_readings(np.isin(np.arange(len(problem.data.observed)), data.among))
     return Polarised(
         grid=problem.regulariser.grid,
-        resistances=forward.resistances,
+        resistances=forward.resistances.with_readings(problem.readings[data.among]),
         model=forward.mapping.to_model(resistances.model),
         plain=resistances.predicted[data.among],
         quantity=data.quantity,

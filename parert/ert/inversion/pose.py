@@ -90,7 +90,7 @@ def pose(
         keep = not (is_resumed or models or is_layered)
         data, apparent, mesh_factors = _screened(job, discrete, keep)
         used = data.selection.used
-        discrete.forward.keep_readings(used[site.measurable])
+        resistances = discrete.forward.with_readings(site.readings[used])
         mapping = ModelMap(
             bounds=Bounds.between(options.prior.bounds), fixed=fixed_values(part, options.site)
         )
@@ -108,11 +108,11 @@ def pose(
         if mesh_factors is not None:
             if job.baseline_predictions is not None:
                 # Ratios need the baseline's own factors, and one of version 0.1 had none.
-                on_mesh = discrete.forward.predict(-np.log(models["baseline"]))
+                on_mesh = resistances.predict(-np.log(models["baseline"]))
                 mesh_factors = job.baseline_predictions[used] / np.abs(on_mesh)
             # In a logarithmic misfit, dividing the data is multiplying the predictions.
             corrections = corrections / mesh_factors
-        forward = MappedForward(resistances=discrete.forward, mapping=mapping)
+        forward = MappedForward(resistances=resistances, mapping=mapping)
         observed, errors, logged = corrections * data.observed, data.errors, job.logged
         if logged:
             observed, errors = np.r_[observed, logged.resistivities], np.r_[errors, logged.errors]

@@ -10,7 +10,7 @@ from parert.ert.geometry.site import Site
 from parert.ert.model.known import PointTable, log_samples
 from parert.ert.model.parameters import MappedForward
 from parert.ert.survey.survey import REMOTE
-from parert.inverse.problem.jacobian import Jacobian, StoredRows, TakeTile
+from parert.inverse.problem.jacobian import Jacobian, StoredRows, TakePatch
 from parert.mesh.distribute import MeshPart
 from parert.mesh.locate import containing_cells
 from parert.mesh.simplices import Mesh
@@ -61,13 +61,13 @@ class LoggedForward:
     """The resistances, and after them the resistivities of some cells. Methods are collective."""
 
     def __init__(self, forward: MappedForward, part: MeshPart, cells: Ints) -> None:
-        self._forward, self._grid = forward, part.grid
-        model = forward.resistances
+        self._grid = part.grid
         # Readings without electrodes give rows of zeros, which the groups share out like the rest.
-        model.readings = np.vstack([model.readings, np.full((len(cells), 4), REMOTE)])
+        readings = np.vstack([forward.resistances.readings, np.full((len(cells), 4), REMOTE)])
+        self._forward = forward.with_readings(readings)
         _, logged, own = np.intersect1d(cells, part.cell_numbers, return_indices=True)
-        rows = len(model.readings) - len(cells) + logged
-        shape = len(model.readings), len(part.cell_numbers)
+        rows = len(readings) - len(cells) + logged
+        shape = len(readings), len(part.cell_numbers)
         self._picks = scipy.sparse.csr_matrix((np.ones(len(own)), (rows, own)), shape)
 
     def predict(self, parameters: Floats) -> Floats:
@@ -86,7 +86,7 @@ class LoggedForward:
 class _Sum(Jacobian):
     """A Jacobian plus a sparse matrix that has all rows, and this rank's columns."""
 
-    has_tiles = True
+    has_patches = True
 
     def __init__(self, inner: Jacobian, sparse: scipy.sparse.csr_matrix) -> None:
         super().__init__(inner.grid, inner.count, inner.size)
@@ -99,9 +99,9 @@ class _Sum(Jacobian):
     def rmatvec(self, measurements: Floats) -> Floats:
         return self._inner.rmatvec(measurements) + self._sparse.T @ measurements
 
-    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
-        self._inner.visit_tiles(tiles, take, negligible)
-        for number, columns in enumerate(tiles):
+    def visit_patches(self, patches: Sequence[Ints], take: TakePatch, negligible: Floats) -> None:
+        self._inner.visit_patches(patches, take, negligible)
+        for number, columns in enumerate(patches):
             added = self._own[:, columns]
             if len(rows := np.unique(added.indices)):
                 take(number, self.share.start + rows, added[rows].toarray().astype(np.float32))

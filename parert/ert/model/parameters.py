@@ -1,13 +1,13 @@
 """The parameters that an inversion varies, and the readings as a function of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parert.ert.forward.discretise import AnyResistanceModel
 from parert.ert.model.bounds import Bounds
 from parert.inverse.problem.jacobian import Jacobian
-from parert.parallel.arrays import Flags, Floats
+from parert.parallel.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +42,10 @@ class MappedForward:
 
     resistances: AnyResistanceModel
     mapping: ModelMap
+
+    def with_readings(self, readings: Ints) -> "MappedForward":
+        """Return the model of other readings, which shares the factors. Not collective."""
+        return replace(self, resistances=self.resistances.with_readings(readings))
 
     def predict(self, parameters: Floats) -> Floats:
         """Return the resistance of each reading, in ohm."""

@@ -62,13 +62,9 @@ class Setting:
     regulariser: Regulariser
 
     def resistances(self, readings: Ints, model: Floats) -> Floats:
-        """Return the resistances of some readings, for a model of log conductivities. Collective.
-
-        The forward model predicts these readings from then on.
-        """
-        self.forward.resistances.readings = np.ascontiguousarray(readings)
+        """Return the resistances of some readings, for log conductivities. Collective."""
         with fail_together(self.grid.world, SolveError):
-            found = self.forward.resistances.predict_once(model)
+            found = self.forward.resistances.with_readings(readings).predict_once(model)
         return broadcast(self.grid.world, found)
 
 

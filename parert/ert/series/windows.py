@@ -107,12 +107,11 @@ def solve_windows(
         some = [surveys[number] for number in numbers]
         sites = [site_on_baseline(survey, surveys[0], setting.site, options) for survey in some]
         lined = line_up(some, sites, options, lambda one: setting.resistances(one, uniform))
-        setting.forward.resistances.readings = lined.readings
         window = _window(series, setting, progress, numbers, lined)
         frames = Frames(
             grid=setting.grid,
             count=len(numbers),
-            forward=setting.forward,
+            forward=setting.forward.with_readings(lined.readings),
             regulariser=setting.regulariser,
             flexibility=flexible,
         )
@@ -151,7 +150,8 @@ def _window(
         values=np.r_[progress.offsets.values, 0.0][places],
         counts=np.r_[progress.offsets.counts, UNKNOWN][places],
     )
-    unchanged = offsets.values + setting.forward.predict(setting.regulariser.reference)
+    forward = setting.forward.with_readings(lined.readings)
+    unchanged = offsets.values + forward.predict(setting.regulariser.reference)
     gained = observed - unchanged[:, None]
     sizes = np.nanmean(observed, axis=1)
     # As for one survey: the stated errors, a fraction that all share, and a resistance.

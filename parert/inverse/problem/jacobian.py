@@ -13,9 +13,9 @@ from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, fail_together
 from parert.parallel.grid import ProcessGrid, sum_in_place
 
-# Takes the number of a tile, some of this group's rows in ascending order, and their entries in
-# the tile, which it may overwrite. What a tile is not given is zero, and parts of it add up.
-TakeTile = Callable[[int, Ints, Floats], None]
+# Takes the number of a patch, some of this group's rows in ascending order, and their entries in
+# the patch, which it may overwrite. What a patch is not given is zero, and parts of it add up.
+TakePatch = Callable[[int, Ints, Floats], None]
 
 
 class Action(Protocol):
@@ -29,17 +29,17 @@ class Action(Protocol):
 
 
 class Jacobian:
-    """An M x N matrix, known by its products or by its tiles, or by both.
+    """An M x N matrix, known by its products or by its patches, or by both.
 
     Attributes:
         grid: The ranks.
         count: M.
         size: This rank's part of N.
         share: The rows that fall to this group.
-        has_tiles: Whether it can give its columns cheaply.
+        has_patches: Whether it can give its columns cheaply.
     """
 
-    has_tiles = False
+    has_patches = False
 
     def __init__(self, grid: ProcessGrid, count: int, size: int) -> None:
         self.grid, self.count, self.size = grid, count, size
@@ -47,24 +47,24 @@ class Jacobian:
 
     def matvec(self, parameters: Floats) -> Floats:
         """Return J v."""
-        raise TypeError("this matrix is known by its tiles alone")
+        raise TypeError("this matrix is known by its patches alone")
 
     def rmatvec(self, measurements: Floats) -> Floats:
         """Return J^T w."""
-        raise TypeError("this matrix is known by its tiles alone")
+        raise TypeError("this matrix is known by its patches alone")
 
-    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
+    def visit_patches(self, patches: Sequence[Ints], take: TakePatch, negligible: Floats) -> None:
         """Hand over the entries in some sets of this rank's columns, rounded, in any order.
 
-        A row may be left out of a tile in which its magnitudes add up to no more than its entry
+        A row may be left out of a patch in which its magnitudes add up to no more than its entry
         of ``negligible``.
         """
         rows = np.arange(self.share.start, self.share.stop, dtype=np.int32)
         with fail_together(self.grid.world):
-            for number, columns in enumerate(tiles):
-                take(number, rows, self.tile(columns))
+            for number, columns in enumerate(patches):
+                take(number, rows, self.patch(columns))
 
-    def tile(self, columns: Ints) -> Floats:
+    def patch(self, columns: Ints) -> Floats:
         """Return this group's rows in some of this rank's columns, rounded. Not collective."""
         raise TypeError("this matrix is known by its products alone")
 
@@ -85,7 +85,7 @@ class Jacobian:
 class StoredRows(Jacobian):
     """A dense matrix, of which a rank holds its group's rows and its own columns."""
 
-    has_tiles = True
+    has_patches = True
 
     def __init__(self, grid: ProcessGrid, block: Floats, count: int) -> None:
         super().__init__(grid, count, block.shape[1])
@@ -108,7 +108,7 @@ class StoredRows(Jacobian):
         """Return J^T w."""
         return sum_in_place(self.grid.across, measurements[self.share] @ self.block)
 
-    def tile(self, columns: Ints) -> Floats:
+    def patch(self, columns: Ints) -> Floats:
         """Return this group's rows in some of this rank's columns, rounded. Not collective."""
         return self.block.take(columns, axis=1).astype(np.float32)
 
@@ -133,20 +133,20 @@ class _Scaled(Jacobian):
     def __init__(self, inner: Jacobian, scale: Floats) -> None:
         super().__init__(inner.grid, inner.count, inner.size)
         self._inner, self._scale = inner, scale
-        self.has_tiles = inner.has_tiles
+        self.has_patches = inner.has_patches
 
-    def tile(self, columns: Ints) -> Floats:
-        tile = self._inner.tile(columns)
-        tile *= self._scale[self.share, None].astype(tile.dtype)
-        return tile
+    def patch(self, columns: Ints) -> Floats:
+        patch = self._inner.patch(columns)
+        patch *= self._scale[self.share, None].astype(patch.dtype)
+        return patch
 
-    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
-        def take_scaled(number: int, rows: Ints, tile: Floats) -> None:
-            tile *= self._scale[rows, None].astype(tile.dtype)
-            take(number, rows, tile)
+    def visit_patches(self, patches: Sequence[Ints], take: TakePatch, negligible: Floats) -> None:
+        def take_scaled(number: int, rows: Ints, patch: Floats) -> None:
+            patch *= self._scale[rows, None].astype(patch.dtype)
+            take(number, rows, patch)
 
-        self._inner.visit_tiles(
-            tiles, take_scaled, negligible / np.maximum(abs(self._scale), 1e-300)
+        self._inner.visit_patches(
+            patches, take_scaled, negligible / np.maximum(abs(self._scale), 1e-300)
         )
 
     def matvec(self, parameters: Floats) -> Floats:
@@ -162,28 +162,28 @@ class _Scaled(Jacobian):
 
 
 class Summing(Jacobian):
-    """Adds up the magnitudes in the tiles that are taken from it, with a weight for each row.
+    """Adds up the magnitudes in the patches that are taken from it, with a weight for each row.
 
     Attributes:
         sums: The weighted sum of |J| in each of this rank's columns, in the latest pass.
     """
 
-    has_tiles = True
+    has_patches = True
 
     def __init__(self, inner: Jacobian, weights: Floats) -> None:
         super().__init__(inner.grid, inner.count, inner.size)
         self._inner, self._weights = inner, weights.astype(np.float32)
         self.sums = np.zeros(inner.size)
 
-    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
-        """Hand over the inner matrix's tiles, and add up their magnitudes on the way."""
+    def visit_patches(self, patches: Sequence[Ints], take: TakePatch, negligible: Floats) -> None:
+        """Hand over the inner matrix's patches, and add up their magnitudes on the way."""
 
-        def take_summing(number: int, rows: Ints, tile: Floats) -> None:
-            self.sums[tiles[number]] += self._weights[rows] @ np.abs(tile)
-            take(number, rows, tile)
+        def take_summing(number: int, rows: Ints, patch: Floats) -> None:
+            self.sums[patches[number]] += self._weights[rows] @ np.abs(patch)
+            take(number, rows, patch)
 
         self.sums[:] = 0
-        self._inner.visit_tiles(tiles, take_summing, negligible)
+        self._inner.visit_patches(patches, take_summing, negligible)
         sum_in_place(self.grid.across, self.sums)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parert.inverse.problem.jacobian import Jacobian, StoredRows, TakeTile
+from parert.inverse.problem.jacobian import Jacobian, StoredRows, TakePatch
 from parert.inverse.problem.thinned import Thinned
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import fail_together
@@ -13,7 +13,7 @@ from parert.parallel.errors import fail_together
 class Rescaled(Jacobian):
     """J times the diagonal matrix of some factors. Every method is collective."""
 
-    has_tiles = True
+    has_patches = True
 
     def __init__(self, inner: Thinned, factors: Floats) -> None:
         super().__init__(inner.grid, inner.count, inner.size)
@@ -27,10 +27,10 @@ class Rescaled(Jacobian):
         """Return J^T w."""
         return self._factors * self._inner.rmatvec(measurements)
 
-    def visit_tiles(self, tiles: Sequence[Ints], take: TakeTile, negligible: Floats) -> None:
-        """Hand over the entries. The tiles must be those of the Haar basis on these parameters."""
+    def visit_patches(self, patches: Sequence[Ints], take: TakePatch, negligible: Floats) -> None:
+        """Hand over the entries. The patches must be those of the Haar basis."""
         with fail_together(self.grid.world):
-            numbers = {int(columns[0]): number for number, columns in enumerate(tiles)}
+            numbers = {int(columns[0]): number for number, columns in enumerate(patches)}
             for columns, rows, entries in self._inner.dense_pieces(self._factors):
                 take(numbers[int(columns[0])], rows, entries)
 

@@ -18,7 +18,7 @@ from parert.parallel.limits import check_local_count
 
 # Unlike those of details, the errors of whole trees' charges all pull the same way.
 _ROOT_WEIGHT = 30.0
-# A row that is costly to compute may leave out a tile whose entries add up to less than this
+# A row that is costly to compute may leave out a patch whose entries add up to less than this
 # multiple of a negligible coefficient. That sum is estimated on the high side.
 _CUT = 50.0
 
@@ -32,7 +32,7 @@ class Thinned(Jacobian):
     A row keeps a few thousand entries, however fine the mesh is far from its sensors.
 
     Args:
-        jacobian: J, which has tiles or is thinned already.
+        jacobian: J, which has patches or is thinned already.
         regulariser: S.
         negligible: A coefficient goes if its square, in the norm of S^-1, is below this. On the
             surveys tried, the errors of all rows added up to eigenvalues 1e5 to 1e6 times as large.
@@ -48,27 +48,27 @@ class Thinned(Jacobian):
         self._basis = basis
         limits = negligible**0.5 / norms
         limits[basis.roots] /= _ROOT_WEIGHT
-        widest = max((tile.stop - tile.start for tile in basis.tiles), default=0)
+        widest = max((patch.stop - patch.start for patch in basis.patches), default=0)
         check_local_count(self.grid.world, widest * self.count // self.grid.groups, "entries of J")
         self.pieces: list[Piece] = []
 
-        def keep(tile: slice, rows: Ints, matrix: Csr) -> None:
+        def keep(patch: slice, rows: Ints, matrix: Csr) -> None:
             starts, columns, values = matrix
             filled = np.flatnonzero(np.diff(starts))
             starts = np.append(starts[filled], starts[-1])
-            self.pieces.append((tile, rows[filled].astype(np.int32), (starts, columns, values)))
+            self.pieces.append((patch, rows[filled].astype(np.int32), (starts, columns, values)))
 
         def thin(number: int, rows: Ints, entries: Floats) -> None:
-            tile = basis.tiles[number]
-            keep(tile, rows, large_coefficients(entries, basis.merges(tile), limits[tile]))
+            patch = basis.patches[number]
+            keep(patch, rows, large_coefficients(entries, basis.merges(patch), limits[patch]))
 
         if isinstance(jacobian, Thinned):
             with fail_together(self.grid.world):
-                for tile, rows, matrix in jacobian.pieces:
-                    keep(tile, rows, large_entries(matrix, limits[tile]))
+                for patch, rows, matrix in jacobian.pieces:
+                    keep(patch, rows, large_entries(matrix, limits[patch]))
         else:
             charges = np.full(self.count, _CUT * negligible**0.5 / regulariser.typical_norm)
-            jacobian.visit_tiles([basis.order[tile] for tile in basis.tiles], thin, charges)
+            jacobian.visit_patches([basis.order[patch] for patch in basis.patches], thin, charges)
 
     def matvec(self, parameters: Floats) -> Floats:
         """Return J v."""
@@ -99,12 +99,12 @@ class Thinned(Jacobian):
 
     def dense_pieces(self, factors: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Yield each piece's columns, rows, and entries times the factors. Not collective."""
-        for tile, rows, (starts, columns, values) in self.pieces:
-            own = self._basis.order[tile]
+        for patch, rows, (starts, columns, values) in self.pieces:
+            own = self._basis.order[patch]
             matrix = scipy.sparse.csc_matrix(
                 (values, columns, starts), (len(own), len(rows)), float
             )
-            entries = self._basis.charges_in(tile, matrix.toarray(order="C"))
+            entries = self._basis.charges_in(patch, matrix.toarray(order="C"))
             entries *= factors[own, None]
             yield own, rows, np.ascontiguousarray(entries.T, np.float32)
 
@@ -151,14 +151,14 @@ class Thinned(Jacobian):
     def _add_product(self, parameters: Floats, result: Floats, first: int = 0) -> None:
         """Add this rank's terms of J times a block to the rows from ``first``. Not collective."""
         responses = np.asarray(self._basis.responses(parameters), result.dtype)
-        for tile, rows, matrix in self.pieces:
-            add_product_to_rows(matrix, rows, first, responses[tile], result)
+        for patch, rows, matrix in self.pieces:
+            add_product_to_rows(matrix, rows, first, responses[patch], result)
 
     def _transposed_product(self, weights: Floats, first: int = 0) -> Floats:
         """Return J^T times a block that holds the rows from ``first``; the others are zero."""
         coefficients = np.zeros((self.size, weights.shape[1]), weights.dtype)
-        for tile, rows, matrix in self.pieces:
-            add_transposed_product(matrix, rows, first, weights, coefficients[tile])
+        for patch, rows, matrix in self.pieces:
+            add_transposed_product(matrix, rows, first, weights, coefficients[patch])
         return self._basis.charges(sum_in_place(self.grid.across, np.asarray(coefficients, float)))
 
 

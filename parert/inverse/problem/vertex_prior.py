@@ -35,7 +35,7 @@ _NEGLIGIBLE = 5e-4
 # As multiples of beta: what a block's diagonal may lack on average, and the terms that need double
 # precision. The smallest terms come from far away, where the data have a large variance anyway.
 _LACKING, _LARGE = 0.1, 300.0
-# A row's part in one tile of the basis is left out if its square is below this part of beta.
+# A row's part in one patch of the basis is left out if its square is below this part of beta.
 _FAR = 3e-4
 # Stands for a row that is left out of a piece.
 _NO_ROW = -1
@@ -72,26 +72,26 @@ class VertexPrior:
         basis, self._norms = regulariser.haar
         weights = np.einsum("cf,cfv->cv", covariance.shares, means)
         self._noise = np.sqrt(basis.variances(_NOISE[mesh.dimension] / covariance.pivots))
-        # By the start of a tile of the basis: the fronts of its unknowns, and how its charges are
+        # By the start of a patch of the basis: the fronts of its unknowns, and how its charges are
         # spread on their places.
-        self._tiles: dict[int, tuple[Ints, tuple[Merges, Ints, Floats, Ints]]] = {}
-        for tile in basis.tiles:
-            cells = basis.order[tile]
+        self._patches: dict[int, tuple[Ints, tuple[Merges, Ints, Floats, Ints]]] = {}
+        for patch in basis.patches:
+            cells = basis.order[patch]
             unknowns, which = np.unique(dofs[cells], return_inverse=True)
             spreading = (
-                basis.merges(tile),
+                basis.merges(patch),
                 which.reshape(-1, corners),
                 weights[cells].astype(np.float32),
                 solver.fronts.place[unknowns],
             )
-            self._tiles[tile.start] = np.unique(solver.fronts.holding(unknowns)), spreading
+            self._patches[patch.start] = np.unique(solver.fronts.holding(unknowns)), spreading
 
     def near_pieces(self, jacobian: "Thinned", beta: float) -> list["Piece"]:
         """Return the pieces of J for ``terms``, without the rows that hardly reach them."""
         pieces = []
-        for tile, rows, matrix in jacobian.pieces:
-            is_near = _squared_rows(matrix, self._norms[tile]) > _FAR * beta
-            pieces.append((tile, np.where(is_near, rows, _NO_ROW), matrix))
+        for patch, rows, matrix in jacobian.pieces:
+            is_near = _squared_rows(matrix, self._norms[patch]) > _FAR * beta
+            pieces.append((patch, np.where(is_near, rows, _NO_ROW), matrix))
         return pieces
 
     def terms(self, near: list["Piece"], data: Ints, beta: float) -> Floats:
@@ -104,20 +104,20 @@ class VertexPrior:
         columns = np.full(data.max() + 2, -1, dtype=np.int32)
         columns[data] = np.arange(len(data))
         pieces = [
-            (tile, columns.take(np.minimum(rows, len(columns) - 1)), matrix)
-            for tile, rows, matrix in near
+            (patch, columns.take(np.minimum(rows, len(columns) - 1)), matrix)
+            for patch, rows, matrix in near
         ]
         pieces = [piece for piece in pieces if (piece[1] >= 0).any()]
-        loaded = ((self._tiles[tile.start][0], own[own >= 0]) for tile, own, _ in pieces)
+        loaded = ((self._patches[patch.start][0], own[own >= 0]) for patch, own, _ in pieces)
         work = LocalColumns(self._fronts, len(data), loaded)
-        for tile, wanted, matrix in pieces:
-            _add_loads(matrix, wanted, *self._tiles[tile.start][1], work.storage)
+        for patch, wanted, matrix in pieces:
+            _add_loads(matrix, wanted, *self._patches[patch.start][1], work.storage)
         work.substitute(self._factors)
         terms = np.zeros((len(data) + len(self.interface), len(data)))
         terms[len(data) + self._shared] = work.on_interface
         _add_gram(work, beta, terms[: len(data)])
-        for tile, wanted, matrix in pieces:
-            _add_noise(matrix, wanted, self._noise[tile], (_NEGLIGIBLE * beta) ** 0.5, terms)
+        for patch, wanted, matrix in pieces:
+            _add_noise(matrix, wanted, self._noise[patch], (_NEGLIGIBLE * beta) ** 0.5, terms)
         return terms
 
 

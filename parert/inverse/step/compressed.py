@@ -112,7 +112,7 @@ class Compressed(SchurBlock):
         too_thin = state.thinned and state.thinned.negligible > _SLACK * _COARSE * beta
         if too_thin or self._staleness > _STALE * beta:
             self._discard()
-        if not self._jacobian.has_tiles:
+        if not self._jacobian.has_patches:
             return self._grow(beta)
         if state.thinned:
             return False
