@@ -13,6 +13,7 @@ from parert.parallel.installation import find_debians_petsc, installation_fault
 if TYPE_CHECKING:
     from parert.api.describe import describe
     from parert.api.forward import ErtForwardModel
+    from parert.api.gauss_newton import gauss_newton
     from parert.api.invert import invert, timelapse
     from parert.api.mesh import make_mesh
     from parert.api.read import read_result, read_survey
@@ -21,10 +22,9 @@ if TYPE_CHECKING:
     from parert.api.write import write_survey
     from parert.ert.model.bodies import Box, Layer, Polygon, Sphere
     from parert.ert.model.ground import Ground
-    from parert.inverse.gauss_newton import gauss_newton
+    from parert.inverse.problem.forward import ForwardModel
     from parert.inverse.problem.misfit import Misfit
     from parert.inverse.problem.regulariser import Regulariser
-    from parert.inverse.search import ForwardModel
     from parert.inverse.settings import Settings
     from parert.inverse.step.petsc_pc import WoodburyPC
     from parert.mesh.distribute import distribute_mesh
@@ -76,10 +76,10 @@ _NAMES_BY_MODULE = {
     "api.write": ("write_survey",),
     "ert.model.bodies": ("Box", "Layer", "Polygon", "Sphere"),
     "ert.model.ground": ("Ground",),
-    "inverse.gauss_newton": ("gauss_newton",),
+    "api.gauss_newton": ("gauss_newton",),
     "inverse.problem.misfit": ("Misfit",),
     "inverse.problem.regulariser": ("Regulariser",),
-    "inverse.search": ("ForwardModel",),
+    "inverse.problem.forward": ("ForwardModel",),
     "inverse.settings": ("Settings",),
     "inverse.step.petsc_pc": ("WoodburyPC",),
     "mesh.distribute": ("distribute_mesh",),

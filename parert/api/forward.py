@@ -16,9 +16,9 @@ from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.model.simulation import check_measurable
 from parert.ert.survey.survey import Survey
+from parert.inverse.problem.forward import ForwardModel
 from parert.inverse.problem.jacobian import Jacobian, StoredRows, weighted
 from parert.inverse.problem.regulariser import parameters
-from parert.inverse.search import ForwardModel
 from parert.mesh.simplices import FAR
 from parert.options.fields import takes
 from parert.options.site import MeshOptions, SiteOptions

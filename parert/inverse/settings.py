@@ -6,9 +6,27 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parert.inverse.problem.tiling import Tile
-from parert.inverse.step.iterative import Iteration
-from parert.inverse.step.solvers import SOLVERS
+from parert.inverse.problem.tuning import Tuning
 from parert.parallel.errors import InputError
+
+SOLVERS = ("woodbury", "compressed", "laplace", "direct")
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """How MINRES runs.
+
+    Attributes:
+        flux_sweeps: Chebyshev sweeps on Q; 1 is the paper's diag(Q).
+        paper_rule: Start from zero, stop on the Euclidean residual relative to the right-hand
+            side, and after 2 (K + N) iterations go on with a warning. Otherwise start from the
+            present model, and stop on the preconditioned residual.
+        max_iterations: When to give up, outside the paper's rule.
+    """
+
+    flux_sweeps: int = 4
+    paper_rule: bool = False
+    max_iterations: int = 50_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +48,9 @@ class Settings:
         identity_fits: Whether the memory holds all M rows uncompressed, which need no basis and
             so may exceed ``most_rows``; not public.
         tiles: The tiles of the data, which ``tiled`` needs; not public.
-        iteration: How MINRES runs; not public either.
+        evidence_on_tiles: Whether ``tiled`` takes the evidence from its tiles too; not public.
+        iteration: How MINRES runs; not public.
+        tuning: The constants of the method; not public either.
     """
 
     beta: float | None = None
@@ -45,7 +65,9 @@ class Settings:
     most_rows: int | None = None
     identity_fits: bool = False
     tiles: Sequence[Tile] = field(default=(), compare=False, repr=False)
+    evidence_on_tiles: bool = True
     iteration: Iteration = field(default_factory=Iteration)
+    tuning: Tuning = field(default_factory=Tuning, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("beta", "target_chi2", "max_steps", "tolerance", "most_rows"):
@@ -56,8 +78,3 @@ class Settings:
             raise InputError("beta can be chosen only for a target_chi2")
         if self.solver not in SOLVERS and not (self.solver == "tiled" and self.tiles):
             raise InputError(f"no solver {self.solver!r}; choose from {', '.join(SOLVERS)}")
-
-    @property
-    def stores_jacobian(self) -> bool:
-        """Whether J is turned into dense rows."""
-        return self.store_jacobian or self.solver in ("woodbury", "direct")

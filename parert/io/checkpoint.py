@@ -1,7 +1,7 @@
 """checkpoint.h5: all that an inversion needs to go on, on any number of ranks."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -11,15 +11,16 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.ert.data.ip_readings import IpReadings
-from parert.ert.inversion.ip_state import SavedIp
-from parert.ert.inversion.solve import Inversion, SavedProgress
+from parert.ert.inversion.state import Inversion, SavedProgress, SavedStage, Stage
+from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.survey import Survey
+from parert.inverse.engine.history import History, Step
 from parert.inverse.evidence.errors import Errors
 from parert.inverse.evidence.smoothness import Smoothness
-from parert.inverse.evidence.state import Estimates
-from parert.inverse.schedule import Step
+from parert.inverse.rules.evidence import Estimates
 from parert.io.hdf import Datasets, reading, write_hdf
 from parert.io.mesh import CHECKPOINT_VERSION, mesh_datasets
+from parert.mesh.distribute import MeshPart
 from parert.options.fields import plain
 from parert.options.verbs import INVERT, IP
 from parert.parallel.arrays import Floats
@@ -28,8 +29,8 @@ from parert.parallel.errors import InputError
 CHECKPOINT = "checkpoint.h5"
 # What a user can do about inputs that have changed since a checkpoint.
 AFRESH = "Undo that, choose another output, or start afresh with --overwrite in place of --resume"
-_MODEL, _LOOSENESS = "model/log_conductivity", "estimates/looseness"
-_IP_MODEL = "ip/parameters"
+# By the prefix of a stage, the dataset of its model and the unit.
+_MODELS = {"": ("model/log_conductivity", "ln(S/m)"), "ip/": ("ip/parameters", "")}
 # What a resumed run must share with the first, and what one row of each is called.
 _ROWS = {
     "electrodes": "the position of electrode",
@@ -78,53 +79,51 @@ class Inputs:
 
 def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs: Inputs) -> None:
     """Replace the folder's checkpoint. Collective."""
-    solution = state.solution
     attributes = {
         "format_version": CHECKPOINT_VERSION,
-        "start_chi2": solution.start_chi2,
-        "steps": _steps_text(solution.steps),
         "flags": json.dumps(inputs.flags),
         "earlier_defaults": inputs.has_earlier_defaults,
+        "tuning": json.dumps(state.tuning.record()),
     }
+    arrays = inputs.arrays | (inputs.ip_arrays if state.ip else {})
     datasets = {
         **mesh_datasets(state.part, state.site.frame),
-        _MODEL: (state.part.by_cell(solution.model), "ln(S/m)"),
-        **{f"inputs/{name}": (values, "") for name, values in inputs.arrays.items()},
+        **{f"inputs/{name}": (values, "") for name, values in arrays.items()},
     }
-    if estimates := state.estimates:
-        datasets |= _estimates_datasets(estimates, "estimates")
-        datasets[_LOOSENESS] = state.part.by_cell(estimates.smoothness.looseness), ""
-    if ip := state.ip:
-        attributes["ip_start_chi2"] = ip.solution.start_chi2
-        attributes["ip_steps"] = _steps_text(ip.solution.steps)
-        datasets[_IP_MODEL] = state.part.by_cell(ip.solution.model), ""
-        datasets["ip/among"] = ip.data.among, ""
-        datasets |= {f"inputs/{name}": (values, "") for name, values in inputs.ip_arrays.items()}
-        datasets |= _estimates_datasets(ip.estimates, "ip/estimates") if ip.estimates else {}
+    for prefix, stage in state.stages.items():
+        steps = [asdict(step) for step in stage.solution.steps]
+        attributes[_attribute(prefix, "start_chi2")] = stage.solution.start_chi2
+        attributes[_attribute(prefix, "steps")] = json.dumps(steps)
+        datasets |= _stage_datasets(prefix, stage, state.part)
+    if state.ip and state.ip_data:
+        datasets["ip/among"] = state.ip_data.among, ""
     write_hdf(comm, folder / CHECKPOINT, attributes, datasets)
 
 
-def _steps_text(steps: Iterable[Step]) -> str:
-    return json.dumps([asdict(step) for step in steps])
+def _attribute(prefix: str, name: str) -> str:
+    return prefix.replace("/", "_") + name
 
 
-def _steps_of(text: str) -> list[Step]:
-    return [Step(**step) for step in json.loads(text)]
-
-
-def _estimates_datasets(estimates: Estimates, group: str) -> Datasets:
-    errors, smoothness = estimates.errors, estimates.smoothness
-    arrays = {
-        "errors": errors.ordinary,
-        "inflation": errors.inflation,
-        "faulty": errors.faulty,
-        "multiples": estimates.multiples,
+def _stage_datasets(prefix: str, stage: Stage, part: MeshPart) -> Datasets:
+    dataset, unit = _MODELS[prefix]
+    datasets = {dataset: (part.by_cell(stage.solution.model), unit)}
+    if not (stage.estimates and stage.smoothness):
+        return datasets
+    estimates, smoothness = stage.estimates, stage.smoothness
+    arrays: dict[str, Any] = {
+        "errors": estimates.errors.ordinary,
+        "inflation": estimates.errors.inflation,
+        "faulty": estimates.errors.faulty,
+        "multiples": stage.solution.further,
         "deviations": estimates.deviations,
         "least_beta": np.array([estimates.least_beta]),
-        "was_tamed": np.array([estimates.was_tamed]),
+        "was_tamed": np.array([estimates.was_implausible]),
         "smoothness": np.array([smoothness.vertical, smoothness.power, smoothness.at_edges]),
     }
-    return {f"{group}/{name}": (values, "") for name, values in arrays.items()}
+    # IP keeps the smoothness of the resistivity.
+    if not prefix:
+        arrays["looseness"] = part.by_cell(smoothness.looseness)
+    return datasets | {f"{prefix}estimates/{name}": (one, "") for name, one in arrays.items()}
 
 
 def began_with_earlier_defaults(folder: Path) -> bool:
@@ -146,54 +145,49 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
         if file.attrs["format_version"] == 1:
             flags |= {"target_chi2": flags.get("target_chi2") or 1.0, "uniform_reference": True}
         # Until the inversion of IP has begun, nothing depends on its flags or its values.
-        ip = _read_ip(file, path) if _IP_MODEL in file else None
+        ip = _read_stage(file, path, "ip/") if "ip" in file else None
         guarded = {name: value for name, value in inputs.flags.items() if ip or name not in IP}
         changes = [
             *_changed_flags(flags, guarded),
             *_changed_arrays(saved, inputs.arrays | (inputs.ip_arrays if ip else {})),
         ]
-        steps = _steps_of(file.attrs["steps"])
-        start_chi2 = float(file.attrs["start_chi2"])
-        estimates = _read_estimates(file["estimates"]) if "estimates" in file else None
+        tuning = ErtTuning.from_record(json.loads(file.attrs.get("tuning", "{}")))
+        progress = SavedProgress(dc=_read_stage(file, path, ""), ip=ip, tuning=tuning)
     if changes:
         raise InputError(f"cannot resume {path}: {'; '.join(changes)}. {AFRESH}")
-    return SavedProgress(
-        steps=steps,
-        start_chi2=start_chi2,
-        estimates=estimates,
-        read_model=partial(_read_cells, path, _MODEL),
-        read_looseness=partial(_read_cells, path, _LOOSENESS),
-        ip=ip,
-    )
+    return progress
 
 
-def _read_ip(file: Any, path: Path) -> SavedIp:
-    return SavedIp(
-        among=file["ip/among"][:],
-        steps=_steps_of(file.attrs["ip_steps"]),
-        start_chi2=float(file.attrs["ip_start_chi2"]),
-        estimates=_read_estimates(file["ip/estimates"]) if "ip/estimates" in file else None,
-        read_parameters=partial(_read_cells, path, _IP_MODEL),
-    )
-
-
-def _read_estimates(group: Mapping[str, Any]) -> Estimates:
-    vertical, power, at_edges = group["smoothness"][:].tolist()
-    return Estimates(
-        errors=Errors(
+def _read_stage(file: Any, path: Path, prefix: str) -> SavedStage:
+    steps = tuple(Step(**step) for step in json.loads(file.attrs[_attribute(prefix, "steps")]))
+    further = estimates = smoothness = None
+    if group := file.get(f"{prefix}estimates"):
+        further = group["multiples"][:]
+        errors = Errors(
             ordinary=group["errors"][:], inflation=group["inflation"][:], faulty=group["faulty"][:]
-        ),
-        multiples=group["multiples"][:],
-        deviations=group["deviations"][:],
-        least_beta=float(group["least_beta"][0]),
-        was_tamed=bool(group["was_tamed"][0]),
-        smoothness=Smoothness(
+        )
+        estimates = Estimates(
+            errors=errors,
+            deviations=group["deviations"][:],
+            least_beta=float(group["least_beta"][0]),
+            was_implausible=bool(group["was_tamed"][0]),
+        )
+        vertical, power, at_edges = group["smoothness"][:].tolist()
+        smoothness = Smoothness(
             vertical=vertical, power=power, at_edges=at_edges, looseness=np.empty(0)
-        ),
+        )
+    return SavedStage(
+        history=History(float(file.attrs[_attribute(prefix, "start_chi2")]), steps),
+        further=further,
+        estimates=estimates,
+        smoothness=smoothness,
+        read_cells=partial(_read_cells, path, prefix),
+        among=file["ip/among"][:] if prefix else None,
     )
 
 
-def _read_cells(path: Path, dataset: str, cells: slice) -> Floats:
+def _read_cells(path: Path, prefix: str, name: str, cells: slice) -> Floats:
+    dataset = _MODELS[prefix][0] if name == "model" else f"{prefix}estimates/{name}"
     with _opened(path) as file:
         values: Floats = file[dataset][cells]
     if len(values) != cells.stop - cells.start or not np.isfinite(values).all():

@@ -19,7 +19,7 @@ from parert.parallel.errors import InputError
 
 FORMAT_VERSION = 1
 # Checkpoints hold the same datasets, but have versions of their own.
-CHECKPOINT_VERSION = 2
+CHECKPOINT_VERSION = 3
 
 
 def mesh_datasets(part: MeshPart, frame: Frame) -> Datasets:

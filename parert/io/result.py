@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from parert.ert.data.fit import Fit, IpFit
+from parert.ert.data.fit import Fit
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.geometry.user_mesh import GivenMesh
-from parert.ert.inversion.solve import Inversion
+from parert.ert.inversion.state import Inversion, Stage
 from parert.ert.survey.ip_format import UNIT_OF
 from parert.ert.survey.survey import Survey
 from parert.io.atomic import write_text
@@ -43,16 +43,11 @@ _FIELDS = {
     "ip_deviation": ("ip/appraisal/deviation", ""),
     "ip_support": ("ip/appraisal/support", ""),
 }
-# The dataset of each array of an IpFit, but for its rows.
-_IP_DATA = {
-    "observed": "ip/data/observed",
-    "predicted": "ip/data/predicted",
-    "errors": "ip/data/error",
-    "estimated_errors": "ip/data/estimated_error",
-    "weights": "ip/data/weight",
-}
-# The same for the arrays that a Fit may lack.
-_OPTIONAL_DATA = {
+# The dataset of each array of a Fit, after the prefix of its stage.
+_DATA = {
+    "observed": "data/observed",
+    "predicted": "data/predicted",
+    "errors": "data/error",
     "estimated_errors": "data/estimated_error",
     "weights": "data/weight",
     "reciprocal_errors": "data/reciprocal_error",
@@ -72,7 +67,8 @@ class StoredResult:
         investigated: x, y and the depth of investigation at each electrode, if it is known.
         mesh: The mesh as another run can use it, if the result has its marks.
         site: The electrodes and the surface.
-        fit: The data.
+        fit: The resistances.
+        ip_fit: The IP values, if they were inverted.
         ip_investigated: The same as ``investigated``, for the model of IP.
         logs: The samples of the borehole logs in use, as rows of the model's coordinates and ohm m.
     """
@@ -84,6 +80,7 @@ class StoredResult:
     mesh: GivenMesh | None
     site: SiteSummary
     fit: Fit
+    ip_fit: Fit | None = None
     ip_investigated: Floats | None = None
     logs: Floats | None = None
 
@@ -100,52 +97,37 @@ class StoredResult:
 
 def _datasets(inversion: Inversion) -> Datasets:
     """Return the mesh, the model and the data, in the user's coordinates. Collective."""
-    part, fit, site = inversion.part, inversion.fit, SiteSummary.of(inversion.site)
-    fields = inversion.fields
+    part = inversion.part
+    fit = inversion.dc.fit
+    site = SiteSummary.of(inversion.site)
     datasets = {
         **mesh_datasets(part, site.frame),
-        **{
-            dataset: (part.by_cell(fields[name]), unit.format(dimension=part.dimension))
-            for name, (dataset, unit) in _FIELDS.items()
-            if name in fields
-        },
         "survey/electrodes": (fit.electrodes, "m"),
-        "data/row": (fit.rows + 1, ""),
         "data/abmn": (fit.readings + 1, ""),
-        "data/observed": (fit.observed, "ohm"),
-        "data/predicted": (fit.predicted, "ohm"),
-        "data/error": (fit.errors, ""),
         "data/geometric_factor": (fit.geometric_factors, "m"),
         **_site_datasets(site),
     }
-    for name, dataset in _OPTIONAL_DATA.items():
-        if (values := getattr(fit, name)) is not None:
-            datasets[dataset] = values, ""
+    for name, values in inversion.fields.items():
+        dataset, unit = _FIELDS[name]
+        datasets[dataset] = part.by_cell(values), unit.format(dimension=part.dimension)
+    for prefix, stage in inversion.stages.items():
+        datasets |= {prefix + name: one for name, one in _stage_datasets(stage).items()}
     if inversion.logs is not None:
         datasets[_LOGS] = inversion.logs, "m, and last ohm m"
-    if inversion.appraisal and inversion.appraisal.investigated is not None:
-        datasets[_INVESTIGATED] = inversion.appraisal.investigated, "m"
-    if fit.ip and inversion.ip:
-        datasets |= _ip_datasets(fit.ip)
-        if (appraisal := inversion.ip.appraisal) and appraisal.investigated is not None:
-            datasets[f"ip/{_INVESTIGATED}"] = appraisal.investigated, "m"
     return datasets
 
 
-def _ip_datasets(fit: IpFit) -> Datasets:
-    return {"ip/data/row": (fit.rows + 1, "")} | {
-        dataset: (values, "" if name == "weights" else UNIT_OF[fit.quantity])
-        for name, dataset in _IP_DATA.items()
-        if (values := getattr(fit, name)) is not None
-    }
-
-
-def _read_ip(arrays: Mapping[str, Any]) -> IpFit | None:
-    for quantity in UNIT_OF:
-        if _FIELDS[quantity][0] in arrays:
-            values = {name: arrays[key][:] for name, key in _IP_DATA.items() if key in arrays}
-            return IpFit(quantity=quantity, rows=arrays["ip/data/row"][:] - 1, **values)
-    return None
+def _stage_datasets(stage: Stage) -> Datasets:
+    fit = stage.fit
+    units = dict.fromkeys(("observed", "predicted"), UNIT_OF.get(fit.quantity, "ohm"))
+    units |= dict.fromkeys(("errors", "estimated_errors"), UNIT_OF.get(fit.quantity, ""))
+    datasets: dict[str, Any] = {"data/row": (fit.rows + 1, "")}
+    for name, dataset in _DATA.items():
+        if (values := getattr(fit, name)) is not None:
+            datasets[dataset] = values, units.get(name, "")
+    if stage.appraisal and stage.appraisal.investigated is not None:
+        datasets[_INVESTIGATED] = stage.appraisal.investigated, "m"
+    return datasets
 
 
 def write_result(comm: MPI.Intracomm, folder: Path, inversion: Inversion) -> None:
@@ -211,17 +193,21 @@ def _stored(arrays: Mapping[str, Any], name: str) -> StoredResult:
     def optional(key: str) -> Any:
         return arrays[key][:] if key in arrays else None
 
+    def values_of(prefix: str) -> dict[str, Any]:
+        return {name: optional(prefix + dataset) for name, dataset in _DATA.items()}
+
     fit = Fit(
         electrodes=arrays["survey/electrodes"][:],
         rows=arrays["data/row"][:] - 1,
         readings=arrays["data/abmn"][:] - 1,
-        observed=arrays["data/observed"][:],
-        predicted=arrays["data/predicted"][:],
-        errors=arrays["data/error"][:],
         geometric_factors=arrays["data/geometric_factor"][:],
-        **{name: optional(key) for name, key in _OPTIONAL_DATA.items()},
-        ip=_read_ip(arrays),
+        **values_of(""),
     )
+    ip_fit = None
+    for quantity in (one for one in UNIT_OF if _FIELDS[one][0] in arrays):
+        ip_fit = fit.of_other_values(
+            arrays["ip/data/row"][:] - 1, quantity=quantity, **values_of("ip/")
+        )
     mesh = mesh_of_datasets(arrays, name) if "mesh/boundary" in arrays else None
     points = mesh.points if mesh else arrays["mesh/points"][:]
     cells = mesh.cells if mesh else arrays["mesh/cells"][:]
@@ -236,6 +222,7 @@ def _stored(arrays: Mapping[str, Any], name: str) -> StoredResult:
         mesh=mesh,
         site=_read_site(arrays, fit),
         fit=fit,
+        ip_fit=ip_fit,
         ip_investigated=optional(f"ip/{_INVESTIGATED}"),
         logs=optional(_LOGS),
     )

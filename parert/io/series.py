@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from parert.ert.model.tuning import ErtTuning
 from parert.ert.series.setting import Setting
 from parert.ert.series.windows import SeriesProgress
 from parert.inverse.series.window import Offsets
@@ -17,7 +18,7 @@ from parert.io.hdf import reading, write_hdf
 from parert.parallel.errors import InputError, from_root
 from parert.parallel.scattered import Scattered, read_scattered
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SERIES_CHECKPOINT = "series.h5"
 _opened = partial(reading, what="checkpoint of a series", newest_version=FORMAT_VERSION)
 
@@ -47,6 +48,7 @@ def write_series(
     attributes = {
         "format_version": FORMAT_VERSION,
         "flags": json.dumps(inputs.flags),
+        "tuning": json.dumps(setting.tuning.record()),
         "first": progress.first,
         "steps": progress.steps,
         "finished": is_finished,
@@ -83,6 +85,12 @@ def surveys_finished(path: Path, inputs: SeriesInputs) -> int:
                 f"changed. {AFRESH}"
             )
     return len(checksums) * is_finished
+
+
+def read_series_tuning(path: Path) -> ErtTuning:
+    """Return the tuning with which a series began."""
+    with _opened(path) as file:
+        return ErtTuning.from_record(json.loads(file.attrs.get("tuning", "{}")))
 
 
 def read_series(path: Path, setting: Setting, comm: MPI.Intracomm) -> SeriesProgress:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from parert import __version__
+from parert.ert.data.fit import Fit
 from parert.ert.inversion.appraisal import Appraisal
-from parert.ert.inversion.ip_state import IpInversion
-from parert.ert.inversion.solve import Inversion
+from parert.ert.inversion.state import Inversion, Stage
 from parert.ert.survey.ip_format import UNIT_OF
 from parert.inverse.evidence.errors import Errors
 from parert.inverse.evidence.smoothness import Smoothness
@@ -30,73 +30,71 @@ def summary_of(
     inversion: Inversion, command: list[str], settings: dict[str, object]
 ) -> dict[str, Any]:
     """Return the summary as it will be read again, but for the job's time and memory."""
-    solution, selection, appraisal = inversion.solution, inversion.selection, inversion.appraisal
-    fit = inversion.fit
-    rows = fit.rows
+    selection = inversion.selection
+    dc = inversion.dc
     summary = {
         "format_version": FORMAT_VERSION,
         "parert_version": __version__,
         "dimension": inversion.part.dimension,
         "electrodes": len(inversion.survey.electrodes),
-        "measurements": len(solution.predicted),
         "cells": inversion.cells,
-        "chi2": solution.chi2,
-        "start_chi2": solution.start_chi2,
-        "misfit_percent": {"rms": 100 * fit.rms_misfit, "median": 100 * fit.median_misfit},
-        "beta": solution.steps[-1].beta if solution.steps else None,
-        "stop_reason": solution.stop_reason,
-        "outliers": int(inversion.outliers.sum()),
-        "noise": inversion.estimates
-        and _noise_summary(inversion, rows, inversion.estimates.errors),
-        "smoothness": inversion.estimates and _smoothness_summary(inversion.estimates.smoothness),
+        **_stage_summary(inversion, dc),
+        "misfit_percent": {"rms": 100 * dc.fit.rms_misfit, "median": 100 * dc.fit.median_misfit},
+        "outliers": int(dc.fit.gross_misses(inversion.tuning).sum()),
+        "smoothness": dc.smoothness and _smoothness_summary(dc.smoothness),
         "logs": _logs_summary(inversion.log_residuals),
         "command": command,
         "settings": settings,
-        "steps": [asdict(step) for step in solution.steps],
-        "dropped": {why: (rows + 1).tolist() for why, rows in selection.dropped.items()},
+        "dropped": _numbered(selection.dropped),
         "merged": {
             kind: {"rows": (rows + 1).tolist(), "into": (selection.into[rows] + 1).tolist()}
             for kind, rows in selection.merged.items()
         },
         "error_model": selection.error_model and asdict(selection.error_model),
         "notes": [*inversion.survey.notes, *inversion.site.notes, *selection.notes],
-        "appraisal": appraisal and _appraisal_summary(appraisal),
+        "tuning": inversion.tuning.record(),
     }
-    if inversion.ip:
-        summary["ip"] = _ip_summary(inversion, inversion.ip, rows[inversion.ip.data.among])
+    if (ip := inversion.ip) and (data := inversion.ip_data):
+        summary["ip"] = {
+            "quantity": data.quantity,
+            "unit": UNIT_OF[data.quantity],
+            "negative": int(np.count_nonzero(data.observed < 0)),
+            "target_chi2": ip.target_chi2,
+            **_stage_summary(inversion, ip),
+            "dropped": _numbered(data.dropped),
+            "notes": data.notes,
+            "seconds": ip.seconds,
+        }
     plain: dict[str, Any] = json.loads(json.dumps(summary, default=str))
     return plain
 
 
-def _ip_summary(inversion: Inversion, state: IpInversion, rows: Ints) -> dict[str, object]:
-    data, solution = state.data, state.solution
+def _stage_summary(inversion: Inversion, stage: Stage) -> dict[str, object]:
+    solution = stage.solution
     return {
-        "quantity": data.quantity,
-        "unit": UNIT_OF[data.quantity],
-        "measurements": len(rows),
-        "negative": int(np.count_nonzero(data.observed < 0)),
+        "measurements": len(stage.fit.rows),
         "chi2": solution.chi2,
         "start_chi2": solution.start_chi2,
-        "target_chi2": state.target_chi2,
         "beta": solution.steps[-1].beta if solution.steps else None,
         "stop_reason": solution.stop_reason,
-        "noise": state.estimates and _noise_summary(inversion, rows, state.estimates.errors),
+        "noise": stage.estimates and _noise_summary(inversion, stage.fit, stage.estimates.errors),
         "steps": [asdict(step) for step in solution.steps],
-        "dropped": {why: (some + 1).tolist() for why, some in data.dropped.items()},
-        "notes": data.notes,
-        "appraisal": state.appraisal and _appraisal_summary(state.appraisal),
-        "seconds": state.seconds,
+        "appraisal": stage.appraisal and _appraisal_summary(stage.appraisal),
     }
 
 
-def _noise_summary(inversion: Inversion, rows: Ints, errors: Errors) -> dict[str, object]:
+def _numbered(dropped: Mapping[str, Ints]) -> dict[str, list[int]]:
+    return {reason: (rows + 1).tolist() for reason, rows in dropped.items()}
+
+
+def _noise_summary(inversion: Inversion, fit: Fit, errors: Errors) -> dict[str, object]:
     # The estimate numbers only the distinct electrodes in use.
-    is_faulty = np.isin(inversion.site.readings[rows], errors.faulty)
+    is_faulty = np.isin(inversion.site.readings[fit.rows], errors.faulty)
     return {
-        "level": float(np.median(errors.ordinary[: len(rows)])),
-        "level_of_worst_twentieth": float(np.percentile(errors.ordinary[: len(rows)], 95)),
-        "outliers": (rows[errors.outliers[: len(rows)]] + 1).tolist(),
-        "bad_electrodes": (np.unique(inversion.survey.readings[rows][is_faulty]) + 1).tolist(),
+        "level": float(np.median(fit.likeliest_errors)),
+        "level_of_worst_twentieth": float(np.percentile(fit.likeliest_errors, 95)),
+        "outliers": (fit.rows[~fit.is_sound] + 1).tolist(),
+        "bad_electrodes": (np.unique(fit.readings[is_faulty]) + 1).tolist(),
     }
 
 

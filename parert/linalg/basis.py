@@ -8,13 +8,17 @@ from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import ProcessGrid, agree_on_array, sum_in_place
 
 
-def conjugating_factor(grid: ProcessGrid, gram: Floats, failure: str) -> Floats:
-    """Return X with X^T gram X = I, for a Gram matrix in C, which is at least I. Collective.
+def conjugating_factor(grid: ProcessGrid, gram: Floats, failure: str, least: float = 0.0) -> Floats:
+    """Return X with X^T gram X = I. Collective.
 
-    If rounding has made it much less, this raises a SolveError with the given message.
+    Args:
+        grid: The ranks.
+        gram: A positive definite matrix, the same on every rank.
+        failure: The message of the SolveError if rounding has spoiled it.
+        least: What its eigenvalues must exceed if it has not.
     """
     with fail_together(grid.world):
-        if not (np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[0] > 0.5):
+        if not (np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[0] > least):
             raise SolveError(failure)
     factor: Floats = solve_triangular(np.linalg.cholesky(gram), np.eye(len(gram)), lower=True).T
     return factor
@@ -33,8 +37,8 @@ class Directions:
         return len(self._columns)
 
     def times(self, weights: Floats) -> Floats:
-        """Return V w."""
-        return self._whole(weights @ self._columns)
+        """Return V w, for one w or for a column of each."""
+        return self._whole(self._columns.T @ weights)
 
     def transposed_times(self, measurements: Floats) -> Floats:
         """Return V^T d, for one d or for a column of each."""

@@ -43,7 +43,7 @@ def write_plot(
         return
     if shown.borehole_log or shown != PlotOptions():
         raise InputError("a report has its own figures; --show and the like are for pictures")
-    report = report_illustrations(ShownModel.of_result(result), result.fit, summary)
+    report = report_illustrations(ShownModel.of_result(result), result.fit, result.ip_fit, summary)
     assert report.page
     write_bytes(path, report.page(summary, draw_together(MPI.COMM_SELF, report.drawings)).encode())
 

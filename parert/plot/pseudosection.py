@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from parert.ert.data.fit import Fit, IpFit
+from parert.ert.data.fit import Fit
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.geometry.trace import line_trace
 from parert.ert.survey.survey import REMOTE, median_depths
@@ -127,7 +127,7 @@ def pseudosection_figure(site: SiteSummary, fit: Fit) -> Figure:
     return _figure(where, apparent, fit.residuals, scale)
 
 
-def ip_pseudosection_figure(site: SiteSummary, fit: Fit, ip: IpFit) -> Figure:
+def ip_pseudosection_figure(site: SiteSummary, fit: Fit, ip: Fit) -> Figure:
     """Draw the same for IP."""
     among = np.searchsorted(fit.rows, ip.rows)
     where = Pseudosection.of(site, fit.electrodes, fit.readings)

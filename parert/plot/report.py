@@ -8,7 +8,7 @@ import numpy as np
 
 from parert.ert.data.fit import Fit
 from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.inversion.solve import STOP_REASONS
+from parert.ert.inversion.state import STOP_REASONS
 from parert.ert.survey.notes import is_warning, listed
 from parert.ert.survey.survey import REMOTE
 from parert.io.summary import utm_zone

@@ -34,7 +34,9 @@ _MODELS = {
 }
 
 
-def report_illustrations(model: ShownModel, fit: Fit, summary: Mapping[str, Any]) -> Illustrations:
+def report_illustrations(
+    model: ShownModel, fit: Fit, ip_fit: Fit | None, summary: Mapping[str, Any]
+) -> Illustrations:
     """Sample all that a report shows of a model. Collective."""
     site, voxels = model.site, {}
     drawings: dict[str, Callable[[], Figure | bytes]] = {}
@@ -46,8 +48,8 @@ def report_illustrations(model: ShownModel, fit: Fit, summary: Mapping[str, Any]
             if site.frame.dimension == 3 and name != "uncertainty":
                 voxels[name] = Voxels.of(model, quantity, picture.scale)
     names = ["location", "data", "convergence"]
-    names += ["reciprocals"] * (fit.reciprocal_errors is not None) + ["ip_data"] * bool(fit.ip)
-    drawings |= {name: partial(_figure_of_data, name, site, fit, summary) for name in names}
+    names += ["reciprocals"] * (fit.reciprocal_errors is not None) + ["ip_data"] * bool(ip_fit)
+    drawings |= {name: partial(_figure_of_data, name, site, fit, ip_fit, summary) for name in names}
     drawings |= {f"{name}_voxels": one.sheet for name, one in voxels.items()}
     report = Report(
         site=site,
@@ -60,7 +62,9 @@ def report_illustrations(model: ShownModel, fit: Fit, summary: Mapping[str, Any]
     return Illustrations(drawings, report.html)
 
 
-def _figure_of_data(name: str, site: SiteSummary, fit: Fit, summary: Mapping[str, Any]) -> "Figure":
+def _figure_of_data(
+    name: str, site: SiteSummary, fit: Fit, ip_fit: Fit | None, summary: Mapping[str, Any]
+) -> "Figure":
     """Draw one of the figures that need no model."""
     # Imported late, so that only the ranks that draw load Matplotlib.
     from parert.plot import convergence, location, pseudosection, reciprocals
@@ -74,8 +78,8 @@ def _figure_of_data(name: str, site: SiteSummary, fit: Fit, summary: Mapping[str
         fitted = ErrorModel(**summary["error_model"]) if summary.get("error_model") else None
         return reciprocals.reciprocal_figure(fit.observed, fit.reciprocal_errors, fitted)
     if name == "ip_data":
-        assert fit.ip
-        return pseudosection.ip_pseudosection_figure(site, fit, fit.ip)
+        assert ip_fit
+        return pseudosection.ip_pseudosection_figure(site, fit, ip_fit)
     return pseudosection.pseudosection_figure(site, fit)
 
 

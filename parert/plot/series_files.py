@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from parert.ert.inversion.solve import STOP_REASONS
+from parert.ert.inversion.state import STOP_REASONS
 from parert.ert.series.timeline import Timeline
 from parert.io.atomic import write_bytes, write_text
 from parert.io.result import RESULT, read_result, series_xdmf

@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.inversion.solve import Inversion
+from parert.ert.inversion.state import Inversion
 from parert.io.result import StoredResult
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.grid import sum_in_place
@@ -59,7 +59,7 @@ class ShownModel:
         site = SiteSummary.of(inversion.site)
         investigated, ip_investigated = (
             state.appraisal.investigated if state and state.appraisal else None
-            for state in (inversion, inversion.ip)
+            for state in (inversion.dc, inversion.ip)
         )
         return cls(
             comm=comm,

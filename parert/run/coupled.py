@@ -10,7 +10,8 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from parert.ert.inversion.solve import STOP_REASONS, Inversion
+from parert.ert.inversion.state import STOP_REASONS, Inversion
+from parert.ert.model.tuning import ErtTuning
 from parert.ert.series.readings import site_on_baseline
 from parert.ert.series.results import frame_inversion, window_appraisal
 from parert.ert.series.setting import Setting, set_up
@@ -20,6 +21,7 @@ from parert.io.series import (
     SERIES_CHECKPOINT,
     SeriesInputs,
     read_series,
+    read_series_tuning,
     surveys_finished,
     write_series,
 )
@@ -66,7 +68,10 @@ def run_coupled(
         on_root(comm, partial(path.unlink, missing_ok=True))
     given = on_root(comm, partial(read_given, options, None))
     at_once = min(series.coupling.window, len(surveys) - 1)
-    with set_up(comm, surveys[0], options, given, at_once) as setting:
+    tuning = (
+        from_root(comm, partial(read_series_tuning, path)) if path and is_resumed else ErtTuning()
+    )
+    with set_up(comm, surveys[0], options, given, at_once, tuning) as setting:
         if path and is_resumed:
             progress = read_series(path, setting, comm)
             _log.info("Resuming with %s", inputs.names[progress.first])
@@ -119,12 +124,12 @@ def _inputs(series: Series, baseline: Result) -> SeriesInputs:
 
 def _log_step(solved: SolvedWindow) -> None:
     solution, numbers = solved.solution, solved.numbers
-    step, found = solution.steps[-1], solution.found
+    step = solution.steps[-1]
     _log.info(
         "Surveys %d to %d, step %d: noise %s, beta %.3g, weight in time %.3g, %d CG iterations, "
         "%.1f s%s",
         *(numbers[0], numbers[-1], len(solution.steps), percent(step.noise or 0), step.beta),
-        *(found.prior.weight, step.iterations, sum(step.seconds.values())),
+        *(solved.estimates.prior.weight, step.iterations, sum(step.seconds.values())),
         length_text(step),
     )
     if solution.stop_reason and solution.stop_reason not in FITTED:
@@ -168,10 +173,10 @@ def _summary(
     coupling = {
         "time": float(series.timeline.elapsed[number]),
         "window": [solved.numbers[0], solved.numbers[-1]],
-        "time_weight": solved.solution.found.prior.weight,
+        "time_weight": solved.estimates.prior.weight,
     }
     summary = invocation.summary(inversion, settings_of(inversion.survey, series.options))
-    return summary | {"smoothness": None, "series": coupling, "warnings": doubts(inversion)}
+    return summary | {"series": coupling, "warnings": doubts(inversion)}
 
 
 def _log_frame(inversion: Inversion, summary: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parert.ert.inversion.solve import STOP_REASONS, Inversion
+from parert.ert.inversion.state import STOP_REASONS, Inversion
 from parert.parallel.arrays import Flags, Ints
 from parert.plot.findings import FITTED, findings
 from parert.run.doubts import FEWEST_READINGS, MANY_OUTLIERS
@@ -25,7 +25,7 @@ def report_fit(inversion: Inversion, summary: Mapping[str, Any]) -> None:
     for line in findings(summary):
         _log.info(line)
     if robust:
-        _report_outliers(inversion.outliers)
+        _report_outliers(inversion.dc.fit.gross_misses(inversion.tuning))
     _report_stop(summary, "", lambda: _advice_on_misses(inversion, robust))
     if ip := summary.get("ip"):
         for line in findings(ip):
@@ -62,7 +62,7 @@ def _report_stop(summary: Mapping[str, Any], prefix: str, advice: Callable[[], l
 def _advice_on_misses(inversion: Inversion, robust: bool) -> list[str]:
     """Return a line on how the readings miss their errors, and then one for each likely cure."""
     selection = inversion.selection
-    squares = inversion.misfit.residual(inversion.solution.predicted) ** 2
+    squares = inversion.dc.fit.stated_residuals**2
     outliers = squares > _OUTLIER_SIGMAS**2
     share = squares[outliers].sum() / squares.sum()
     lines = [

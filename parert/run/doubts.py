@@ -3,10 +3,9 @@
 import numpy as np
 from mpi4py import MPI
 
-from parert.ert.inversion.solve import Inversion
+from parert.ert.inversion.state import Inversion
 from parert.ert.survey.ip_format import PHASE, UNIT_OF
 from parert.inverse.evidence.errors import shared_misses
-from parert.inverse.evidence_search import GROSS_MISS
 from parert.parallel.arrays import Floats, Ints
 
 # A run is doubted if more than the first part of its data count less than the second.
@@ -32,7 +31,7 @@ def doubts(inversion: Inversion) -> list[str]:
 
 
 def _of_resistivity(inversion: Inversion) -> list[str]:
-    fit, found = inversion.fit, []
+    fit, found = inversion.dc.fit, []
     weights = np.ones(len(fit.rows)) if fit.weights is None else fit.weights
     if _spread(fit.observed) < _UNMOVED * _spread(fit.geometric_factors) - _UNMOVED**2:
         found.append(
@@ -40,8 +39,8 @@ def _of_resistivity(inversion: Inversion) -> list[str]:
             "distances between their electrodes. No ground gives that: the instrument may have "
             "been connected to its test box."
         )
-    if (plausible := inversion.plausible) and plausible.is_left_by(inversion.resistivity):
-        imaged, world = inversion.resistivity[plausible.imaged], inversion.part.grid.world
+    if (plausible := inversion.plausible) and plausible.is_left_by(inversion.dc.values):
+        imaged, world = inversion.dc.values[plausible.imaged], inversion.part.grid.world
         lowest = world.allreduce(imaged.min(initial=np.inf), MPI.MIN)
         highest = world.allreduce(imaged.max(initial=0), MPI.MAX)
         cure = "look for wrong positions or bad readings"
@@ -52,7 +51,7 @@ def _of_resistivity(inversion: Inversion) -> list[str]:
             f"resistivities, {plausible.lowest:.3g} to {plausible.highest:.3g}. Such bodies may be "
             f"false: {cure}."
         )
-    elif inversion.estimates and inversion.estimates.was_tamed:
+    elif inversion.dc.estimates and inversion.dc.estimates.was_implausible:
         found.append(
             "A closer fit led far beyond the range of the apparent resistivities, so the model "
             "was kept smoother. Its strongest bodies may be false: wrong positions, faulty cables "
@@ -70,8 +69,10 @@ def _of_resistivity(inversion: Inversion) -> list[str]:
             "half. So many point to a fault of the instrument, the cables or the positions."
         )
     misses = fit.misses
-    signs = np.sign(misses) * (np.abs(misses) > GROSS_MISS) * (weights < _DISTRUSTED)
-    if (shared := shared_misses(fit.readings, signs).sum()) >= FEWEST_READINGS:
+    signs = (
+        np.sign(misses) * (np.abs(misses) > inversion.tuning.gross_miss) * (weights < _DISTRUSTED)
+    )
+    if (shared := shared_misses(fit.readings, signs, inversion.tuning).sum()) >= FEWEST_READINGS:
         found.append(
             f"{shared} outliers of neighbouring electrodes miss far, and in the same way. That is "
             "a faulty cable, or a body of extreme contrast that the model lacks: --error 3% fits "
@@ -90,9 +91,10 @@ def _of_resistivity(inversion: Inversion) -> list[str]:
 
 
 def _of_ip(inversion: Inversion) -> list[str]:
-    state, fit, found = inversion.ip, inversion.fit.ip, []
-    if not (state and fit and inversion.plausible):
+    state, found = inversion.ip, []
+    if not (state and inversion.plausible):
         return []
+    fit = state.fit
     unit, size = UNIT_OF[fit.quantity], np.median(np.abs(fit.observed))
     error, largest = np.median(fit.likeliest_errors), np.percentile(np.abs(fit.observed), 95)
     if error > _MEANINGLESS_IP * size and 5 * error > largest:
@@ -120,7 +122,7 @@ def _of_ip(inversion: Inversion) -> list[str]:
 
 def _crowded_and_wild(inversion: Inversion) -> Ints:
     """Return the numbers of electrodes that may lie on a steep slope which the survey omits."""
-    site, fit = inversion.site, inversion.fit
+    site, fit = inversion.site, inversion.dc.fit
     is_crowded = np.r_[site.spacings < _CROWDED * site.spacing, False]
     used = is_crowded[site.readings[fit.rows]]
     logarithms = np.log(np.abs(fit.geometric_factors * fit.observed))

@@ -8,7 +8,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from parert.ert.inversion.solve import Inversion
+from parert.ert.inversion.state import Inversion
 from parert.io.atomic import check_writable, write_bytes, write_text
 from parert.io.lock import locked
 from parert.io.result import RESULT, XDMF, write_result

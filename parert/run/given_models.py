@@ -68,7 +68,7 @@ def as_ground(value: Any, role: str) -> AnyGround:
     if isinstance(value, Path):
         return read_ground(model_file(value))
     if isinstance(value, Result):
-        fields, ip = value._stored.fields, value._stored.fit.ip
+        fields, ip = value._stored.fields, value._stored.ip_fit
         polarisation = (ip.quantity, fields[ip.quantity]) if ip else None
         return SampledGround(value.centres, value.resistivity, polarisation)
     if isinstance(value, AnyGround):

@@ -12,7 +12,9 @@ from mpi4py import MPI
 from parert.ert.data.ip_readings import ip_hint
 from parert.ert.data.ip_screening import screen_ip
 from parert.ert.inversion.prepare import Job, prepare
-from parert.ert.inversion.solve import Inversion, SavedProgress, invert
+from parert.ert.inversion.solve import invert
+from parert.ert.inversion.state import Inversion, SavedProgress
+from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.ip_format import UNIT_OF
 from parert.ert.survey.survey import Survey
 from parert.io.checkpoint import CHECKPOINT, Inputs, began_with_earlier_defaults, write_checkpoint
@@ -82,7 +84,11 @@ def run_inversion(
             if saved and from_root(comm, partial(is_finished, folder, options, saved)):
                 _log.info("%s holds the finished result already: nothing is left to do", folder)
                 return Outcome(folder=folder)
-        job = replace(_prepare(survey, options, comm, saved), ip=ip)
+        job = replace(
+            _prepare(survey, options, comm, saved),
+            ip=ip,
+            tuning=saved.tuning if saved else ErtTuning(),
+        )
         # Now, so that a survey without any sound IP fails before its resistances are inverted.
         early = ip and screen_ip(ip, job.data, job.site.readings, options.polarisation.ip_error)
         if run.dry_run:
@@ -110,7 +116,7 @@ def _prepare(
     run, name = options.run, survey.source or "arrays"
     _log.info("%s: %d electrodes, %d readings", name, len(survey.electrodes), len(survey.readings))
     if saved:
-        _log.info("Resuming after step %d", len(saved.steps))
+        _log.info("Resuming after step %d", len(saved.dc.history.steps))
 
     def load_matplotlib() -> None:
         # It is large, so only a rank that will draw loads it, while that has nothing to do.
@@ -136,9 +142,9 @@ def _take_steps(
 ) -> Inversion:
     """Take the steps; in a folder, with a checkpoint after each."""
     fit, folder = job.options.fit, job.options.run.output
-    taken = saved.steps if saved else []
+    taken = saved.dc.history.steps if saved else ()
     requests = StopRequests(comm, len(taken))
-    progress = partial(step_progress, comm, fit.max_steps, is_tiled=job.plan.solver == "tiled")
+    progress = partial(step_progress, comm, fit.max_steps)
     with ExitStack() as bar:
         show, is_of_resistances = bar.enter_context(progress(fit.target_chi2, taken)), True
 
@@ -146,11 +152,11 @@ def _take_steps(
             nonlocal show, is_of_resistances
             if folder and inputs:
                 write_checkpoint(comm, folder, state, inputs)
-                requests.steps_kept = len(state.solution.steps)
-            solution = (state.ip or state).solution
+                requests.steps_kept = len(state.dc.solution.steps)
+            solution = (state.ip or state.dc).solution
             if state.ip and is_of_resistances:
                 bar.close()
-                unit, is_of_resistances = UNIT_OF[state.ip.data.quantity], False
+                unit, is_of_resistances = UNIT_OF[state.ip.fit.quantity], False
                 earlier = state.ip.target_chi2, solution.steps[:-1]
                 show = bar.enter_context(progress(*earlier, ip_unit=unit))
             if solution.steps:
@@ -166,4 +172,7 @@ def _illustrate(
 ) -> Illustrations:
     if summary["settings"]["no_pictures"]:
         return Illustrations({})
-    return report_illustrations(ShownModel.of_run(comm, inversion), inversion.fit, summary)
+    ip_fit = inversion.ip.fit if inversion.ip else None
+    return report_illustrations(
+        ShownModel.of_run(comm, inversion), inversion.dc.fit, ip_fit, summary
+    )

@@ -16,7 +16,7 @@ from tqdm import tqdm
 from parert.plot.findings import noise_text
 
 if TYPE_CHECKING:
-    from parert.inverse.schedule import Step
+    from parert.inverse.engine.history import Step
 
 _log = logging.getLogger(__name__)
 
@@ -60,7 +60,6 @@ def step_progress(
     max_steps: int,
     target: float | None,
     taken: Sequence["Step"] = (),
-    is_tiled: bool = False,
     ip_unit: str = "",
 ) -> Iterator[Callable[["Step"], None]]:
     """Yield a callback for each step. The bar shows how much of the way to the target is done.
@@ -92,12 +91,11 @@ def step_progress(
             bar.set_postfix_str(f"chi2 {step.chi2:.3g}")
             seconds = sum(step.seconds[phase] for phase in _TIMED)
             rows = f" on {step.rows} rows" if step.rows else ""
-            method = "CG" if is_tiled or (step.noise and step.rows) else "MINRES"
             noise = f", noise {noise_text(step.noise, ip_unit)}" if step.noise else ""
             _log.info(
                 "%s %d: chi2 %.4g, beta %.3g, %d %s iterations%s, %.1f s%s%s",
                 "IP step" if ip_unit else "Step",
-                *(len(history), step.chi2, step.beta, step.iterations, method, rows, seconds),
+                *(len(history), step.chi2, step.beta, step.iterations, step.method, rows, seconds),
                 *(noise, length_text(step)),
             )
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from parert.ert.inversion.solve import Inversion
+from parert.ert.inversion.state import Inversion
 from parert.ert.survey.survey import Survey
 from parert.io.summary import summary_of
 from parert.options.fields import plain

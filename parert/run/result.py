@@ -75,7 +75,7 @@ class Result:
         self.observed, self.predicted = stored.fit.observed, stored.fit.predicted
         self.estimated_errors, self.weights = stored.fit.estimated_errors, stored.fit.weights
         self.chargeability, self.phase = fields.get("chargeability"), fields.get("phase")
-        ip = stored.fit.ip
+        ip = stored.ip_fit
         self.ip_rows = ip.rows if ip else None
         self.ip_observed = ip.observed if ip else None
         self.ip_predicted = ip.predicted if ip else None

@@ -10,10 +10,10 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.ert.geometry.user_mesh import GivenMesh
-from parert.ert.inversion.solve import SavedProgress
+from parert.ert.inversion.state import SavedProgress
 from parert.ert.model.ground import FunctionGround, Ground
 from parert.ert.survey.survey import Survey
-from parert.inverse.schedule import Step
+from parert.inverse.engine.history import History
 from parert.io.checkpoint import CHECKPOINT, Inputs, read_checkpoint
 from parert.io.summary import SUMMARY, read_summary
 from parert.options.fields import plain
@@ -61,20 +61,20 @@ def is_finished(folder: Path, options: InvertOptions, saved: SavedProgress) -> b
     if options.run.overwrite or not (folder / SUMMARY).exists():
         return False
     summary = read_summary(folder)
-    if not _has_ended(summary, saved.steps, options.fit.max_steps):
+    if not _has_ended(summary, saved.dc.history, options.fit.max_steps):
         return False
     if not options.polarisation.is_wanted:
         return "ip" not in summary
-    if not (saved.ip and "ip" in summary and summary["ip"]["start_chi2"] == saved.ip.start_chi2):
+    if not (saved.ip and "ip" in summary):
         return False
-    return _has_ended(summary["ip"], saved.ip.steps, options.fit.max_steps)
+    return _has_ended(summary["ip"], saved.ip.history, options.fit.max_steps)
 
 
-def _has_ended(summary: dict[str, Any], steps: list[Step], max_steps: int) -> bool:
+def _has_ended(summary: dict[str, Any], history: History, max_steps: int) -> bool:
     # A run with --overwrite that was cut short has left an older run's result beside its own steps.
-    if [step["chi2"] for step in summary["steps"]] != [step.chi2 for step in steps]:
+    if [summary["start_chi2"], *(step["chi2"] for step in summary["steps"])] != history.fits:
         return False
-    return summary["stop_reason"] != "max_steps" or len(steps) >= max_steps
+    return summary["stop_reason"] != "max_steps" or len(history.steps) >= max_steps
 
 
 def _recorded(value: Any, survey: Survey) -> Any:

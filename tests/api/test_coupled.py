@@ -208,9 +208,9 @@ def test_a_small_change_is_shown_as_deep_as_the_series_resolves_it():
 
 
 def test_the_changes_after_a_blocky_baseline_may_still_have_edges(surveys, monkeypatch):
-    def stop(frames, *_):
-        raise InterruptedError(frames.flexibility.may_sharpen)
+    def stop(rule, prior, *_):
+        raise InterruptedError(prior.flexibility.may_sharpen)
 
-    monkeypatch.setattr("parert.ert.series.windows.SeriesSearch", stop)
+    monkeypatch.setattr("parert.ert.series.windows.window_inversion", stop)
     with pytest.raises(InterruptedError, match="True"):
         parert.timelapse(surveys[:2], coupled=True, blocky=True, max_steps=1, cell_size=1, **QUICK)

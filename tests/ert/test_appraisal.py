@@ -9,14 +9,16 @@ from mpi4py import MPI
 
 from meshes import TO_TARGET, dense_rt0, prepared, unit_cube, whole
 from parert import Box, Ground
-from parert.ert.inversion import solve as inversion_module
-from parert.ert.inversion.appraisal import LEAST_SUPPORT, appraise
+from parert.ert.inversion.appraisal import LEAST_SUPPORT
+from parert.ert.inversion.resistivity import ResistivityProblem
 from parert.ert.inversion.solve import invert
 from parert.ert.model.simulation import simulate
-from parert.inverse.problem.covariance import Covariance
-from parert.inverse.problem.jacobian import StoredRows
+from parert.inverse.covariance.lanczos_inverse import LanczosInverse
+from parert.inverse.covariance.posterior import Posterior
+from parert.inverse.problem.gram import Gram
+from parert.inverse.problem.jacobian import StoredRows, Summing
 from parert.inverse.problem.regulariser import Regulariser
-from parert.inverse.uncertainty import thin_and_cover, uncertainty
+from parert.inverse.problem.thinned import Thinned
 from parert.mesh.distribute import distribute
 from parert.mesh.simplices import FAR, signed_volumes
 from parert.parallel.random import random_signs
@@ -45,7 +47,7 @@ def test_the_covariance_is_the_inverse_of_s(grid, shape, by_petsc, monkeypatch):
     )
     mesh = unit_cube(*shape)
     part = distribute(mesh, grid)
-    covariance = Covariance(Regulariser(part, part.boundary == FAR, mass=3.0))
+    covariance = Regulariser(part, part.boundary == FAR, mass=3.0).covariance
     volumes = np.abs(signed_volumes(mesh.points[mesh.cells]))
     inverse = np.linalg.inv(dense_rt0(mesh, [FAR]) + np.diag(3 * volumes))
     block = np.random.default_rng(0).standard_normal((len(inverse), 5))
@@ -64,26 +66,28 @@ def test_the_covariance_follows_weights_and_cuts(grid):
     weights = np.exp(2 * np.sin(part.cell_numbers[:, None] * [1, 2, 3]))
     regulariser = Regulariser(part, False, weights=weights, mass=0.1)
     field = np.cos(part.cell_numbers)
-    found = Covariance(regulariser).times(regulariser.times(field)[:, None])
+    found = regulariser.solve(regulariser.times(field)[:, None])
     assert found[:, 0] == pytest.approx(field, abs=1e-6)
 
 
 @pytest.mark.parametrize("count", [1, 50, 150])
 def test_with_every_direction_the_resolution_is_exact(grid, count, monkeypatch):
-    monkeypatch.setattr("parert.inverse.uncertainty._LEFT_OVER", -1)
-    monkeypatch.setattr("parert.inverse.uncertainty._NEGLIGIBLE", 1e-30)
+    monkeypatch.setattr("parert.inverse.covariance.lanczos_inverse._LEFT_OVER", -1)
     mesh = unit_cube(2, 10)
     part = distribute(mesh, grid)
     regulariser = Regulariser(part, part.boundary == FAR)
     j = np.random.default_rng(1).standard_normal((count, len(mesh.cells)))
     j *= np.geomspace(100, 0.01, count)[:, None]
     rows = StoredRows(grid, j[grid.share(count)][:, part.cell_numbers], count)
-    thinned, sums = thin_and_cover(rows, regulariser, 2.0)
-    found = uncertainty(thinned, regulariser, 2.0, draws=100)
+    summing = Summing(rows, np.ones(count))
+    gram = Gram(Thinned(summing, regulariser, 1e-30), regulariser)
+    inverse, sums = LanczosInverse(gram, 2.0, np.zeros((count, 0))), summing.sums
+    shapes = np.zeros((regulariser.size, 0))
+    found = Posterior(inverse=inverse, shapes=shapes, coverage=sums).uncertainty(100)
     resolution, deviation = dense_appraisal(j, dense_rt0(mesh, [FAR]), 2.0)
     assert whole(part, sums) == pytest.approx(np.abs(j).sum(axis=0), rel=1e-5)
     assert whole(part, found.resolution) == pytest.approx(resolution, abs=1e-5)
-    assert whole(part, found.deviation) == pytest.approx(deviation, rel=4.5 / 12_800**0.5)
+    assert whole(part, found.deviation()) == pytest.approx(deviation, rel=4.5 / 12_800**0.5)
 
 
 def appraised(dimension, groups, monkeypatch, **keywords):
@@ -104,16 +108,18 @@ def appraised(dimension, groups, monkeypatch, **keywords):
     )
     mesh, dense = WORLD.bcast(job.mesh._mesh), SimpleNamespace()
 
-    def spy(problem, search, parameters, beta):
-        part, model = problem.regulariser.mesh, problem.forward.mapping.to_model(parameters)
+    appraise = ResistivityProblem.appraise
+
+    def spy(problem, found, coverage, parameters):
+        part, model = problem.prior.given.mesh, problem.forward.mapping.to_model(parameters)
         scale = 1 / (problem.forward.resistances.predict(model) * problem.misfit.errors)
         rows = problem.forward.resistances.jacobian(model).stored().block
         dense.j = scale[:, None] * whole(part, np.vstack(part.grid.across.allgather(rows)).T).T
-        return appraise(problem, search, parameters, beta)
+        return appraise(problem, found, coverage, parameters)
 
-    monkeypatch.setattr(inversion_module, "appraise", spy)
+    monkeypatch.setattr(ResistivityProblem, "appraise", spy)
     result = invert(job, WORLD)
-    dense.s, dense.beta = dense_rt0(mesh, [FAR]), result.solution.steps[-1].beta
+    dense.s, dense.beta = dense_rt0(mesh, [FAR]), result.dc.solution.steps[-1].beta
     dense.centres = mesh.centroids()
     dense.volumes = np.abs(signed_volumes(mesh.points[mesh.cells]))
     fields = {name: whole(result.part, values) for name, values in result.fields.items()}
@@ -130,7 +136,7 @@ def test_a_survey_is_appraised_as_dense_matrices_would(groups, dimension, monkey
     resolution, deviation = dense_appraisal(dense.j, dense.s, dense.beta)
     assert found.coverage == pytest.approx(np.abs(dense.j).sum(axis=0) / dense.volumes, rel=1e-3)
     assert np.linalg.norm(found.resolution - resolution) < 0.02 * np.linalg.norm(resolution)
-    assert result.appraisal.resolved_parameters == pytest.approx(resolution.sum(), rel=0.01)
+    assert result.dc.appraisal.resolved_parameters == pytest.approx(resolution.sum(), rel=0.01)
     # 128 samples leave 6%.
     assert spread(found.deviation, deviation) < 0.08
 
@@ -145,7 +151,7 @@ def test_a_survey_is_appraised_as_dense_matrices_would(groups, dimension, monkey
         probes = electrode - np.outer(depths, np.eye(dimension)[-1])
         cells = np.linalg.norm(probes[:, None] - dense.centres, axis=2).argmin(axis=1)
         expected.append(0.02 * np.count_nonzero(support[cells] >= LEAST_SUPPORT))
-    misses = np.abs(np.log(result.appraisal.investigated[:, 2] / expected))
+    misses = np.abs(np.log(result.dc.appraisal.investigated[:, 2] / expected))
     assert np.median(misses) < 0.06
 
 

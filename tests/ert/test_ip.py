@@ -16,6 +16,7 @@ from parert.ert.forward.polarisation import Polarised
 from parert.ert.geometry.meshing import survey_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.model.ip_response import IpMap, IpResponse
+from parert.ert.model.tuning import ErtTuning
 from parert.inverse.problem.regulariser import Regulariser
 
 WORLD = MPI.COMM_WORLD
@@ -53,7 +54,9 @@ def test_uniform_ground_returns_itself_and_the_taylor_remainder_is_of_second_ord
         uniform = mapping.parameters(400)
         assert exact.apparent(mapping.shifts(uniform)) == pytest.approx(400, rel=1e-6)
         # From another anchor, only K can lead there.
-        response = IpResponse(exact, mapping, regulariser, 20, negligible=1e-20)
+        response = IpResponse(
+            exact, mapping, regulariser, 20, lambda _: 0.0, ErtTuning(), negligible=1e-20
+        )
         assert response.predict(uniform) == pytest.approx(400, rel=1e-3)
 
         parameters, direction = uniform + random(1) / 2, random(2)

@@ -9,6 +9,7 @@ import parert
 from parert.ert.forward.layered import LayeredResponse
 from parert.ert.geometry.site import Site
 from parert.ert.model.layers import fit_layers
+from parert.ert.model.tuning import ErtTuning
 
 LINE = surveys.line(24, arrays=(*surveys.ARRAYS, "pole-pole"))
 
@@ -37,7 +38,7 @@ def test_the_fit_finds_both_layers_despite_outliers_and_negative_readings():
     observed = apparent(LINE, analytic.two_layers(30, 2, 300))
     observed[::25] *= 5
     observed[3::40] *= -1
-    layers = fit_layers(Site.of(LINE), LINE.readings, observed)
+    layers = fit_layers(Site.of(LINE), LINE.readings, observed, ErtTuning())
     cover, bedrock = layers.resistivities[np.searchsorted(layers.boundaries, [0.5, 6])]
     assert (cover, bedrock) == pytest.approx((30, 300), rel=0.2)
     assert layers.explained > 0.9

@@ -1,31 +1,34 @@
 """The estimates by evidence, and the step on their rows, against dense matrices."""
 
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import scipy.optimize
-from problems import Blur
+from problems import Blur, linearise
 
 from meshes import dense_rt0, whole
 from parert import Misfit
+from parert.inverse.covariance.lanczos_inverse import LanczosInverse
+from parert.inverse.covariance.low_rank_step import LowRankStep
+from parert.inverse.covariance.posterior import Posterior
+from parert.inverse.engine.history import History, Step
 from parert.inverse.evidence.choice import linear_fit, most_probable
 from parert.inverse.evidence.errors import Errors, NoiseModel, revise_errors
 from parert.inverse.evidence.signal import Signal
-from parert.inverse.gauss_newton import linearise
-from parert.inverse.problem.jacobian import weighted
-from parert.inverse.problem.linearisation import Linearisation
+from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.local_means import local_means
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
-from parert.inverse.problem.trend import Trend
-from parert.inverse.schedule import Step, damping_after, evidence_stop_reason, least_beta_after
-from parert.inverse.step.known_rows import solve_on_known_rows
-from parert.inverse.uncertainty import uncertainty
+from parert.inverse.problem.tuning import Tuning
+from parert.inverse.rules.evidence import Assumptions, MaximumEvidence, damping_after
+from parert.inverse.settings import Settings
 from parert.mesh.simplices import FAR
 from parert.parallel.timing import Stopwatch
 
 COUNT, ERROR = 150, 0.01
+TUNING = Tuning()
 
 
 @pytest.fixture
@@ -33,8 +36,8 @@ def case(grid):
     """A linear problem with its whole G, and a trend of a constant and a slope."""
     blur = Blur(grid, 2, COUNT)
     problem = linearise(blur, Misfit(blur.data, ERROR), blur.regulariser())
-    thinned = Thinned(problem.jacobian, problem.regulariser, 1e-12)
-    signal = Signal(thinned, problem.regulariser.covariance, np.zeros((COUNT, 0)), None)
+    gram = Gram(Thinned(problem.jacobian, problem.prior, 1e-12), problem.prior)
+    signal = Signal(gram, np.zeros((COUNT, 0)), TUNING)
     signal.grow_for(0)
     j, prior = blur.kernel / ERROR, np.linalg.inv(dense_rt0(blur.mesh, [FAR]))
     shapes = np.c_[np.ones(len(prior)), blur.centres[:, 1]]
@@ -53,11 +56,12 @@ def test_the_choice_has_the_greatest_evidence(case):
 
     best = np.exp(scipy.optimize.minimize(cost, [3, 1], method="Nelder-Mead").x)
     posed = case.signal.spectrum(np.ones(COUNT)), case.data, np.zeros((COUNT, 0))
-    found = most_probable(*posed, least_noise=0.5, beta_limits=(0.1, 100))
+    choose = partial(most_probable, *posed, tuning=TUNING)
+    found = choose(least_noise=0.5, beta_limits=(0.1, 100))
     assert [found.beta, found.noise] == pytest.approx(best, rel=0.02)
     assert found.noise == pytest.approx(3, rel=0.2)
-    assert most_probable(*posed, least_noise=5, beta_limits=(0.1, 100)).noise == pytest.approx(5)
-    held = most_probable(*posed, least_noise=0.5, beta_limits=(30, 100))
+    assert choose(least_noise=5, beta_limits=(0.1, 100)).noise == pytest.approx(5)
+    held = choose(least_noise=0.5, beta_limits=(30, 100))
     assert held.beta / held.noise**2 == pytest.approx(30, rel=0.05)
 
 
@@ -78,15 +82,11 @@ def test_residuals_and_leverages_tell_what_a_fit_without_each_datum_would_miss(c
 @pytest.mark.mpi
 @pytest.mark.parametrize("most_rank", [None, 20])
 def test_the_step_on_known_rows_is_that_of_the_normal_equations(case, grid, most_rank):
-    problem, scales, size = case.problem, case.scales, case.problem.regulariser.size
-    signal = Signal(case.thinned, problem.regulariser.covariance, np.zeros((COUNT, 0)), most_rank)
-    signal.grow_for(5.0)
-    jacobian = weighted(grid, problem.jacobian, scales, size, store=False)
-    scaled = Linearisation(
-        problem.regulariser, jacobian, scales * problem.residual, problem.deviation
-    )
-    known = signal.known_rows(scales)
-    update, iterations = solve_on_known_rows(scaled, known, 5.0, 1e-8, 500, Stopwatch())
+    scales = case.scales
+    signal = Signal(case.gram, np.zeros((COUNT, 0)), TUNING, most_rank)
+    solver = LowRankStep(case.problem.scaled(scales), signal, scales, Settings(), Stopwatch())
+    update = solver.solve(5.0, 1e-8)
+    iterations = solver.iterations
     zero = np.zeros(len(case.prior))
     expected = case.blur.dense_step(zero, zero, ERROR / scales, 5.0)
     assert whole(case.blur.part, update) == pytest.approx(expected, abs=1e-5)
@@ -96,14 +96,18 @@ def test_the_step_on_known_rows_is_that_of_the_normal_equations(case, grid, most
 @pytest.mark.mpi
 def test_the_deviations_include_the_noise_and_the_trend(case):
     deviations, beta, noise, part = np.array([2.0, 1.0]), 400.0, 3.0, case.blur.part
-    trend = Trend(shapes=case.shapes[case.blur.mine], deviations=deviations)
-    found = uncertainty(case.thinned, case.problem.regulariser, beta, 30, noise, trend)
+    gram, shapes = (
+        case.gram.scaled(np.full(COUNT, 1 / noise)),
+        case.shapes[case.blur.mine] * deviations,
+    )
+    inverse = LanczosInverse(gram, beta / noise**2, gram.responses(shapes))
+    found = Posterior(inverse=inverse, shapes=shapes, coverage=None).uncertainty(30)
     prior = noise**2 / beta * case.prior + case.shapes * deviations**2 @ case.shapes.T
     posterior = np.linalg.inv(np.linalg.inv(prior) + case.j.T @ case.j / noise**2)
-    assert whole(part, found.deviation) == pytest.approx(np.sqrt(posterior.diagonal()), rel=0.08)
+    assert whole(part, found.deviation()) == pytest.approx(np.sqrt(posterior.diagonal()), rel=0.08)
     with local_means(part, np.full(len(part.volumes), 0.3)) as means:
         operator = whole(part, means(np.eye(len(prior))[case.blur.mine]))
-        of_means = whole(part, found.deviation_of(means))
+        of_means = whole(part, found.deviation(means))
     assert of_means == pytest.approx(np.sqrt(np.diag(operator @ posterior @ operator.T)), rel=0.08)
     assert operator.sum(axis=1) == pytest.approx(1)
     middle = np.argmin(np.linalg.norm(case.blur.centres - 0.5, axis=1))
@@ -136,26 +140,36 @@ def test_errors_are_told_from_outliers_and_from_a_faulty_sensor():
     model = NoiseModel(least=least, shapes=shapes, sensors=sensors, is_known=least < 0)
     errors = Errors(ordinary=np.full(count, 0.05), inflation=np.ones(count))
     for _ in range(5):
-        errors = revise_errors(errors, model, misses, np.zeros(count))
+        errors = revise_errors(errors, model, misses, np.zeros(count), TUNING)
     assert errors.ordinary == pytest.approx(true, rel=0.15)
     assert errors.faulty.tolist() == [7]
     assert errors.outliers[:20].all()
     assert errors.outliers[20:][(sensors[20:] != 7).all(axis=1)].sum() < 5
 
 
-def test_a_shortened_step_raises_the_damping_and_later_beta():
-    short, entire = Step(5, 1, length=0.2), Step(5, 1, change=0.5)
+def test_a_shortened_step_raises_the_damping_and_later_beta(grid):
+    short, entire = Step(5, 6, length=0.2), Step(5, 1, change=0.5)
     assert damping_after(short) == pytest.approx(4)
     assert 0 < damping_after(Step(5, 1, damping=4)) < 1
-    assert least_beta_after(1, 6, 0.2, [entire]) == 1
-    assert least_beta_after(1, 6, 0.2, [entire, entire]) > 6
-    assert evidence_stop_reason(9, [entire, short, short], 20) is None
-    assert evidence_stop_reason(9, [entire, short, short, short], 20) == "stalled"
-    assert evidence_stop_reason(9, [Step(5, 1, settled=True)], 20) == "noise_reached"
-    assert evidence_stop_reason(9, [Step(0.5, 1, settled=True)], 20) == "target_reached"
+    one = np.ones(1)
+    noise = NoiseModel(least=one, shapes=one[None], sensors=np.zeros((1, 1), int), is_known=one < 0)
+    rule = MaximumEvidence(grid, Misfit(one), Settings(), Assumptions(noise=noise))
+    line = SimpleNamespace(residual=np.array, change=one)
+    point = SimpleNamespace(model=one, predicted=one)
+    for is_early, expected in ((True, 1), (False, 9)):
+        rule._review(line, one, one, is_early, False, short, point)
+        assert rule.estimates.least_beta == expected
+
+    def reason(*steps):
+        return rule.stop(point, History(9, steps), None)
+
+    assert reason(entire, short, short) is None
+    assert reason(entire, short, short, short) == "stalled"
+    assert reason(Step(5, 1, settled=True)) == "noise_reached"
+    assert reason(Step(0.5, 1, settled=True)) == "target_reached"
 
 
 def test_a_rank_that_memory_cuts_short_is_not_kept_quiet(case, caplog):
-    signal = Signal(case.thinned, case.problem.regulariser.covariance, np.zeros((COUNT, 0)), 70)
+    signal = Signal(case.gram, np.zeros((COUNT, 0)), TUNING, 70)
     signal.grow_for(1e-9)
     assert "Memory allows only 70" in caplog.text

@@ -1,21 +1,32 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
-from problems import Blur
+from problems import Blur, linearise
 
 from meshes import whole
-from parert import SolveError
-from parert.inverse.gauss_newton import gauss_newton, linearise
+from parert import SolveError, gauss_newton
+from parert.inverse.covariance.planner import mixed_solver
+from parert.inverse.engine.history import History, Step
 from parert.inverse.problem.jacobian import StoredRows
 from parert.inverse.problem.misfit import Misfit
-from parert.inverse.schedule import Aim, Step, next_aim, stop_reason
-from parert.inverse.settings import Settings
+from parert.inverse.rules.fit_curve import Aim
+from parert.inverse.rules.target import TargetMisfit
+from parert.inverse.settings import SOLVERS, Iteration, Settings
 from parert.inverse.step.capacitance import Capacitance, symmetric_product
 from parert.inverse.step.compressed import Compression
-from parert.inverse.step.iterative import Iteration
-from parert.inverse.step.solvers import SOLVERS, step_solver
 from parert.parallel.timing import Stopwatch
 
 pytestmark = pytest.mark.mpi
+
+
+def stop_reason(start_chi2, steps, max_steps=9):
+    rule = TargetMisfit(None, Misfit([1.0]), Settings(max_steps=max_steps))
+    return rule.stop(None, History(start_chi2, tuple(steps)), SimpleNamespace(follows_model=False))
+
+
+def next_aim(start_chi2, steps):
+    return TargetMisfit(None, Misfit([1.0]), Settings()).next_aim(History(start_chi2, tuple(steps)))
 
 
 def noisy(blur, level):
@@ -100,7 +111,7 @@ def test_rows_that_served_a_large_beta_are_redone_for_a_small_one(grid):
         problem = linearise(blur, misfit, regulariser)
         # The last solve starts afresh, as the measure for the one before.
         state = Compression() if len(counts) == 2 else state
-        solver = step_solver("compressed", problem, Iteration(), state, Stopwatch())
+        solver = mixed_solver(Settings(solver="compressed"), state, problem, Stopwatch())
         solver.solve(beta, 1e-6)
         counts.append(solver.iterations)
     assert counts[1] <= 1.3 * counts[2]
@@ -183,19 +194,19 @@ def test_the_logarithmic_misfit_is_smooth_through_a_change_of_sign():
 )
 def test_reasons_to_stop(history, expected):
     steps = [Step(chi2, beta=1.0) for chi2 in history[1:]]
-    assert stop_reason(history[0], steps, target=1, beta_is_free=True, max_steps=4) == expected
+    assert stop_reason(history[0], steps, max_steps=4) == expected
 
 
 def test_a_much_rougher_model_must_pay_its_way():
-    assert stop_reason(50, [Step(4, 8.0), Step(3.8, 2.0)], 1, True, 9) == "stalled"
-    assert stop_reason(50, [Step(4, 8.0), Step(3.0, 2.0)], 1, True, 9) is None
+    assert stop_reason(50, [Step(4, 8.0), Step(3.8, 2.0)]) == "stalled"
+    assert stop_reason(50, [Step(4, 8.0), Step(3.0, 2.0)]) is None
 
 
 def test_a_step_that_falls_short_makes_the_next_one_cautious():
-    assert next_aim(500, [Step(60, 120.0)], 1) == Aim(6, 4, 3600)
-    assert next_aim(500, [Step(150, 120.0)], 1) == Aim(50, 30, 480)
+    assert next_aim(500, [Step(60, 120.0)]) == Aim(6, 4, 3600)
+    assert next_aim(500, [Step(150, 120.0)]) == Aim(50, 30, 480)
 
 
 def test_a_run_has_not_stalled_while_beta_is_retreating():
-    assert stop_reason(500, [Step(40, 8.0), Step(45, 8.0), Step(39.5, 8.0)], 1, True, 9)
-    assert not stop_reason(500, [Step(40, 8.0), Step(45, 32.0), Step(39.5, 32.0)], 1, True, 9)
+    assert stop_reason(500, [Step(40, 8.0), Step(45, 8.0), Step(39.5, 8.0)])
+    assert not stop_reason(500, [Step(40, 8.0), Step(45, 32.0), Step(39.5, 32.0)])

@@ -15,7 +15,8 @@ import parert
 from meshes import unit_cube, whole
 from parert.inverse.problem.jacobian import StoredRows
 from parert.inverse.problem.linearisation import Linearisation
-from parert.inverse.step.solvers import SOLVERS
+from parert.inverse.settings import SOLVERS
+from parert.inverse.step.mixed import MixedSystem
 from parert.linalg.petsc import shell_matrix
 from parert.parallel.options import default_options
 
@@ -62,7 +63,7 @@ def test_the_preconditioner_takes_a_mixed_system_and_follows_its_changes():
 
     def multiply(vector):
         jacobian = StoredRows(blur.grid, rows, 30)
-        return Linearisation(regulariser, jacobian, None, None).times(vector, beta)
+        return MixedSystem(Linearisation(regulariser, jacobian, None, None)).times(vector, beta)
 
     operator = shell_matrix(WORLD, regulariser.flux_size + regulariser.size, multiply)
     solver = PETSc.KSP().create()

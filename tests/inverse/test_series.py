@@ -8,10 +8,12 @@ import pytest
 from problems import Blur
 
 from meshes import dense_rt0, whole
+from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.series.frames import Frames
-from parert.inverse.series.steps import SeriesSearch
+from parert.inverse.series.rule import SeriesEvidence, window_inversion
 from parert.inverse.series.time_prior import TimePrior
 from parert.inverse.series.window import Coupling, Offsets, Window
+from parert.inverse.settings import Settings
 from parert.mesh.simplices import FAR
 from parert.parallel.grid import ProcessGrid
 
@@ -40,7 +42,8 @@ def case(grid):
     own = ProcessGrid(grid.within)
     blur = LinearBlur(own, 2, COUNT)
     regulariser, prior = blur.regulariser(), np.linalg.inv(dense_rt0(blur.mesh, [FAR]))
-    frames = Frames(grid=grid, count=len(INTERVALS), forward=blur, regulariser=regulariser)
+    bases = np.zeros((regulariser.size, len(INTERVALS)))
+    frames = Frames(grid=grid, bases=bases, readings=COUNT, forward=blur, prior=regulariser)
 
     def solved(changes, coupling, anchor=0.0, spoil=lambda observed: None):
         random = np.random.default_rng(1)
@@ -56,12 +59,14 @@ def case(grid):
             stated=np.full(observed.shape, 0.03),
             shapes=np.ones((COUNT, 1)),
             offsets=Offsets(values=offsets, counts=np.ones(COUNT)),
-            bases=np.zeros((regulariser.size, frames.count)),
             anchor=np.broadcast_to(anchor, len(changes))[blur.mine],
             intervals=INTERVALS,
         )
-        *_, solution = SeriesSearch(frames, window, coupling).iterate(window.bases, 10, True)
-        return window, solution
+        rule = SeriesEvidence(frames, window, coupling, Settings(max_steps=10))
+        smooth = SmoothPrior(given=regulariser, tuning=rule.tuning)
+        *_, last = window_inversion(rule, smooth).iterate(bases)
+        found = {"changes": last.model, "found": rule.estimates, "resolution": rule.resolution()}
+        return window, SimpleNamespace(**vars(last), **found)
 
     def drawn(weight, jumps=1.0):
         root = TimePrior(intervals=INTERVALS, weight=weight, jumps=jumps * np.ones(8)).root

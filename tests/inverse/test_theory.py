@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from analytic import assert_golden
 from mpi4py import MPI
-from problems import Blur
+from problems import Blur, linearise
 
 from meshes import unit_cube
 from parert import Misfit, Regulariser
-from parert.inverse.gauss_newton import linearise
 from parert.inverse.problem.jacobian import StoredRows
 from parert.inverse.problem.linearisation import Linearisation
+from parert.inverse.step.mixed import MixedSystem
 from parert.inverse.step.spectrum import preconditioned_spectrum
 from parert.linalg.direct import DirectSolver
 from parert.linalg.minres import Minres
@@ -59,7 +59,7 @@ def test_the_iterative_edges_are_those_of_the_whole_spectrum():
 def test_exact_blocks_solve_the_mixed_laplacian_in_three_iterations(grid, dimension, order):
     regulariser = Regulariser(distribute(unit_cube(dimension, 4), grid), order=order)
     no_rows = StoredRows(grid, np.empty((0, regulariser.size)), 0)
-    system = Linearisation(regulariser, no_rows, np.empty(0), regulariser.reference)
+    system = MixedSystem(Linearisation(regulariser, no_rows, np.empty(0), regulariser.reference))
     flux_solver = DirectSolver(regulariser.flux_mass.petsc.copy(), grid, "Q")
 
     def precondition(vector):

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from problems import Blur
+from problems import Blur, linearise
 
-from parert.inverse.gauss_newton import gauss_newton, linearise
+from parert import gauss_newton
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.settings import Settings
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.mpi
 def linearised(grid, count, divisions=24):
     blur = Blur(grid, 2, count, divisions)
     problem = linearise(blur, Misfit(blur.data, 0.01), blur.regulariser())
-    return problem.jacobian, problem.regulariser
+    return problem.jacobian, problem.prior
 
 
 def dense_gram(jacobian, regulariser):
@@ -46,8 +46,12 @@ def test_with_nothing_left_out_it_is_j(grid, count):
     w = np.random.default_rng(1).normal(size=(count, 35))
     assert thinned.matvec(v) == pytest.approx(jacobian.matvec(v), abs=1e-5)
     assert thinned.rmatvec(w[:, 0]) == pytest.approx(jacobian.rmatvec(w[:, 0]), abs=1e-5)
-    assert thinned.gram_columns(w) == pytest.approx(gram @ w, abs=1e-5 * gram.max())
-    assert np.tril(thinned.gram()) == pytest.approx(np.tril(gram), abs=1e-6 * gram.max())
+    assert thinned.gram_columns(w, regulariser.cycle.on_block) == pytest.approx(
+        gram @ w, abs=1e-5 * gram.max()
+    )
+    assert np.tril(thinned.gram(regulariser.cycle.on_block)) == pytest.approx(
+        np.tril(gram), abs=1e-6 * gram.max()
+    )
 
 
 def test_most_entries_go_and_little_changes(grid):
@@ -62,7 +66,7 @@ def test_most_entries_go_and_little_changes(grid):
 
 def test_readings_that_all_outweigh_beta_are_not_combined(grid, monkeypatch):
     made, gram = [], Thinned.gram
-    monkeypatch.setattr(Thinned, "gram", lambda self: made.append(gram(self)) or made[-1])
+    monkeypatch.setattr(Thinned, "gram", lambda *given: made.append(gram(*given)) or made[-1])
     blur = Blur(grid, 2, 400)
     # Rough rows: no combination of them is small.
     blur.kernel *= np.random.default_rng(0).uniform(0, 2, blur.kernel.shape)

@@ -5,19 +5,18 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from mpi4py import MPI
-from problems import Blur
+from problems import Blur, linearise
 
 from meshes import dense_rt0, whole
 from parert import InputError, Misfit, Settings, gauss_newton
+from parert.inverse.covariance.posterior import Posterior
+from parert.inverse.covariance.tiled_capacitance import TiledCapacitance
 from parert.inverse.evidence.choice import most_probable
 from parert.inverse.evidence.tiled_signal import TiledSignal
-from parert.inverse.gauss_newton import linearise
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tile_grams import TileGrams
 from parert.inverse.problem.tiling import tiling
-from parert.inverse.problem.trend import Trend
-from parert.inverse.step.tiled import TiledCapacitance
-from parert.inverse.uncertainty import tiled_uncertainty
+from parert.inverse.problem.tuning import Tuning
 from parert.mesh.simplices import FAR
 from parert.parallel.grid import ProcessGrid
 
@@ -31,8 +30,8 @@ def case():
     blur = Blur(grid, 2, COUNT)
     problem = linearise(blur, Misfit(blur.data, ERROR), blur.regulariser())
     tiles = tiling(blur.sensors, 100)
-    thinned = Thinned(problem.jacobian, problem.regulariser, 1e-12)
-    grams = TileGrams(thinned, problem.regulariser, tiles, BETA)
+    thinned = Thinned(problem.jacobian, problem.prior, 1e-12)
+    grams = TileGrams(thinned, problem.prior, tiles, BETA)
     j, s = blur.kernel / ERROR, dense_rt0(blur.mesh, [FAR])
     g, scales = j @ np.linalg.solve(s, j.T), np.random.default_rng(0).uniform(0.5, 2, COUNT)
     yield SimpleNamespace(**locals())
@@ -74,7 +73,9 @@ def test_tiles_choose_about_the_beta_and_the_noise_that_made_the_data(case):
     root, random = np.linalg.cholesky(np.eye(COUNT) + case.g / BETA), np.random.default_rng(2)
     spectrum, none = TiledSignal(case.grams, BETA).spectrum(np.ones(COUNT)), np.zeros((COUNT, 0))
     choices = [
-        most_probable(spectrum, data, none, least_noise=0.1, beta_limits=(0.01, 100))
+        most_probable(
+            spectrum, data, none, least_noise=0.1, beta_limits=(0.01, 100), tuning=Tuning()
+        )
         for data in 3 * random.standard_normal((12, COUNT)) @ root.T
     ]
     beta, noise = np.median([(one.beta, one.noise) for one in choices], axis=0)
@@ -105,9 +106,12 @@ def test_the_sampled_appraisal_tends_to_the_dense_one(case):
     prior = noise**2 * np.linalg.inv(BETA * case.s) + shapes * deviations**2 @ shapes.T
     posterior = np.linalg.inv(j.T @ j / noise**2 + np.linalg.inv(prior))
     resolution = np.einsum("ij,ij->i", posterior @ j.T, j.T) / noise**2
-    trend = Trend(shapes=shapes[blur.mine], deviations=deviations)
-    found = tiled_uncertainty(case.grams, case.scales, BETA, 16, noise, trend)
-    ratios = whole(blur.part, found.deviation) / np.sqrt(posterior.diagonal())
+    columns = j @ shapes * deviations / noise
+    inverse = TiledCapacitance(case.grams, case.scales / noise, BETA / noise**2, columns)
+    found = Posterior(
+        inverse=inverse, shapes=shapes[blur.mine] * deviations, coverage=None
+    ).uncertainty(16)
+    ratios = whole(blur.part, found.deviation()) / np.sqrt(posterior.diagonal())
     assert ratios == pytest.approx(1, abs=5 / (2 * 16 * 64) ** 0.5)
     sampled = whole(blur.part, found.resolution)
     assert sampled.sum() == pytest.approx(resolution.sum(), rel=0.05)

@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 import parert
 from parert.cli.parser import parse
-from parert.inverse.step.solvers import SOLVERS
+from parert.inverse.settings import SOLVERS
 from parert.io.config import read_config
 from parert.options.inversion import SOLVER_CHOICES
 from parert.options.verbs import INVERT, ONLY_COMMANDS, READ

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import graphlib
 import inspect
 import pydoc
 import re
@@ -12,9 +13,10 @@ from commands import ROOT, python
 import parert
 
 # A folder imports only from itself and from those before it.
-LAYERS = """parallel options mesh linalg fem inverse/problem inverse/step inverse/evidence inverse
-inverse/series ert/survey ert/geometry ert/data ert/forward ert/model ert/inversion ert/series
-io/text io/surveys io plot export run api studies/paper studies/scaling cli""".split()  # noqa: SIM905
+LAYERS = """parallel options mesh linalg fem inverse/problem inverse inverse/step inverse/evidence
+inverse/covariance inverse/engine inverse/rules inverse/series ert/survey ert/geometry ert/data
+ert/forward ert/model ert/inversion ert/series io/text io/surveys io plot export run api
+studies/paper studies/scaling cli""".split()  # noqa: SIM905
 # The formats of surveys write through this one module of io/.
 EXCEPTIONS = {("io/surveys", "parert.io.atomic")}
 MODULES = sorted(p for p in (ROOT / "parert").rglob("*.py") if not p.name.startswith("__"))
@@ -45,6 +47,21 @@ def test_imports_point_to_earlier_layers_only():
         and (layer_of(path), name) not in EXCEPTIONS
     ]
     assert not wrong
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions, and those for type checking, count too."""
+    names = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in MODULES}
+    graph = {name: names.keys() & set(imports(path)) for name, path in names.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_only_the_planners_ask_which_solver_is_in_use():
+    asks = re.compile(r"solver (==|!=|in|not in) [\"(]")
+    # The paper's studies sort and label finished runs, and Settings refuses unknown names.
+    running = [path for path in MODULES if layer_of(path) not in ("studies/paper", "inverse")]
+    asking = {path.name for path in running if asks.search(path.read_text())}
+    assert asking == {"planner.py", "plan.py"}
 
 
 def test_the_solver_knows_no_option_and_only_the_command_line_knows_argparse():

@@ -11,7 +11,7 @@ from commands import parert, the_message
 from mpi4py import MPI
 
 from meshes import gathered
-from parert.inverse.step.iterative import Iteration
+from parert.inverse.settings import Iteration
 from parert.mesh.half_ball import half_ball_mesh
 from parert.mesh.simplices import Handover, signed_volumes
 from parert.studies.paper.checkerboard import ANOMALY, Checkerboard, paper_settings
@@ -70,7 +70,7 @@ def test_incompressible_rows_are_all_kept_if_they_fit_without_a_basis():
     mesh, plan = board.plan(WORLD, "compressed", None)
     plan = replace(plan, available=sum(plan.parts(0).values()) + 9 * count**2)
     assert plan.applied_to(settings).most_rows < count
-    steps = board.invert(WORLD, (mesh, plan), data(161), settings).solution.steps
+    steps = board.invert(WORLD, (mesh, plan), data(161), settings).dc.solution.steps
     assert [step.rows for step in steps] == [count, count]
     assert max(step.iterations for step in steps) < 40
 

@@ -56,8 +56,8 @@ def gathered(inversion):
     fields = {name: getattr(inversion, name) for name in ("site", "selection", "resolved")}
     return SimpleNamespace(
         **fields,
-        solution=replace(inversion.solution, model=None),
-        resistivity=whole(part, inversion.resistivity),
+        solution=replace(inversion.dc.solution, model=None),
+        resistivity=whole(part, inversion.dc.values),
         centres=whole(part, part.corners.mean(axis=1)),
     )
 

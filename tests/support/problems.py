@@ -3,9 +3,21 @@
 import numpy as np
 
 from meshes import dense_rt0, unit_cube
+from parert.inverse.problem.jacobian import weighted
+from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.regulariser import Regulariser
 from parert.mesh.distribute import distribute
 from parert.mesh.simplices import FAR, signed_volumes
+
+
+def linearise(forward, misfit, regulariser):
+    """Return the problem of a first step from the reference model."""
+    predicted = forward.predict(regulariser.reference)
+    rows = forward.jacobian(regulariser.reference)
+    jacobian = weighted(regulariser.grid, rows, misfit.slope(predicted), regulariser.size, True)
+    return Linearisation(
+        regulariser, jacobian, misfit.residual(predicted), 0 * regulariser.reference
+    )
 
 
 class Blur:

@@ -1,7 +1,5 @@
 """How far a model of the ground can be believed, and how deep."""
 
-import logging
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,17 +7,12 @@ from mpi4py import MPI
 from scipy.spatial import cKDTree
 
 from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.inversion.pose import Problem
+from parert.ert.model.parameters import ModelMap
 from parert.ert.model.prior import cell_distances
+from parert.inverse.covariance.posterior import Uncertainty
 from parert.inverse.problem.local_means import local_means
-from parert.inverse.search import Search
-from parert.inverse.uncertainty import Uncertainty
 from parert.mesh.distribute import MeshPart
 from parert.parallel.arrays import Flags, Floats
-from parert.parallel.errors import SolveError
-from parert.parallel.resources import return_free_memory
-
-_log = logging.getLogger(__name__)
 
 # The data speak where the support is above this.
 LEAST_SUPPORT = 0.5
@@ -29,8 +22,6 @@ _PROBED_DEPTHS = np.geomspace(1e-3, 3, 120)
 _SUPPORT_LIMITS = (0.1, 10.0)
 # A noisy support is averaged over this part of a cell's distance from the electrodes.
 _AVERAGED = 0.7
-# Blocks of samples of the posterior: more on a small mesh, where they cost nothing.
-_DRAWS, _SAMPLED_CELLS = (2, 8), 30_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,35 +38,29 @@ class Appraisal:
     cells: dict[str, Floats]
     investigated: Floats | None
     resolved_parameters: float
-    seconds: float
+    seconds: float = 0.0
 
 
-def appraise(problem: Problem, search: Search, parameters: Floats, beta: float) -> Appraisal | None:
-    """Appraise a model that a search has found with this beta. Collective."""
-    forward, site = problem.forward, SiteSummary.of(problem.job.site)
-    started, part = time.perf_counter(), problem.regulariser.mesh
-    draws = int(np.clip(_SAMPLED_CELLS / part.grid.within.allreduce(len(parameters)), *_DRAWS))
-    # An inversion of IP goes on with the potentials, and with the regulariser's factors.
-    is_last = problem.job.ip is None
-    release = forward.resistances.release if is_last else lambda: None
-    try:
-        found, sums = search.appraise(parameters, beta, draws, release)
-    except SolveError as error:
-        _log.warning("The result has no appraisal, because %s", error)
-        return None
-    if is_last:
-        search.close()
-    return_free_memory()
-    slope = forward.mapping.bounds.slope(parameters)
-    resolved = appraise_cells(part, site, found, sums, slope, forward.mapping.free)
-    widths = cell_distances(part, site)
+def appraise_resistivity(
+    part: MeshPart,
+    site: SiteSummary,
+    found: Uncertainty,
+    sums: Floats,
+    mapping: ModelMap,
+    parameters: Floats,
+) -> Appraisal:
+    """Return what ``appraise_cells`` does, and the size and the deviation of resolved bodies."""
+    resolved = appraise_cells(
+        part, site, found, sums, mapping.bounds.slope(parameters), mapping.free
+    )
     support = np.nan_to_num(resolved.cells["support"])
-    size = widths * np.clip(support, *_SUPPORT_LIMITS) ** (-1 / part.dimension)
-    cells = resolved.cells | {
-        "resolved_size": size,
-        "mean_deviation": _deviation_of_means(part, found, forward.mapping.slope(parameters), size),
-    }
-    return replace(resolved, cells=cells, seconds=time.perf_counter() - started)
+    size = cell_distances(part, site) * np.clip(support, *_SUPPORT_LIMITS) ** (-1 / part.dimension)
+    slope = mapping.slope(parameters)[:, None]
+    with local_means(part, size) as means:
+        of_means = found.deviation(lambda fields: means(slope * fields))
+    return replace(
+        resolved, cells=resolved.cells | {"resolved_size": size, "mean_deviation": of_means}
+    )
 
 
 def appraise_cells(
@@ -94,7 +79,7 @@ def appraise_cells(
     resolved = appraise_resolution(part, site, found.resolution, free, found.is_sampled)
     cells = resolved.cells | {
         "coverage": sums / (slope * part.volumes),
-        "deviation": np.where(free, slope * found.deviation, 0),
+        "deviation": np.where(free, slope * found.deviation(), 0),
     }
     return replace(resolved, cells=cells)
 
@@ -115,7 +100,6 @@ def appraise_resolution(
         cells={"resolution": resolution, "support": support},
         investigated=investigated,
         resolved_parameters=part.grid.dot(resolution, np.ones(len(resolution))),
-        seconds=0.0,
     )
 
 
@@ -130,12 +114,6 @@ def _support(part: MeshPart, widths: Floats, resolution: Floats, is_noisy: bool)
         with local_means(part, _AVERAGED * widths) as means:
             support = means(support[:, None])[:, 0]
     return np.maximum(support, 0)
-
-
-def _deviation_of_means(part: MeshPart, found: Uncertainty, slope: Floats, size: Floats) -> Floats:
-    """Return the deviation of the mean of ln(rho) over this size around each cell. Collective."""
-    with local_means(part, size) as means:
-        return found.deviation_of(lambda fields: means(slope[:, None] * fields))
 
 
 def _investigated_depths(part: MeshPart, site: SiteSummary, support: Floats) -> Floats:

@@ -1,11 +1,13 @@
 """Choosing the solver, the storage and the process grid from sizes and memory."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from parert.ert.forward.discretise import default_groups
 from parert.ert.forward.equations import site_rule
 from parert.ert.geometry.site import Site
+from parert.inverse.problem.tiling import Tile
 from parert.inverse.settings import Settings
 from parert.linalg.simd import padded
 from parert.parallel.errors import InputError
@@ -145,6 +147,21 @@ class Plan:
         }
 
     @property
+    def uses_tiles(self) -> bool:
+        """Whether the readings are divided into tiles, and the rows of J are cut."""
+        return self.solver == "tiled"
+
+    @property
+    def is_of_the_paper(self) -> bool:
+        """Whether the solver is one of the three of Blechta and Ernst."""
+        return self.solver in ("woodbury", "laplace", "direct")
+
+    def for_thinned_jacobian(self, settings: Settings, tiles: Sequence[Tile]) -> Settings:
+        """Return what ``applied_to`` does for a J that is thinned already, and never stored."""
+        solver = "tiled" if self.uses_tiles else "compressed"
+        return replace(self.applied_to(settings, tiles), solver=solver, store_jacobian=False)
+
+    @property
     def expected_rows(self) -> int:
         """A guess at r, which depends on the data and their errors."""
         return min(self.sizes.measurements, _ROWS_PER_ELECTRODE * self.sizes.electrodes)
@@ -169,8 +186,8 @@ class Plan:
         """What a summary records of the plan."""
         return {"solver": self.solver, "store_jacobian": self.store_jacobian, "groups": self.groups}
 
-    def applied_to(self, settings: Settings) -> Settings:
-        """Return the settings with this plan's solver, storage and limit on rows."""
+    def applied_to(self, settings: Settings, tiles: Sequence[Tile] = ()) -> Settings:
+        """Return the settings with this plan's solver, storage and limit on rows, and its tiles."""
         count = self.sizes.measurements
         affordable = range(count, 1, -math.ceil(count / 500))
         most = next((r for r in affordable if sum(self.parts(r).values()) <= self.available), 1)
@@ -178,6 +195,7 @@ class Plan:
             settings,
             solver=self.solver,
             store_jacobian=self.store_jacobian,
+            tiles=tiles,
             most_rows=most,
             identity_fits=sum(self.parts(0).values()) + 8 * count**2 <= self.available,
         )

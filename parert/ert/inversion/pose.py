@@ -12,18 +12,14 @@ from parert.ert.data.screening import Data, screen
 from parert.ert.forward.discretise import Discretisation, discretise
 from parert.ert.forward.mesh_factors import half_space_corrections, needs_factors
 from parert.ert.inversion.prepare import Job
-from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.bounds import Bounds
 from parert.ert.model.layers import Layering, fit_layers
-from parert.ert.model.logs import LoggedForward
 from parert.ert.model.noise import least_errors
 from parert.ert.model.parameters import MappedForward, ModelMap
 from parert.ert.model.plausibility import PlausibleRange
 from parert.ert.model.prior import as_parameters, build_regulariser, fixed_values
-from parert.inverse.problem.misfit import Misfit
+from parert.inverse.problem.further import FurtherUnknowns
 from parert.inverse.problem.regulariser import Regulariser
-from parert.inverse.problem.tiling import Tile
-from parert.inverse.search import ForwardModel
 from parert.mesh.distribute import MeshPart
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import from_root
@@ -33,41 +29,42 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """What is minimised. A rank has its part of the cells, and all the data.
+    """A survey on its mesh. A rank has its part of the cells, and all the data.
 
     Attributes:
         job: What it was posed from.
         data: The readings, screened on this mesh.
         plausible: The resistivities that those make plausible.
         forward: The resistances of the readings that are used.
-        fitted: Those resistances, and after them the resistivities of logged cells.
-        misfit: The observed values and errors of all those.
-        regulariser: The smoothness term, with the reference.
+        regulariser: The smoothness term.
+        further: The reference, and the unknowns that its layers are.
         start: The first parameters.
         layering: The layers of that reference, if it is layered.
-        corrections: The factors that the misfit's resistances include, for a baseline and for
-            the mesh's error.
+        corrections: The factors on the observed resistances, for a baseline and for the mesh's
+            error.
         baseline: The baseline's resistivities, in ohm m.
-        tiles: The tiles of the misfit's data, if the solver works on tiles.
     """
 
     job: Job
     data: Data
     plausible: PlausibleRange
     forward: MappedForward
-    fitted: ForwardModel
-    misfit: Misfit
+    further: FurtherUnknowns
     regulariser: Regulariser
     start: Floats
     layering: Layering | None
     corrections: Floats | float
     baseline: Floats | None
-    tiles: tuple[Tile, ...]
 
     @property
     def readings(self) -> Ints:
         """A, B, M and N of the readings that are used, as numbers of the site's electrodes."""
         return self.job.site.readings[self.data.selection.used]
+
+    @property
+    def start_further(self) -> Floats:
+        """The first values of the further unknowns."""
+        return self.layering.fitted if self.layering else np.zeros(0)
 
     @property
     def starts_from_layers(self) -> bool:
@@ -80,9 +77,11 @@ def pose(
     job: Job, comm: MPI.Intracomm, is_resumed: bool, before_phase: Callable[[], None]
 ) -> Iterator[Problem]:
     """Divide the mesh, screen the data on it, and set up the problem. Collective."""
-    site, options = job.site, job.options
-    is_tiled = job.plan.solver == "tiled"
-    with discretise(comm, site, job.mesh.take(), job.plan.groups, cuts_rows=is_tiled) as discrete:
+    site = job.site
+    options = job.options
+    with discretise(
+        comm, site, job.mesh.take(), job.plan.groups, cuts_rows=job.plan.uses_tiles
+    ) as discrete:
         part = discrete.part
         models = {name: part.scatter(job.models.pop(name)) for name in list(job.models)}
         before_phase()
@@ -94,15 +93,18 @@ def pose(
         mapping = ModelMap(
             bounds=Bounds.between(options.prior.bounds), fixed=fixed_values(part, options.site)
         )
-        background, layering = float(np.median(np.abs(apparent))), None
+        background = float(np.median(np.abs(apparent)))
+        layering = None
         if is_layered and not from_root(
             comm, lambda: _is_uniform(job, data, apparent / background)
         ):
-            layers = from_root(comm, lambda: fit_layers(site, site.readings[used], apparent))
-            layering = Layering.of(layers, background, part, site, mapping)
+            layers = from_root(
+                comm, lambda: fit_layers(site, site.readings[used], apparent, job.tuning)
+            )
+            layering = Layering.of(layers, background, part, site, mapping, job.tuning)
         reference, start = _first_models(part, mapping, models, background, layering)
         regulariser = build_regulariser(
-            part, site, options, reference, job.interfaces, by_evidence=options.estimates_noise
+            part, site, options, job.interfaces, job.tuning, by_evidence=options.estimates_noise
         )
         corrections = 1.0 if job.corrections is None else job.corrections[used]
         if mesh_factors is not None:
@@ -112,23 +114,17 @@ def pose(
                 mesh_factors = job.baseline_predictions[used] / np.abs(on_mesh)
             # In a logarithmic misfit, dividing the data is multiplying the predictions.
             corrections = corrections / mesh_factors
-        forward = MappedForward(resistances=resistances, mapping=mapping)
-        observed, errors, logged = corrections * data.observed, data.errors, job.logged
-        if logged:
-            observed, errors = np.r_[observed, logged.resistivities], np.r_[errors, logged.errors]
         yield Problem(
             job=job,
             data=data,
-            plausible=PlausibleRange.of(part, site, mapping.free, apparent),
-            forward=forward,
-            fitted=LoggedForward(forward, part, logged.cells) if logged else forward,
-            misfit=Misfit(observed, errors, logarithmic=True),
+            plausible=PlausibleRange.of(part, site, mapping.free, apparent, job.tuning),
+            forward=MappedForward(resistances=resistances, mapping=mapping),
+            further=layering.further if layering else FurtherUnknowns(base=reference),
             regulariser=regulariser,
             start=start,
             layering=layering,
             corrections=corrections,
             baseline=models.get("baseline"),
-            tiles=tiles_of(site, used, job.plan.sizes.tile, part, logged) if is_tiled else (),
         )
         regulariser.close()
 
@@ -143,9 +139,9 @@ def _wants_layers(job: Job, models: dict[str, Floats]) -> bool:
 
 def _is_uniform(job: Job, data: Data, ratios: Floats) -> bool:
     """Tell whether apparent resistivities over their median are 1, within the lowest errors."""
-    errors, options = data.errors, job.options
-    if options.estimates_noise:
-        errors = np.minimum(errors, least_errors(data, options.quality.error_floor))
+    errors = data.errors
+    if job.options.estimates_noise:
+        errors = np.minimum(errors, least_errors(data, job.options.quality.error_floor, job.tuning))
     return bool(np.mean((np.log(np.abs(ratios)) / errors) ** 2) <= 1)
 
 
@@ -179,7 +175,7 @@ def _first_models(
         reference = mapping.bounds.to_parameters(-np.log(models["baseline"]))
     elif layering:
         _log.info("%s model: layers of %s", role, layering.layers)
-        reference = layering.uniform + layering.trend.shapes @ layering.fitted
+        reference = layering.further.reference(layering.fitted)
     else:
         if "reference" not in models:
             _log.info("%s model: %.4g ohm m", role, background)

@@ -21,6 +21,7 @@ from parert.ert.model.interfaces import Interface
 from parert.ert.model.known import PointTable
 from parert.ert.model.logs import LoggedCells
 from parert.ert.model.prior import check_prior
+from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.notes import log_notes
 from parert.ert.survey.survey import Survey
 from parert.mesh.simplices import Handover, Mesh
@@ -72,6 +73,7 @@ class Job:
         logged: What borehole logs say of some cells.
         plan: The solver, the storage and the grid of ranks.
         ip: The readings' IP, if that is to be inverted too.
+        tuning: The constants of the method.
     """
 
     survey: Survey
@@ -87,6 +89,7 @@ class Job:
     logged: LoggedCells | None
     plan: Plan
     ip: IpReadings | None = None
+    tuning: ErtTuning = field(default_factory=ErtTuning)
 
 
 def prepare(

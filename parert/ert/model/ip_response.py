@@ -12,9 +12,10 @@ from mpi4py import MPI
 from scipy.special import expit, logit
 
 from parert.ert.forward.polarisation import Polarised, shifts_of
+from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.ip_format import PHASE
 from parert.inverse.problem.jacobian import Jacobian, weighted
-from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.problem.prior import GaussianPrior
 from parert.inverse.problem.rescaled import Rescaled
 from parert.inverse.problem.thinned import Thinned
 from parert.parallel.arrays import Flags, Floats
@@ -25,8 +26,6 @@ HIGHEST = 1000.0
 _PARAMETER_LIMITS = (-30.0, 7.0)
 # K is thinned as the resistances' J is for errors of 2%.
 _NEGLIGIBLE, _THINNED_FOR = 1e-6, 0.02
-# K holds until the shifts have changed by so much more in one cell than in another.
-_STALE = 0.3
 _LARGEST_EXPONENT = 20.0
 
 
@@ -69,36 +68,46 @@ class IpResponse:
     Args:
         exact: The readings of any shifts.
         mapping: The shifts of any parameters.
-        regulariser: That of the inversion.
+        prior: That of the inversion, in whose norm K is thinned.
         uniform: A value in mV/V or mrad. Ground that has it everywhere gives it for every reading,
             and so is the first anchor.
+        chi2: Returns the fit of predictions. A trial that fits far worse than the model of the
+            last Jacobian is not worth a solve.
+        tuning: Says when K is stale, and what is far worse.
         negligible: What K may lack, as for ``Thinned``.
-
-    Attributes:
-        is_hopeless: Tells from rough predictions that a trial is not worth a solve. Collective.
     """
 
     def __init__(
         self,
         exact: Polarised,
         mapping: IpMap,
-        regulariser: Regulariser,
+        prior: GaussianPrior,
         uniform: float,
+        chi2: Callable[[Floats], float],
+        tuning: ErtTuning,
         negligible: float = _NEGLIGIBLE,
     ) -> None:
-        self._exact, self._mapping, self.grid = exact, mapping, exact.grid
-        self._regulariser, self._negligible = regulariser, negligible
+        self.grid = exact.grid
+        self._exact = exact
+        self._mapping = mapping
+        self._prior = prior
+        self._chi2 = chi2
+        self._tuning = tuning
+        self._negligible = negligible
+        self._hopeless_chi2 = np.inf
         self._is_phase = exact.quantity == PHASE
-        self._shifts = shifts_of(np.full(regulariser.size, uniform), exact.quantity)
+        self._shifts = shifts_of(np.full(prior.size, uniform), exact.quantity)
         self._apparent = np.full(len(exact.plain), uniform)
-        self._linearised_at, self._is_stale = np.zeros(regulariser.size), False
+        self._linearised_at = np.zeros(prior.size)
+        self._is_stale = False
         self._sensitivities = self._thinned(exact.plain)
-        self.is_hopeless: Callable[[Floats], bool] = lambda rough: False
 
     def predict(self, parameters: Floats) -> Floats:
         """Return each reading's value in mV/V or mrad; by a forward solve, if K cannot tell it."""
         rough = self._extrapolated(parameters)
-        if self._is_stale or (self._is_far(parameters) and not self.is_hopeless(rough)):
+        if self._is_stale or (
+            self._is_far(parameters) and self._chi2(rough) <= self._hopeless_chi2
+        ):
             self.anchor(parameters)
             return self._extrapolated(parameters)
         return rough
@@ -107,11 +116,12 @@ class IpResponse:
         """Return the derivative of each reading's value by the parameters."""
         if self._is_stale:
             del self._sensitivities
-            self._linearised_at, self._is_stale = self._shifts, False
+            self._linearised_at = self._shifts
+            self._is_stale = False
             self._sensitivities = self._thinned(self._exact.plain * (1 - self._apparent / 1000))
-        rows = np.full(len(self._apparent), 1000.0)
-        if not self._is_phase:
-            rows -= self._extrapolated(parameters)
+        predicted = self._extrapolated(parameters)
+        self._hopeless_chi2 = self._tuning.ip_hopeless_factor * self._chi2(predicted)
+        rows = np.full(len(predicted), 1000.0) if self._is_phase else 1000 - predicted
         columns = Rescaled(self._sensitivities, self._mapping.slope(parameters))
         return weighted(self.grid, columns, _THINNED_FOR * rows, columns.size, store=False)
 
@@ -127,7 +137,7 @@ class IpResponse:
         moved, world = self._mapping.shifts(parameters) - self._linearised_at, self.grid.world
         most = world.allreduce(moved.max(initial=-np.inf), MPI.MAX)
         least = world.allreduce(moved.min(initial=np.inf), MPI.MIN)
-        return bool(most - least > _STALE) and not self._is_phase
+        return bool(most - least > self._tuning.ip_stale_shift) and not self._is_phase
 
     def _extrapolated(self, parameters: Floats) -> Floats:
         moved = self._mapping.shifts(parameters) - self._shifts
@@ -139,10 +149,10 @@ class IpResponse:
 
     def _thinned(self, resistances: Floats) -> Thinned:
         """Return K over _THINNED_FOR, where the readings have these resistances."""
-        exact, size = self._exact, self._regulariser.size
+        exact, size = self._exact, self._prior.size
         whole = exact.resistances.jacobian(exact.model + self._linearised_at)
         scaled = weighted(self.grid, whole, -1 / (_THINNED_FOR * resistances), size, store=False)
-        thinned = Thinned(scaled, self._regulariser, self._negligible)
+        thinned = Thinned(scaled, self._prior, self._negligible)
         del whole, scaled
         exact.resistances.release()
         return thinned

@@ -7,27 +7,13 @@ import numpy as np
 from parert.ert.forward.layered import LayeredResponse
 from parert.ert.geometry.site import Site
 from parert.ert.model.parameters import ModelMap
+from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.survey import median_depths
-from parert.inverse.problem.trend import Trend
+from parert.inverse.problem.further import FurtherUnknowns
 from parert.mesh.distribute import MeshPart
 from parert.parallel.arrays import Floats, Ints
 
-# Each boundary lies this much deeper than the last, unless that would make too many.
-_THICKENING, _MOST_BOUNDARIES = 1.2, 28
-_MOST_READINGS = 1500
-# What layers cannot explain is alike from one reading to the next, so all the readings together
-# count as this many.
-_INDEPENDENT_READINGS = 20
-_LEAST_MISS = 0.01
-# The expected size of the top's ln(rho) over the median's, and of its change at a boundary.
-_TOP, _CHANGE = 2.0, 0.43
-_STEPS, _LONGEST_MOVE, _NUDGE = 15, 1.0, 1e-4
-# After this many steps, large changes are made cheaper than small ones, which sharpens boundaries.
-_SMOOTH_STEPS = 5
-# That is done in full only where layers explain most: a fault has no one depth to be sharp at.
-_SHARPNESS = (0.5, 0.8), (0.0, 0.5)
-# Where layers explain all, the inversion may revise each change by this multiple of its size.
-_REVISION = 2.0
+_LONGEST_MOVE, _NUDGE = 1.0, 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,19 +49,24 @@ class Layering:
 
     Attributes:
         layers: Those that were fitted.
-        uniform: The parameter of uniform ground.
-        trend: What may be added to that: a constant, a step at each boundary, and the layers.
+        further: Uniform ground, and what may be added to it: a constant, a step at each boundary,
+            and the layers.
         fitted: The multiples of those that give the layers.
     """
 
     layers: Layers
-    uniform: float
-    trend: Trend
+    further: FurtherUnknowns
     fitted: Floats
 
     @classmethod
     def of(
-        cls, layers: Layers, background: float, part: MeshPart, site: Site, mapping: ModelMap
+        cls,
+        layers: Layers,
+        background: float,
+        part: MeshPart,
+        site: Site,
+        mapping: ModelMap,
+        tuning: ErtTuning,
     ) -> "Layering":
         """Lay the layers on the cells, moved inside the bounds where they are not."""
         corners, bounds = part.corners, mapping.bounds
@@ -86,25 +77,32 @@ class Layering:
         changes = np.diff(parameters)[1:]
         sizes = np.sqrt(changes**2 + 0.3 * np.mean(changes**2))
         # Free boundaries would draw stripes through ground that is not plainly layered.
-        revisions = _REVISION * layers.explained**2 * sizes + 0.003
-        trend = Trend(
-            shapes=np.c_[shapes, shapes[:, 1:] @ changes], deviations=np.r_[_TOP, revisions, 1.0]
+        revisions = tuning.layer_revision * layers.explained**2 * sizes + 0.003
+        further = FurtherUnknowns(
+            base=np.full(len(shapes), parameters[0]),
+            shapes=np.c_[shapes, shapes[:, 1:] @ changes],
+            deviations=np.r_[tuning.top_deviation, revisions, 1.0],
         )
         fitted = np.r_[parameters[1] - parameters[0], 0 * changes, 1.0]
-        return cls(layers=layers, uniform=parameters[0], trend=trend, fitted=fitted)
+        return cls(layers=layers, further=further, fitted=fitted)
 
 
-def fit_layers(site: Site, readings: Ints, apparent: Floats) -> Layers:
+def fit_layers(site: Site, readings: Ints, apparent: Floats, tuning: ErtTuning) -> Layers:
     """Fit apparent resistivities, which allow for the topography, by smooth layers."""
     depths = site.depths.round(6)
-    boundaries = _boundaries(site, readings, depths)
+    boundaries = _boundaries(site, readings, depths, tuning)
     background = np.log(np.median(np.abs(apparent)))
-    some = np.random.default_rng(0).permutation(np.flatnonzero(apparent > 0))[:_MOST_READINGS]
+    some = np.random.default_rng(0).permutation(np.flatnonzero(apparent > 0))[
+        : tuning.most_layer_readings
+    ]
     response = LayeredResponse(site.positions[:, :-1], depths, readings[some], boundaries)
-    observed, deviations = np.log(apparent[some]), np.r_[_TOP, np.full(len(boundaries), _CHANGE)]
-    changes, count = np.zeros(len(deviations)), len(deviations)
-    explained, uniform_miss = 0.0, max(_LEAST_MISS, np.percentile(abs(observed - background), 80))
-    for step in range(_STEPS):
+    observed = np.log(apparent[some])
+    deviations = np.r_[tuning.top_deviation, np.full(len(boundaries), tuning.boundary_deviation)]
+    count = len(deviations)
+    changes = np.zeros(count)
+    explained = 0.0
+    uniform_miss = max(tuning.least_layer_miss, np.percentile(abs(observed - background), 80))
+    for step in range(tuning.layer_steps):
         trials = changes + _NUDGE * np.eye(count + 1, count, -1)
         with np.errstate(invalid="ignore"):
             predicted = np.log(response(np.exp(background + np.cumsum(trials, axis=1))))
@@ -115,12 +113,13 @@ def fit_layers(site: Site, readings: Ints, apparent: Floats) -> Layers:
         slopes = (predicted[1:] - predicted[0])[:, sound] / _NUDGE
         misses = (observed - predicted[0])[sound]
         explained = max(0.0, 1 - np.percentile(np.abs(misses), 80) / uniform_miss)
-        spread = max(_LEAST_MISS, 1.5 * np.median(np.abs(misses)))
-        weights = _INDEPENDENT_READINGS / len(misses) / (spread**2 + misses**2 / 4)
+        spread = max(tuning.least_layer_miss, 1.5 * np.median(np.abs(misses)))
+        weights = tuning.independent_layer_readings / len(misses) / (spread**2 + misses**2 / 4)
         stiffness = deviations**-2
-        if step >= _SMOOTH_STEPS:
+        if step >= tuning.smooth_layer_steps:
             size = changes[1:] ** 2 + 0.02 * np.mean(changes[1:] ** 2) + 1e-9
-            stiffness[1:] *= (size / size.mean()) ** -np.interp(explained, *_SHARPNESS)
+            power = np.interp(explained, tuning.sharpening_range, (0, tuning.sharpening_power))
+            stiffness[1:] *= (size / size.mean()) ** -power
         move = np.linalg.solve(
             slopes * weights @ slopes.T + np.diag(stiffness),
             slopes @ (weights * misses) - stiffness * changes,
@@ -134,13 +133,14 @@ def fit_layers(site: Site, readings: Ints, apparent: Floats) -> Layers:
     )
 
 
-def _boundaries(site: Site, readings: Ints, depths: Floats) -> Floats:
+def _boundaries(site: Site, readings: Ints, depths: Floats, tuning: ErtTuning) -> Floats:
     """Return depths that are evenly spaced among buried electrodes, and grow below them."""
     spacing = site.spacing
     seen = np.nan_to_num(median_depths(site.positions, readings))
     offset = depths.max()
     bottom = offset + max(2 * np.percentile(seen, 98), spacing)
     top = spacing / 4 + offset
-    count = 2 + int(np.log((bottom + offset) / top) / np.log(_THICKENING))
-    count = _MOST_BOUNDARIES if offset > spacing else min(count, _MOST_BOUNDARIES)
+    count = 2 + int(np.log((bottom + offset) / top) / np.log(tuning.layer_thickening))
+    most = tuning.most_layer_boundaries
+    count = most if offset > spacing else min(count, most)
     return np.geomspace(top, bottom + offset, count) - offset

@@ -2,31 +2,34 @@
 
 import numpy as np
 
+from parert.ert.data.ip_screening import IpData
 from parert.ert.data.screening import Data
+from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.survey import REMOTE
 from parert.inverse.evidence.errors import NoiseModel
 from parert.parallel.arrays import Floats, Ints
 
-# The least error where none is stated. It stands for what the model leaves out, such as wrong
-# positions and ground beside a line: a closer fit turns those into ripples.
-_UNSTATED_FLOOR = 0.015
-# The least error where one is stated: our meshes are no more accurate.
-_STATED_FLOOR = 0.005
 
-
-def least_errors(data: Data, floor: float | None) -> Floats:
+def least_errors(data: Data, floor: float | None, tuning: ErtTuning) -> Floats:
     """Return the lower limit of each reading's error. ``floor`` is that of --error-floor."""
-    floors = floor or np.where(data.stated_errors >= data.errors, _STATED_FLOOR, _UNSTATED_FLOOR)
+    is_stated = data.stated_errors >= data.errors
+    floors = floor or np.where(is_stated, tuning.stated_error_floor, tuning.unstated_error_floor)
     return np.maximum(data.stated_errors, floors)
 
 
-def noise_model(data: Data, readings: Ints, floor: float | None, log_errors: Floats) -> NoiseModel:
+def noise_model(observed: Floats, least: Floats, readings: Ints, log_errors: Floats) -> NoiseModel:
     """Return the model for the readings that are used, and for logged cells after them.
 
     A reading's variance may include multiples of three: its stated one, a fraction that all
     readings share, and a resistance that they share.
+
+    Args:
+        observed: The resistances.
+        least: The lower limits on their errors.
+        readings: Their electrodes.
+        log_errors: The errors of the logged cells, which are known.
     """
-    least, size = least_errors(data, floor), np.abs(data.observed)
+    size = np.abs(observed)
     shapes = np.c_[least, np.ones(len(least)), np.median(size) / size] ** 2
     logged = ((0, len(log_errors)), (0, 0))
     return NoiseModel(
@@ -34,4 +37,20 @@ def noise_model(data: Data, readings: Ints, floor: float | None, log_errors: Flo
         shapes=np.pad(shapes, logged),
         sensors=np.pad(readings, logged, constant_values=REMOTE),
         is_known=np.arange(len(least) + len(log_errors)) >= len(least),
+    )
+
+
+def ip_noise_model(data: IpData, resistances: Floats, readings: Ints) -> NoiseModel:
+    """Return the model for IP values, given the resistance and the electrodes of each.
+
+    A value's variance may include multiples of a constant, of one that grows as the resistance
+    falls, of its stated one, and of its own square.
+    """
+    shapes = [np.ones(len(resistances)), 1 / resistances, *[data.least_errors] * data.is_stated]
+    return NoiseModel(
+        least=data.least_errors,
+        shapes=np.square(np.column_stack(shapes)),
+        sensors=readings,
+        is_known=np.zeros(len(resistances), dtype=bool),
+        has_relative_part=True,
     )

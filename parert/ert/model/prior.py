@@ -8,6 +8,7 @@ from parert.ert.geometry.site import Site
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.model.interfaces import Interface, crossed_facets
 from parert.ert.model.parameters import ModelMap
+from parert.ert.model.tuning import ErtTuning
 from parert.inverse.evidence.smoothness import Flexibility
 from parert.inverse.problem.regulariser import Regulariser
 from parert.mesh.distribute import MeshPart
@@ -18,16 +19,6 @@ from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError, fail_together
 
 _log = logging.getLogger(__name__)
-
-# What has no far boundary is drawn to the reference over this many extents of the survey.
-_MASS_LENGTH = 2.0
-# Water is nearly uniform.
-_WATER_WEIGHT = 100.0
-# The weight of gradients across layers whose dip is given, unless that is given too.
-_DIPPING = 0.3
-# A jump across an interface costs as little as if each side of it had this multiple of its
-# distance from the electrodes to spread over.
-_GAP = 30.0
 
 
 def check_prior(options: InvertOptions, site: Site) -> None:
@@ -65,38 +56,38 @@ def build_regulariser(
     part: MeshPart,
     site: Site,
     options: InvertOptions,
-    reference: Floats,
     interfaces: tuple[Interface, ...],
+    tuning: ErtTuning,
     *,
     by_evidence: bool,
 ) -> Regulariser:
-    """Return the smoothness term around reference parameters, one for each cell. Collective.
+    """Return the smoothness term of the deviation from a reference. Collective.
 
     ``by_evidence`` says that the data will choose beta. In a volume, the weight then falls with
     the distance from the electrodes.
     """
     is_water = water_cells(part, site)
-    weights = np.where(
-        is_water[:, None, None], _WATER_WEIGHT * np.eye(part.dimension), _layering(site, options)
-    )
-    scales, far_scale = np.ones(len(weights)), 1.0
+    in_water = tuning.water_weight * np.eye(part.dimension)
+    weights = np.where(is_water[:, None, None], in_water, _layering(site, options, tuning))
+    scales = np.ones(len(weights))
+    far_scale = 1.0
     if by_evidence and part.dimension == 3:
         # With a constant weight, a body in a volume costs less the smaller it is, and the data
         # are fitted by spots at the electrodes. With this one all sizes cost alike, as in 2D.
-        scales, far_scale = 1 / cell_distances(part, site), 1 / site.extent
+        scales = 1 / cell_distances(part, site)
+        far_scale = 1 / site.extent
     gaps = None
     if interfaces:
         with fail_together(part.grid.world):
             crossed = crossed_facets(part, interfaces)
-        gaps = crossed * (_GAP * cell_distances(part, site) / scales)[:, None]
+        gaps = crossed * (tuning.interface_gap * cell_distances(part, site) / scales)[:, None]
     is_loose = site.shape or options.site.separate
     return Regulariser(
         part,
         part.boundary == FAR,
-        reference,
         weights=weights * scales[:, None, None],
         gaps=gaps,
-        mass=far_scale * (_MASS_LENGTH * site.extent) ** -2 if is_loose else 0.0,
+        mass=far_scale * (tuning.mass_length * site.extent) ** -2 if is_loose else 0.0,
     )
 
 
@@ -121,7 +112,7 @@ def cell_distances(part: MeshPart, site: Site | SiteSummary) -> Floats:
     return part.distances_from(site.positions) + site.spacing
 
 
-def _layering(site: Site, options: InvertOptions) -> Floats:
+def _layering(site: Site, options: InvertOptions, tuning: ErtTuning) -> Floats:
     """Return the matrix that weighs gradients across the layers against those along them."""
     across, dimension = options.prior.vertical_weight, site.frame.dimension
     normal = np.eye(dimension)[-1]
@@ -129,5 +120,6 @@ def _layering(site: Site, options: InvertOptions) -> Floats:
         angle, *azimuth = np.radians(options.known.dip)
         way = site.frame.axes[0, :2] if not azimuth else np.r_[np.sin(azimuth), np.cos(azimuth)]
         normal = site.frame.axes @ np.r_[np.sin(angle) * way, np.cos(angle)]
-        normal, across = normal / np.linalg.norm(normal), _DIPPING if across == 1 else across
+        normal /= np.linalg.norm(normal)
+        across = tuning.dipping_weight if across == 1 else across
     return np.eye(dimension) + (across**2 - 1) * np.outer(normal, normal)

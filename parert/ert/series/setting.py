@@ -17,6 +17,7 @@ from parert.ert.model.bounds import Bounds
 from parert.ert.model.interfaces import Interface
 from parert.ert.model.parameters import MappedForward, ModelMap
 from parert.ert.model.prior import build_regulariser, fixed_values
+from parert.ert.model.tuning import ErtTuning
 from parert.ert.series.plan import choose_groups
 from parert.ert.survey.survey import Survey
 from parert.inverse.problem.jacobian import Jacobian, weighted
@@ -52,7 +53,9 @@ class Setting:
         site: The baseline's site.
         cells: The number of cells in the whole mesh.
         forward: This group's forward model.
-        regulariser: Its smoothness term, whose reference is the baseline's model.
+        regulariser: Its smoothness term.
+        baseline: The parameters of the baseline's model.
+        tuning: The constants of the method.
     """
 
     grid: ProcessGrid
@@ -60,6 +63,8 @@ class Setting:
     cells: int
     forward: LogResistances
     regulariser: Regulariser
+    baseline: Floats
+    tuning: ErtTuning
 
     def resistances(self, readings: Ints, model: Floats) -> Floats:
         """Return the resistances of some readings, for log conductivities. Collective."""
@@ -75,6 +80,7 @@ def set_up(
     options: InvertOptions,
     given: GivenModels | None,
     frames: int,
+    tuning: ErtTuning,
 ) -> Iterator[Setting]:
     """Distribute the baseline that rank 0 is given, for windows of so many frames. Collective."""
     mesh = resistivity = shared = None
@@ -96,10 +102,16 @@ def set_up(
     bounds, fixed = Bounds.between(options.prior.bounds), fixed_values(part, options.site)
     resistances = resistance_model(PointSources(part, site), site, vertices, cuts_rows=True)
     # The data choose the size of the changes, whatever rule the baseline was fitted by.
-    regulariser = build_regulariser(
-        part, site, options, bounds.to_parameters(model), interfaces, by_evidence=True
-    )
+    regulariser = build_regulariser(part, site, options, interfaces, tuning, by_evidence=True)
     forward = LogResistances(resistances=resistances, mapping=ModelMap(bounds=bounds, fixed=fixed))
-    yield Setting(grid=grid, site=site, cells=cells, forward=forward, regulariser=regulariser)
+    yield Setting(
+        grid=grid,
+        site=site,
+        cells=cells,
+        forward=forward,
+        regulariser=regulariser,
+        baseline=bounds.to_parameters(model),
+        tuning=tuning,
+    )
     for made in (regulariser, resistances, part.grid, grid):
         made.close()

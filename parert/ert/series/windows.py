@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -17,15 +18,15 @@ from parert.ert.series.readings import (
 from parert.ert.series.setting import Setting
 from parert.ert.series.timeline import Temperatures, Timeline
 from parert.ert.survey.survey import Survey
+from parert.inverse.engine.loop import Solution
+from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.series.frames import Frames
-from parert.inverse.series.steps import SeriesSearch, SeriesSolution
-from parert.inverse.series.window import UNKNOWN, Coupling, Offsets, Window
+from parert.inverse.series.rule import SeriesEvidence, window_inversion
+from parert.inverse.series.window import UNKNOWN, Coupling, Offsets, SeriesEstimates, Window
+from parert.inverse.settings import Settings
 from parert.options.inversion import InvertOptions
 from parert.options.series import SeriesOptions
 from parert.parallel.arrays import Floats, Ints, distinct_rows
-
-# This part of a window is inverted again with the next, once later surveys have had their say.
-_OVERLAP = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +68,10 @@ class SolvedWindow:
         numbers: The numbers of its surveys.
         lined: Their data.
         window: Those data, as the solver has them.
-        solution: The changes so far.
+        bases: The parameters of each frame if nothing has changed.
+        solution: The changes so far, and their data without the offsets.
+        estimates: What the data have chosen.
+        resolution: At the end, the diagonal of R for the best resolved pattern in time.
         finished: How many of its frames have their result, which is none before the last step.
         progress: From where a run would go on.
     """
@@ -75,7 +79,10 @@ class SolvedWindow:
     numbers: range
     lined: LinedUp
     window: Window
-    solution: SeriesSolution
+    bases: Floats
+    solution: Solution
+    estimates: SeriesEstimates
+    resolution: Floats | None
     finished: int
     progress: SeriesProgress
 
@@ -85,7 +92,7 @@ def first_progress(setting: Setting, baseline: Fit) -> SeriesProgress:
     keys = canonical_readings(setting.site.readings[baseline.rows])[0]
     first, which = distinct_rows(keys)
     readings, size = keys[first], setting.regulariser.size
-    model = setting.forward.mapping.to_model(setting.regulariser.reference)
+    model = setting.forward.mapping.to_model(setting.baseline)
     misses = np.log(np.abs(baseline.observed / setting.resistances(readings, model)[which]))
     means = np.bincount(which, misses) / np.bincount(which)
     offsets = Offsets(values=means, counts=np.ones(len(means)))
@@ -102,6 +109,8 @@ def solve_windows(
     uniform = np.zeros(setting.regulariser.size)
     # --blocky holds for the baseline only.
     flexible = flexibility(setting.regulariser.mesh, setting.site, options, is_blocky=False)
+    prior = SmoothPrior(given=setting.regulariser, tuning=setting.tuning, flexibility=flexible)
+    settings = Settings(max_steps=options.fit.max_steps, tuning=setting.tuning)
     while True:
         numbers = range(progress.first, min(progress.first + asked.window, len(surveys)))
         some = [surveys[number] for number in numbers]
@@ -110,32 +119,37 @@ def solve_windows(
         window = _window(series, setting, progress, numbers, lined)
         frames = Frames(
             grid=setting.grid,
-            count=len(numbers),
+            bases=np.column_stack([_base(setting, series.temperatures, one) for one in numbers]),
+            readings=len(lined.readings),
             forward=setting.forward.with_readings(lined.readings),
-            regulariser=setting.regulariser,
-            flexibility=flexible,
+            prior=setting.regulariser,
         )
+        rule = SeriesEvidence(frames, window, coupling, settings)
+        inversion = window_inversion(rule, prior, before_phase)
         # A frame that is new starts from the last one that has a change.
         known = np.minimum(1 + np.arange(len(numbers)), progress.changes.shape[1] - 1)
-        search = SeriesSearch(frames, window, coupling, before_phase)
         is_last = numbers.stop == len(surveys)
-        rule = options.fit.max_steps, not options.run.no_appraisal
-        for solution in search.iterate(progress.changes[:, known], *rule):
-            changes, finished = np.c_[window.anchor, solution.changes], 0
+        for solution in islice(inversion.iterate(progress.changes[:, known]), 1, None):
+            changes = np.c_[window.anchor, solution.model]
             progress = replace(progress, changes=changes, steps=progress.steps + 1)
-            if solution.stop_reason and is_last:
-                finished = len(numbers)
-            elif solution.stop_reason:
-                finished = len(numbers) - int(_OVERLAP * len(numbers))
-                progress = _progress_after(progress, lined, window, solution, finished)
+            finished = len(numbers) if solution.stop_reason else 0
+            if finished and not is_last:
+                finished -= int(setting.tuning.window_overlap * len(numbers))
+                progress = _progress_after(
+                    progress, lined, window, solution, rule.estimates, finished
+                )
             yield SolvedWindow(
                 numbers=numbers,
                 lined=lined,
                 window=window,
+                bases=frames.bases,
                 solution=solution,
+                estimates=rule.estimates,
+                resolution=rule.resolution() if finished and not options.run.no_appraisal else None,
                 finished=finished,
                 progress=progress,
             )
+        inversion.prior.release()
         if is_last:
             return
 
@@ -151,7 +165,7 @@ def _window(
         counts=np.r_[progress.offsets.counts, UNKNOWN][places],
     )
     forward = setting.forward.with_readings(lined.readings)
-    unchanged = offsets.values + forward.predict(setting.regulariser.reference)
+    unchanged = offsets.values + forward.predict(setting.baseline)
     gained = observed - unchanged[:, None]
     sizes = np.nanmean(observed, axis=1)
     # As for one survey: the stated errors, a fraction that all share, and a resistance.
@@ -168,7 +182,6 @@ def _window(
         stated=stated,
         shapes=shapes**2,
         offsets=offsets,
-        bases=np.column_stack([_base(setting, series.temperatures, number) for number in numbers]),
         anchor=progress.changes[:, 0],
         intervals=intervals[numbers.start - 1 : numbers.stop - 1] / usual,
     )
@@ -176,7 +189,7 @@ def _window(
 
 def _base(setting: Setting, temperatures: Temperatures | None, number: int) -> Floats:
     """Return the parameters of the baseline's ground at the temperatures of a survey."""
-    baseline, bounds = setting.regulariser.reference, setting.forward.mapping.bounds
+    baseline, bounds = setting.baseline, setting.forward.mapping.bounds
     if not temperatures:
         return baseline
     depths = setting.site.depths_of(setting.regulariser.mesh.corners.mean(axis=1))
@@ -184,10 +197,15 @@ def _base(setting: Setting, temperatures: Temperatures | None, number: int) -> F
 
 
 def _progress_after(
-    progress: SeriesProgress, lined: LinedUp, window: Window, solution: SeriesSolution, count: int
+    progress: SeriesProgress,
+    lined: LinedUp,
+    window: Window,
+    solution: Solution,
+    found: SeriesEstimates,
+    count: int,
 ) -> SeriesProgress:
     """Return the progress once so many frames of a window are final."""
-    found, misses = solution.found, window.observed - solution.predicted
+    misses = window.observed - solution.predicted
     offsets = found.offsets.updated(misses[:, :count], found.weights[:, :count])
     absent = places_among(progress.readings, lined.readings) < 0
     return replace(

@@ -9,19 +9,11 @@ import numpy as np
 import scipy.optimize
 
 from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN, soft_cutoff
+from parert.inverse.problem.tuning import Tuning
 from parert.parallel.arrays import Flags, Floats, Ints
 
-# A datum that the others miss by this many deviations is as likely an outlier as not.
-OUTLIER_SIGMAS = 3.5
 # A datum that counts less than this part of a sound one is called an outlier.
-OUTLIER_WEIGHT = 1 / (1 + OUTLIER_SIGMAS**2 / 2)
-# A sensor is faulty if the squared misses of its data, each counted up to the first number,
-# have a mean above the second, and that many times the mean of the other data.
-_MOST_SQUARE, _FAULTY_MEAN = 16.0, 4.0
-_FEWEST_DATA = 8
-# A miss is shared if this part of the data of each of its sensors miss in the same way: three
-# times their part of all the data, within these limits.
-_SHARED = (0.08, 0.25)
+OUTLIER_WEIGHT = 1 / (1 + Tuning.outlier_sigmas**2 / 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +25,7 @@ class NoiseModel:
         shapes: Columns of variances, of which the data may have any multiples besides, (M, k).
         sensors: The sensors that each datum depends on, from 0, or -1 for none, (M, any).
         is_known: The data whose error is exactly ``least``, and which are never outliers.
-        is_spared: Other data that are no outliers for now.
+        is_exempt: Other data that are no outliers for now.
         has_relative_part: Whether the squares of each step's predictions are a further shape. Those
             of the observed data would let every datum explain itself away as noise.
     """
@@ -42,7 +34,7 @@ class NoiseModel:
     shapes: Floats
     sensors: Ints
     is_known: Flags
-    is_spared: Flags | bool = False
+    is_exempt: Flags | bool = False
     has_relative_part: bool = False
 
 
@@ -74,24 +66,43 @@ class Errors:
         """Return the errors multiplied by a factor, except those that the model knows."""
         return replace(self, ordinary=np.where(model.is_known, 1, factor) * self.ordinary)
 
+    def at_lowest_level(self, model: NoiseModel) -> "Errors":
+        """Return errors of the same proportions, as low as a noise model allows."""
+        lowered = self.times(
+            float(np.median((model.least / self.ordinary)[~model.is_known])), model
+        )
+        return replace(lowered, ordinary=np.maximum(lowered.ordinary, model.least))
 
-def shared_misses(sensors: Ints, signs: Floats) -> Flags:
+
+def shared_misses(sensors: Ints, signs: Floats, tuning: Tuning) -> Flags:
     """Return the gross misses that the other data of all their sensors share.
 
     ``signs`` is 1 or -1 for a gross miss, and else 0. Outliers and faulty sensors give scattered
     misses. Shared ones are what a model gives that is still far from the truth.
     """
-    shared, numbers = np.zeros(len(signs), dtype=bool), sensors.ravel() + 1
+    shared = np.zeros(len(signs), dtype=bool)
+    numbers = sensors.ravel() + 1
     for missed in (signs > 0, signs < 0):
         sums = np.bincount(numbers, np.repeat(missed, sensors.shape[1]))
         shares = sums / np.maximum(np.bincount(numbers), 1)
         shares[0] = 1
-        shared |= missed & (shares[sensors + 1].min(axis=1) >= np.clip(3 * missed.mean(), *_SHARED))
+        enough = np.clip(3 * missed.mean(), *tuning.shared_miss_limits)
+        shared |= missed & (shares[sensors + 1].min(axis=1) >= enough)
     return shared
 
 
-def revise_errors(errors: Errors, model: NoiseModel, residual: Floats, leverages: Floats) -> Errors:
-    """Return better errors, given the residuals and the leverages of a fit with these."""
+def revise_errors(
+    errors: Errors, model: NoiseModel, residual: Floats, leverages: Floats, tuning: Tuning
+) -> Errors:
+    """Return better errors, from how far a fit without each datum would miss it.
+
+    Args:
+        errors: The errors with which the data were fitted.
+        model: What is known of the errors beforehand.
+        residual: What that fit leaves of each datum, in the data's own terms.
+        leverages: The part of each datum that its own fitted value follows.
+        tuning: What makes an outlier, and what a faulty sensor.
+    """
     free = ~model.is_known
     leverages = np.clip(leverages, 0, 0.999)
     # How far a fit without each datum would miss it, and the variance of that fit's own value.
@@ -102,15 +113,16 @@ def revise_errors(errors: Errors, model: NoiseModel, residual: Floats, leverages
     # Outliers that are not yet found inflate the errors, but not the median miss.
     least_spread = np.median((model.least / errors.ordinary)[free])
     sigmas /= max(SIGMAS_PER_MEDIAN * np.median(sigmas[free]), least_spread)
-    sigmas *= np.logical_not(model.is_spared)
-    sound = soft_cutoff(sigmas / OUTLIER_SIGMAS)
+    sigmas *= np.logical_not(model.is_exempt)
+    sound = soft_cutoff(sigmas / tuning.outlier_sigmas)
     excess = (1 - sound) * misses**2
 
-    faulty = _faulty_sensors(model.sensors[free], sigmas[free])
+    faulty = _faulty_sensors(model.sensors[free], sigmas[free], tuning)
     for sensor in faulty:
         its = (model.sensors == sensor).any(axis=1)
         scatter = SIGMAS_PER_MEDIAN * np.median(np.abs(misses[its]))
-        excess[its], sound[its] = np.maximum(excess[its], scatter**2), 0
+        excess[its] = np.maximum(excess[its], scatter**2)
+        sound[its] = 0
 
     # Fisher's scoring for the multiples of the shapes.
     weights = free * np.sqrt(sound) / expected
@@ -128,24 +140,22 @@ def fit_nonnegative(columns: Floats, values: Floats) -> Floats:
     return multiples
 
 
-def _faulty_sensors(sensors: Ints, sigmas: Floats) -> Ints:
+def _faulty_sensors(sensors: Ints, sigmas: Floats, tuning: Tuning) -> Ints:
     """Take out the worst sensor in turn, so that its neighbours are not blamed for its data."""
-    squares, left = np.minimum(sigmas**2, _MOST_SQUARE), np.ones(len(sigmas), dtype=bool)
+    squares = np.minimum(sigmas**2, tuning.most_sensor_square)
+    left = np.ones(len(sigmas), dtype=bool)
     faulty = []
     while left.mean() > 0.5:
         numbers = sensors[left].ravel() + 1
         counts = np.bincount(numbers)
         sums = np.bincount(numbers, np.repeat(squares[left], sensors.shape[1]))
-        means = np.where(counts >= _FEWEST_DATA, sums / np.maximum(counts, 1), 0)
+        means = np.where(counts >= tuning.fewest_sensor_data, sums / np.maximum(counts, 1), 0)
         means[0] = 0
         worst = int(np.argmax(means))
         left &= (sensors != worst - 1).all(axis=1)
-        if not left.any() or means[worst] < _FAULTY_MEAN * max(1.0, float(squares[left].mean())):
+        if not left.any() or means[worst] < tuning.faulty_mean_square * max(
+            1, squares[left].mean()
+        ):
             break
         faulty.append(worst - 1)
     return np.array(sorted(faulty), dtype=int)
-
-
-def part_of_errors(changes: Floats, errors: Floats | float, most: float = OUTLIER_SIGMAS) -> float:
-    """Return the root mean square of changes over their errors, each counted up to ``most``."""
-    return float(np.sqrt(np.mean(np.minimum(np.abs(changes) / errors, most) ** 2)))

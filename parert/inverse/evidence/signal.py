@@ -5,62 +5,55 @@ on the solver nor on the ranks.
 """
 
 import logging
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
 from parert.inverse.evidence.spectrum import Spectrum
-from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.failures import UNUSABLE_JACOBIAN
-from parert.inverse.problem.thinned import Thinned
-from parert.inverse.step.known_rows import KnownRows
-from parert.linalg.basis import Directions
+from parert.inverse.problem.gram import Gram
+from parert.inverse.problem.tuning import Tuning
+from parert.linalg.lanczos import BlockLanczos
 from parert.parallel.arrays import Floats
-from parert.parallel.errors import SolveError
 from parert.parallel.grid import agree_on_array, sum_in_place
 
 _log = logging.getLogger(__name__)
 
 _WIDTH = 64
-# The basis stops growing when its newest block sees no eigenvalue of G / beta above this.
-_LEFT_OVER = 3.0
 
 
-class Signal(Directions):
-    """V (V^T G V) V^T, where V grows by the block Lanczos process. Every method is collective.
+class Signal(BlockLanczos):
+    """V (V^T G V) V^T, for a basis V that grows as beta falls. Every method is collective.
 
     Args:
-        jacobian: J.
-        covariance: S^-1.
+        gram: G.
         seeds: Columns of data that V has to hold. Random ones fill up the first block.
+        tuning: Says which eigenvalues may be left out.
         most_rank: The number of columns for which there is memory.
     """
 
     def __init__(
-        self, jacobian: Thinned, covariance: Covariance, seeds: Floats, most_rank: int | None
+        self, gram: Gram, seeds: Floats, tuning: Tuning, most_rank: int | None = None
     ) -> None:
-        super().__init__(jacobian.grid, jacobian.count)
-        self.jacobian, self.covariance, self._grid = jacobian, covariance, jacobian.grid
-        self._most = min(jacobian.count, most_rank or jacobian.count)
-        random = np.random.default_rng(0).standard_normal((jacobian.count, _WIDTH))
+        count, seeded = seeds.shape
+        start = np.random.default_rng(0).standard_normal((count, max(_WIDTH, seeded)))
         # A little noise keeps seeds that depend on one another from leaving V to rounding.
-        random[:, : seeds.shape[1]] *= 1e-3 * np.sqrt(np.mean(seeds**2, axis=0)) + 1e-12
-        random[:, : seeds.shape[1]] += seeds
-        self._front, self._gram = random, np.empty((0, 0))
-        self._missed = np.inf
+        start[:, :seeded] *= 1e-3 * np.sqrt(np.mean(seeds**2, axis=0)) + 1e-12
+        start[:, :seeded] += seeds
+        super().__init__(gram.jacobian.grid, gram.times, start, UNUSABLE_JACOBIAN)
+        self.gram = gram
+        self._omitted = tuning.omitted_eigenvalue
+        self._most = min(count, most_rank or count)
         self._root: Floats | None = None
-        self._add_block()
+        self.grow(self._most)
 
     def grow_for(self, beta: float) -> bool:
         """Add the directions that matter at this beta, and tell whether there were any."""
         before = len(self)
-        while self._missed > _LEFT_OVER * beta and len(self) < self._most:
-            self._add_block()
-        if (
-            before < len(self) == self._most < self.jacobian.count
-            and self._missed > _LEFT_OVER * beta
-        ):
+        while len(self) < self._most and self._is_lacking(beta):
+            self.grow(self._most - len(self))
+            self._root = None
+        if before < len(self) == self._most and self.room and self._is_lacking(beta):
             _log.warning(
                 "Memory allows only %d directions of the data: the noise may be overestimated, "
                 "and the model too smooth",
@@ -73,50 +66,20 @@ class Signal(Directions):
         world = self._grid.world
         if self._root is None:
             # Rounding can leave the smallest eigenvalues of V^T G V just below zero.
-            shifted = self._gram + 1e-13 * np.trace(self._gram) * np.eye(len(self))
-            lower = agree_on_array(world, np.linalg.cholesky(shifted))
-            self._root = self._columns.T @ lower
+            shifted = self.projection + 1e-13 * np.trace(self.projection) * np.eye(len(self))
+            self._root = self._columns.T @ agree_on_array(world, np.linalg.cholesky(shifted))
         rows: Floats = scales[self._mine, None] * self._root
         values, vectors = scipy.linalg.eigh(sum_in_place(world, rows.T @ rows), driver="evd")
-        values, vectors = agree_on_array(world, values), agree_on_array(world, vectors)
-        block = self._mine, slice(None), rows @ vectors
-        return Spectrum(self._grid, np.maximum(values, 0), [block], len(scales))
+        values = np.maximum(agree_on_array(world, values), 0)
+        block = self._mine, slice(None), rows @ agree_on_array(world, vectors)
+        return Spectrum(self._grid, values, [block], len(scales))
 
-    def known_rows(self, scales: Floats) -> KnownRows:
-        """Return what a preconditioner needs for J with its rows scaled."""
-        grid, jacobian = self._grid, self.jacobian
+    def overlap_factor(self, scales: Floats) -> Floats:
+        """Return the lower triangle Z with Z Z^T = V^T diag(scales)^2 V."""
         scaled: Floats = self._columns * scales[self._mine]
-        overlaps = sum_in_place(grid.world, scaled @ scaled.T)
+        overlaps = sum_in_place(self._grid.world, scaled @ scaled.T)
         overlaps += 1e-12 * overlaps.diagonal().max() * np.eye(len(self))
-        root = agree_on_array(grid.world, np.linalg.cholesky(overlaps))
-        return KnownRows(rows=_Combined(jacobian, self, root), gram=root.T @ self._gram @ root)
+        return agree_on_array(self._grid.world, np.linalg.cholesky(overlaps))
 
-    def _add_block(self) -> None:
-        block = self.extend(self._front[:, : self._most - len(self)])
-        fields = self.jacobian.transposed_times_columns(block)
-        # Every group has all the columns, so they share out the solves.
-        some, solved = self._grid.share(block.shape[1]), np.zeros(fields.shape)
-        if some.start < some.stop:
-            solved[:, some] = self.covariance.times(np.ascontiguousarray(fields[:, some]))
-        self._front = self.jacobian.times_columns(sum_in_place(self._grid.across, solved))
-        border, width = self.transposed_times(self._front), block.shape[1]
-        self._gram = np.block([[self._gram, border[:-width]], [border.T]])
-        self._root = None
-        if not (np.isfinite(border).all() and self._grid.agree(np.trace(self._gram)) > 0):
-            raise SolveError(UNUSABLE_JACOBIAN)
-        self._missed = self._grid.agree(np.linalg.eigvalsh(border[-width:])[-1])
-
-
-@dataclass(frozen=True)
-class _Combined:
-    """The rows (V Z)^T J."""
-
-    jacobian: Thinned
-    basis: Directions
-    mixing: Floats
-
-    def matvec(self, parameters: Floats) -> Floats:
-        return self.basis.transposed_times(self.jacobian.matvec(parameters)) @ self.mixing
-
-    def rmatvec(self, weights: Floats) -> Floats:
-        return self.jacobian.rmatvec(self.basis.times(self.mixing @ weights))
+    def _is_lacking(self, beta: float) -> bool:
+        return self.newest_eigenvalues()[1] > self._omitted * beta

@@ -10,21 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.problem.tuning import Tuning
 from parert.parallel.arrays import Floats
-from parert.parallel.grid import ProcessGrid, sum_in_place
-
-# An excess of gradient is answered by this multiple of it: the fit shows only a part of it.
-_GAIN = 1.5
-# Round bodies show this much excess in the vertical, in its logarithm, so only the rest counts.
-_VERTICAL_LEEWAY = 0.35
-_VERTICAL_LIMITS = (0.25, 4.0)
-_POWER_LIMITS = (0.0, 0.7)
-# The mean square of the cells' excess, for a mean of 1. Gaussian grounds stay below the first.
-_GAUSSIAN, _BLOCKY = 2.7, 4.7
-# The part of the prior's variance that may gather at edges.
-_MOST_AT_EDGES = 0.6
-# A change that leaves W within this of what it was, in its logarithm, is not worth a step.
-_SLIGHT = 0.1
+from parert.parallel.grid import sum_in_place
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +62,7 @@ def adapt_smoothness(
     flexibility: Flexibility,
     regulariser: Regulariser,
     sources: Floats,
+    tuning: Tuning,
     fits: int = 1,
 ) -> Smoothness:
     """Return a smoothness of greater evidence, or the present one if it is good. Collective.
@@ -84,12 +73,15 @@ def adapt_smoothness(
         regulariser: S.
         sources: Columns of S (m - m_ref): for the fits to the data, and then for fits to random
             data from the prior.
+        tuning: The limits on the changes.
         fits: How many independent fits to the data there are.
     """
-    grid, volumes = regulariser.grid, regulariser.mesh.volumes
+    grid = regulariser.grid
+    volumes = regulariser.mesh.volumes
     fluxes = regulariser.covariance.fluxes(sources)
     energies = volumes[:, None, None] * fluxes * (np.linalg.inv(regulariser.weights) @ fluxes)
-    found, expected = energies[..., :fits].sum(axis=2), energies[..., fits:].mean(axis=2)
+    found = energies[..., :fits].sum(axis=2)
+    expected = energies[..., fits:].mean(axis=2)
     totals = sum_in_place(grid.within, np.array([found.sum(axis=0), expected.sum(axis=0)]))
     if not grid.agree(totals[0].sum()) > 0:
         return present
@@ -97,15 +89,20 @@ def adapt_smoothness(
     if flexibility.may_layer:
         by_axis = totals[0] / totals[1]
         excess = grid.agree(np.log(by_axis[-1] / by_axis[:-1].mean()))
-        excess -= np.clip(excess, -_VERTICAL_LEEWAY, _VERTICAL_LEEWAY)
-        vertical = float(np.clip(vertical * np.exp(-_GAIN * excess), *_VERTICAL_LIMITS))
+        excess -= np.clip(excess, -tuning.vertical_leeway, tuning.vertical_leeway)
+        vertical *= np.exp(-tuning.gradient_gain * excess)
+        vertical = float(np.clip(vertical, *tuning.vertical_limits))
 
-    found, expected = found.sum(axis=1) / totals[0].sum(), expected.sum(axis=1) / totals[1].sum()
+    found = found.sum(axis=1) / totals[0].sum()
+    expected = expected.sum(axis=1) / totals[1].sum()
     remoteness = flexibility.remoteness - grid.dot(expected, flexibility.remoteness)
     slope = grid.dot(found, remoteness) / (grid.dot(expected, remoteness**2) + 1e-9)
-    power = float(np.clip(present.power + _GAIN * slope, *_POWER_LIMITS))
+    power = float(
+        np.clip(present.power + tuning.gradient_gain * slope, *tuning.distance_power_limits)
+    )
 
-    at_edges, looseness = 0.0, np.ones(len(volumes))
+    at_edges = 0.0
+    looseness = np.ones(len(volumes))
     if flexibility.may_sharpen:
         # What the distance explains is no sign of edges.
         level = np.exp(np.clip(slope, -1, 1.5) * remoteness) * expected
@@ -114,14 +111,11 @@ def adapt_smoothness(
         peaks = grid.dot(expected, wanted**2)
         # The sum of several Gaussian fits is smoother than one.
         parts = sum_in_place(grid.within, energies[..., :fits].sum(axis=(0, 1)))
-        limits = 1 + (np.array([_GAUSSIAN, _BLOCKY]) - 1) * (parts @ parts) / parts.sum() ** 2
-        at_edges = grid.agree(np.interp(peaks, limits, [0, _MOST_AT_EDGES]))
+        limits = 1 + (np.array(tuning.peakedness) - 1) * (parts @ parts) / parts.sum() ** 2
+        at_edges = grid.agree(np.interp(peaks, limits, [0, tuning.most_at_edges]))
         looseness += at_edges * (wanted - 1)
     change = np.log(looseness / present.looseness) + (power - present.power) * remoteness
-    if _spread(grid, expected, change) + abs(np.log(vertical / present.vertical)) / 2 < _SLIGHT:
+    size = grid.dot(expected, change**2) ** 0.5 + abs(np.log(vertical / present.vertical)) / 2
+    if size < tuning.slight_smoothness_change:
         return present
     return Smoothness(vertical=vertical, power=power, at_edges=at_edges, looseness=looseness)
-
-
-def _spread(grid: ProcessGrid, weights: Floats, values: Floats) -> float:
-    return float(grid.dot(weights, values**2) ** 0.5)

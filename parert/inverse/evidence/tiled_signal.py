@@ -21,10 +21,11 @@ class TiledSignal:
     """G as blocks on tiles, in the place of a ``Signal``. Every method is collective."""
 
     def __init__(self, grams: TileGrams, beta: float) -> None:
-        self.grams, self._least = grams, _NEGLIGIBLE * beta
+        self._grams = grams
+        self._least = _NEGLIGIBLE * beta
 
     def __len__(self) -> int:
-        return self.grams.jacobian.count
+        return self._grams.gram.jacobian.count
 
     def grow_for(self, beta: float) -> bool:
         """Return False: the blocks are whole, so there is nothing to add."""
@@ -32,19 +33,22 @@ class TiledSignal:
 
     def spectrum(self, scales: Floats) -> Spectrum:
         """Return the spectrum of the blocks, with their rows and columns scaled."""
-        grid, found = self.grams.grid, []
+        grid = self._grams.grid
+        found = []
         least = self._least * np.median(scales) ** 2
         with fail_together(grid.world):
-            for tile, gram in self.grams.own_blocks():
+            for tile, gram in self._grams.own_blocks():
                 scaled = gram * np.outer(scales[tile.own], scales[tile.own])
                 values, vectors = scipy.linalg.eigh(scaled, driver="evd", overwrite_a=True)
                 kept = values >= min(least, values[-1])
                 found.append((tile.own, np.maximum(values[kept], 0), vectors[:, kept]))
         counts = grid.world.allgather(sum(len(values) for _, values, _ in found))
-        everywhere, start = np.zeros(sum(counts)), sum(counts[: grid.world.rank])
+        everywhere = np.zeros(sum(counts))
+        start = sum(counts[: grid.world.rank])
         blocks: list[tuple[slice | Ints, slice, Floats]] = []
         for rows, values, vectors in found:
-            columns, start = slice(start, start + len(values)), start + len(values)
+            columns = slice(start, start + len(values))
+            start = columns.stop
             everywhere[columns] = values
             blocks.append((rows, columns, vectors * np.sqrt(values)))
         return Spectrum(grid, sum_in_place(grid.world, everywhere), blocks, len(scales))

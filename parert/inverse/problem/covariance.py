@@ -9,7 +9,6 @@ For one cell, with W the inverse of its Q: w = W 1, s = 1 . w + B, P = w / s, K 
 """
 
 import copy
-from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -22,13 +21,10 @@ from parert.linalg.packed import PackedFactors
 from parert.linalg.simd import LANES
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import INTERIOR, facet_vertices
-from parert.parallel.arrays import Floats, chunks
+from parert.parallel.arrays import Flags, Floats, chunks
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.numbering import number_shared
 from parert.parallel.random import SIGNS_PER_DRAW, random_signs
-
-if TYPE_CHECKING:
-    from parert.inverse.problem.regulariser import Regulariser
 
 
 class _Facets:
@@ -53,27 +49,34 @@ _FACETS: WeakKeyDictionary[MeshPart, _Facets] = WeakKeyDictionary()
 class Covariance:
     """S^-1 of a regulariser of order 0. Every method is collective; blocks are (cells, vectors).
 
+    Args:
+        mesh: This rank's cells.
+        dirichlet: The facets of each cell on which the field is zero.
+        cell_masses: Each cell's part of Q.
+        mass: The diagonal of B.
+
     Attributes:
         elements: Each cell's part of K.
         shares: Each cell's part of P.
         pivots: Each cell's s.
     """
 
-    def __init__(self, regulariser: "Regulariser") -> None:
-        mesh = self._mesh = regulariser.mesh
+    def __init__(self, mesh: MeshPart, dirichlet: Flags, cell_masses: Floats, mass: Floats) -> None:
+        self._mesh = mesh
         inner = mesh.boundary == INTERIOR
         if mesh not in _FACETS:
             _FACETS[mesh] = _Facets(mesh)
         facets = _FACETS[mesh]
-        self._dofs, self._layout = facets.dofs, facets.layout
+        self._dofs = facets.dofs
+        self._layout = facets.layout
 
-        is_open = inner | regulariser.dirichlet
+        is_open = inner | dirichlet
         kept = is_open[:, :, None] & is_open[:, None, :]
-        inverse = np.linalg.inv(np.where(kept, regulariser.cell_masses(), np.eye(inner.shape[1])))
+        inverse = np.linalg.inv(np.where(kept, cell_masses, np.eye(inner.shape[1])))
         inverse *= kept
         self._inverse_masses = inverse
         sums = inverse.sum(axis=2)
-        self.pivots = sums.sum(axis=1) + regulariser.mass.diagonal()
+        self.pivots = sums.sum(axis=1) + mass
         self.shares = shares = sums / self.pivots[:, None]
         self._to_facets = self._spreading(shares[..., None])
         self.elements = inverse - sums[:, :, None] * shares[:, None, :]
@@ -101,15 +104,18 @@ class Covariance:
         means = outwards.transpose(0, 2, 1) / (mesh.dimension * mesh.volumes[:, None, None])
         return means @ self._inverse_masses @ (on_facets - values[:, None])
 
-    def sample(self, count: int) -> Floats:
-        """Return random fields of covariance S^-1, (cells, count), the same on any ranks."""
+    def sample(self, count: int, seed: int = 0) -> Floats:
+        """Return random fields of covariance S^-1, (cells, count), the same on any ranks.
+
+        The seed is the number of the first draw of SIGNS_PER_DRAW fields, and is below 2**22.
+        """
         numbers, facets = self._mesh.cell_numbers, self._dofs.shape[1]
         values, vectors = np.linalg.eigh(self.elements)
         roots = vectors * np.sqrt(np.maximum(values, 0))[:, None, :] @ vectors.transpose(0, 2, 1)
         to_facets = self._spreading(roots)
         places = (facets * numbers[:, None] + np.arange(facets)).ravel()
         fields, pivot_roots = np.empty((len(numbers), count)), np.sqrt(self.pivots)[:, None]
-        for draw, columns in enumerate(chunks(count, SIGNS_PER_DRAW)):
+        for draw, columns in enumerate(chunks(count, SIGNS_PER_DRAW), seed):
             own, shared = random_signs(numbers, 2 * draw), random_signs(places, 2 * draw + 1)
             for some in chunks(columns.stop - columns.start, LANES):
                 response = self._respond(to_facets @ shared[:, some])

@@ -18,5 +18,5 @@ def local_means(mesh: MeshPart, sizes: Floats) -> Iterator[Map]:
     """
     mass = 24 / sizes**2
     smoother = Regulariser(mesh, dirichlet=False, mass=mass)
-    yield lambda fields: smoother.covariance.times((mass * mesh.volumes)[:, None] * fields)
+    yield lambda fields: smoother.solve((mass * mesh.volumes)[:, None] * fields)
     smoother.close()

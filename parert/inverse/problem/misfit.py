@@ -57,15 +57,20 @@ class Misfit:
         limited = np.maximum(predicted / self.observed, self._lowest)
         return 1 / (limited * self.observed * self.errors)
 
+    def with_errors(self, errors: Floats) -> "Misfit":
+        """Return the same misfit with other errors."""
+        changed = copy.copy(self)
+        changed.errors = errors
+        return changed
 
-def extend_logarithm(misfit: Misfit, predicted: Floats, trusted: Flags) -> Misfit:
-    """Return a misfit whose logarithm goes on below these predictions of the trusted data.
+    def with_longer_logarithm(self, predicted: Floats, trusted: Flags) -> "Misfit":
+        """Return a misfit whose logarithm goes on below these predictions of the trusted data.
 
-    On the tangent, a prediction that is far too small has no slope, and a step cannot raise it.
-    """
-    if not misfit.logarithmic:
-        return misfit
-    ratios, deeper = predicted / misfit.observed, copy.copy(misfit)
-    lowest = _LOWEST_RATIO * np.where(trusted & (ratios > 0), np.minimum(ratios, 1), 1)
-    deeper._lowest = lowest
-    return deeper
+        On the tangent, a prediction that is far too small has no slope, and no step can raise it.
+        """
+        if not self.logarithmic:
+            return self
+        ratios = predicted / self.observed
+        changed = copy.copy(self)
+        changed._lowest = _LOWEST_RATIO * np.where(trusted & (ratios > 0), np.minimum(ratios, 1), 1)
+        return changed

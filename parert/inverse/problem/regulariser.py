@@ -10,8 +10,8 @@ from petsc4py import PETSc
 from parert.fem.raviart_thomas import MixedSpace
 from parert.inverse.problem.covariance import Covariance
 from parert.inverse.problem.exact_inverse import ExactSchurInverse
+from parert.inverse.problem.prior import GaussianPrior
 from parert.inverse.problem.vertex_prior import VertexPrior
-from parert.linalg.haar import HaarBasis
 from parert.linalg.multigrid import BlockCycle, lumped_schur_cycle
 from parert.linalg.petsc import SparseMatrix, as_vectors
 from parert.linalg.simd import LANES
@@ -21,7 +21,7 @@ from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError, SolveError, fail_together
 
 
-class Regulariser:
+class Regulariser(GaussianPrior):
     """The integral of grad(u) . W grad(u) + mass u^2, for a discontinuous u = m - m_ref.
 
     It is u^T S u, with S = D Q^-1 D^T + B: Q is the Raviart-Thomas mass matrix for W^-1, D the
@@ -56,7 +56,7 @@ class Regulariser:
         mass: Floats | float = 0.0,
         gaps: Floats | None = None,
     ) -> None:
-        self.grid = mesh.grid
+        super().__init__(mesh)
         outer = mesh.boundary != INTERIOR
         with fail_together(self.grid.world):
             if order not in (0, 1):
@@ -70,8 +70,12 @@ class Regulariser:
         if not (least > 0 or (least == 0 and pinned)):
             raise InputError("the regulariser needs a Dirichlet facet or a positive mass term")
         space = MixedSpace(mesh, order, closed=outer & ~fixed)
-        self.mesh, self.dirichlet, self.order = mesh, fixed, order
-        self._space, self.weights, self._mass_weight, self._gaps = space, matrices, mass, gaps
+        self._space = space
+        self.dirichlet = fixed
+        self.order = order
+        self.weights = matrices
+        self.mass_weight = mass
+        self.gaps = gaps
         self.lumped = lumped
         self.flux_size = space.flux_layout.owned
         self.flux_functions_per_cell = space.flux_functions_per_cell
@@ -100,21 +104,25 @@ class Regulariser:
         """Return S u."""
         return self.mass.times(deviation) - self.divergence.times(self.flux(deviation))
 
+    def solve(self, block: Floats) -> Floats:
+        """Return S^-1 times columns, for order 0."""
+        return self.covariance.times(block)
+
+    def sample(self, count: int, seed: int = 0) -> Floats:
+        """Return columns of random fields whose covariance is S^-1, for order 0."""
+        return self.covariance.sample(count, seed)
+
     def cell_masses(self) -> Floats:
         """Return each cell's part of Q, for fluxes that leave it. Not collective."""
         masses = self._space.cell_masses(np.linalg.inv(self.weights))
-        if self._gaps is not None:
-            masses += (self._gaps / _facet_areas(self.mesh))[..., None] * np.eye(masses.shape[1])
+        if self.gaps is not None:
+            masses += (self.gaps / _facet_areas(self.mesh))[..., None] * np.eye(masses.shape[1])
         return masses
 
     def squared_gradients(self, deviation: Floats) -> Floats:
         """Return the mean of grad(u) . W grad(u) in each cell."""
         flux = self._space.in_cells(self.flux(deviation))
         return np.einsum("ci,cij,cj->c", flux, self.cell_masses(), flux) / self.mesh.volumes
-
-    def reweighted(self, factors: Floats) -> "Regulariser":
-        """Return a new regulariser, with W multiplied by a number in each cell."""
-        return self.with_weights(self.weights * factors[:, None, None])
 
     def with_weights(self, weights: Floats) -> "Regulariser":
         """Return a new regulariser, with these weights as W."""
@@ -125,8 +133,8 @@ class Regulariser:
             weights=weights,
             order=self.order,
             lumped=self.lumped,
-            mass=self._mass_weight,
-            gaps=self._gaps,
+            mass=self.mass_weight,
+            gaps=self.gaps,
         )
 
     @cached_property
@@ -136,46 +144,38 @@ class Regulariser:
             self.grid, self.flux_mass.diagonal(), self.divergence.petsc, self.mass.petsc
         )
 
-    @cached_property
-    def haar(self) -> tuple[HaarBasis, Floats]:
-        """A basis for the rows of J, and the norm in S^-1 of each of its functions."""
-        corners, volumes = self.mesh.corners, self.mesh.volumes
-        centres = corners.mean(axis=1)
-        if self.order == 1:
-            centres = ((corners + centres[:, None]) / 2).reshape(self.size, centres.shape[1])
-            volumes = np.repeat(volumes, corners.shape[1])
-        basis = HaarBasis(centres, volumes)
+    def _centres_and_volumes(self) -> tuple[Floats, Floats]:
+        centres, volumes = super()._centres_and_volumes()
+        if self.order == 0:
+            return centres, volumes
+        halfway = (self.mesh.corners + centres[:, None]) / 2
+        return halfway.reshape(self.size, centres.shape[1]), np.repeat(volumes, halfway.shape[1])
+
+    def _rough_samples(self) -> Floats:
         # Noise whose covariance is the lumped S leaves the cycle with one near S^-1.
-        random, had_cycle = np.random.default_rng(self.grid.within.rank), "cycle" in vars(self)
-        flux_scale, mass_scale = self.flux_mass.diagonal() ** -0.5, self.mass.diagonal() ** 0.5
+        random = np.random.default_rng(self.grid.within.rank)
+        flux_scale = self.flux_mass.diagonal() ** -0.5
+        mass_scale = self.mass.diagonal() ** 0.5
         noise = np.empty((self.size, LANES))
         for column in noise.T:
             column[:] = self.divergence.times(flux_scale * random.standard_normal(self.flux_size))
             column += mass_scale * random.standard_normal(self.size)
-        responses = basis.responses(self.cycle.on_block(noise))
+        had_cycle = "cycle" in vars(self)
+        samples = self.cycle.on_block(noise)
         # Steps on an exact S^-1 never use the cycle again, and should not carry its memory.
         if not had_cycle:
             del self.cycle
-        return basis, np.linalg.norm(responses, axis=1) / LANES**0.5
-
-    @cached_property
-    def typical_norm(self) -> float:
-        """The mean norm in S^-1 of a unit charge that is spread over one tree of ``haar``."""
-        basis, norms = self.haar
-        total, count = self.grid.within.allreduce(
-            np.r_[np.log(norms[basis.roots]).sum(), len(basis.roots)]
-        )
-        return self.grid.agree(np.exp(total / count))
+        return samples
 
     @cached_property
     def covariance(self) -> Covariance:
         """S^-1 on wide blocks of vectors, for order 0."""
-        return Covariance(self)
+        return Covariance(self.mesh, self.dirichlet, self.cell_masses(), self.mass.diagonal())
 
     @cached_property
     def vertex_prior(self) -> VertexPrior:
         """A cheaper S^-1, for the rows of J on one tile of the data."""
-        return VertexPrior(self)
+        return VertexPrior(self.mesh, self.covariance, *self.haar)
 
     @cached_property
     def exact_inverse(self) -> ExactSchurInverse:
@@ -197,6 +197,13 @@ class Regulariser:
         self.release()
         for matrix in (self.flux_mass, self.divergence, self.mass):
             matrix.close()
+
+
+def as_regulariser(prior: GaussianPrior) -> Regulariser:
+    """Return a prior for a method that needs its mixed form, or refuse one that has none."""
+    if not isinstance(prior, Regulariser):
+        raise InputError(f"this solver needs a Regulariser, not a {type(prior).__name__}")
+    return prior
 
 
 def parameters(values: Floats | float, size: int, name: str) -> Floats:

@@ -7,9 +7,10 @@ import scipy.sparse
 from numpy.typing import DTypeLike
 
 from parert.inverse.problem.jacobian import Jacobian
-from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.problem.prior import GaussianPrior
 from parert.linalg.block_kernels import Csr, add_product_to_rows, add_transposed_product
 from parert.linalg.haar import large_coefficients, large_entries
+from parert.linalg.petsc import Map
 from parert.linalg.simd import LANES
 from parert.parallel.arrays import Floats, Ints, chunks
 from parert.parallel.errors import fail_together
@@ -33,18 +34,18 @@ class Thinned(Jacobian):
 
     Args:
         jacobian: J, which has patches or is thinned already.
-        regulariser: S.
+        prior: S.
         negligible: A coefficient goes if its square, in the norm of S^-1, is below this. On the
             surveys tried, the errors of all rows added up to eigenvalues 1e5 to 1e6 times as large.
 
     Attributes:
-        pieces: What adds up to this group's rows, in the basis ``regulariser.haar``.
+        pieces: What adds up to this group's rows, in the basis ``prior.haar``.
     """
 
-    def __init__(self, jacobian: Jacobian, regulariser: Regulariser, negligible: float) -> None:
+    def __init__(self, jacobian: Jacobian, prior: GaussianPrior, negligible: float) -> None:
         super().__init__(jacobian.grid, jacobian.count, jacobian.size)
-        self.negligible, self._regulariser = negligible, regulariser
-        basis, norms = regulariser.haar
+        self.negligible = negligible
+        basis, norms = prior.haar
         self._basis = basis
         limits = negligible**0.5 / norms
         limits[basis.roots] /= _ROOT_WEIGHT
@@ -67,7 +68,7 @@ class Thinned(Jacobian):
                 for patch, rows, matrix in jacobian.pieces:
                     keep(patch, rows, large_entries(matrix, limits[patch]))
         else:
-            charges = np.full(self.count, _CUT * negligible**0.5 / regulariser.typical_norm)
+            charges = np.full(self.count, _CUT * negligible**0.5 / prior.typical_norm)
             jacobian.visit_patches([basis.order[patch] for patch in basis.patches], thin, charges)
 
     def matvec(self, parameters: Floats) -> Floats:
@@ -108,20 +109,20 @@ class Thinned(Jacobian):
             entries *= factors[own, None]
             yield own, rows, np.ascontiguousarray(entries.T, np.float32)
 
-    def gram_columns(self, directions: Floats) -> Floats:
-        """Return J S^-1 J^T W for an M x k array W, with the cycle for S^-1."""
+    def gram_columns(self, directions: Floats, inverse: Map) -> Floats:
+        """Return J S^-1 J^T W for an M x k array W, with an ``inverse`` for blocks of LANES."""
         product = np.empty(directions.shape)
         for batch in self._batches(directions.shape[1]):
             blocks = [_as_block(directions[:, some]) for some in batch]
-            smoothed = self._smoothed([self._transposed_product(block) for block in blocks])
+            smoothed = self._smoothed([self._transposed_product(one) for one in blocks], inverse)
             for some, block, parameters in zip(batch, blocks, smoothed, strict=True):
                 block[:] = 0
                 self._add_product(parameters, block)
                 product[:, some] = block[:, : some.stop - some.start]
         return sum_in_place(self.grid.world, product)
 
-    def gram(self) -> Floats:
-        """Return the lower triangle of J S^-1 J^T."""
+    def gram(self, inverse: Map) -> Floats:
+        """Return the lower triangle of J S^-1 J^T, with an ``inverse`` for blocks of LANES."""
         with fail_together(self.grid.world):
             product = np.zeros((self.count, self.count))
         for batch in self._batches(self.count):
@@ -130,7 +131,7 @@ class Thinned(Jacobian):
                 self._transposed_product(unit, some.start)
                 for some, unit in zip(batch, units, strict=True)
             ]
-            for some, parameters in zip(batch, self._smoothed(sources), strict=True):
+            for some, parameters in zip(batch, self._smoothed(sources, inverse), strict=True):
                 block = np.zeros((self.count - some.start, LANES))
                 self._add_product(parameters, block, some.start)
                 sum_in_place(self.grid.world, block)
@@ -142,10 +143,10 @@ class Thinned(Jacobian):
         blocks = chunks(count, LANES)
         return [blocks[some] for some in chunks(len(blocks), self.grid.groups)]
 
-    def _smoothed(self, blocks: list[Floats]) -> list[Floats]:
-        across, cycle = self.grid.across, self._regulariser.cycle
+    def _smoothed(self, blocks: list[Floats], inverse: Map) -> list[Floats]:
+        across = self.grid.across
         if across.rank < len(blocks):
-            blocks[across.rank] = cycle.on_block(blocks[across.rank])
+            blocks[across.rank] = inverse(blocks[across.rank])
         return [broadcast_in_place(across, block, group) for group, block in enumerate(blocks)]
 
     def _add_product(self, parameters: Floats, result: Floats, first: int = 0) -> None:

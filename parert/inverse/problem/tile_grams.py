@@ -1,4 +1,4 @@
-"""G = J S^-1 J^T as an operator, and roughly on each tile of the data."""
+"""G = J S^-1 J^T, roughly, on each tile of the data."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,11 +6,12 @@ import numpy as np
 from scipy.linalg import blas, cho_solve, lapack, solve_triangular
 
 from parert.inverse.problem.failures import UNUSABLE_JACOBIAN, spoiled_by_rounding
+from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tiling import Tile
 from parert.linalg.simd import LANES
-from parert.parallel.arrays import Floats, chunks
+from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, SolveError, fail_together
 from parert.parallel.grid import sum_in_place, sum_on_rank
 from parert.parallel.resources import return_free_memory
@@ -20,26 +21,31 @@ _TILES_AT_ONCE = 4
 
 
 class TileGrams:
-    """G as an operator, and its blocks on tiles. Every method is collective.
-
-    The operator uses the exact S^-1, and the blocks the cheaper ``VertexPrior``.
-    Products with several columns at once, which only serve statistics, are in single precision.
+    """The blocks of G on tiles, with the cheap ``VertexPrior`` for S^-1. Creating is collective.
 
     Args:
         jacobian: J.
         regulariser: S.
         tiles: The tiles of all the data.
         beta: A value near the betas of the steps. It decides what is negligible.
+
+    Attributes:
+        gram: The whole G, with the exact S^-1. Its products with several columns at once only
+            serve statistics, and are in single precision.
     """
 
     def __init__(
         self, jacobian: Thinned, regulariser: Regulariser, tiles: Sequence[Tile], beta: float
     ) -> None:
-        self.jacobian, self.covariance, self.grid = jacobian, regulariser.covariance, jacobian.grid
-        self.tiles, world = tiles, self.grid.world
+        # Narrow blocks stay in the processor's cache for longer.
+        self.gram = Gram(jacobian, regulariser, precision=np.float32, width=LANES)
+        self.grid = jacobian.grid
+        self.tiles = tiles
         if self.grid.groups > 1:
             raise InputError("the tiled solver needs all ranks in one group")
-        prior, batches = regulariser.vertex_prior, -(-len(tiles) // _TILES_AT_ONCE)
+        world = self.grid.world
+        prior = regulariser.vertex_prior
+        batches = -(-len(tiles) // _TILES_AT_ONCE)
         pieces = prior.near_pieces(jacobian, beta)
         return_free_memory()
         # Only the triangles are kept.
@@ -60,24 +66,6 @@ class TileGrams:
         return_free_memory()
         self._calibrate(beta)
 
-    def fields(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Return J^T, and S^-1 J^T, times columns of data."""
-        if weights.shape[1] == 1:
-            sources = self.jacobian.rmatvec(weights[:, 0])[:, None]
-        else:
-            sources = self.jacobian.transposed_times_columns(weights, np.float32)
-        return sources, self.covariance.times(sources)
-
-    def times(self, weights: Floats) -> Floats:
-        """Return G times columns of data."""
-        if weights.shape[1] == 1:
-            return self.jacobian.matvec(self.fields(weights)[1][:, 0])[:, None]
-        # Narrow blocks stay in the processor's cache for longer.
-        blocks = (weights[:, some] for some in chunks(weights.shape[1], LANES))
-        return np.hstack(
-            [self.jacobian.times_columns(self.fields(one)[1], np.float32) for one in blocks]
-        )
-
     def blocks(self) -> Iterator[tuple[Tile, Floats]]:
         """Yield this rank's tiles, with the lower triangle of G on their data. Not collective."""
         for tile, packed in self._packed:
@@ -94,7 +82,7 @@ class TileGrams:
         The average weighs each direction by the square of how well it is resolved, as the
         evidence does in choosing beta.
         """
-        world, shape = self.grid.world, (self.jacobian.count, LANES)
+        world, shape = self.grid.world, (self.gram.jacobian.count, LANES)
         random = np.random.default_rng(0).choice([-1.0, 1.0], shape)
         probes, resolved, expected = np.zeros(shape), np.zeros(shape), 0.0
         with fail_together(world):
@@ -103,7 +91,7 @@ class TileGrams:
                 probes[tile.own] = own = solve_triangular(factor, random[tile.own], 1, lower=True)
                 resolved[tile.own] = own - cho_solve((factor, True), own)
                 expected += beta * np.sum(resolved[tile.own] * (factor @ random[tile.own] - own))
-        found = np.sum(resolved * self.times(sum_in_place(world, probes)))
+        found = np.sum(resolved * self.gram.times(sum_in_place(world, probes)))
         found, expected = sum_in_place(world, np.r_[found, expected])
         if not self.grid.agree(min(found, expected)) > 0:
             raise SolveError(UNUSABLE_JACOBIAN)

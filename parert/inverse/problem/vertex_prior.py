@@ -5,26 +5,23 @@ volume those are a tenth as many. What that loses is variance from cell to cell,
 independent noise in the cells stands in.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from parert.fem.assembly import Assembler
+from parert.inverse.problem.covariance import Covariance
+from parert.inverse.problem.thinned import Piece, Thinned
 from parert.linalg.block_kernels import Csr
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.compiled import kernel
-from parert.linalg.haar import Merges
+from parert.linalg.haar import HaarBasis, Merges
 from parert.linalg.local_columns import LocalColumns, Storage, add_to_row
 from parert.linalg.packed import substitution
 from parert.linalg.simd import LANES, load, splat, store
+from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import INTERIOR
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.numbering import number_shared
-
-if TYPE_CHECKING:
-    from parert.inverse.problem.regulariser import Regulariser
-    from parert.inverse.problem.thinned import Piece, Thinned
 
 # Keeps a vertex that lies on no inner facet from making the matrix singular.
 _SHIFT = 1e-12
@@ -44,12 +41,19 @@ _NO_ROW = -1
 class VertexPrior:
     """The factors L of the restricted matrix. Creating it is collective, and nothing else is.
 
+    Args:
+        mesh: This rank's cells.
+        covariance: The exact S^-1.
+        basis: The basis in which the rows of J are thinned.
+        norms: The norm in S^-1 of each of its functions.
+
     Attributes:
         interface: The factor on the interface between the ranks, whole on each.
     """
 
-    def __init__(self, regulariser: "Regulariser") -> None:
-        mesh, covariance = regulariser.mesh, regulariser.covariance
+    def __init__(
+        self, mesh: MeshPart, covariance: Covariance, basis: HaarBasis, norms: Floats
+    ) -> None:
         corners = mesh.dimension + 1
         dofs, layout = number_shared(mesh.grid.within, mesh.vertices.reshape(-1, 1))
         dofs = dofs.reshape(-1, corners)
@@ -69,7 +73,7 @@ class VertexPrior:
             front: substitution(*blocks).astype(np.float32)
             for front, blocks in solver.factors.items()
         }
-        basis, self._norms = regulariser.haar
+        self._norms = norms
         weights = np.einsum("cf,cfv->cv", covariance.shares, means)
         self._noise = np.sqrt(basis.variances(_NOISE[mesh.dimension] / covariance.pivots))
         # By the start of a patch of the basis: the fronts of its unknowns, and how its charges are
@@ -86,7 +90,7 @@ class VertexPrior:
             )
             self._patches[patch.start] = np.unique(solver.fronts.holding(unknowns)), spreading
 
-    def near_pieces(self, jacobian: "Thinned", beta: float) -> list["Piece"]:
+    def near_pieces(self, jacobian: Thinned, beta: float) -> list[Piece]:
         """Return the pieces of J for ``terms``, without the rows that hardly reach them."""
         pieces = []
         for patch, rows, matrix in jacobian.pieces:
@@ -94,7 +98,7 @@ class VertexPrior:
             pieces.append((patch, np.where(is_near, rows, _NO_ROW), matrix))
         return pieces
 
-    def terms(self, near: list["Piece"], data: Ints, beta: float) -> Floats:
+    def terms(self, near: list[Piece], data: Ints, beta: float) -> Floats:
         """Return this rank's terms of G for some data, as far as they matter at this beta.
 
         The first rows hold the lower triangle for its inner unknowns. The others hold the loads on

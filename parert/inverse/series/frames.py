@@ -6,11 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from parert.inverse.evidence.smoothness import Flexibility
+from parert.inverse.problem.forward import ForwardModel
 from parert.inverse.problem.jacobian import weighted
-from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.problem.prior import GaussianPrior
 from parert.inverse.problem.thinned import Thinned
-from parert.inverse.search import ForwardModel
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import ProcessGrid, sum_in_place
@@ -20,21 +19,28 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, kw_only=True)
 class Frames:
-    """Runs a function of each frame on the group that has it. All methods are collective.
+    """The forward model of a window, whose parameters are each frame's change from its base.
+
+    It runs any function of a frame on the group that has that frame. All methods are collective.
 
     Attributes:
         grid: All ranks.
-        count: The number of frames.
+        bases: The parameters of each frame if nothing has changed, (parameters, frames).
+        readings: The number of data in one frame.
         forward: This group's own model of one frame.
-        regulariser: This group's own S.
-        flexibility: How the data may change that, if at all.
+        prior: This group's own S, in whose norm the Jacobians are thinned.
     """
 
     grid: ProcessGrid
-    count: int
+    bases: Floats
+    readings: int
     forward: ForwardModel
-    regulariser: Regulariser
-    flexibility: Flexibility | None = None
+    prior: GaussianPrior
+
+    @property
+    def count(self) -> int:
+        """The number of frames."""
+        return self.bases.shape[1]
 
     @property
     def mine(self) -> range:
@@ -62,23 +68,25 @@ class Frames:
         shared: T = self.grid.across.bcast(found, self.middle % self.grid.groups)
         return shared
 
-    def predict(self, models: Floats, length: int) -> Floats:
+    def predict(self, changes: Floats) -> Floats:
         """Return the data of every frame."""
-        predictions = dict(self._once_for_equal(models, self.forward.predict))
-        return self.columns(length, predictions.__getitem__)
+        predictions = dict(self._once_for_equal(changes, self.forward.predict))
+        return self.columns(self.readings, predictions.__getitem__)
 
-    def jacobians(self, models: Floats, units: Floats, negligible: float) -> dict[int, Thinned]:
+    def jacobians(self, changes: Floats, units: Floats, negligible: float) -> dict[int, Thinned]:
         """Return the thinned J of each of this group's frames, with rows divided by ``units``."""
-        own, size = self.regulariser.grid, self.regulariser.size
+        prior = self.prior
 
         def jacobian(model: Floats) -> Thinned:
-            whole = weighted(own, self.forward.jacobian(model), 1 / units, size, store=False)
-            return Thinned(whole, self.regulariser, negligible)
+            whole = weighted(
+                prior.grid, self.forward.jacobian(model), 1 / units, prior.size, store=False
+            )
+            return Thinned(whole, prior, negligible)
 
-        return dict(self._once_for_equal(models, jacobian))
+        return dict(self._once_for_equal(changes, jacobian))
 
     def _once_for_equal(
-        self, models: Floats, action: Callable[[Floats], T]
+        self, changes: Floats, action: Callable[[Floats], T]
     ) -> Iterator[tuple[int, T]]:
         """Yield the action's result for the model of each of this group's frames.
 
@@ -87,7 +95,7 @@ class Frames:
         last: tuple[Floats, T] | None = None
         with fail_together(self.grid.world, SolveError):
             for frame in self.mine:
-                model = np.ascontiguousarray(models[:, frame])
+                model = self.bases[:, frame] + changes[:, frame]
                 if not last or self.grid.within.allreduce(not np.array_equal(model, last[0])):
                     last = model, action(model)
                 yield frame, last[1]

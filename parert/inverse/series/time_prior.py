@@ -58,3 +58,8 @@ class TimePrior:
     def noise(self, count: float) -> Floats:
         """Return N, that of a datum's frames if its offset is the mean of so many earlier ones."""
         return np.eye(len(self.intervals)) + 1 / count
+
+
+def usual_variance(variances: Floats) -> float:
+    """Return the variance in time that whitens frames best: somewhat above the middle one."""
+    return min(2.5 * float(np.exp(np.log(variances).mean())), float(variances[-1]))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parert.inverse.series.time_prior import TimePrior
+from parert.inverse.series.time_prior import TimePrior, usual_variance
 from parert.parallel.arrays import Flags, Floats
 
 # The count of an offset of which nothing is known beforehand.
@@ -55,7 +55,6 @@ class Window:
         stated: The stated errors of the data, of which only the proportions count.
         shapes: Columns of variances, of which a datum's noise has any multiples, (M, k).
         offsets: What the frames before say of each datum's offset.
-        bases: The parameters of each frame if nothing has changed.
         anchor: The change of the frame before the first.
         intervals: The time before each frame, as a multiple of the usual one.
     """
@@ -65,7 +64,6 @@ class Window:
     stated: Floats
     shapes: Floats
     offsets: Offsets
-    bases: Floats
     anchor: Floats
     intervals: Floats
 
@@ -122,6 +120,15 @@ class SeriesEstimates:
         """Return observed less predicted without the best offsets, in units of the noise."""
         offsets = self.offsets.updated(misses, self.weights).values
         return (misses - offsets[:, None]) / self.noise
+
+    def needed_betas(self, units: Floats) -> tuple[float, float]:
+        """Return the betas of the strongest pattern in time, and of a middle one.
+
+        They are for a G whose rows are divided by ``units``.
+        """
+        variances = self.prior.patterns(self.offsets.usual_count)[0]
+        beta = self.beta * float(np.percentile(self.errors / units, 25)) ** 2
+        return beta / variances[-1], beta / usual_variance(variances)
 
     def with_least_noise(self, least: float) -> "SeriesEstimates":
         """Return the estimates with no error below ``least``."""

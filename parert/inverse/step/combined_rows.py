@@ -1,93 +1,76 @@
 """The rows B = V^T J of the compressed Woodbury term, in the two ways that they are kept.
 
-With G = J S^-1 J^T, the Gram matrix of the rows is V^T G V. Every method is collective.
+With G = J S^-1 J^T, the Gram matrix B S^-1 B^T of the rows is the projection V^T G V. Every method
+is collective.
 """
 
-from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 
+from parert.inverse.problem.failures import UNUSABLE_JACOBIAN
 from parert.inverse.problem.jacobian import Jacobian, StoredRows
 from parert.inverse.problem.thinned import Thinned
-from parert.linalg.basis import Directions
+from parert.linalg.lanczos import BlockLanczos
 from parert.linalg.multigrid import BlockCycle
 from parert.parallel.arrays import Floats
 
 
-class CombinedRows(ABC):
-    """Rows whose number grows.
-
-    Attributes:
-        basis: V.
-        gram: B S^-1 B^T.
-    """
-
-    def __init__(self, jacobian: Jacobian) -> None:
-        self.basis = Directions(jacobian.grid, jacobian.count)
-        self.gram = np.empty((0, 0))
-
-    @abstractmethod
-    def matvec(self, parameters: Floats) -> Floats:
-        """Return B v."""
-
-    @abstractmethod
-    def rmatvec(self, weights: Floats) -> Floats:
-        """Return B^T w."""
-
-    def extend(self, candidates: Floats, jacobian: Jacobian) -> Floats:
-        """Add a row for each column of candidates, and return G times the new part of V."""
-        border, images = self._add(self.basis.extend(candidates), jacobian)
-        self.gram = np.block([[self.gram, border[: len(self.gram)]], [border.T]])
-        return images
-
-    @abstractmethod
-    def _add(self, directions: Floats, jacobian: Jacobian) -> tuple[Floats, Floats]:
-        """Return the new columns of the Gram matrix, and G times the directions."""
-
-
-class SparseRows(CombinedRows):
+class SparseRows(BlockLanczos):
     """V^T times a thinned J. The product is never formed."""
 
-    def __init__(self, thinned: Thinned) -> None:
-        super().__init__(thinned)
+    def __init__(self, thinned: Thinned, cycle: BlockCycle, start: Floats) -> None:
+        gram_times = partial(thinned.gram_columns, inverse=cycle.on_block)
+        super().__init__(thinned.grid, gram_times, start, UNUSABLE_JACOBIAN)
         self._thinned = thinned
 
     def matvec(self, parameters: Floats) -> Floats:
         """Return B v."""
-        return self.basis.transposed_times(self._thinned.matvec(parameters))
+        return self.transposed_times(self._thinned.matvec(parameters))
 
     def rmatvec(self, weights: Floats) -> Floats:
         """Return B^T w."""
-        return self._thinned.rmatvec(self.basis.times(weights))
-
-    def _add(self, directions: Floats, jacobian: Jacobian) -> tuple[Floats, Floats]:
-        images = self._thinned.gram_columns(directions)
-        return self.basis.transposed_times(images), images
+        return self._thinned.rmatvec(self.times(weights))
 
 
-class DenseRows(CombinedRows):
+class DenseRows(BlockLanczos):
     """For a J that is known by its products alone: these may each cost a forward solve."""
 
-    def __init__(self, jacobian: Jacobian, cycle: BlockCycle) -> None:
-        super().__init__(jacobian)
-        self._cycle = cycle
-        self._blocks: list[StoredRows] = []
+    def __init__(self, jacobian: Jacobian, cycle: BlockCycle, start: Floats) -> None:
+        self._stored = _StoredBlocks(jacobian, cycle)
+        super().__init__(jacobian.grid, self._stored.append, start, UNUSABLE_JACOBIAN)
+
+    def go_on_with(self, jacobian: Jacobian) -> None:
+        """Make further rows of a later step's J. The earlier rows stay as they are."""
+        self._stored.jacobian = jacobian
 
     def matvec(self, parameters: Floats) -> Floats:
         """Return B v."""
-        return np.concatenate([rows.matvec(parameters) for rows in self._blocks])
+        return np.concatenate([rows.matvec(parameters) for rows in self._stored.blocks])
 
     def rmatvec(self, weights: Floats) -> Floats:
         """Return B^T w."""
-        parts = np.split(weights, np.cumsum([rows.count for rows in self._blocks])[:-1])
-        return np.sum([b.rmatvec(part) for b, part in zip(self._blocks, parts, strict=True)], 0)
+        blocks = self._stored.blocks
+        parts = np.split(weights, np.cumsum([rows.count for rows in blocks])[:-1])
+        return np.sum([rows.rmatvec(part) for rows, part in zip(blocks, parts, strict=True)], 0)
 
-    def _add(self, directions: Floats, jacobian: Jacobian) -> tuple[Floats, Floats]:
-        rows = jacobian.combine_rows(directions)
-        self._blocks.append(rows)
+    def _border(self) -> Floats:
+        # From the stored rows, so that it is exact for those of earlier steps too.
+        return np.column_stack([self.matvec(field) for field in self._stored.fields])
+
+
+class _StoredBlocks:
+    """Blocks of rows of B, and S^-1 times each row of the newest."""
+
+    def __init__(self, jacobian: Jacobian, cycle: BlockCycle) -> None:
+        self.jacobian = jacobian
+        self._cycle = cycle
+        self.blocks: list[StoredRows] = []
+
+    def append(self, directions: Floats) -> Floats:
+        """Store the rows for some columns of V, and return G times those columns."""
+        rows = self.jacobian.combine_rows(directions)
+        self.blocks.append(rows)
         smoothed = StoredRows(rows.grid, self._cycle.on_rows(rows.block), rows.count)
-        columns = [smoothed.rmatvec(unit) for unit in np.eye(rows.count)]
-        return (
-            np.column_stack([self.matvec(column) for column in columns]),
-            np.column_stack([jacobian.matvec(column) for column in columns]),
-        )
+        self.fields = [smoothed.rmatvec(unit) for unit in np.eye(rows.count)]
+        return np.column_stack([self.jacobian.matvec(field) for field in self.fields])

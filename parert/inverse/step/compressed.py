@@ -14,9 +14,10 @@ import numpy as np
 from parert.inverse.problem.failures import UNUSABLE_JACOBIAN
 from parert.inverse.problem.jacobian import Action
 from parert.inverse.problem.linearisation import Linearisation
+from parert.inverse.problem.regulariser import Regulariser, as_regulariser
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.step.capacitance import Capacitance
-from parert.inverse.step.combined_rows import CombinedRows, DenseRows, SparseRows
+from parert.inverse.step.combined_rows import DenseRows, SparseRows
 from parert.inverse.step.preconditioners import SchurBlock
 from parert.linalg.petsc import Map
 from parert.linalg.simd import LANES
@@ -51,6 +52,7 @@ class Compression:
     Attributes:
         most_rows: The r for which there is memory.
         identity_fits: Whether there is memory for r = M without V, whatever ``most_rows`` is.
+        regulariser: The S for which the rows were made.
         thinned: The J that the rows are made of, if it could be thinned.
         rows: B; None if V is the identity, or if there are no rows yet.
         capacitance: The capacitance matrix of B.
@@ -60,8 +62,9 @@ class Compression:
 
     most_rows: int | None = None
     identity_fits: bool = False
+    regulariser: Regulariser | None = None
     thinned: Thinned | None = None
-    rows: CombinedRows | None = None
+    rows: SparseRows | DenseRows | None = None
     capacitance: Capacitance | None = None
     missed: float = np.inf
     beta: float = np.inf
@@ -70,7 +73,7 @@ class Compression:
     def count(self) -> int:
         """The number of rows, r."""
         if self.rows:
-            return len(self.rows.basis)
+            return len(self.rows)
         return self.thinned.count if self.thinned and self.capacitance else 0
 
     def clear(self) -> None:
@@ -83,17 +86,28 @@ class Compressed(SchurBlock):
     """(S + B^T B / beta)^-1, without H: S^-1 is applied twice. Every method is collective."""
 
     def __init__(self, problem: Linearisation, state: Compression, watch: Stopwatch) -> None:
-        self._state, self._watch = state, watch
-        self._problem, self._jacobian = problem, problem.jacobian
-        self._grid, self._inverse = problem.regulariser.grid, problem.regulariser.cycle
+        self._state = state
+        self._watch = watch
+        self._problem = problem
+        self._jacobian = problem.jacobian
+        self._grid = problem.prior.grid
+        if state.regulariser is not problem.prior:
+            state.clear()
+        state.regulariser = as_regulariser(problem.prior)
+        self._inverse = state.regulariser.cycle
         self._fine: Thinned | None = None
         self._random = np.random.default_rng(0)
-        # G times the newest block of V, from which the next one follows.
-        self._front: Floats | None = None
+        # Whether V has grown in this step.
+        self._is_growing = False
         # How far an earlier step's rows are from this step's, on the scale of G.
         self._staleness = self._measure_staleness() if state.count else 0.0
         if self._staleness > _STALE * state.beta:
             self._discard()
+
+    @property
+    def rows(self) -> int:
+        """The number of rows, r."""
+        return self._state.count
 
     def gram_times(self, vector: Floats) -> Floats:
         """Return the product with G, as the thinned J or else as V knows it."""
@@ -104,7 +118,7 @@ class Compressed(SchurBlock):
             if state.thinned:
                 return state.thinned.matvec(self._inverse(state.thinned.rmatvec(vector)))
         assert state.rows
-        return state.rows.basis.times(state.rows.gram @ state.rows.basis.transposed_times(vector))
+        return state.rows.times(state.rows.projection @ state.rows.transposed_times(vector))
 
     def sharpen(self, beta: float) -> bool:
         """Improve what ``gram_times`` knows if this beta needs it, and tell whether it did."""
@@ -131,10 +145,11 @@ class Compressed(SchurBlock):
                 state.clear()
                 state.thinned, state.missed = self._fine, 0.0
                 with self._watch("capacitance"):
-                    state.capacitance = Capacitance(self._grid, self._fine.gram())
+                    gram = self._fine.gram(self._inverse.on_block)
+                    state.capacitance = Capacitance(self._grid, gram)
         if not state.capacitance:
             assert state.rows
-            state.capacitance = Capacitance(self._grid, state.rows.gram.copy())
+            state.capacitance = Capacitance(self._grid, state.rows.projection.copy())
         if not state.capacitance.suits(beta):
             with self._watch("cholesky"):
                 state.capacitance.factor(beta)
@@ -155,11 +170,12 @@ class Compressed(SchurBlock):
 
     def _discard(self) -> None:
         self._state.clear()
-        self._front, self._staleness = None, 0.0
+        self._is_growing = False
+        self._staleness = 0.0
 
     def _thin(self, beta: float) -> None:
         """Thin J finely unless that is done, which takes a pass over it, and then coarsely."""
-        regulariser, state = self._problem.regulariser, self._state
+        regulariser, state = self._problem.prior, self._state
         with self._watch("h"):
             if not self._fine or self._fine.negligible > _SLACK * _FINE * beta:
                 self.stand_in = self._fine = state.thinned = None
@@ -193,30 +209,38 @@ class Compressed(SchurBlock):
             return False
         # Narrow blocks need fewer rows in all; wide ones keep the groups and GEMM busy.
         width = min(LANES * max(self._grid.groups, 2 if count < 8000 else 4), room)
-        if self._front is None:
-            self._front = self._random.standard_normal((count, width))
+        restart = None
+        if not self._is_growing:
+            restart = self._random.standard_normal((count, width))
             # With the data among the directions, V^T G V also predicts the fit.
-            self._front[:, 0] = self._problem.shifted_data
+            restart[:, 0] = self._problem.shifted_data
+            self._start_rows(restart)
         state.capacitance = None
-        state.rows = rows = state.rows or (
-            SparseRows(state.thinned) if state.thinned else DenseRows(self._jacobian, self._inverse)
-        )
+        assert state.rows is not None
         with self._watch("capacitance"):
-            self._front = rows.extend(self._front[:, :width], self._jacobian)
-            if not np.isfinite(rows.gram[-width:]).all():
-                raise SolveError(UNUSABLE_JACOBIAN)
+            state.rows.grow(width, restart)
             # The newest block shows cheaply that more is needed, but not reliably that it is not.
-            seen = np.linalg.eigvalsh(rows.gram[-width:, -width:])
-            least, state.missed = self._grid.agree(seen[0]), self._grid.agree(seen[-1])
+            least, state.missed = state.rows.newest_eigenvalues()
             if state.missed <= _LEFT_OVER * beta or least <= _EXHAUSTED * beta:
-                state.missed = self._missed_eigenvalue(rows)
+                state.missed = self._missed_eigenvalue(state.rows)
         if state.count == state.most_rows != count and state.missed > _LEFT_OVER * beta:
             _log.warning("Memory allows only %d compressed rows: MINRES slows", state.most_rows)
         return True
 
-    def _missed_eigenvalue(self, rows: CombinedRows) -> float:
+    def _start_rows(self, start: Floats) -> None:
+        """Make the rows if there are none, and let them grow by this step's J."""
+        state = self._state
+        self._is_growing = True
+        if isinstance(state.rows, DenseRows):
+            state.rows.go_on_with(self._jacobian)
+        elif state.rows is None and state.thinned:
+            state.rows = SparseRows(state.thinned, self._inverse, start)
+        elif state.rows is None:
+            state.rows = DenseRows(self._jacobian, self._inverse, start)
+
+    def _missed_eigenvalue(self, rows: SparseRows | DenseRows) -> float:
         """Estimate the largest eigenvalue of G outside the span of V."""
-        jacobian, outside = self._state.thinned or self._jacobian, rows.basis.without
+        jacobian, outside = self._state.thinned or self._jacobian, rows.without
 
         def remainder(vector: Floats) -> Floats:
             return outside(jacobian.matvec(self._inverse(jacobian.rmatvec(outside(vector)))))
@@ -226,7 +250,7 @@ class Compressed(SchurBlock):
     def _measure_staleness(self) -> float:
         """Estimate the largest eigenvalue of E S^-1 E^T, for E = V^T J - B."""
         state, rows = self._state, self._rows
-        basis = state.rows.basis if state.rows else None
+        basis = state.rows
 
         def staleness(vector: Floats) -> Floats:
             exact = self._jacobian.rmatvec(basis.times(vector) if basis else vector)

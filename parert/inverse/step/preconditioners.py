@@ -35,6 +35,11 @@ class SchurBlock(Protocol):
     precision: float
     stand_in: Action | None = None
 
+    @property
+    def rows(self) -> int:
+        """The number of combined rows that it uses, if it compresses J."""
+        return 0
+
     def prepare(self, beta: float) -> None:
         """Get ready for this beta."""
 

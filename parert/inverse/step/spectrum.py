@@ -7,6 +7,8 @@ from petsc4py import PETSc
 from slepc4py import SLEPc
 
 from parert.inverse.problem.linearisation import Linearisation
+from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.step.mixed import MixedSystem
 from parert.inverse.step.preconditioners import Woodbury, flux_block
 from parert.linalg.direct import DirectSolver
 from parert.linalg.petsc import Map, shell_matrix
@@ -25,7 +27,7 @@ _EDGE_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class PreconditionedSpectrum:
     """Ascending eigenvalues: all, or only the least, the greatest and the nearest to zero."""
 
     eigenvalues: Floats
@@ -34,12 +36,13 @@ class Spectrum:
 
 def preconditioned_spectrum(
     problem: Linearisation, beta: float, exact: bool, dense_limit: int = _DENSE_LIMIT
-) -> Spectrum:
+) -> PreconditionedSpectrum:
     """Return the spectrum with exact blocks, or with diag(Q) and multigrid. Collective.
 
     The grid must be a single group.
     """
-    regulariser = problem.regulariser
+    system = MixedSystem(problem)
+    regulariser = system.regulariser
     grid = regulariser.grid
     inverse = regulariser.exact_inverse if exact else regulariser.cycle
     woodbury = Woodbury(inverse, problem.jacobian.stored(), Stopwatch())
@@ -48,26 +51,26 @@ def preconditioned_spectrum(
     diagonal = flux_block(regulariser, sweeps=1)
 
     def precondition(vector: Floats) -> Floats:
-        flux, parameters = problem.split(vector)
+        flux, parameters = system.split(vector)
         first = flux_solver.solve(flux[None])[0] if flux_solver else diagonal(flux)
         return np.r_[first, woodbury(parameters)]
 
     def operator(vector: Floats) -> Floats:
-        return problem.times(vector, beta)
+        return system.times(vector, beta)
 
-    eigenproblem = _Eigenproblem(problem, operator, precondition)
+    eigenproblem = _Eigenproblem(regulariser, operator, precondition)
     complete = eigenproblem.total <= dense_limit
     eigenvalues = eigenproblem.all_values() if complete else eigenproblem.edges()
     if flux_solver:
         flux_solver.close()
-    return Spectrum(np.sort(eigenvalues), complete)
+    return PreconditionedSpectrum(np.sort(eigenvalues), complete)
 
 
 class _Eigenproblem:
-    def __init__(self, problem: Linearisation, operator: Map, precondition: Map) -> None:
-        self._grid = problem.regulariser.grid
+    def __init__(self, regulariser: Regulariser, operator: Map, precondition: Map) -> None:
+        self._grid = regulariser.grid
         self._operator, self._precondition = operator, precondition
-        self._size = problem.regulariser.flux_size + problem.regulariser.size
+        self._size = regulariser.flux_size + regulariser.size
         self.total = self._grid.within.allreduce(self._size)
 
     def all_values(self) -> Floats:

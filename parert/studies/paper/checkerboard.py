@@ -10,19 +10,19 @@ from functools import cached_property
 import numpy as np
 from mpi4py import MPI
 
+from parert.api.gauss_newton import gauss_newton
+from parert.ert.data.fit import Fit
 from parert.ert.data.selection import Selection
 from parert.ert.forward.discretise import Discretisation, discretise
 from parert.ert.forward.equations import GroundedSources
 from parert.ert.geometry.site import Site
 from parert.ert.inversion.plan import Plan, Sizes, choose_plan
-from parert.ert.inversion.solve import Inversion
+from parert.ert.inversion.state import Inversion, Stage
 from parert.ert.survey.survey import REMOTE, Survey, distances
-from parert.inverse.gauss_newton import gauss_newton
+from parert.inverse.engine.history import Step
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.regulariser import Regulariser
-from parert.inverse.schedule import Step
-from parert.inverse.settings import Settings
-from parert.inverse.step.iterative import Iteration
+from parert.inverse.settings import Iteration, Settings
 from parert.mesh.half_ball import half_ball_mesh
 from parert.mesh.simplices import Handover, Mesh
 from parert.parallel.arrays import Floats, Ints
@@ -186,20 +186,28 @@ class Checkerboard:
         """Invert the resistances. Collective."""
         (mesh, plan), misfit = planned, self.misfit(data)
         settings = plan.applied_to(settings)
-        if plan.solver == "compressed":
-            # Not one of the paper's solvers, so not bound to its diag(Q).
+        if not plan.is_of_the_paper:
+            # Only the paper's solvers are bound to its diag(Q).
             settings = replace(settings, iteration=Iteration(paper_rule=True))
         with self.posed(comm, mesh, plan.groups) as (problem, regulariser):
             solution = gauss_newton(problem.forward, misfit, regulariser, settings, on_step=on_step)
+        survey = replace(self.survey, columns={"r": misfit.observed})
+        fit = Fit(
+            electrodes=survey.electrodes,
+            rows=np.arange(len(data)),
+            readings=survey.readings,
+            observed=misfit.observed,
+            predicted=solution.predicted,
+            errors=misfit.relative_errors,
+            geometric_factors=self.geometric_factors,
+        )
         return Inversion(
-            survey=replace(self.survey, columns={"r": misfit.observed}),
+            survey=survey,
             site=self.site,
             selection=Selection(len(data)),
             part=problem.part,
             cells=problem.cells,
-            misfit=misfit,
-            geometric_factors=self.geometric_factors,
-            solution=solution,
+            dc=Stage(solution=solution, values=np.exp(-solution.model), fit=fit),
             resolved=plan.choices,
         )
 

@@ -60,7 +60,7 @@ class Experiment:
         resistances, settings = data(), paper_settings(case.beta)
         with step_progress(comm, settings.max_steps, None) as on_step:
             inversion = board.invert(comm, planned, resistances, settings, on_step)
-        cells = inversion.part.corners, inversion.resistivity
+        cells = inversion.part.corners, inversion.dc.values
         recovered = Recovered.of(comm, board, case.beta, *cells)
 
         def draw() -> "Figure":

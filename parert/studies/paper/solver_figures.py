@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from parert.inverse.step.solvers import SOLVERS
+from parert.inverse.settings import SOLVERS
 from parert.studies.paper.checkerboard import PAPER_BETA
 from parert.studies.paper.published import PUBLISHED, Case
 
 if TYPE_CHECKING:
-    from parert.inverse.step.spectrum import Spectrum
+    from parert.inverse.step.spectrum import PreconditionedSpectrum
 
 
 def timing_figure(summaries: dict[Case, dict[str, Any]]) -> Figure:
@@ -55,7 +55,7 @@ def timing_figure(summaries: dict[Case, dict[str, Any]]) -> Figure:
     return figure
 
 
-def spectrum_figure(spectra: "dict[str, Spectrum]", title: str) -> Figure:
+def spectrum_figure(spectra: "dict[str, PreconditionedSpectrum]", title: str) -> Figure:
     """Plot sorted eigenvalues over the intervals that hold them when the blocks are exact."""
     from parert.inverse.step.spectrum import BOUNDS
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from parert.inverse.gauss_newton import linearise
-from parert.inverse.step.spectrum import BOUNDS, Spectrum, preconditioned_spectrum
+from parert.inverse.problem.jacobian import weighted
+from parert.inverse.problem.linearisation import Linearisation
+from parert.inverse.step.spectrum import BOUNDS, PreconditionedSpectrum, preconditioned_spectrum
 from parert.io.atomic import check_writable
 from parert.io.summary import write_json
 from parert.parallel.errors import on_root
@@ -30,12 +31,14 @@ def write_spectrum(
     beta = beta or PAPER_BETA[board.dimension]
     values, picture = (output / f"spectrum.{kind}" for kind in ("json", "png"))
     on_root(comm, lambda: check_writable([values, picture], overwrite))
-    spectra: dict[str, Spectrum] = {}
+    spectra: dict[str, PreconditionedSpectrum] = {}
     mesh, _ = board.plan(comm, "direct", groups=1)
     with board.posed(comm, mesh, groups=1) as (problem, regulariser):
         # The operator does not depend on the data, so the start model's own will do.
         misfit = board.misfit(problem.forward.predict(regulariser.reference))
-        system = linearise(problem.forward, misfit, regulariser)
+        rows = problem.forward.jacobian(regulariser.reference)
+        jacobian = weighted(regulariser.grid, rows, 1 / misfit.errors, regulariser.size, store=True)
+        system = Linearisation(regulariser, jacobian, 0 * misfit.errors, 0 * regulariser.reference)
         for name in ("exact", "multigrid"):
             spectra[name] = preconditioned_spectrum(system, beta, exact=name == "exact")
             _log.info("%s blocks: %s", name.capitalize(), _describe(spectra[name]))
@@ -57,7 +60,7 @@ def write_spectrum(
     on_root(comm, write)
 
 
-def _describe(spectrum: Spectrum) -> str:
+def _describe(spectrum: PreconditionedSpectrum) -> str:
     values = spectrum.eigenvalues
     if not spectrum.complete:
         return "least {:.4f}, nearest to zero {:.4f}, greatest {:.4f}".format(*values)

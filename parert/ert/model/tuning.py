@@ -1,0 +1,96 @@
+"""The constants that decide the model of an ERT survey, and their record."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from parert.inverse.problem.tuning import Tuning
+from parert.parallel.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class ErtTuning(Tuning):
+    """The tuning of the method, and with it what is assumed of grounds and of readings."""
+
+    # The errors of the readings.
+
+    # The least error where none is stated. It stands for what the model leaves out, such as wrong
+    # positions and ground beside a line: a closer fit turns those into ripples.
+    unstated_error_floor: float = 0.015
+    # The least error where one is stated: our meshes are no more accurate.
+    stated_error_floor: float = 0.005
+
+    # The prior.
+
+    # What has no far boundary is drawn to the reference over this many extents of the survey.
+    mass_length: float = 2.0
+    # Water is nearly uniform.
+    water_weight: float = 100.0
+    # The weight of gradients across layers whose dip is given, unless that is given too.
+    dipping_weight: float = 0.3
+    # A jump across an interface costs as little as if each side of it had this multiple of its
+    # distance from the electrodes to spread over.
+    interface_gap: float = 30.0
+    # Real ground seldom lies beyond this multiple of the apparent resistivities.
+    plausible_contrast: float = 10.0
+    # So small a part of the imaged cells may do so without changing a picture.
+    few_implausible_cells: float = 0.005
+    # A larger beta can bring back only those cells whose ln(rho) lies this far from the reference.
+    rough_deviation: float = 2.0
+
+    # The layers of the reference.
+
+    # Each boundary lies this much deeper than the last, unless that would make too many.
+    layer_thickening: float = 1.2
+    most_layer_boundaries: int = 28
+    most_layer_readings: int = 1500
+    # What layers cannot explain is alike from one reading to the next, so all the readings together
+    # count as this many. They are taken to miss by at least the next number.
+    independent_layer_readings: int = 20
+    least_layer_miss: float = 0.01
+    # The expected size of the top's ln(rho) over the median's, and of its change at a boundary.
+    top_deviation: float = 2.0
+    boundary_deviation: float = 0.43
+    # The steps of their fit. After the smooth ones, large changes are made cheaper than small ones.
+    layer_steps: int = 15
+    smooth_layer_steps: int = 5
+    # That sharpening grows to its full power as the layers explain from the first part of the data
+    # to the second: a fault has no one depth to be sharp at.
+    sharpening_range: tuple[float, float] = (0.5, 0.8)
+    sharpening_power: float = 0.5
+    # Where layers explain all, the inversion may revise each change by this multiple of its size.
+    layer_revision: float = 2.0
+
+    # Induced polarisation.
+
+    # IP is relative to a resistance, and means nothing where the model misses that by this factor.
+    ip_missed_factor: float = 3.0
+    # How far the logarithm of the background may be from that of the typical reading.
+    ip_background_deviation: float = 2.0
+    # The sensitivities hold until the shifts have changed so much more in one cell than in another.
+    ip_stale_shift: float = 0.3
+    # A trial that would multiply chi2 by this is refused without a forward solve.
+    ip_hopeless_factor: float = 1.5
+
+    # Coupled series.
+
+    # This part of a window is inverted again with the next, once later surveys have had their say.
+    window_overlap: float = 0.25
+
+    def record(self) -> dict[str, Any]:
+        """Return the values by name, for JSON."""
+        return asdict(self)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "ErtTuning":
+        """Return the tuning of a stored run. One that recorded none has an empty record."""
+        if unknown := sorted(record.keys() - {one.name for one in fields(cls)}):
+            raise InputError(f"the run was tuned by {', '.join(unknown)}; it needs a newer parert")
+        values = _UNRECORDED | dict(record)
+        values |= {name: tuple(one) for name, one in values.items() if isinstance(one, list)}
+        return cls(**values)
+
+
+# What held for runs whose record lacks a name, where that is not today's default. Whoever changes a
+# default, or adds a value that changes the model, puts the earlier one here.
+_UNRECORDED: dict[str, Any] = {}

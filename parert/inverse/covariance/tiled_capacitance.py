@@ -1,0 +1,140 @@
+"""Solves with the capacitance matrix itself, by conjugate gradients that tiles precondition.
+
+C = I + G / beta is the covariance of the data. Given the data next to it, a tile hardly depends
+on the others. So C^-1 is nearly W^T W, where W has for each tile the last rows of the inverse
+Cholesky factor of its block (Vecchia 1988). What that misses most is the
+dependence between distant tiles, so the strongest direction of each tile is solved for exactly
+(a balancing preconditioner). Nothing grows faster than the survey.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from parert.inverse.covariance.posterior import CapacitanceInverse
+from parert.inverse.problem.failures import spoiled_by_rounding
+from parert.inverse.problem.tile_grams import TileGrams, capacitance_factor
+from parert.linalg.basis import conjugating_factor
+from parert.linalg.conjugate_gradients import ConjugateGradients
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.grid import agree_on_array, sum_in_place
+
+_MOST_ITERATIONS = 1000
+# Each coarse direction costs a product with G. Beyond so many, neighbouring tiles share one.
+_MOST_COARSE = 96
+_POWER_STEPS = 3
+# A step that changes the residuals by less than this part of them is solved as if it were so large.
+_LEAST_STEP = 0.01
+# Random data are fitted to this part of their noise, which adds a few percent to their variances.
+_SAMPLES_TOLERANCE = 0.1
+
+
+class TiledCapacitance(CapacitanceInverse):
+    """C = I + G / beta + T T^T, with the rows of J scaled. Every method is collective.
+
+    Args:
+        grams: G, and its blocks on the tiles.
+        scales: The factors of its rows and columns.
+        beta: The prior's weight.
+        columns: T.
+
+    Attributes:
+        iterations: How many the latest solve took.
+    """
+
+    def __init__(self, grams: TileGrams, scales: Floats, beta: float, columns: Floats) -> None:
+        super().__init__(grams.gram.scaled(scales), beta, columns)
+        self._grid = grams.grid
+        self.iterations = 0
+        self._roots = []
+        coarse = np.zeros((len(scales), min(len(grams.tiles), _MOST_COARSE)))
+        numbers = {int(tile.own[0]): number for number, tile in enumerate(grams.tiles)}
+        with fail_together(self._grid.world):
+            for tile, gram in grams.blocks():
+                factor = capacitance_factor(gram, scales[tile.data], beta)
+                column = numbers[int(tile.own[0])] * coarse.shape[1] // len(grams.tiles)
+                coarse[tile.own, column] = _strongest_direction(factor[-len(tile.own) :])
+                inverse = lapack.dtrtri(factor.T, overwrite_c=1)[0].T
+                self._roots.append((tile.data, inverse[-len(tile.own) :].copy()))
+        self._root = self._with_columns(self._by_tiles)
+        images = self._times(sum_in_place(self._grid.world, coarse))
+        projected = agree_on_array(self._grid.world, coarse.T @ images)
+        scale = conjugating_factor(self._grid, projected, spoiled_by_rounding(beta), least=0.5)
+        self._coarse = coarse @ scale
+        self._coarse_images = images @ scale
+
+    def solve_step(
+        self, data: Floats, residual: Floats, tolerance: float, start: Floats | None = None
+    ) -> Floats:
+        """Solve C y = d for a step, which leaves the residual -y.
+
+        The step's error, in the norm of the problem, is at most the size of C y - d. That is
+        brought down to a part of J dm, which is no more than the step itself in that norm.
+
+        Args:
+            data: The linearised data d, in units of their errors, (M,).
+            residual: The residuals r before the step, in the same units.
+            tolerance: That part.
+            start: A guess at y.
+        """
+
+        def enough(solution: Floats, rest: Floats) -> float:
+            change = np.linalg.norm(residual + solution[:, 0] + rest[:, 0])
+            return tolerance * float(max(change, _LEAST_STEP * np.linalg.norm(residual)))
+
+        return self._solve(data[:, None], enough, None if start is None else start[:, None])[:, 0]
+
+    def solve_samples(self, data: Floats) -> Floats:
+        """Return C^-1 times columns of data whose noise is 1, as closely as statistics need."""
+        return self._solve(data, lambda *_: _SAMPLES_TOLERANCE * data.size**0.5, None)
+
+    def _solve(
+        self, data: Floats, enough: Callable[[Floats, Floats], float], start: Floats | None
+    ) -> Floats:
+        """Iterate until the norm of C y - d is ``enough`` for y and for d - C y."""
+        solver = ConjugateGradients(
+            self._grid,
+            times=self._times,
+            precondition=self._precondition,
+            solution=np.zeros(data.shape) if start is None else start.copy(),
+            residual=data.copy() if start is None else data - self._times(start),
+            failure=spoiled_by_rounding(self.beta),
+        )
+
+        def excess() -> float:
+            return float(np.linalg.norm(solver.residual)) - enough(solver.solution, solver.residual)
+
+        if not solver.run(excess, _MOST_ITERATIONS):
+            raise SolveError(
+                f"conjugate gradients on tiles did not converge in {_MOST_ITERATIONS} iterations; "
+                "--solver compressed suits readings that span much of the survey"
+            )
+        self.iterations = solver.iterations
+        return solver.solution
+
+    def _precondition(self, data: Floats) -> Floats:
+        along = self._coarse.T @ data
+        rest = data - self._coarse_images @ along
+        result = self._by_tiles(rest) - self._root @ (self._root.T @ rest)
+        return result + self._coarse @ (along - self._coarse_images.T @ result)
+
+    def _times(self, weights: Floats) -> Floats:
+        along: Floats = self.columns.T @ weights
+        return self.columns @ along + weights + self.gram.times(weights) / self.beta
+
+    def _by_tiles(self, data: Floats) -> Floats:
+        result = np.zeros(data.shape)
+        for numbers, root in self._roots:
+            result[numbers] += root.T @ (root @ data[numbers])
+        return sum_in_place(self._grid.world, result)
+
+
+def _strongest_direction(root: Floats) -> Floats:
+    """Return roughly the first eigenvector of root root^T."""
+    direction = np.ones(len(root))
+    for _ in range(_POWER_STEPS):
+        direction = root @ (direction @ root)
+        direction /= np.linalg.norm(direction)
+    return direction

@@ -1,0 +1,1 @@
+"""The one Gauss-Newton loop, which every inversion runs."""

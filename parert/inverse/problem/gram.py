@@ -1,0 +1,63 @@
+"""G = J S^-1 J^T as an operator: the covariance that the prior gives the data, times beta."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parert.inverse.problem.prior import GaussianPrior
+from parert.inverse.problem.thinned import Thinned
+from parert.parallel.arrays import Floats, chunks
+from parert.parallel.grid import sum_in_place
+
+
+@dataclass(frozen=True)
+class Gram:
+    """G for a thinned J and an exact S^-1. Every method is collective.
+
+    Attributes:
+        jacobian: J, before its rows are scaled.
+        prior: S.
+        scales: The factors of the rows of J, as a column.
+        precision: That of J's products with several columns.
+        width: A limit on the columns that ``times`` works on at once.
+    """
+
+    jacobian: Thinned
+    prior: GaussianPrior
+    scales: Floats | float = 1.0
+    precision: type = float
+    width: int | None = None
+
+    def scaled(self, factors: Floats) -> "Gram":
+        """Return G with the rows of J multiplied by further factors. Not collective."""
+        return replace(self, scales=self.scales * factors[:, None])
+
+    def responses(self, fields: Floats) -> Floats:
+        """Return J times columns of parameters."""
+        if fields.shape[1] == 1:
+            return self.scales * self.jacobian.matvec(fields[:, 0])[:, None]
+        return self.scales * self.jacobian.times_columns(fields, self.precision)
+
+    def sources(self, weights: Floats) -> Floats:
+        """Return J^T times columns of data."""
+        weights = self.scales * weights
+        if weights.shape[1] == 1:
+            return self.jacobian.rmatvec(weights[:, 0])[:, None]
+        return self.jacobian.transposed_times_columns(weights, self.precision)
+
+    def fields(self, sources: Floats) -> Floats:
+        """Return S^-1 times columns. Every group has all of them, so they share out the solves."""
+        grid = self.jacobian.grid
+        if grid.groups == 1:
+            return self.prior.solve(sources)
+        mine = grid.share(sources.shape[1])
+        fields = np.zeros(sources.shape)
+        if mine.start < mine.stop:
+            fields[:, mine] = self.prior.solve(np.ascontiguousarray(sources[:, mine]))
+        return sum_in_place(grid.across, fields)
+
+    def times(self, weights: Floats) -> Floats:
+        """Return G times columns of data."""
+        blocks = chunks(weights.shape[1], self.width or weights.shape[1])
+        fields = (self.fields(self.sources(weights[:, some])) for some in blocks)
+        return np.hstack([self.responses(block) for block in fields])

@@ -1,0 +1,1 @@
+"""The rules for beta: fixed, to reach a target, or by the evidence."""
