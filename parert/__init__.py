@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from parert.api.gauss_newton import gauss_newton
     from parert.api.invert import invert, timelapse
     from parert.api.mesh import make_mesh
+    from parert.api.petsc_pc import WoodburyPC
     from parert.api.read import read_result, read_survey
     from parert.api.simulate import simulate
     from parert.api.survey import Survey, make_scheme, make_survey
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from parert.inverse.problem.misfit import Misfit
     from parert.inverse.problem.regulariser import Regulariser
     from parert.inverse.settings import Settings
-    from parert.inverse.step.petsc_pc import WoodburyPC
     from parert.mesh.distribute import distribute_mesh
     from parert.parallel.grid import ProcessGrid
     from parert.run.result import Result
@@ -81,7 +81,7 @@ _NAMES_BY_MODULE = {
     "inverse.problem.regulariser": ("Regulariser",),
     "inverse.problem.forward": ("ForwardModel",),
     "inverse.settings": ("Settings",),
-    "inverse.step.petsc_pc": ("WoodburyPC",),
+    "api.petsc_pc": ("WoodburyPC",),
     "mesh.distribute": ("distribute_mesh",),
     "parallel.grid": ("ProcessGrid",),
     "run.result": ("Result",),

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from parert.ert.inversion.appraisal import LEAST_SUPPORT
+from parert.ert.posterior.appraisal import LEAST_SUPPORT
 from parert.export import rasters, vtu
 from parert.export.cuts import Grid, grid_of, imaged_cells
 from parert.io.atomic import check_writable, write_bytes, write_text

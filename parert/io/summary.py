@@ -10,8 +10,8 @@ import numpy as np
 
 from parert import __version__
 from parert.ert.data.fit import Fit
-from parert.ert.inversion.appraisal import Appraisal
 from parert.ert.inversion.state import Inversion, Stage
+from parert.ert.posterior.appraisal import Appraisal
 from parert.ert.survey.ip_format import UNIT_OF
 from parert.inverse.evidence.errors import Errors
 from parert.inverse.evidence.smoothness import Smoothness

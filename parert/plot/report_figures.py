@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from parert.ert.data.fit import Fit
 from parert.ert.data.reciprocals import ErrorModel
 from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.inversion.appraisal import LEAST_SUPPORT
+from parert.ert.posterior.appraisal import LEAST_SUPPORT
 from parert.options.plot import PlotOptions
 from parert.plot.figures import Illustrations, picture_figure
 from parert.plot.picture import model_picture, slice_depths

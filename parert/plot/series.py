@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from parert.ert.inversion.appraisal import LEAST_SUPPORT
 from parert.ert.model.known import in_model_axes
+from parert.ert.posterior.appraisal import LEAST_SUPPORT
 from parert.io.result import RESULT, StoredResult, read_result
 from parert.io.summary import read_summary
 from parert.mesh.locate import containing_cells

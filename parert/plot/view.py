@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
 from parert.ert.geometry.trace import Trace
-from parert.ert.inversion.appraisal import LEAST_SUPPORT
+from parert.ert.posterior.appraisal import LEAST_SUPPORT
 from parert.options.plot import PlotOptions
 from parert.parallel.arrays import Floats, Ints
 from parert.plot.panel import Panel, default_exaggeration, stretch_count

@@ -9,10 +9,10 @@ from mpi4py import MPI
 
 from meshes import TO_TARGET, dense_rt0, prepared, unit_cube, whole
 from parert import Box, Ground
-from parert.ert.inversion.appraisal import LEAST_SUPPORT
 from parert.ert.inversion.resistivity import ResistivityProblem
 from parert.ert.inversion.solve import invert
 from parert.ert.model.simulation import simulate
+from parert.ert.posterior.appraisal import LEAST_SUPPORT
 from parert.inverse.covariance.lanczos_inverse import LanczosInverse
 from parert.inverse.covariance.posterior import Posterior
 from parert.inverse.problem.gram import Gram
@@ -42,9 +42,7 @@ def test_random_signs_are_balanced_and_uncorrelated():
 @pytest.mark.parametrize("by_petsc", [False, True])
 @pytest.mark.parametrize("shape", [(2, 1), (2, 9), (3, 4)], ids=str)
 def test_the_covariance_is_the_inverse_of_s(grid, shape, by_petsc, monkeypatch):
-    monkeypatch.setattr(
-        "parert.inverse.problem.covariance.has_small_interface", lambda _: not by_petsc
-    )
+    monkeypatch.setattr("parert.fem.hybrid.has_small_interface", lambda _: not by_petsc)
     mesh = unit_cube(*shape)
     part = distribute(mesh, grid)
     covariance = Regulariser(part, part.boundary == FAR, mass=3.0).covariance

@@ -11,13 +11,13 @@ from parert import Misfit, Regulariser
 from parert.inverse.problem.jacobian import StoredRows
 from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.step.mixed import MixedSystem
-from parert.inverse.step.spectrum import preconditioned_spectrum
 from parert.linalg.direct import DirectSolver
 from parert.linalg.minres import Minres
 from parert.mesh.distribute import distribute
 from parert.mesh.simplices import Handover
 from parert.parallel.grid import ProcessGrid
 from parert.studies.paper.checkerboard import Checkerboard
+from parert.studies.paper.eigenvalues import preconditioned_spectrum
 
 pytestmark = pytest.mark.mpi
 WORLD = MPI.COMM_WORLD

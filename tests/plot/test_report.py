@@ -18,7 +18,7 @@ from parert import InputError, invert, make_survey, read_result, read_survey
 from parert.ert.data.fit import Fit
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.inversion.appraisal import LEAST_SUPPORT
+from parert.ert.posterior.appraisal import LEAST_SUPPORT
 from parert.io import result as stored
 from parert.mesh.topography import Topography
 from parert.options.plot import PlotOptions

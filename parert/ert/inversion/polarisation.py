@@ -8,7 +8,6 @@ from parert.ert.data.fit import Fit
 from parert.ert.data.ip_screening import IpData, screen_ip
 from parert.ert.forward.polarisation import Polarised
 from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.inversion.appraisal import Appraisal, appraise_cells
 from parert.ert.inversion.pose import Problem
 from parert.ert.inversion.stage_run import StageProblem
 from parert.ert.inversion.state import Stage
@@ -16,6 +15,7 @@ from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.ip_response import HIGHEST, IpMap, IpResponse
 from parert.ert.model.noise import ip_noise_model
 from parert.ert.model.prior import water_cells
+from parert.ert.posterior.appraisal import Appraisal, appraise_cells
 from parert.inverse.covariance.posterior import Uncertainty
 from parert.inverse.engine.loop import Solution
 from parert.inverse.evidence.priors import SmoothPrior

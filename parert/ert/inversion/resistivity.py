@@ -8,13 +8,13 @@ import numpy as np
 from parert.ert.data.fit import Fit
 from parert.ert.data.reciprocals import scatter_of_repeats
 from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.inversion.appraisal import Appraisal, appraise_resistivity
 from parert.ert.inversion.pose import Problem
 from parert.ert.inversion.stage_run import StageProblem
 from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.logs import LoggedForward
 from parert.ert.model.noise import least_errors, noise_model
 from parert.ert.model.prior import flexibility
+from parert.ert.posterior.appraisal import Appraisal, appraise_resistivity
 from parert.inverse.covariance.posterior import Uncertainty
 from parert.inverse.engine.loop import Solution
 from parert.inverse.evidence.priors import BlockyPrior, SmoothPrior

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from parert.ert.data.fit import Fit
-from parert.ert.inversion.appraisal import Appraisal
 from parert.ert.inversion.state import SavedStage, Stage
+from parert.ert.posterior.appraisal import Appraisal
 from parert.inverse.covariance.planner import planned_covariance
 from parert.inverse.covariance.posterior import Uncertainty
 from parert.inverse.engine.loop import GaussNewton, Solution

@@ -9,9 +9,9 @@ from parert.ert.data.fit import Fit
 from parert.ert.data.ip_screening import IpData
 from parert.ert.data.selection import Selection
 from parert.ert.geometry.site import Site
-from parert.ert.inversion.appraisal import Appraisal
 from parert.ert.model.plausibility import PlausibleRange
 from parert.ert.model.tuning import ErtTuning
+from parert.ert.posterior.appraisal import Appraisal
 from parert.ert.survey.survey import Survey
 from parert.inverse.engine.history import REASONS, History
 from parert.inverse.engine.loop import Solution

@@ -6,8 +6,8 @@ import numpy as np
 
 from parert.ert.data.fit import Fit
 from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.inversion.appraisal import Appraisal, appraise_resolution
 from parert.ert.inversion.state import Inversion, Stage
+from parert.ert.posterior.appraisal import Appraisal, appraise_resolution
 from parert.ert.series.setting import Setting
 from parert.ert.series.windows import SolvedWindow
 from parert.inverse.evidence.errors import Errors

@@ -7,13 +7,13 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from parert.fem.hybrid import HybridLaplacian
 from parert.fem.raviart_thomas import MixedSpace
-from parert.inverse.problem.covariance import Covariance
-from parert.inverse.problem.exact_inverse import ExactSchurInverse
 from parert.inverse.problem.prior import GaussianPrior
 from parert.inverse.problem.vertex_prior import VertexPrior
 from parert.linalg.multigrid import BlockCycle, lumped_schur_cycle
 from parert.linalg.petsc import SparseMatrix, as_vectors
+from parert.linalg.schur import ExactSchurInverse
 from parert.linalg.simd import LANES
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import INTERIOR, barycentric_gradients
@@ -168,9 +168,9 @@ class Regulariser(GaussianPrior):
         return samples
 
     @cached_property
-    def covariance(self) -> Covariance:
+    def covariance(self) -> HybridLaplacian:
         """S^-1 on wide blocks of vectors, for order 0."""
-        return Covariance(self.mesh, self.dirichlet, self.cell_masses(), self.mass.diagonal())
+        return HybridLaplacian(self.mesh, self.dirichlet, self.cell_masses(), self.mass.diagonal())
 
     @cached_property
     def vertex_prior(self) -> VertexPrior:

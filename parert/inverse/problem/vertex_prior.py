@@ -1,6 +1,6 @@
 """A cheap stand-in for S^-1, for the covariance of a few data that lie close together.
 
-The multipliers of ``Covariance`` are restricted to the means of values at the vertices. In a
+The multipliers of ``HybridLaplacian`` are restricted to the means of values at the vertices. In a
 volume those are a tenth as many. What that loses is variance from cell to cell, for which
 independent noise in the cells stands in.
 """
@@ -8,7 +8,7 @@ independent noise in the cells stands in.
 import numpy as np
 
 from parert.fem.assembly import Assembler
-from parert.inverse.problem.covariance import Covariance
+from parert.fem.hybrid import HybridLaplacian
 from parert.inverse.problem.thinned import Piece, Thinned
 from parert.linalg.block_kernels import Csr
 from parert.linalg.cholesky import Cholesky
@@ -52,7 +52,7 @@ class VertexPrior:
     """
 
     def __init__(
-        self, mesh: MeshPart, covariance: Covariance, basis: HaarBasis, norms: Floats
+        self, mesh: MeshPart, covariance: HybridLaplacian, basis: HaarBasis, norms: Floats
     ) -> None:
         corners = mesh.dimension + 1
         dofs, layout = number_shared(mesh.grid.within, mesh.vertices.reshape(-1, 1))

@@ -10,7 +10,7 @@ from parert.studies.paper.checkerboard import PAPER_BETA
 from parert.studies.paper.published import PUBLISHED, Case
 
 if TYPE_CHECKING:
-    from parert.inverse.step.spectrum import PreconditionedSpectrum
+    from parert.studies.paper.eigenvalues import PreconditionedSpectrum
 
 
 def timing_figure(summaries: dict[Case, dict[str, Any]]) -> Figure:
@@ -57,7 +57,7 @@ def timing_figure(summaries: dict[Case, dict[str, Any]]) -> Figure:
 
 def spectrum_figure(spectra: "dict[str, PreconditionedSpectrum]", title: str) -> Figure:
     """Plot sorted eigenvalues over the intervals that hold them when the blocks are exact."""
-    from parert.inverse.step.spectrum import BOUNDS
+    from parert.studies.paper.eigenvalues import BOUNDS
 
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     panels = figure.subplots(1, len(spectra), sharey=True, squeeze=False)[0]

@@ -8,12 +8,12 @@ from mpi4py import MPI
 
 from parert.inverse.problem.jacobian import weighted
 from parert.inverse.problem.linearisation import Linearisation
-from parert.inverse.step.spectrum import BOUNDS, PreconditionedSpectrum, preconditioned_spectrum
 from parert.io.atomic import check_writable
 from parert.io.summary import write_json
 from parert.parallel.errors import on_root
 from parert.plot.files import save_figure
 from parert.studies.paper.checkerboard import PAPER_BETA, Checkerboard
+from parert.studies.paper.eigenvalues import BOUNDS, PreconditionedSpectrum, preconditioned_spectrum
 
 _log = logging.getLogger(__name__)
 

@@ -46,7 +46,7 @@ class _Facets:
 _FACETS: WeakKeyDictionary[MeshPart, _Facets] = WeakKeyDictionary()
 
 
-class Covariance:
+class HybridLaplacian:
     """S^-1 of a regulariser of order 0. Every method is collective; blocks are (cells, vectors).
 
     Args:

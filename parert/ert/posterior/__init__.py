@@ -1,0 +1,1 @@
+"""What the data say of a model: its appraisal, and other models that fit as well."""
