@@ -1,6 +1,5 @@
 """Applying a TOML file of options to a call from Python, whose surveys are read already."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -18,8 +17,9 @@ from parert.options.fields import Option, plain
 from parert.options.reading import ReadOptions
 from parert.options.verbs import ONLY_COMMANDS, READ
 from parert.parallel.errors import InputError, from_root
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _ALSO_FOR_TABLES = ("columns", "sheet", "count_from")
 

@@ -5,13 +5,15 @@ from typing import Any
 
 from mpi4py import MPI
 
-from parert.api.call import AnyPath, check_survey, running
+from parert.api.call import AnyPath, check_survey
 from parert.api.configured import configure
 from parert.ert.survey.survey import Survey
 from parert.options.fields import Option, takes
 from parert.options.inversion import InvertOptions
 from parert.options.verbs import INVERT, ONLY_COMMANDS, TIMELAPSE
 from parert.parallel.errors import InputError
+from parert.run.call import running
+from parert.run.callback import OnStep
 from parert.run.inversion import run_inversion
 from parert.run.record import Invocation
 from parert.run.result import Result
@@ -30,6 +32,7 @@ def invert(
     comm: MPI.Intracomm = MPI.COMM_WORLD,
     quiet: bool = False,
     config: AnyPath | None = None,
+    on_step: OnStep | None = None,
     **options: Any,
 ) -> Result:
     """Turn a survey into a model of the ground's resistivity, and of its IP if asked. Collective.
@@ -48,10 +51,12 @@ def invert(
         comm: The ranks that make this call.
         quiet: Print only warnings.
         config: A TOML file of options. Keywords win over it.
+        on_step: Is called on every rank with the record of each step. If it returns True, the run
+            ends there, and can be resumed from its folder.
         **options: Those of the command, which ``help`` lists.
     """
     check_survey(survey, "invert")
-    invocation = Invocation(settings={"command": "invert", "config": config and str(config)})
+    invocation = _invocation("invert", config, on_step)
     with running(comm, quiet):
         (survey,), options = configure(config, INVERT, [survey], _in(output, options), comm)
         checked = InvertOptions.from_keywords(options)
@@ -66,6 +71,7 @@ def timelapse(
     comm: MPI.Intracomm = MPI.COMM_WORLD,
     quiet: bool = False,
     config: AnyPath | None = None,
+    on_step: OnStep | None = None,
     **options: Any,
 ) -> list[Result]:
     """Invert the first survey, and the later ones as changes from it. Collective.
@@ -76,6 +82,8 @@ def timelapse(
         comm: The ranks that make this call.
         quiet: Print only warnings.
         config: A TOML file of options. Keywords win over it.
+        on_step: Is called on every rank with the record of each step. If it returns True, the run
+            ends there, and can be resumed from its folder.
         **options: Those of the command, which ``help`` lists.
     """
     if isinstance(surveys, Survey):
@@ -83,10 +91,18 @@ def timelapse(
     surveys = list(surveys)
     for survey in surveys:
         check_survey(survey, "timelapse")
-    invocation = Invocation(settings={"command": "timelapse", "config": config and str(config)})
+    invocation = _invocation("timelapse", config, on_step)
     with running(comm, quiet):
         surveys, options = configure(config, TIMELAPSE, surveys, _in(output, options), comm)
         return [outcome.result(comm) for outcome in run_series(surveys, options, comm, invocation)]
+
+
+def _invocation(command: str, config: AnyPath | None, on_step: OnStep | None) -> Invocation:
+    if not (on_step is None or callable(on_step)):
+        raise InputError(f"on_step takes a function of one argument, not {on_step!r}")
+    return Invocation(
+        settings={"command": command, "config": config and str(config)}, on_step=on_step
+    )
 
 
 def _in(output: AnyPath | None, options: dict[str, Any]) -> dict[str, Any]:

@@ -1,12 +1,11 @@
 """Building a survey's mesh ahead of its inversion."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
-from parert.api.call import AnyPath, check_survey, running
+from parert.api.call import AnyPath, check_survey
 from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.user_mesh import GivenMesh
@@ -19,8 +18,10 @@ from parert.options.fields import takes
 from parert.options.site import SiteOptions
 from parert.options.verbs import MESH, OVERWRITE
 from parert.parallel.errors import from_root
+from parert.parallel.log import Log
+from parert.run.call import running
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 
 @takes(MESH | OVERWRITE)

@@ -5,7 +5,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from parert.api.call import check_survey, running
+from parert.api.call import check_survey
 from parert.api.survey import Survey, public_survey
 from parert.ert.model import simulation
 from parert.ert.survey.survey import Survey as SurveyRecord
@@ -15,6 +15,7 @@ from parert.options.simulation import NoiseOptions
 from parert.options.site import SiteOptions
 from parert.options.verbs import SIMULATE
 from parert.parallel.errors import on_root
+from parert.run.call import running
 from parert.run.given_models import as_ground
 
 

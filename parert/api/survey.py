@@ -1,6 +1,5 @@
 """Surveys as Python programs get them, and new ones from arrays or from a scheme."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -26,12 +25,13 @@ from parert.options.site import SiteOptions
 from parert.options.verbs import PLOT_SURVEY, SCHEME
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, on_root
+from parert.parallel.log import Log
 from parert.plot.files import check_picture_name, save_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _MOST_ELECTRODES = MOST["electrodes"]
 

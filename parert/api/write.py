@@ -1,13 +1,12 @@
 """Writing surveys."""
 
-import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
-from parert.api.call import AnyPath, check_survey, running
+from parert.api.call import AnyPath, check_survey
 from parert.ert.data.screening import screen_without_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.survey.notes import log_notes
@@ -20,8 +19,10 @@ from parert.options.quality import QualityOptions
 from parert.options.site import SiteOptions
 from parert.options.verbs import CONVERT
 from parert.parallel.errors import InputError, on_root
+from parert.parallel.log import Log
+from parert.run.call import running
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _NEED_FACTORS = {"max_k", "min_rhoa", "max_rhoa", "negative"}
 

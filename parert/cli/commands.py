@@ -4,7 +4,6 @@ The library is imported late, after PETSc has its options, and only as far as a 
 """
 
 import json
-import logging
 from argparse import Namespace
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -15,13 +14,14 @@ from mpi4py import MPI
 from parert.options import verbs
 from parert.options.inversion import InvertOptions
 from parert.parallel.errors import InputError, from_root, on_root
+from parert.parallel.log import Log
 from parert.run.signals import note_signals
 
 if TYPE_CHECKING:
     from parert.api.survey import Survey
     from parert.run.record import Invocation
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 
 def read_surveys(arguments: Namespace, comm: MPI.Intracomm) -> "Survey":

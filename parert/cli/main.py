@@ -50,7 +50,7 @@ def main() -> int:
 def _run(comm: "MPI.Intracomm", started: float) -> None:
     from parert.cli.commands import COMMANDS
     from parert.cli.parser import parse
-    from parert.run.progress import logging_to_terminal
+    from parert.run.progress import log_on_terminal
 
     if (arguments := parse(sys.argv[1:], comm)) is None:
         return
@@ -63,7 +63,7 @@ def _run(comm: "MPI.Intracomm", started: float) -> None:
         _start_petsc(arguments.petsc_options)
     from parert.parallel.resources import thread_budget
 
-    with logging_to_terminal(comm), thread_budget(comm):
+    with log_on_terminal(comm), thread_budget(comm):
         COMMANDS[arguments.command](arguments, comm)
 
 

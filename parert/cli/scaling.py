@@ -1,6 +1,5 @@
 """``parert scaling``: one command on several numbers of ranks, and how it scaled."""
 
-import logging
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -13,6 +12,7 @@ from parert.io.lock import locked
 from parert.io.summary import SUMMARY, read_summary
 from parert.linalg.kernel_cache import COMPILING
 from parert.parallel.errors import InputError, SolveError, on_root
+from parert.parallel.log import Log
 from parert.plot.files import save_figure
 from parert.studies.scaling.launch import job_script, run_logged, submit, with_ranks
 from parert.studies.scaling.study import (
@@ -24,7 +24,7 @@ from parert.studies.scaling.study import (
     write_study,
 )
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _PLACEHOLDER = "{}"
 _PARERT = [sys.executable, "-m", "parert"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from parert.ert.geometry.trace import Trace, line_trace
 from parert.ert.model.known import in_model_axes
-from parert.io.result import StoredResult
+from parert.io.stored import StoredResult
 from parert.mesh.locate import containing_cells
 from parert.options.export import ExportOptions
 from parert.parallel.arrays import Flags, Floats, Ints

@@ -1,7 +1,6 @@
 """Writing a finished result in the format that a file's name says."""
 
 import io
-import logging
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,14 +12,16 @@ from parert.ert.posterior.appraisal import LEAST_SUPPORT
 from parert.export import rasters, vtu
 from parert.export.cuts import Grid, grid_of, imaged_cells
 from parert.io.atomic import check_writable, write_bytes, write_text
-from parert.io.result import RESULT, StoredResult, read_result, result_folder
+from parert.io.result import RESULT, result_folder
+from parert.io.stored import StoredResult, read_result
 from parert.io.summary import read_summary, utm_zone
 from parert.options.export import ExportOptions
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
+from parert.parallel.log import Log
 from parert.plot.quantities import cell_values
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _TABLES, _RASTERS = ("csv", "xyz"), ("tif", "tiff", "grd")
 KINDS = (*_TABLES, "vtu", *_RASTERS)

@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 from mpi4py import MPI
@@ -41,11 +41,16 @@ def write_hdf(
 
 
 @contextmanager
-def reading(path: Path, what: str, newest_version: int) -> Iterator[h5py.File]:
-    """Open a file of ours. A damaged or a foreign one is bad input, as is one that is too new."""
+def reading(
+    path: Path, what: str, newest_version: int, stream: BinaryIO | None = None
+) -> Iterator[h5py.File]:
+    """Open a file of ours. A damaged or a foreign one is bad input, as is one that is too new.
+
+    With a ``stream`` that is read, and the path only names it.
+    """
     try:
         # A lock of HDF5's own would fail on many a cluster's file system.
-        with h5py.File(path, locking=False) as file:
+        with h5py.File(stream) if stream else h5py.File(path, locking=False) as file:
             check_version(path, file.attrs["format_version"], newest_version)
             yield file
     except InputError:

@@ -2,7 +2,6 @@
 
 import errno
 import fcntl
-import logging
 import os
 import socket
 import time
@@ -13,8 +12,9 @@ from typing import IO
 
 from parert.io.atomic import UNSUPPORTED, remove_drafts
 from parert.parallel.errors import InputError
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _LOCK = ".lock"
 # The ranks of a job that was killed outlive its launcher by a moment.

@@ -1,34 +1,27 @@
 """result.h5, and the XDMF file that opens it in ParaView."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from parert.ert.data.fit import Fit
-from parert.ert.geometry.coordinates import Frame
-from parert.ert.geometry.site import Site
 from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.state import Inversion, Stage
 from parert.ert.survey.ip_format import UNIT_OF
-from parert.ert.survey.survey import Survey
 from parert.io.atomic import write_text
 from parert.io.hdf import Datasets, reading, write_hdf
-from parert.io.mesh import mesh_datasets, mesh_of_datasets
+from parert.io.mesh import mesh_datasets
 from parert.io.xdmf import series_xdmf_text, xdmf_text
-from parert.mesh.topography import Topography
-from parert.parallel.arrays import Floats, Ints
+from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, from_root, on_root
 from parert.parallel.scattered import Scattered
 
 FORMAT_VERSION = 1
 RESULT, XDMF = "result.h5", "model.xdmf"
 # The dataset and the unit of each value that a cell may have.
-_FIELDS = {
+FIELDS = {
     "resistivity": ("model/resistivity", "ohm m"),
     "ratio": ("model/ratio", ""),
     "coverage": ("appraisal/coverage", "1/m^{dimension}"),
@@ -44,7 +37,7 @@ _FIELDS = {
     "ip_support": ("ip/appraisal/support", ""),
 }
 # The dataset of each array of a Fit, after the prefix of its stage.
-_DATA = {
+DATA = {
     "observed": "data/observed",
     "predicted": "data/predicted",
     "errors": "data/error",
@@ -52,47 +45,9 @@ _DATA = {
     "weights": "data/weight",
     "reciprocal_errors": "data/reciprocal_error",
 }
-_LOGS = "scene/logs"
-_INVESTIGATED = "appraisal/depth_of_investigation"
-
-
-@dataclass(frozen=True, kw_only=True)
-class StoredResult:
-    """A whole result on one rank.
-
-    Attributes:
-        points: The mesh's vertices, in the user's coordinates.
-        cells: Their numbers in each cell.
-        fields: The values of the cells, by name.
-        investigated: x, y and the depth of investigation at each electrode, if it is known.
-        mesh: The mesh as another run can use it, if the result has its marks.
-        site: The electrodes and the surface.
-        fit: The resistances.
-        ip_fit: The IP values, if they were inverted.
-        ip_investigated: The same as ``investigated``, for the model of IP.
-        logs: The samples of the borehole logs in use, as rows of the model's coordinates and ohm m.
-    """
-
-    points: Floats
-    cells: Ints
-    fields: dict[str, Floats]
-    investigated: Floats | None
-    mesh: GivenMesh | None
-    site: SiteSummary
-    fit: Fit
-    ip_fit: Fit | None = None
-    ip_investigated: Floats | None = None
-    logs: Floats | None = None
-
-    @property
-    def corners(self) -> Floats:
-        """Those of each cell in the model's coordinates, (cells, corner, axis)."""
-        return self.site.frame.to_local(self.points)[self.cells]
-
-    @property
-    def shown_depth(self) -> float:
-        """How far below the surface its pictures and exports reach."""
-        return self.site.depth_reaching(self.investigated)
+LOGS = "scene/logs"
+POSTERIOR = "posterior/"
+INVESTIGATED = "appraisal/depth_of_investigation"
 
 
 def _datasets(inversion: Inversion) -> Datasets:
@@ -108,12 +63,17 @@ def _datasets(inversion: Inversion) -> Datasets:
         **_site_datasets(site),
     }
     for name, values in inversion.fields.items():
-        dataset, unit = _FIELDS[name]
+        dataset, unit = FIELDS[name]
         datasets[dataset] = part.by_cell(values), unit.format(dimension=part.dimension)
     for prefix, stage in inversion.stages.items():
         datasets |= {prefix + name: one for name, one in _stage_datasets(stage).items()}
+    if record := inversion.posterior:
+        datasets |= {POSTERIOR + name: (one, "") for name, one in record.whole.items()}
+        datasets |= {
+            POSTERIOR + name: (part.by_cell(one), "") for name, one in record.by_cell.items()
+        }
     if inversion.logs is not None:
-        datasets[_LOGS] = inversion.logs, "m, and last ohm m"
+        datasets[LOGS] = inversion.logs, "m, and last ohm m"
     return datasets
 
 
@@ -122,11 +82,11 @@ def _stage_datasets(stage: Stage) -> Datasets:
     units = dict.fromkeys(("observed", "predicted"), UNIT_OF.get(fit.quantity, "ohm"))
     units |= dict.fromkeys(("errors", "estimated_errors"), UNIT_OF.get(fit.quantity, ""))
     datasets: dict[str, Any] = {"data/row": (fit.rows + 1, "")}
-    for name, dataset in _DATA.items():
+    for name, dataset in DATA.items():
         if (values := getattr(fit, name)) is not None:
             datasets[dataset] = values, units.get(name, "")
     if stage.appraisal and stage.appraisal.investigated is not None:
-        datasets[_INVESTIGATED] = stage.appraisal.investigated, "m"
+        datasets[INVESTIGATED] = stage.appraisal.investigated, "m"
     return datasets
 
 
@@ -140,7 +100,7 @@ def write_result(comm: MPI.Intracomm, folder: Path, inversion: Inversion) -> Non
         dimension=part.dimension,
         cells=inversion.cells,
         points=datasets["mesh/points"][0].shape[0],
-        fields={name: _FIELDS[name][0] for name in inversion.fields},
+        fields={name: FIELDS[name][0] for name in inversion.fields},
     )
     on_root(comm, lambda: write_text(folder / XDMF, description))
 
@@ -150,7 +110,7 @@ def series_xdmf(folders: Sequence[Path], times: Floats) -> str:
     frames = []
     for folder, time in zip(folders, times, strict=True):
         with reading(folder / RESULT, "result", FORMAT_VERSION) as file:
-            fields = {name: key for name, (key, _) in _FIELDS.items() if key in file}
+            fields = {name: key for name, (key, _) in FIELDS.items() if key in file}
             (cells, corners), points = file["mesh/cells"].shape, len(file["mesh/points"])
         frames.append((time, f"{folder.name}/{RESULT}", fields))
     # ParaView takes the list of fields from the first time, and a baseline has no ratio.
@@ -159,15 +119,15 @@ def series_xdmf(folders: Sequence[Path], times: Floats) -> str:
     )
 
 
-def gathered_result(comm: MPI.Intracomm, inversion: Inversion) -> StoredResult:
-    """Return on every rank what writing the result and reading it again would. Collective."""
+def gathered_arrays(comm: MPI.Intracomm, inversion: Inversion) -> dict[str, Any]:
+    """Return on every rank the datasets that a result would hold. Collective."""
     arrays = {
         name: np.concatenate([piece for _, piece in values.pieces()])
         if isinstance(values, Scattered)
         else values
         for name, (values, _) in _datasets(inversion).items()
     }
-    return from_root(comm, lambda: _stored(arrays, "the result's mesh"))
+    return from_root(comm, lambda: arrays)
 
 
 def result_folder(path: Path) -> Path:
@@ -181,53 +141,6 @@ def result_folder(path: Path) -> Path:
     return folder
 
 
-def read_result(path: Path) -> StoredResult:
-    """Read a result whole."""
-    with reading(path, "result", FORMAT_VERSION) as file:
-        return _stored(file, str(path))
-
-
-def _stored(arrays: Mapping[str, Any], name: str) -> StoredResult:
-    """Make a result of its datasets by path, which are an open file's or arrays."""
-
-    def optional(key: str) -> Any:
-        return arrays[key][:] if key in arrays else None
-
-    def values_of(prefix: str) -> dict[str, Any]:
-        return {name: optional(prefix + dataset) for name, dataset in _DATA.items()}
-
-    fit = Fit(
-        electrodes=arrays["survey/electrodes"][:],
-        rows=arrays["data/row"][:] - 1,
-        readings=arrays["data/abmn"][:] - 1,
-        geometric_factors=arrays["data/geometric_factor"][:],
-        **values_of(""),
-    )
-    ip_fit = None
-    for quantity in (one for one in UNIT_OF if _FIELDS[one][0] in arrays):
-        ip_fit = fit.of_other_values(
-            arrays["ip/data/row"][:] - 1, quantity=quantity, **values_of("ip/")
-        )
-    mesh = mesh_of_datasets(arrays, name) if "mesh/boundary" in arrays else None
-    points = mesh.points if mesh else arrays["mesh/points"][:]
-    cells = mesh.cells if mesh else arrays["mesh/cells"][:]
-    fields = {field: arrays[key][:] for field, (key, _) in _FIELDS.items() if key in arrays}
-    if any(len(values) != len(cells) for values in (fields["resistivity"], *fields.values())):
-        raise ValueError("its model does not match its mesh")
-    return StoredResult(
-        points=points,
-        cells=cells,
-        fields=fields,
-        investigated=optional(_INVESTIGATED),
-        mesh=mesh,
-        site=_read_site(arrays, fit),
-        fit=fit,
-        ip_fit=ip_fit,
-        ip_investigated=optional(f"ip/{_INVESTIGATED}"),
-        logs=optional(_LOGS),
-    )
-
-
 def read_model(path: Path) -> tuple[Floats, Floats]:
     """Return the corners of a result's cells, and their resistivities."""
     with reading(path, "result", FORMAT_VERSION) as file:
@@ -237,7 +150,7 @@ def read_model(path: Path) -> tuple[Floats, Floats]:
 def read_polarisation(path: Path) -> tuple[str, Floats] | None:
     """Return the name and the values of a result's chargeabilities or phases, if it has either."""
     with reading(path, "result", FORMAT_VERSION) as file:
-        found = [(name, file[_FIELDS[name][0]][:]) for name in UNIT_OF if _FIELDS[name][0] in file]
+        found = [(name, file[FIELDS[name][0]][:]) for name in UNIT_OF if FIELDS[name][0] in file]
     return found[0] if found else None
 
 
@@ -250,17 +163,3 @@ def _site_datasets(site: SiteSummary) -> Datasets:
         "scene/lengths": (np.array([site.spacing, site.longest_array]), "m"),
         **({} if site.body is None else {"scene/body": (site.body, "m")}),
     }
-
-
-def _read_site(arrays: Mapping[str, Any], fit: Fit) -> SiteSummary:
-    if "scene/origin" not in arrays:
-        return SiteSummary.of(Site.of(Survey(fit.electrodes, fit.readings)))
-    spacing, longest_array = arrays["scene/lengths"][:]
-    return SiteSummary(
-        frame=Frame(origin=arrays["scene/origin"][:], axes=arrays["scene/axes"][:]),
-        positions=arrays["scene/electrodes"][:],
-        topography=Topography(arrays["scene/surface"][:]),
-        spacing=spacing,
-        longest_array=longest_array,
-        body=arrays["scene/body"][:] if "scene/body" in arrays else None,
-    )

@@ -1,6 +1,5 @@
 """Tables of the ground's temperature by time and depth."""
 
-import logging
 import re
 from pathlib import Path
 
@@ -10,8 +9,9 @@ from parert.ert.series.timeline import Temperatures, Timeline
 from parert.io.text.decoding import Text
 from parert.io.times import parse_number, parse_times, table_lines
 from parert.parallel.errors import InputError
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _PLAUSIBLE_CELSIUS = (-5.0, 100.0)
 

@@ -1,6 +1,5 @@
 """The times of a series, from a file, a list or the surveys' names."""
 
-import logging
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -11,8 +10,9 @@ import numpy as np
 from parert.ert.series.timeline import EPOCH, Timeline
 from parert.io.text.decoding import Text
 from parert.parallel.errors import InputError
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _DATE = r"((?:19|20)\d\d)[-_./]?(\d\d)[-_./]?(\d\d)"
 _IN_NAME = re.compile(

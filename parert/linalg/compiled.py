@@ -18,8 +18,7 @@ from numba.core.serialize import dumps
 from numba.extending import is_jitted
 
 from parert.linalg.kernel_cache import COMPILING, Entry, cache_folders, digest
-
-_log = logging.getLogger(__name__)
+from parert.parallel.log import is_printed
 
 # Every kernel may depend on these, besides its own file.
 _SHARED_SOURCES = (Path(__file__), Path(__file__).with_name("simd.py"))
@@ -59,7 +58,7 @@ class _Cache(NullCache):
         context.refresh()
         if (content := self._entry(signature).read()) is not None:
             return CompileResult._rebuild(context, *pickle.loads(content))
-        if _log.isEnabledFor(logging.INFO):
+        if is_printed(logging.INFO):
             _say_once(COMPILING)
         return None
 

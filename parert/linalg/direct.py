@@ -1,7 +1,5 @@
 """Sparse direct solves: by MUMPS, or by SciPy where PETSc has none."""
 
-import logging
-
 import numpy as np
 import scipy.sparse.linalg
 from petsc4py import PETSc
@@ -10,9 +8,10 @@ from parert.linalg.petsc import SparseMatrix
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import ProcessGrid
+from parert.parallel.log import Log
 from parert.parallel.options import default_options
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _PREFIX = "direct_"
 _RESIDUAL_LIMIT = 1e-6

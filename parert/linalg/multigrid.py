@@ -1,6 +1,5 @@
 """A V-cycle over GAMG's hierarchy that treats a block of vectors at once."""
 
-import logging
 from collections.abc import Mapping
 from functools import cache
 
@@ -25,10 +24,11 @@ from parert.parallel.arrays import Floats, chunks
 from parert.parallel.errors import InputError
 from parert.parallel.grid import ProcessGrid, sum_in_place
 from parert.parallel.halo import Halo
+from parert.parallel.log import Log
 from parert.parallel.messages import broadcast
 from parert.parallel.options import default_options
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _PREFIX = "laplace_"
 # Slow coarsening: a cycle costs little beside the dense products of the iterations it saves.

@@ -1,7 +1,5 @@
 """Dividing rank 0's mesh among the ranks of one group, by DMPlex."""
 
-import logging
-
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -10,8 +8,9 @@ from parert.mesh.simplices import Mesh, centroids
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 from parert.parallel.limits import check_global_count
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 # PETSc's name for a partition that it is handed: here, that by coordinates.
 _BY_COORDINATES = "shell"

@@ -1,7 +1,6 @@
 """The cores and the memory that a job may use."""
 
 import ctypes
-import logging
 import os
 import resource
 import sys
@@ -12,7 +11,9 @@ from pathlib import Path
 from mpi4py import MPI
 from threadpoolctl import threadpool_info, threadpool_limits
 
-_log = logging.getLogger(__name__)
+from parert.parallel.log import Log
+
+_log = Log(__name__)
 
 
 @contextmanager

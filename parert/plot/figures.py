@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
-from parert.io.result import StoredResult
+from parert.io.stored import StoredResult
 from parert.options.plot import PlotOptions
 from parert.parallel.arrays import chunks
 from parert.parallel.errors import fail_together

@@ -1,16 +1,17 @@
 """Writing the pictures of a result or of a survey, and a result's report."""
 
-import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
 from parert.io.atomic import check_writable, write_bytes
-from parert.io.result import RESULT, StoredResult, read_result, result_folder
+from parert.io.result import RESULT, result_folder
+from parert.io.stored import StoredResult, read_result
 from parert.io.summary import read_summary
 from parert.options.plot import PlotOptions
 from parert.parallel.errors import InputError
+from parert.parallel.log import Log
 from parert.plot.figures import draw_together, picture_figure, stored_picture
 from parert.plot.report_figures import report_illustrations
 from parert.plot.shown_model import ShownModel
@@ -18,7 +19,7 @@ from parert.plot.shown_model import ShownModel
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _KINDS = ("png", "pdf", "svg")
 

@@ -10,7 +10,8 @@ from scipy.spatial import cKDTree
 
 from parert.ert.model.known import in_model_axes
 from parert.ert.posterior.appraisal import LEAST_SUPPORT
-from parert.io.result import RESULT, StoredResult, read_result
+from parert.io.result import RESULT
+from parert.io.stored import StoredResult, read_result
 from parert.io.summary import read_summary
 from parert.mesh.locate import containing_cells
 from parert.parallel.arrays import Flags, Floats, Ints

@@ -1,6 +1,5 @@
 """The files of a whole series: its XDMF file, its overview and its report."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,9 +10,11 @@ import numpy as np
 from parert.ert.inversion.state import STOP_REASONS
 from parert.ert.series.timeline import Timeline
 from parert.io.atomic import write_bytes, write_text
-from parert.io.result import RESULT, read_result, series_xdmf
+from parert.io.result import RESULT, series_xdmf
+from parert.io.stored import read_result
 from parert.io.summary import read_summary
 from parert.options.plot import PlotOptions
+from parert.parallel.log import Log
 from parert.plot import page
 from parert.plot.figures import picture_figure, series_figure, stored_picture
 from parert.plot.findings import FITTED, percent, two_digits
@@ -22,7 +23,7 @@ from parert.plot.report import REPORT
 from parert.plot.series import Course, course_of
 from parert.plot.shown_model import ShownModel
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _XDMF, _OVERVIEW = "series.xdmf", "timelapse.png"
 SERIES_FILES = _XDMF, _OVERVIEW, REPORT

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.state import Inversion
-from parert.io.result import StoredResult
+from parert.io.stored import StoredResult
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.grid import sum_in_place
 from parert.plot.quantities import cell_values, is_of_ip, quantities_of

@@ -1,6 +1,5 @@
 """The later surveys of a coupled series: their log, their checkpoint and their folders."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -27,7 +26,9 @@ from parert.io.series import (
 )
 from parert.options.verbs import TIMELAPSE
 from parert.parallel.errors import InputError, fail_together, from_root, on_root
+from parert.parallel.log import Log
 from parert.plot.findings import FITTED, percent
+from parert.run.callback import asks_to_stop
 from parert.run.doubts import doubts
 from parert.run.folder import write_without_pictures
 from parert.run.given_models import read_given
@@ -38,7 +39,7 @@ from parert.run.result import Result
 from parert.run.resume import checksum
 from parert.run.signals import StopRequests
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 
 def run_coupled(
@@ -92,6 +93,9 @@ def run_coupled(
             yield from outcomes
             if not is_finished:
                 requests.after_checkpoint()
+            steps = solved.solution.steps
+            if asks_to_stop(comm, invocation.on_step, steps, "series", solved.numbers):
+                return
 
 
 def _rough_checksum(name: str, *values: ArrayLike) -> str:

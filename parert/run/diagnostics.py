@@ -1,6 +1,5 @@
 """Telling the user how well the data are fitted, and what may be in the way."""
 
-import logging
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,10 +7,11 @@ import numpy as np
 
 from parert.ert.inversion.state import STOP_REASONS, Inversion
 from parert.parallel.arrays import Flags, Ints
+from parert.parallel.log import Log
 from parert.plot.findings import FITTED, findings
 from parert.run.doubts import FEWEST_READINGS, MANY_OUTLIERS
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _OUTLIER_SIGMAS = 5
 # An electrode is suspect if this part of its readings are outliers, and thrice the others' part.
@@ -51,7 +51,7 @@ def _report_stop(summary: Mapping[str, Any], prefix: str, advice: Callable[[], l
     message = f"{prefix}Stopped at chi2 {summary['chi2']:.3g}: {STOP_REASONS[reason]}"
     if reason in FITTED:
         _log.info(message)
-    elif summary["noise"]:
+    elif summary["noise"] or reason == "stopped":
         _log.warning("%s. The model has not settled: do not rely on its details.", message)
     else:
         first, *others = advice()

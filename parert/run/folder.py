@@ -1,6 +1,5 @@
 """The folder that an inversion leaves behind."""
 
-import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -14,11 +13,12 @@ from parert.io.lock import locked
 from parert.io.result import RESULT, XDMF, write_result
 from parert.io.summary import SUMMARY, write_json
 from parert.parallel.errors import on_root
+from parert.parallel.log import Log
 from parert.plot.figures import Illustrations, draw_together
 from parert.plot.report import REPORT
 from parert.run.record import Invocation
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _PICTURE, _IP_PICTURE = "model.png", "ip.png"
 

@@ -1,6 +1,6 @@
 """One run of an inversion: its log, and, if it has a folder, its checkpoints and files."""
 
-import logging
+from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,13 +17,17 @@ from parert.ert.inversion.state import Inversion, SavedProgress
 from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.ip_format import UNIT_OF
 from parert.ert.survey.survey import Survey
+from parert.inverse.engine.history import Step
 from parert.io.checkpoint import CHECKPOINT, Inputs, began_with_earlier_defaults, write_checkpoint
-from parert.io.result import RESULT, gathered_result
+from parert.io.result import RESULT, gathered_arrays
+from parert.io.stored import StoredResult
 from parert.options.inversion import InvertOptions
 from parert.parallel.errors import from_root, on_root
+from parert.parallel.log import Log
 from parert.plot.figures import Illustrations
 from parert.plot.report_figures import report_illustrations
 from parert.plot.shown_model import ShownModel
+from parert.run.callback import asks_to_stop
 from parert.run.diagnostics import report_fit
 from parert.run.doubts import doubts
 from parert.run.folder import lock_folder, write_outputs
@@ -35,7 +39,7 @@ from parert.run.result import Result, load_result
 from parert.run.resume import inputs_of, is_finished, saved_progress
 from parert.run.signals import StopRequests
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,18 +50,21 @@ class Outcome:
         folder: Where its files are, if it has any.
         inversion: Its state; None after a dry run, or if the folder held the result already.
         summary: The summary of that state.
+        was_stopped: Whether the calling program has asked to stop.
     """
 
     folder: Path | None
     inversion: Inversion | None = None
     summary: dict[str, Any] | None = None
+    was_stopped: bool = False
 
     def result(self, comm: MPI.Intracomm) -> Result:
-        """Return the whole result on every rank. Collective."""
-        if self.inversion and self.summary:
-            return Result(gathered_result(comm, self.inversion), self.summary, comm, self.folder)
-        assert self.folder
-        return load_result(self.folder / RESULT, comm)
+        """Return the result. If it has no folder, every rank gets all of it. Collective."""
+        if self.folder:
+            return load_result(self.folder / RESULT, comm)
+        assert self.inversion and self.summary
+        stored = StoredResult(gathered_arrays(comm, self.inversion), "the result's mesh")
+        return Result(stored, self.summary, comm)
 
 
 def run_inversion(
@@ -96,7 +103,7 @@ def run_inversion(
                 early.log()
             _log_plan(job, comm)
             return Outcome(folder=folder)
-        inversion = _take_steps(job, comm, inputs, saved)
+        inversion, was_stopped = _take_steps(job, comm, inputs, saved, invocation)
         warnings = doubts(inversion)
         summary = invocation.summary(inversion, settings_of(survey, options)) | {
             "warnings": warnings
@@ -107,7 +114,7 @@ def run_inversion(
             summary = write_outputs(comm, folder, inversion, summary, illustrate, invocation)
         else:
             summary |= invocation.cost(comm)
-    return Outcome(folder=folder, inversion=inversion, summary=summary)
+    return Outcome(folder=folder, inversion=inversion, summary=summary, was_stopped=was_stopped)
 
 
 def _prepare(
@@ -138,33 +145,48 @@ def _log_plan(job: Job, comm: MPI.Intracomm) -> None:
 
 
 def _take_steps(
-    job: Job, comm: MPI.Intracomm, inputs: Inputs | None, saved: SavedProgress | None
-) -> Inversion:
-    """Take the steps; in a folder, with a checkpoint after each."""
-    fit, folder = job.options.fit, job.options.run.output
+    job: Job,
+    comm: MPI.Intracomm,
+    inputs: Inputs | None,
+    saved: SavedProgress | None,
+    invocation: Invocation,
+) -> tuple[Inversion, bool]:
+    """Return the last state, and whether the caller has asked to stop there.
+
+    In a folder, each step leaves a checkpoint.
+    """
+    fit = job.options.fit
+    folder = job.options.run.output
     taken = saved.dc.history.steps if saved else ()
     requests = StopRequests(comm, len(taken))
     progress = partial(step_progress, comm, fit.max_steps)
+    surveys = range(invocation.survey, invocation.survey + 1)
+    was_stopped = has_ip_bar = False
+    show: Callable[[Step], None]
+
+    def on_step(state: Inversion) -> bool:
+        nonlocal show, has_ip_bar, was_stopped
+        if folder and inputs:
+            write_checkpoint(comm, folder, state, inputs)
+            requests.steps_kept = len(state.dc.solution.steps)
+        solution = (state.ip or state.dc).solution
+        if state.ip and not has_ip_bar:
+            bar.close()
+            has_ip_bar = True
+            unit = UNIT_OF[state.ip.fit.quantity]
+            show = bar.enter_context(progress(state.ip.target_chi2, solution.steps[:-1], unit))
+        if solution.steps:
+            show(solution.steps[-1])
+        if not solution.stop_reason or (job.ip and not state.ip):
+            requests.after_checkpoint()
+        stage = "ip" if state.ip else "resistivity"
+        was_stopped = asks_to_stop(comm, invocation.on_step, solution.steps, stage, surveys)
+        return was_stopped
+
     with ExitStack() as bar:
-        show, is_of_resistances = bar.enter_context(progress(fit.target_chi2, taken)), True
-
-        def on_step(state: Inversion) -> None:
-            nonlocal show, is_of_resistances
-            if folder and inputs:
-                write_checkpoint(comm, folder, state, inputs)
-                requests.steps_kept = len(state.dc.solution.steps)
-            solution = (state.ip or state.dc).solution
-            if state.ip and is_of_resistances:
-                bar.close()
-                unit, is_of_resistances = UNIT_OF[state.ip.fit.quantity], False
-                earlier = state.ip.target_chi2, solution.steps[:-1]
-                show = bar.enter_context(progress(*earlier, ip_unit=unit))
-            if solution.steps:
-                show(solution.steps[-1])
-            if not solution.stop_reason or (job.ip and not state.ip):
-                requests.after_checkpoint()
-
-        return invert(job, comm, saved=saved, on_step=on_step, before_phase=requests.before_phase)
+        show = bar.enter_context(progress(fit.target_chi2, taken))
+        state = invert(job, comm, saved=saved, on_step=on_step, before_phase=requests.before_phase)
+    return state, was_stopped
 
 
 def _illustrate(

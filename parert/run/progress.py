@@ -6,19 +6,20 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 from tqdm import tqdm
 
+from parert.parallel.log import Log, is_printed, printing
 from parert.plot.findings import noise_text
 
 if TYPE_CHECKING:
     from parert.inverse.engine.history import Step
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _TIMED = ("forward", "jacobian", "evidence", "solve")
 
@@ -30,28 +31,15 @@ class _Bar(tqdm):
 _Bar.set_lock(threading.RLock())
 
 
-class _AboveTheBar(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        label = "Warning: " if record.levelno >= logging.WARNING else ""
-        _Bar.write(label + record.getMessage(), file=sys.stdout)
-        sys.stdout.flush()
-
-
-@contextmanager
-def logging_to_terminal(comm: MPI.Intracomm, quiet: bool = False) -> Iterator[None]:
+def log_on_terminal(comm: MPI.Intracomm, quiet: bool = False) -> AbstractContextManager[None]:
     """Let rank 0 print the package's log, or its warnings. The others would only repeat it."""
-    logger = logging.getLogger("parert")
-    if any(isinstance(one, _AboveTheBar) for one in logger.handlers):
-        yield
-        return
-    level, handler = logger.level, _AboveTheBar() if comm.rank == 0 else logging.NullHandler()
-    logger.setLevel(logging.WARNING if quiet else logging.INFO)
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
+
+    def write(line: str) -> None:
+        if comm.rank == 0:
+            _Bar.write(line, file=sys.stdout)
+            sys.stdout.flush()
+
+    return printing(logging.WARNING if quiet else logging.INFO, write)
 
 
 @contextmanager
@@ -70,7 +58,7 @@ def step_progress(
     with _Bar(
         total=1.0,
         file=sys.stdout,
-        disable=comm.rank > 0 or not (_log.isEnabledFor(logging.INFO) and _on_terminal()),
+        disable=comm.rank > 0 or not (is_printed(logging.INFO) and _on_terminal()),
         bar_format="Inverting {percentage:3.0f}%|{bar:30}| {elapsed}{postfix}",
         # The terminal that mpiexec lends a rank has no size.
         ncols=79,

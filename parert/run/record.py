@@ -13,6 +13,7 @@ from parert.options.fields import plain
 from parert.options.inversion import InvertOptions
 from parert.options.reading import ReadOptions
 from parert.parallel.resources import peak_memory_by_rank
+from parert.run.callback import OnStep
 
 
 def settings_of(survey: Survey, options: InvertOptions) -> dict[str, Any]:
@@ -29,11 +30,15 @@ class Invocation:
         words: The words of the command; none for a call from Python.
         settings: What the summary lists besides the options, such as the command's name.
         started: When it began, by ``time.perf_counter``.
+        on_step: What a Python program wants called after each step.
+        survey: The place of the run's survey in a series, from 0.
     """
 
     words: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     started: float = field(default_factory=time.perf_counter)
+    on_step: OnStep | None = None
+    survey: int = 0
 
     def summary(self, inversion: Inversion, settings: dict[str, Any]) -> dict[str, Any]:
         """Return the summary of a run with these further settings, but for its cost."""

@@ -1,5 +1,8 @@
 """A finished inversion, as Python programs get it."""
 
+from collections.abc import Callable
+from functools import cached_property
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from parert.ert.model.known import in_model_axes
 from parert.export.files import write_export
-from parert.io.result import StoredResult, read_result
+from parert.io.stored import StoredResult, read_result
 from parert.io.summary import read_summary
 from parert.mesh.locate import containing_cells
 from parert.mesh.simplices import centroids
@@ -23,13 +26,31 @@ from parert.parallel.errors import InputError, from_root, on_root
 from parert.plot.figures import picture_figure, stored_picture
 from parert.plot.files import write_plot
 from parert.plot.quantities import cell_values
+from parert.run.call import running
+from parert.run.realisations import realisations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def _on_demand(read: Callable[[StoredResult], Any]) -> Any:
+    """Return an attribute of a Result that is read when it is first used."""
+    return cached_property(lambda result: read(result._stored))
+
+
+def _field(name: str) -> Any:
+    return _on_demand(lambda stored: stored.fields.get(name))
+
+
+def _of_fit(fit: str, name: str) -> Any:
+    return _on_demand(lambda stored: getattr(getattr(stored, fit), name, None))
+
+
 class Result:
-    """A finished inversion, whole on every rank. ``invert`` and ``read_result`` return one.
+    """A finished inversion. ``invert`` and ``read_result`` return one.
+
+    Any rank may use any attribute. If the result has a folder, each array is read from there when
+    a rank first uses it.
 
     Attributes:
         points: The mesh's vertices in the survey's x, y and z, (vertices, 3), with its padding.
@@ -52,6 +73,31 @@ class Result:
         summary: summary.json as a dictionary.
     """
 
+    points = _on_demand(lambda stored: stored.points)
+    cells = _on_demand(lambda stored: stored.cells)
+    centres = _on_demand(lambda stored: centroids(stored.points, stored.cells))
+    resistivity = _field("resistivity")
+    ratio = _field("ratio")
+    chargeability = _field("chargeability")
+    phase = _field("phase")
+    coverage = _field("coverage")
+    resolution = _field("resolution")
+    deviation = _field("deviation")
+    support = _field("support")
+    resolved_size = _field("resolved_size")
+    mean_deviation = _field("mean_deviation")
+    depth_of_investigation = _on_demand(lambda stored: stored.investigated)
+    rows = _of_fit("fit", "rows")
+    observed = _of_fit("fit", "observed")
+    predicted = _of_fit("fit", "predicted")
+    estimated_errors = _of_fit("fit", "estimated_errors")
+    weights = _of_fit("fit", "weights")
+    ip_rows = _of_fit("ip_fit", "rows")
+    ip_observed = _of_fit("ip_fit", "observed")
+    ip_predicted = _of_fit("ip_fit", "predicted")
+    ip_estimated_errors = _of_fit("ip_fit", "estimated_errors")
+    ip_weights = _of_fit("ip_fit", "weights")
+
     def __init__(
         self,
         stored: StoredResult,
@@ -59,31 +105,49 @@ class Result:
         comm: MPI.Intracomm,
         folder: Path | None = None,
     ) -> None:
-        self._stored, self._comm, self._folder = stored, comm, folder and folder.resolve()
-        fields = stored.fields
+        self._stored = stored
+        self._comm = comm
+        self._folder = folder and folder.resolve()
         self.summary = summary
         self.chi2: float = summary["chi2"]
-        self.points, self.cells = stored.points, stored.cells
-        self.centres = centroids(stored.points, stored.cells)
-        self.resistivity, self.ratio = fields["resistivity"], fields.get("ratio")
-        self.coverage, self.resolution = fields.get("coverage"), fields.get("resolution")
-        self.deviation, self.support = fields.get("deviation"), fields.get("support")
-        self.resolved_size = fields.get("resolved_size")
-        self.mean_deviation = fields.get("mean_deviation")
-        self.depth_of_investigation = stored.investigated
-        self.rows = stored.fit.rows
-        self.observed, self.predicted = stored.fit.observed, stored.fit.predicted
-        self.estimated_errors, self.weights = stored.fit.estimated_errors, stored.fit.weights
-        self.chargeability, self.phase = fields.get("chargeability"), fields.get("phase")
-        ip = stored.ip_fit
-        self.ip_rows = ip.rows if ip else None
-        self.ip_observed = ip.observed if ip else None
-        self.ip_predicted = ip.predicted if ip else None
-        self.ip_estimated_errors = ip.estimated_errors if ip else None
-        self.ip_weights = ip.weights if ip else None
 
     def __repr__(self) -> str:
-        return f"<Result: {len(self.cells)} cells, chi2 {self.chi2:.3g}>"
+        return f"<Result: {self._stored.cell_count} cells, chi2 {self.chi2:.3g}>"
+
+    def realisations(self, count: int, seed: int = 0) -> Floats:
+        """Return random models that fit the resistances as well as their errors allow. Collective.
+
+        They are drawn from the posterior whose standard deviation is ``deviation``, and each is
+        then corrected until its simulated readings fit. That takes a few forward solves each.
+
+        Args:
+            count: How many.
+            seed: The same seed gives the same models, and a larger count adds further ones.
+
+        Returns:
+            Ohm m in each cell of each model, (count, cells), on every rank.
+        """
+        for name, value, least in (("count", count, 1), ("seed", seed, 0)):
+            if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+                raise InputError(
+                    f"{name} must be a whole number of at least {least}, not {value!r}"
+                )
+        if not self._stored.posterior:
+            raise InputError(f"this result has no posterior: {self._lack_of_posterior()}")
+        with running(self._comm, quiet=True):
+            return realisations(self._comm, self._stored, int(count), int(seed))
+
+    def _lack_of_posterior(self) -> str:
+        if "series" in self.summary:
+            return "the later surveys of a --coupled series have none; invert them one by one"
+        if self.summary["settings"]["command"] not in ("invert", "timelapse"):
+            return "only invert and timelapse store one"
+        if "tuning" in self.summary:
+            return "its start fitted the data without a step, so the data chose no beta"
+        return (
+            f"parert {self.summary['parert_version']} stored none. Repeat its command with "
+            "--resume --overwrite, which writes it again from the checkpoint"
+        )
 
     def sample(self, points: ArrayLike, quantity: str = "resistivity") -> Floats:
         """Return the value of the cell that holds each point; NaN outside the mesh. Not collective.
@@ -142,6 +206,6 @@ class Result:
 
 
 def load_result(path: Path, comm: MPI.Intracomm) -> Result:
-    """Read a result.h5 and the summary beside it. Collective."""
-    stored, summary = from_root(comm, lambda: (read_result(path), read_summary(path.parent)))
-    return Result(stored, summary, comm, path.parent)
+    """Open a result.h5, and read the summary beside it. Collective."""
+    stored = read_result(path, comm)
+    return Result(stored, from_root(comm, lambda: read_summary(path.parent)), comm, path.parent)

@@ -1,7 +1,6 @@
 """What an output folder holds already, and whether this run may go on from it or replace it."""
 
 import hashlib
-import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -20,11 +19,12 @@ from parert.options.fields import plain
 from parert.options.inversion import InvertOptions, RunOptions
 from parert.options.verbs import INVERT
 from parert.parallel.errors import InputError, from_root
+from parert.parallel.log import Log
 from parert.run.folder import check_outputs
 from parert.run.given_models import model_file
 from parert.run.result import Result
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 # A function is known by its values this far below each electrode, in extents of the survey.
 _PROBED_DEPTHS = np.geomspace(1e-3, 1, 30)
@@ -73,6 +73,8 @@ def is_finished(folder: Path, options: InvertOptions, saved: SavedProgress) -> b
 def _has_ended(summary: dict[str, Any], history: History, max_steps: int) -> bool:
     # A run with --overwrite that was cut short has left an older run's result beside its own steps.
     if [summary["start_chi2"], *(step["chi2"] for step in summary["steps"])] != history.fits:
+        return False
+    if summary["stop_reason"] == "stopped":
         return False
     return summary["stop_reason"] != "max_steps" or len(history.steps) >= max_steps
 

@@ -53,10 +53,10 @@ def run_series(
         def invert(number: int, keywords: Mapping[str, Any], invocation: Invocation) -> Outcome:
             output = {"output": folders[number]} if folders else {}
             options = InvertOptions.from_keywords({**keywords, **output})
-            return run_inversion(surveys[number], options, comm, invocation)
+            return run_inversion(surveys[number], options, comm, replace(invocation, survey=number))
 
         yield (first := invert(0, keywords, invocation))
-        if run.dry_run:
+        if run.dry_run or first.was_stopped:
             return
         baseline = first.result(comm)
         later = _for_later_surveys(keywords, first.folder or baseline, asked)
@@ -70,12 +70,20 @@ def run_series(
                 options=InvertOptions.from_keywords(later),
                 coupling=asked,
             )
-            yield from run_coupled(series, baseline, folders, comm, invocation)
+            outcomes = run_coupled(series, baseline, folders, comm, invocation)
         else:
             del baseline
-            for number in range(1, len(surveys)):
-                yield invert(number, later, replace(invocation, started=time.perf_counter()))
-        if folders:
+            outcomes = (
+                invert(number, later, replace(invocation, started=time.perf_counter()))
+                for number in range(1, len(surveys))
+            )
+        done = 1
+        for outcome in outcomes:
+            done += 1
+            yield outcome
+            if outcome.was_stopped:
+                break
+        if folders and done == len(surveys):
             shown = names, folders, timeline, asked.track, not run.no_pictures
             on_root(comm, lambda: write_series_files(*shown))
 

@@ -127,7 +127,7 @@ def test_the_forward_model_on_a_results_mesh_predicts_as_the_inversion_did():
         assert forward.predict(model) == pytest.approx(result.predicted, rel=1e-6)
         # Scaling all conductivities divides every reading.
         jacobian, ones = forward.jacobian(model), np.ones(forward.size)
-        for rows in (jacobian, jacobian.stored().block, jacobian.tile(np.arange(forward.size))):
+        for rows in (jacobian, jacobian.stored().block, jacobian.patch(np.arange(forward.size))):
             assert rows @ ones == pytest.approx(-result.predicted, rel=1e-4)
         assert (jacobian.T @ result.observed).sum() == pytest.approx(
             -result.observed @ result.predicted

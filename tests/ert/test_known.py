@@ -12,6 +12,7 @@ from parert import Ground, InputError, Layer
 from parert.ert.geometry.site import Site
 from parert.ert.model.interfaces import Interface
 from parert.ert.model.prior import _layering
+from parert.ert.model.tuning import ErtTuning
 from parert.options.inversion import InvertOptions
 
 SCHEME = parert.make_scheme("wenner", 24, spacing=2)
@@ -81,7 +82,7 @@ def test_the_right_dip_gives_a_truer_model_than_the_opposite_one():
 def test_gradients_across_dipping_layers_weigh_less(electrodes, way):
     site = Site.of(parert.make_scheme("wenner", electrodes))
     dip = [30] if len(way) == 1 else [30, np.degrees(np.arctan2(*way))]
-    weights = _layering(site, InvertOptions.from_keywords({"dip": dip}))
+    weights = _layering(site, InvertOptions.from_keywords({"dip": dip}), ErtTuning())
     down_dip, across = np.r_[0.75**0.5 * np.array(way), -0.5], np.r_[0.5 * np.array(way), 0.75**0.5]
     assert weights @ down_dip == pytest.approx(down_dip)
     assert weights @ across == pytest.approx(0.3**2 * across)

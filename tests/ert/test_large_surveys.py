@@ -37,7 +37,7 @@ def with_rows(site, cell_size, conductivity, negligible):
             def take(number, some, tile, tiles=tiles, rows=rows):
                 rows[np.ix_(some, tiles[number])] += tile
 
-            forward.jacobian(model).visit_tiles(tiles, take, negligible * np.abs(resistances))
+            forward.jacobian(model).visit_patches(tiles, take, negligible * np.abs(resistances))
             found.append((resistances, rows / resistances[:, None]))
     assert found[1][0] == pytest.approx(found[0][0], rel=1e-8)
     return found[0][1], found[1][1]

@@ -19,7 +19,7 @@ from parert.ert.data.fit import Fit
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.posterior.appraisal import LEAST_SUPPORT
-from parert.io import result as stored
+from parert.io import stored
 from parert.mesh.topography import Topography
 from parert.options.plot import PlotOptions
 from parert.plot.figures import stored_picture

@@ -155,7 +155,7 @@ def test_a_checkpoint_that_cannot_be_read_is_refused(unfinished, fault):
         path.write_bytes(path.read_bytes()[:5000])
     else:
         with h5py.File(path, "r+") as file:
-            file.attrs["format_version"] = 3
+            file.attrs["format_version"] += 1
     message = the_message(parert(*INVERT, "-o", unfinished, "--resume", status=2))
     assert {"cut": "not a whole checkpoint", "newer": "needs a newer parert"}[fault] in message
 

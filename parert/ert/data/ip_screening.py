@@ -1,6 +1,5 @@
 """Quality control of IP: from the value of each reading to data with errors."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +12,9 @@ from parert.ert.survey.ip_format import UNIT_OF
 from parert.ert.survey.notes import log_notes
 from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 # Where nothing states an error, chi2 is counted in this part of the value plus mV/V or mrad.
 _DEFAULT_ERROR = (0.03, 1.0)

@@ -1,6 +1,5 @@
 """Quality control: from the readings of a file to data with errors."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +13,9 @@ from parert.ert.survey.survey import Survey
 from parert.options.quality import QualityOptions
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 DEFAULT_ERROR = 0.03
 # Reciprocals show noise, but not wrong positions or what a mesh or a section leaves out.

@@ -4,8 +4,6 @@ That error arises around the sources, and changes little with the ground. So a r
 value over the mesh's, both for a ground whose exact value is known, corrects it for others.
 """
 
-import logging
-
 import numpy as np
 from mpi4py import MPI
 from scipy.spatial import cKDTree
@@ -14,8 +12,9 @@ from parert.ert.geometry.site import Site
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import SURFACE, facet_corners
 from parert.parallel.arrays import Floats
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 # Edges at the electrodes that are longer than this, in spacings, cost over 1% uncorrected.
 _LONG_EDGE = 0.22

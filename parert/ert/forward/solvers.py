@@ -1,7 +1,5 @@
 """The potentials of unit sources, in blocks: by our Cholesky solver, or by one of PETSc's."""
 
-import logging
-
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -15,9 +13,10 @@ from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import ProcessGrid
 from parert.parallel.halo import Halo
+from parert.parallel.log import Log
 from parert.parallel.options import default_options
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _PREFIX = "forward_"
 _RESIDUAL_LIMIT = 1e-6

@@ -1,14 +1,14 @@
 """Refusing cells that are too small for the memory, before Gmsh spends minutes on them."""
 
-import logging
 import math
 from collections.abc import Callable
 
 from parert.ert.geometry.meshing import standard_cell_size, survey_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.inversion.plan import TooLargeError
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 # Down to this part of the standard size, a mesh takes hardly longer to make than to foresee.
 _FINE = 0.25

@@ -1,6 +1,5 @@
 """Posing the inverse problem of a prepared survey on all ranks."""
 
-import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -23,8 +22,9 @@ from parert.inverse.problem.regulariser import Regulariser
 from parert.mesh.distribute import MeshPart
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import from_root
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)

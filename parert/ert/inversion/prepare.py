@@ -1,6 +1,5 @@
 """Getting a survey ready to invert: checked, meshed and planned."""
 
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -28,10 +27,11 @@ from parert.mesh.simplices import Handover, Mesh
 from parert.options.inversion import InvertOptions
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, fail_together
+from parert.parallel.log import Log
 from parert.parallel.messages import broadcast
 from parert.parallel.resources import memory_per_rank
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)

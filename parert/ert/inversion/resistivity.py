@@ -1,6 +1,5 @@
 """The stage of the resistivity: the readings, and after them any logged cells."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,8 +21,9 @@ from parert.inverse.problem.misfit import Misfit
 from parert.inverse.rules.evidence import Assumptions
 from parert.inverse.settings import Settings
 from parert.parallel.arrays import Floats
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 # Blocks of samples of the posterior: more on a small mesh, where they cost nothing.
 _DRAWS, _SAMPLED_CELLS = (2, 8), 30_000
@@ -53,7 +53,8 @@ class ResistivityProblem(StageProblem):
         if job.logged:
             observed = np.r_[observed, job.logged.resistivities]
             errors = np.r_[errors, job.logged.errors]
-        tiles = tiles_of(job.site, posed.readings, job.plan, part, job.logged)
+        logged = job.logged.cells if job.logged else None
+        tiles = tiles_of(job.site, posed.readings, job.plan, part, logged)
         flexible = flexibility(part, job.site, job.options, is_blocky=settings.blocky)
         return cls(
             posed=posed,

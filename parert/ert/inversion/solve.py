@@ -13,7 +13,9 @@ from parert.ert.inversion.resistivity import ResistivityProblem
 from parert.ert.inversion.stage_run import StageRun
 from parert.ert.inversion.state import Inversion, SavedProgress, SavedStage, Stage
 from parert.ert.model.prior import build_regulariser
+from parert.ert.posterior.record import PosteriorRecord
 from parert.inverse.evidence.priors import SmoothPrior
+from parert.inverse.problem.regulariser import as_regulariser
 from parert.inverse.settings import Settings
 
 
@@ -42,7 +44,9 @@ def invert(
         problem = ResistivityProblem.of(posed, settings)
         run = StageRun(problem, saved.dc if saved else None, before_phase)
         dc = run.take_steps(lambda stage: bool(on_step(_state(problem, stage))))
-        state = _state(problem, run.appraised(dc, not options.run.no_appraisal))
+        record = _posterior_record(posed, run)
+        dc = run.appraised(dc, not options.run.no_appraisal)
+        state = replace(_state(problem, dc), posterior=record)
         if job.ip and not run.is_stopped:
             is_as_saved = saved and len(dc.solution.steps) == len(saved.dc.history.steps)
             saved_ip = saved.ip if saved and is_as_saved else None
@@ -83,6 +87,21 @@ def _with_ip(
     if regulariser is not smoothness.regulariser:
         regulariser.close()
     return state
+
+
+def _posterior_record(posed: Problem, run: StageRun) -> PosteriorRecord | None:
+    if not (weighting := run.weighting()):
+        return None
+    deviation = run.solution.model - posed.further.reference(run.solution.further)
+    with run.prior.quadratic_at(deviation) as quadratic:
+        return PosteriorRecord.of(
+            posed.forward,
+            as_regulariser(quadratic),
+            weighting,
+            separate=posed.job.options.site.separate,
+            layering=posed.layering,
+            logged=posed.job.logged,
+        )
 
 
 def _state(problem: ResistivityProblem, dc: Stage) -> Inversion:

@@ -1,6 +1,5 @@
 """Running one stage of an inversion, which is the same for the resistivity and for IP."""
 
-import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from parert.ert.posterior.appraisal import Appraisal
 from parert.inverse.covariance.planner import planned_covariance
 from parert.inverse.covariance.posterior import Uncertainty
 from parert.inverse.engine.loop import GaussNewton, Solution
+from parert.inverse.engine.rule import Weighting
 from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.problem.forward import ForwardModel
 from parert.inverse.problem.further import FurtherUnknowns
@@ -22,10 +22,11 @@ from parert.inverse.rules.target import SurveyRule, stated_errors_rule
 from parert.inverse.settings import Settings
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
+from parert.parallel.log import Log
 from parert.parallel.resources import return_free_memory
 from parert.parallel.scattered import read_scattered
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 
 @dataclass(kw_only=True)
@@ -155,19 +156,26 @@ class StageRun:
 
     def appraised(self, stage: Stage, is_wanted: bool) -> Stage:
         """Return the last state with the time that it took, and its appraisal if that is wanted."""
-        problem = self._problem
-        beta = problem.final_beta(self.solution)
-        if is_wanted and not beta:
+        weighting = self.weighting()
+        if is_wanted and not weighting:
             _log.info("No step was needed, so there is no beta to appraise the model with")
-        elif is_wanted and beta:
+        elif is_wanted and weighting:
             self._before_phase()
-            stage = replace(stage, appraisal=self._appraisal(beta))
+            stage = replace(stage, appraisal=self._appraisal(weighting))
         return replace(stage, seconds=self._rule.grid.agree(time.perf_counter() - self._started))
 
-    def _appraisal(self, beta: float) -> Appraisal | None:
+    def weighting(self) -> Weighting | None:
+        """Return the errors and the beta of the latest model's posterior, if there is a beta."""
+        beta = self._problem.final_beta(self.solution)
+        return (
+            self._rule.weighting(self.solution.predicted, beta, self._problem.further)
+            if beta
+            else None
+        )
+
+    def _appraisal(self, weighting: Weighting) -> Appraisal | None:
         problem = self._problem
         started = time.perf_counter()
-        weighting = self._rule.weighting(self.solution.predicted, beta, problem.further)
         try:
             with self._engine.posterior(self.solution, weighting, problem.release) as posterior:
                 found = posterior.uncertainty(problem.draws)

@@ -12,6 +12,7 @@ from parert.ert.geometry.site import Site
 from parert.ert.model.plausibility import PlausibleRange
 from parert.ert.model.tuning import ErtTuning
 from parert.ert.posterior.appraisal import Appraisal
+from parert.ert.posterior.record import PosteriorRecord
 from parert.ert.survey.survey import Survey
 from parert.inverse.engine.history import REASONS, History
 from parert.inverse.engine.loop import Solution
@@ -65,6 +66,7 @@ class Inversion:
         ip_data: The fate of the IP values in that stage.
         resolved: The settings that the run chose for itself.
         tuning: The constants that it runs with.
+        posterior: What decides the posterior of the final resistivity, if it has one.
         baseline: The baseline's resistivities, in ohm m.
         plausible: The resistivities that the data make plausible.
         logs: The samples of borehole logs, as rows of the model's coordinates and ohm m.
@@ -81,6 +83,7 @@ class Inversion:
     ip_data: IpData | None = None
     resolved: dict[str, object]
     tuning: ErtTuning = field(default_factory=ErtTuning)
+    posterior: PosteriorRecord | None = None
     baseline: Floats | None = None
     plausible: PlausibleRange | None = None
     logs: Floats | None = None

@@ -5,7 +5,6 @@ from scipy.spatial import cKDTree
 
 from parert.ert.geometry.site import Site
 from parert.ert.inversion.plan import Plan
-from parert.ert.model.logs import LoggedCells
 from parert.ert.survey.survey import REMOTE, spans
 from parert.inverse.problem.tiling import Tile, tiling
 from parert.mesh.distribute import MeshPart
@@ -36,15 +35,15 @@ def tile_size(site: Site, used: Flags) -> tuple[int, bool]:
 
 
 def tiles_of(
-    site: Site, readings: Ints, plan: Plan, part: MeshPart, logged: LoggedCells | None
+    site: Site, readings: Ints, plan: Plan, part: MeshPart, logged: Ints | None
 ) -> tuple[Tile, ...]:
     """Divide readings, and logged cells after them, into the plan's tiles, if any. Collective."""
     if not plan.uses_tiles:
         return ()
     places = _middles(site, readings)
-    if logged:
-        centres = np.zeros((len(logged.cells), part.dimension))
-        _, which, own = np.intersect1d(logged.cells, part.cell_numbers, return_indices=True)
+    if logged is not None:
+        centres = np.zeros((len(logged), part.dimension))
+        _, which, own = np.intersect1d(logged, part.cell_numbers, return_indices=True)
         centres[which] = part.corners[own].mean(axis=1)
         places = np.vstack([places, sum_in_place(part.grid.within, centres)])
     tiles: tuple[Tile, ...] = part.grid.world.bcast(tiling(places, plan.sizes.tile))

@@ -11,6 +11,7 @@ from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.survey import median_depths
 from parert.inverse.problem.further import FurtherUnknowns
 from parert.mesh.distribute import MeshPart
+from parert.mesh.topography import Topography
 from parert.parallel.arrays import Floats, Ints
 
 _LONGEST_MOVE, _NUDGE = 1.0, 1e-4
@@ -34,14 +35,6 @@ class Layers:
         low, high = self.resistivities.min(), self.resistivities.max()
         return f"{low:.4g} to {high:.4g} ohm m"
 
-    def steps_in(self, corner_depths: Floats) -> Floats:
-        """Return 1, and the part of each cell below each boundary, (cells, layers)."""
-        # A cell counts as a slab whose depths have its own mean and variance.
-        middle, corners = corner_depths.mean(axis=1), corner_depths.shape[1]
-        thickness = np.sqrt(12 * corner_depths.var(axis=1) / (corners + 1)) + 1e-12
-        below = (middle[:, None] - self.boundaries) / thickness[:, None] + 0.5
-        return np.c_[np.ones(len(middle)), np.clip(below, 0, 1)]
-
 
 @dataclass(frozen=True, kw_only=True)
 class Layering:
@@ -49,12 +42,14 @@ class Layering:
 
     Attributes:
         layers: Those that were fitted.
+        changes: By how much the parameter changes at each of their boundaries.
         further: Uniform ground, and what may be added to it: a constant, a step at each boundary,
             and the layers.
         fitted: The multiples of those that give the layers.
     """
 
     layers: Layers
+    changes: Floats
     further: FurtherUnknowns
     fitted: Floats
 
@@ -69,9 +64,7 @@ class Layering:
         tuning: ErtTuning,
     ) -> "Layering":
         """Lay the layers on the cells, moved inside the bounds where they are not."""
-        corners, bounds = part.corners, mapping.bounds
-        depths = site.topography.depth(corners.reshape(-1, part.dimension))
-        shapes = layers.steps_in(depths.reshape(corners.shape[:2]))
+        bounds = mapping.bounds
         inside = bounds.well_inside(np.r_[background, layers.resistivities])
         parameters = bounds.to_parameters(-np.log(inside))
         changes = np.diff(parameters)[1:]
@@ -79,12 +72,31 @@ class Layering:
         # Free boundaries would draw stripes through ground that is not plainly layered.
         revisions = tuning.layer_revision * layers.explained**2 * sizes + 0.003
         further = FurtherUnknowns(
-            base=np.full(len(shapes), parameters[0]),
-            shapes=np.c_[shapes, shapes[:, 1:] @ changes],
+            base=np.full(len(part.corners), parameters[0]),
+            shapes=layer_shapes(part, site.topography, layers.boundaries, changes),
             deviations=np.r_[tuning.top_deviation, revisions, 1.0],
         )
         fitted = np.r_[parameters[1] - parameters[0], 0 * changes, 1.0]
-        return cls(layers=layers, further=further, fitted=fitted)
+        return cls(layers=layers, changes=changes, further=further, fitted=fitted)
+
+
+def layer_shapes(
+    part: MeshPart, topography: Topography, boundaries: Floats, changes: Floats
+) -> Floats:
+    """Return columns for a rank's cells: 1, their parts below each boundary, and the layers.
+
+    Args:
+        part: The cells.
+        topography: The surface, which the layers follow.
+        boundaries: Their depths.
+        changes: What the layers add to the parameter at each.
+    """
+    corners = part.dimension + 1
+    depths = topography.depth(part.corners.reshape(-1, part.dimension)).reshape(-1, corners)
+    # A cell counts as a slab whose depths have its own mean and variance.
+    thickness = np.sqrt(12 * depths.var(axis=1, keepdims=True) / (corners + 1)) + 1e-12
+    below = np.clip((depths.mean(axis=1, keepdims=True) - boundaries) / thickness + 0.5, 0, 1)
+    return np.c_[np.ones(len(below)), below, below @ changes]
 
 
 def fit_layers(site: Site, readings: Ints, apparent: Floats, tuning: ErtTuning) -> Layers:

@@ -1,7 +1,5 @@
 """What is assumed of the model before the data: smoothness, regions, bounds and reference."""
 
-import logging
-
 import numpy as np
 
 from parert.ert.geometry.site import Site
@@ -17,8 +15,9 @@ from parert.options.inversion import InvertOptions
 from parert.options.site import WATER, SiteOptions
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError, fail_together
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 
 def check_prior(options: InvertOptions, site: Site) -> None:

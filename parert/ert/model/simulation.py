@@ -1,6 +1,5 @@
 """Synthetic readings."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -18,8 +17,9 @@ from parert.mesh.simplices import Handover, Mesh
 from parert.options.site import SiteOptions
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, fail_together, from_root
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _REFINEMENT = 0.6
 

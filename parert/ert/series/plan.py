@@ -1,12 +1,12 @@
 """Choosing how many groups of ranks share out the frames of a window."""
 
-import logging
 from dataclasses import replace
 
 from parert.ert.inversion.plan import GIB, Plan, Sizes, TooLargeError
 from parert.parallel.grid import check_groups, divisors
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 # The parts of a plan's memory that every frame has for itself.
 _OF_EACH_FRAME = ("thinned J", "compressed rows")

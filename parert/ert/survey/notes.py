@@ -6,8 +6,9 @@ from contextlib import contextmanager
 
 from parert.parallel.arrays import Ints
 from parert.parallel.errors import InputError
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _WARNING = "Warning: "
 

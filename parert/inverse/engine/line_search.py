@@ -1,6 +1,5 @@
 """How far a step goes: backtracking until the objective falls enough (Armijo 1966)."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,8 +12,9 @@ from parert.linalg.petsc import Map
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
 from parert.parallel.grid import ProcessGrid
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 
 @dataclass(frozen=True)

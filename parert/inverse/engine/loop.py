@@ -1,6 +1,5 @@
 """The Gauss-Newton iteration: Algorithm 2 of Blechta and Ernst (2022), with safeguards."""
 
-import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -20,9 +19,10 @@ from parert.inverse.problem.prior import Prior
 from parert.inverse.problem.reweighting import bounded_rms
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, SolveError, fail_together
+from parert.parallel.log import Log
 from parert.parallel.timing import Stopwatch
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 
 @dataclass(frozen=True)

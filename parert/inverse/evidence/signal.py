@@ -4,8 +4,6 @@ S^-1 is exact here, and not a preconditioner's, so that what is estimated from G
 on the solver nor on the ranks.
 """
 
-import logging
-
 import numpy as np
 import scipy.linalg
 
@@ -16,8 +14,9 @@ from parert.inverse.problem.tuning import Tuning
 from parert.linalg.lanczos import BlockLanczos
 from parert.parallel.arrays import Floats
 from parert.parallel.grid import agree_on_array, sum_in_place
+from parert.parallel.log import Log
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _WIDTH = 64
 

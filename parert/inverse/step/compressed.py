@@ -6,7 +6,6 @@ G = J S^-1 J^T outside the span of V, and V grows by the block Lanczos process o
 part has no eigenvalue far above beta.
 """
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,9 +22,10 @@ from parert.linalg.petsc import Map
 from parert.linalg.simd import LANES
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
+from parert.parallel.log import Log
 from parert.parallel.timing import Stopwatch
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 # V stops growing when it misses no eigenvalue of G / beta above this.
 _LEFT_OVER = 2.0

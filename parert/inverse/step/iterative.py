@@ -1,6 +1,5 @@
 """Algorithms 3 and 4: the step by MINRES. They differ only in the preconditioner's second block."""
 
-import logging
 from functools import partial
 
 import numpy as np
@@ -11,9 +10,10 @@ from parert.inverse.step.mixed import MixedSystem
 from parert.inverse.step.preconditioners import SchurBlock, flux_block
 from parert.linalg.minres import Minres, NotConvergedError
 from parert.parallel.arrays import Floats
+from parert.parallel.log import Log
 from parert.parallel.timing import Stopwatch
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 
 class MinresStep:

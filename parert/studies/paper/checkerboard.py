@@ -1,6 +1,5 @@
 """The checkerboard experiments of Blechta and Ernst, set up as they published them."""
 
-import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -27,10 +26,11 @@ from parert.mesh.half_ball import half_ball_mesh
 from parert.mesh.simplices import Handover, Mesh
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, fail_together, on_root
+from parert.parallel.log import Log
 from parert.parallel.messages import pass_to_root
 from parert.parallel.resources import memory_per_rank
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 BACKGROUND, ANOMALY = 3500.0, 7000.0
 PAPER_BETA = {2: 0.1, 3: 1e5}

@@ -1,6 +1,5 @@
 """The spectrum of a checkerboard's preconditioned step."""
 
-import logging
 from dataclasses import asdict
 from pathlib import Path
 
@@ -11,11 +10,12 @@ from parert.inverse.problem.linearisation import Linearisation
 from parert.io.atomic import check_writable
 from parert.io.summary import write_json
 from parert.parallel.errors import on_root
+from parert.parallel.log import Log
 from parert.plot.files import save_figure
 from parert.studies.paper.checkerboard import PAPER_BETA, Checkerboard
 from parert.studies.paper.eigenvalues import BOUNDS, PreconditionedSpectrum, preconditioned_spectrum
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 _FORMAT_VERSION = 1
 

@@ -1,6 +1,5 @@
 """Many checkerboards, beside the paper's figures."""
 
-import logging
 import time
 from dataclasses import replace
 from functools import cache, partial
@@ -15,6 +14,7 @@ from parert.io.atomic import write_text
 from parert.io.result import RESULT, read_model
 from parert.io.summary import SUMMARY, read_summary
 from parert.parallel.errors import InputError, from_root, on_root
+from parert.parallel.log import Log
 from parert.plot.files import save_figure
 from parert.run.folder import check_outputs, lock_folder
 from parert.run.record import Invocation
@@ -24,7 +24,7 @@ from parert.studies.paper.experiment import Experiment
 from parert.studies.paper.published import PUBLISHED, Case
 from parert.studies.paper.recovered import Recovered
 
-_log = logging.getLogger(__name__)
+_log = Log(__name__)
 
 
 def run_sweep(
