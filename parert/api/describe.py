@@ -19,6 +19,7 @@ from parert.options.quality import QualityOptions
 from parert.options.site import SiteOptions
 from parert.options.verbs import DESCRIBE
 from parert.parallel.errors import InputError, from_root
+from parert.parallel.resources import thread_budget
 from parert.run.given_models import as_mesh
 
 
@@ -50,7 +51,8 @@ def describe(
         **options: Those of the command, which ``help`` lists.
     """
     check_survey(survey, "describe")
-    return from_root(comm, lambda: description(survey, options, exact).facts)
+    with thread_budget(comm):
+        return from_root(comm, lambda: description(survey, options, exact).facts)
 
 
 def description(survey: Survey, options: dict[str, Any], exact: bool) -> Description:

@@ -26,6 +26,7 @@ from parert.options.verbs import FORWARD
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import fail_together
 from parert.parallel.messages import broadcast
+from parert.parallel.resources import one_thread
 from parert.run.given_models import as_mesh
 
 
@@ -83,19 +84,22 @@ class ErtForwardModel(ForwardModel):
         self._last = np.empty(0)
         self._factors = np.ones(len(shared.readings))
         if needs_factors(self.mesh, shared):
-            uniform = self._forward.predict_once(np.zeros(self.size))
+            with one_thread():
+                uniform = self._forward.predict_once(np.zeros(self.size))
             self._factors = half_space_corrections(shared, uniform)
 
     def predict(self, model: ArrayLike, /) -> Floats:
         """Return the resistance of every reading, in ohm, for ln(S/m) in each cell."""
-        return self._factors * self._forward.predict(self._checked(model))
+        with one_thread():
+            return self._factors * self._forward.predict(self._checked(model))
 
     def jacobian(self, model: ArrayLike, /) -> "JacobianOperator":
         """Return the derivative of the resistances by the model, as a SciPy LinearOperator.
 
         It stores no matrix, and stays valid when other models are predicted.
         """
-        rows = self._forward.jacobian(self._checked(model))
+        with one_thread():
+            rows = self._forward.jacobian(self._checked(model))
         return JacobianOperator(weighted(rows.grid, rows, self._factors, self.size, store=False))
 
     def close(self) -> None:
@@ -134,10 +138,12 @@ class JacobianOperator(LinearOperator, Jacobian):
         Jacobian.__init__(self, sensitivities.grid, sensitivities.count, sensitivities.size)
 
     def _matvec(self, model: Floats) -> Floats:
-        return self._inner.matvec(np.ravel(model).astype(float))
+        with one_thread():
+            return self._inner.matvec(np.ravel(model).astype(float))
 
     def _rmatvec(self, readings: Floats) -> Floats:
-        return self._inner.rmatvec(np.ravel(readings).astype(float))
+        with one_thread():
+            return self._inner.rmatvec(np.ravel(readings).astype(float))
 
     def patch(self, columns: Ints) -> Floats:
         """Return this group's rows for some of this rank's cells, in single precision."""

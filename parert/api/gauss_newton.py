@@ -14,6 +14,7 @@ from parert.inverse.rules.target import stated_errors_rule
 from parert.inverse.settings import Settings
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import fail_together
+from parert.parallel.resources import thread_budget
 
 
 def gauss_newton(
@@ -47,9 +48,10 @@ def gauss_newton(
         covariance=planned_covariance(settings, by_evidence=False),
         rule=stated_errors_rule(regulariser.grid, misfit, settings),
     )
-    for solution in inversion.iterate(model):
-        if not solution.steps:
-            solution.log_as_start()
-        elif on_step:
-            on_step(solution.steps[-1])
+    with thread_budget(regulariser.grid.world):
+        for solution in inversion.iterate(model):
+            if not solution.steps:
+                solution.log_as_start()
+            elif on_step:
+                on_step(solution.steps[-1])
     return solution

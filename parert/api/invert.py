@@ -101,7 +101,8 @@ def _invocation(command: str, config: AnyPath | None, on_step: OnStep | None) ->
     if not (on_step is None or callable(on_step)):
         raise InputError(f"on_step takes a function of one argument, not {on_step!r}")
     return Invocation(
-        settings={"command": command, "config": config and str(config)}, on_step=on_step
+        settings={"command": command, "more_data": [], "config": config and str(config)},
+        on_step=on_step,
     )
 
 

@@ -12,6 +12,7 @@ from mpi4py import MPI
 from threadpoolctl import threadpool_info
 
 from parert import __version__
+from parert.cli.streams import ignore_broken_pipes
 from parert.parallel.errors import InputError, on_root
 from parert.parallel.installation import installation_fault
 from parert.parallel.linking import mpi_library_of
@@ -76,6 +77,7 @@ def _examine_petsc(facts: dict[str, str]) -> None:
             else "PETSc was built without MPI"
         )
     petsc4py.init(["parert"])
+    ignore_broken_pipes()
     facts |= _petsc_facts()
     check_scalars()
 

@@ -7,22 +7,21 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
+from parert.cli.streams import ignore_broken_pipes, outliving_readers
 from parert.parallel.installation import find_debians_petsc, installation_fault
-from parert.parallel.startup import check_launcher, check_scalars
+from parert.parallel.startup import THREAD_VARIABLES, check_launcher, check_scalars
 from parert.run.signals import note_signals
 
 if TYPE_CHECKING:
     from mpi4py import MPI
-
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def main() -> int:
     """Run the command in ``sys.argv`` on all ranks, and return its exit status."""
     started = time.perf_counter()
     # BLAS reads these as it loads, which is why the imports wait until here.
-    if not any(name in os.environ for name in _THREAD_VARIABLES):
-        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    if not any(name in os.environ for name in THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     os.environ.setdefault("SCOTCH_PTHREAD_NUMBER", "1")
     if sys.argv[1:2] in (["invert"], ["timelapse"]):
         note_signals()
@@ -36,7 +35,8 @@ def main() -> int:
 
     watchdog = Watchdog(comm)
     try:
-        _run(comm, started)
+        with outliving_readers():
+            _run(comm, started)
     except (Exception, KeyboardInterrupt) as error:
         # Once one rank has ended badly, launchers send this to the rest. Were one to die of it,
         # the job's status would be that of the signal.
@@ -83,4 +83,5 @@ def _start_petsc(options: list[str]) -> None:
 
     # A mistyped option would otherwise do nothing, in silence.
     petsc4py.init(["parert", *options, *(["-options_left"] if options else [])])
+    ignore_broken_pipes()
     check_scalars()

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from parert.io.hdf import Datasets, reading, write_hdf
 from parert.io.mesh import CHECKPOINT_VERSION, mesh_datasets
 from parert.mesh.distribute import MeshPart
 from parert.options.fields import plain
+from parert.options.inversion import InvertOptions
 from parert.options.verbs import INVERT, IP
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
@@ -40,6 +41,26 @@ _ROWS = {
 _opened = partial(reading, what="checkpoint", newest_version=CHECKPOINT_VERSION)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """What decides a model besides the data and the flags. A run keeps them when it resumes.
+
+    Attributes:
+        has_earlier_defaults: Whether it began under the defaults of format version 1.
+        tuning: The constants of the method.
+        evidence_on_tiles: Whether its evidence comes from tiles; None while that is open.
+    """
+
+    has_earlier_defaults: bool = False
+    tuning: ErtTuning = field(default_factory=ErtTuning)
+    evidence_on_tiles: bool | None = None
+
+    def applied_to(self, options: InvertOptions) -> InvertOptions:
+        """Return the options as they were read when the run began."""
+        options = options.with_earlier_defaults() if self.has_earlier_defaults else options
+        return options if self.tuning.takes_values_as_given else options.without_unit_weight()
+
+
 @dataclass(frozen=True)
 class Inputs:
     """All that decides the model, and so must be the same when a run resumes.
@@ -47,13 +68,13 @@ class Inputs:
     Attributes:
         survey: As it was read.
         flags: Their values by name.
-        has_earlier_defaults: Whether the run began under the defaults of format version 1.
+        rules: Those with which the run began.
         ip: The readings' IP, if that is inverted.
     """
 
     survey: Survey
     flags: Mapping[str, object]
-    has_earlier_defaults: bool = False
+    rules: Rules = field(default_factory=Rules)
     ip: IpReadings | None = None
 
     @property
@@ -82,9 +103,11 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
     attributes = {
         "format_version": CHECKPOINT_VERSION,
         "flags": json.dumps(inputs.flags),
-        "earlier_defaults": inputs.has_earlier_defaults,
-        "tuning": json.dumps(state.tuning.record()),
+        "earlier_defaults": inputs.rules.has_earlier_defaults,
+        "tuning": json.dumps(inputs.rules.tuning.record()),
     }
+    if inputs.rules.evidence_on_tiles is not None:
+        attributes["evidence_on_tiles"] = inputs.rules.evidence_on_tiles
     arrays = inputs.arrays | (inputs.ip_arrays if state.ip else {})
     datasets = {
         **mesh_datasets(state.part, state.site.frame),
@@ -126,12 +149,20 @@ def _stage_datasets(prefix: str, stage: Stage, part: MeshPart) -> Datasets:
     return datasets | {f"{prefix}estimates/{name}": (one, "") for name, one in arrays.items()}
 
 
-def began_with_earlier_defaults(folder: Path) -> bool:
-    """Tell whether the folder has a checkpoint of a run that began under format version 1."""
+def read_rules(folder: Path) -> Rules:
+    """Return the rules with which the run in a folder began; today's if it has no checkpoint."""
     if not (folder / CHECKPOINT).exists():
-        return False
+        return Rules()
     with _opened(folder / CHECKPOINT) as file:
-        return bool(file.attrs["format_version"] == 1 or file.attrs["earlier_defaults"])
+        attributes = file.attrs
+        on_tiles = attributes.get("evidence_on_tiles")
+        return Rules(
+            has_earlier_defaults=bool(
+                attributes["format_version"] == 1 or attributes["earlier_defaults"]
+            ),
+            tuning=ErtTuning.from_record(json.loads(attributes.get("tuning", "{}"))),
+            evidence_on_tiles=None if on_tiles is None else bool(on_tiles),
+        )
 
 
 def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
@@ -144,6 +175,8 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
         flags = json.loads(file.attrs["flags"])
         if file.attrs["format_version"] == 1:
             flags |= {"target_chi2": flags.get("target_chi2") or 1.0, "uniform_reference": True}
+        if file.attrs["format_version"] < 3 and flags.get("vertical_weight") == 1:
+            flags["vertical_weight"] = None
         # Until the inversion of IP has begun, nothing depends on its flags or its values.
         ip = _read_stage(file, path, "ip/") if "ip" in file else None
         guarded = {name: value for name, value in inputs.flags.items() if ip or name not in IP}
@@ -151,8 +184,7 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
             *_changed_flags(flags, guarded),
             *_changed_arrays(saved, inputs.arrays | (inputs.ip_arrays if ip else {})),
         ]
-        tuning = ErtTuning.from_record(json.loads(file.attrs.get("tuning", "{}")))
-        progress = SavedProgress(dc=_read_stage(file, path, ""), ip=ip, tuning=tuning)
+        progress = SavedProgress(dc=_read_stage(file, path, ""), ip=ip)
     if changes:
         raise InputError(f"cannot resume {path}: {'; '.join(changes)}. {AFRESH}")
     return progress

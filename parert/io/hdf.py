@@ -93,7 +93,11 @@ class _DeferringFile(io.FileIO):
             return 0
 
 
+class NewerFormatError(InputError):
+    """A stored file is whole, but needs a later release."""
+
+
 def check_version(path: Path, version: int, newest_version: int) -> None:
     """Refuse a stored file whose format is newer than this program."""
     if version > newest_version:
-        raise InputError(f"{path}: has format version {version}; it needs a newer parert")
+        raise NewerFormatError(f"{path}: has format version {version}; it needs a newer parert")

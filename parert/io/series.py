@@ -63,11 +63,18 @@ def write_series(
     write_hdf(world, path, attributes, datasets)
 
 
-def surveys_finished(path: Path, inputs: SeriesInputs) -> int:
-    """Return how many surveys a finished run had, or else 0. Refuse one of other inputs."""
+def read_series_state(path: Path, inputs: SeriesInputs) -> tuple[int, int, ErtTuning]:
+    """Return how far a series has come, and refuse one of other inputs.
+
+    Returns:
+        The first survey of its last window; how many surveys it had if it is finished, or else 0;
+        and the tuning with which it began.
+    """
     with _opened(path) as file:
         flags, checksums = json.loads(file.attrs["flags"]), file["checksums"].asstr()[:]
         is_finished = bool(file.attrs["finished"])
+        first = int(file.attrs["first"])
+        tuning = ErtTuning.from_record(json.loads(file.attrs.get("tuning", "{}")))
     for name, value in inputs.flags.items():
         if flags.get(name) != value:
             raise InputError(
@@ -84,13 +91,7 @@ def surveys_finished(path: Path, inputs: SeriesInputs) -> int:
                 f"cannot resume {path}: the name, data, time or temperatures of {name} have "
                 f"changed. {AFRESH}"
             )
-    return len(checksums) * is_finished
-
-
-def read_series_tuning(path: Path) -> ErtTuning:
-    """Return the tuning with which a series began."""
-    with _opened(path) as file:
-        return ErtTuning.from_record(json.loads(file.attrs.get("tuning", "{}")))
+    return first, len(checksums) * is_finished, tuning
 
 
 def read_series(path: Path, setting: Setting, comm: MPI.Intracomm) -> SeriesProgress:

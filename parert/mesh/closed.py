@@ -3,7 +3,7 @@
 import gmsh
 import numpy as np
 
-from parert.mesh.session import add_points, add_polygon, extract_cells, gmsh_session
+from parert.mesh.session import add_points, add_polygon, extract_cells, gmsh_session, rounded
 from parert.mesh.shapes import Cylinder, Outline, Shape
 from parert.mesh.simplices import Mesh
 from parert.mesh.sizing import Sizing
@@ -23,10 +23,12 @@ def mesh_closed(points: Floats, shape: Shape, sizing: Sizing) -> Mesh:
             body = add_polygon(shape.corners / unit)
         elif isinstance(shape, Cylinder):
             centre = (low + high)[:2] / 2
-            body = occ.addCylinder(*centre, low[2], 0, 0, high[2] - low[2], shape.radius / unit)
+            body = occ.addCylinder(
+                *rounded(np.r_[centre, low[2], 0, 0, high[2] - low[2], shape.radius / unit])
+            )
             gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _FACETS_PER_TURN)
         else:
-            body = occ.addBox(*low, *high - low)
+            body = occ.addBox(*rounded(np.r_[low, high - low]))
         occ.fragment([(dimension, body)], [(0, tag) for tag in add_points(points / unit)])
         centres = add_points(points / unit)
         occ.synchronize()

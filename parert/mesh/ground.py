@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import gmsh
 import numpy as np
 
-from parert.mesh.session import add_points, add_polygon, extract_cells, gmsh_session
+from parert.mesh.session import add_points, add_polygon, extract_cells, gmsh_session, rounded
 from parert.mesh.simplices import Mesh
 from parert.mesh.sizing import Sizing
 from parert.mesh.solids import Ball, Block, Prism, Solid
@@ -225,7 +225,7 @@ class _Volume(_Builder):
 
     def add_box(self, low: Floats, high: Floats) -> int:
         corner = np.array([low[0], low[1], -high[2]])
-        return int(gmsh.model.occ.addBox(*corner / self.unit, *(high - low) / self.unit))
+        return int(gmsh.model.occ.addBox(*rounded(np.r_[corner, high - low] / self.unit)))
 
     def add_shape(self, solid: Ball | Prism) -> int:
         occ = gmsh.model.occ
@@ -244,7 +244,7 @@ class _Volume(_Builder):
         mesh.generate(2)
         tags, coordinates, _ = mesh.getNodes(returnParametricCoord=False)
         nodes = coordinates.reshape(-1, 3)
-        lift = self.topography(nodes[:, :2] * self.unit) / self.unit
+        lift = np.array(rounded(self.topography(nodes[:, :2] * self.unit) / self.unit))
         nodes[:, 2] += lift
         for tag, node in zip(tags[lift != 0].tolist(), nodes[lift != 0].tolist(), strict=True):
             mesh.setNode(tag, node, [])

@@ -4,6 +4,7 @@ import ctypes
 import signal
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import gmsh
 import numpy as np
@@ -27,6 +28,9 @@ _OPTIONS = {
 # HXT fills a volume three times as fast as Gmsh's default. Its cells come out larger, and the
 # factor makes up for that.
 _FAST_VOLUMES = {"Mesh.Algorithm3D": 10, "Mesh.MeshSizeFactor": 0.9}
+
+# Ten times finer than the tolerance of Gmsh's geometry.
+_DECIMALS = 8
 
 _SIGNALS = set(signal.Signals) - {signal.SIGKILL, signal.SIGSTOP}
 # More than struct sigaction takes on any system.
@@ -69,10 +73,15 @@ def _signals_kept() -> Iterator[None]:
             sigaction(number, action, None)
 
 
+def rounded(lengths: Floats | float) -> Any:
+    """Return lengths in cell sizes without their last bits, which can change a whole mesh."""
+    return (np.round(lengths, _DECIMALS) + 0.0).tolist()
+
+
 def add_points(positions: Floats) -> list[int]:
     """Add points of two or three coordinates to the model, and return their tags."""
     padded = np.pad(positions, ((0, 0), (0, 3 - positions.shape[1])))
-    return [gmsh.model.occ.addPoint(*position) for position in padded.tolist()]
+    return [gmsh.model.occ.addPoint(*position) for position in rounded(padded)]
 
 
 def add_polygon(outline: Floats) -> int:

@@ -61,5 +61,11 @@ class Outline:
         """The box around it."""
         return np.array([self.corners.min(axis=0), self.corners.max(axis=0)])
 
+    def times(self, signs: Floats) -> "Outline":
+        """Return it with its axes multiplied by signs, anticlockwise from its lowest corner."""
+        corners = (self.corners * signs)[:: int(signs.prod())]
+        places = (corners / np.ptp(corners)).round(9)
+        return Outline(np.roll(corners, -np.lexsort(places.T)[0], axis=0))
+
 
 Shape = Cuboid | Cylinder | Outline

@@ -61,6 +61,14 @@ class Mesh:
             boundary[(sides[which] == 1) & (boundary == INTERIOR)] = CUT
         return replace(self, boundary=boundary)
 
+    def mirrored(self) -> "Mesh":
+        """Return the mesh with the sign of x reversed, and each cell as it was oriented."""
+        swap = np.r_[1, 0, 2 : self.dimension + 1]
+        points = self.points * np.r_[-1, np.ones(self.dimension - 1)]
+        return replace(
+            self, points=points, cells=self.cells[:, swap], boundary=self.boundary[:, swap]
+        )
+
     def centroids(self) -> Floats:
         """Return the centre of each cell."""
         return centroids(self.points, self.cells)

@@ -8,6 +8,7 @@ from parert.parallel.arrays import Floats
 # Radii, in units of the points' own, out to which the edge's heights and then the mean hold.
 _RIM_RADIUS, _LEVEL_RADIUS = 2.0, 4.0
 _RING_POINTS = 48
+_DECIMALS = 11
 
 
 class Topography:
@@ -28,13 +29,17 @@ class Topography:
             # Imported late: it is slow to load, and most surveys do without.
             from scipy.interpolate import LinearNDInterpolator
 
-            known = np.vstack([points, _rings(points)])
-            self._surface = LinearNDInterpolator(known[:, :2], known[:, 2], points[:, 2].mean())
+            # On a regular grid, the order and the last bits of the points choose the diagonals.
+            self._extent = float(np.ptp(points[:, :2], axis=0).max()) or 1.0
+            places = np.c_[(points[:, :2] / self._extent).round(_DECIMALS), points[:, 2]]
+            places = places[np.lexsort(places.T[::-1])]
+            known = np.vstack([places, _rings(places)])
+            self._surface = LinearNDInterpolator(known[:, :2], known[:, 2], places[:, 2].mean())
 
     def __call__(self, horizontal: Floats) -> Floats:
         """Return the elevation at horizontal positions, (positions, 1 or 2)."""
         if self._surface is not None:
-            return self._surface(horizontal)
+            return self._surface((horizontal / self._extent).round(_DECIMALS))
         return np.interp(horizontal[:, 0], self.points[:, 0], self.points[:, -1])
 
     def depth(self, positions: Floats) -> Floats:

@@ -23,11 +23,12 @@ class PriorOptions(Group):
     heading = "what is known beforehand"
 
     blocky: bool = option(False, kinds.switch, "Allow sharp edges.")
-    vertical_weight: float = option(
-        1.0,
+    vertical_weight: float | None = option(
+        None,
         kinds.between(0.05, 20),
-        "The weight of vertical against horizontal gradients; 0.3 favours layers. Where the data "
-        "choose their noise, they may also change a weight of 1.",
+        "The weight of vertical against horizontal gradients; 0.3 favours layers. By default it "
+        "is 1, or 0.3 across a --dip. Without a dip, data that choose their noise may also change "
+        "a weight of 1.",
         "W",
     )
     bounds: tuple[float | None, float | None] | None = option(
@@ -86,7 +87,7 @@ class FitOptions(Group):
 
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions(Group):
-    """How the work is done. Every choice gives the same model; `tiled` within a few percent."""
+    """How the work is done. Every choice gives the same model, but for tiles on a large survey."""
 
     heading = "the solver"
 
@@ -170,6 +171,11 @@ class InvertOptions(Group):
             fit=replace(self.fit, target_chi2=self.fit.target_chi2 or 1.0),
             prior=replace(self.prior, uniform_reference=True),
         )
+
+    def without_unit_weight(self) -> "InvertOptions":
+        """Return the options as version 0.2 read them, for which 1 was no vertical weight."""
+        weight = None if self.prior.vertical_weight == 1 else self.prior.vertical_weight
+        return replace(self, prior=replace(self.prior, vertical_weight=weight))
 
     def check_together(self) -> None:
         """Refuse a reference or a cell size beside a baseline, which brings its own."""

@@ -30,8 +30,11 @@ class ProcessGrid:
         check_groups(groups, world.size)
         group, part = divmod(world.rank, world.size // groups)
         self.world = world
-        self.within = MPI.Intracomm(world.Split(group, part))
-        self.across = MPI.Intracomm(world.Split(part, group))
+        # An exception leaves a grid open, so a rank that is alone makes no communicator.
+        self.within = (
+            MPI.COMM_SELF if world.size == groups else MPI.Intracomm(world.Split(group, part))
+        )
+        self.across = MPI.COMM_SELF if groups == 1 else MPI.Intracomm(world.Split(part, group))
 
     @property
     def groups(self) -> int:
@@ -60,8 +63,9 @@ class ProcessGrid:
     def close(self) -> None:
         """Free the communicators."""
         self.collect_garbage()
-        self.within.Free()
-        self.across.Free()
+        for comm in (self.within, self.across):
+            if comm != MPI.COMM_SELF:
+                comm.Free()
 
 
 def check_start(comm: MPI.Intracomm) -> None:

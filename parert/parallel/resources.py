@@ -5,28 +5,49 @@ import os
 import resource
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
 from pathlib import Path
 
 from mpi4py import MPI
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 from parert.parallel.log import Log
+from parert.parallel.startup import THREAD_VARIABLES
 
 _log = Log(__name__)
 
 
 @contextmanager
 def thread_budget(comm: MPI.Intracomm) -> Iterator[None]:
-    """Keep the threads of the loaded libraries within this rank's share of cores. Collective."""
+    """Run the loaded libraries on one thread. Collective.
+
+    If the environment asks for more, they get those, within this rank's share of the cores.
+    """
     mine = own_cores()
     with _node(comm) as node:
         share = max(1, min(len(mine), len(set().union(*node.allgather(mine))) // node.size))
     asked = max((pool["num_threads"] for pool in threadpool_info()), default=1)
-    if asked > share:
+    if not _are_threads_chosen():
+        share = 1
+    elif asked > share:
         _log.info("Using %d thread(s) per rank, not %d: there are no more cores", share, asked)
     with threadpool_limits(share if asked > share else None):
         yield
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Do as ``thread_budget`` does by default, quickly enough for every product. Not collective."""
+    return nullcontext() if _are_threads_chosen() else _pools().limit(limits=1)
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _are_threads_chosen() -> bool:
+    return any(name in os.environ for name in THREAD_VARIABLES)
 
 
 def peak_memory_by_rank(comm: MPI.Intracomm) -> list[float]:

@@ -4,6 +4,7 @@ import os
 
 from parert.parallel.errors import InputError
 
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # What launchers tell each process about the size of its job. An mpiexec may run inside srun, so
 # the first that is set counts.
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")

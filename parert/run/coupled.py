@@ -1,6 +1,7 @@
 """The later surveys of a coupled series: their log, their checkpoint and their folders."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,12 @@ from parert.ert.series.readings import site_on_baseline
 from parert.ert.series.results import frame_inversion, window_appraisal
 from parert.ert.series.setting import Setting, set_up
 from parert.ert.series.windows import Series, SolvedWindow, first_progress, solve_windows
-from parert.io.checkpoint import Inputs
+from parert.io.checkpoint import Inputs, Rules
 from parert.io.series import (
     SERIES_CHECKPOINT,
     SeriesInputs,
     read_series,
-    read_series_tuning,
-    surveys_finished,
+    read_series_state,
     write_series,
 )
 from parert.options.verbs import TIMELAPSE
@@ -30,7 +30,7 @@ from parert.parallel.log import Log
 from parert.plot.findings import FITTED, percent
 from parert.run.callback import asks_to_stop
 from parert.run.doubts import doubts
-from parert.run.folder import write_without_pictures
+from parert.run.folder import damaged_outputs, write_without_pictures
 from parert.run.given_models import read_given
 from parert.run.inversion import Outcome
 from parert.run.progress import length_text
@@ -57,21 +57,24 @@ def run_coupled(
     path = options.run.output and options.run.output / SERIES_CHECKPOINT
     inputs = from_root(comm, partial(_inputs, series, baseline))
     is_resumed = bool(path and options.run.resume and from_root(comm, path.exists))
-    if (
-        path
-        and is_resumed
-        and from_root(comm, partial(surveys_finished, path, inputs)) == len(surveys)
-    ):
-        _log.info("%s holds all these surveys already", path.parent)
-        yield from (Outcome(folder=folder) for folder in folders[1:])
-        return
+    tuning = ErtTuning()
+    if path and is_resumed:
+        first, finished, tuning = from_root(comm, partial(read_series_state, path, inputs))
+        damaged = from_root(comm, partial(_first_damaged, folders[: finished or first]))
+        if finished == len(surveys) and not damaged:
+            _log.info("%s holds all these surveys already", path.parent)
+            yield from (Outcome(folder=folder) for folder in folders[1:])
+            return
+        if damaged and damaged < first:
+            # The checkpoint holds only the last window.
+            _log.warning("%s is missing or damaged: inverting the series again", folders[damaged])
+            is_resumed = False
+    options = Rules(tuning=tuning).applied_to(options)
+    series = replace(series, options=options)
     if path and not is_resumed:
         on_root(comm, partial(path.unlink, missing_ok=True))
     given = on_root(comm, partial(read_given, options, None))
     at_once = min(series.coupling.window, len(surveys) - 1)
-    tuning = (
-        from_root(comm, partial(read_series_tuning, path)) if path and is_resumed else ErtTuning()
-    )
     with set_up(comm, surveys[0], options, given, at_once, tuning) as setting:
         if path and is_resumed:
             progress = read_series(path, setting, comm)
@@ -96,6 +99,12 @@ def run_coupled(
             steps = solved.solution.steps
             if asks_to_stop(comm, invocation.on_step, steps, "series", solved.numbers):
                 return
+
+
+def _first_damaged(folders: Sequence[Path]) -> int | None:
+    """Return the number of the first survey after the baseline whose files are not whole."""
+    numbers = range(1, len(folders))
+    return next((one for one in numbers if damaged_outputs(folders[one], has_pictures=False)), None)
 
 
 def _rough_checksum(name: str, *values: ArrayLike) -> str:
@@ -179,7 +188,9 @@ def _summary(
         "window": [solved.numbers[0], solved.numbers[-1]],
         "time_weight": solved.estimates.prior.weight,
     }
-    summary = invocation.summary(inversion, settings_of(inversion.survey, series.options))
+    summary = invocation.summary(
+        inversion, settings_of(inversion.survey, series.options, inversion.tuning)
+    )
     return summary | {"series": coupling, "warnings": doubts(inversion)}
 
 

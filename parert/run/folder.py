@@ -1,5 +1,6 @@
 """The folder that an inversion leaves behind."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -9,10 +10,12 @@ from mpi4py import MPI
 
 from parert.ert.inversion.state import Inversion
 from parert.io.atomic import check_writable, write_bytes, write_text
+from parert.io.hdf import NewerFormatError
 from parert.io.lock import locked
 from parert.io.result import RESULT, XDMF, write_result
-from parert.io.summary import SUMMARY, write_json
-from parert.parallel.errors import on_root
+from parert.io.stored import read_result
+from parert.io.summary import SUMMARY, read_summary, write_json
+from parert.parallel.errors import InputError, on_root
 from parert.parallel.log import Log
 from parert.plot.figures import Illustrations, draw_together
 from parert.plot.report import REPORT
@@ -21,6 +24,7 @@ from parert.run.record import Invocation
 _log = Log(__name__)
 
 _PICTURE, _IP_PICTURE = "model.png", "ip.png"
+_LAST_MARKS = {".png": b"IEND", ".html": b"</html>", ".xdmf": b"</Xdmf>"}
 
 
 @contextmanager
@@ -35,6 +39,37 @@ def check_outputs(comm: MPI.Intracomm, folder: Path, overwrite: bool) -> None:
     """Refuse a folder that holds a result, or that cannot be written. Collective."""
     paths = [folder / name for name in (SUMMARY, RESULT, XDMF, _PICTURE, _IP_PICTURE, REPORT)]
     on_root(comm, lambda: check_writable(paths, overwrite))
+
+
+def damaged_outputs(folder: Path, *, has_pictures: bool) -> list[str]:
+    """Return the names of a finished run's files that are missing or cut short.
+
+    Args:
+        folder: The run's folder.
+        has_pictures: Whether its pictures count, if it drew any.
+    """
+    name = SUMMARY
+    try:
+        summary = read_summary(folder)
+        name = RESULT
+        read_result(folder / RESULT)
+    except NewerFormatError:
+        raise
+    except InputError:
+        return [name]
+    names = [XDMF]
+    if has_pictures and not summary["settings"].get("no_pictures"):
+        names += [_PICTURE, REPORT, *[_IP_PICTURE] * ("ip" in summary)]
+    return [name for name in names if not _ends_rightly(folder / name)]
+
+
+def _ends_rightly(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            file.seek(-16, os.SEEK_END)
+            return _LAST_MARKS[path.suffix] in file.read()
+    except OSError:
+        return False
 
 
 def write_outputs(

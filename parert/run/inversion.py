@@ -14,11 +14,10 @@ from parert.ert.data.ip_screening import screen_ip
 from parert.ert.inversion.prepare import Job, prepare
 from parert.ert.inversion.solve import invert
 from parert.ert.inversion.state import Inversion, SavedProgress
-from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.ip_format import UNIT_OF
 from parert.ert.survey.survey import Survey
 from parert.inverse.engine.history import Step
-from parert.io.checkpoint import CHECKPOINT, Inputs, began_with_earlier_defaults, write_checkpoint
+from parert.io.checkpoint import CHECKPOINT, Inputs, Rules, read_rules, write_checkpoint
 from parert.io.result import RESULT, gathered_arrays
 from parert.io.stored import StoredResult
 from parert.options.inversion import InvertOptions
@@ -36,7 +35,7 @@ from parert.run.ip import read_ip
 from parert.run.progress import step_progress
 from parert.run.record import Invocation, settings_of
 from parert.run.result import Result, load_result
-from parert.run.resume import inputs_of, is_finished, saved_progress
+from parert.run.resume import inputs_of, is_finished, kept_evidence, needed_no_step, saved_progress
 from parert.run.signals import StopRequests
 
 _log = Log(__name__)
@@ -79,23 +78,23 @@ def run_inversion(
         survey = survey.noting(*ip_hint(survey))
     with lock_folder(comm, folder) if folder and not run.dry_run else nullcontext():
         inputs = saved = None
+        rules = from_root(comm, partial(read_rules, folder)) if folder and run.resume else Rules()
+        if rules.has_earlier_defaults:
+            _log.info("The run keeps its earlier defaults: --target-chi2 1 --uniform-reference")
+        options = rules.applied_to(options)
         if folder:
-            is_earlier = run.resume and from_root(
-                comm, partial(began_with_earlier_defaults, folder)
+            inputs = replace(inputs_of(options, survey, comm, rules), ip=ip)
+            is_done = run.resume and from_root(
+                comm, partial(needed_no_step, folder, options, survey)
             )
-            if is_earlier:
-                _log.info("The run keeps its earlier defaults: --target-chi2 1 --uniform-reference")
-                options = options.with_earlier_defaults()
-            inputs = replace(inputs_of(options, survey, comm, is_earlier), ip=ip)
-            saved = saved_progress(folder, run, inputs, comm)
-            if saved and from_root(comm, partial(is_finished, folder, options, saved)):
+            if not is_done and (saved := saved_progress(folder, run, inputs, comm)):
+                is_done = from_root(comm, partial(is_finished, folder, options, saved))
+            if is_done:
                 _log.info("%s holds the finished result already: nothing is left to do", folder)
                 return Outcome(folder=folder)
-        job = replace(
-            _prepare(survey, options, comm, saved),
-            ip=ip,
-            tuning=saved.tuning if saved else ErtTuning(),
-        )
+        job = replace(_prepare(survey, options, comm, saved, rules), ip=ip)
+        if folder and inputs:
+            inputs = replace(inputs, rules=kept_evidence(rules, job, folder))
         # Now, so that a survey without any sound IP fails before its resistances are inverted.
         early = ip and screen_ip(ip, job.data, job.site.readings, options.polarisation.ip_error)
         if run.dry_run:
@@ -105,7 +104,7 @@ def run_inversion(
             return Outcome(folder=folder)
         inversion, was_stopped = _take_steps(job, comm, inputs, saved, invocation)
         warnings = doubts(inversion)
-        summary = invocation.summary(inversion, settings_of(survey, options)) | {
+        summary = invocation.summary(inversion, settings_of(survey, options, job.tuning)) | {
             "warnings": warnings
         }
         report_fit(inversion, summary)
@@ -118,7 +117,11 @@ def run_inversion(
 
 
 def _prepare(
-    survey: Survey, options: InvertOptions, comm: MPI.Intracomm, saved: SavedProgress | None
+    survey: Survey,
+    options: InvertOptions,
+    comm: MPI.Intracomm,
+    saved: SavedProgress | None,
+    rules: Rules,
 ) -> Job:
     run, name = options.run, survey.source or "arrays"
     _log.info("%s: %d electrodes, %d readings", name, len(survey.electrodes), len(survey.readings))
@@ -134,7 +137,7 @@ def _prepare(
 
     checkpoint = run.output / CHECKPOINT if saved and run.output else None
     given = on_root(comm, lambda: read_given(options, checkpoint))
-    return prepare(survey, comm, options, given, load_matplotlib)
+    return prepare(survey, comm, options, given, load_matplotlib, rules.tuning)
 
 
 def _log_plan(job: Job, comm: MPI.Intracomm) -> None:

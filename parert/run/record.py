@@ -7,6 +7,8 @@ from typing import Any
 from mpi4py import MPI
 
 from parert.ert.inversion.state import Inversion
+from parert.ert.model.prior import vertical_weight
+from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.survey import Survey
 from parert.io.summary import summary_of
 from parert.options.fields import plain
@@ -16,10 +18,11 @@ from parert.parallel.resources import peak_memory_by_rank
 from parert.run.callback import OnStep
 
 
-def settings_of(survey: Survey, options: InvertOptions) -> dict[str, Any]:
+def settings_of(survey: Survey, options: InvertOptions, tuning: ErtTuning) -> dict[str, Any]:
     """Return the settings for a summary: the survey's file, how it was read, and the options."""
     read_with = ReadOptions.from_keywords(survey.read_with).keywords()
-    return {"data": survey.source or "arrays"} | read_with | options.keywords()
+    weight = {"vertical_weight": vertical_weight(options, tuning)}
+    return {"data": survey.source or "arrays"} | read_with | options.keywords() | weight
 
 
 @dataclass(frozen=True, kw_only=True)

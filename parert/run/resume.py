@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +10,21 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.ert.geometry.user_mesh import GivenMesh
+from parert.ert.inversion.prepare import Job
 from parert.ert.inversion.state import SavedProgress
 from parert.ert.model.ground import FunctionGround, Ground
 from parert.ert.survey.survey import Survey
 from parert.inverse.engine.history import History
-from parert.io.checkpoint import CHECKPOINT, Inputs, read_checkpoint
+from parert.io.checkpoint import CHECKPOINT, Inputs, Rules, read_checkpoint
+from parert.io.result import RESULT
+from parert.io.stored import read_result
 from parert.io.summary import SUMMARY, read_summary
 from parert.options.fields import plain
 from parert.options.inversion import InvertOptions, RunOptions
 from parert.options.verbs import INVERT
 from parert.parallel.errors import InputError, from_root
 from parert.parallel.log import Log
-from parert.run.folder import check_outputs
+from parert.run.folder import check_outputs, damaged_outputs
 from parert.run.given_models import model_file
 from parert.run.result import Result
 
@@ -30,13 +34,11 @@ _log = Log(__name__)
 _PROBED_DEPTHS = np.geomspace(1e-3, 1, 30)
 
 
-def inputs_of(
-    options: InvertOptions, survey: Survey, comm: MPI.Intracomm, has_earlier_defaults: bool
-) -> Inputs:
+def inputs_of(options: InvertOptions, survey: Survey, comm: MPI.Intracomm, rules: Rules) -> Inputs:
     """Return what a checkpoint records of this run: all that decides the model. Collective."""
     values = {name: one for name, one in options.keywords().items() if not INVERT[name].cost_only}
     flags = from_root(comm, lambda: {name: _recorded(one, survey) for name, one in values.items()})
-    return Inputs(survey=survey, flags=flags, has_earlier_defaults=has_earlier_defaults)
+    return Inputs(survey=survey, flags=flags, rules=rules)
 
 
 def saved_progress(
@@ -60,6 +62,9 @@ def is_finished(folder: Path, options: InvertOptions, saved: SavedProgress) -> b
     """Tell whether the folder's result is that of this checkpoint, with no step left to take."""
     if options.run.overwrite or not (folder / SUMMARY).exists():
         return False
+    if damaged := damaged_outputs(folder, has_pictures=not options.run.no_pictures):
+        _log.info("%s is missing or damaged: writing the result again", folder / damaged[0])
+        return False
     summary = read_summary(folder)
     if not _has_ended(summary, saved.dc.history, options.fit.max_steps):
         return False
@@ -68,6 +73,51 @@ def is_finished(folder: Path, options: InvertOptions, saved: SavedProgress) -> b
     if not (saved.ip and "ip" in summary):
         return False
     return _has_ended(summary["ip"], saved.ip.history, options.fit.max_steps)
+
+
+def needed_no_step(folder: Path, options: InvertOptions, survey: Survey) -> bool:
+    """Tell whether the folder holds the result of these inputs, whose start fitted the data.
+
+    Until version 0.3 such a run wrote no checkpoint, which would have told.
+    """
+    if (folder / CHECKPOINT).exists() or options.run.overwrite or options.polarisation.is_wanted:
+        return False
+    if damaged_outputs(folder, has_pictures=False):
+        return False
+    summary = read_summary(folder)
+    given = {name: plain(value) for name, value in options.keywords().items()}
+    flags = [
+        name
+        for name in given
+        if not INVERT[name].cost_only and given[name] != plain(INVERT[name].default)
+    ]
+    if summary["steps"] or any(summary["settings"].get(name) != given[name] for name in flags):
+        return False
+    fit = read_result(folder / RESULT).fit
+    if fit.rows.max() >= len(survey.readings) or not np.array_equal(
+        fit.electrodes, survey.electrodes
+    ):
+        return False
+    factors = np.ones(len(survey.readings))
+    factors[fit.rows] = fit.geometric_factors
+    merged = [row - 1 for kind in summary["merged"].values() for row in kind["into"]]
+    is_same = np.isclose(abs(survey.resistances_with(factors)[fit.rows]), abs(fit.observed), atol=0)
+    return bool((is_same | np.isin(fit.rows, merged)).all())
+
+
+def kept_evidence(rules: Rules, job: Job, folder: Path) -> Rules:
+    """Return the rules with where this job takes its evidence from; refuse a change of that."""
+    on_tiles = job.plan.evidence_on_tiles and job.options.estimates_noise
+    if rules.evidence_on_tiles not in (None, on_tiles):
+        was, cure = (
+            ("tiles", "tiled") if rules.evidence_on_tiles else ("all readings", "compressed")
+        )
+        raise InputError(
+            f"cannot resume {folder / CHECKPOINT}: its noise and beta were estimated from {was}, "
+            f"which this job's solver would change. Give --solver {cure}, or start afresh with "
+            "--overwrite in place of --resume"
+        )
+    return replace(rules, evidence_on_tiles=on_tiles)
 
 
 def _has_ended(summary: dict[str, Any], history: History, max_steps: int) -> bool:

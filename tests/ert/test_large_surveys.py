@@ -10,6 +10,7 @@ from meshes import TO_TARGET, inverted, prepared
 from parert.ert.forward.discretise import discretise
 from parert.ert.geometry.meshing import survey_mesh
 from parert.ert.geometry.site import Site
+from parert.ert.inversion.plan import Plan
 from parert.parallel.arrays import chunks
 
 WORLD = MPI.COMM_WORLD
@@ -18,6 +19,12 @@ GROUND = parert.Ground.layered(
     [5],
     [parert.Box(15 if x % 32 else 500, x=(x + 5, x + 12), depth=(1, 4)) for x in range(0, 160, 16)],
 )
+
+
+@pytest.fixture(autouse=True)
+def as_if_large(monkeypatch):
+    """Let the small surveys here take their evidence from tiles, as large ones do."""
+    monkeypatch.setattr(Plan, "evidence_on_tiles", Plan.uses_tiles)
 
 
 def with_rows(site, cell_size, conductivity, negligible):

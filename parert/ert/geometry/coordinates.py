@@ -29,11 +29,12 @@ class Frame:
 
         With ``strictly``, a line that scatters or bends is none.
         """
-        mean = positions.mean(axis=0)
-        plan = positions[:, :2] - mean[:2]
+        first_to_last = positions[-1, :2] - positions[0, :2]
+        positions = _sorted(positions)
+        plan = positions[:, :2] - positions.mean(axis=0)[:2]
         along = np.linalg.eigh(plan.T @ plan)[1][:, 1] if plan.any() else np.array([1.0, 0.0])
         along = along * np.sign(along[np.argmax(np.abs(along))])
-        if np.abs(along).max() < _ALONG_AXIS and (plan[-1] - plan[0]) @ along < 0:
+        if np.abs(along).max() < _ALONG_AXIS and first_to_last @ along < 0:
             along = -along
         ahead, aside = plan @ along, plan @ np.array([-along[1], along[0]])
         is_line = is_straight(ahead, aside, spacing) or (
@@ -46,7 +47,7 @@ class Frame:
     @classmethod
     def centred(cls, positions: Floats, axes: Floats) -> "Frame":
         """Put the origin in the middle of the positions."""
-        mean = positions.mean(axis=0)
+        mean = _sorted(positions).mean(axis=0)
         local = (positions - mean) @ axes.T
         return cls(mean + (local.min(axis=0) + local.max(axis=0)) / 2 @ axes, axes)
 
@@ -84,3 +85,8 @@ class Frame:
     def describe(self, point: Floats) -> str:
         """Return a point in the user's coordinates, for a message."""
         return f"({', '.join(f'{value:.10g}' for value in self.to_user(point).round(9) + 0.0)})"
+
+
+def _sorted(positions: Floats) -> Floats:
+    """Sort positions, so that not even the rounding of a sum depends on their order."""
+    return positions[np.lexsort(positions.T)]

@@ -8,10 +8,13 @@ import numpy as np
 from parert.ert.geometry.burial import refuse_vertical_faces
 from parert.ert.geometry.grading import STANDARD, default_grading, scaled_grading
 from parert.ert.geometry.site import Site
+from parert.ert.geometry.standard_order import electrode_order, is_reversed
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.survey.notes import naming
+from parert.mesh.shapes import Outline
 from parert.mesh.simplices import FAR, INTERIOR, Mesh, facet_vertices
 from parert.mesh.solids import Solid
+from parert.mesh.topography import Topography
 from parert.options.site import WATER, SiteOptions
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
@@ -84,20 +87,31 @@ def survey_mesh(site: Site, cell_size: float | None, solids: Sequence[Solid | No
             f"choose it between {least:g} and {most:g}"
         )
     grading = scaled_grading(site, cell_size) if cell_size else default_grading(site)
+    order = electrode_order(site)
     sizing = Sizing(
-        sizes=site.spacings * grading.size,
+        sizes=site.spacings[order] * grading.size,
         growth=grading.growth,
         reach=max(grading.reach * site.longest_array, grading.near * spacing),
         padding_growth=grading.padding_growth,
         near=grading.near * spacing,
         near_growth=grading.near_growth,
     )
+    # The mesh of a reversed section is the mirror image of that which the usual one gets.
+    signs = (
+        np.array([-1.0, 1.0]) if is_reversed(site) and not solids else np.ones(site.frame.dimension)
+    )
+    points = site.positions[order] * signs
     with naming(site.source):
-        if site.shape:
-            return mesh_closed(site.positions, site.shape, sizing)
-        refuse_vertical_faces(site.topography.points, spacing)
-        bed = site.water.bed if site.water else None
-        return mesh_ground(site.positions, site.topography, sizing, mesh_radius(site), solids, bed)
+        if isinstance(site.shape, Outline):
+            mesh = mesh_closed(points, site.shape.times(signs), sizing)
+        elif site.shape:
+            mesh = mesh_closed(points, site.shape, sizing)
+        else:
+            refuse_vertical_faces(site.topography.points, spacing)
+            surface = Topography(site.topography.points * signs)
+            bed = Topography(site.water.bed.points * signs) if site.water else None
+            mesh = mesh_ground(points, surface, sizing, mesh_radius(site), solids, bed)
+    return mesh.mirrored() if signs[0] < 0 else mesh
 
 
 def mark_regions(mesh: Mesh, site: Site, site_options: SiteOptions) -> Mesh:

@@ -47,6 +47,7 @@ class Sizes:
     ``equations`` counts the wavenumbers. ``synthetic`` data are first computed on a finer mesh.
     Steps ``by_evidence`` factor the regulariser, and hold G in low rank with every solver.
     ``tile`` counts the readings of one, and ``tiles_pay`` if they are the faster way.
+    A small survey ``may_spare_tiles`` in its evidence, unless its run began with them.
     """
 
     dimension: int
@@ -60,6 +61,7 @@ class Sizes:
     by_evidence: bool = False
     tile: int = 0
     tiles_pay: bool = False
+    may_spare_tiles: bool = True
 
 
 def field_sizes(
@@ -156,6 +158,13 @@ class Plan:
         """Whether the solver is one of the three of Blechta and Ernst."""
         return self.solver in ("woodbury", "laplace", "direct")
 
+    @property
+    def evidence_on_tiles(self) -> bool:
+        """Whether the evidence comes from tiles, which only a large survey needs."""
+        job = self.sizes
+        is_large = job.tiles_pay or job.measurements > _FEW_READINGS
+        return self.uses_tiles and (is_large or not job.may_spare_tiles)
+
     def for_thinned_jacobian(self, settings: Settings, tiles: Sequence[Tile]) -> Settings:
         """Return what ``applied_to`` does for a J that is thinned already, and never stored."""
         solver = "tiled" if self.uses_tiles else "compressed"
@@ -196,7 +205,9 @@ class Plan:
             solver=self.solver,
             store_jacobian=self.store_jacobian,
             tiles=tiles,
-            most_rows=most,
+            evidence_on_tiles=self.evidence_on_tiles,
+            # Logs add data of their own, so all rows may be more than the readings.
+            most_rows=None if most == count else most,
             identity_fits=sum(self.parts(0).values()) + 8 * count**2 <= self.available,
         )
 
@@ -248,7 +259,9 @@ def _candidates(sizes: Sizes, solver: str, groups: int | None, available: float)
     solvers, first = [solver], []
     if solver == "auto":
         dense = 8 * sizes.measurements * (2 * sizes.cells + sizes.measurements * sizes.ranks)
-        solvers = ["woodbury", "compressed"] if dense <= _SMALL_DENSE else ["compressed"]
+        # Steps by evidence have G in low rank anyway, which woodbury would compute again.
+        is_small = dense <= _SMALL_DENSE and not sizes.by_evidence
+        solvers = ["woodbury", "compressed"] if is_small else ["compressed"]
         is_first = dense > _SMALL_DENSE and groups in (None, 1) and _has_cheap_tiles(sizes)
         first = [tiled] if is_first else []
     # A product from the potentials passes over every wavenumber, so sections store J if they can.

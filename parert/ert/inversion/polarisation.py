@@ -9,7 +9,7 @@ from parert.ert.data.ip_screening import IpData, screen_ip
 from parert.ert.forward.polarisation import Polarised
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.pose import Problem
-from parert.ert.inversion.stage_run import StageProblem
+from parert.ert.inversion.stage_run import StageProblem, reordered
 from parert.ert.inversion.state import Stage
 from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.ip_response import HIGHEST, IpMap, IpResponse
@@ -59,17 +59,18 @@ class IpProblem(StageProblem):
         readings = posed.readings[data.among]
         mapping = IpMap(quantity=data.quantity, free=~water_cells(part, job.site))
         misfit = Misfit(data.observed, data.errors)
-        tiles = tiles_of(job.site, readings, job.plan, part, None)
+        order = job.order_of(readings, data.observed)
+        tiles = tiles_of(job.site, readings[order], job.plan, part, None, job.tuning.sorts_readings)
         settings = job.plan.for_thinned_jacobian(replace(settings, beta=None), tiles)
         polarised = Polarised(
             grid=part.grid,
-            resistances=posed.forward.resistances.with_readings(readings),
+            resistances=posed.forward.resistances.with_readings(readings[order]),
             model=dc.solution.model,
-            plain=dc.solution.predicted[data.among],
+            plain=dc.solution.predicted[data.among][order],
             quantity=data.quantity,
         )
         typical = _typical_value(data.observed)
-        chi2 = TargetMisfit(part.grid, misfit, settings).chi2
+        chi2 = TargetMisfit(part.grid, reordered(misfit, order), settings).chi2
         response = IpResponse(polarised, mapping, prior.given, typical, chi2, job.tuning)
         further = FurtherUnknowns(base=mapping.parameters(typical))
         assumptions = None
@@ -89,6 +90,7 @@ class IpProblem(StageProblem):
             resistances=dc.fit,
             site=SiteSummary.of(job.site),
             forward=response,
+            order=order,
             misfit=misfit,
             further=further,
             prior=prior,

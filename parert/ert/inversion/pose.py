@@ -34,8 +34,9 @@ class Problem:
     Attributes:
         job: What it was posed from.
         data: The readings, screened on this mesh.
+        order: That in which the inversion takes them.
         plausible: The resistivities that those make plausible.
-        forward: The resistances of the readings that are used.
+        forward: The resistances of the readings that are used, in that order.
         regulariser: The smoothness term.
         further: The reference, and the unknowns that its layers are.
         start: The first parameters.
@@ -47,6 +48,7 @@ class Problem:
 
     job: Job
     data: Data
+    order: Ints
     plausible: PlausibleRange
     forward: MappedForward
     further: FurtherUnknowns
@@ -89,7 +91,8 @@ def pose(
         keep = not (is_resumed or models or is_layered)
         data, apparent, mesh_factors = _screened(job, discrete, keep)
         used = data.selection.used
-        resistances = discrete.forward.with_readings(site.readings[used])
+        order = job.order_of(site.readings[used], data.observed)
+        resistances = discrete.forward.with_readings(site.readings[used][order])
         mapping = ModelMap(
             bounds=Bounds.between(options.prior.bounds), fixed=fixed_values(part, options.site)
         )
@@ -99,7 +102,7 @@ def pose(
             comm, lambda: _is_uniform(job, data, apparent / background)
         ):
             layers = from_root(
-                comm, lambda: fit_layers(site, site.readings[used], apparent, job.tuning)
+                comm, lambda: fit_layers(site, resistances.readings, apparent[order], job.tuning)
             )
             layering = Layering.of(layers, background, part, site, mapping, job.tuning)
         reference, start = _first_models(part, mapping, models, background, layering)
@@ -110,13 +113,14 @@ def pose(
         if mesh_factors is not None:
             if job.baseline_predictions is not None:
                 # Ratios need the baseline's own factors, and one of version 0.1 had none.
-                on_mesh = resistances.predict(-np.log(models["baseline"]))
+                on_mesh = resistances.predict(-np.log(models["baseline"]))[np.argsort(order)]
                 mesh_factors = job.baseline_predictions[used] / np.abs(on_mesh)
             # In a logarithmic misfit, dividing the data is multiplying the predictions.
             corrections = corrections / mesh_factors
         yield Problem(
             job=job,
             data=data,
+            order=order,
             plausible=PlausibleRange.of(part, site, mapping.free, apparent, job.tuning),
             forward=MappedForward(resistances=resistances, mapping=mapping),
             further=layering.further if layering else FurtherUnknowns(base=reference),

@@ -4,12 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
 from mpi4py import MPI
 
 from parert.ert.data.ip_readings import IpReadings
 from parert.ert.data.screening import Data, screen
 from parert.ert.geometry.meshing import build_mesh, default_cell_size, mark_regions
 from parert.ert.geometry.site import Site
+from parert.ert.geometry.standard_order import reading_order
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.baseline import Baseline
 from parert.ert.inversion.foresight import check_before_meshing
@@ -25,7 +27,7 @@ from parert.ert.survey.notes import log_notes
 from parert.ert.survey.survey import Survey
 from parert.mesh.simplices import Handover, Mesh
 from parert.options.inversion import InvertOptions
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, fail_together
 from parert.parallel.log import Log
 from parert.parallel.messages import broadcast
@@ -88,8 +90,13 @@ class Job:
     interfaces: tuple[Interface, ...]
     logged: LoggedCells | None
     plan: Plan
+    tuning: ErtTuning
     ip: IpReadings | None = None
-    tuning: ErtTuning = field(default_factory=ErtTuning)
+
+    def order_of(self, readings: Ints, values: Floats) -> Ints:
+        """Return the order in which the inversion takes some readings with these values."""
+        is_sorted = self.tuning.sorts_readings
+        return reading_order(self.site, readings, values) if is_sorted else np.arange(len(values))
 
 
 def prepare(
@@ -98,6 +105,7 @@ def prepare(
     options: InvertOptions,
     given: GivenModels | None = None,
     meanwhile: Callable[[], object] = lambda: None,
+    tuning: ErtTuning = ErtTuning(),  # noqa: B008
 ) -> Job:
     """Do all that is cheap, so that a job that cannot run fails now. Collective.
 
@@ -131,7 +139,12 @@ def prepare(
                     ranks=comm.size,
                     by_evidence=options.estimates_noise,
                 )
-                return replace(sizes, tile=tile, tiles_pay=tiles_pay)
+                return replace(
+                    sizes,
+                    tile=tile,
+                    tiles_pay=tiles_pay,
+                    may_spare_tiles=tuning.spares_small_surveys_tiles,
+                )
 
             is_given = given.mesh or given.baseline
             if not (is_given or given.saved_mesh):
@@ -162,6 +175,7 @@ def prepare(
         interfaces=interfaces,
         logged=logged,
         plan=chosen,
+        tuning=tuning,
     )
 
 

@@ -54,7 +54,9 @@ class ResistivityProblem(StageProblem):
             observed = np.r_[observed, job.logged.resistivities]
             errors = np.r_[errors, job.logged.errors]
         logged = job.logged.cells if job.logged else None
-        tiles = tiles_of(job.site, posed.readings, job.plan, part, logged)
+        tiles = tiles_of(
+            job.site, posed.readings[posed.order], job.plan, part, logged, job.tuning.sorts_readings
+        )
         flexible = flexibility(part, job.site, job.options, is_blocky=settings.blocky)
         return cls(
             posed=posed,
@@ -62,6 +64,7 @@ class ResistivityProblem(StageProblem):
             forward=LoggedForward(posed.forward, part, job.logged.cells)
             if job.logged
             else posed.forward,
+            order=np.r_[posed.order, len(posed.order) : len(observed)],
             misfit=Misfit(observed, errors, logarithmic=True),
             further=posed.further,
             prior=(BlockyPrior if settings.blocky else SmoothPrior)(

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from parert.ert.data.fit import Fit
 from parert.ert.inversion.state import SavedStage, Stage
 from parert.ert.posterior.appraisal import Appraisal
@@ -20,7 +22,7 @@ from parert.inverse.problem.misfit import Misfit
 from parert.inverse.rules.evidence import Assumptions, MaximumEvidence
 from parert.inverse.rules.target import SurveyRule, stated_errors_rule
 from parert.inverse.settings import Settings
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import SolveError
 from parert.parallel.log import Log
 from parert.parallel.resources import return_free_memory
@@ -35,7 +37,8 @@ class StageProblem(ABC):
 
     Attributes:
         name: What the log calls it, if it is not the resistivity.
-        forward: Gives the data of its parameters.
+        forward: Gives the data of its parameters, in the ``order``.
+        order: That in which the steps take the data. All else has them in the order of the file.
         misfit: The observed data, and their stated errors.
         further: The reference model, and the further unknowns.
         prior: The smoothness.
@@ -51,6 +54,7 @@ class StageProblem(ABC):
 
     name: str = ""
     forward: ForwardModel
+    order: Ints
     misfit: Misfit
     further: FurtherUnknowns
     prior: SmoothPrior
@@ -77,6 +81,11 @@ class StageProblem(ABC):
     def final_beta(self, solution: Solution) -> float | None:
         """Return the beta of the posterior, if there is one."""
         return solution.steps[-1].beta if solution.steps else self.settings.beta
+
+
+def reordered(misfit: Misfit, order: Ints) -> Misfit:
+    """Return a misfit with its data in another order."""
+    return Misfit(misfit.observed[order], misfit.errors[order], logarithmic=misfit.logarithmic)
 
 
 class StageRun:
@@ -108,12 +117,14 @@ class StageRun:
             prior = replace(
                 prior, chosen=replace(saved.smoothness, looseness=self._read("looseness"))
             )
-        self._rule: SurveyRule = stated_errors_rule(grid, problem.misfit, problem.settings)
+        misfit = reordered(problem.misfit, problem.order)
+        self._rule: SurveyRule = stated_errors_rule(grid, misfit, problem.settings)
         if problem.assumptions:
-            estimates = saved.estimates if saved else None
-            self._rule = MaximumEvidence(
-                grid, problem.misfit, problem.settings, problem.assumptions, estimates
+            assumptions = replace(
+                problem.assumptions, noise=problem.assumptions.noise.at(problem.order)
             )
+            estimates = saved.estimates.at(problem.order) if saved and saved.estimates else None
+            self._rule = MaximumEvidence(grid, misfit, problem.settings, assumptions, estimates)
         self._engine = GaussNewton(
             forward=problem.forward,
             further=problem.further,
@@ -192,13 +203,15 @@ class StageRun:
         return replace(appraisal, seconds=time.perf_counter() - started)
 
     def _stage(self) -> Stage:
-        solution, values, fit = self._problem.report(self.solution)
+        as_filed = np.argsort(self._problem.order)
+        solution = replace(self.solution, predicted=self.solution.predicted[as_filed])
+        solution, values, fit = self._problem.report(solution)
         stage = Stage(solution=solution, values=values, fit=fit)
         if not isinstance(self._rule, MaximumEvidence):
             return replace(stage, target_chi2=self._problem.settings.target_chi2)
         if not solution.steps:
             return stage
-        estimates = self._rule.estimates
+        estimates = self._rule.estimates.at(as_filed)
         fit = fit.with_estimates(estimates.errors)
         return replace(stage, fit=fit, estimates=estimates, smoothness=self.prior.smoothness)
 

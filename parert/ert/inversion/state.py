@@ -131,8 +131,7 @@ class SavedStage:
 
 @dataclass(frozen=True, kw_only=True)
 class SavedProgress:
-    """What an earlier run has done of each stage, and the tuning with which it began."""
+    """What an earlier run has done of each stage."""
 
     dc: SavedStage
     ip: SavedStage | None
-    tuning: ErtTuning

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from parert.ert.geometry.site import Site
+from parert.ert.geometry.standard_order import reading_order, standard_places
 from parert.ert.inversion.plan import Plan
 from parert.ert.survey.survey import REMOTE, spans
 from parert.inverse.problem.tiling import Tile, tiling
@@ -19,15 +20,19 @@ _FEWEST_TILES, _FEWEST_ELECTRODES = 3, {2: 100, 3: 250}
 # By dimension, how many long arrays it must span too.
 _FEWEST_LENGTHS = {2: 2.0, 3: 1.6}
 _SAMPLED_READINGS = 500
+# Half a long array, and a little more, so that rounding does not decide on a regular layout.
+_REACH = 0.5 + 1e-9
 
 
 def tile_size(site: Site, used: Flags) -> tuple[int, bool]:
     """Return how many readings make a tile, and whether tiles are the faster way."""
-    readings, dimension = site.readings[used], site.frame.dimension
-    places, lengths = _middles(site, readings), spans(site.positions, readings)
+    dimension = site.frame.dimension
+    readings = site.readings[used][reading_order(site, site.readings[used])]
+    places = _middles(site, readings)
+    lengths = spans(site.positions, readings)
     long = np.percentile(np.where(np.isfinite(lengths), lengths, 0).max(axis=1), 95)
     some = places[:: -(-len(places) // _SAMPLED_READINGS)]
-    spanned = np.median(cKDTree(places).query_ball_point(some, long / 2, return_length=True))
+    spanned = np.median(cKDTree(places).query_ball_point(some, _REACH * long, return_length=True))
     size = max(round(_TILE_SIZE[dimension] * spanned), _SIZE_LIMITS[0])
     is_large = len(site.positions) >= _FEWEST_ELECTRODES[dimension]
     is_large = is_large and site.extent >= _FEWEST_LENGTHS[dimension] * long
@@ -35,9 +40,17 @@ def tile_size(site: Site, used: Flags) -> tuple[int, bool]:
 
 
 def tiles_of(
-    site: Site, readings: Ints, plan: Plan, part: MeshPart, logged: Ints | None
+    site: Site,
+    readings: Ints,
+    plan: Plan,
+    part: MeshPart,
+    logged: Ints | None,
+    is_standard: bool = True,
 ) -> tuple[Tile, ...]:
-    """Divide readings, and logged cells after them, into the plan's tiles, if any. Collective."""
+    """Divide readings, and logged cells after them, into the plan's tiles, if any. Collective.
+
+    Unless they are ``is_standard``, the tiles depend on the survey's units and direction.
+    """
     if not plan.uses_tiles:
         return ()
     places = _middles(site, readings)
@@ -46,7 +59,9 @@ def tiles_of(
         _, which, own = np.intersect1d(logged, part.cell_numbers, return_indices=True)
         centres[which] = part.corners[own].mean(axis=1)
         places = np.vstack([places, sum_in_place(part.grid.within, centres)])
-    tiles: tuple[Tile, ...] = part.grid.world.bcast(tiling(places, plan.sizes.tile))
+    tiles: tuple[Tile, ...] = part.grid.world.bcast(
+        tiling(standard_places(site, places) if is_standard else places, plan.sizes.tile)
+    )
     return tiles
 
 

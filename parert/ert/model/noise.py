@@ -13,7 +13,9 @@ from parert.parallel.arrays import Floats, Ints
 def least_errors(data: Data, floor: float | None, tuning: ErtTuning) -> Floats:
     """Return the lower limit of each reading's error. ``floor`` is that of --error-floor."""
     is_stated = data.stated_errors >= data.errors
-    floors = floor or np.where(is_stated, tuning.stated_error_floor, tuning.unstated_error_floor)
+    floors = np.where(is_stated, tuning.stated_error_floor, tuning.unstated_error_floor)
+    if floor or (floor == 0 and tuning.takes_values_as_given):
+        floors[:] = max(floor, tuning.least_error)
     return np.maximum(data.stated_errors, floors)
 
 

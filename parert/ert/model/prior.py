@@ -22,7 +22,7 @@ _log = Log(__name__)
 
 def check_prior(options: InvertOptions, site: Site) -> None:
     """Refuse assumptions that make no sense for a site."""
-    if site.frame.is_plan and (options.prior.vertical_weight != 1 or options.known.dip):
+    if site.frame.is_plan and (options.prior.vertical_weight not in (None, 1) or options.known.dip):
         flag = "--dip" if options.known.dip else "--vertical-weight"
         raise InputError(f"a level cross-section has no vertical; leave out {flag}")
 
@@ -101,7 +101,7 @@ def flexibility(
     distances = np.minimum(cell_distances(part, site), max(site.longest_array / 2, spacing))
     return Flexibility(
         remoteness=np.log(distances / spacing),
-        may_layer=not (site.shape or options.known.dip) and prior.vertical_weight == 1,
+        may_layer=not (site.shape or options.known.dip) and prior.vertical_weight in (None, 1),
         may_sharpen=not is_blocky,
     )
 
@@ -111,14 +111,19 @@ def cell_distances(part: MeshPart, site: Site | SiteSummary) -> Floats:
     return part.distances_from(site.positions) + site.spacing
 
 
+def vertical_weight(options: InvertOptions, tuning: ErtTuning) -> float:
+    """Return the weight of gradients across the layers, as it is given or else by default."""
+    return options.prior.vertical_weight or (tuning.dipping_weight if options.known.dip else 1.0)
+
+
 def _layering(site: Site, options: InvertOptions, tuning: ErtTuning) -> Floats:
     """Return the matrix that weighs gradients across the layers against those along them."""
-    across, dimension = options.prior.vertical_weight, site.frame.dimension
+    across = vertical_weight(options, tuning)
+    dimension = site.frame.dimension
     normal = np.eye(dimension)[-1]
     if options.known.dip:
         angle, *azimuth = np.radians(options.known.dip)
         way = site.frame.axes[0, :2] if not azimuth else np.r_[np.sin(azimuth), np.cos(azimuth)]
         normal = site.frame.axes @ np.r_[np.sin(angle) * way, np.cos(angle)]
         normal /= np.linalg.norm(normal)
-        across = tuning.dipping_weight if across == 1 else across
     return np.eye(dimension) + (across**2 - 1) * np.outer(normal, normal)

@@ -19,6 +19,8 @@ class ErtTuning(Tuning):
     unstated_error_floor: float = 0.015
     # The least error where one is stated: our meshes are no more accurate.
     stated_error_floor: float = 0.005
+    # With --error-floor 0, the least error where none is stated. It only keeps the weights finite.
+    least_error: float = 1e-4
 
     # The prior.
 
@@ -77,6 +79,15 @@ class ErtTuning(Tuning):
     # This part of a window is inverted again with the next, once later surveys have had their say.
     window_overlap: float = 0.25
 
+    # Rules that have changed, and that earlier runs keep when they resume.
+
+    # Random numbers are tied to the readings in a standard order, and not in that of the file.
+    sorts_readings: bool = True
+    # A small survey takes its evidence from all readings at once, also with --solver tiled.
+    spares_small_surveys_tiles: bool = True
+    # --error-floor 0 and --vertical-weight 1 are values, and do not stand for the defaults.
+    takes_values_as_given: bool = True
+
     def record(self) -> dict[str, Any]:
         """Return the values by name, for JSON."""
         return asdict(self)
@@ -93,4 +104,8 @@ class ErtTuning(Tuning):
 
 # What held for runs whose record lacks a name, where that is not today's default. Whoever changes a
 # default, or adds a value that changes the model, puts the earlier one here.
-_UNRECORDED: dict[str, Any] = {}
+_UNRECORDED: dict[str, Any] = {
+    "sorts_readings": False,
+    "spares_small_surveys_tiles": False,
+    "takes_values_as_given": False,
+}

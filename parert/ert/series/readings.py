@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from parert.ert.data.reciprocals import grouped
 from parert.ert.data.screening import Data, screen
 from parert.ert.geometry.site import Site, excluded_readings
+from parert.ert.geometry.standard_order import reading_order
 from parert.ert.survey.notes import naming
 from parert.ert.survey.survey import REMOTE, SAME_PLACE, Survey
 from parert.options.inversion import InvertOptions
@@ -79,8 +80,17 @@ def line_up(
     sites: Sequence[Site],
     options: InvertOptions,
     on_uniform_ground: Callable[[Ints], Floats],
+    is_sorted: bool,
 ) -> LinedUp:
-    """Screen the surveys, given a function for the resistances of readings on 1 ohm m."""
+    """Screen the surveys, and list the readings that any of them uses.
+
+    Args:
+        surveys: The surveys of a window.
+        sites: Each on the baseline's electrodes.
+        options: The filters.
+        on_uniform_ground: Returns the resistances of readings on 1 ohm m.
+        is_sorted: Whether the readings are in the standard order, and not in that of their numbers.
+    """
     keys, signs = zip(
         *(canonical_readings(site.readings[site.measurable]) for site in sites), strict=True
     )
@@ -97,9 +107,11 @@ def line_up(
         data = screen(survey, site, quality, uniform, foreign)
         frames.append(Frame(survey=survey, site=site, data=data, rows=rows[data.selection.used]))
     used = np.unique(np.concatenate([frame.rows for frame in frames]))
-    return LinedUp(
-        [replace(one, rows=used.searchsorted(one.rows)) for one in frames], readings[used]
-    )
+    if is_sorted:
+        used = used[reading_order(sites[0], readings[used])]
+    places = np.zeros(len(readings), dtype=int)
+    places[used] = np.arange(len(used))
+    return LinedUp([replace(one, rows=places[one.rows]) for one in frames], readings[used])
 
 
 def canonical_readings(readings: Ints) -> tuple[Ints, Ints]:

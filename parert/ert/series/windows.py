@@ -115,7 +115,13 @@ def solve_windows(
         numbers = range(progress.first, min(progress.first + asked.window, len(surveys)))
         some = [surveys[number] for number in numbers]
         sites = [site_on_baseline(survey, surveys[0], setting.site, options) for survey in some]
-        lined = line_up(some, sites, options, lambda one: setting.resistances(one, uniform))
+        lined = line_up(
+            some,
+            sites,
+            options,
+            lambda one: setting.resistances(one, uniform),
+            setting.tuning.sorts_readings,
+        )
         window = _window(series, setting, progress, numbers, lined)
         frames = Frames(
             grid=setting.grid,

@@ -37,8 +37,13 @@ class NoiseModel:
     is_exempt: Flags | bool = False
     has_relative_part: bool = False
 
+    def at(self, rows: Ints) -> "NoiseModel":
+        """Return the model for the data in another order."""
+        by_datum = ("least", "shapes", "sensors", "is_known")
+        return replace(self, **{name: getattr(self, name)[rows] for name in by_datum})
 
-@dataclass(frozen=True, kw_only=True)
+
+@dataclass(frozen=True)
 class Errors:
     """The estimated error of each datum.
 

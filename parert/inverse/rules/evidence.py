@@ -19,7 +19,7 @@ from parert.inverse.problem.prior import Prior
 from parert.inverse.problem.reweighting import bounded_rms
 from parert.inverse.rules.target import SurveyRule
 from parert.inverse.settings import Settings
-from parert.parallel.arrays import Flags, Floats
+from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.grid import ProcessGrid
 
 # A guess at the first beta, as a multiple of its lower limit.
@@ -41,6 +41,13 @@ class Estimates:
     deviations: Floats
     least_beta: float
     was_implausible: bool = False
+
+    def at(self, rows: Ints) -> "Estimates":
+        """Return the estimates for the data in another order."""
+        errors = self.errors
+        return replace(
+            self, errors=Errors(errors.ordinary[rows], errors.inflation[rows], errors.faulty)
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
