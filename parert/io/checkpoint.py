@@ -58,7 +58,8 @@ class Rules:
     def applied_to(self, options: InvertOptions) -> InvertOptions:
         """Return the options as they were read when the run began."""
         options = options.with_earlier_defaults() if self.has_earlier_defaults else options
-        return options if self.tuning.takes_values_as_given else options.without_unit_weight()
+        is_meant = options.known.dip and self.tuning.takes_values_as_given
+        return options if is_meant else options.without_unit_weight()
 
 
 @dataclass(frozen=True)

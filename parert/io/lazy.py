@@ -1,5 +1,6 @@
 """The datasets of an HDF5 file, each read when it is first asked for."""
 
+import hashlib
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -19,33 +20,43 @@ _MOST_OPEN = 64
 _open: WeakValueDictionary[int, "LazyArrays"] = WeakValueDictionary()
 
 Arrays = Mapping[str, NDArray[Any]]
-Shapes = dict[str, tuple[int, ...]]
+Listing = tuple[dict[str, tuple[int, ...]], bytes]
 
 
 class LazyArrays(Arrays):
     """The datasets of a file by path. Nothing is collective.
 
-    It holds the file open, so that it keeps its content if the file is replaced or deleted.
+    It holds the file open, so that it keeps its content if the file is replaced or deleted. If
+    the file is edited in place, what is read later has those edits.
 
     Args:
         path: The file.
         what: What messages call it.
         newest_version: The latest format that this program reads.
-        shapes: Those of its datasets, if another rank has listed them.
+        signature: The path of a small dataset that tells this file from any other.
+        listing: The shapes of its datasets and a digest of the signature, from another rank.
     """
 
     def __init__(
-        self, path: Path, what: str, newest_version: int, shapes: Shapes | None = None
+        self,
+        path: Path,
+        what: str,
+        newest_version: int,
+        signature: str,
+        listing: Listing | None = None,
     ) -> None:
         self._about = path, what, newest_version
         self._read: dict[str, NDArray[Any]] = {}
         try:
-            self._stream: BinaryIO = path.open("rb")
+            self._stream: BinaryIO = path.open("rb", buffering=0)
         except OSError as error:
             raise InputError(f"{path}: cannot be read: {error.strerror}") from error
         self._close = finalize(self, self._stream.close)
-        self.stamp = self._present_stamp()
-        self.shapes = self._listed() if shapes is None else shapes
+        self._signature = signature
+        status = os.fstat(self._stream.fileno())
+        self.stamp = status.st_size, status.st_mtime_ns
+        self.listing = listing or self._listed()
+        self.shapes = self.listing[0]
         if len(_open) < _MOST_OPEN:
             _open[id(self)] = self
         else:
@@ -54,9 +65,9 @@ class LazyArrays(Arrays):
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._read and name in self.shapes:
-            if self._present_stamp() != self.stamp:
-                raise InputError(f"{self._about[0]} has been changed since it was opened")
             with reading(*self._about, stream=self._stream) as file:
+                if self._signed(file) != self.listing[1] or file[name].shape != self.shapes[name]:
+                    raise InputError(f"{self._about[0]} has been overwritten since it was opened")
                 self._read[name] = file[name][()]
         return self._read[name]
 
@@ -72,11 +83,10 @@ class LazyArrays(Arrays):
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
 
-    def _present_stamp(self) -> tuple[int, int]:
-        status = os.fstat(self._stream.fileno())
-        return status.st_size, status.st_mtime_ns
+    def _signed(self, file: h5py.File) -> bytes:
+        return hashlib.sha256(file[self._signature][()].tobytes()).digest()
 
-    def _listed(self) -> Shapes:
+    def _listed(self) -> Listing:
         shapes = {}
 
         def note(name: str, item: object) -> None:
@@ -85,19 +95,21 @@ class LazyArrays(Arrays):
 
         with reading(*self._about, stream=self._stream) as file:
             file.visititems(note)
-        return shapes
+            return shapes, self._signed(file)
 
 
-def on_all_ranks(comm: MPI.Intracomm, path: Path, what: str, newest_version: int) -> Arrays:
+def on_all_ranks(
+    comm: MPI.Intracomm, path: Path, what: str, newest_version: int, signature: str
+) -> Arrays:
     """Return a file's datasets on every rank. Collective.
 
     They are read on demand, unless some rank does not see the file that rank 0 does.
     """
-    own = on_root(comm, lambda: LazyArrays(path, what, newest_version))
-    stamp, shapes = comm.bcast(None if own is None else (own.stamp, own.shapes))
+    own = on_root(comm, lambda: LazyArrays(path, what, newest_version, signature))
+    stamp, listing = comm.bcast(None if own is None else (own.stamp, own.listing))
     if own is None:
         with suppress(InputError):
-            own = LazyArrays(path, what, newest_version, shapes)
+            own = LazyArrays(path, what, newest_version, signature, listing)
     if comm.allreduce(own is not None and own.stamp == stamp, MPI.LAND):
         assert own is not None
         return own

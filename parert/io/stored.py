@@ -164,4 +164,6 @@ class StoredResult:
 
 def read_result(path: Path, comm: MPI.Intracomm = MPI.COMM_SELF) -> StoredResult:
     """Open a result on every rank of a communicator. Collective."""
-    return StoredResult(on_all_ranks(comm, path, "result", FORMAT_VERSION), str(path))
+    return StoredResult(
+        on_all_ranks(comm, path, "result", FORMAT_VERSION, DATA["predicted"]), str(path)
+    )

@@ -18,7 +18,9 @@ from numba.core.serialize import dumps
 from numba.extending import is_jitted
 
 from parert.linalg.kernel_cache import COMPILING, Entry, cache_folders, digest
-from parert.parallel.log import is_printed
+from parert.parallel.log import Log, is_printed
+
+_log = Log(__name__)
 
 # Every kernel may depend on these, besides its own file.
 _SHARED_SOURCES = (Path(__file__), Path(__file__).with_name("simd.py"))
@@ -58,7 +60,7 @@ class _Cache(NullCache):
         context.refresh()
         if (content := self._entry(signature).read()) is not None:
             return CompileResult._rebuild(context, *pickle.loads(content))
-        if is_printed(logging.INFO):
+        if is_printed(logging.INFO) or _log.isEnabledFor(logging.INFO):
             _say_once(COMPILING)
         return None
 

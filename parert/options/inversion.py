@@ -173,7 +173,7 @@ class InvertOptions(Group):
         )
 
     def without_unit_weight(self) -> "InvertOptions":
-        """Return the options as version 0.2 read them, for which 1 was no vertical weight."""
+        """Return the options with a vertical weight of 1 taken as not given."""
         weight = None if self.prior.vertical_weight == 1 else self.prior.vertical_weight
         return replace(self, prior=replace(self.prior, vertical_weight=weight))
 

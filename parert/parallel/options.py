@@ -6,6 +6,11 @@ from contextlib import contextmanager
 from petsc4py import PETSc
 
 
+def has_options(*prefixes: str) -> bool:
+    """Tell whether the user has given any option with one of these prefixes."""
+    return any(PETSc.Options(prefix).getAll() for prefix in prefixes)
+
+
 @contextmanager
 def default_options(prefix: str, defaults: Mapping[str, object]) -> Iterator[None]:
     """Set the options that the user has not set, and take them out again afterwards."""

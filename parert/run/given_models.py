@@ -7,8 +7,8 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.ert.geometry.user_mesh import GivenMesh
-from parert.ert.inversion.baseline import Baseline
 from parert.ert.inversion.prepare import GivenModels
+from parert.ert.model.baseline import Baseline
 from parert.ert.model.ground import AnyGround, FunctionGround, Ground, SampledGround
 from parert.io.known import read_interface, read_log
 from parert.io.mesh import read_mesh

@@ -34,11 +34,12 @@ def test_only_what_a_rank_uses_is_read_and_no_other_rank_takes_part(folder, expe
         h5py.Dataset, "__getitem__", lambda *a: read.append(a[0].name) or original(*a)
     )
     result = parert.read_result(folder)
-    assert (read, repr(result)) == ([], f"<Result: {len(expected)} cells, chi2 0.298>")
+    assert repr(result) == f"<Result: {len(expected)} cells, chi2 0.298>"
+    assert set(read) <= {"/data/predicted"}
     if WORLD.rank == WORLD.size - 1:
         assert np.array_equal(result.resistivity, expected)
         assert result.resistivity is result.resistivity
-        assert read == ["/model/resistivity"]
+        assert [name for name in read if name != "/data/predicted"] == ["/model/resistivity"]
 
 
 @pytest.mark.mpi
@@ -57,11 +58,16 @@ def test_it_outlives_its_folder_and_a_later_run_there(folder, expected):
     assert deleted.sample([11, -2]) < 50
 
 
-def test_a_file_that_is_changed_in_place_is_not_read_as_if_it_were_not(folder):
+def test_a_file_that_is_edited_stays_readable_but_another_one_copied_over_it_is_noticed(
+    folder, expected
+):
     result = parert.read_result(folder)
+    with h5py.File(folder / "result.h5", "r+") as file:
+        file["mine"] = np.arange(1000)
+    assert np.array_equal(result.resistivity, expected)
     shutil.copyfile(STORED / "series" / "0002-day2" / "result.h5", folder / "result.h5")
-    with pytest.raises(parert.InputError, match="changed since it was opened"):
-        _ = result.resistivity
+    with pytest.raises(parert.InputError, match="overwritten since it was opened"):
+        _ = result.points
 
 
 def test_a_long_series_does_not_use_up_the_open_files(folder, expected):

@@ -100,7 +100,7 @@ def test_a_result_can_be_simulated_again(demo, tmp_path):
 
 def test_a_dry_run_prints_the_plan_and_writes_nothing(tmp_path):
     log = parert("invert", DEMO, "-o", tmp_path / "out", "--dry-run", ranks=2).stdout
-    assert "solver woodbury, J stored, 2 group(s)" in log
+    assert "solver compressed, J stored, 2 group(s)" in log
     assert "Memory over all ranks" in log
     assert not list(tmp_path.iterdir())
     refused = parert("invert", DEMO, "-o", tmp_path, "--memory", "100M", status=2)

@@ -116,12 +116,14 @@ def test_the_slower_solvers_give_the_same_model(solver):
     assert np.abs(np.log(result.resistivity / on_one_rank().resistivity)).max() < 0.02
 
 
-def test_a_run_that_is_resumed_after_each_step_gives_the_same_model(tmp_path):
-    survey, flags = noisy("blocks", 0.04), {"resume": True, "no_pictures": True}
+@pytest.mark.parametrize("solver", ["woodbury", "auto"])
+def test_a_run_that_is_resumed_after_each_step_gives_the_same_model(tmp_path, solver):
+    survey, flags = noisy("blocks", 0.04), {"resume": True, "no_pictures": True, "solver": solver}
+    whole = on_one_rank() if solver == "woodbury" else inverted(survey)
     for steps in (1, 2, 20):
         result = inverted(survey, output=tmp_path, max_steps=steps, **flags)
     assert len(result.summary["steps"]) > 2
-    assert result.resistivity == pytest.approx(on_one_rank().resistivity, rel=1e-6)
+    assert result.resistivity == pytest.approx(whole.resistivity, rel=1e-6)
     assert np.array_equal(parert.read_result(tmp_path).weights, result.weights)
 
 

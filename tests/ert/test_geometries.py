@@ -191,7 +191,14 @@ def test_other_coordinates_change_the_model_no_more_than_remeshing(layout, cell_
         shift = np.array([612_345.6, 5_432_109.8, 312])
         moved = replace(survey, electrodes=survey.electrodes @ turn + shift)
         other = sampled(fitted(moved, cell_size=cell_size), points @ turn + shift)
-        assert np.std(other - model) <= remeshing < 0.3 * np.std(model)
+        if layout.electrodes[:, 1].any():
+            assert np.std(other - model) <= remeshing < 0.3 * np.std(model)
+            continue
+        # A section gets the same mesh, or its mirror image if it runs against x.
+        signs = [np.sign(np.cos(angle)), 1, 1]
+        alike = fitted(replace(survey, electrodes=survey.electrodes * signs), cell_size=cell_size)
+        assert other == pytest.approx(sampled(alike, points * signs), abs=1e-6)
+        assert max(np.std(other - model), remeshing) < 0.3 * np.std(model)
 
 
 def test_topography_in_other_coordinates_is_refused():

@@ -47,7 +47,7 @@ def test_auto_takes_tiles_where_they_pay_and_their_memory_grows_with_the_survey(
 
 def test_tight_memory_limits_the_compressed_rows():
     roomy = choose_plan(LARGE, "auto", None, 100 * GIB)
-    assert roomy.applied_to(Settings()).most_rows == LARGE.measurements
+    assert roomy.applied_to(Settings()).most_rows is None
     tight = choose_plan(LARGE, "auto", None, (roomy.least_memory + roomy.memory) / 2)
     rows = tight.applied_to(Settings()).most_rows
     assert roomy.expected_rows / 3 < rows < roomy.expected_rows

@@ -10,6 +10,7 @@ from problems import Blur, linearise
 
 from meshes import dense_rt0, whole
 from parert import Misfit
+from parert.ert.posterior.local_means import local_means
 from parert.inverse.covariance.lanczos_inverse import LanczosInverse
 from parert.inverse.covariance.low_rank_step import LowRankStep
 from parert.inverse.covariance.posterior import Posterior
@@ -18,7 +19,6 @@ from parert.inverse.evidence.choice import linear_fit, most_probable
 from parert.inverse.evidence.errors import Errors, NoiseModel, revise_errors
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.problem.gram import Gram
-from parert.inverse.problem.local_means import local_means
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tuning import Tuning
@@ -154,10 +154,10 @@ def test_a_shortened_step_raises_the_damping_and_later_beta(grid):
     one = np.ones(1)
     noise = NoiseModel(least=one, shapes=one[None], sensors=np.zeros((1, 1), int), is_known=one < 0)
     rule = MaximumEvidence(grid, Misfit(one), Settings(), Assumptions(noise=noise))
-    line = SimpleNamespace(residual=np.array, change=one)
+    line = SimpleNamespace(residual=np.array, change=one, longest=0)
     point = SimpleNamespace(model=one, predicted=one)
     for is_early, expected in ((True, 1), (False, 9)):
-        rule._review(line, one, one, is_early, False, short, point)
+        rule._review(line, one, one, is_early, short, point)
         assert rule.estimates.least_beta == expected
 
     def reason(*steps):

@@ -5,6 +5,7 @@ import pytest
 from problems import Blur, linearise
 
 from parert import gauss_newton
+from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.settings import Settings
@@ -46,9 +47,10 @@ def test_with_nothing_left_out_it_is_j(grid, count):
     w = np.random.default_rng(1).normal(size=(count, 35))
     assert thinned.matvec(v) == pytest.approx(jacobian.matvec(v), abs=1e-5)
     assert thinned.rmatvec(w[:, 0]) == pytest.approx(jacobian.rmatvec(w[:, 0]), abs=1e-5)
-    assert thinned.gram_columns(w, regulariser.cycle.on_block) == pytest.approx(
-        gram @ w, abs=1e-5 * gram.max()
+    operator = Gram(
+        thinned, regulariser, inverse=lambda block: regulariser.cycle.on_rows(block.T).T
     )
+    assert operator.times(w) == pytest.approx(gram @ w, abs=1e-5 * gram.max())
     assert np.tril(thinned.gram(regulariser.cycle.on_block)) == pytest.approx(
         np.tril(gram), abs=1e-6 * gram.max()
     )

@@ -119,7 +119,9 @@ def test_an_error_floor_of_0_is_none():
         parert.invert(survey, error_floor=floor, **QUICK).summary["noise"]["level"]
         for floor in (None, 0)
     ]
-    assert levels == pytest.approx([0.015, 0.003], rel=0.3)
+    assert levels[0] == pytest.approx(0.015, rel=0.01)
+    # Below both default floors, and within a factor of two of the truth.
+    assert 0.0015 < levels[1] < 0.005
 
 
 def test_a_vertical_weight_of_1_holds_beside_a_dip():

@@ -14,7 +14,7 @@ from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import ProcessGrid
 from parert.parallel.halo import Halo
 from parert.parallel.log import Log
-from parert.parallel.options import default_options
+from parert.parallel.options import default_options, has_options
 
 _log = Log(__name__)
 
@@ -34,7 +34,7 @@ def checked_conductivity(grid: ProcessGrid, model: Floats) -> Floats:
 
 def is_petsc_chosen() -> bool:
     """Tell whether options choose a solver of PETSc's for the potentials."""
-    return bool(PETSc.Options(_PREFIX).getAll())
+    return has_options(_PREFIX)
 
 
 def source_solver(space: LagrangeSpace, assembler: Assembler) -> "Cholesky | PetscSolver":

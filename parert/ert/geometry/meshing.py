@@ -12,7 +12,7 @@ from parert.ert.geometry.standard_order import electrode_order, is_reversed
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.survey.notes import naming
 from parert.mesh.shapes import Outline
-from parert.mesh.simplices import FAR, INTERIOR, Mesh, facet_vertices
+from parert.mesh.simplices import FAR, INTERIOR, SURFACE, Mesh, facet_vertices
 from parert.mesh.solids import Solid
 from parert.mesh.topography import Topography
 from parert.options.site import WATER, SiteOptions
@@ -27,6 +27,8 @@ _SIZE_LIMITS = (5e-3, 10.0)
 _ON_VERTEX, _NEAR_MESH = 0.005, 0.25
 # Cells at the electrodes that are larger than this, in spacings, cost over about 2%.
 _COARSE = 0.5
+# Gmsh gets positions without their last bits, which moves them by less than so many spacings.
+_ROUNDING = 1e-6
 
 
 def default_cell_size(site: Site) -> float:
@@ -111,7 +113,22 @@ def survey_mesh(site: Site, cell_size: float | None, solids: Sequence[Solid | No
             surface = Topography(site.topography.points * signs)
             bed = Topography(site.water.bed.points * signs) if site.water else None
             mesh = mesh_ground(points, surface, sizing, mesh_radius(site), solids, bed)
-    return mesh.mirrored() if signs[0] < 0 else mesh
+    mesh = mesh.mirrored() if signs[0] < 0 else mesh
+    return replace(mesh, points=_unrounded(mesh, site))
+
+
+def _unrounded(mesh: Mesh, site: Site) -> Floats:
+    """Return the vertices, with the last bits of the surface and the electrodes put back."""
+    points = mesh.points.copy()
+    tolerance = _ROUNDING * site.spacing
+    if not site.shape:
+        surface = np.unique(facet_vertices(mesh.cells)[mesh.boundary == SURFACE])
+        depths = site.topography.depth(points[surface])
+        points[surface, -1] += np.where(np.abs(depths) < tolerance, depths, 0)
+    vertices = mesh.nearest_vertices(site.positions)
+    is_rounded = np.abs(points[vertices] - site.positions).max(axis=1) < tolerance
+    points[vertices[is_rounded]] = site.positions[is_rounded]
+    return points
 
 
 def mark_regions(mesh: Mesh, site: Site, site_options: SiteOptions) -> Mesh:

@@ -12,6 +12,7 @@ from parert.inverse.settings import Settings
 from parert.linalg.simd import padded
 from parert.parallel.errors import InputError
 from parert.parallel.grid import check_groups, divisors
+from parert.parallel.options import has_options
 
 GIB = 2**30
 # Up to this many bytes of dense matrices over all ranks, woodbury is the faster solver.
@@ -165,10 +166,10 @@ class Plan:
         is_large = job.tiles_pay or job.measurements > _FEW_READINGS
         return self.uses_tiles and (is_large or not job.may_spare_tiles)
 
-    def for_thinned_jacobian(self, settings: Settings, tiles: Sequence[Tile]) -> Settings:
-        """Return what ``applied_to`` does for a J that is thinned already, and never stored."""
+    def for_thinned_jacobian(self, settings: Settings) -> Settings:
+        """Return this plan's settings for a J that is thinned already, and so is never stored."""
         solver = "tiled" if self.uses_tiles else "compressed"
-        return replace(self.applied_to(settings, tiles), solver=solver, store_jacobian=False)
+        return replace(settings, solver=solver, store_jacobian=False)
 
     @property
     def expected_rows(self) -> int:
@@ -259,8 +260,11 @@ def _candidates(sizes: Sizes, solver: str, groups: int | None, available: float)
     solvers, first = [solver], []
     if solver == "auto":
         dense = 8 * sizes.measurements * (2 * sizes.cells + sizes.measurements * sizes.ranks)
-        # Steps by evidence have G in low rank anyway, which woodbury would compute again.
-        is_small = dense <= _SMALL_DENSE and not sizes.by_evidence
+        # Steps by evidence have G in low rank anyway, which woodbury would compute again. But
+        # they then run no MINRES, for which the user may have given options.
+        is_small = dense <= _SMALL_DENSE and (
+            not sizes.by_evidence or has_options("step_", "laplace_")
+        )
         solvers = ["woodbury", "compressed"] if is_small else ["compressed"]
         is_first = dense > _SMALL_DENSE and groups in (None, 1) and _has_cheap_tiles(sizes)
         first = [tiled] if is_first else []

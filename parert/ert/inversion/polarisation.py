@@ -11,7 +11,6 @@ from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.pose import Problem
 from parert.ert.inversion.stage_run import StageProblem, reordered
 from parert.ert.inversion.state import Stage
-from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.ip_response import HIGHEST, IpMap, IpResponse
 from parert.ert.model.noise import ip_noise_model
 from parert.ert.model.prior import water_cells
@@ -23,7 +22,6 @@ from parert.inverse.problem.further import FurtherUnknowns
 from parert.inverse.problem.misfit import Misfit
 from parert.inverse.rules.evidence import Assumptions
 from parert.inverse.rules.target import TargetMisfit
-from parert.inverse.settings import Settings
 from parert.parallel.arrays import Floats
 
 
@@ -44,14 +42,13 @@ class IpProblem(StageProblem):
     site: SiteSummary
 
     @classmethod
-    def of(cls, posed: Problem, dc: Stage, prior: SmoothPrior, settings: Settings) -> "IpProblem":
+    def of(cls, posed: Problem, dc: Stage, prior: SmoothPrior) -> "IpProblem":
         """Return the problem. Collective.
 
         Args:
             posed: The survey on its mesh.
             dc: The resistivity that has been found for it.
             prior: The smoothness of the IP, which the data do not change.
-            settings: Those that the options give.
         """
         job = posed.job
         part = prior.given.mesh
@@ -60,8 +57,8 @@ class IpProblem(StageProblem):
         mapping = IpMap(quantity=data.quantity, free=~water_cells(part, job.site))
         misfit = Misfit(data.observed, data.errors)
         order = job.order_of(readings, data.observed)
-        tiles = tiles_of(job.site, readings[order], job.plan, part, None, job.tuning.sorts_readings)
-        settings = job.plan.for_thinned_jacobian(replace(settings, beta=None), tiles)
+        settings = job.plan.for_thinned_jacobian(job.settings_for(readings[order], part))
+        settings = replace(settings, beta=None)
         polarised = Polarised(
             grid=part.grid,
             resistances=posed.forward.resistances.with_readings(readings[order]),

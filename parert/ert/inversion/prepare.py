@@ -13,10 +13,10 @@ from parert.ert.geometry.meshing import build_mesh, default_cell_size, mark_regi
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.standard_order import reading_order
 from parert.ert.geometry.user_mesh import GivenMesh
-from parert.ert.inversion.baseline import Baseline
 from parert.ert.inversion.foresight import check_before_meshing
 from parert.ert.inversion.plan import Plan, Sizes, choose_plan, field_sizes
-from parert.ert.inversion.tiles import tile_size
+from parert.ert.inversion.tiles import tile_size, tiles_of
+from parert.ert.model.baseline import Baseline
 from parert.ert.model.ground import AnyGround
 from parert.ert.model.interfaces import Interface
 from parert.ert.model.known import PointTable
@@ -25,6 +25,8 @@ from parert.ert.model.prior import check_prior
 from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.notes import log_notes
 from parert.ert.survey.survey import Survey
+from parert.inverse.settings import Settings
+from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import Handover, Mesh
 from parert.options.inversion import InvertOptions
 from parert.parallel.arrays import Floats, Ints
@@ -97,6 +99,13 @@ class Job:
         """Return the order in which the inversion takes some readings with these values."""
         is_sorted = self.tuning.sorts_readings
         return reading_order(self.site, readings, values) if is_sorted else np.arange(len(values))
+
+    def settings_for(self, readings: Ints, part: MeshPart, logged: Ints | None = None) -> Settings:
+        """Return how steps are solved for some readings, and then logged cells. Collective."""
+        fit = replace(self.options.fit, target_chi2=self.options.fit.target_chi2 or 1.0)
+        settings = Settings(**fit.keywords(), blocky=self.options.prior.blocky, tuning=self.tuning)
+        tiles = tiles_of(self.site, readings, self.plan, part, logged, self.tuning.sorts_readings)
+        return self.plan.applied_to(settings, tiles)
 
 
 def prepare(

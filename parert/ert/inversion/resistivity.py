@@ -9,7 +9,6 @@ from parert.ert.data.reciprocals import scatter_of_repeats
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.pose import Problem
 from parert.ert.inversion.stage_run import StageProblem
-from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.logs import LoggedForward
 from parert.ert.model.noise import least_errors, noise_model
 from parert.ert.model.prior import flexibility
@@ -42,28 +41,24 @@ class ResistivityProblem(StageProblem):
     is_target_raised: bool
 
     @classmethod
-    def of(cls, posed: Problem, settings: Settings) -> "ResistivityProblem":
+    def of(cls, posed: Problem) -> "ResistivityProblem":
         """Return the problem, with the rule for beta that the options ask for. Collective."""
         job = posed.job
         part = posed.regulariser.mesh
         observed = posed.corrections * posed.data.observed
         errors = posed.data.errors
+        logged = job.logged.cells if job.logged else None
+        settings = job.settings_for(posed.readings[posed.order], part, logged)
         is_by_evidence = job.options.estimates_noise
         target = settings.target_chi2 if is_by_evidence else _reachable_target(posed, settings)
         if job.logged:
             observed = np.r_[observed, job.logged.resistivities]
             errors = np.r_[errors, job.logged.errors]
-        logged = job.logged.cells if job.logged else None
-        tiles = tiles_of(
-            job.site, posed.readings[posed.order], job.plan, part, logged, job.tuning.sorts_readings
-        )
         flexible = flexibility(part, job.site, job.options, is_blocky=settings.blocky)
         return cls(
             posed=posed,
             is_target_raised=target != settings.target_chi2,
-            forward=LoggedForward(posed.forward, part, job.logged.cells)
-            if job.logged
-            else posed.forward,
+            forward=posed.forward if logged is None else LoggedForward(posed.forward, part, logged),
             order=np.r_[posed.order, len(posed.order) : len(observed)],
             misfit=Misfit(observed, errors, logarithmic=True),
             further=posed.further,
@@ -72,7 +67,7 @@ class ResistivityProblem(StageProblem):
                 tuning=job.tuning,
                 flexibility=flexible if is_by_evidence else None,
             ),
-            settings=job.plan.applied_to(replace(settings, target_chi2=target), tiles),
+            settings=replace(settings, target_chi2=target),
             assumptions=_assumptions(posed) if is_by_evidence else None,
             start=posed.start,
             start_further=posed.start_further,

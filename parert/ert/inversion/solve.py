@@ -16,7 +16,6 @@ from parert.ert.model.prior import build_regulariser
 from parert.ert.posterior.record import PosteriorRecord
 from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.problem.regulariser import as_regulariser
-from parert.inverse.settings import Settings
 
 
 def invert(
@@ -37,20 +36,17 @@ def invert(
             the run is to stop there, the same on all ranks.
         before_phase: Is called on all ranks before each phase of a step, and may raise.
     """
-    options = job.options
-    fit = replace(options.fit, target_chi2=options.fit.target_chi2 or 1.0).keywords()
-    settings = Settings(**fit, blocky=options.prior.blocky, tuning=job.tuning)
     with pose(job, comm, saved is not None, before_phase) as posed:
-        problem = ResistivityProblem.of(posed, settings)
+        problem = ResistivityProblem.of(posed)
         run = StageRun(problem, saved.dc if saved else None, before_phase)
         dc = run.take_steps(lambda stage: bool(on_step(_state(problem, stage))))
         record = _posterior_record(posed, run)
-        dc = run.appraised(dc, not options.run.no_appraisal)
+        dc = run.appraised(dc, not job.options.run.no_appraisal)
         state = replace(_state(problem, dc), posterior=record)
         if job.ip and not run.is_stopped:
             is_as_saved = saved and len(dc.solution.steps) == len(saved.dc.history.steps)
             saved_ip = saved.ip if saved and is_as_saved else None
-            state = _with_ip(posed, state, run.prior, settings, saved_ip, on_step, before_phase)
+            state = _with_ip(posed, state, run.prior, saved_ip, on_step, before_phase)
         run.prior.release()
         return state
 
@@ -59,7 +55,6 @@ def _with_ip(
     posed: Problem,
     state: Inversion,
     smoothness: SmoothPrior,
-    settings: Settings,
     saved: SavedStage | None,
     on_step: Callable[[Inversion], bool | None],
     before_phase: Callable[[], None],
@@ -75,9 +70,7 @@ def _with_ip(
             state.part, job.site, job.options, job.interfaces, job.tuning, by_evidence=True
         )
     before_phase()
-    problem = IpProblem.of(
-        posed, state.dc, type(smoothness)(given=regulariser, tuning=job.tuning), settings
-    )
+    problem = IpProblem.of(posed, state.dc, type(smoothness)(given=regulariser, tuning=job.tuning))
     state = replace(state, ip_data=problem.data)
     # Rounding on other ranks can, in principle, leave other readings.
     is_same = saved and saved.among is not None and np.array_equal(saved.among, problem.data.among)

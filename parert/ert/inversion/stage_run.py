@@ -147,7 +147,8 @@ class StageRun:
             on_stage: Gets the state after each new step, or the start if that needs none. It
                 returns whether the run is to stop.
         """
-        problem, saved = self._problem, self._saved
+        problem = self._problem
+        saved = self._saved
         start = problem.parameters(self._read("model")) if saved else problem.start
         further = saved.further if saved and saved.estimates else problem.start_further
         solutions = self._engine.iterate(

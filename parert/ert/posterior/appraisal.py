@@ -9,8 +9,8 @@ from scipy.spatial import cKDTree
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.model.parameters import ModelMap
 from parert.ert.model.prior import cell_distances
+from parert.ert.posterior.local_means import local_means
 from parert.inverse.covariance.posterior import Uncertainty
-from parert.inverse.problem.local_means import local_means
 from parert.mesh.distribute import MeshPart
 from parert.parallel.arrays import Flags, Floats
 

@@ -193,7 +193,8 @@ class DataCovariance:
         for large in ("_gram", "_signal"):
             vars(self).pop(large, None)
         whole = self._whole if weights is None else Summing(self._whole, weights)
-        self._gram = Gram(Thinned(whole, self.problem.prior, negligible), self.problem.prior)
+        with self._watch("h"):
+            self._gram = Gram(Thinned(whole, self.problem.prior, negligible), self.problem.prior)
         self._responses = self._gram.responses(self.shapes) + self._data_slopes
         if isinstance(whole, Summing):
             self._coverage = whole.sums
@@ -205,8 +206,9 @@ class DataCovariance:
 
     def _signal_for(self, beta: float) -> Signal | TiledSignal:
         settings = self._settings
-        self._signal = Signal(self._gram, self._responses, settings.tuning, settings.most_rows)
-        self._signal.grow_for(beta)
+        with self._watch("capacitance"):
+            self._signal = Signal(self._gram, self._responses, settings.tuning, settings.most_rows)
+            self._signal.grow_for(beta)
         return self._signal
 
     def _inverse(self, beta: float, columns: Floats) -> CapacitanceInverse:

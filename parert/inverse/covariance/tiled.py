@@ -131,8 +131,7 @@ class TiledCovariance(DataCovariance):
         for large in ("_grams", "_own_blocks"):
             vars(self).pop(large, None)
         self.problem = replace(self.problem, jacobian=self._whole)
-        with self._watch("h"):
-            self._thin(self._settings.tuning.negligible * beta, weights)
+        self._thin(self._settings.tuning.negligible * beta, weights)
         self.problem = replace(self.problem, jacobian=self._gram.jacobian)
         with self._watch("capacitance"):
             self._grams = self._blocks_for(beta)

@@ -57,7 +57,8 @@ class Line:
         further_penalty: That of the further unknowns.
         corner: A residual that grows beyond this counts only by its logarithm, so that a few data
             that turn into outliers do not hold up all the others.
-        first_length: The length to try first.
+        longest: The largest move of any parameter at the length 1. A step starts shorter if that
+            is beyond the tuning's limit.
     """
 
     field: Floats
@@ -67,7 +68,7 @@ class Line:
     penalty: Parabola
     further_penalty: Parabola = Parabola()
     corner: Floats | float = np.inf
-    first_length: float = 1.0
+    longest: float = 0.0
 
 
 def backtrack(
@@ -85,7 +86,7 @@ def backtrack(
     residual = line.residual(start.predicted)
     corners = np.maximum(line.corner, abs(residual))
     slope = 2 * grid.agree(residual @ line.change + line.penalty.cross + line.further_penalty.cross)
-    length = line.first_length
+    length = tuning.longest_move / max(line.longest, tuning.longest_move)
     for trials_left in reversed(range(tuning.line_search_trials if slope < 0 else 0)):
         try:
             trial = evaluate(length)

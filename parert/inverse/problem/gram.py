@@ -6,19 +6,21 @@ import numpy as np
 
 from parert.inverse.problem.prior import GaussianPrior
 from parert.inverse.problem.thinned import Thinned
+from parert.linalg.petsc import Map
 from parert.parallel.arrays import Floats, chunks
 from parert.parallel.grid import sum_in_place
 
 
 @dataclass(frozen=True)
 class Gram:
-    """G for a thinned J and an exact S^-1. Every method is collective.
+    """G for a thinned J and an exact S^-1, unless multigrid stands in. Every method is collective.
 
     Attributes:
         jacobian: J, before its rows are scaled.
         prior: S.
         scales: The factors of the rows of J, as a column.
         precision: That of J's products with several columns.
+        inverse: Multiplies columns by an approximation of S^-1, in place of the prior.
         width: A limit on the columns that ``times`` works on at once.
     """
 
@@ -26,6 +28,7 @@ class Gram:
     prior: GaussianPrior
     scales: Floats | float = 1.0
     precision: type = float
+    inverse: Map | None = None
     width: int | None = None
 
     def scaled(self, factors: Floats) -> "Gram":
@@ -48,12 +51,13 @@ class Gram:
     def fields(self, sources: Floats) -> Floats:
         """Return S^-1 times columns. Every group has all of them, so they share out the solves."""
         grid = self.jacobian.grid
+        solve = self.inverse or self.prior.solve
         if grid.groups == 1:
-            return self.prior.solve(sources)
+            return solve(sources)
         mine = grid.share(sources.shape[1])
         fields = np.zeros(sources.shape)
         if mine.start < mine.stop:
-            fields[:, mine] = self.prior.solve(np.ascontiguousarray(sources[:, mine]))
+            fields[:, mine] = solve(np.ascontiguousarray(sources[:, mine]))
         return sum_in_place(grid.across, fields)
 
     def times(self, weights: Floats) -> Floats:

@@ -42,7 +42,9 @@ class Jacobian:
     has_patches = False
 
     def __init__(self, grid: ProcessGrid, count: int, size: int) -> None:
-        self.grid, self.count, self.size = grid, count, size
+        self.grid = grid
+        self.count = count
+        self.size = size
         self.share = grid.share(count)
 
     def matvec(self, parameters: Floats) -> Floats:

@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from parert.inverse.problem.jacobian import Jacobian, StoredRows, TakePatch
+from parert.inverse.problem.jacobian import Jacobian, TakePatch
 from parert.inverse.problem.thinned import Thinned
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import fail_together
@@ -17,7 +15,8 @@ class Rescaled(Jacobian):
 
     def __init__(self, inner: Thinned, factors: Floats) -> None:
         super().__init__(inner.grid, inner.count, inner.size)
-        self._inner, self._factors = inner, factors
+        self._inner = inner
+        self._factors = factors
 
     def matvec(self, parameters: Floats) -> Floats:
         """Return J v."""
@@ -33,11 +32,3 @@ class Rescaled(Jacobian):
             numbers = {int(columns[0]): number for number, columns in enumerate(patches)}
             for columns, rows, entries in self._inner.dense_pieces(self._factors):
                 take(numbers[int(columns[0])], rows, entries)
-
-    def stored(self) -> StoredRows:
-        """Return all the rows."""
-        stored = StoredRows.zeros(self.grid, self.count, self.size)
-        with fail_together(self.grid.world):
-            for columns, rows, entries in self._inner.dense_pieces(self._factors):
-                stored.block[np.ix_(rows - self.share.start, columns)] += entries
-        return stored

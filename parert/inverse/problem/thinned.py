@@ -109,45 +109,28 @@ class Thinned(Jacobian):
             entries *= factors[own, None]
             yield own, rows, np.ascontiguousarray(entries.T, np.float32)
 
-    def gram_columns(self, directions: Floats, inverse: Map) -> Floats:
-        """Return J S^-1 J^T W for an M x k array W, with an ``inverse`` for blocks of LANES."""
-        product = np.empty(directions.shape)
-        for batch in self._batches(directions.shape[1]):
-            blocks = [_as_block(directions[:, some]) for some in batch]
-            smoothed = self._smoothed([self._transposed_product(one) for one in blocks], inverse)
-            for some, block, parameters in zip(batch, blocks, smoothed, strict=True):
-                block[:] = 0
-                self._add_product(parameters, block)
-                product[:, some] = block[:, : some.stop - some.start]
-        return sum_in_place(self.grid.world, product)
-
     def gram(self, inverse: Map) -> Floats:
         """Return the lower triangle of J S^-1 J^T, with an ``inverse`` for blocks of LANES."""
+        across = self.grid.across
         with fail_together(self.grid.world):
             product = np.zeros((self.count, self.count))
-        for batch in self._batches(self.count):
-            units = [np.eye(some.stop - some.start, LANES) for some in batch]
-            sources = [
-                self._transposed_product(unit, some.start)
-                for some, unit in zip(batch, units, strict=True)
+        blocks = chunks(self.count, LANES)
+        # Each group solves for one block of a batch.
+        for batch in (blocks[some] for some in chunks(len(blocks), across.size)):
+            fields = [
+                self._transposed_product(np.eye(one.stop - one.start, LANES), one.start)
+                for one in batch
             ]
-            for some, parameters in zip(batch, self._smoothed(sources, inverse), strict=True):
+            if across.rank < len(batch):
+                fields[across.rank] = inverse(fields[across.rank])
+            for group, some in enumerate(batch):
                 block = np.zeros((self.count - some.start, LANES))
-                self._add_product(parameters, block, some.start)
+                self._add_product(
+                    broadcast_in_place(across, fields[group], group), block, some.start
+                )
                 sum_in_place(self.grid.world, block)
                 product[some.start :, some] = block[:, : some.stop - some.start]
         return product
-
-    def _batches(self, count: int) -> list[list[slice]]:
-        """Cut ``count`` vectors into blocks, and those into batches of one for each group."""
-        blocks = chunks(count, LANES)
-        return [blocks[some] for some in chunks(len(blocks), self.grid.groups)]
-
-    def _smoothed(self, blocks: list[Floats], inverse: Map) -> list[Floats]:
-        across = self.grid.across
-        if across.rank < len(blocks):
-            blocks[across.rank] = inverse(blocks[across.rank])
-        return [broadcast_in_place(across, block, group) for group, block in enumerate(blocks)]
 
     def _add_product(self, parameters: Floats, result: Floats, first: int = 0) -> None:
         """Add this rank's terms of J times a block to the rows from ``first``. Not collective."""

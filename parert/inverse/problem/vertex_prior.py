@@ -10,13 +10,11 @@ import numpy as np
 from parert.fem.assembly import Assembler
 from parert.fem.hybrid import HybridLaplacian
 from parert.inverse.problem.thinned import Piece, Thinned
-from parert.linalg.block_kernels import Csr
 from parert.linalg.cholesky import Cholesky
-from parert.linalg.compiled import kernel
 from parert.linalg.haar import HaarBasis, Merges
-from parert.linalg.local_columns import LocalColumns, Storage, add_to_row
+from parert.linalg.haar_kernels import add_loads, add_noise, squared_rows
+from parert.linalg.local_columns import LocalColumns
 from parert.linalg.packed import substitution
-from parert.linalg.simd import LANES, load, splat, store
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import INTERIOR
 from parert.parallel.arrays import Floats, Ints
@@ -94,7 +92,7 @@ class VertexPrior:
         """Return the pieces of J for ``terms``, without the rows that hardly reach them."""
         pieces = []
         for patch, rows, matrix in jacobian.pieces:
-            is_near = _squared_rows(matrix, self._norms[patch]) > _FAR * beta
+            is_near = squared_rows(matrix, self._norms[patch]) > _FAR * beta
             pieces.append((patch, np.where(is_near, rows, _NO_ROW), matrix))
         return pieces
 
@@ -115,13 +113,13 @@ class VertexPrior:
         loaded = ((self._patches[patch.start][0], own[own >= 0]) for patch, own, _ in pieces)
         work = LocalColumns(self._fronts, len(data), loaded)
         for patch, wanted, matrix in pieces:
-            _add_loads(matrix, wanted, *self._patches[patch.start][1], work.storage)
+            add_loads(matrix, wanted, *self._patches[patch.start][1], work.storage)
         work.substitute(self._factors)
         terms = np.zeros((len(data) + len(self.interface), len(data)))
         terms[len(data) + self._shared] = work.on_interface
         _add_gram(work, beta, terms[: len(data)])
         for patch, wanted, matrix in pieces:
-            _add_noise(matrix, wanted, self._noise[patch], (_NEGLIGIBLE * beta) ** 0.5, terms)
+            add_noise(matrix, wanted, self._noise[patch], (_NEGLIGIBLE * beta) ** 0.5, terms)
         return terms
 
 
@@ -133,73 +131,3 @@ def _add_gram(work: LocalColumns, beta: float, gram: Floats) -> None:
     is_large = squares[kept] > _LARGE * beta
     work.add_outer_products(kept[~is_large], np.float32, gram)
     work.add_outer_products(kept[is_large], np.float64, gram)
-
-
-@kernel(fastmath=True)
-def _add_noise(matrix: Csr, columns: Ints, noise: Floats, least: float, gram: Floats) -> None:
-    """Add the terms of independent noise in the coefficients, for the rows that have a column."""
-    starts, positions, values = matrix
-    wanted = np.flatnonzero(columns >= 0)
-    # For each coefficient, the rows so far in which it is large, and its entries there.
-    earlier = np.empty((len(noise), len(wanted)), np.uint32)
-    entries = np.empty((len(noise), len(wanted)), np.float32)
-    counts = np.zeros(len(noise), np.int64)
-    for row in wanted[np.argsort(columns[wanted])]:
-        target = gram[columns[row]]
-        for entry in range(np.uintp(starts[row]), np.uintp(starts[row + 1])):
-            at = positions[entry]
-            value = values[entry] * noise[at]
-            if abs(value) > least:
-                earlier[at, counts[at]], entries[at, counts[at]] = columns[row], value
-                counts[at] += 1
-                for other in range(counts[at]):
-                    target[earlier[at, other]] += value * entries[at, other]
-
-
-@kernel(fastmath=True)
-def _squared_rows(matrix: Csr, norms: Floats) -> Floats:
-    starts, positions, values = matrix
-    squares = np.zeros(len(starts) - 1)
-    for row in range(len(squares)):
-        for entry in range(np.uintp(starts[row]), np.uintp(starts[row + 1])):
-            squares[row] += (values[entry] * norms[positions[entry]]) ** 2
-    return squares
-
-
-@kernel(fastmath=True)
-def _add_loads(
-    matrix: Csr,
-    columns: Ints,
-    merges: Merges,
-    corners: Ints,
-    weights: Floats,
-    targets: Ints,
-    work: Storage,
-) -> None:
-    """Turn the rows that have a column into charges, and add those to the cells' vertices."""
-    starts, positions, values = matrix
-    first, second, part = merges
-    wanted = np.flatnonzero(columns >= 0)
-    wanted = wanted[np.argsort(columns[wanted])]
-    charges = np.empty((len(corners), LANES), np.float32)
-    loads = np.empty((len(targets), LANES), np.float32)
-    for start in range(0, len(wanted), LANES):
-        some = wanted[start : start + LANES]
-        charges[:], loads[:] = 0.0, 0.0
-        for lane, row in enumerate(some):
-            for entry in range(np.uintp(starts[row]), np.uintp(starts[row + 1])):
-                charges[positions[entry], lane] = values[entry]
-        for merge in range(len(part) - 1, -1, -1):
-            a, b = first[merge] * LANES, second[merge] * LANES
-            total = load(charges, a)
-            one = splat(np.float32(part[merge])) * total + load(charges, b)
-            store(charges, a, one)
-            store(charges, b, total - one)
-        for cell in range(len(corners)):
-            charge = load(charges, cell * LANES)
-            for corner in range(corners.shape[1]):
-                at = corners[cell, corner] * LANES
-                store(loads, at, load(loads, at) + splat(weights[cell, corner]) * charge)
-        to = columns[some]
-        for vertex in range(len(targets)):
-            add_to_row(work, targets[vertex], to, loads[vertex])

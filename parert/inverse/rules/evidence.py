@@ -129,7 +129,7 @@ class MaximumEvidence(SurveyRule):
                     expansion.quadratic, partial(covariance.fitted_sources, weighed)
                 )
         damping = damping_after(history.last)
-        line, record, is_clipped = self._solve(expansion, covariance, weighed, misfit, damping)
+        line, record = self._solve(expansion, covariance, weighed, misfit, damping)
         usual_least = np.median(self._noise.least[self._has_unknown_error])
         is_held = noise_is_at_limit(self._typical(weighed.errors), reachable, usual_least)
         is_final = prior is expansion.prior and damping < 1 and not (is_held or is_exempt.any())
@@ -142,7 +142,7 @@ class MaximumEvidence(SurveyRule):
             line=line,
             record=replace(record, settled=is_final),
             prior=prior,
-            review=partial(self._review, line, predicted, reference, is_early, is_clipped),
+            review=partial(self._review, line, predicted, reference, is_early),
             posterior=covariance.lasting_posterior(weighed),
         )
 
@@ -200,8 +200,8 @@ class MaximumEvidence(SurveyRule):
         weighed: WeighedData,
         misfit: Misfit,
         damping: float,
-    ) -> tuple[Line, Step, bool]:
-        """Return the step's line and record, and whether any parameter would move too far."""
+    ) -> tuple[Line, Step]:
+        """Return the step's line and its record."""
         with expansion.watch("solve"):
             update = covariance.step(weighed, damping)
         shift = covariance.shapes @ update.further
@@ -219,11 +219,11 @@ class MaximumEvidence(SurveyRule):
             ),
             further_penalty=Parabola(*np.sum([values**2, values * moved, moved**2], axis=1)),
             corner=self.tuning.outlier_sigmas,
-            first_length=self.tuning.longest_move / max(longest, self.tuning.longest_move),
+            longest=longest,
         )
         record = Step.solved_by(update.solver, weighed.beta * self._level(weighed.errors) ** 2)
         record = replace(record, damping=damping, noise=self._typical(weighed.errors))
-        return line, record, longest >= self.tuning.longest_move
+        return line, record
 
     def _review(
         self,
@@ -231,7 +231,6 @@ class MaximumEvidence(SurveyRule):
         predicted: Floats,
         reference: Floats,
         is_early: bool,
-        is_clipped: bool,
         step: Step,
         reached: Point,
     ) -> Step:
@@ -251,7 +250,7 @@ class MaximumEvidence(SurveyRule):
         surprise = bounded_rms(change - step.length * line.change, tuning.outlier_sigmas)
         # At the solution, the line search may refuse a step that would change nothing.
         is_idle = bounded_rms(line.change, tuning.outlier_sigmas) < tuning.no_data_change
-        is_whole = is_idle or (step.length == 1 and not is_clipped)
+        is_whole = is_idle or (step.length == 1 and line.longest < tuning.longest_move)
         has_held = is_whole and surprise < tuning.linear_enough and not is_implausible
         return replace(step, settled=bool(self.grid.agree(step.settled and has_held)))
 

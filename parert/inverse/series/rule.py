@@ -208,7 +208,7 @@ class SeriesEvidence(BetaRule):
                 self.grid, in_space, deviations @ whitening, update @ whitening, found.beta
             ),
             corner=np.repeat(corners, [found.is_sound.sum(), len(found.errors)]),
-            first_length=self.tuning.longest_move / max(longest, self.tuning.longest_move),
+            longest=longest,
         )
         return line, iterations, expected
 

@@ -4,12 +4,12 @@ With G = J S^-1 J^T, the Gram matrix B S^-1 B^T of the rows is the projection V^
 is collective.
 """
 
-from functools import partial
-
 import numpy as np
 
 from parert.inverse.problem.failures import UNUSABLE_JACOBIAN
+from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.jacobian import Jacobian, StoredRows
+from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
 from parert.linalg.lanczos import BlockLanczos
 from parert.linalg.multigrid import BlockCycle
@@ -19,9 +19,10 @@ from parert.parallel.arrays import Floats
 class SparseRows(BlockLanczos):
     """V^T times a thinned J. The product is never formed."""
 
-    def __init__(self, thinned: Thinned, cycle: BlockCycle, start: Floats) -> None:
-        gram_times = partial(thinned.gram_columns, inverse=cycle.on_block)
-        super().__init__(thinned.grid, gram_times, start, UNUSABLE_JACOBIAN)
+    def __init__(self, thinned: Thinned, regulariser: Regulariser, start: Floats) -> None:
+        cycle = regulariser.cycle
+        gram = Gram(thinned, regulariser, inverse=lambda block: cycle.on_rows(block.T).T)
+        super().__init__(thinned.grid, gram.times, start, UNUSABLE_JACOBIAN)
         self._thinned = thinned
 
     def matvec(self, parameters: Floats) -> Floats:

@@ -234,7 +234,7 @@ class Compressed(SchurBlock):
         if isinstance(state.rows, DenseRows):
             state.rows.go_on_with(self._jacobian)
         elif state.rows is None and state.thinned:
-            state.rows = SparseRows(state.thinned, self._inverse, start)
+            state.rows = SparseRows(state.thinned, as_regulariser(self._problem.prior), start)
         elif state.rows is None:
             state.rows = DenseRows(self._jacobian, self._inverse, start)
 
