@@ -1,7 +1,7 @@
 """series.h5: the checkpoint of a coupled series, from which it resumes or is extended."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,11 @@ from mpi4py import MPI
 
 from parert.ert.model.tuning import ErtTuning
 from parert.ert.series.setting import Setting
-from parert.ert.series.windows import SeriesProgress
-from parert.inverse.series.window import Offsets
+from parert.ert.series.windows import OpenWindow, SeriesProgress
+from parert.inverse.engine.history import History, Step
+from parert.inverse.evidence.smoothness import Smoothness
+from parert.inverse.series.time_prior import TimePrior
+from parert.inverse.series.window import Offsets, SeriesEstimates
 from parert.io.checkpoint import AFRESH
 from parert.io.hdf import reading, write_hdf
 from parert.parallel.errors import InputError, from_root
@@ -20,6 +23,8 @@ from parert.parallel.scattered import Scattered, read_scattered
 
 FORMAT_VERSION = 2
 SERIES_CHECKPOINT = "series.h5"
+_ESTIMATES = "errors", "factors", "distortions", "is_sound"
+_SMOOTHNESS = "vertical", "power", "at_edges"
 _opened = partial(reading, what="checkpoint of a series", newest_version=FORMAT_VERSION)
 
 
@@ -60,7 +65,58 @@ def write_series(
         "offsets/counts": (progress.offsets.counts, ""),
         "checksums": (np.array(inputs.checksums[:begun], dtype="S"), ""),
     }
+    if window := progress.window:
+        attributes["window"] = json.dumps(_window_numbers(window))
+        datasets |= {f"window/{name}": (one, "") for name, one in _window_arrays(window).items()}
+        looseness = Scattered(world, numbers[mine], window.smoothness.looseness[mine])
+        datasets["window/looseness"] = looseness, ""
     write_hdf(world, path, attributes, datasets)
+
+
+def _window_numbers(window: OpenWindow) -> dict[str, Any]:
+    found = window.estimates
+    return {
+        "start_chi2": window.history.start_chi2,
+        "steps": [asdict(step) for step in window.history.steps],
+        "beta": found.beta,
+        "time_weight": found.prior.weight,
+        "is_held": found.is_held,
+        "smoothness": {name: getattr(window.smoothness, name) for name in _SMOOTHNESS},
+    }
+
+
+def _window_arrays(window: OpenWindow) -> dict[str, Any]:
+    found = window.estimates
+    return {name: getattr(found, name) for name in _ESTIMATES} | {
+        "offset_values": found.offsets.values,
+        "offset_counts": found.offsets.counts,
+        "intervals": found.prior.intervals,
+        "jumps": found.prior.jumps,
+    }
+
+
+def _read_window(file: Any) -> OpenWindow | None:
+    """Return the state of the present window, but for the looseness of the cells."""
+    if "window" not in file:
+        return None
+    numbers = json.loads(file.attrs["window"])
+    arrays = file["window"]
+    estimates = SeriesEstimates(
+        **{name: arrays[name][:] for name in _ESTIMATES},
+        offsets=Offsets(values=arrays["offset_values"][:], counts=arrays["offset_counts"][:]),
+        prior=TimePrior(
+            intervals=arrays["intervals"][:],
+            weight=numbers["time_weight"],
+            jumps=arrays["jumps"][:],
+        ),
+        beta=numbers["beta"],
+        is_held=numbers["is_held"],
+    )
+    return OpenWindow(
+        history=History(numbers["start_chi2"], tuple(Step(**step) for step in numbers["steps"])),
+        estimates=estimates,
+        smoothness=Smoothness(**numbers["smoothness"], looseness=np.empty(0)),
+    )
 
 
 def read_series_state(path: Path, inputs: SeriesInputs) -> tuple[int, int, ErtTuning]:
@@ -104,18 +160,23 @@ def read_series(path: Path, setting: Setting, comm: MPI.Intracomm) -> SeriesProg
             return file["changes"].shape[1], {
                 "first": int(file.attrs["first"]),
                 "steps": int(file.attrs["steps"]),
+                "window": _read_window(file),
                 "readings": file["offsets/readings"][:],
                 "offsets": Offsets(
                     values=file["offsets/values"][:], counts=file["offsets/counts"][:]
                 ),
             }
 
-    def column(number: int) -> np.ndarray:
+    def own_cells(dataset: str, *column: int) -> np.ndarray:
         def read(cells: slice) -> np.ndarray:
             with _opened(path) as file:
-                return np.asarray(file["changes"][cells, number])
+                return np.asarray(file[dataset][(cells, *column)])
 
         return read_scattered(comm, setting.regulariser.mesh.cell_numbers, read)
 
     count, rest = from_root(comm, shared)
-    return SeriesProgress(changes=np.column_stack([column(one) for one in range(count)]), **rest)
+    if window := rest["window"]:
+        smoothness = replace(window.smoothness, looseness=own_cells("window/looseness"))
+        rest["window"] = replace(window, smoothness=smoothness)
+    changes = np.column_stack([own_cells("changes", one) for one in range(count)])
+    return SeriesProgress(changes=changes, **rest)

@@ -229,15 +229,7 @@ def test_options_run_together_and_resume_to_the_same_models(number, files, tmp_p
     assert stops
     for one, other in zip(whole, resumed, strict=True):
         assert one.chi2 <= one.summary["start_chi2"] or "series" in one.summary
-        # A window of a series resumes from its changes alone, and estimates its noise again.
-        most = 0.005
-        if "series" in one.summary:
-            most = np.sqrt(np.mean(np.log(one.ratio) ** 2)) / 2
-            print(
-                "PART",
-                np.sqrt(np.mean(np.log(other.resistivity / one.resistivity) ** 2)) / most / 2,
-            )
-        assert np.sqrt(np.mean(np.log(other.resistivity / one.resistivity) ** 2)) < most
+        assert np.sqrt(np.mean(np.log(other.resistivity / one.resistivity) ** 2)) < 0.005
         if ip := one.summary.get("ip"):
             values = [getattr(result, ip["quantity"]) for result in (one, other)]
             assert np.std(np.log((values[0] + 1e-9) / (values[1] + 1e-9))) < 0.05

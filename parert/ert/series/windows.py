@@ -18,8 +18,10 @@ from parert.ert.series.readings import (
 from parert.ert.series.setting import Setting
 from parert.ert.series.timeline import Temperatures, Timeline
 from parert.ert.survey.survey import Survey
+from parert.inverse.engine.history import History
 from parert.inverse.engine.loop import Solution
 from parert.inverse.evidence.priors import SmoothPrior
+from parert.inverse.evidence.smoothness import Smoothness
 from parert.inverse.series.frames import Frames
 from parert.inverse.series.rule import SeriesEvidence, window_inversion
 from parert.inverse.series.window import UNKNOWN, Coupling, Offsets, SeriesEstimates, Window
@@ -41,6 +43,15 @@ class Series:
 
 
 @dataclass(frozen=True, kw_only=True)
+class OpenWindow:
+    """What the steps of a window that has not ended have chosen so far."""
+
+    history: History
+    estimates: SeriesEstimates
+    smoothness: Smoothness
+
+
+@dataclass(frozen=True, kw_only=True)
 class SeriesProgress:
     """All that a series needs in order to go on. Its size does not grow with the series.
 
@@ -51,6 +62,7 @@ class SeriesProgress:
         readings: The distinct readings of the final surveys, in their canonical form.
         offsets: What those surveys say of them.
         steps: How many have been taken in all.
+        window: The state of the present window, if that has taken a step and has not ended.
     """
 
     first: int
@@ -58,6 +70,7 @@ class SeriesProgress:
     readings: Ints
     offsets: Offsets
     steps: int = 0
+    window: OpenWindow | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,14 +143,34 @@ def solve_windows(
             forward=setting.forward.with_readings(lined.readings),
             prior=setting.regulariser,
         )
-        rule = SeriesEvidence(frames, window, coupling, settings)
-        inversion = window_inversion(rule, prior, before_phase)
+        begun = _open_window(progress, window, settings)
+        rule = SeriesEvidence(
+            frames, window, coupling, settings, begun.estimates if begun else None
+        )
+        inversion = window_inversion(
+            rule, replace(prior, chosen=begun.smoothness if begun else None), before_phase
+        )
         # A frame that is new starts from the last one that has a change.
         known = np.minimum(1 + np.arange(len(numbers)), progress.changes.shape[1] - 1)
         is_last = numbers.stop == len(surveys)
-        for solution in islice(inversion.iterate(progress.changes[:, known]), 1, None):
+        for solution in islice(
+            inversion.iterate(progress.changes[:, known], history=begun.history if begun else None),
+            1,
+            None,
+        ):
             changes = np.c_[window.anchor, solution.model]
-            progress = replace(progress, changes=changes, steps=progress.steps + 1)
+            assert isinstance(inversion.prior, SmoothPrior)
+            state = OpenWindow(
+                history=History(solution.start_chi2, tuple(solution.steps)),
+                estimates=rule.estimates,
+                smoothness=inversion.prior.smoothness,
+            )
+            progress = replace(
+                progress,
+                changes=changes,
+                steps=progress.steps + 1,
+                window=None if solution.stop_reason else state,
+            )
             finished = len(numbers) if solution.stop_reason else 0
             if finished and not is_last:
                 finished -= int(setting.tuning.window_overlap * len(numbers))
@@ -158,6 +191,14 @@ def solve_windows(
         inversion.prior.release()
         if is_last:
             return
+
+
+def _open_window(progress: SeriesProgress, window: Window, settings: Settings) -> OpenWindow | None:
+    """Return the state to go on from, unless surveys were appended to it or no step is left."""
+    begun = progress.window
+    if not begun or begun.estimates.is_sound.shape != window.observed.shape:
+        return None
+    return begun if len(begun.history.steps) < settings.max_steps else None
 
 
 def _window(

@@ -59,6 +59,7 @@ class SeriesEvidence(BetaRule):
         window: Their data.
         coupling: What the user has decided.
         settings: The limit on the steps, and the tuning.
+        estimates: What earlier steps of this window have chosen, if there were any.
 
     Attributes:
         estimates: What the data have chosen, from the first call of ``chi2`` on.
@@ -67,15 +68,20 @@ class SeriesEvidence(BetaRule):
     estimates: SeriesEstimates
 
     def __init__(
-        self, frames: Frames, window: Window, coupling: Coupling, settings: Settings
+        self,
+        frames: Frames,
+        window: Window,
+        coupling: Coupling,
+        settings: Settings,
+        estimates: SeriesEstimates | None = None,
     ) -> None:
         super().__init__(frames.grid, window.observed, settings)
         self.tuning = settings.tuning.for_series()
         self.frames = frames
         self._window = window
         self._coupling = coupling
-        # Whether the misfit kept the last step's noise above what the data asked for.
-        self._was_held = True
+        if estimates:
+            self.estimates = estimates
         self._middle_gram: Gram | None = None
 
     def chi2(self, predicted: Floats) -> float:
@@ -104,7 +110,7 @@ class SeriesEvidence(BetaRule):
         floor = self._coupling.noise or max(tuning.series_least_noise, distortion)
         misfit = self._rms(misses - found.offsets.values[:, None], found.is_sound)
         least = max(floor, min(misfit / tuning.misfit_reduction_per_step, misfit**2))
-        if self._was_held or self._coupling.noise:
+        if found.is_held or self._coupling.noise:
             # The noise starts from the lowest, so that the data can tell how much higher it is.
             found = replace(found, errors=found.errors * least / np.median(found.errors))
         self.estimates = found.with_least_noise(least)
@@ -129,7 +135,8 @@ class SeriesEvidence(BetaRule):
             gram = Gram(covariance.jacobians[self.frames.middle], prior.regulariser)
             self._middle_gram = gram.scaled(covariance.units / self.estimates.errors)
         noise = float(np.median(self.estimates.errors))
-        self._was_held = bool(self.grid.agree(noise_is_at_limit(noise, least, floor)))
+        is_held = bool(self.grid.agree(noise_is_at_limit(noise, least, floor)))
+        self.estimates = replace(self.estimates, is_held=is_held)
         record = Step(np.nan, self.estimates.beta, iterations, noise=noise, method="CG")
         review = partial(self._review, expected, expansion.point.predicted)
         return StepChoice(line=line, record=record, prior=prior, review=review)
@@ -219,7 +226,7 @@ class SeriesEvidence(BetaRule):
         surprise = (reached.predicted - predicted - step.length * expected) / noise
         is_idle = bounded_rms(expected / noise, most) < self.tuning.linear_enough
         has_held = bounded_rms(surprise, most) < self.tuning.linear_enough
-        is_settled = has_held and (step.length == 1 or is_idle) and not self._was_held
+        is_settled = has_held and (step.length == 1 or is_idle) and not self.estimates.is_held
         return replace(step, settled=bool(self.grid.agree(is_settled)))
 
     def _first_estimates(self, predicted: Floats) -> SeriesEstimates:

@@ -95,6 +95,7 @@ class SeriesEstimates:
         offsets: The window's offsets. Any that its frames contradict count as UNKNOWN.
         prior: The coupling in time.
         beta: The regulariser's weight beside residuals that are divided by their noise.
+        is_held: Whether the misfit has kept the noise above what the data asked for.
     """
 
     errors: Floats
@@ -104,6 +105,7 @@ class SeriesEstimates:
     offsets: Offsets
     prior: TimePrior
     beta: float
+    is_held: bool = True
 
     @property
     def noise(self) -> Floats:
