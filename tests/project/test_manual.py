@@ -92,7 +92,7 @@ def test_the_notebook_shows_its_figures_and_finds_the_clay(manual_files):
 
 @pytest.mark.parametrize(
     ("page", "number", "ranks", "made"),
-    [("tutorial.md", 0, 1, "model.png"), ("api.md", 0, 2, "deviation.png"), ("api.md", 2, 1, None)],
+    [("tutorial.md", 0, 1, "model.png"), ("api.md", 0, 2, "deviation.png"), ("api.md", 3, 1, None)],
 )
 def test_the_programs_run(page, number, ranks, made, manual_files):
     output = python("-c", blocks(page, "python")[number], ranks=ranks, cwd=manual_files).stdout
@@ -114,9 +114,22 @@ def test_the_synthetic_study_finds_its_layer_and_writes_no_file(ranks, tmp_path)
     assert not list(tmp_path.iterdir())
 
 
+def test_the_program_with_a_callback_stops_its_run(manual_files):
+    output = python("-c", blocks("api.md", "python")[2], cwd=manual_files).stdout
+    assert "resistivity 1 " in output
+    assert output.split()[-1] == "stopped"
+
+
+def test_the_program_with_realisations_prints_means_that_vary(manual_files):
+    output = python("-c", blocks("api.md", "python")[4], cwd=manual_files).stdout
+    means = [float(word) for word in re.findall(r"\[([\d. ]+)\]", output)[-1].split()]
+    assert len(means) == 8
+    assert 1 < max(means) / min(means) < 2
+
+
 def test_the_program_with_its_own_optimiser_lowers_the_misfit(manual_files):
     check = "    print(np.std(survey.resistances - forward.predict(model)) / np.std(misfit))"
-    program = blocks("api.md", "python")[3] + check
+    program = blocks("api.md", "python")[5] + check
     assert float(python("-c", program, cwd=manual_files).stdout) < 0.7
 
 
