@@ -9,6 +9,7 @@ import numpy as np
 from parert.linalg.basis import conjugating_factor
 from parert.linalg.petsc import Map
 from parert.parallel.arrays import Floats
+from parert.parallel.errors import SolveError
 from parert.parallel.grid import ProcessGrid, agree_on_array
 
 
@@ -71,6 +72,14 @@ class ConjugateGradients:
                 return False
             self._advance()
         return True
+
+    def converge(
+        self, excess: Callable[[], SupportsFloat], max_iterations: int, advice: str = ""
+    ) -> None:
+        """Run, and raise a SolveError that ends with some advice if the criterion is not met."""
+        if not self.run(excess, max_iterations):
+            failure = f"conjugate gradients did not converge in {max_iterations} iterations"
+            raise SolveError(f"{failure}; {advice}" if advice else failure)
 
     def _advance(self) -> None:
         overlaps = self._products(self.preconditioned, self._images)

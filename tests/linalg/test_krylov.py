@@ -42,6 +42,8 @@ def test_conjugate_gradients_solve_within_their_bound_and_know_when_they_have_no
     right_side = np.random.default_rng(2).standard_normal((SIZE, width))
     solver = solver_of(grid, MATRIX, right_side)
     assert not solver.run(lambda: np.linalg.norm(solver.residual) - 1e-9, 3)
+    with pytest.raises(SolveError, match="not converge in 4 iterations; try another"):
+        solver.converge(lambda: np.linalg.norm(solver.residual) - 1e-9, 4, "try another")
     # The preconditioned condition number is 10.
     assert solver.run(lambda: np.linalg.norm(solver.residual) - 1e-9, 45)
     assert solver.solution == pytest.approx(np.linalg.solve(MATRIX, right_side), abs=1e-8)

@@ -95,10 +95,7 @@ class LowRankStep:
                 failure=spoiled_by_rounding(beta),
             )
             enough = tolerance**2 * min(square(), problem.objective(beta))
-            if not solver.run(lambda: square() - enough, self._max_iterations):
-                raise SolveError(
-                    f"conjugate gradients did not converge in {solver.iterations} iterations"
-                )
+            solver.converge(lambda: square() - enough, self._max_iterations)
         self.iterations += solver.iterations
         return solver.solution[:size, 0]
 

@@ -18,7 +18,7 @@ from parert.inverse.problem.tile_grams import TileGrams, capacitance_factor
 from parert.linalg.basis import conjugating_factor
 from parert.linalg.conjugate_gradients import ConjugateGradients
 from parert.parallel.arrays import Floats
-from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.errors import fail_together
 from parert.parallel.grid import agree_on_array, sum_in_place
 
 _MOST_ITERATIONS = 1000
@@ -106,11 +106,8 @@ class TiledCapacitance(CapacitanceInverse):
         def excess() -> float:
             return float(np.linalg.norm(solver.residual)) - enough(solver.solution, solver.residual)
 
-        if not solver.run(excess, _MOST_ITERATIONS):
-            raise SolveError(
-                f"conjugate gradients on tiles did not converge in {_MOST_ITERATIONS} iterations; "
-                "--solver compressed suits readings that span much of the survey"
-            )
+        advice = "--solver compressed suits readings that span much of the survey"
+        solver.converge(excess, _MOST_ITERATIONS, advice)
         self.iterations = solver.iterations
         return solver.solution
 

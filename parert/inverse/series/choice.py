@@ -56,9 +56,7 @@ class _SharedCovariance:
     def solve(self, data: Floats) -> Floats:
         """Return C^-1 d, which is also what a fit and the offsets leave of d."""
         variances, patterns = self.prior.patterns(self.count)
-        gains = variances / (self.beta + np.outer(self.spectrum.values, variances))
-        turned = data @ patterns
-        return (turned - self.spectrum.times(gains * self.spectrum.project(turned))) @ patterns.T
+        return self.spectrum.unexplained(data @ patterns, self.beta / variances) @ patterns.T
 
     def precisions(self) -> tuple[Floats, Floats]:
         """Return the diagonal of C^-1, and for each datum the sum of its block."""

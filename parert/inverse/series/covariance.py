@@ -102,13 +102,9 @@ class SeriesCovariance:
             failure=spoiled_by_rounding(found.beta),
         )
         limit = tolerance * np.sqrt(found.is_sound.sum())
-        if not solver.run(
+        solver.converge(
             lambda: np.linalg.norm(scales.ravel() * solver.residual[:, 0]) - limit, _MOST_ITERATIONS
-        ):
-            raise SolveError(
-                f"conjugate gradients on the series did not converge in "
-                f"{_MOST_ITERATIONS} iterations"
-            )
+        )
         return changes(solver.solution.reshape(data.shape)), solver.iterations
 
 
