@@ -15,8 +15,7 @@ import numpy as np
 import scipy.sparse
 
 from parert.fem.assembly import Assembler
-from parert.linalg.cholesky import Cholesky, has_small_interface
-from parert.linalg.direct import DirectSolver
+from parert.linalg.cholesky import Cholesky
 from parert.linalg.packed import PackedFactors
 from parert.linalg.simd import LANES
 from parert.mesh.distribute import MeshPart
@@ -28,18 +27,17 @@ from parert.parallel.random import SIGNS_PER_DRAW, random_signs
 
 
 class _Facets:
-    """The inner facets of a mesh as unknowns, and our solver for them if it suits. Collective."""
+    """The inner facets of a mesh as unknowns, and the plan of their factors. Collective."""
 
     def __init__(self, mesh: MeshPart) -> None:
         inner = mesh.boundary == INTERIOR
         self.dofs = np.full(inner.shape, -1)
         numbers, layout = number_shared(mesh.grid.within, facet_vertices(mesh.vertices)[inner])
         self.dofs[inner], self.layout = numbers, layout
-        self.assembler, self.solver = Assembler(self.dofs, layout, self.dofs, layout), None
-        if has_small_interface(layout):
-            priorities = np.zeros(layout.size, dtype=np.int64)
-            priorities[numbers] = facet_vertices(mesh.dissection).min(axis=2)[inner]
-            self.solver = Cholesky(self.assembler.pattern, layout, priorities)
+        self.assembler = Assembler(self.dofs, layout, self.dofs, layout)
+        priorities = np.zeros(layout.size, dtype=np.int64)
+        priorities[numbers] = facet_vertices(mesh.dissection).min(axis=2)[inner]
+        self.solver = Cholesky(self.assembler.pattern, layout, priorities)
 
 
 # All regularisers on a mesh share them.
@@ -82,14 +80,10 @@ class HybridLaplacian:
         self.elements = inverse - sums[:, :, None] * shares[:, None, :]
 
         values = facets.assembler.add_up(self.elements, np.ones(len(inner)))
-        self._solver: PackedFactors | DirectSolver
-        if solver := copy.copy(facets.solver):
-            with fail_together(mesh.grid.world, SolveError):
-                solver.factor(values)
-            self._solver = PackedFactors(solver)
-        else:
-            matrix = facets.assembler.matrix(values)
-            self._solver = DirectSolver(matrix, mesh.grid, "the regulariser")
+        solver = copy.copy(facets.solver)
+        with fail_together(mesh.grid.world, SolveError):
+            solver.factor(values)
+        self._factors = PackedFactors(solver)
 
     def times(self, block: Floats) -> Floats:
         """Return S^-1 times a block."""
@@ -97,7 +91,7 @@ class HybridLaplacian:
 
     def fluxes(self, block: Floats) -> Floats:
         """Return the mean of W grad(u) in each cell for u = S^-1 block, (cells, axes, vectors)."""
-        mesh, multipliers = self._mesh, self._multipliers(self._to_facets @ block)
+        mesh, multipliers = self._mesh, self._factors.solve(self._to_facets @ block)
         values = block / self.pivots[:, None] + self._to_facets.T @ multipliers
         on_facets = np.vstack([multipliers, np.zeros(block.shape[1])])[self._dofs]
         outwards = mesh.corners.mean(axis=1, keepdims=True) - mesh.corners
@@ -122,11 +116,6 @@ class HybridLaplacian:
                 fields[:, columns][:, some] = own[:, some] / pivot_roots + response
         return fields
 
-    def close(self) -> None:
-        """Destroy the factors."""
-        if isinstance(self._solver, DirectSolver):
-            self._solver.close()
-
     def _spreading(self, elements: Floats) -> scipy.sparse.csc_matrix:
         """Return the matrix that takes k values in each cell to its facets, (cells, facets, k)."""
         cells, _, count = elements.shape
@@ -138,16 +127,4 @@ class HybridLaplacian:
 
     def _respond(self, loads: Floats) -> Floats:
         """Return P^T K^-1 times the sum of the ranks' loads, which it may overwrite."""
-        return self._to_facets.T @ self._multipliers(loads)
-
-    def _multipliers(self, loads: Floats) -> Floats:
-        layout = self._layout
-        if isinstance(self._solver, PackedFactors):
-            self._solver.solve(loads)
-        else:
-            layout.accumulate(loads)
-            with fail_together(self._mesh.grid.world, SolveError):
-                rows = self._solver.solve(np.ascontiguousarray(loads[: layout.owned].T))
-            loads[: layout.owned] = rows.T
-            layout.update(loads)
-        return loads
+        return self._to_facets.T @ self._factors.solve(loads)

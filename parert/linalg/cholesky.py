@@ -1,7 +1,7 @@
 """A sparse Cholesky solver for many point sources, on the matrices of the ranks' own cells.
 
 Each rank eliminates the unknowns that only it has, front by front with dense BLAS. What is left
-couples the interface between the ranks, and they factor it together. Solutions come out as the
+couples the interface between the ranks, and interface.py factors that. Solutions come out as the
 sensitivities want them, a row for each unknown. PETSc spends three times as long on bringing
 MUMPS's solutions to their ranks as MUMPS does on finding them.
 """
@@ -12,32 +12,13 @@ from scipy.linalg import blas, lapack
 from parert.linalg.compiled import kernel
 from parert.linalg.fronts import Fronts
 from parert.linalg.interface import NOT_POSITIVE_DEFINITE, InterfaceFactor
+from parert.linalg.separators import Interface
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.halo import Halo
 
 # A front's own block, the block below it, and the update of its border, in Fortran order.
 _Blocks = tuple[Floats, Floats, Floats]
-# The interface between the ranks is factored densely. Beyond this many unknowns on it, and
-# beyond this many ranks to a group, a solver that uses its sparsity is the better one.
-_LARGEST_INTERFACE, _FEW_RANKS = 5000, 2
-
-
-def has_small_interface(layout: Halo) -> bool:
-    """Tell whether this solver suits these unknowns. Collective."""
-    return layout.comm.size <= _FEW_RANKS or _number_interface(layout)[1] <= _LARGEST_INTERFACE
-
-
-def _number_interface(layout: Halo) -> tuple[Ints, int]:
-    """Number the unknowns that several ranks have; others get -1. Also count them. Collective."""
-    holders = np.ones(layout.size)
-    layout.accumulate(holders)
-    shared = holders[: layout.owned] > 1
-    count = int(shared.sum())
-    numbers = np.full(layout.size, -1.0)
-    numbers[np.flatnonzero(shared)] = layout.comm.scan(count) - count + np.arange(count)
-    layout.update(numbers)
-    return numbers.astype(np.int64), layout.comm.allreduce(count)
 
 
 class Cholesky:
@@ -50,15 +31,17 @@ class Cholesky:
 
     Attributes:
         fronts: The plan of the factorisation. Shallow copies share it, and have their own factors.
+        interface: The plan of its last front, which the ranks factor together.
         factors: By front, its own block of L and the block below that.
     """
 
     def __init__(self, pattern: tuple[Ints, Ints], layout: Halo, priority: Ints) -> None:
-        self._pattern, self._comm = pattern, layout.comm
-        numbers, self._interface_size = _number_interface(layout)
+        self._pattern = pattern
+        self._comm = layout.comm
+        self.interface = Interface(layout)
+        turns = self.interface.turns
         with fail_together(self._comm):
-            self.fronts = Fronts.of(pattern, np.where(numbers < 0, priority, numbers), numbers >= 0)
-        self._interface = numbers[self.fronts.order[self.fronts.starts[-2] :]]
+            self.fronts = Fronts.of(pattern, np.where(turns < 0, priority, turns), turns >= 0)
         self.factors: dict[int, tuple[Floats, Floats]] = {}
         self._top: InterfaceFactor | None = None
 
@@ -83,7 +66,7 @@ class Cholesky:
                 if kept[front]:
                     self.factors[front] = own, below
             mine = self._assemble(len(fronts.parents), values, updates[-1], positions)[0]
-        self._top = InterfaceFactor(self._comm, self._interface_size, self._interface, mine)
+        self._top = InterfaceFactor(self.interface, mine)
 
     @property
     def top(self) -> InterfaceFactor:

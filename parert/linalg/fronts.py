@@ -50,6 +50,15 @@ class Fronts:
             inherited[parent].append(borders[-1])
         return cls(order, place, starts, parents, [*borders, place[:0]])
 
+    @classmethod
+    def in_order(cls, sizes: list[int], borders: list[Ints]) -> "Fronts":
+        """Return fronts whose unknowns are numbered in their order, and an empty last one."""
+        starts = np.cumsum([0, *sizes, 0])
+        order = np.arange(starts[-1])
+        firsts = np.array([border[0] if len(border) else starts[-1] for border in borders], int)
+        parents = starts[:-1].searchsorted(firsts, side="right") - 1
+        return cls(order, order, starts, parents, [*borders, order[:0]])
+
     def holding(self, unknowns: Ints) -> Ints:
         """Return the front that eliminates each of these unknowns."""
         return np.searchsorted(self.starts, self.place[unknowns], side="right") - 1

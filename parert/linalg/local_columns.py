@@ -46,6 +46,12 @@ class LocalColumns:
         }
         self.on_interface = self._blocks.pop(len(heights) - 1)
 
+    def add(self, places: Ints, columns: Ints, loads: Floats) -> None:
+        """Add loads, (places, columns), to some ascending columns."""
+        is_given = np.zeros(self._is_stored.shape[1], dtype=bool)
+        is_given[columns] = True
+        _add_rows(self.storage, places, is_given, loads)
+
     def substitute(self, factors: dict[int, Floats]) -> None:
         """Substitute forwards, with each front's ``substitution``, up to the interface."""
         for front, block in self._blocks.items():
@@ -62,7 +68,7 @@ class LocalColumns:
         """Add the outer products of some ascending rows to a lower triangle."""
         multiply = blas.ssyrk if precision is np.float32 else blas.dsyrk
         for columns, block in self._dense_blocks(rows, precision):
-            _add_triangle(multiply(1.0, block.T).T, columns, gram)
+            add_triangle(multiply(1.0, block.T).T, columns, gram)
 
     def _dense_blocks(self, rows: Ints, precision: type) -> Iterator[tuple[Ints, Floats]]:
         holders = self.storage[2]
@@ -128,7 +134,8 @@ def _copy_rows(storage: Storage, is_stored: Flags, rows: Ints, columns: Ints, to
 
 
 @kernel()
-def _add_triangle(triangle: Floats, columns: Ints, gram: Floats) -> None:
+def add_triangle(triangle: Floats, columns: Ints, gram: Floats) -> None:
+    """Add a lower triangle to that of a larger matrix, in some ascending rows and columns."""
     for row in range(len(columns)):
         old, new = triangle[row], gram[columns[row]]
         for column in range(row + 1):

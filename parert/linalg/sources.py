@@ -34,7 +34,7 @@ class SourceSolutions:
         self._halves: dict[int, tuple[int, Floats]] = {}
         self._loads = self._substitute_forwards(fronts.place[sources[mine]])
         self._on_interface = np.zeros((self._loads.shape[1], len(sources)))
-        for some in chunks(len(sources) if solver.top.size else 0, _SOURCES_AT_ONCE):
+        for some in chunks(len(sources) if solver.interface.separators else 0, _SOURCES_AT_ONCE):
             positions, loads = self._position[some], self._on_interface[:, some]
             loads[:, positions >= 0] = self._loads[positions[positions >= 0]].T
             loads[:] = solver.top.solve(loads)

@@ -98,12 +98,6 @@ def sum_in_place(comm: MPI.Intracomm, values: Floats) -> Floats:
     return values
 
 
-def sum_on_rank(comm: MPI.Intracomm, values: Floats, root: int) -> None:
-    """Overwrite a contiguous array by its sum over the ranks, on ``root`` alone. Collective."""
-    sent, received = (MPI.IN_PLACE, values) if comm.rank == root else (values, None)
-    comm.Reduce(sent, received, root=root)
-
-
 def broadcast_in_place(comm: MPI.Intracomm, values: Floats, root: int = 0) -> Floats:
     """Overwrite a contiguous array by that of ``root``, and return it. Collective."""
     if comm.size > 1:

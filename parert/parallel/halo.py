@@ -50,6 +50,15 @@ class Halo:
         for (_, rows), (_, received) in zip(self._lent, incoming, strict=True):
             values[rows] += received
 
+    def holders(self) -> tuple[Ints, Ints]:
+        """Return the lowest and the highest of the ranks that own or read each row."""
+        ends = np.full((self.size, 2), float(self.comm.rank))
+        for rank, rows in self._lent:
+            ends[rows, 0] = np.minimum(ends[rows, 0], rank)
+            ends[rows, 1] = np.maximum(ends[rows, 1], rank)
+        self.update(ends)
+        return ends[:, 0].astype(np.int64), ends[:, 1].astype(np.int64)
+
     def _exchange(
         self, outgoing: list[tuple[int, Floats]], incoming: list[tuple[int, Floats]]
     ) -> None:

@@ -1,6 +1,6 @@
 """Messages of Python objects that may be larger than MPI's counts of 2**31 allow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from mpi4py import MPI
@@ -13,6 +13,21 @@ Answer = TypeVar("Answer")
 def broadcast(comm: MPI.Intracomm, value: Any) -> Any:
     """Return rank 0's value. Collective."""
     return value if comm.size == 1 else pkl5.Intracomm(comm).bcast(value)
+
+
+def exchange(comm: MPI.Intracomm, outgoing: Sequence[Any]) -> list[Any]:
+    """Send each rank its item, and return what each has sent here. Collective.
+
+    Unlike with ``alltoall``, contiguous arrays are not copied on the way.
+    """
+    large = pkl5.Intracomm(comm)
+    others = [(comm.rank + step) % comm.size for step in range(1, comm.size)]
+    requests = [large.isend(outgoing[rank], rank) for rank in others]
+    received = {rank: large.recv(source=rank) for rank in reversed(others)}
+    for request in requests:
+        request.wait()
+    received[comm.rank] = outgoing[comm.rank]
+    return [received[rank] for rank in range(comm.size)]
 
 
 def pass_to_root(comm: MPI.Intracomm, value: Any, source: int) -> Any:

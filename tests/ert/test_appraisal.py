@@ -39,10 +39,8 @@ def test_random_signs_are_balanced_and_uncorrelated():
     assert np.abs(signs.mean(axis=0)).max() < 5 / 200
 
 
-@pytest.mark.parametrize("by_petsc", [False, True])
 @pytest.mark.parametrize("shape", [(2, 1), (2, 9), (3, 4)], ids=str)
-def test_the_covariance_is_the_inverse_of_s(grid, shape, by_petsc, monkeypatch):
-    monkeypatch.setattr("parert.fem.hybrid.has_small_interface", lambda _: not by_petsc)
+def test_the_covariance_is_the_inverse_of_s(grid, shape):
     mesh = unit_cube(*shape)
     part = distribute(mesh, grid)
     covariance = Regulariser(part, part.boundary == FAR, mass=3.0).covariance
@@ -54,7 +52,6 @@ def test_the_covariance_is_the_inverse_of_s(grid, shape, by_petsc, monkeypatch):
     samples = whole(part, covariance.sample(2560))
     scale = np.sqrt(np.outer(inverse.diagonal(), inverse.diagonal()))
     assert np.abs((samples @ samples.T / 2560 - inverse) / scale).max() < 6 / 2560**0.5
-    covariance.close()
 
 
 def test_the_covariance_follows_weights_and_cuts(grid):

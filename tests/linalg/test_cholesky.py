@@ -40,7 +40,7 @@ def own_numbers(layout, rows):
     "shape", [(2, 1, 1), (2, 14, 2), (2, 30, 1), (3, 5, 2), (3, 9, 1)], ids=str
 )
 def test_solutions_equal_dense_ones(grid, shape, monkeypatch):
-    monkeypatch.setattr("parert.linalg.interface._PANEL_WIDTH", 13)
+    monkeypatch.setattr("parert.linalg.interface._PANEL_WIDTHS", (5, 13))
     solver, space, values, dense = helmholtz(grid, *shape)
     layout = space.layout
     rows = np.random.default_rng(0).integers(0, layout.total, 37)

@@ -6,7 +6,7 @@ from petsc4py import PETSc
 
 from parert.fem.assembly import Assembler
 from parert.fem.lagrange import LagrangeSpace
-from parert.linalg.cholesky import Cholesky, has_small_interface
+from parert.linalg.cholesky import Cholesky
 from parert.linalg.direct import MUMPS_CHOLESKY, checked_factor
 from parert.linalg.petsc import as_vectors
 from parert.parallel.arrays import Floats, Ints
@@ -38,11 +38,10 @@ def is_petsc_chosen() -> bool:
 
 
 def source_solver(space: LagrangeSpace, assembler: Assembler) -> "Cholesky | PetscSolver":
-    """Return the solver that suits a space, unless options choose PETSc's. Collective."""
-    layout = space.layout
-    if has_small_interface(layout) and not is_petsc_chosen():
-        return Cholesky(assembler.pattern, layout, space.elimination_order())
-    return PetscSolver(assembler, layout)
+    """Return our solver, unless options choose PETSc's. Collective."""
+    if is_petsc_chosen():
+        return PetscSolver(assembler, space.layout)
+    return Cholesky(assembler.pattern, space.layout, space.elimination_order())
 
 
 class PetscSolver:
@@ -149,6 +148,6 @@ def _default_solver() -> dict[str, object]:
     if chosen == "cholesky":
         _log.warning(
             "This PETSc has no MUMPS: the forward solves use CG and GAMG, which is much slower. "
-            "With smaller groups (a larger --groups) they need neither."
+            "Without the options -forward_* they need neither."
         )
     return {"ksp_type": "cg", "pc_type": "gamg", "ksp_rtol": 1e-11}

@@ -186,11 +186,10 @@ class Regulariser(GaussianPrior):
 
     def release(self) -> None:
         """Let go of all that is made on demand."""
-        for name in ("cycle", "haar", "vertex_prior"):
+        for name in ("cycle", "haar", "vertex_prior", "covariance"):
             vars(self).pop(name, None)
-        for name in ("exact_inverse", "covariance"):
-            if factors := vars(self).pop(name, None):
-                factors.close()
+        if factors := vars(self).pop("exact_inverse", None):
+            factors.close()
 
     def close(self) -> None:
         """Destroy the matrices."""

@@ -3,20 +3,22 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.linalg import blas, cho_solve, lapack, solve_triangular
+from scipy.linalg import cho_solve, lapack, solve_triangular
 
 from parert.inverse.problem.failures import UNUSABLE_JACOBIAN, spoiled_by_rounding
 from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tiling import Tile
+from parert.inverse.problem.vertex_prior import Terms
 from parert.linalg.simd import LANES
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, SolveError, fail_together
-from parert.parallel.grid import sum_in_place, sum_on_rank
+from parert.parallel.grid import sum_in_place
+from parert.parallel.messages import exchange
 from parert.parallel.resources import return_free_memory
 
-# The ranks work through so many tiles, from all over the survey, before they wait for each other.
+# The ranks work through at least so many tiles before they wait for each other.
 _TILES_AT_ONCE = 4
 
 
@@ -45,24 +47,24 @@ class TileGrams:
             raise InputError("the tiled solver needs all ranks in one group")
         world = self.grid.world
         prior = regulariser.vertex_prior
-        batches = -(-len(tiles) // _TILES_AT_ONCE)
-        pieces = prior.near_pieces(jacobian, beta)
+        near = prior.near_rows(jacobian, beta)
         return_free_memory()
         # Only the triangles are kept.
         self._packed: list[tuple[Tile, Floats]] = []
-        for batch in range(batches):
-            numbers = range(batch, len(tiles), batches)
+        for batch in _batches(len(tiles), world.size):
+            outgoing: list[dict[int, Terms]] = [{} for _ in range(world.size)]
             with fail_together(world):
-                terms = [prior.terms(pieces, tiles[number].data, beta) for number in numbers]
-            for number, term in zip(numbers, terms, strict=True):
-                sum_on_rank(world, term, number % world.size)
+                for number in batch:
+                    if terms := prior.terms(near, tiles[number].data, beta):
+                        outgoing[number % world.size][number] = terms
+            incoming = exchange(world, outgoing)
+            del outgoing, terms
             with fail_together(world):
-                self._packed += [
-                    (tiles[number], lapack.dtrttp(_with_interface(term, prior.interface).T)[0])
-                    for number, term in zip(numbers, terms, strict=True)
-                    if number % world.size == world.rank
-                ]
-            del terms
+                for number in batch[batch % world.size == world.rank]:
+                    parts = [sent.pop(number) for sent in incoming if number in sent]
+                    packed = prior.block(parts, len(tiles[number].data), beta)
+                    self._packed.append((tiles[number], packed))
+                    del parts
         return_free_memory()
         self._calibrate(beta)
 
@@ -113,10 +115,10 @@ def capacitance_factor(gram: Floats, scales: Floats, beta: float) -> Floats:
     return lower
 
 
-def _with_interface(term: Floats, interface: Floats) -> Floats:
-    """Finish a block, from its inner part and, below that, the loads on the interface."""
-    gram, loads = term[: term.shape[1]].copy(), term[term.shape[1] :]
-    if len(loads):
-        blas.dtrsm(1.0, interface.T, loads.T, side=1, overwrite_b=1)
-        blas.dsyrk(1.0, loads.T, 1.0, gram.T, overwrite_c=1)
-    return gram
+def _batches(tiles: int, ranks: int) -> list[Ints]:
+    """Return sets of tiles from all over the survey, of which every rank owns about as many."""
+    each = -(-_TILES_AT_ONCE // ranks)
+    count = -(-tiles // (each * ranks))
+    numbers = np.arange(tiles)
+    turns = (numbers // ranks + numbers % ranks) % count
+    return [batch for turn in range(count) if len(batch := numbers[turns == turn])]

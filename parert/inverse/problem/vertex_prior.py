@@ -5,7 +5,10 @@ volume those are a tenth as many. What that loses is variance from cell to cell,
 independent noise in the cells stands in.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.linalg import lapack
 
 from parert.fem.assembly import Assembler
 from parert.fem.hybrid import HybridLaplacian
@@ -13,11 +16,11 @@ from parert.inverse.problem.thinned import Piece, Thinned
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.haar import HaarBasis, Merges
 from parert.linalg.haar_kernels import add_loads, add_noise, squared_rows
-from parert.linalg.local_columns import LocalColumns
+from parert.linalg.local_columns import LocalColumns, add_triangle
 from parert.linalg.packed import substitution
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import INTERIOR
-from parert.parallel.arrays import Floats, Ints
+from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.numbering import number_shared
 
@@ -36,6 +39,29 @@ _FAR = 3e-4
 _NO_ROW = -1
 
 
+class Terms(NamedTuple):
+    """What one rank's cells add to a block of G.
+
+    Attributes:
+        columns: The places in the block of the data that reach these cells, ascending.
+        triangle: The terms of its inner unknowns for those data, as a packed lower triangle.
+        unknowns: Its unknowns on the interface.
+        loads: The loads of the data on them, (unknowns, columns).
+    """
+
+    columns: Ints
+    triangle: Floats
+    unknowns: Ints
+    loads: Floats
+
+
+class NearRows(NamedTuple):
+    """The pieces of J without the rows that hardly reach them, and which rows are in any."""
+
+    pieces: list[Piece]
+    is_near: Flags
+
+
 class VertexPrior:
     """The factors L of the restricted matrix. Creating it is collective, and nothing else is.
 
@@ -44,9 +70,6 @@ class VertexPrior:
         covariance: The exact S^-1.
         basis: The basis in which the rows of J are thinned.
         norms: The norm in S^-1 of each of its functions.
-
-    Attributes:
-        interface: The factor on the interface between the ranks, whole on each.
     """
 
     def __init__(
@@ -64,8 +87,9 @@ class VertexPrior:
         solver = Cholesky(assembler.pattern, layout, priority)
         with fail_together(mesh.grid.world, SolveError):
             solver.factor(assembler.add_up(elements, np.ones(len(dofs))))
-        self._fronts, self._shared = solver.fronts, solver.top.unknowns
-        self.interface = solver.top.whole()
+        self._fronts = solver.fronts
+        self._shared = solver.interface.numbers[solver.interface.held]
+        self._top_fronts, self._top_factors = solver.top.whole()
         # Rounding to single precision disturbs a row far less than its thinning did.
         self._factors = {
             front: substitution(*blocks).astype(np.float32)
@@ -88,39 +112,53 @@ class VertexPrior:
             )
             self._patches[patch.start] = np.unique(solver.fronts.holding(unknowns)), spreading
 
-    def near_pieces(self, jacobian: Thinned, beta: float) -> list[Piece]:
-        """Return the pieces of J for ``terms``, without the rows that hardly reach them."""
-        pieces = []
+    def near_rows(self, jacobian: Thinned, beta: float) -> NearRows:
+        """Return the part of J that ``terms`` needs at this beta."""
+        near = NearRows([], np.zeros(jacobian.count, dtype=bool))
         for patch, rows, matrix in jacobian.pieces:
             is_near = squared_rows(matrix, self._norms[patch]) > _FAR * beta
-            pieces.append((patch, np.where(is_near, rows, _NO_ROW), matrix))
-        return pieces
+            near.pieces.append((patch, np.where(is_near, rows, _NO_ROW), matrix))
+            near.is_near[rows[is_near]] = True
+        return near
 
-    def terms(self, near: list[Piece], data: Ints, beta: float) -> Floats:
-        """Return this rank's terms of G for some data, as far as they matter at this beta.
-
-        The first rows hold the lower triangle for its inner unknowns. The others hold the loads on
-        the interface, whose terms follow from the sum over the ranks.
-        """
-        # The rows beyond the last of these data, and _NO_ROW, get the last entry.
-        columns = np.full(data.max() + 2, -1, dtype=np.int32)
-        columns[data] = np.arange(len(data))
-        pieces = [
-            (patch, columns.take(np.minimum(rows, len(columns) - 1)), matrix)
-            for patch, rows, matrix in near
-        ]
+    def terms(self, near: NearRows, data: Ints, beta: float) -> Terms | None:
+        """Return this rank's terms of G for some data, if any matter at this beta."""
+        present = np.flatnonzero(near.is_near[data])
+        if not len(present):
+            return None
+        # _NO_ROW gets the last entry.
+        columns = np.full(len(near.is_near) + 1, -1, dtype=np.int32)
+        columns[data[present]] = np.arange(len(present))
+        pieces = [(patch, columns.take(rows), matrix) for patch, rows, matrix in near.pieces]
         pieces = [piece for piece in pieces if (piece[1] >= 0).any()]
         loaded = ((self._patches[patch.start][0], own[own >= 0]) for patch, own, _ in pieces)
-        work = LocalColumns(self._fronts, len(data), loaded)
+        work = LocalColumns(self._fronts, len(present), loaded)
         for patch, wanted, matrix in pieces:
             add_loads(matrix, wanted, *self._patches[patch.start][1], work.storage)
         work.substitute(self._factors)
-        terms = np.zeros((len(data) + len(self.interface), len(data)))
-        terms[len(data) + self._shared] = work.on_interface
-        _add_gram(work, beta, terms[: len(data)])
+        gram = np.zeros((len(present), len(present)))
+        _add_gram(work, beta, gram)
         for patch, wanted, matrix in pieces:
-            add_noise(matrix, wanted, self._noise[patch], (_NEGLIGIBLE * beta) ** 0.5, terms)
-        return terms
+            add_noise(matrix, wanted, self._noise[patch], (_NEGLIGIBLE * beta) ** 0.5, gram)
+        is_loaded = work.on_interface.any(axis=1)
+        triangle = lapack.dtrttp(gram.T)[0]
+        return Terms(present, triangle, self._shared[is_loaded], work.on_interface[is_loaded])
+
+    def block(self, terms: list[Terms], count: int, beta: float) -> Floats:
+        """Return the packed lower triangle of G for so many data, from the terms of all ranks."""
+        if len(terms) == 1 and len(terms[0].columns) == count and not len(terms[0].unknowns):
+            return terms[0].triangle
+        gram = np.zeros((count, count))
+        fronts = self._top_fronts
+        loaded = ((np.unique(fronts.holding(one.unknowns)), one.columns) for one in terms)
+        work = LocalColumns(fronts, count, loaded)
+        for one in terms:
+            add_triangle(lapack.dtpttr(len(one.columns), one.triangle)[0].T, one.columns, gram)
+            work.add(one.unknowns, one.columns, one.loads)
+        work.substitute(self._top_factors)
+        _add_gram(work, beta, gram)
+        packed: Floats = lapack.dtrttp(gram.T)[0]
+        return packed
 
 
 def _add_gram(work: LocalColumns, beta: float, gram: Floats) -> None:

@@ -1,0 +1,42 @@
+"""What each of eight ranks holds and sends, counted exactly, so that no serial chain comes back."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from commands import python
+
+SUPPORT = Path(__file__).parents[1] / "support"
+
+
+@pytest.fixture(scope="module")
+def counts():
+    output = python(SUPPORT / "many_ranks.py", ranks=8).stdout
+    return {int(ranks): found for ranks, found in json.loads(output.splitlines()[-1]).items()}
+
+
+@pytest.mark.parametrize("ranks", [2, 5, 8])
+def test_the_solutions_are_exact_on_even_and_uneven_halves(counts, ranks):
+    assert max(counts[ranks]["error"]) < 1e-10
+
+
+def test_the_ranks_share_a_factor_that_is_far_smaller_than_a_dense_one(counts):
+    held = np.array(counts[8]["held"])
+    assert held.sum() < 0.6 * counts[8]["interface"][0] ** 2 / 2
+    assert held.max() < 1.5 * held.mean()
+
+
+def test_a_solve_has_three_sums_for_each_halving_and_none_of_the_whole_interface(counts):
+    assert set(counts[8]["sums"]) == {3 * 3}
+    # The cuts are four sides of the slab long. A rank takes part in one side and two halves.
+    assert max(counts[8]["summed"]) / 3 == pytest.approx(counts[8]["interface"][0] / 2, rel=0.1)
+
+
+def test_a_matrix_that_is_indefinite_between_two_ranks_is_an_error_on_all(counts):
+    assert all(counts[8]["refused"])
+
+
+def test_the_terms_of_a_tile_come_only_from_the_ranks_near_it(counts):
+    assert max(counts[8]["tile_entries"]) < 0.5 * max(counts[2]["tile_entries"])
+    assert counts[8]["tile_trace"][0] == pytest.approx(counts[2]["tile_trace"][0], rel=0.02)
