@@ -18,7 +18,7 @@ class ConjugateGradients:
 
     The columns share their search directions, as in O'Leary (1980). Each new direction is made
     conjugate to the last explicitly, so that the preconditioner need not be exactly linear (Notay
-    2000). Several columns must be whole on every rank.
+    2000).
 
     Args:
         grid: The ranks.
@@ -28,6 +28,7 @@ class ConjugateGradients:
         residual: B - A X for that guess, which is overwritten too.
         failure: The message of the SolveError if rounding makes A seem indefinite.
         inner: Returns P^T R for directions P and residuals R, if those are divided among ranks.
+        orthonormal: Returns an orthonormal basis of several directions, if they are divided.
 
     Attributes:
         iterations: How many it has taken.
@@ -43,11 +44,15 @@ class ConjugateGradients:
         residual: Floats,
         failure: str,
         inner: Callable[[Floats, Floats], Floats] = lambda left, right: left.T @ right,
+        orthonormal: Map | None = None,
     ) -> None:
         self._grid = grid
         self._times = times
         self._precondition = precondition
         self._inner = inner
+        self._orthonormal = orthonormal or (
+            lambda columns: agree_on_array(grid.world, np.linalg.qr(columns)[0])
+        )
         self._failure = failure
         self.solution = solution
         self.residual = residual
@@ -87,7 +92,7 @@ class ConjugateGradients:
         del self.preconditioned
         if directions.shape[1] > 1:
             # Columns that have nearly converged would make the block singular.
-            directions = agree_on_array(self._grid.world, np.linalg.qr(directions)[0])
+            directions = self._orthonormal(directions)
         images = self._times(directions)
         scale = conjugating_factor(self._grid, self._products(directions, images), self._failure)
         self._directions = directions @ scale

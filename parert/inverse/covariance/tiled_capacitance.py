@@ -17,6 +17,7 @@ from parert.inverse.problem.failures import spoiled_by_rounding
 from parert.inverse.problem.tile_grams import TileGrams, capacitance_factor
 from parert.linalg.basis import conjugating_factor
 from parert.linalg.conjugate_gradients import ConjugateGradients
+from parert.linalg.divided_rows import DividedRows
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import fail_together
 from parert.parallel.grid import agree_on_array, sum_in_place
@@ -58,9 +59,12 @@ class TiledCapacitance(CapacitanceInverse):
                 coarse[tile.own, column] = _strongest_direction(factor[-len(tile.own) :])
                 inverse = lapack.dtrtri(factor.T, overwrite_c=1)[0].T
                 self._roots.append((tile.data, inverse[-len(tile.own) :].copy()))
-        self._root = self._with_columns(self._by_tiles)
-        images = self._times(sum_in_place(self._grid.world, coarse))
-        projected = agree_on_array(self._grid.world, coarse.T @ images)
+        # The iteration holds only this rank's rows of its vectors.
+        self._rows = rows = DividedRows(self._grid.world, len(scales))
+        self._root = self._with_columns(self._by_tiles)[rows.mine].copy()
+        coarse = sum_in_place(self._grid.world, coarse)[rows.mine]
+        images = self._times(coarse)
+        projected = agree_on_array(self._grid.world, rows.inner(coarse, images))
         scale = conjugating_factor(self._grid, projected, spoiled_by_rounding(beta), least=0.5)
         self._coarse = coarse @ scale
         self._coarse_images = images @ scale
@@ -81,8 +85,8 @@ class TiledCapacitance(CapacitanceInverse):
         """
 
         def enough(solution: Floats, rest: Floats) -> float:
-            change = np.linalg.norm(residual + solution[:, 0] + rest[:, 0])
-            return tolerance * float(max(change, _LEAST_STEP * np.linalg.norm(residual)))
+            change = self._rows.norm(residual[self._rows.mine] + solution[:, 0] + rest[:, 0])
+            return tolerance * max(change, _LEAST_STEP * float(np.linalg.norm(residual)))
 
         return self._solve(data[:, None], enough, None if start is None else start[:, None])[:, 0]
 
@@ -93,33 +97,40 @@ class TiledCapacitance(CapacitanceInverse):
     def _solve(
         self, data: Floats, enough: Callable[[Floats, Floats], float], start: Floats | None
     ) -> Floats:
-        """Iterate until the norm of C y - d is ``enough`` for y and for d - C y."""
+        """Iterate until the norm of C y - d is ``enough`` for this rank's y and d - C y."""
+        rows = self._rows
+        data = data[rows.mine]
         solver = ConjugateGradients(
             self._grid,
             times=self._times,
             precondition=self._precondition,
-            solution=np.zeros(data.shape) if start is None else start.copy(),
-            residual=data.copy() if start is None else data - self._times(start),
+            inner=rows.inner,
+            orthonormal=rows.orthonormal,
+            solution=np.zeros(data.shape) if start is None else start[rows.mine].copy(),
+            residual=data.copy() if start is None else data - self._times(start[rows.mine]),
             failure=spoiled_by_rounding(self.beta),
         )
-
-        def excess() -> float:
-            return float(np.linalg.norm(solver.residual)) - enough(solver.solution, solver.residual)
-
-        advice = "--solver compressed suits readings that span much of the survey"
-        solver.converge(excess, _MOST_ITERATIONS, advice)
+        solver.converge(
+            lambda: rows.norm(solver.residual) - enough(solver.solution, solver.residual),
+            _MOST_ITERATIONS,
+            advice="--solver compressed suits readings that span much of the survey",
+        )
         self.iterations = solver.iterations
-        return solver.solution
+        return rows.whole(solver.solution)
 
     def _precondition(self, data: Floats) -> Floats:
-        along = self._coarse.T @ data
+        rows = self._rows
+        along = rows.inner(self._coarse, data)
         rest = data - self._coarse_images @ along
-        result = self._by_tiles(rest) - self._root @ (self._root.T @ rest)
-        return result + self._coarse @ (along - self._coarse_images.T @ result)
+        result = self._by_tiles(rows.whole(rest))[rows.mine]
+        result -= self._root @ rows.inner(self._root, rest)
+        return result + self._coarse @ (along - rows.inner(self._coarse_images, result))
 
     def _times(self, weights: Floats) -> Floats:
-        along: Floats = self.columns.T @ weights
-        return self.columns @ along + weights + self.gram.times(weights) / self.beta
+        rows = self._rows
+        columns = self.columns[rows.mine]
+        signal = self.gram.times(rows.whole(weights))[rows.mine]
+        return columns @ rows.inner(columns, weights) + weights + signal / self.beta
 
     def _by_tiles(self, data: Floats) -> Floats:
         result = np.zeros(data.shape)

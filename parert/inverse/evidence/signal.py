@@ -67,15 +67,15 @@ class Signal(BlockLanczos):
             # Rounding can leave the smallest eigenvalues of V^T G V just below zero.
             shifted = self.projection + 1e-13 * np.trace(self.projection) * np.eye(len(self))
             self._root = self._columns.T @ agree_on_array(world, np.linalg.cholesky(shifted))
-        rows: Floats = scales[self._mine, None] * self._root
+        rows: Floats = scales[self._rows.mine, None] * self._root
         values, vectors = scipy.linalg.eigh(sum_in_place(world, rows.T @ rows), driver="evd")
         values = np.maximum(agree_on_array(world, values), 0)
-        block = self._mine, slice(None), rows @ agree_on_array(world, vectors)
+        block = self._rows.mine, slice(None), rows @ agree_on_array(world, vectors)
         return Spectrum(self._grid, values, [block], len(scales))
 
     def overlap_factor(self, scales: Floats) -> Floats:
         """Return the lower triangle Z with Z Z^T = V^T diag(scales)^2 V."""
-        scaled: Floats = self._columns * scales[self._mine]
+        scaled: Floats = self._columns * scales[self._rows.mine]
         overlaps = sum_in_place(self._grid.world, scaled @ scaled.T)
         overlaps += 1e-12 * overlaps.diagonal().max() * np.eye(len(self))
         return agree_on_array(self._grid.world, np.linalg.cholesky(overlaps))
