@@ -1,6 +1,6 @@
-"""The figures of results, and drawing several of them on two ranks.
+"""The figures of results, and drawing several of them on a few ranks.
 
-Matplotlib is imported late: it is large, and only one or two ranks draw.
+Matplotlib is imported late: it is large, and only a few ranks draw.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 _FLAT = 0.15
 # From this part of the readings on, a picture's title names its outliers.
 _NAMED_OUTLIERS = 0.02
+# A report has about so many figures that take long.
+_MOST_DRAWING = 6
 
 # By name, what draws a figure, or makes a PNG by itself.
 Drawings = Mapping[str, Callable[[], "Figure | bytes"]]
@@ -79,12 +81,19 @@ def series_figure(pictures: Sequence[Picture], names: Sequence[str], title: str)
     return panel_figure(rows, scale, title)
 
 
+def drawing_ranks(comm: MPI.Intracomm) -> range:
+    """Return the ranks that draw, from the last one down: two, or more in a large job."""
+    count = min(max(comm.size // 2, 2), _MOST_DRAWING)
+    return range(comm.size)[::-1][:count]
+
+
 def draw_together(comm: MPI.Intracomm, drawings: Drawings) -> dict[str, bytes]:
-    """Let the last two ranks draw in turn, and return the PNGs on rank 0. Collective."""
+    """Let a few ranks draw in turn, and return the PNGs on rank 0. Collective."""
     mine = {}
+    ranks = drawing_ranks(comm)
     with fail_together(comm):
         for index, (name, draw) in enumerate(drawings.items()):
-            if comm.rank == max(comm.size - 1 - index % 2, 0):
+            if comm.rank == ranks[index % len(ranks)]:
                 from parert.plot.style import rendered
 
                 mine[name] = made if isinstance(made := draw(), bytes) else rendered(made)

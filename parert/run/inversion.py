@@ -23,7 +23,7 @@ from parert.io.stored import StoredResult
 from parert.options.inversion import InvertOptions
 from parert.parallel.errors import from_root, on_root
 from parert.parallel.log import Log
-from parert.plot.figures import Illustrations
+from parert.plot.figures import Illustrations, drawing_ranks
 from parert.plot.report_figures import report_illustrations
 from parert.plot.shown_model import ShownModel
 from parert.run.callback import asks_to_stop
@@ -130,7 +130,8 @@ def _prepare(
 
     def load_matplotlib() -> None:
         # It is large, so only a rank that will draw loads it, while that has nothing to do.
-        if comm.rank >= comm.size - 2 and run.output and not (run.dry_run or run.no_pictures):
+        has_pictures = run.output and not (run.dry_run or run.no_pictures)
+        if has_pictures and comm.rank in drawing_ranks(comm):
             from parert.plot.style import load_fonts
 
             load_fonts()
