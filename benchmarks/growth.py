@@ -11,6 +11,7 @@ from measure import (
     RANKS,
     iterations,
     log_rms,
+    phase_seconds,
     planned_mib,
     stored_summary,
     table,
@@ -25,13 +26,13 @@ SURVEYS = ["100x1", "1000x1", "10000x1", "16x16", "32x32", "71x71"]
 COMPARED = ["1000x1", "32x32"]
 
 
-def run(data: Path, name: str, source: Path, ranks: int = RANKS) -> dict:
+def run(data: Path, name: str, source: Path, ranks: int = RANKS, is_modelled: bool = False) -> dict:
     """Invert with the package in a checkout, unless that is done, and return the summary."""
     folder = data.with_name(f"{name}-{data.stem}")
     record = folder / "timed.json"
     if not record.exists():
         words = "invert", data, "-o", folder, "--overwrite"
-        log, seconds, _ = timed_parert(*words, ranks=ranks, source=source)
+        log, seconds, _ = timed_parert(*words, ranks=ranks, source=source, is_modelled=is_modelled)
         record.write_text(json.dumps({"seconds": seconds, "planned": planned_mib(log, ranks)}))
     return stored_summary(folder) | json.loads(record.read_text()) | {"folder": folder}
 
@@ -75,15 +76,27 @@ def row(survey: str, program: str, summary: dict) -> dict[str, object]:
     }
 
 
+def solving_seconds(summary: dict) -> float:
+    """Return the time of the steps and the appraisal."""
+    phases = "forward", "jacobian", "evidence", "solve"
+    return sum(phase_seconds(summary, phase) for phase in phases) + summary["appraisal"]["seconds"]
+
+
 def ranks_row(ranks: int, summary: dict, usual: dict) -> dict[str, object]:
     """Compare a run with that on the usual ranks, in the cells that the data support."""
     one, other = (parert.read_result(run["folder"]) for run in (summary, usual))
     seen = other.support > 0.5
+    largest = max(summary["peak_memory_mib_by_rank"])
     return {
         "ranks": ranks,
         "seconds": f"{summary['seconds']:.1f}",
+        "speed-up": f"{usual['seconds'] / summary['seconds']:.1f}",
+        "steps and appraisal": f"{solving_seconds(summary):.1f}",
+        "efficiency": f"{RANKS * solving_seconds(usual) / (ranks * solving_seconds(summary)):.0%}",
         "iterations": iterations(summary),
-        "MiB a rank": f"{summary['peak_memory_mib'] / ranks:.0f}",
+        "MiB, largest rank": f"{largest:.0f}",
+        "planned / largest": f"{summary['planned'] / ranks / largest:.2f}",
+        "MiB, all ranks": f"{summary['peak_memory_mib']:.0f}",
         "difference, rms": f"{log_rms(one.resistivity[seen], other.resistivity[seen]):.2%}",
     }
 
@@ -96,17 +109,23 @@ def main() -> None:
     add("--surveys", nargs="+", default=SURVEYS, help="electrodes along by across, as 32x32")
     add("--released", type=Path, help="a checkout of an earlier parert")
     add("--ranks", type=int, nargs="+", default=[], help="others to run each survey on")
+    add("--critical-path", action="store_true", help="model the time with a core for each rank")
     arguments = parser.parse_args()
+    is_modelled = arguments.critical_path
+    kind = "modelled-" * is_modelled
     arguments.output.mkdir(parents=True, exist_ok=True)
     warm_up()
     rows = []
     for survey in arguments.surveys:
         data = data_of(arguments.output, survey)
-        usual = run(data, "parert", CHECKOUT)
+        usual = run(data, f"{kind}parert", CHECKOUT, RANKS, is_modelled)
         rows.append(row(survey, "parert", usual))
         if arguments.released and survey in COMPARED:
-            rows.append(row(survey, "earlier", run(data, "earlier", arguments.released)))
-        others = {n: run(data, f"{n}-ranks", CHECKOUT, n) for n in arguments.ranks}
+            earlier = run(data, f"{kind}earlier", arguments.released, RANKS, is_modelled)
+            rows.append(row(survey, "earlier", earlier))
+        others = {
+            n: run(data, f"{kind}{n}-ranks", CHECKOUT, n, is_modelled) for n in arguments.ranks
+        }
         if others:
             runs = sorted((others | {RANKS: usual}).items())
             print(f"{survey}\n\n{table([ranks_row(n, summary, usual) for n, summary in runs])}")

@@ -34,17 +34,23 @@ def timed(command: list[object]) -> tuple[str, float, float]:
 
 
 def timed_parert(
-    *words: object, ranks: int | None = RANKS, source: Path = CHECKOUT
+    *words: object, ranks: int | None = RANKS, source: Path = CHECKOUT, is_modelled: bool = False
 ) -> tuple[str, float, float]:
     """Run a command of the parert in a checkout, and return what ``timed`` does.
 
-    Without ``ranks`` it runs as one process, and not under mpiexec.
+    Without ``ranks`` it runs as one process, and not under mpiexec. If it ``is_modelled``, its
+    seconds are those of its critical path, which it would take with a core for each rank.
     """
     launcher = ["mpiexec", "-n", ranks] if ranks else []
     path = os.pathsep.join(filter(None, [str(source), os.environ.get("PYTHONPATH")]))
     # PYTHONSAFEPATH keeps the working folder, which may be another checkout, off the path.
     variables = ["env", f"PYTHONPATH={path}", "PYTHONSAFEPATH=1"]
-    measured = timed([*variables, *launcher, sys.executable, "-m", "parert", *words])
+    if is_modelled:
+        start = [f"PYTHON={sys.executable}", CHECKOUT / "benchmarks/critical_path/run", ranks]
+        log, _, mib = timed([*variables, *start, "parert", *words])
+        measured = log, peer_figures(log)["path_s"], mib
+    else:
+        measured = timed([*variables, *launcher, sys.executable, "-m", "parert", *words])
     # As it goes, so that a long benchmark that is cut short has not run in vain.
     print(measured[0], file=sys.stderr, flush=True)
     return measured
@@ -65,7 +71,7 @@ def stored_summary(folder: Path) -> dict:
 
 
 def peer_figures(output: str) -> dict:
-    """Return the figures that a peer's script has printed, in the last line of JSON."""
+    """Return the figures that a script has printed, in the last line of JSON."""
     return json.loads(re.findall(r'^\{".*', output, re.MULTILINE)[-1])
 
 
