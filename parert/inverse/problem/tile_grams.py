@@ -10,7 +10,7 @@ from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tiling import Tile
-from parert.inverse.problem.vertex_prior import Terms
+from parert.linalg.local_gram import Terms
 from parert.linalg.simd import LANES
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, SolveError, fail_together
@@ -62,7 +62,7 @@ class TileGrams:
             with fail_together(world):
                 for number in batch[batch % world.size == world.rank]:
                     parts = [sent.pop(number) for sent in incoming if number in sent]
-                    packed = prior.block(parts, len(tiles[number].data), beta)
+                    packed = prior.gram.total(parts, len(tiles[number].data), beta)
                     self._packed.append((tiles[number], packed))
                     del parts
         return_free_memory()

@@ -8,7 +8,6 @@ independent noise in the cells stands in.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from parert.fem.assembly import Assembler
 from parert.fem.hybrid import HybridLaplacian
@@ -16,8 +15,7 @@ from parert.inverse.problem.thinned import Piece, Thinned
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.haar import HaarBasis, Merges
 from parert.linalg.haar_kernels import add_loads, add_noise, squared_rows
-from parert.linalg.local_columns import LocalColumns, add_triangle
-from parert.linalg.packed import substitution
+from parert.linalg.local_gram import LocalGram, Terms
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import INTERIOR
 from parert.parallel.arrays import Flags, Floats, Ints
@@ -30,29 +28,10 @@ _SHIFT = 1e-12
 _NOISE = {2: 3.4, 3: 5.3}
 # The noise's response in a coefficient is left out if its square is below this part of beta.
 _NEGLIGIBLE = 5e-4
-# As multiples of beta: what a block's diagonal may lack on average, and the terms that need double
-# precision. The smallest terms come from far away, where the data have a large variance anyway.
-_LACKING, _LARGE = 0.1, 300.0
 # A row's part in one patch of the basis is left out if its square is below this part of beta.
 _FAR = 3e-4
 # Stands for a row that is left out of a piece.
 _NO_ROW = -1
-
-
-class Terms(NamedTuple):
-    """What one rank's cells add to a block of G.
-
-    Attributes:
-        columns: The places in the block of the data that reach these cells, ascending.
-        triangle: The terms of its inner unknowns for those data, as a packed lower triangle.
-        unknowns: Its unknowns on the interface.
-        loads: The loads of the data on them, (unknowns, columns).
-    """
-
-    columns: Ints
-    triangle: Floats
-    unknowns: Ints
-    loads: Floats
 
 
 class NearRows(NamedTuple):
@@ -70,6 +49,9 @@ class VertexPrior:
         covariance: The exact S^-1.
         basis: The basis in which the rows of J are thinned.
         norms: The norm in S^-1 of each of its functions.
+
+    Attributes:
+        gram: Adds up the ``terms`` of all ranks.
     """
 
     def __init__(
@@ -87,14 +69,8 @@ class VertexPrior:
         solver = Cholesky(assembler.pattern, layout, priority)
         with fail_together(mesh.grid.world, SolveError):
             solver.factor(assembler.add_up(elements, np.ones(len(dofs))))
-        self._fronts = solver.fronts
-        self._shared = solver.interface.numbers[solver.interface.held]
-        self._top_fronts, self._top_factors = solver.top.whole()
         # Rounding to single precision disturbs a row far less than its thinning did.
-        self._factors = {
-            front: substitution(*blocks).astype(np.float32)
-            for front, blocks in solver.factors.items()
-        }
+        self.gram = LocalGram(solver)
         self._norms = norms
         weights = np.einsum("cf,cfv->cv", covariance.shares, means)
         self._noise = np.sqrt(basis.variances(_NOISE[mesh.dimension] / covariance.pivots))
@@ -132,40 +108,9 @@ class VertexPrior:
         pieces = [(patch, columns.take(rows), matrix) for patch, rows, matrix in near.pieces]
         pieces = [piece for piece in pieces if (piece[1] >= 0).any()]
         loaded = ((self._patches[patch.start][0], own[own >= 0]) for patch, own, _ in pieces)
-        work = LocalColumns(self._fronts, len(present), loaded)
+        work = self.gram.columns(len(present), loaded)
+        noise = np.zeros((len(present), len(present)))
         for patch, wanted, matrix in pieces:
             add_loads(matrix, wanted, *self._patches[patch.start][1], work.storage)
-        work.substitute(self._factors)
-        gram = np.zeros((len(present), len(present)))
-        _add_gram(work, beta, gram)
-        for patch, wanted, matrix in pieces:
-            add_noise(matrix, wanted, self._noise[patch], (_NEGLIGIBLE * beta) ** 0.5, gram)
-        is_loaded = work.on_interface.any(axis=1)
-        triangle = lapack.dtrttp(gram.T)[0]
-        return Terms(present, triangle, self._shared[is_loaded], work.on_interface[is_loaded])
-
-    def block(self, terms: list[Terms], count: int, beta: float) -> Floats:
-        """Return the packed lower triangle of G for so many data, from the terms of all ranks."""
-        if len(terms) == 1 and len(terms[0].columns) == count and not len(terms[0].unknowns):
-            return terms[0].triangle
-        gram = np.zeros((count, count))
-        fronts = self._top_fronts
-        loaded = ((np.unique(fronts.holding(one.unknowns)), one.columns) for one in terms)
-        work = LocalColumns(fronts, count, loaded)
-        for one in terms:
-            add_triangle(lapack.dtpttr(len(one.columns), one.triangle)[0].T, one.columns, gram)
-            work.add(one.unknowns, one.columns, one.loads)
-        work.substitute(self._top_factors)
-        _add_gram(work, beta, gram)
-        packed: Floats = lapack.dtrttp(gram.T)[0]
-        return packed
-
-
-def _add_gram(work: LocalColumns, beta: float, gram: Floats) -> None:
-    """Add the outer products of all but negligible rows to a lower triangle."""
-    squares = work.squares()
-    order = np.argsort(squares)
-    kept = np.sort(order[~(np.cumsum(squares[order]) <= _LACKING * beta * len(gram))])
-    is_large = squares[kept] > _LARGE * beta
-    work.add_outer_products(kept[~is_large], np.float32, gram)
-    work.add_outer_products(kept[is_large], np.float64, gram)
+            add_noise(matrix, wanted, self._noise[patch], (_NEGLIGIBLE * beta) ** 0.5, noise)
+        return self.gram.terms(work, present, noise, beta)
