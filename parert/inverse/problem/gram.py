@@ -56,8 +56,9 @@ class Gram:
             return solve(sources)
         mine = grid.share(sources.shape[1])
         fields = np.zeros(sources.shape)
-        if mine.start < mine.stop:
-            fields[:, mine] = solve(np.ascontiguousarray(sources[:, mine]))
+        # A group without a share solves too, because a first solve makes the factors on all ranks.
+        solved = solve(sources[:, mine.start : max(mine.stop, mine.start + 1)].copy())
+        fields[:, mine] = solved[:, : mine.stop - mine.start]
         return sum_in_place(grid.across, fields)
 
     def times(self, weights: Floats) -> Floats:
