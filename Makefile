@@ -35,7 +35,7 @@ endef
 test: $(INSTALLED)
 	$(call run_tests,$(BIN)/python)
 
-SLOW_HALF := $(addprefix tests/,cli project run studies)
+SLOW_HALF := tests/options
 test-slow: $(INSTALLED)
 	$(BIN)/python -m pytest -m slow -q $(SLOW_HALF) & \
 	$(BIN)/python -m pytest -m slow -q $(addprefix --ignore ,$(SLOW_HALF)); s=$$?; wait $$! && exit $$s
