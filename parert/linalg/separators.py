@@ -6,6 +6,7 @@ by the ranks of that branch alone (subtree-to-subcube; George, Liu and Ng 1989).
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
@@ -34,7 +35,7 @@ class Separator:
         """The number of its own unknowns."""
         return int(self.own.stop - self.own.start)
 
-    @property
+    @cached_property
     def places(self) -> Ints:
         """Its own unknowns, and then its border."""
         return np.r_[self.own, self.border]

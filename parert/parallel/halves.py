@@ -1,4 +1,8 @@
-"""The ranks, cut in halves again and again. Meshes are divided along the same cuts."""
+"""The ranks, cut in halves again and again.
+
+Dividing a mesh by coordinates makes the same cuts. Any other division gives the same solutions, but
+larger fronts the less it follows them.
+"""
 
 from typing import Any, NamedTuple
 

@@ -13,7 +13,7 @@ from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.tuning import Tuning
 from parert.linalg.lanczos import BlockLanczos
 from parert.parallel.arrays import Floats
-from parert.parallel.grid import agree_on_array, sum_in_place
+from parert.parallel.grid import agree_on_array
 from parert.parallel.log import Log
 
 _log = Log(__name__)
@@ -68,7 +68,7 @@ class Signal(BlockLanczos):
             shifted = self.projection + 1e-13 * np.trace(self.projection) * np.eye(len(self))
             self._root = self._columns.T @ agree_on_array(world, np.linalg.cholesky(shifted))
         rows: Floats = scales[self._rows.mine, None] * self._root
-        values, vectors = scipy.linalg.eigh(sum_in_place(world, rows.T @ rows), driver="evd")
+        values, vectors = scipy.linalg.eigh(self._rows.inner(rows, rows), driver="evd")
         values = np.maximum(agree_on_array(world, values), 0)
         block = self._rows.mine, slice(None), rows @ agree_on_array(world, vectors)
         return Spectrum(self._grid, values, [block], len(scales))
@@ -76,7 +76,7 @@ class Signal(BlockLanczos):
     def overlap_factor(self, scales: Floats) -> Floats:
         """Return the lower triangle Z with Z Z^T = V^T diag(scales)^2 V."""
         scaled: Floats = self._columns * scales[self._rows.mine]
-        overlaps = sum_in_place(self._grid.world, scaled @ scaled.T)
+        overlaps = self._rows.inner(scaled.T, scaled.T)
         overlaps += 1e-12 * overlaps.diagonal().max() * np.eye(len(self))
         return agree_on_array(self._grid.world, np.linalg.cholesky(overlaps))
 
