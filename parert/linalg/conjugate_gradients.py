@@ -12,6 +12,14 @@ from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError
 from parert.parallel.grid import ProcessGrid, agree_on_array
 
+# Far more than any solve here that is going to converge takes.
+MOST_ITERATIONS = 1000
+
+
+def on_one_column(action: Map, shape: tuple[int, ...]) -> Map:
+    """Return a function of arrays of this shape as one of a single column."""
+    return lambda column: action(column.reshape(shape)).reshape(-1, 1)
+
 
 class ConjugateGradients:
     """Solves A X = B for a symmetric positive definite A. Every method is collective.

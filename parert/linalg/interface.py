@@ -30,40 +30,43 @@ class InterfaceFactor:
         interface: The plan.
         matrix: This rank's part of the sum, on the unknowns that it holds. Its lower triangle is
             read.
+
+    Attributes:
+        fronts: That of each of this rank's separators.
     """
 
     def __init__(self, interface: Interface, matrix: Floats) -> None:
-        self._interface = interface
-        self._fronts = [_Front(separator) for separator in interface.separators]
+        self.interface = interface
+        self.fronts = [SharedFront(separator) for separator in interface.separators]
         places = interface.held
         update = {0: matrix}
-        for front in self._fronts:
+        for front in self.fronts:
             front.assemble(places, update)
             update = front.eliminate()
             places = front.separator.border
-        if not interface.comm.allreduce(all(one.is_definite for one in self._fronts), MPI.LAND):
+        if not interface.comm.allreduce(all(one.is_definite for one in self.fronts), MPI.LAND):
             raise SolveError(NOT_POSITIVE_DEFINITE)
 
     def solve(self, loads: Floats) -> Floats:
         """Return the solutions at this rank's unknowns, for the sum of the ranks' loads there."""
-        work = np.zeros((len(self._interface.numbers), loads.shape[1]))
-        work[self._interface.held] = loads
-        for front in self._fronts:
+        work = np.zeros((len(self.interface.numbers), loads.shape[1]))
+        work[self.interface.held] = loads
+        for front in self.fronts:
             front.substitute_forwards(work)
-        for front in reversed(self._fronts):
+        for front in reversed(self.fronts):
             front.substitute_backwards(work)
-        return work[self._interface.held]
+        return work[self.interface.held]
 
     def whole(self) -> tuple[Fronts, dict[int, Floats]]:
         """Return the fronts of all branches, and the F of each in single precision."""
-        numbers = self._interface.numbers
+        numbers = self.interface.numbers
         mine = [
             (numbers[front.separator.places], front.separator.size, front.rounded_panels())
-            for front in self._fronts
+            for front in self.fronts
             if front.panels
         ]
         found: dict[int, tuple[Ints, Floats]] = {}
-        for parts in exchange(self._interface.comm, [mine] * self._interface.comm.size):
+        for parts in exchange(self.interface.comm, [mine] * self.interface.comm.size):
             for rows, size, panels in parts:
                 if rows[0] not in found:
                     found[rows[0]] = rows[size:], np.zeros((len(rows), size), np.float32)
@@ -76,7 +79,7 @@ class InterfaceFactor:
         return fronts, {front: factor for front, (_, factor) in enumerate(ordered)}
 
 
-class _Front:
+class SharedFront:
     """The dense matrix of one separator. All methods but the last are collective in its branch.
 
     Attributes:

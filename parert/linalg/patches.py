@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from parert.linalg.compiled import kernel
 from parert.linalg.fronts import Fronts
@@ -14,7 +15,9 @@ from parert.parallel.arrays import Floats, Ints
 def on_patches(
     fronts: Fronts, solutions: Sequence[SourceSolutions], wanted: Sequence[tuple[Ints, Ints]]
 ) -> Iterator[tuple[int, Ints, list[Floats]]]:
-    """Yield the solutions on each patch as soon as they are complete.
+    """Return an iterator over the solutions on each patch, as soon as they are complete.
+
+    This call is collective in a group, and the iteration is not.
 
     Args:
         fronts: The fronts that all the matrices share.
@@ -22,29 +25,42 @@ def on_patches(
         wanted: The unknowns of each patch's elements, (elements, functions), and the sources that
             are wanted there, ascending.
 
-    Yields:
+    Returns:
         The number of a patch, the row of each of its unknowns, and for each matrix the solutions,
         (rows, sources), padded to whole vectors by at least one column of zeros.
     """
+    sources = np.unique(np.concatenate([np.empty(0, int), *(some for _, some in wanted)]))
+    return _descend(fronts, solutions, wanted, [one.on_interface(sources) for one in solutions])
+
+
+def _descend(
+    fronts: Fronts,
+    solutions: Sequence[SourceSolutions],
+    wanted: Sequence[tuple[Ints, Ints]],
+    blocks: list[Floats],
+) -> Iterator[tuple[int, Ints, list[Floats]]]:
+    """Yield the patches, starting from the blocks on the interface."""
     patches = [_Patch(fronts, *one) for one in wanted]
     users: dict[int, list[int]] = {}
     for number, patch in enumerate(patches):
         for front in patch.missing:
             users.setdefault(front, []).append(number)
-    # The fronts from the top down to the latest, with their sources and solutions.
-    path: list[tuple[int, Ints, list[Floats]]] = []
-    for front, sources in _sources_by_front(fronts, patches):
-        while path and path[-1][0] != fronts.parents[front]:
-            path.pop()
-        if path:
-            columns, pairs = (
-                path[-1][1].searchsorted(sources),
-                zip(solutions, path[-1][2], strict=True),
-            )
+    bits = _sources_by_front(fronts, patches)
+    visited = np.flatnonzero(bits.any(axis=1))[::-1].tolist()
+    last_children = {fronts.parents[front]: front for front in visited[1:]}
+    # The sources and the solutions of the fronts that still have a child to come.
+    waiting: dict[int, tuple[Ints, list[Floats]]] = {}
+    for front in visited:
+        sources = np.flatnonzero(np.unpackbits(bits[front]))
+        if front < len(fronts.parents):
+            parent = fronts.parents[front]
+            columns = waiting[parent][0].searchsorted(sources)
+            pairs = zip(solutions, waiting[parent][1], strict=True)
             blocks = [one.on_front(front, sources, above, columns) for one, above in pairs]
-        else:
-            blocks = [one.on_interface(sources) for one in solutions]
-        path.append((front, sources, blocks))
+            if last_children[parent] == front:
+                del waiting[parent], pairs
+        if front in last_children:
+            waiting[front] = sources, blocks
         for number in users.get(front, ()):
             patches[number].take(fronts, front, sources, blocks)
             if not patches[number].missing:
@@ -91,16 +107,15 @@ class _Patch:
         return finished
 
 
-def _sources_by_front(fronts: Fronts, patches: list[_Patch]) -> Iterator[tuple[int, Ints]]:
-    """Yield the fronts that have patches on or below them, from the top, and their sources."""
+def _sources_by_front(fronts: Fronts, patches: list[_Patch]) -> NDArray[np.uint8]:
+    """Return for each front the sources of the patches on or below it, as a row of bits."""
     count = 1 + max((patch.sources[-1] for patch in patches), default=0)
     bits = np.zeros((len(fronts.borders), -(-count // 8)), np.uint8)
     for patch in patches:
         bits[list(patch.missing)] |= np.packbits(np.bincount(patch.sources, minlength=count))
     for front, parent in enumerate(fronts.parents):
         bits[parent] |= bits[front]
-    for front in np.flatnonzero(bits.any(axis=1))[::-1].tolist():
-        yield front, np.flatnonzero(np.unpackbits(bits[front]))
+    return bits
 
 
 @kernel()

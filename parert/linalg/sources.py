@@ -10,9 +10,8 @@ from scipy.linalg import blas, lapack
 
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.compiled import kernel
-from parert.parallel.arrays import Floats, Ints, chunks
-
-_SOURCES_AT_ONCE = 256
+from parert.linalg.interface_sources import InterfaceSources, add_row_products
+from parert.parallel.arrays import Floats, Ints
 
 
 class SourceSolutions:
@@ -32,31 +31,25 @@ class SourceSolutions:
         self._position[mine] = np.arange(len(mine))
         # By front: the position of the first source below it, and a row of L^-1 b for each.
         self._halves: dict[int, tuple[int, Floats]] = {}
-        self._loads = self._substitute_forwards(fronts.place[sources[mine]])
-        self._on_interface = np.zeros((self._loads.shape[1], len(sources)))
-        for some in chunks(len(sources) if solver.interface.separators else 0, _SOURCES_AT_ONCE):
-            positions, loads = self._position[some], self._on_interface[:, some]
-            loads[:, positions >= 0] = self._loads[positions[positions >= 0]].T
-            loads[:] = solver.top.solve(loads)
+        loads = self._substitute_forwards(fronts.place[sources[mine]])
+        self._top = InterfaceSources(solver.top, mine, loads)
 
     def between(self, sources: Ints, receivers: Ints) -> Floats:
         """Return this rank's term of each source's solution at the unknown of another source."""
         left, right = self._position[sources], self._position[receivers]
-        values, own = np.zeros(len(sources)), np.flatnonzero(left >= 0)
-        across = np.ascontiguousarray(self._on_interface.T)
-        _add_row_products(self._loads, left[own], across, receivers[own], values, own)
-        own = own[right[own] >= 0]
+        values = self._top.between(sources, receivers)
+        own = np.flatnonzero((left >= 0) & (right >= 0))
         own = own[np.argsort(np.minimum(left, right)[own], kind="stable")]
         low, high = np.minimum(left, right)[own], np.maximum(left, right)[own]
         for first, half in self._halves.values():
             start, stop = low.searchsorted((first, first + len(half)))
             some = start + np.flatnonzero(high[start:stop] < first + len(half))
-            _add_row_products(half, low[some] - first, half, high[some] - first, values, own[some])
+            add_row_products(half, low[some] - first, high[some] - first, values, own[some])
         return values
 
     def on_interface(self, sources: Ints) -> Floats:
-        """Return some sources' solutions at this rank's part of the interface, as columns."""
-        return self._on_interface.take(sources, axis=1)
+        """Return some sources' solutions at this rank's part of the interface. Collective."""
+        return self._top.solutions(sources)
 
     def on_front(self, front: int, sources: Ints, above: Floats, columns: Ints) -> Floats:
         """Return some sources' solutions on a front and its border, as columns.
@@ -103,17 +96,6 @@ class SourceSolutions:
             rest = loads[:, len(own) :] - half @ below.T
             passed.setdefault(fronts.parents[front], []).append((front, first, rest))
         return loads_of(len(fronts.parents))[1]
-
-
-@kernel(fastmath=True)
-def _add_row_products(
-    left: Floats, left_rows: Ints, right: Floats, right_rows: Ints, sums: Floats, targets: Ints
-) -> None:
-    for pair in range(len(targets)):
-        one, other, product = left[left_rows[pair]], right[right_rows[pair]], 0.0
-        for column in range(len(one)):
-            product += one[column] * other[column]
-        sums[targets[pair]] += product
 
 
 @kernel()

@@ -10,9 +10,9 @@ Question = TypeVar("Question")
 Answer = TypeVar("Answer")
 
 
-def broadcast(comm: MPI.Intracomm, value: Any) -> Any:
-    """Return rank 0's value. Collective."""
-    return value if comm.size == 1 else pkl5.Intracomm(comm).bcast(value)
+def broadcast(comm: MPI.Intracomm, value: Any, root: int = 0) -> Any:
+    """Return the root's value. Collective."""
+    return value if comm.size == 1 else pkl5.Intracomm(comm).bcast(value, root)
 
 
 def exchange(comm: MPI.Intracomm, outgoing: Sequence[Any]) -> list[Any]:

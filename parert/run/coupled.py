@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
+from parert.ert.inversion.plan import may_take_tiles
 from parert.ert.inversion.state import STOP_REASONS, Inversion
 from parert.ert.model.tuning import ErtTuning
 from parert.ert.series.readings import site_on_baseline
@@ -57,7 +58,7 @@ def run_coupled(
     path = options.run.output and options.run.output / SERIES_CHECKPOINT
     inputs = from_root(comm, partial(_inputs, series, baseline))
     is_resumed = bool(path and options.run.resume and from_root(comm, path.exists))
-    tuning = ErtTuning()
+    tuning = ErtTuning(series_may_take_tiles=may_take_tiles(options.solving.solver))
     if path and is_resumed:
         first, finished, tuning = from_root(comm, partial(read_series_state, path, inputs))
         damaged = from_root(comm, partial(_first_damaged, folders[: finished or first]))

@@ -72,7 +72,7 @@ def realisations(comm: MPI.Intracomm, result: StoredResult, count: int, seed: in
             quadratic=regulariser,
             watch=Stopwatch(),
         )
-        tiles = tiles_of(site, site.readings, plan, part, record["logged_cells"])
+        tiles = tiles_of(site, site.readings, plan.tile, part, record["logged_cells"])
         covariance_of = planned_covariance(plan.applied_to(Settings(), tiles), by_evidence=True)
         posterior = covariance_of(expansion, misfit, for_steps=False).posterior(
             float(record["beta"][0]), further.deviations, discrete.forward.release

@@ -9,6 +9,7 @@ from problems import Blur
 
 from meshes import dense_rt0, whole
 from parert.inverse.evidence.priors import SmoothPrior
+from parert.inverse.problem.tiling import tiling
 from parert.inverse.series.frames import Frames
 from parert.inverse.series.rule import SeriesEvidence, window_inversion
 from parert.inverse.series.time_prior import TimePrior
@@ -45,7 +46,7 @@ def case(grid):
     bases = np.zeros((regulariser.size, len(INTERVALS)))
     frames = Frames(grid=grid, bases=bases, readings=COUNT, forward=blur, prior=regulariser)
 
-    def solved(changes, coupling, anchor=0.0, spoil=lambda observed: None):
+    def solved(changes, coupling, anchor=0.0, spoil=lambda observed: None, tiles=()):
         random = np.random.default_rng(1)
         offsets = 0.05 * random.standard_normal(COUNT)
         observed = blur.kernel @ changes + offsets[:, None]
@@ -62,7 +63,9 @@ def case(grid):
             anchor=np.broadcast_to(anchor, len(changes))[blur.mine],
             intervals=INTERVALS,
         )
-        rule = SeriesEvidence(frames, window, coupling, Settings(max_steps=10))
+        rule = SeriesEvidence(
+            replace(frames, tiles=tiles), window, coupling, Settings(max_steps=10)
+        )
         smooth = SmoothPrior(given=regulariser, tuning=rule.tuning)
         *_, last = window_inversion(rule, smooth).iterate(bases)
         found = {"changes": last.model, "found": rule.estimates, "resolution": rule.resolution()}
@@ -79,9 +82,11 @@ def case(grid):
 
 
 @pytest.mark.mpi
-def test_the_changes_are_the_dense_posterior_mean(case):
+@pytest.mark.parametrize(("tile", "most_iterations"), [(0, 25), (40, 40)])
+def test_the_changes_are_the_dense_posterior_mean(case, tile, most_iterations):
     anchor, kernel = 0.1 * case.blur.centres[:, 0], case.blur.kernel
-    window, solution = case.solved(case.drawn(4) + anchor[:, None], Coupling(), anchor)
+    tiles = tiling(case.blur.sensors, tile) if tile else ()
+    window, solution = case.solved(case.drawn(4) + anchor[:, None], Coupling(), anchor, tiles=tiles)
     found, sound = solution.found, solution.found.is_sound.ravel()
     in_time, variances = found.prior.covariance / found.beta, found.errors**2
     covariance = np.kron(kernel @ case.prior @ kernel.T, in_time)
@@ -94,7 +99,7 @@ def test_the_changes_are_the_dense_posterior_mean(case):
     changes = np.column_stack([whole(case.blur.part, one.copy()) for one in solution.changes.T])
     assert solution.stop_reason == "noise_reached"
     assert np.linalg.norm(changes - expected) < 0.01 * np.linalg.norm(expected)
-    assert max(step.iterations for step in solution.steps) <= 25
+    assert max(step.iterations for step in solution.steps) <= most_iterations
 
     scaled = kernel / found.errors[:, None]
     gram = scaled @ case.prior @ scaled.T

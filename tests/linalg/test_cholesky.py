@@ -55,7 +55,7 @@ def test_solutions_equal_dense_ones(grid, shape, monkeypatch):
 
 @pytest.mark.parametrize("shape", [(2, 1, 1), (2, 14, 2), (3, 4, 2)], ids=str)
 def test_solutions_between_sources_and_on_patches_equal_dense_ones(grid, shape, monkeypatch):
-    monkeypatch.setattr("parert.linalg.sources._SOURCES_AT_ONCE", 16)
+    monkeypatch.setattr("parert.linalg.interface_sources._ENTRIES_AT_ONCE", 500)
     solver, space, values, dense = helmholtz(grid, *shape)
     layout, random, inverse = space.layout, np.random.default_rng(0), np.linalg.inv(dense)
     rows = random.integers(0, layout.total, 37)

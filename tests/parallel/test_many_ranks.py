@@ -19,6 +19,12 @@ def counts():
 @pytest.mark.parametrize("ranks", [2, 5, 8])
 def test_the_solutions_are_exact_on_even_and_uneven_halves(counts, ranks):
     assert max(counts[ranks]["error"]) < 1e-10
+    assert max(counts[ranks]["source_error"]) < 1e-10
+
+
+def test_a_rank_keeps_only_a_small_part_of_all_sources_on_its_interface(counts):
+    assert max(counts[8]["halves"]) < 0.5 * max(counts[2]["halves"])
+    assert max(counts[8]["halves"]) < 0.25 * max(counts[8]["all_sources"])
 
 
 def test_the_ranks_share_a_factor_that_is_far_smaller_than_a_dense_one(counts):

@@ -17,6 +17,7 @@ from parert.inverse.problem.tiling import tiling
 from parert.linalg import interface
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.packed import PackedFactors
+from parert.linalg.sources import SourceSolutions
 from parert.mesh.distribute import distribute
 from parert.parallel.grid import ProcessGrid
 from parert.parallel.messages import exchange
@@ -33,7 +34,7 @@ def of_the_factors(part):
     solver = Cholesky(assembler.pattern, layout, space.elimination_order())
     solver.factor(assembler.add_up(elements, np.ones(len(elements))))
     top = solver.top
-    held = sum(panel.size for front in top._fronts for panel in front.panels.values())
+    held = sum(panel.size for front in top.fronts for panel in front.panels.values())
     solution = np.sin(layout.global_rows)
     loads = np.zeros((layout.size, 1))
     np.add.at(loads[:, 0], space.dofs, np.einsum("cij,cj->ci", elements, solution[space.dofs]))
@@ -53,6 +54,26 @@ def of_the_factors(part):
         "sums": sums.call_count,
         "summed": sum(call.args[1].size for call in sums.call_args_list),
         "refused": is_refused,
+    }
+
+
+def of_the_sources(part):
+    """Solve for a source at every vertex of the top, which only its own rank wants."""
+    space = LagrangeSpace(part, 2)
+    assembler = space.assembler()
+    solver = Cholesky(assembler.pattern, space.layout, space.elimination_order())
+    solver.factor(assembler.add_up(space.stiffness() + space.mass(), np.ones(len(part.corners))))
+    comm = space.layout.comm
+    top = np.unique(np.concatenate(comm.allgather(part.vertices[part.corners[..., 2] > 0.199])))
+    dofs = space.owned_dofs_at(top)
+    solutions = SourceSolutions(solver, dofs)
+    mine = np.flatnonzero(dofs >= 0)
+    on_interface = solver.fronts.order[solver.fronts.starts[-2] :]
+    expected = solver.solve(dofs, on_interface)[:, mine]
+    return {
+        "source_error": np.abs(solutions.on_interface(mine) - expected).max(initial=0),
+        "halves": sum(half.size for *_, half in solutions._top._halves),
+        "all_sources": len(on_interface) * len(top),
     }
 
 
@@ -80,7 +101,7 @@ def counted(comm):
     mesh = replace(mesh, points=mesh.points * [1, 1, 0.2])
     with default_options("", {"petscpartitioner_type": "shell"}):
         part = distribute(mesh, grid)
-    everyone = comm.allgather(of_the_factors(part) | of_the_tiles(part))
+    everyone = comm.allgather(of_the_factors(part) | of_the_sources(part) | of_the_tiles(part))
     grid.close()
     return {key: [one[key] for one in everyone] for key in everyone[0]}
 

@@ -87,7 +87,7 @@ class CutSensitivities(Jacobian):
                     wanted = [
                         self._rows_for(solved, one, rows, limits, part, done) for one in patches
                     ]
-                    sums = self._compute(solved, patches, wanted, take)
+                sums = self._compute(solved, patches, wanted, take)
                 lacking += sum_in_place(self.grid.world, sums)
                 sizes, allowed = self.grid.world.bcast(np.abs(lacking)), _LACKING * negligible
                 if np.mean(sizes > allowed) <= _FEW_ROWS and (sizes <= _LEEWAY * allowed).all():
@@ -113,7 +113,7 @@ class CutSensitivities(Jacobian):
     def _compute(
         self, solved: Solved, patches: Sequence[Ints], wanted: list[Ints], take: TakePatch
     ) -> Floats:
-        """Hand over the wanted rows of each patch, and return the sum of each row."""
+        """Hand over the wanted rows of each patch, and return the sum of each row. Collective."""
         physics, sums = self._physics, np.zeros(self.count)
         numbers = [number for number, rows in enumerate(wanted) if len(rows)]
         requests = [
@@ -122,19 +122,22 @@ class CutSensitivities(Jacobian):
         ]
         # The last entry stands for remote electrodes.
         columns = np.zeros(len(self._positions) + 1, self._readings.dtype)
-        for at, dofs, potentials in on_patches(solved.fronts, solved.solutions, requests):
-            number, electrodes = numbers[at], requests[at][1]
-            cells, rows = patches[number], wanted[number]
-            columns[electrodes], columns[-1] = np.arange(len(electrodes)), len(electrodes)
-            readings = columns[self._readings[rows]]
-            patch = np.zeros((len(rows), len(cells)), np.float32)
-            for equation, values in enumerate(potentials):
-                factors = physics.weights[equation] * solved.conductivity[cells]
-                elements = physics.elements(equation, cells)
-                subtract_sensitivities(elements, factors, dofs, values, readings, patch)
-            sums[rows] += patch @ np.ones(len(cells), np.float32)
-            patch *= self._scale[cells]
-            take(number, rows, patch)
+        found = on_patches(solved.fronts, solved.solutions, requests)
+        with fail_together(self.grid.world):
+            for at, dofs, potentials in found:
+                number, electrodes = numbers[at], requests[at][1]
+                cells, rows = patches[number], wanted[number]
+                columns[electrodes], columns[-1] = np.arange(len(electrodes)), len(electrodes)
+                readings = columns[self._readings[rows]]
+                patch = np.zeros((len(rows), len(cells)), np.float32)
+                for equation, values in enumerate(potentials):
+                    factors = physics.weights[equation] * solved.conductivity[cells]
+                    elements = physics.elements(equation, cells)
+                    subtract_sensitivities(elements, factors, dofs, values, readings, patch)
+                sums[rows] += patch @ np.ones(len(cells), np.float32)
+                patch *= self._scale[cells]
+                take(number, rows, patch)
+                del patch, potentials, values
         return sums
 
     def _electrodes_of(self, rows: Ints) -> Ints:

@@ -64,6 +64,16 @@ class Sizes:
     tiles_pay: bool = False
     may_spare_tiles: bool = True
 
+    @property
+    def needs_tiles(self) -> bool:
+        """Whether tiles pay, and there are so many readings that G in low rank is slow."""
+        return self.tiles_pay and self.measurements > _FEW_READINGS
+
+
+def may_take_tiles(solver: str) -> bool:
+    """Tell whether the user's choice of a solver leaves tiles open."""
+    return solver in ("auto", "tiled")
+
 
 def field_sizes(
     site: Site, *, cells: int, measurements: int, ranks: int, by_evidence: bool
@@ -153,6 +163,11 @@ class Plan:
     def uses_tiles(self) -> bool:
         """Whether the readings are divided into tiles, and the rows of J are cut."""
         return self.solver == "tiled"
+
+    @property
+    def tile(self) -> int:
+        """The readings of a tile, or 0 if there are no tiles."""
+        return self.sizes.tile if self.uses_tiles else 0
 
     @property
     def is_of_the_paper(self) -> bool:

@@ -104,7 +104,8 @@ class Job:
         """Return how steps are solved for some readings, and then logged cells. Collective."""
         fit = replace(self.options.fit, target_chi2=self.options.fit.target_chi2 or 1.0)
         settings = Settings(**fit.keywords(), blocky=self.options.prior.blocky, tuning=self.tuning)
-        tiles = tiles_of(self.site, readings, self.plan, part, logged, self.tuning.sorts_readings)
+        size = self.plan.tile
+        tiles = tiles_of(self.site, readings, size, part, logged, self.tuning.sorts_readings)
         return self.plan.applied_to(settings, tiles)
 
 

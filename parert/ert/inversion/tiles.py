@@ -5,7 +5,6 @@ from scipy.spatial import cKDTree
 
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.standard_order import reading_order, standard_places
-from parert.ert.inversion.plan import Plan
 from parert.ert.survey.survey import REMOTE, spans
 from parert.inverse.problem.tiling import Tile, tiling
 from parert.mesh.distribute import MeshPart
@@ -42,16 +41,16 @@ def tile_size(site: Site, used: Flags) -> tuple[int, bool]:
 def tiles_of(
     site: Site,
     readings: Ints,
-    plan: Plan,
+    size: int,
     part: MeshPart,
-    logged: Ints | None,
+    logged: Ints | None = None,
     is_standard: bool = True,
 ) -> tuple[Tile, ...]:
-    """Divide readings, and logged cells after them, into the plan's tiles, if any. Collective.
+    """Divide readings, and logged cells after them, into tiles of a size; 0 is none. Collective.
 
     Unless they are ``is_standard``, the tiles depend on the survey's units and direction.
     """
-    if not plan.uses_tiles:
+    if not size:
         return ()
     places = _middles(site, readings)
     if logged is not None:
@@ -60,7 +59,7 @@ def tiles_of(
         centres[which] = part.corners[own].mean(axis=1)
         places = np.vstack([places, sum_in_place(part.grid.within, centres)])
     tiles: tuple[Tile, ...] = part.grid.world.bcast(
-        tiling(standard_places(site, places) if is_standard else places, plan.sizes.tile)
+        tiling(standard_places(site, places) if is_standard else places, size)
     )
     return tiles
 

@@ -87,6 +87,8 @@ class ErtTuning(Tuning):
     spares_small_surveys_tiles: bool = True
     # --error-floor 0 and --vertical-weight 1 are values, and do not stand for the defaults.
     takes_values_as_given: bool = True
+    # A coupled series of large surveys takes tiles. So it does not if --solver names another.
+    series_may_take_tiles: bool = True
 
     def record(self) -> dict[str, Any]:
         """Return the values by name, for JSON."""
@@ -108,4 +110,5 @@ _UNRECORDED: dict[str, Any] = {
     "sorts_readings": False,
     "spares_small_surveys_tiles": False,
     "takes_values_as_given": False,
+    "series_may_take_tiles": False,
 }

@@ -22,7 +22,8 @@ def window_appraisal(setting: Setting, solved: SolvedWindow) -> Appraisal | None
     if (resolution := solved.resolution) is None:
         return None
     part, free = setting.regulariser.mesh, setting.forward.mapping.free
-    return appraise_resolution(part, SiteSummary.of(setting.site), resolution, free)
+    site = SiteSummary.of(setting.site)
+    return appraise_resolution(part, site, resolution, free, is_noisy=setting.tile > 0)
 
 
 def frame_inversion(

@@ -11,8 +11,9 @@ from parert.ert.forward.discretise import resistance_model
 from parert.ert.forward.equations import PointSources
 from parert.ert.geometry.meshing import mark_regions
 from parert.ert.geometry.site import Site
-from parert.ert.inversion.plan import field_sizes
+from parert.ert.inversion.plan import Sizes, field_sizes
 from parert.ert.inversion.prepare import GivenModels
+from parert.ert.inversion.tiles import tile_size
 from parert.ert.model.bounds import Bounds
 from parert.ert.model.interfaces import Interface
 from parert.ert.model.parameters import MappedForward, ModelMap
@@ -55,6 +56,7 @@ class Setting:
         forward: This group's forward model.
         regulariser: Its smoothness term.
         baseline: The parameters of the baseline's model.
+        tile: The readings of a tile, or 0 if the surveys take none.
         tuning: The constants of the method.
     """
 
@@ -64,6 +66,7 @@ class Setting:
     forward: LogResistances
     regulariser: Regulariser
     baseline: Floats
+    tile: int
     tuning: ErtTuning
 
     def resistances(self, readings: Ints, model: Floats) -> Floats:
@@ -91,11 +94,13 @@ def set_up(
             mesh, resistivity = mark_regions(mesh, site, options.site), given.baseline.ground.values
             interfaces = tuple(Interface.of(table, site) for table in given.interfaces)
             vertices = mesh.nearest_vertices(site.positions)
-            shared = site, interfaces, vertices, len(mesh.cells), len(given.baseline.fit.rows)
-    site, interfaces, vertices, cells, readings = broadcast(comm, shared)
-    sizes = field_sizes(site, cells=cells, measurements=readings, ranks=comm.size, by_evidence=True)
+            sizes = _sizes(site, len(mesh.cells), given.baseline.fit.rows, comm.size)
+            shared = site, interfaces, vertices, sizes
+    site, interfaces, vertices, sizes = broadcast(comm, shared)
+    takes_tiles = tuning.series_may_take_tiles and sizes.needs_tiles
     available = memory_per_rank(comm, options.solving.memory)
-    grid = ProcessGrid(comm, choose_groups(sizes, frames, options.solving.groups, available))
+    groups = choose_groups(sizes, frames, options.solving.groups, available, takes_tiles)
+    grid = ProcessGrid(comm, groups)
     part = distribute(mesh, grid)
     model = -np.log(part.scatter(resistivity))
     part = replace(part, grid=ProcessGrid(grid.within), first_group=True)
@@ -107,11 +112,19 @@ def set_up(
     yield Setting(
         grid=grid,
         site=site,
-        cells=cells,
+        cells=sizes.cells,
         forward=forward,
         regulariser=regulariser,
         baseline=bounds.to_parameters(model),
+        tile=sizes.tile if takes_tiles else 0,
         tuning=tuning,
     )
     for made in (regulariser, resistances, part.grid, grid):
         made.close()
+
+
+def _sizes(site: Site, cells: int, rows: Ints, ranks: int) -> Sizes:
+    """Return the sizes of a frame that has these rows of the baseline's readings."""
+    sizes = field_sizes(site, cells=cells, measurements=len(rows), ranks=ranks, by_evidence=True)
+    tile, tiles_pay = tile_size(site, np.isin(np.arange(len(site.readings)), rows))
+    return replace(sizes, tile=tile, tiles_pay=tiles_pay)

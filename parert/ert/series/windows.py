@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from parert.ert.data.fit import Fit
+from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.prior import flexibility
 from parert.ert.series.readings import (
     LinedUp,
@@ -142,6 +143,7 @@ def solve_windows(
             readings=len(lined.readings),
             forward=setting.forward.with_readings(lined.readings),
             prior=setting.regulariser,
+            tiles=tiles_of(setting.site, lined.readings, setting.tile, setting.regulariser.mesh),
         )
         begun = _open_window(progress, window, settings)
         rule = SeriesEvidence(

@@ -26,7 +26,7 @@ class LanczosInverse(CapacitanceInverse):
 
     def __init__(self, gram: Gram, beta: float, columns: Floats) -> None:
         super().__init__(gram, beta, columns)
-        self._grid = gram.jacobian.grid
+        self._grid = gram.grid
         random = np.random.default_rng(0)
         start = random.standard_normal((gram.jacobian.count, _WIDTH))
         self.resolution = self._run(start)

@@ -1,35 +1,32 @@
 """Solves with the capacitance matrix itself, by conjugate gradients that tiles precondition.
 
-C = I + G / beta is the covariance of the data. Given the data next to it, a tile hardly depends
-on the others. So C^-1 is nearly W^T W, where W has for each tile the last rows of the inverse
-Cholesky factor of its block (Vecchia 1988). What that misses most is the
-dependence between distant tiles, so the strongest direction of each tile is solved for exactly
-(a balancing preconditioner). Nothing grows faster than the survey.
+C = I + G / beta is the covariance of the data, and its inverse is nearly W^T W for the W of
+``TileWhitening``. What that misses most is the dependence between distant tiles, so the strongest
+direction of each tile is solved for exactly (a balancing preconditioner).
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack
 
 from parert.inverse.covariance.posterior import CapacitanceInverse
+from parert.inverse.covariance.tile_whitening import TileWhitening
 from parert.inverse.problem.failures import spoiled_by_rounding
-from parert.inverse.problem.tile_grams import TileGrams, capacitance_factor
+from parert.inverse.problem.tile_grams import TileGrams
+from parert.inverse.problem.tiling import Tile
 from parert.linalg.basis import conjugating_factor
-from parert.linalg.conjugate_gradients import ConjugateGradients
+from parert.linalg.conjugate_gradients import MOST_ITERATIONS, ConjugateGradients
 from parert.linalg.divided_rows import DividedRows
 from parert.parallel.arrays import Floats
-from parert.parallel.errors import fail_together
 from parert.parallel.grid import agree_on_array, sum_in_place
 
-_MOST_ITERATIONS = 1000
 # Each coarse direction costs a product with G. Beyond so many, neighbouring tiles share one.
 _MOST_COARSE = 96
 _POWER_STEPS = 3
 # A step that changes the residuals by less than this part of them is solved as if it were so large.
 _LEAST_STEP = 0.01
 # Random data are fitted to this part of their noise, which adds a few percent to their variances.
-_SAMPLES_TOLERANCE = 0.1
+SAMPLES_TOLERANCE = 0.1
 
 
 class TiledCapacitance(CapacitanceInverse):
@@ -49,24 +46,22 @@ class TiledCapacitance(CapacitanceInverse):
         super().__init__(grams.gram.scaled(scales), beta, columns)
         self._grid = grams.grid
         self.iterations = 0
-        self._roots = []
         coarse = np.zeros((len(scales), min(len(grams.tiles), _MOST_COARSE)))
         numbers = {int(tile.own[0]): number for number, tile in enumerate(grams.tiles)}
-        with fail_together(self._grid.world):
-            for tile, gram in grams.blocks():
-                factor = capacitance_factor(gram, scales[tile.data], beta)
-                column = numbers[int(tile.own[0])] * coarse.shape[1] // len(grams.tiles)
-                coarse[tile.own, column] = _strongest_direction(factor[-len(tile.own) :])
-                inverse = lapack.dtrtri(factor.T, overwrite_c=1)[0].T
-                self._roots.append((tile.data, inverse[-len(tile.own) :].copy()))
+
+        def add_direction(tile: Tile, factor_rows: Floats) -> None:
+            column = numbers[int(tile.own[0])] * coarse.shape[1] // len(grams.tiles)
+            coarse[tile.own, column] = _strongest_direction(factor_rows)
+
+        self._whitening = TileWhitening(grams, scales, beta, visit=add_direction)
         # The iteration holds only this rank's rows of its vectors.
         self._rows = rows = DividedRows(self._grid.world, len(scales))
         self._root = self._with_columns(self._by_tiles)[rows.mine].copy()
-        coarse = sum_in_place(self._grid.world, coarse)[rows.mine]
-        images = self._times(coarse)
-        projected = agree_on_array(self._grid.world, rows.inner(coarse, images))
+        directions = sum_in_place(self._grid.world, coarse)[rows.mine]
+        images = self._times(directions)
+        projected = agree_on_array(self._grid.world, rows.inner(directions, images))
         scale = conjugating_factor(self._grid, projected, spoiled_by_rounding(beta), least=0.5)
-        self._coarse = coarse @ scale
+        self._coarse = directions @ scale
         self._coarse_images = images @ scale
 
     def solve_step(
@@ -92,7 +87,7 @@ class TiledCapacitance(CapacitanceInverse):
 
     def solve_samples(self, data: Floats) -> Floats:
         """Return C^-1 times columns of data whose noise is 1, as closely as statistics need."""
-        return self._solve(data, lambda *_: _SAMPLES_TOLERANCE * data.size**0.5, None)
+        return self._solve(data, lambda *_: SAMPLES_TOLERANCE * data.size**0.5, None)
 
     def _solve(
         self, data: Floats, enough: Callable[[Floats, Floats], float], start: Floats | None
@@ -112,7 +107,7 @@ class TiledCapacitance(CapacitanceInverse):
         )
         solver.converge(
             lambda: rows.norm(solver.residual) - enough(solver.solution, solver.residual),
-            _MOST_ITERATIONS,
+            MOST_ITERATIONS,
             advice="--solver compressed suits readings that span much of the survey",
         )
         self.iterations = solver.iterations
@@ -133,10 +128,7 @@ class TiledCapacitance(CapacitanceInverse):
         return columns @ rows.inner(columns, weights) + weights + signal / self.beta
 
     def _by_tiles(self, data: Floats) -> Floats:
-        result = np.zeros(data.shape)
-        for numbers, root in self._roots:
-            result[numbers] += root.T @ (root @ data[numbers])
-        return sum_in_place(self._grid.world, result)
+        return sum_in_place(self._grid.world, self._whitening.inverse_terms(data))
 
 
 def _strongest_direction(root: Floats) -> Floats:

@@ -11,7 +11,9 @@ import numpy as np
 from parert.inverse.evidence.maximum import Evidence, place_of_minimum
 from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.problem.tuning import Tuning
+from parert.linalg.divided_rows import DividedRows
 from parert.parallel.arrays import Floats
+from parert.parallel.grid import sum_in_place
 
 # Below this part of G's largest eigenvalue, beta lets rounding spoil the Woodbury term.
 _ROUNDING = 1e-10
@@ -69,19 +71,20 @@ def most_probable(
         tuning: Has the price of the further unknowns.
     """
     columns = np.c_[data, responses]
-    projected = spectrum.project(columns)
-    products = columns.T @ columns
+    world = spectrum.grid.world
+    eigenvalues = spectrum.values[spectrum.share]
+    projected = spectrum.project(columns)[spectrum.share]
+    rows = DividedRows(world, len(columns))
+    products = rows.inner(columns[rows.mine], columns[rows.mine])
     evidence = Evidence(
         count=len(data), noise_limits=(least_noise, np.inf), beta_limits=beta_limits
     )
     ratios = np.geomspace(tuning.least_further_variance, 1, _VARIANCES_TRIED)
 
-    def best_terms(beta: float) -> tuple[float, float, float]:
+    def best_terms(beta: float, reduced: Floats, log_det: float) -> tuple[float, float, float]:
         """Return d^T C^-1 d and log det C for the best multiple of D, and that multiple."""
-        reduced = products - projected.T / (beta + spectrum.values) @ projected
         values, vectors = np.linalg.eigh(reduced[1:, 1:])
         along = (reduced[0, 1:] @ vectors) ** 2
-        log_det = np.log1p(spectrum.values / beta).sum()
 
         def terms(ratio: Floats) -> tuple[Floats, Floats]:
             growth = 1 + ratio[:, None] * np.maximum(values, 0)
@@ -92,13 +95,20 @@ def most_probable(
         squares, log_dets = terms(np.array([ratio]))
         return squares[0], log_dets[0], ratio
 
+    def terms_for(betas: Floats) -> Floats:
+        """Return the ``best_terms`` of each beta as a column. The ranks share out the sums."""
+        explained = np.array([projected.T / (beta + eigenvalues) @ projected for beta in betas])
+        log_dets = np.array([np.log1p(eigenvalues / beta).sum() for beta in betas])
+        reduced = products - sum_in_place(world, explained)
+        return np.array(list(map(best_terms, betas, reduced, sum_in_place(world, log_dets)))).T
+
     lowest = max(beta_limits[0] * least_noise**2, _ROUNDING * spectrum.values.max())
     highest = beta_limits[1] * max(least_noise**2, products[0, 0] / len(data))
     betas = np.geomspace(lowest, max(highest, 2 * lowest), _BETAS_TRIED)
-    best = evidence.maximum(lambda beta: best_terms(beta)[:2], betas)
-    variance = best_terms(best.beta)[2] * best.noise**2
+    best = evidence.maximum(lambda some: tuple(terms_for(some)[:2]), betas)
+    variance = terms_for(np.array([best.beta]))[2, 0] * best.noise**2
     found = Choice(beta=best.beta, noise=best.noise, further_variance=variance)
-    agreed: Choice = spectrum.grid.world.bcast(found)
+    agreed: Choice = world.bcast(found)
     return agreed
 
 

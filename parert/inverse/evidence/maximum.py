@@ -36,26 +36,26 @@ class Evidence:
     noise_limits: tuple[float, float]
     beta_limits: tuple[float, float]
 
-    def variance(self, beta: float, square: Floats | float) -> Floats:
+    def variance(self, beta: Floats | float, square: Floats | float) -> Floats:
         """Return the most probable s^2, given d^T C^-1 d."""
         least_beta, most_beta = self.beta_limits
         variance = np.clip(square / self.count, beta / most_beta, beta / least_beta)
         return np.clip(variance, *np.square(self.noise_limits))
 
-    def cost(self, beta: float, square: Floats | float, log_det: Floats | float) -> Floats:
+    def cost(self, beta: Floats | float, square: Floats | float, log_det: Floats | float) -> Floats:
         """Return -2 log p for the most probable s, given d^T C^-1 d and log det C."""
         variance = self.variance(beta, square)
         return square / variance + self.count * np.log(variance) + log_det
 
-    def maximum(self, terms: Callable[[float], tuple[float, float]], betas: Floats) -> Maximum:
+    def maximum(self, terms: Callable[[Floats], tuple[Floats, Floats]], betas: Floats) -> Maximum:
         """Return the greatest evidence.
 
         Args:
-            terms: Returns d^T C^-1 d and log det C for a beta.
+            terms: Returns d^T C^-1 d and log det C for each of some betas. It is called twice.
             betas: Geometrically spaced values, between which it is sought.
         """
-        beta = place_of_minimum(betas, np.array([self.cost(one, *terms(one)) for one in betas]))
-        square, log_det = terms(beta)
+        beta = place_of_minimum(betas, self.cost(betas, *terms(betas)))
+        (square,), (log_det,) = terms(np.array([beta]))
         noise = float(self.variance(beta, square) ** 0.5)
         return Maximum(cost=float(self.cost(beta, square, log_det)), beta=beta, noise=noise)
 

@@ -39,7 +39,7 @@ class Signal(BlockLanczos):
         # A little noise keeps seeds that depend on one another from leaving V to rounding.
         start[:, :seeded] *= 1e-3 * np.sqrt(np.mean(seeds**2, axis=0)) + 1e-12
         start[:, :seeded] += seeds
-        super().__init__(gram.jacobian.grid, gram.times, start, UNUSABLE_JACOBIAN)
+        super().__init__(gram.grid, gram.times, start, UNUSABLE_JACOBIAN)
         self.gram = gram
         self._omitted = tuning.omitted_eigenvalue
         self._most = min(count, most_rank or count)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from parert.linalg.divided_rows import DividedRows
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.grid import ProcessGrid, sum_in_place
 
@@ -23,6 +24,27 @@ class Spectrum:
     values: Floats
     blocks: list[tuple[slice | Ints, slice, Floats]]
     count: int
+
+    @classmethod
+    def of_blocks(
+        cls, grid: ProcessGrid, found: list[tuple[Ints, Floats, Floats]], count: int
+    ) -> "Spectrum":
+        """Join the rows, eigenvalues and eigenvectors that each rank has of diagonal blocks."""
+        counts = grid.world.allgather(sum(len(values) for _, values, _ in found))
+        everywhere = np.zeros(sum(counts))
+        start = sum(counts[: grid.world.rank])
+        blocks: list[tuple[slice | Ints, slice, Floats]] = []
+        for rows, values, vectors in found:
+            columns = slice(start, start + len(values))
+            start = columns.stop
+            everywhere[columns] = values
+            blocks.append((rows, columns, vectors * np.sqrt(values)))
+        return cls(grid, sum_in_place(grid.world, everywhere), blocks, count)
+
+    @property
+    def share(self) -> slice:
+        """The eigenvalues that fall to this rank in a sum over all of them. Not collective."""
+        return DividedRows(self.grid.world, len(self.values)).mine
 
     def project(self, data: Floats) -> Floats:
         """Return B^T times columns of data."""

@@ -9,9 +9,8 @@ import scipy.linalg
 
 from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.problem.tile_grams import TileGrams
-from parert.parallel.arrays import Floats, Ints
+from parert.parallel.arrays import Floats
 from parert.parallel.errors import fail_together
-from parert.parallel.grid import sum_in_place
 
 # Eigenvalues below this part of beta are left out.
 _NEGLIGIBLE = 1e-3
@@ -42,13 +41,4 @@ class TiledSignal:
                 values, vectors = scipy.linalg.eigh(scaled, driver="evd", overwrite_a=True)
                 kept = values >= min(least, values[-1])
                 found.append((tile.own, np.maximum(values[kept], 0), vectors[:, kept]))
-        counts = grid.world.allgather(sum(len(values) for _, values, _ in found))
-        everywhere = np.zeros(sum(counts))
-        start = sum(counts[: grid.world.rank])
-        blocks: list[tuple[slice | Ints, slice, Floats]] = []
-        for rows, values, vectors in found:
-            columns = slice(start, start + len(values))
-            start = columns.stop
-            everywhere[columns] = values
-            blocks.append((rows, columns, vectors * np.sqrt(values)))
-        return Spectrum(grid, sum_in_place(grid.world, everywhere), blocks, len(scales))
+        return Spectrum.of_blocks(grid, found, len(scales))

@@ -71,6 +71,18 @@ class Thinned(Jacobian):
             charges = np.full(self.count, _CUT * negligible**0.5 / prior.typical_norm)
             jacobian.visit_patches([basis.order[patch] for patch in basis.patches], thin, charges)
 
+    @classmethod
+    def of_pieces(
+        cls, pieces: list[Piece], prior: GaussianPrior, count: int, negligible: float
+    ) -> "Thinned":
+        """Return the J of so many rows that a rank with the same cells has thinned."""
+        thinned = cls.__new__(cls)
+        Jacobian.__init__(thinned, prior.grid, count, prior.size)
+        thinned.negligible = negligible
+        thinned.pieces = pieces
+        thinned._basis = prior.haar[0]
+        return thinned
+
     def matvec(self, parameters: Floats) -> Floats:
         """Return J v."""
         product = np.zeros((self.count, 1))

@@ -10,11 +10,12 @@ from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tiling import Tile
+from parert.inverse.problem.vertex_prior import VertexPrior
 from parert.linalg.local_gram import Terms
 from parert.linalg.simd import LANES
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, SolveError, fail_together
-from parert.parallel.grid import sum_in_place
+from parert.parallel.grid import ProcessGrid, sum_in_place
 from parert.parallel.messages import exchange
 from parert.parallel.resources import return_free_memory
 
@@ -30,6 +31,7 @@ class TileGrams:
         regulariser: S.
         tiles: The tiles of all the data.
         beta: A value near the betas of the steps. It decides what is negligible.
+        copies: As in ``Gram``. Its groups share out the tiles.
 
     Attributes:
         gram: The whole G, with the exact S^-1. Its products with several columns at once only
@@ -37,34 +39,22 @@ class TileGrams:
     """
 
     def __init__(
-        self, jacobian: Thinned, regulariser: Regulariser, tiles: Sequence[Tile], beta: float
+        self,
+        jacobian: Thinned,
+        regulariser: Regulariser,
+        tiles: Sequence[Tile],
+        beta: float,
+        copies: ProcessGrid | None = None,
     ) -> None:
         # Narrow blocks stay in the processor's cache for longer.
-        self.gram = Gram(jacobian, regulariser, precision=np.float32, width=LANES)
-        self.grid = jacobian.grid
+        self.gram = Gram(jacobian, regulariser, precision=np.float32, width=LANES, copies=copies)
+        self.grid = self.gram.grid
         self.tiles = tiles
-        if self.grid.groups > 1:
+        if jacobian.grid.groups > 1:
             raise InputError("the tiled solver needs all ranks in one group")
-        world = self.grid.world
-        prior = regulariser.vertex_prior
-        near = prior.near_rows(jacobian, beta)
-        return_free_memory()
-        # Only the triangles are kept.
-        self._packed: list[tuple[Tile, Floats]] = []
-        for batch in _batches(len(tiles), world.size):
-            outgoing: list[dict[int, Terms]] = [{} for _ in range(world.size)]
-            with fail_together(world):
-                for number in batch:
-                    if terms := prior.terms(near, tiles[number].data, beta):
-                        outgoing[number % world.size][number] = terms
-            incoming = exchange(world, outgoing)
-            del outgoing, terms
-            with fail_together(world):
-                for number in batch[batch % world.size == world.rank]:
-                    parts = [sent.pop(number) for sent in incoming if number in sent]
-                    packed = prior.gram.total(parts, len(tiles[number].data), beta)
-                    self._packed.append((tiles[number], packed))
-                    del parts
+        with fail_together(self.grid.world, SolveError):
+            mine = tiles[self.grid.share(len(tiles))]
+            self._packed = _packed_blocks(jacobian, regulariser.vertex_prior, mine, beta)
         return_free_memory()
         self._calibrate(beta)
 
@@ -113,6 +103,31 @@ def capacitance_factor(gram: Floats, scales: Floats, beta: float) -> Floats:
         raise SolveError(spoiled_by_rounding(beta))
     lower: Floats = factor.T
     return lower
+
+
+def _packed_blocks(
+    jacobian: Thinned, prior: VertexPrior, tiles: Sequence[Tile], beta: float
+) -> list[tuple[Tile, Floats]]:
+    """Return the tiles that fall to this rank, each with the packed triangle of its block."""
+    world = jacobian.grid.world
+    near = prior.near_rows(jacobian, beta)
+    return_free_memory()
+    blocks = []
+    for batch in _batches(len(tiles), world.size):
+        outgoing: list[dict[int, Terms]] = [{} for _ in range(world.size)]
+        with fail_together(world):
+            for number in batch:
+                if terms := prior.terms(near, tiles[number].data, beta):
+                    outgoing[number % world.size][number] = terms
+        incoming = exchange(world, outgoing)
+        del outgoing, terms
+        with fail_together(world):
+            for number in batch[batch % world.size == world.rank]:
+                parts = [sent.pop(number) for sent in incoming if number in sent]
+                packed = prior.gram.total(parts, len(tiles[number].data), beta)
+                blocks.append((tiles[number], packed))
+                del parts
+    return blocks
 
 
 def _batches(tiles: int, ranks: int) -> list[Ints]:

@@ -5,19 +5,22 @@ N + K G / beta, which the eigenvectors of G and the patterns of ``TimePrior`` ma
 Data that are missing, or outliers, are replaced by their fit plus noise.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parert.inverse.evidence.errors import fit_nonnegative
 from parert.inverse.evidence.maximum import Evidence, Maximum
-from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN
 from parert.inverse.problem.tuning import Tuning
-from parert.inverse.series.time_prior import TimePrior
+from parert.inverse.series.frame_gram import FrameGram
+from parert.inverse.series.time_prior import TimePrior, usual_variance
 from parert.inverse.series.window import UNKNOWN, Coupling, Offsets, SeriesEstimates, Window
+from parert.linalg.divided_rows import DividedRows
 from parert.parallel.arrays import Floats
+from parert.parallel.grid import sum_in_place
 
 _BETAS_TRIED, _WEIGHTS_TRIED = 40, 11
 _REVISIONS, _REFITS = 3, 3
@@ -37,7 +40,7 @@ class SharedLinearisation:
         misses: Observed less predicted.
     """
 
-    signal: Signal
+    signal: FrameGram
     units: Floats
     explained: Floats
     anchored: Floats
@@ -84,8 +87,8 @@ def choose_estimates(
     found: SeriesEstimates,
     least_noise: float,
     tuning: Tuning,
-) -> tuple[SeriesEstimates, Floats]:
-    """Revise the noise, beta and the prior in time, each in turn. Collective within a group.
+) -> tuple[SeriesEstimates, Callable[[], Floats]]:
+    """Revise the noise, beta and the prior in time, each in turn. Collective.
 
     Args:
         linear: The window's linearised data.
@@ -96,14 +99,14 @@ def choose_estimates(
         tuning: The constants of the method.
 
     Returns:
-        The estimates, and columns y whose J^T y are the sources for ``adapt_smoothness``: first
-        a fit for each frame, and then fits to random data.
+        The estimates, and a function for columns y whose J^T y are the sources for
+        ``adapt_smoothness``: first a fit for each frame, and then fits to random data.
     """
     data = linear.explained + linear.misses
     fit = linear.explained
     random = np.random.default_rng(0).standard_normal(data.shape)
     count = window.offsets.usual_count
-    world = linear.signal.gram.jacobian.grid.world
+    world = linear.signal.gram.grid.world
     found = found.with_least_noise(least_noise)
     for revision in range(_REVISIONS + 1):
         linear.signal.grow_for(world.bcast(found.needed_betas(linear.units)[0]))
@@ -120,15 +123,26 @@ def choose_estimates(
             model, noise = _most_probable(model, scaled, anchored, coupling, least, tuning)
             spectrum = model.spectrum
             found = replace(found, errors=noise * found.errors, prior=model.prior, beta=model.beta)
-            left = model.solve((scaled - np.outer(anchored, model.prior.kept)) / noise)
+            to_explain = (scaled - np.outer(anchored, model.prior.kept)) / noise
+            left = model.solve(to_explain)
             fit = errors * (scaled - noise * left @ model.prior.noise(count))
         if revision < _REVISIONS:
             better = _revise_noise(found, window, data - fit, left, model, tuning)
             found = world.bcast(replace(better, errors=found.errors) if coupling.noise else better)
             found = found.with_least_noise(least_noise)
-    variances = np.tile(found.prior.patterns(count)[0], -(-_RANDOM_FITS // data.shape[1]))
-    fits = spectrum.random_residuals(found.beta / variances, len(variances)) * np.sqrt(variances)
-    return found, (linear.units / found.errors)[:, None] * np.c_[left @ found.prior.root, fits]
+
+    def fits() -> Floats:
+        variances, patterns = found.prior.patterns(count)
+        frames = len(variances)
+        of_random = np.tile(variances, -(-_RANDOM_FITS // frames))
+        betas = found.beta / np.r_[variances, of_random]
+        usual = found.beta / usual_variance(variances)
+        scales = linear.units / found.errors
+        rest = linear.signal.residuals(spectrum, scales, to_explain @ patterns, betas, usual)
+        of_frames = rest[:, :frames] @ patterns.T @ found.prior.root
+        return scales[:, None] * np.hstack([of_frames, rest[:, frames:] * np.sqrt(of_random)])
+
+    return found, fits
 
 
 def _most_probable(
@@ -146,8 +160,11 @@ def _most_probable(
         rest = data - np.outer(anchored, prior.kept)
         prior = replace(prior, jumps=replace(model, prior=prior).jumps(rest, tuning.jump_price))
     columns = np.c_[data, anchored]
-    projected = spectrum.project(columns)
-    products = columns.T @ columns
+    world = spectrum.grid.world
+    eigenvalues = spectrum.values[spectrum.share]
+    projected = spectrum.project(columns)[spectrum.share]
+    rows = DividedRows(world, len(columns))
+    products = rows.inner(columns[rows.mine], columns[rows.mine])
     noise_limits = least_noise, max(least_noise, 1.0 if coupling.noise else np.inf)
     evidence = Evidence(
         count=data.size, noise_limits=noise_limits, beta_limits=tuning.series_beta_limits
@@ -161,10 +178,14 @@ def _most_probable(
         turning = np.vstack([patterns, -trial.kept @ patterns])
         squares = (projected @ turning) ** 2 * variances
         whole = np.sum(turning * (products @ turning))
-        signals = np.outer(spectrum.values, variances)
+        signals = np.outer(eigenvalues, variances)
 
-        def terms(beta: float) -> tuple[float, float]:
-            return whole - np.sum(squares / (beta + signals)), np.log1p(signals / beta).sum()
+        def terms(some: Floats) -> tuple[Floats, Floats]:
+            sums = [
+                (np.sum(squares / (one + signals)), np.log1p(signals / one).sum()) for one in some
+            ]
+            explained, log_dets = sum_in_place(world, np.array(sums)).T
+            return whole - explained, log_dets
 
         return evidence.maximum(terms, betas), trial
 
@@ -174,7 +195,7 @@ def _most_probable(
         else np.geomspace(*tuning.time_weight_limits, _WEIGHTS_TRIED)
     )
     maxima = (maximum_for(replace(prior, weight=float(weight))) for weight in weights)
-    best, prior = spectrum.grid.world.bcast(min(maxima, key=lambda one: one[0].cost))
+    best, prior = world.bcast(min(maxima, key=lambda one: one[0].cost))
     spectrum = spectrum.rows_divided_by(best.noise)
     return _SharedCovariance(spectrum, prior, model.count, best.beta / best.noise**2), best.noise
 

@@ -7,25 +7,28 @@ missing data, and only takes the correlation between frames from the middle one.
 then depend little on the number of frames, on their differences or on beta.
 """
 
-from functools import partial
-
 import numpy as np
 
-from parert.inverse.evidence.signal import Signal
 from parert.inverse.problem.failures import spoiled_by_rounding
 from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.linearisation import Expansion
 from parert.inverse.problem.prior import GaussianPrior
 from parert.inverse.problem.tuning import Tuning
+from parert.inverse.series.frame_gram import (
+    FrameGram,
+    LowRankFrameGram,
+    TiledFrameGram,
+    Whitening,
+    for_other_betas,
+)
 from parert.inverse.series.frames import Frames
 from parert.inverse.series.time_prior import usual_variance
 from parert.inverse.series.window import SeriesEstimates
-from parert.linalg.conjugate_gradients import ConjugateGradients
-from parert.linalg.petsc import Map
+from parert.linalg.conjugate_gradients import MOST_ITERATIONS, ConjugateGradients, on_one_column
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.grid import sum_in_place
 
-_MOST_ITERATIONS = 1000
 # Missing data are filled in by inner conjugate gradients, to this part of their first residual.
 _FILLED, _MOST_FILLINGS = 0.1, 10
 
@@ -55,10 +58,16 @@ class SeriesCovariance:
         with expansion.watch("jacobian"):
             negligible = tuning.negligible * frames.grid.agree(found.needed_betas(self.units)[0])
             self.jacobians = frames.jacobians(expansion.point.model, self.units, negligible)
+            self._middle = frames.of_middle(self.jacobians, negligible)
 
-    def signal(self, frame: int, prior: GaussianPrior) -> Signal:
-        """Return G for a frame, whose basis starts from the change that all data share."""
-        return Signal(Gram(self.jacobians[frame], prior), 1 / self.units[:, None], self._tuning)
+    def of_frame(self, frame: int, prior: GaussianPrior) -> FrameGram:
+        """Return G for one of this group's frames. Collective in that group alone."""
+        return self._frame_gram(Gram(self.jacobians[frame], prior))
+
+    def of_middle(self, prior: GaussianPrior) -> FrameGram:
+        """Return G for the middle frame, on which all groups work together."""
+        grid = self._frames.grid
+        return self._frame_gram(Gram(self._middle, prior, copies=grid if grid.groups > 1 else None))
 
     def responses(self, changes: Floats) -> Floats:
         """Return each frame's J times its change."""
@@ -67,25 +76,29 @@ class SeriesCovariance:
         )
 
     def fit(
-        self, data: Floats, found: SeriesEstimates, prior: GaussianPrior, tolerance: float
+        self, data: Floats, found: SeriesEstimates, middle: FrameGram, tolerance: float
     ) -> tuple[Floats, int]:
         """Return the changes K S^-1 J^T C^-1 d / beta that fit some data, and the iterations.
 
         Args:
             data: d.
             found: The noise, beta and K.
-            prior: S.
+            middle: What ``of_middle`` has returned for the step's S.
             tolerance: The rms that the solve may leave, as a part of the noise.
         """
+        prior = middle.gram.prior
         noise = found.noise
         scales = found.is_sound / noise
 
         def changes(weights: Floats) -> Floats:
             scaled = weights * self.units[:, None]
-            sources = self._frames.columns(
-                prior.size, lambda at: self.jacobians[at].rmatvec(scaled[:, at])
-            )
-            return prior.solve(sources @ found.prior.covariance / found.beta)
+            mine = self._frames.mine
+            sources = np.empty((prior.size, len(mine)))
+            for column, frame in enumerate(mine):
+                sources[:, column] = self.jacobians[frame].rmatvec(scaled[:, frame])
+            fields = prior.solve(sources) if mine else sources
+            in_time = found.prior.covariance[mine] / found.beta
+            return sum_in_place(self._frames.grid.across, fields @ in_time)
 
         def times(weights: Floats) -> Floats:
             shared = (found.errors**2 * weights.sum(axis=1) / found.offsets.firm_counts)[:, None]
@@ -93,9 +106,9 @@ class SeriesCovariance:
 
         solver = ConjugateGradients(
             self._frames.grid,
-            times=_on_one_column(times, data.shape),
-            precondition=_on_one_column(
-                _Preconditioner(self, self._frames, found, prior), data.shape
+            times=on_one_column(times, data.shape),
+            precondition=on_one_column(
+                _Preconditioner(self, self._frames, found, middle), data.shape
             ),
             solution=np.zeros((data.size, 1)),
             residual=data.reshape(-1, 1).copy(),
@@ -103,9 +116,15 @@ class SeriesCovariance:
         )
         limit = tolerance * np.sqrt(found.is_sound.sum())
         solver.converge(
-            lambda: np.linalg.norm(scales.ravel() * solver.residual[:, 0]) - limit, _MOST_ITERATIONS
+            lambda: np.linalg.norm(scales.ravel() * solver.residual[:, 0]) - limit, MOST_ITERATIONS
         )
         return changes(solver.solution.reshape(data.shape)), solver.iterations
+
+    def _frame_gram(self, gram: Gram) -> FrameGram:
+        if self._frames.tiles:
+            return TiledFrameGram(gram, self._frames.tiles, self._tuning)
+        # The basis starts from the change that all data share.
+        return LowRankFrameGram(gram, 1 / self.units[:, None], self._tuning)
 
 
 class _Preconditioner:
@@ -116,44 +135,38 @@ class _Preconditioner:
         covariance: SeriesCovariance,
         frames: Frames,
         found: SeriesEstimates,
-        prior: GaussianPrior,
+        middle: FrameGram,
     ) -> None:
         self._frames = frames
         self._found = found
         self._scales = found.is_sound / found.noise
-        self._variances, self._patterns = found.prior.patterns(found.offsets.usual_count)
-        self._usual = usual_variance(self._variances)
+        variances, self._patterns = found.prior.patterns(found.offsets.usual_count)
+        self._betas = found.beta / variances
+        self._usual = found.beta / usual_variance(variances)
         units = covariance.units
         least_beta, beta = map(frames.grid.agree, found.needed_betas(units))
-        self._spectra = {}
-        signal = None
+        self._whitenings: dict[int, Whitening] = {}
+        own = None
         with fail_together(frames.grid.world, SolveError):
             for frame, jacobian in covariance.jacobians.items():
-                if not signal or signal.gram.jacobian is not jacobian:
-                    signal = covariance.signal(frame, prior)
-                    signal.grow_for(beta)
-                self._spectra[frame] = signal.spectrum(units * self._scales[:, frame])
-                if frame == frames.middle:
-                    signal.grow_for(least_beta)
-                    self._shared = signal.spectrum(units / np.median(found.noise, axis=1))
+                if own is None or own.gram.jacobian is not jacobian:
+                    own = covariance.of_frame(frame, middle.gram.prior)
+                    own.grow_for(beta)
+                self._whitenings[frame] = own.whitening(units * self._scales[:, frame], self._usual)
+        del own
+        middle.grow_for(least_beta)
+        self._shared = middle.whitened_spectrum(units / np.median(found.noise, axis=1), self._usual)
 
     def __call__(self, data: Floats) -> Floats:
-        whitened = self._whitened(self._scales * data)
-        decorrelated = self._frames.from_middle(partial(self._decorrelated, whitened))
-        return self._scales * self._whitened(decorrelated)
-
-    def _whitened(self, data: Floats) -> Floats:
-        """Multiply each frame by (I + G / beta)^-1/2, for the usual variance in time."""
-
-        def whitened(frame: int) -> Floats:
-            spectrum = self._spectra[frame]
-            column = data[:, frame, None]
-            ratio = self._usual / self._found.beta
-            roots = np.sqrt(1 + ratio * spectrum.values[:, None])
-            gains = ratio / (roots * (1 + roots))
-            return (column - spectrum.times(gains * spectrum.project(column)))[:, 0]
-
-        return self._frames.columns(len(data), whitened)
+        whitenings = self._whitenings
+        scaled = self._scales * data
+        whitened = self._frames.columns(
+            len(data), lambda at: whitenings[at].times(scaled[:, at, None])[:, 0]
+        )
+        weights = self._decorrelated(whitened)
+        return self._scales * self._frames.columns(
+            len(data), lambda at: whitenings[at].transposed_times(weights[:, at, None])[:, 0]
+        )
 
     def _decorrelated(self, data: Floats) -> Floats:
         """Multiply by the inverse of the correlation in time of the whitened data that are sound.
@@ -161,30 +174,21 @@ class _Preconditioner:
         That is the product for all data, once the others are filled in so that theirs vanishes.
         """
         spectrum = self._shared
-        beta = self._found.beta
-        gains = (self._usual - self._variances) / (
-            beta + np.outer(spectrum.values, self._variances)
-        )
         is_missing = ~self._found.is_sound.reshape(-1, 1)
 
         def times(block: Floats) -> Floats:
-            turned = block @ self._patterns
-            return (turned + spectrum.times(gains * spectrum.project(turned))) @ self._patterns.T
+            turned = for_other_betas(spectrum, block @ self._patterns, self._usual, self._betas)
+            return turned @ self._patterns.T
 
         # The residual is minus the product for all data.
         filling = ConjugateGradients(
             spectrum.grid,
-            times=_on_one_column(times, data.shape),
+            times=on_one_column(times, data.shape),
             precondition=lambda residual: is_missing * residual,
             solution=np.zeros((data.size, 1)),
             residual=-times(data).reshape(-1, 1),
-            failure=spoiled_by_rounding(beta),
+            failure=spoiled_by_rounding(self._found.beta),
         )
         enough = _FILLED * np.linalg.norm(filling.preconditioned)
         filling.run(lambda: np.linalg.norm(filling.preconditioned) - enough, _MOST_FILLINGS)
         return -filling.residual.reshape(data.shape) * self._found.is_sound
-
-
-def _on_one_column(action: Map, shape: tuple[int, ...]) -> Map:
-    """Return a function of the data of all frames as one of a single column."""
-    return lambda column: action(column.reshape(shape)).reshape(-1, 1)

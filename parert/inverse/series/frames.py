@@ -1,6 +1,6 @@
 """The frames of a window, shared out among groups of ranks, and their Jacobians."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -10,9 +10,11 @@ from parert.inverse.problem.forward import ForwardModel
 from parert.inverse.problem.jacobian import weighted
 from parert.inverse.problem.prior import GaussianPrior
 from parert.inverse.problem.thinned import Thinned
+from parert.inverse.problem.tiling import Tile
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import ProcessGrid, sum_in_place
+from parert.parallel.messages import broadcast
 
 T = TypeVar("T")
 
@@ -29,6 +31,7 @@ class Frames:
         readings: The number of data in one frame.
         forward: This group's own model of one frame.
         prior: This group's own S, in whose norm the Jacobians are thinned.
+        tiles: Those of a frame's data, if it is so large that it takes tiles.
     """
 
     grid: ProcessGrid
@@ -36,6 +39,7 @@ class Frames:
     readings: int
     forward: ForwardModel
     prior: GaussianPrior
+    tiles: Sequence[Tile] = ()
 
     @property
     def count(self) -> int:
@@ -61,12 +65,11 @@ class Frames:
                 whole[:, frame] = column(frame)
         return sum_in_place(self.grid.across, whole)
 
-    def from_middle(self, action: Callable[[], T]) -> T:
-        """Return what the group of the middle frame finds."""
-        with fail_together(self.grid.world, SolveError):
-            found = action() if self.middle in self.mine else None
-        shared: T = self.grid.across.bcast(found, self.middle % self.grid.groups)
-        return shared
+    def of_middle(self, jacobians: dict[int, Thinned], negligible: float) -> Thinned:
+        """Return the middle frame's J on every group, given those of this group's frames."""
+        own = jacobians.get(self.middle)
+        pieces = broadcast(self.grid.across, own and own.pieces, self.middle % self.grid.groups)
+        return own or Thinned.of_pieces(pieces, self.prior, self.readings, negligible)
 
     def predict(self, changes: Floats) -> Floats:
         """Return the data of every frame."""

@@ -7,7 +7,6 @@ from typing import cast
 
 import numpy as np
 
-from parert.inverse.covariance.lanczos_inverse import LanczosInverse
 from parert.inverse.engine.history import History, Step
 from parert.inverse.engine.line_search import Line, Parabola, held_back
 from parert.inverse.engine.loop import GaussNewton
@@ -16,18 +15,20 @@ from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.evidence.smoothness import Smoothness
 from parert.inverse.problem.forward import ForwardModel
 from parert.inverse.problem.further import FurtherUnknowns
-from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.linearisation import Expansion, Point
 from parert.inverse.problem.prior import Prior
 from parert.inverse.problem.reweighting import bounded_rms
 from parert.inverse.rules.evidence import noise_is_at_limit
 from parert.inverse.series.choice import SharedLinearisation, choose_estimates
 from parert.inverse.series.covariance import SeriesCovariance
+from parert.inverse.series.frame_gram import FrameGram
 from parert.inverse.series.frames import Frames
 from parert.inverse.series.time_prior import TimePrior
 from parert.inverse.series.window import UNKNOWN, Coupling, SeriesEstimates, Window
 from parert.inverse.settings import Settings
 from parert.parallel.arrays import Flags, Floats
+from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.messages import broadcast
 
 # A linear solve may leave this part of the noise.
 _SOLVED = 0.05
@@ -82,7 +83,9 @@ class SeriesEvidence(BetaRule):
         self._coupling = coupling
         if estimates:
             self.estimates = estimates
-        self._middle_gram: Gram | None = None
+        # The last step's G of the middle frame, and what its rows are divided by.
+        self._middle: FrameGram | None = None
+        self._units = np.empty(0)
 
     def chi2(self, predicted: Floats) -> float:
         """Return the fit of the sound data with the best offsets, in units of the stated errors."""
@@ -114,26 +117,25 @@ class SeriesEvidence(BetaRule):
             # The noise starts from the lowest, so that the data can tell how much higher it is.
             found = replace(found, errors=found.errors * least / np.median(found.errors))
         self.estimates = found.with_least_noise(least)
-        self._middle_gram = None
+        self._middle = None
         covariance = covariance_for(self.estimates)
+        self._units = covariance.units
         prior = expansion.prior
         assert isinstance(prior, SmoothPrior)
         may_adapt = prior.flexibility and len(history.steps) < tuning.adapting_steps
         with expansion.watch("evidence"):
             for rounds_left in range(tuning.series_adaptations if may_adapt else 0, -1, -1):
-                estimate = partial(
-                    self._estimate, covariance, expansion.point, prior, least, rounds_left > 0
+                self._middle = covariance.of_middle(prior.regulariser)
+                self.estimates, smoothness = self._estimate(
+                    expansion.point, prior, least, may_adapt=rounds_left > 0
                 )
-                self.estimates, smoothness = self.frames.from_middle(estimate)
                 if not smoothness:
                     break
+                self._middle = None
                 prior.release()
                 prior = replace(prior, chosen=smoothness)
         with expansion.watch("solve"):
             line, iterations, expected = self._solve(covariance, expansion.point, prior)
-        if self.frames.middle in covariance.jacobians:
-            gram = Gram(covariance.jacobians[self.frames.middle], prior.regulariser)
-            self._middle_gram = gram.scaled(covariance.units / self.estimates.errors)
         noise = float(np.median(self.estimates.errors))
         is_held = bool(self.grid.agree(noise_is_at_limit(noise, least, floor)))
         self.estimates = replace(self.estimates, is_held=is_held)
@@ -144,29 +146,25 @@ class SeriesEvidence(BetaRule):
     def resolution(self) -> Floats:
         """Return the last step's diagonal of R, for the best resolved pattern in time."""
         beta = self.grid.agree(self.estimates.needed_betas(self.estimates.errors)[0])
-
-        def of_middle_frame() -> Floats:
-            assert self._middle_gram
-            inverse = LanczosInverse(self._middle_gram, beta, np.empty((len(self.observed), 0)))
-            return np.asarray(inverse.resolution)
-
-        return self.frames.from_middle(of_middle_frame)
+        assert self._middle is not None
+        return self._middle.resolution(self._units / self.estimates.errors, beta)
 
     def _estimate(
         self,
-        covariance: SeriesCovariance,
         point: Point,
         prior: SmoothPrior,
         least_noise: float,
         may_adapt: bool,
     ) -> tuple[SeriesEstimates, Smoothness | None]:
-        """Return better estimates, and perhaps a better smoothness. Collective in one group."""
-        signal = covariance.signal(self.frames.middle, prior.regulariser)
+        """Return better estimates, and perhaps a better smoothness."""
+        signal = self._middle
+        units = self._units
+        assert signal is not None
         changes = np.c_[point.model, self._window.anchor]
-        responses = covariance.units[:, None] * signal.gram.responses(changes)
+        responses = units[:, None] * signal.gram.responses(changes)
         linear = SharedLinearisation(
             signal=signal,
-            units=covariance.units,
+            units=units,
             explained=responses[:, :-1],
             anchored=responses[:, -1],
             misses=self.observed - point.predicted,
@@ -176,8 +174,11 @@ class SeriesEvidence(BetaRule):
         )
         if not may_adapt:
             return found, None
-        sources = signal.gram.sources(fits)
-        return found, prior.better_smoothness(prior.regulariser, sources, self.frames.count)
+        sources = signal.gram.sources(fits())
+        with fail_together(self.grid.world, SolveError):
+            better = prior.better_smoothness(prior.regulariser, sources, self.frames.count)
+        # The groups' copies of S must not drift apart by rounding.
+        return found, broadcast(self.grid.across, better)
 
     def _solve(
         self, covariance: SeriesCovariance, point: Point, prior: SmoothPrior
@@ -188,7 +189,8 @@ class SeriesEvidence(BetaRule):
         deviations = point.model - np.outer(self._window.anchor, found.prior.kept)
         misses = self.observed - point.predicted - found.offsets.values[:, None]
         data = np.where(found.is_sound, misses + covariance.responses(deviations), 0)
-        fitted, iterations = covariance.fit(data, found, regulariser, _SOLVED)
+        assert self._middle is not None
+        fitted, iterations = covariance.fit(data, found, self._middle, _SOLVED)
         update, longest = held_back(self.grid, fitted - deviations, self.tuning)
 
         def in_space(fields: Floats) -> Floats:
