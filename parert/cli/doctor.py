@@ -85,8 +85,6 @@ def _examine_petsc(facts: dict[str, str]) -> None:
 def _petsc_facts() -> dict[str, str]:
     from petsc4py import PETSc
 
-    from parert.mesh.partition import graph_partitioner
-
     has = PETSc.Sys.hasExternalPackage
     version = ".".join(map(str, PETSc.Sys.getVersion()))
     bits, scalars = np.iinfo(PETSc.IntType).bits, np.dtype(PETSc.ScalarType).name
@@ -94,7 +92,6 @@ def _petsc_facts() -> dict[str, str]:
         "PETSc": f"{version}, {bits}-bit indices, {scalars}",
         "MUMPS": "yes" if has("mumps") else "no: CG with GAMG and SuperLU stand in where needed",
         "hypre": "yes" if has("hypre") else "no: not needed",
-        "graph partitioner": graph_partitioner() or "no: cells are divided by coordinates",
         "slepc4py": "yes" if find_spec("slepc4py") else "no: only parert spectrum needs it",
     }
 

@@ -1,20 +1,25 @@
 """Dividing rank 0's mesh among the ranks of one group, by DMPlex."""
 
 import numpy as np
+import pymetis
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from parert.mesh.simplices import Mesh, centroids
+from parert.mesh.simplices import Mesh
 from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import InputError
+from parert.parallel.errors import InputError, fail_together
 from parert.parallel.limits import check_global_count
 from parert.parallel.log import Log
 
 _log = Log(__name__)
 
-# PETSc's name for a partition that it is handed: here, that by coordinates.
+# PETSc's name for a partition that it is handed. As the user's choice, it is that by coordinates.
 _BY_COORDINATES = "shell"
-# With a tetrahedron's facets and their edges, which graph partitioners need.
+# Stands for the partition by METIS, which PETSc is handed too. PETSc's own graph partitioners need
+# all facets and edges first, and so take three times as long.
+_BY_GRAPH = "metis"
+_FEWEST_FOR_GRAPH = 10
+# With a tetrahedron's facets and their edges.
 _CONE_ENTRIES_PER_CELL = 13
 
 
@@ -25,21 +30,8 @@ def choose_partitioner(parts: int) -> str:
         if parts == 1:
             _log.info("Each group has one rank, so %s has nothing to divide: see --groups", chosen)
         return str(chosen)
-    # The first two bisections by coordinate cut as few cells as a graph's, in a tenth of the time.
-    if parts <= 4:
-        return _BY_COORDINATES
-    if package := graph_partitioner():
-        return package
-    _log.info("This PETSc has no graph partitioner to rely on: dividing the cells by coordinates")
-    return _BY_COORDINATES
-
-
-def graph_partitioner() -> str | None:
-    """Return the graph partitioner that serves large groups, if this PETSc has one."""
-    # Debian links its PETSc of 64-bit indices to a PT-Scotch of 32, which then corrupts memory.
-    is_narrow = np.iinfo(PETSc.IntType).bits == 32
-    packages = ("ptscotch", "parmetis") if is_narrow else ("parmetis",)
-    return next(filter(PETSc.Sys.hasExternalPackage, packages), None)
+    # The first two bisections by coordinate cut about as few cells as a graph's, and are quicker.
+    return _BY_COORDINATES if parts <= 4 else _BY_GRAPH
 
 
 def divide(
@@ -59,7 +51,9 @@ def divide(
     count, templates = comm.bcast(mesh and (len(mesh.cells), [a[:0] for a in _arrays(mesh)]))
     points, cells, *marks = _arrays(mesh) if mesh else templates
     check_global_count(count * _CONE_ENTRIES_PER_CELL, "mesh incidences")
-    plex = _whole_plex(points, cells, comm, partitioner)
+    with fail_together(comm):
+        parts = _own_parts(mesh, comm.size, partitioner)
+    plex = _whole_plex(points, cells, comm, partitioner, parts)
     migration = plex.distribute(overlap=0)
 
     # A DMPlex numbers its cells first and its vertices next, before and after the migration.
@@ -83,17 +77,35 @@ def _arrays(mesh: Mesh) -> tuple[Floats, Ints, Ints, Ints]:
     return mesh.points, mesh.cells, mesh.boundary, mesh.regions
 
 
-def _whole_plex(points: Floats, cells: Ints, comm: MPI.Intracomm, kind: str) -> PETSc.DMPlex:
+def _own_parts(mesh: Mesh | None, count: int, kind: str) -> list[Ints] | None:
+    """Return the cells of each part, unless one of PETSc's partitioners is to find them."""
+    if kind not in (_BY_COORDINATES, _BY_GRAPH):
+        return None
+    if mesh is None:
+        return [np.empty(0, int)] * count
+    cells = np.arange(len(mesh.cells))
+    # METIS prints complaints if a part comes out empty.
+    if kind == _BY_COORDINATES or len(cells) < _FEWEST_FOR_GRAPH * count:
+        return _bisect(mesh.centroids(), cells, count)
+    graph = mesh.neighbours()
+    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+    # Recursive bisection numbers the parts as the factors halve the ranks.
+    owners = np.asarray(pymetis.part_graph(count, adjacency, recursive=True)[1])
+    ends = np.cumsum(np.bincount(owners, minlength=count))
+    return np.split(np.argsort(owners, kind="stable"), ends[:-1])
+
+
+def _whole_plex(
+    points: Floats, cells: Ints, comm: MPI.Intracomm, kind: str, parts: list[Ints] | None
+) -> PETSc.DMPlex:
     """Return a DMPlex of rank 0's cells, with its partitioner set."""
-    by_coordinates = kind == _BY_COORDINATES
     plex = PETSc.DMPlex().createFromCellList(
-        points.shape[1], cells.astype(PETSc.IntType), points, not by_coordinates, comm
+        points.shape[1], cells.astype(PETSc.IntType), points, parts is None, comm
     )
     partitioner = plex.getPartitioner()
-    partitioner.setType(kind)
+    partitioner.setType(kind if parts is None else "shell")
     partitioner.setFromOptions()
-    if by_coordinates:
-        parts = _bisect(centroids(points, cells), np.arange(len(cells)), comm.size)
+    if parts is not None:
         sizes = np.array([len(part) for part in parts], PETSc.IntType)
         partitioner.setShellPartition(comm.size, sizes, np.concatenate(parts).astype(sizes.dtype))
     return plex

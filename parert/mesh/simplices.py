@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from parert.parallel.arrays import Flags, Floats, Ints, distinct_rows
@@ -68,6 +69,15 @@ class Mesh:
         return replace(
             self, points=points, cells=self.cells[:, swap], boundary=self.boundary[:, swap]
         )
+
+    def neighbours(self) -> csr_matrix:
+        """Return the graph of the cells that share a facet."""
+        which = _facet_numbers(facet_vertices(self.cells))
+        order = np.argsort(which, kind="stable")
+        seconds = 1 + np.flatnonzero(np.diff(which[order]) == 0)
+        one, other = order[np.array([seconds - 1, seconds])] // self.cells.shape[1]
+        ends = np.r_[one, other], np.r_[other, one]
+        return csr_matrix((np.ones(len(ends[0]), bool), ends), (len(self.cells),) * 2)
 
     def centroids(self) -> Floats:
         """Return the centre of each cell."""

@@ -1,6 +1,8 @@
 """Choosing what the picture of a model shows: its sections, its slices and its colours."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,11 +33,21 @@ _HEADROOM = 1.15
 class Picture:
     """The vertical sections and the maps of one quantity, gathered in a bounded size."""
 
-    sections: list[Panel]
-    maps: list[Panel]
+    raw_sections: list[Callable[[], Panel]]
+    raw_maps: list[Callable[[], Panel]]
     scale: Scale
     is_of_ip: bool
     title: str | None
+
+    @cached_property
+    def sections(self) -> list[Panel]:
+        """The finished sections."""
+        return [finish() for finish in self.raw_sections]
+
+    @cached_property
+    def maps(self) -> list[Panel]:
+        """The finished maps."""
+        return [finish() for finish in self.raw_maps]
 
 
 def model_picture(model: ShownModel, shown: PlotOptions) -> Picture:
@@ -54,11 +66,11 @@ def model_picture(model: ShownModel, shown: PlotOptions) -> Picture:
         # Beside a single section, one map shows where it runs.
         depths += shown.depths or slice_depths(model)[slice(1, 2) if len(traces) == 1 else slice(4)]
     return Picture(
-        sections=[
+        raw_sections=[
             view.section(trace, letter * bool(letters), is_alone=len(traces) == 1)
             for letter, trace in zip("AB", traces, strict=False)
         ],
-        maps=[view.map(depth, letters) for depth in depths],
+        raw_maps=[view.map(depth, letters) for depth in depths],
         scale=_scale(view),
         is_of_ip=is_of_ip(shown.show),
         title=shown.title,

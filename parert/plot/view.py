@@ -1,7 +1,12 @@
-"""Cutting one quantity of a model into sections and maps. Every method is collective."""
+"""Cutting one quantity of a model into sections and maps.
 
+All ranks sample the pixels together. Smoothing them takes longer, so it is left to a function that
+only the rank which draws them calls.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -45,7 +50,7 @@ class View:
         (left, bottom), (right, top) = self.window + self.model.site.frame.origin[:2]
         return left, right, bottom, top
 
-    def map(self, depth: float | None, traces: dict[str, Trace]) -> Panel:
+    def map(self, depth: float | None, traces: dict[str, Trace]) -> Callable[[], Panel]:
         """Return a volume's slice at a depth; or, without one, a level 2D model itself."""
         site, title = self.model.site, ""
         if depth is not None:
@@ -53,10 +58,8 @@ class View:
         origin, sides = site.frame.origin[:2], np.ptp(self.window, axis=0)[::-1]
         shape = _shape(sides, _WIDE_PIXELS if depth is None else _NARROW_PIXELS)
         layers = self.layers_in_plan(depth, shape)
-        image, opacity = self.finished(layers, sides / shape, [0, 0])
-        return Panel(
-            image=image,
-            opacity=opacity,
+        panel = partial(
+            Panel,
             extent=self.map_extent,
             labels=("x (m)", "y (m)"),
             title=title,
@@ -65,7 +68,13 @@ class View:
             traces={letter: trace.corners + origin for letter, trace in traces.items()},
         )
 
-    def section(self, trace: Trace, letter: str = "", is_alone: bool = True) -> Panel:
+        def finish() -> Panel:
+            image, opacity = self.finished(layers, sides / shape, [0, 0])
+            return panel(image=image, opacity=opacity)
+
+        return finish
+
+    def section(self, trace: Trace, letter: str = "", is_alone: bool = True) -> Callable[[], Panel]:
         """Return the vertical section along a trace, down to the shown depth."""
         site, depth = self.model.site, self.model.depth
         (left, right), datum = trace.reached[[0, -1]], site.frame.origin[2]
@@ -77,20 +86,15 @@ class View:
         rows = stretch_count(drawn[0] / drawn[1], sides[1] / site.spacing)
         shape = _shape(drawn, _WIDE_PIXELS * rows if is_alone else _NARROW_PIXELS)
         layers = self._layers_along(trace, extent, shape)
-        image, opacity = self.finished(layers, sides / shape, [1, 0])
 
         along, up = pixel_centres(extent, shape)
         plan = trace.at(along)
         surface = site.topography(plan) + datum
-        image[up[:, None] < surface - depth] = np.nan
-        if self.shown.section:
-            image[:, ~site.covers(plan)] = np.nan
         names = [f"{letter}\N{EN DASH}{letter}\N{PRIME}" * bool(letter), trace.place]
         names.append(f"Vertical exaggeration {exaggeration:g}" * (exaggeration != 1))
         investigated = self._investigated(plan, (right - left) / len(along))
-        return Panel(
-            image=image,
-            opacity=opacity,
+        panel = partial(
+            Panel,
             extent=extent,
             labels=(f"{trace.axis} (m)", "Elevation (m)"),
             title=",  ".join(filter(None, names)),
@@ -100,6 +104,15 @@ class View:
             exaggeration=exaggeration,
             rows=rows,
         )
+
+        def finish() -> Panel:
+            image, opacity = self.finished(layers, sides / shape, [1, 0])
+            image[up[:, None] < surface - depth] = np.nan
+            if self.shown.section:
+                image[:, ~site.covers(plan)] = np.nan
+            return panel(image=image, opacity=opacity)
+
+        return finish
 
     def layers_in_plan(self, depth: float | None, shape: tuple[int, int]) -> Floats:
         """Return the raw pixels of a map, (layer, row, column), for ``finished``."""

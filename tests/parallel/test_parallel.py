@@ -1,6 +1,5 @@
 import weakref
 from dataclasses import replace
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -14,7 +13,7 @@ from parert.ert.geometry.meshing import survey_mesh
 from parert.ert.inversion.solve import invert
 from parert.fem.assembly import Assembler
 from parert.mesh.distribute import distribute
-from parert.mesh.partition import choose_partitioner, graph_partitioner
+from parert.mesh.partition import choose_partitioner
 from parert.parallel.arrays import distinct_rows
 from parert.parallel.errors import fail_together
 from parert.parallel.grid import ProcessGrid
@@ -63,10 +62,13 @@ def test_groups_must_divide_the_ranks():
 
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize("partitioner", [None, "graph", "simple"])
-def test_cells_are_shared_evenly_and_come_back_in_order(grid, dimension, partitioner):
+def test_cells_are_shared_evenly_and_come_back_in_order(grid, dimension, partitioner, monkeypatch):
     mesh = unit_cube(dimension, 6)
     mesh = replace(mesh, regions=np.arange(len(mesh.cells)) % 7 - 1)
-    chosen = choose_partitioner(64) if partitioner == "graph" else partitioner
+    chosen = None if partitioner == "graph" else partitioner
+    if partitioner == "graph":
+        of_many_ranks = choose_partitioner(64)
+        monkeypatch.setattr("parert.mesh.distribute.choose_partitioner", lambda _: of_many_ranks)
     with default_options("", {"petscpartitioner_type": chosen} if chosen else {}):
         part = distribute(mesh if WORLD.rank == 0 else None, grid)
     mine = part.cell_numbers
@@ -94,14 +96,6 @@ def test_an_unknown_partitioner_is_refused(grid):
     unknown = default_options("", {"petscpartitioner_type": "scotch"})
     with pytest.raises(InputError, match="scotch: this PETSc has only"), unknown:
         distribute(unit_cube(2, 2), grid)
-
-
-def test_pt_scotch_is_not_chosen_with_64_bit_indices(monkeypatch):
-    stand_in = Mock(IntType=np.int32, **{"Sys.hasExternalPackage": "ptscotch".__eq__})
-    monkeypatch.setattr("parert.mesh.partition.PETSc", stand_in)
-    assert graph_partitioner() == "ptscotch"
-    stand_in.IntType = np.int64
-    assert graph_partitioner() is None
 
 
 def test_counts_past_32_bits_are_refused_on_every_rank():

@@ -8,7 +8,7 @@ R is summed as the directions come, and that last part is probed at random.
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from parert.inverse.covariance.posterior import CapacitanceInverse, row_products
+from parert.inverse.covariance.posterior import CapacitanceInverse, row_products, woodbury_root
 from parert.inverse.problem.failures import UNUSABLE_JACOBIAN, spoiled_by_rounding
 from parert.inverse.problem.gram import Gram
 from parert.linalg.basis import conjugating_factor
@@ -36,7 +36,7 @@ class LanczosInverse(CapacitanceInverse):
         self._damping = 1.0
         if self._basis.room:
             self.resolution += self._probe_the_rest(random.choice([-1.0, 1.0], start.shape))
-        self._root = self._with_columns(self._without_columns)
+        self._root = woodbury_root(columns, self._without_columns(columns))
 
     def solve_samples(self, data: Floats) -> Floats:
         """Return C^-1 times columns of data."""

@@ -10,6 +10,7 @@ sample would give (Oliver, He and Reynolds 1996).
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,12 +41,19 @@ class CapacitanceInverse(ABC):
     def solve_samples(self, data: Floats) -> Floats:
         """Return C^-1 times columns of data, as closely as statistics need."""
 
-    def _with_columns(self, inverse: Map) -> Floats:
-        """Return X, for which (A + T T^T)^-1 = A^-1 - X X^T, given a function for A^-1."""
-        solved = inverse(self.columns)
-        inner = np.linalg.cholesky(np.eye(solved.shape[1]) + self.columns.T @ solved)
-        root: Floats = solved @ np.linalg.inv(inner).T
-        return root
+
+def woodbury_root(
+    columns: Floats,
+    solved: Floats,
+    inner: Callable[[Floats, Floats], Floats] = lambda left, right: left.T @ right,
+) -> Floats:
+    """Return X, for which (A + T T^T)^-1 = A^-1 - X X^T, given T and A^-1 T.
+
+    If their rows are divided among the ranks, ``inner`` returns L^T R.
+    """
+    factor = np.linalg.cholesky(np.eye(solved.shape[1]) + inner(columns, solved))
+    root: Floats = solved @ np.linalg.inv(factor).T
+    return root
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,7 +19,7 @@ from parert.parallel.grid import sum_in_place
 
 
 class TileWhitening:
-    """W. Its arguments and results are whole on every rank, and every method is collective.
+    """W. Every method is collective, and takes whole columns unless it says otherwise.
 
     Args:
         grams: The blocks of G.
@@ -51,6 +51,8 @@ class TileWhitening:
                 turn = _polar_factor(factor[own, own]) if is_aligned else None
                 rows = lapack.dtrtri(factor.T, overwrite_c=1)[0].T[own]
                 self._blocks.append((tile, rows.copy() if turn is None else turn @ rows))
+        self._nearby = grams.nearby
+        self._places = [self._nearby.places(tile.data) for tile, _ in self._blocks]
 
     def times(self, data: Floats) -> Floats:
         """Return W times columns of data."""
@@ -66,12 +68,13 @@ class TileWhitening:
             result[tile.data] += rows.T @ whitened[tile.own]
         return sum_in_place(self._grid.world, result)
 
-    def inverse_terms(self, data: Floats) -> Floats:
-        """Return this rank's terms of W^T W times columns, which is nearly C^-1. Not collective."""
-        result = np.zeros(data.shape)
-        for tile, rows in self._blocks:
-            result[tile.data] += rows.T @ (rows @ data[tile.data])
-        return result
+    def inverse_times(self, own: Floats) -> Floats:
+        """Return W^T W, which is nearly C^-1, times columns whose rows are divided."""
+        data = self._nearby.fetch(own)
+        terms = np.zeros(data.shape)
+        for places, (_, rows) in zip(self._places, self._blocks, strict=True):
+            terms[places] += rows.T @ (rows @ data[places])
+        return self._nearby.add_up(terms)
 
     def spectrum(self) -> Spectrum:
         """Return G as the whitened data of each tile have it.

@@ -9,16 +9,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parert.inverse.covariance.posterior import CapacitanceInverse
+from parert.inverse.covariance.posterior import CapacitanceInverse, woodbury_root
 from parert.inverse.covariance.tile_whitening import TileWhitening
 from parert.inverse.problem.failures import spoiled_by_rounding
 from parert.inverse.problem.tile_grams import TileGrams
 from parert.inverse.problem.tiling import Tile
 from parert.linalg.basis import conjugating_factor
 from parert.linalg.conjugate_gradients import MOST_ITERATIONS, ConjugateGradients
-from parert.linalg.divided_rows import DividedRows
 from parert.parallel.arrays import Floats
-from parert.parallel.grid import agree_on_array, sum_in_place
+from parert.parallel.grid import agree_on_array
 
 # Each coarse direction costs a product with G. Beyond so many, neighbouring tiles share one.
 _MOST_COARSE = 96
@@ -46,18 +45,21 @@ class TiledCapacitance(CapacitanceInverse):
         super().__init__(grams.gram.scaled(scales), beta, columns)
         self._grid = grams.grid
         self.iterations = 0
-        coarse = np.zeros((len(scales), min(len(grams.tiles), _MOST_COARSE)))
+        coarse = np.zeros((grams.nearby.size, min(len(grams.tiles), _MOST_COARSE)))
         numbers = {int(tile.own[0]): number for number, tile in enumerate(grams.tiles)}
 
         def add_direction(tile: Tile, factor_rows: Floats) -> None:
             column = numbers[int(tile.own[0])] * coarse.shape[1] // len(grams.tiles)
-            coarse[tile.own, column] = _strongest_direction(factor_rows)
+            coarse[grams.nearby.places(tile.own), column] = _strongest_direction(factor_rows)
 
         self._whitening = TileWhitening(grams, scales, beta, visit=add_direction)
         # The iteration holds only this rank's rows of its vectors.
-        self._rows = rows = DividedRows(self._grid.world, len(scales))
-        self._root = self._with_columns(self._by_tiles)[rows.mine].copy()
-        directions = sum_in_place(self._grid.world, coarse)[rows.mine]
+        self._divided = grams.divided
+        self._rows = rows = grams.divided.rows
+        self._scales = scales[rows.mine, None]
+        own = columns[rows.mine]
+        self._root = woodbury_root(own, self._whitening.inverse_times(own), rows.inner)
+        directions = grams.nearby.add_up(coarse)
         images = self._times(directions)
         projected = agree_on_array(self._grid.world, rows.inner(directions, images))
         scale = conjugating_factor(self._grid, projected, spoiled_by_rounding(beta), least=0.5)
@@ -117,18 +119,15 @@ class TiledCapacitance(CapacitanceInverse):
         rows = self._rows
         along = rows.inner(self._coarse, data)
         rest = data - self._coarse_images @ along
-        result = self._by_tiles(rows.whole(rest))[rows.mine]
+        result = self._whitening.inverse_times(rest)
         result -= self._root @ rows.inner(self._root, rest)
         return result + self._coarse @ (along - rows.inner(self._coarse_images, result))
 
     def _times(self, weights: Floats) -> Floats:
         rows = self._rows
         columns = self.columns[rows.mine]
-        signal = self.gram.times(rows.whole(weights))[rows.mine]
+        signal = self._scales * self._divided.times(self._scales * weights)
         return columns @ rows.inner(columns, weights) + weights + signal / self.beta
-
-    def _by_tiles(self, data: Floats) -> Floats:
-        return sum_in_place(self._grid.world, self._whitening.inverse_terms(data))
 
 
 def _strongest_direction(root: Floats) -> Floats:

@@ -75,7 +75,7 @@ class Thinned(Jacobian):
     def of_pieces(
         cls, pieces: list[Piece], prior: GaussianPrior, count: int, negligible: float
     ) -> "Thinned":
-        """Return the J of so many rows that a rank with the same cells has thinned."""
+        """Return a J of so many rows, from pieces that were thinned for this prior's cells."""
         thinned = cls.__new__(cls)
         Jacobian.__init__(thinned, prior.grid, count, prior.size)
         thinned.negligible = negligible
@@ -86,19 +86,19 @@ class Thinned(Jacobian):
     def matvec(self, parameters: Floats) -> Floats:
         """Return J v."""
         product = np.zeros((self.count, 1))
-        self._add_product(np.ascontiguousarray(parameters)[:, None], product)
+        self.add_product(np.ascontiguousarray(parameters)[:, None], product)
         return sum_in_place(self.grid.world, product)[:, 0]
 
     def rmatvec(self, measurements: Floats) -> Floats:
         """Return J^T w."""
-        return self._transposed_product(np.ascontiguousarray(measurements)[:, None])[:, 0]
+        return self.transposed_product(np.ascontiguousarray(measurements)[:, None])[:, 0]
 
     def times_columns(self, parameters: Floats, precision: DTypeLike = float) -> Floats:
         """Return J times an array with a row for each of this rank's parameters."""
         product = np.empty((self.count, parameters.shape[1]))
         for some in chunks(parameters.shape[1], LANES):
             block = np.zeros((self.count, LANES), precision)
-            self._add_product(_as_block(parameters[:, some]), block)
+            self.add_product(_as_block(parameters[:, some]), block)
             product[:, some] = block[:, : some.stop - some.start]
         return sum_in_place(self.grid.world, product)
 
@@ -106,7 +106,7 @@ class Thinned(Jacobian):
         """Return J^T W for an M x k array W."""
         product = np.empty((self.size, weights.shape[1]))
         for some in chunks(weights.shape[1], LANES):
-            block = self._transposed_product(np.asarray(_as_block(weights[:, some]), precision))
+            block = self.transposed_product(np.asarray(_as_block(weights[:, some]), precision))
             product[:, some] = block[:, : some.stop - some.start]
         return product
 
@@ -130,27 +130,27 @@ class Thinned(Jacobian):
         # Each group solves for one block of a batch.
         for batch in (blocks[some] for some in chunks(len(blocks), across.size)):
             fields = [
-                self._transposed_product(np.eye(one.stop - one.start, LANES), one.start)
+                self.transposed_product(np.eye(one.stop - one.start, LANES), one.start)
                 for one in batch
             ]
             if across.rank < len(batch):
                 fields[across.rank] = inverse(fields[across.rank])
             for group, some in enumerate(batch):
                 block = np.zeros((self.count - some.start, LANES))
-                self._add_product(
+                self.add_product(
                     broadcast_in_place(across, fields[group], group), block, some.start
                 )
                 sum_in_place(self.grid.world, block)
                 product[some.start :, some] = block[:, : some.stop - some.start]
         return product
 
-    def _add_product(self, parameters: Floats, result: Floats, first: int = 0) -> None:
+    def add_product(self, parameters: Floats, result: Floats, first: int = 0) -> None:
         """Add this rank's terms of J times a block to the rows from ``first``. Not collective."""
         responses = np.asarray(self._basis.responses(parameters), result.dtype)
         for patch, rows, matrix in self.pieces:
             add_product_to_rows(matrix, rows, first, responses[patch], result)
 
-    def _transposed_product(self, weights: Floats, first: int = 0) -> Floats:
+    def transposed_product(self, weights: Floats, first: int = 0) -> Floats:
         """Return J^T times a block that holds the rows from ``first``; the others are zero."""
         coefficients = np.zeros((self.size, weights.shape[1]), weights.dtype)
         for patch, rows, matrix in self.pieces:

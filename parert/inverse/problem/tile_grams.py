@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.linalg import cho_solve, lapack, solve_triangular
 
+from parert.inverse.problem.divided_gram import DividedGram
 from parert.inverse.problem.failures import UNUSABLE_JACOBIAN, spoiled_by_rounding
 from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tiling import Tile
 from parert.inverse.problem.vertex_prior import VertexPrior
+from parert.linalg.divided_rows import NearbyRows
 from parert.linalg.local_gram import Terms
 from parert.linalg.simd import LANES
 from parert.parallel.arrays import Floats, Ints
@@ -36,6 +38,8 @@ class TileGrams:
     Attributes:
         gram: The whole G, with the exact S^-1. Its products with several columns at once only
             serve statistics, and are in single precision.
+        divided: The same, for data that are divided among the ranks.
+        nearby: The data of this rank's tiles.
     """
 
     def __init__(
@@ -56,6 +60,8 @@ class TileGrams:
             mine = tiles[self.grid.share(len(tiles))]
             self._packed = _packed_blocks(jacobian, regulariser.vertex_prior, mine, beta)
         return_free_memory()
+        self.divided = DividedGram(self.gram)
+        self.nearby = NearbyRows(self.divided.rows, (tile.data for tile, _ in self._packed))
         self._calibrate(beta)
 
     def blocks(self) -> Iterator[tuple[Tile, Floats]]:
@@ -74,16 +80,19 @@ class TileGrams:
         The average weighs each direction by the square of how well it is resolved, as the
         evidence does in choosing beta.
         """
-        world, shape = self.grid.world, (self.gram.jacobian.count, LANES)
-        random = np.random.default_rng(0).choice([-1.0, 1.0], shape)
-        probes, resolved, expected = np.zeros(shape), np.zeros(shape), 0.0
+        world = self.grid.world
+        nearby = self.nearby
+        random = np.random.default_rng(0).choice([-1.0, 1.0], (self.gram.jacobian.count, LANES))
+        probes, resolved = np.zeros((2, nearby.size, LANES))
+        expected = 0.0
         with fail_together(world):
             for tile, gram in self.own_blocks():
                 factor = capacitance_factor(gram, np.ones(len(gram)), beta)
-                probes[tile.own] = own = solve_triangular(factor, random[tile.own], 1, lower=True)
-                resolved[tile.own] = own - cho_solve((factor, True), own)
-                expected += beta * np.sum(resolved[tile.own] * (factor @ random[tile.own] - own))
-        found = np.sum(resolved * self.gram.times(sum_in_place(world, probes)))
+                places = nearby.places(tile.own)
+                probes[places] = own = solve_triangular(factor, random[tile.own], 1, lower=True)
+                resolved[places] = own - cho_solve((factor, True), own)
+                expected += beta * np.sum(resolved[places] * (factor @ random[tile.own] - own))
+        found = np.sum(nearby.add_up(resolved) * self.divided.times(nearby.add_up(probes)))
         found, expected = sum_in_place(world, np.r_[found, expected])
         if not self.grid.agree(min(found, expected)) > 0:
             raise SolveError(UNUSABLE_JACOBIAN)
