@@ -1,79 +1,122 @@
-"""Fit the cost of a 3D Gauss-Newton step to finished runs, and project it to a larger job."""
+"""Fit the rates by which a dry run foresees a job's time, check them, and project a larger job."""
 
 import argparse
+from dataclasses import dataclass, replace
 from pathlib import Path
-from statistics import geometric_mean
 
-from measure import phase_seconds, table
+import numpy as np
+from measure import solving_seconds, table
+from scipy.optimize import nnls
 
-from parert.ert.inversion.plan import GIB, Plan, Sizes
+import parert
+from parert.ert.geometry.site import Site
+from parert.ert.inversion import forecast
+from parert.ert.inversion.plan import GIB, Plan, field_sizes
+from parert.ert.inversion.tiles import tile_size
 from parert.io.summary import read_summary
 
 # E4D's largest published job.
 PROJECTED = {"electrodes": 5_000, "measurements": 220_000, "cells": 3_000_000}
-RANKS = [64, 256]
-# The most readings that a tile may have.
-TILE = 2000
 
 
-def work(job: dict) -> dict[str, float]:
-    """Return what each phase of a step is proportional to."""
-    # Rows are cut, but up to 5,000 electrodes their cost still grows with the width of a grid.
-    entries = job["measurements"] * job["cells"] / job["electrodes"] ** 0.5
-    return {"forward": job["cells"] ** (4 / 3), "evidence": entries, "solve": entries}
+@dataclass(frozen=True)
+class Run:
+    """A finished run, and its seconds for a step and for all that is no step or appraisal."""
+
+    name: str
+    plan: Plan
+    steps: int
+    step: float
+    rest: float
+
+    @classmethod
+    def of(cls, folder: Path) -> "Run":
+        """Read a run with no flags that change its steps. Its survey must still be there."""
+        summary = read_summary(folder)
+        settings = summary["settings"]
+        site = Site.of(parert.read_survey(settings["data"], quiet=True))
+        counts = {name: summary[name] for name in ("cells", "measurements", "ranks")}
+        sizes = field_sizes(site, **counts, by_evidence=True)
+        tile, tiles_pay = tile_size(site, site.measurable)
+        sizes = replace(sizes, tile=tile, tiles_pay=tiles_pay)
+        plan = Plan(sizes, settings["solver"], False, settings["groups"], np.inf)
+        steps, solving = len(summary["steps"]), solving_seconds(summary)
+        step = solving / (steps + bool(summary.get("appraisal")))
+        return cls(Path(settings["data"]).name, plan, steps, step, summary["seconds"] - solving)
+
+    @property
+    def kind(self) -> tuple[int, bool]:
+        """Its dimension, and whether it took tiles."""
+        return self.plan.sizes.dimension, self.plan.uses_tiles
 
 
-def core_seconds(run: dict, phase: str) -> float:
-    """Return a phase's cost in the mean step."""
-    return run["ranks"] * phase_seconds(run, phase) / len(run["steps"])
+def fit(runs: list[Run]) -> forecast.Rates:
+    """Return the rates, none negative, with the least relative errors."""
 
+    def rates(terms: list[dict[str, float]], seconds: list[float]) -> tuple[float, ...]:
+        matrix = np.array([list(one.values()) for one in terms]) / np.array(seconds)[:, None]
+        scales = matrix.max(axis=0)
+        found = nnls(matrix / scales, np.ones(len(terms)))[0] / scales
+        return tuple(float(f"{rate:.2g}") for rate in found)
 
-def fit(runs: list[dict]) -> dict[str, float]:
-    """Return the core-seconds for a unit of each phase's work."""
-    return {
-        phase: geometric_mean(core_seconds(run, phase) / work(run)[phase] for run in runs)
-        for phase in work(runs[0])
-    }
-
-
-def checked(run: dict, others: list[dict]) -> dict[str, object]:
-    """Compare a run with what the others predict for it."""
-    rates = fit(others)
-    measured = sum(core_seconds(run, phase) for phase in rates)
-    predicted = sum(rates[phase] * amount for phase, amount in work(run).items())
-    return {
-        "survey": Path(run["settings"]["data"]).name,
-        **{key: run[key] for key in PROJECTED},
-        "core-seconds a step": f"{measured:.0f}",
-        "predicted / measured": f"{predicted / measured:.2f}",
-    }
-
-
-def projected(rates: dict[str, float], ranks: int) -> dict[str, object]:
-    """Return the memory and the time of the large job, in one group."""
-    sizes = Sizes(
-        dimension=3, order=2, equations=1, **PROJECTED, ranks=ranks, by_evidence=True, tile=TILE
+    return forecast.Rates(
+        step=rates([forecast.step_terms(run.plan) for run in runs], [run.step for run in runs]),
+        rest=rates([forecast.rest_terms(run.plan) for run in runs], [run.rest for run in runs]),
     )
-    plan = Plan(sizes=sizes, solver="tiled", store_jacobian=False, groups=1, available=float("inf"))
-    seconds = sum(rates[phase] * amount for phase, amount in work(PROJECTED).items())
+
+
+def checked(run: Run, rates: forecast.Rates, is_held_out: bool) -> dict[str, object]:
+    """Compare a run with what the rates predict for it."""
     return {
-        "ranks": ranks,
-        "GiB per rank": f"{plan.memory / GIB:.1f}",
-        "core-hours a step": f"{seconds / 3600:.1f}",
-        "minutes a step, at full efficiency": f"{seconds / ranks / 60:.1f}",
+        "survey": run.name,
+        "ranks": run.plan.sizes.ranks,
+        "held out": "yes" * is_held_out,
+        "seconds a step": f"{run.step:.1f}",
+        "predicted / that": f"{forecast.step_seconds(run.plan, rates) / run.step:.2f}",
+        "other seconds": f"{run.rest:.1f}",
+        "predicted / those": f"{forecast.run_seconds(run.plan, rates, -1) / run.rest:.2f}",
     }
+
+
+def projected(grid: Plan, rates: forecast.Rates) -> list[dict[str, object]]:
+    """Return the memory and the time of the large job, with the tiles of a grid."""
+    job = replace(grid, sizes=replace(grid.sizes, **PROJECTED))
+    plans = [forecast.on_ranks(job, 2**power) for power in range(1, 11)]
+    least = 2 * forecast.step_seconds(plans[0], rates), 2 * forecast.run_seconds(plans[0], rates)
+    rows = []
+    for plan in plans:
+        ranks = plan.sizes.ranks
+        step, whole = forecast.step_seconds(plan, rates), forecast.run_seconds(plan, rates)
+        rows.append(
+            {
+                "ranks": ranks,
+                "GiB per rank": f"{plan.memory / GIB:.1f}",
+                "minutes a step": f"{step / 60:.1f}",
+                "their efficiency": f"{least[0] / ranks / step:.0%}",
+                "minutes a run": f"{whole / 60:.0f}",
+                "its efficiency": f"{least[1] / ranks / whole:.0%}",
+            }
+        )
+    return rows
+
+
+def main() -> None:
+    """Print the rates for each kind of job, how well they predict, and the projection."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("folders", type=Path, nargs="+", help="results of invert, timed by their critical path")
+    add("--held-out", type=Path, nargs="+", default=[], help="more, which are only predicted")
+    arguments = parser.parse_args()
+    fitted, held_out = (list(map(Run.of, one)) for one in (arguments.folders, arguments.held_out))
+    for kind in sorted({run.kind for run in fitted}):
+        runs = [run for run in fitted if run.kind == kind]
+        rates = fit(runs)
+        rows = [checked(run, rates, False) for run in runs]
+        rows += [checked(run, rates, True) for run in held_out if run.kind == kind]
+        print(f"{kind}: {rates}\n\n{table(rows)}")
+        if kind == (3, True):
+            print(table(projected(runs[-1].plan, rates)))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", type=Path, nargs="+", help="results of invert, in 3D")
-    runs = [read_summary(folder) for folder in parser.parse_args().folders]
-    if len(runs) < 2 or not all(
-        run["dimension"] == 3 and run["steps"] and run["settings"]["solver"] == "tiled"
-        for run in runs
-    ):
-        parser.error("give two or more 3D results of the tiled solver, with no flags")
-    rates = fit(runs)
-    print(table([{phase: f"{rate:.2g}" for phase, rate in rates.items()}]))
-    print(table([checked(run, [other for other in runs if other is not run]) for run in runs]))
-    print(table([projected(rates, ranks) for ranks in RANKS]))
+    main()

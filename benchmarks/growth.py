@@ -11,8 +11,8 @@ from measure import (
     RANKS,
     iterations,
     log_rms,
-    phase_seconds,
     planned_mib,
+    solving_seconds,
     stored_summary,
     table,
     timed_parert,
@@ -74,12 +74,6 @@ def row(survey: str, program: str, summary: dict) -> dict[str, object]:
         "planned / peak": f"{summary['planned'] / summary['peak_memory_mib']:.2f}",
         "boxes shown": boxes_shown(summary["folder"], survey),
     }
-
-
-def solving_seconds(summary: dict) -> float:
-    """Return the time of the steps and the appraisal."""
-    phases = "forward", "jacobian", "evidence", "solve"
-    return sum(phase_seconds(summary, phase) for phase in phases) + summary["appraisal"]["seconds"]
 
 
 def ranks_row(ranks: int, summary: dict, usual: dict) -> dict[str, object]:

@@ -92,6 +92,13 @@ def phase_seconds(summary: dict, phase: str) -> float:
     return sum(step["seconds"][phase] for step in summary["steps"])
 
 
+def solving_seconds(summary: dict) -> float:
+    """Return the time of the steps, and of the appraisal if there was one."""
+    phases = "forward", "jacobian", "evidence", "solve"
+    appraisal = summary.get("appraisal") or {"seconds": 0}
+    return sum(phase_seconds(summary, phase) for phase in phases) + appraisal["seconds"]
+
+
 def iterations(summary: dict) -> str:
     """Return the iterations of each step, for a table."""
     return ", ".join(str(step["iterations"]) for step in summary["steps"])

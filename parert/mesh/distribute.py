@@ -97,10 +97,10 @@ class MeshPart:
         return Scattered(self.grid.world, numbers[mine], np.asarray(values)[mine])
 
 
-def distribute(mesh: Mesh | None, grid: ProcessGrid) -> MeshPart:
-    """Divide rank 0's mesh among the ranks of each group. Collective."""
+def distribute(mesh: Mesh | None, grid: ProcessGrid, solves_once: bool = False) -> MeshPart:
+    """Divide rank 0's mesh among the ranks of each group, quickly for one solve. Collective."""
     first_group = grid.across.rank == 0
-    partitioner = choose_partitioner(grid.within.size)
+    partitioner = choose_partitioner(grid.within.size, solves_once)
     # One group partitions for all, because graph partitioners are not deterministic.
     numbers, vertices, corners, boundary, regions = broadcast(
         grid.across, divide(mesh, grid.within, partitioner) if first_group else None

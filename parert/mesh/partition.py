@@ -23,7 +23,7 @@ _FEWEST_FOR_GRAPH = 10
 _CONE_ENTRIES_PER_CELL = 13
 
 
-def choose_partitioner(parts: int) -> str:
+def choose_partitioner(parts: int, solves_once: bool = False) -> str:
     """Return the type of the partitioner for a group: the user's, or the one that suits it."""
     if chosen := PETSc.Options().getString("petscpartitioner_type", ""):
         _check_partitioner(chosen)
@@ -31,7 +31,8 @@ def choose_partitioner(parts: int) -> str:
             _log.info("Each group has one rank, so %s has nothing to divide: see --groups", chosen)
         return str(chosen)
     # The first two bisections by coordinate cut about as few cells as a graph's, and are quicker.
-    return _BY_COORDINATES if parts <= 4 else _BY_GRAPH
+    # Nor does a single solve gain as much from better cuts as they take.
+    return _BY_COORDINATES if parts <= 4 or solves_once else _BY_GRAPH
 
 
 def divide(

@@ -135,8 +135,23 @@ class RunOptions(Group):
         False, kinds.switch, "Leave model.png and the report to parert plot.", cost_only=True
     )
     dry_run: bool = option(
-        False, kinds.switch, "Print the plan and its memory, and stop.", cost_only=True
+        False,
+        kinds.switch,
+        "Print the plan, its memory and rough time, and how many ranks pay; then stop.",
+        cost_only=True,
     )
+    plan_ranks: int | None = option(
+        None,
+        kinds.count,
+        "With --dry-run: plan for so many ranks, and not for those that it runs on.",
+        "256",
+        cost_only=True,
+    )
+
+    def check_together(self) -> None:
+        """Refuse a plan for other ranks in a run that is not dry."""
+        if self.plan_ranks and not self.dry_run:
+            raise InputError("--plan-ranks needs --dry-run; the launcher sets the ranks of a run")
 
 
 @dataclass(frozen=True, kw_only=True)

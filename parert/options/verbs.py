@@ -13,7 +13,7 @@ from parert.options.site import MeshOptions, SiteOptions
 
 _REGIONS = ("mesh", "fix", "decouple")
 # A Python function takes its folder as an argument of its own, and always returns a result.
-ONLY_COMMANDS = ("output", "dry_run")
+ONLY_COMMANDS = ("output", "dry_run", "plan_ranks")
 
 OVERWRITE = {"overwrite": options_of(RunOptions)["overwrite"]}
 GROUPS = {"groups": options_of(SolverOptions)["groups"]}

@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from parert.ert.data.ip_readings import ip_hint
 from parert.ert.data.ip_screening import screen_ip
+from parert.ert.inversion.plan import Plan
 from parert.ert.inversion.prepare import Job, prepare
 from parert.ert.inversion.solve import invert
 from parert.ert.inversion.state import Inversion, SavedProgress
@@ -29,6 +30,7 @@ from parert.plot.shown_model import ShownModel
 from parert.run.callback import asks_to_stop
 from parert.run.diagnostics import report_fit
 from parert.run.doubts import doubts
+from parert.run.dry_run import log_plan
 from parert.run.folder import lock_folder, write_outputs
 from parert.run.given_models import read_given
 from parert.run.ip import read_ip
@@ -50,12 +52,14 @@ class Outcome:
         inversion: Its state; None after a dry run, or if the folder held the result already.
         summary: The summary of that state.
         was_stopped: Whether the calling program has asked to stop.
+        plan: That of a dry run.
     """
 
     folder: Path | None
     inversion: Inversion | None = None
     summary: dict[str, Any] | None = None
     was_stopped: bool = False
+    plan: Plan | None = None
 
     def result(self, comm: MPI.Intracomm) -> Result:
         """Return the result. If it has no folder, every rank gets all of it. Collective."""
@@ -100,8 +104,9 @@ def run_inversion(
         if run.dry_run:
             if early:
                 early.log()
-            _log_plan(job, comm)
-            return Outcome(folder=folder)
+            job.data.log()
+            log_plan(job.plan, options.solving.solver)
+            return Outcome(folder=folder, plan=job.plan)
         inversion, was_stopped = _take_steps(job, comm, inputs, saved, invocation)
         warnings = doubts(inversion)
         summary = invocation.summary(inversion, settings_of(survey, options, job.tuning)) | {
@@ -139,13 +144,6 @@ def _prepare(
     checkpoint = run.output / CHECKPOINT if saved and run.output else None
     given = on_root(comm, lambda: read_given(options, checkpoint))
     return prepare(survey, comm, options, given, load_matplotlib, rules.tuning)
-
-
-def _log_plan(job: Job, comm: MPI.Intracomm) -> None:
-    job.data.log()
-    for purpose, size in job.plan.parts().items():
-        _log.info("  %-26s%7.0f MiB", purpose, size / 2**20)
-    _log.info("Memory over all ranks: about %.0f MiB", comm.size * job.plan.memory / 2**20)
 
 
 def _take_steps(

@@ -10,13 +10,15 @@ from typing import Any
 
 from mpi4py import MPI
 
+from parert.ert.inversion.plan import may_take_tiles
+from parert.ert.series.plan import choose_groups
 from parert.ert.series.windows import Series
 from parert.ert.survey.survey import Survey
 from parert.io.atomic import check_writable
 from parert.io.series import SERIES_CHECKPOINT
 from parert.io.temperatures import read_temperatures
 from parert.io.times import timeline_of
-from parert.options.inversion import InvertOptions, RunOptions
+from parert.options.inversion import InvertOptions, RunOptions, SolverOptions
 from parert.options.series import SeriesOptions
 from parert.parallel.errors import InputError, from_root, on_root
 from parert.plot.series import tracked_cells
@@ -56,6 +58,12 @@ def run_series(
             return run_inversion(surveys[number], options, comm, replace(invocation, survey=number))
 
         yield (first := invert(0, keywords, invocation))
+        if first.plan and asked.coupled:
+            solving = SolverOptions.from_keywords(keywords)
+            sizes = replace(first.plan.sizes, by_evidence=True)
+            takes_tiles = may_take_tiles(solving.solver) and sizes.needs_tiles
+            frames = min(asked.window, len(surveys) - 1)
+            choose_groups(sizes, frames, solving.groups, first.plan.available, takes_tiles)
         if run.dry_run or first.was_stopped:
             return
         baseline = first.result(comm)

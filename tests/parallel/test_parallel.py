@@ -68,7 +68,7 @@ def test_cells_are_shared_evenly_and_come_back_in_order(grid, dimension, partiti
     chosen = None if partitioner == "graph" else partitioner
     if partitioner == "graph":
         of_many_ranks = choose_partitioner(64)
-        monkeypatch.setattr("parert.mesh.distribute.choose_partitioner", lambda _: of_many_ranks)
+        monkeypatch.setattr("parert.mesh.distribute.choose_partitioner", lambda *_: of_many_ranks)
     with default_options("", {"petscpartitioner_type": chosen} if chosen else {}):
         part = distribute(mesh if WORLD.rank == 0 else None, grid)
     mine = part.cell_numbers

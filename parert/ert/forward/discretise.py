@@ -41,11 +41,13 @@ def discretise(
     groups: int | None,
     physics: Callable[[MeshPart, Site], Physics] = PointSources,
     cuts_rows: bool = False,
+    solves_once: bool = False,
 ) -> Iterator[Discretisation]:
     """Distribute rank 0's mesh, let go of it, and set up the forward model. Collective.
 
     If it ``cuts_rows``, it keeps no potentials and its Jacobian has no products. That needs our
-    own Cholesky solver, so options for one of PETSc's overrule it.
+    own Cholesky solver, so options for one of PETSc's overrule it. If it ``solves_once`` or a few
+    times, the mesh is divided in the quickest way.
 
     Nothing is destroyed after an exception: that is collective, and could hang the job.
     """
@@ -57,7 +59,7 @@ def discretise(
     cells, vertices = from_root(comm, describe)
     wavenumbers = physics is PointSources and site.frame.dimension == 2
     grid = ProcessGrid(comm, groups or default_groups(comm.size, wavenumbers, cells))
-    part = distribute(whole, grid)
+    part = distribute(whole, grid, solves_once)
     whole = None
     return_free_memory()
     forward = resistance_model(physics(part, site), site, vertices, cuts_rows)

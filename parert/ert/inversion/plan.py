@@ -30,6 +30,8 @@ _BYTES_PER_CELL = {(2, 1): 1500, (2, 2): 3000, (3, 1): 2000, (3, 2): 4000}
 _ROWS_PER_ELECTRODE = 3
 # Entries of a thinned row of J.
 _THINNED_ROW = 5000
+# Those of one that hardly thins, as a part of the cells.
+_INCOMPRESSIBLE_PART = 0.33
 # By dimension: those of a cut one, and the bytes of the potentials that are alive at a time, for
 # each equation and over the 1.5th power of the electrodes.
 _CUT_ROW, _SWEPT_BYTES = {2: 600, 3: 3000}, {2: 100, 3: 8000}
@@ -63,6 +65,14 @@ class Sizes:
     tile: int = 0
     tiles_pay: bool = False
     may_spare_tiles: bool = True
+
+    @property
+    def is_incompressible(self) -> bool:
+        """Whether beta is so small that J can hardly be thinned, and all its rows are needed.
+
+        So it is on the paper's lines, whose data have no noise.
+        """
+        return self.synthetic and self.dimension == 2
 
     @property
     def needs_tiles(self) -> bool:
@@ -135,12 +145,15 @@ class Plan:
             prior = _factor_bytes(job.dimension, 0.7 * job.cells) + 1000 * job.cells
             memory["prior factors"] = prior / parts
         if self.solver == "compressed" or job.by_evidence:
-            rows, copies = (
-                self.expected_rows if rows is None else rows,
-                4.5 if job.by_evidence else 2,
-            )
-            memory["thinned J"] = 6 * count * min(job.cells / 2, _THINNED_ROW) / job.ranks
+            is_usual = rows is None
+            rows = self.expected_rows if rows is None else rows
+            copies = 4.5 if job.by_evidence else 2
+            entries = min(job.cells / 2, _THINNED_ROW)
             memory["compressed rows"] = 8 * copies * rows * (count / job.ranks + rows)
+            if job.is_incompressible:
+                entries = _INCOMPRESSIBLE_PART * job.cells
+                memory["compressed rows"] = 8 * count**2 if is_usual else memory["compressed rows"]
+            memory["thinned J"] = 6 * count * entries / job.ranks
         return memory
 
     def _tiled_parts(self) -> dict[str, float]:
@@ -194,14 +207,14 @@ class Plan:
     @property
     def memory(self) -> float:
         """The expected peak on a rank, in bytes."""
-        return self._peak(self.expected_rows)
+        return self._peak(None)
 
     @property
     def least_memory(self) -> float:
         """The peak with a third of the compressed rows, below which MINRES crawls."""
         return self._peak(self.expected_rows // 3)
 
-    def _peak(self, rows: int) -> float:
+    def _peak(self, rows: int | None) -> float:
         job = self.sizes
         data = _SYNTHETIC_BYTES_PER_CELL[job.dimension] * job.cells * self.groups / job.ranks
         return max(sum(self.parts(rows).values()), _BASE + data if job.synthetic else 0)
@@ -229,10 +242,11 @@ class Plan:
 
     def __str__(self) -> str:
         storage = "stored" if self.store_jacobian else "not stored"
+        limit = f" of {self.available / 2**20:.0f} available" * math.isfinite(self.available)
         return (
             f"solver {self.solver}, J {storage}, {self.groups} group(s) of "
             f"{self.sizes.ranks // self.groups} rank(s), about {self.memory / 2**20:.0f} MiB per "
-            f"rank of {self.available / 2**20:.0f} available"
+            f"rank{limit}"
         )
 
 

@@ -1,5 +1,6 @@
 """Getting a survey ready to invert: checked, meshed and planned."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -124,7 +125,12 @@ def prepare(
     given, solving = given or GivenModels(), options.solving
     mesh = shared = corrections = predictions = logged = None
     models: dict[str, Floats] = {}
-    available = memory_per_rank(comm, solving.memory)
+    ranks = options.run.plan_ranks or comm.size
+    if options.run.plan_ranks:
+        # This machine says nothing of the memory of another.
+        available = (solving.memory or math.inf) / ranks
+    else:
+        available = memory_per_rank(comm, solving.memory)
     plan = partial(choose_plan, solver=solving.solver, groups=solving.groups, available=available)
     with fail_together(comm):
         if comm.rank > 0:
@@ -146,7 +152,7 @@ def prepare(
                     site,
                     cells=cells,
                     measurements=len(data.observed),
-                    ranks=comm.size,
+                    ranks=ranks,
                     by_evidence=options.estimates_noise,
                 )
                 return replace(

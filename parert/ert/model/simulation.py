@@ -58,7 +58,7 @@ def simulate(
     quantity, ip = comm.bcast(polarisation and polarisation[0]), {}
     if ip_noise and not quantity:
         raise InputError("--ip-noise needs a ground that has a chargeability")
-    with discretise(comm, site, mesh.take(), groups, cuts_rows=True) as problem:
+    with discretise(comm, site, mesh.take(), groups, cuts_rows=True, solves_once=True) as problem:
         _log.info("Mesh: %d cells in %dD", problem.cells, site.frame.dimension)
         resistivity = problem.part.scatter(resistivity)
         resistance = problem.forward.predict_once(-np.log(resistivity))
@@ -100,7 +100,7 @@ def check_measurable(site: Site) -> None:
 def on_uniform_ground(comm: MPI.Intracomm, site: Site, mesh: Mesh | None) -> Floats:
     """Return each measurable reading for 1 ohm m in rank 0's mesh, and 1 for others. Collective."""
     uniform = np.ones(len(site.readings))
-    with discretise(comm, site, mesh, None, cuts_rows=True) as problem:
+    with discretise(comm, site, mesh, None, cuts_rows=True, solves_once=True) as problem:
         uniform[site.measurable] = problem.forward.predict_once(np.zeros(len(problem.part.corners)))
     return uniform
 

@@ -133,7 +133,9 @@ class Checkerboard:
         """Return the resistances of the true model, without noise. Collective."""
         _log.info("Computing the data of the %dD checkerboard", self.dimension)
         mesh = mesh or Handover(on_root(comm, self.data_mesh))
-        with discretise(comm, self.site, mesh.take(), groups, GroundedSources) as problem:
+        with discretise(
+            comm, self.site, mesh.take(), groups, GroundedSources, solves_once=True
+        ) as problem:
             resistivity = self.true_resistivity(problem.part.corners.mean(axis=1))
             return problem.forward.predict_once(-np.log(resistivity))
 
