@@ -85,8 +85,9 @@ def _own_parts(mesh: Mesh | None, count: int, kind: str) -> list[Ints] | None:
     if mesh is None:
         return [np.empty(0, int)] * count
     cells = np.arange(len(mesh.cells))
-    # METIS prints complaints if a part comes out empty.
-    if kind == _BY_COORDINATES or len(cells) < _FEWEST_FOR_GRAPH * count:
+    # In a section any cut is short, and upright ones share out the padding. METIS prints complaints
+    # if a part comes out empty.
+    if kind == _BY_COORDINATES or mesh.dimension == 2 or len(cells) < _FEWEST_FOR_GRAPH * count:
         return _bisect(mesh.centroids(), cells, count)
     graph = mesh.neighbours()
     adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)

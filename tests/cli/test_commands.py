@@ -107,6 +107,19 @@ def test_a_dry_run_prints_the_plan_and_writes_nothing(tmp_path):
     assert "They would with" in the_message(refused)
 
 
+def test_a_dry_run_plans_for_ranks_that_it_does_not_have(tmp_path):
+    words = "invert", DEMO, "-o", tmp_path / "out", "--plan-ranks", 256
+    log = parert(*words, "--dry-run").stdout
+    assert "256 group(s) of 1 rank(s)" in log
+    assert "Time on 256 rank(s): roughly" in log
+    assert "Advice: up to 1 rank(s) pay" in log
+    assert "available" not in log
+    refused = parert(*words, "--dry-run", "--memory", "25G", status=2)
+    assert "do not fit into 0.098 GiB per rank" in the_message(refused)
+    assert "--plan-ranks needs --dry-run" in the_message(parert(*words, status=2))
+    assert not list(tmp_path.iterdir())
+
+
 def test_info_prints_json_once():
     facts = json.loads(parert("info", DEMO, "--json", ranks=2).stdout)
     expected = {"format": "unified", "dimension": 2, "electrodes": 32, "measurements": 359}

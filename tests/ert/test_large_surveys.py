@@ -1,5 +1,7 @@
 """Cut rows of J and the tiled solver, against whole rows and the other solvers."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 import surveys
@@ -7,10 +9,13 @@ from mpi4py import MPI
 
 import parert
 from meshes import TO_TARGET, inverted, prepared
+from parert.ert.forward import reach
 from parert.ert.forward.discretise import discretise
 from parert.ert.geometry.meshing import survey_mesh
 from parert.ert.geometry.site import Site
-from parert.ert.inversion.plan import Plan
+from parert.ert.inversion.plan import Plan, Sizes
+from parert.inverse.covariance.tile_whitening import TileWhitening
+from parert.linalg.haar import HaarBasis
 from parert.parallel.arrays import chunks
 
 WORLD = MPI.COMM_WORLD
@@ -71,17 +76,36 @@ def test_cut_rows_keep_their_entries_and_lack_little(dimension):
 
 @pytest.mark.mpi
 def test_rows_that_lack_too_much_reach_farther(monkeypatch):
-    def underestimate(*given, estimate=parert.ert.forward.cut_sensitivity.sensed_volumes):
+    def underestimate(*given, estimate=reach._integrals):
         return estimate(*given) / 300
 
     site = Site.of(surveys.line(50, arrays=("dipole-dipole",)))
-    monkeypatch.setattr("parert.ert.forward.cut_sensitivity.sensed_volumes", underestimate)
+    monkeypatch.setattr(reach, "_integrals", underestimate)
     exact, cut = with_rows(site, 0.8, lambda x, z: np.where(z > -1.5, 1, 0.01), 1e-3)
     assert np.percentile(np.abs(row_sums(cut - exact)), 97) < 0.015
     assert row_sums(np.abs(cut - exact) * (cut != 0)).max() < 1e-2
     monkeypatch.setattr("parert.ert.forward.cut_sensitivity._ROUNDS", (1.0,))
     exact, cut = with_rows(site, 0.8, lambda x, z: np.where(z > -1.5, 1, 0.01), 1e-3)
     assert np.percentile(np.abs(row_sums(cut - exact)), 97) > 0.015
+
+
+def test_a_patch_tries_only_the_readings_near_it_and_misses_none(monkeypatch):
+    site = Site.of(surveys.line(1200, arrays=("dipole-dipole",)))
+    readings = np.vstack([site.readings, [[0, -1, 2, -1]]])
+    limits = 10 ** np.random.default_rng(0).uniform(-3, -1, len(readings))
+    with discretise(MPI.COMM_SELF, site, survey_mesh(site, 1.0), 1, cuts_rows=True) as problem:
+        part = problem.part
+    basis = HaarBasis(part.corners.mean(axis=1), part.volumes)
+    patches = [basis.order[some] for some in basis.patches]
+    estimate = reach.Reach(part, np.ones(len(basis.order)), site.positions, readings, limits)
+    with patch.object(reach, "_integrals", wraps=reach._integrals) as integrals:
+        found = [estimate.sensed(cells, 1.0)[0] for cells in patches]
+    assert np.median([len(call.args[5]) for call in integrals.call_args_list]) < len(readings) / 2
+    # Not even the padding, which runs along the whole line, is near to all of them.
+    assert max(map(len, found)) < len(readings) / 2
+    monkeypatch.setattr(estimate, "_candidates", lambda *_: np.arange(len(readings)))
+    for cells, some in zip(patches, found, strict=True):
+        assert np.array_equal(estimate.sensed(cells, 1.0)[0], some)
 
 
 def simulated(arrays, electrodes, **scheme):
@@ -175,3 +199,34 @@ def test_logs_and_a_resume_work_on_tiles(tmp_path):
     parert.invert(survey, tmp_path / "parts", max_steps=1, **flags)
     resumed = parert.invert(survey, tmp_path / "parts", resume=True, **flags)
     assert resumed.resistivity == pytest.approx(result.resistivity, rel=1e-3)
+
+
+@pytest.mark.mpi
+def test_a_coupled_series_on_tiles_finds_what_one_in_low_rank_does(monkeypatch):
+    monkeypatch.setattr("parert.ert.inversion.tiles._SIZE_LIMITS", (100, 100))
+    scheme = parert.make_scheme("dipole-dipole", 40, spacing=2, dipoles=[1, 2], levels=4)
+    series = [
+        parert.simulate(
+            scheme,
+            parert.Ground(100, [parert.Box(rho, x=(30, 42), depth=(1, 4))]),
+            noise="1%",
+            seed=seed,
+            cell_size=0.5,
+            quiet=True,
+        )
+        for seed, rho in enumerate((100, 80, 65, 55))
+    ]
+    flags = {"coupled": True, "times": [0, 1, 2, 3], "cell_size": 1, "quiet": True}
+    exact = parert.timelapse(series, **flags)[-1]
+    monkeypatch.setattr(Sizes, "needs_tiles", True)
+    with patch.object(
+        TileWhitening, "spectrum", autospec=True, side_effect=TileWhitening.spectrum
+    ) as used:
+        tiled = parert.timelapse(series, **flags)[-1]
+    assert used.called
+    assert max(step["iterations"] for step in tiled.summary["steps"]) <= 25
+    assert tiled.sample([36, -2.5], "ratio") == pytest.approx(0.55, rel=0.15)
+    under = np.mgrid[4:74:0.5, -6:0:0.25].reshape(2, -1).T
+    misses = np.log(tiled.sample(under, "ratio") / exact.sample(under, "ratio"))
+    assert np.sqrt(np.mean(misses**2)) < 0.02
+    assert tiled.resolution.sum() == pytest.approx(exact.resolution.sum(), rel=0.25)

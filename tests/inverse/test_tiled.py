@@ -95,6 +95,18 @@ def test_a_tiled_step_equals_the_dense_one(case, beta):
     )
 
 
+@pytest.mark.parametrize("axes", [1, 2, 3])
+def test_a_tile_finds_the_nearest_of_all_earlier_data(axes):
+    places = np.random.default_rng(axes).standard_cauchy((1500, axes))
+    nearness = np.random.default_rng(0).uniform(0.3**2, 1, len(places)) ** 0.5
+    done = np.empty(0, int)
+    for tile in tiling(places, 40):
+        low, high = places[tile.own].min(axis=0), places[tile.own].max(axis=0)
+        gaps = np.linalg.norm(places - np.clip(places, low, high), axis=1) + max(high - low) / 20
+        assert set(tile.earlier) == set(done[np.argsort((gaps * nearness)[done])[:40]])
+        done = np.r_[done, tile.own]
+
+
 def test_tiles_are_refused_without_a_tiling():
     with pytest.raises(InputError, match="no solver 'tiled'"):
         Settings(solver="tiled")

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse
@@ -64,7 +64,7 @@ class CutResistanceModel:
         """Return the resistances, without the memory that a Jacobian would need."""
         self.release()
         conductivity = checked_conductivity(self._grid, model)
-        sources, receivers, combination = self._pairs()
+        sources, receivers, combination = self._pairs
         solve = partial(self._solve, conductivity=conductivity, wanted=self._dofs[self._dofs >= 0])
         resistances: Floats = combination @ self._pair_potentials(solve, sources, receivers)
         return resistances
@@ -84,6 +84,7 @@ class CutResistanceModel:
         """Return a model of other readings, which shares the factors. Not collective."""
         view = copy.copy(self)
         view.readings = np.ascontiguousarray(readings)
+        vars(view).pop("_pairs", None)
         return view
 
     def release(self) -> None:
@@ -113,7 +114,7 @@ class CutResistanceModel:
 
     def _evaluate(self, conductivity: Floats) -> Solved:
         """Return what the kept solutions give for the present readings."""
-        sources, receivers, combination = self._pairs()
+        sources, receivers, combination = self._pairs
         potentials = self._pair_potentials(self._kept.solutions.__getitem__, sources, receivers)
         # Two poles see deeper and farther than any reading that they are part of.
         apart = np.linalg.norm(self._positions[sources] - self._positions[receivers], axis=1)
@@ -145,6 +146,7 @@ class CutResistanceModel:
         )
         return SourceSolutions(solver, self._dofs)
 
+    @cached_property
     def _pairs(self) -> tuple[Ints, Ints, scipy.sparse.csr_matrix]:
         (starts, receivers), combination = electrode_pairs(self.readings, len(self._dofs))
         return np.repeat(np.arange(len(self._dofs)), np.diff(starts)), receivers, combination

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parert.ert.forward.equations import Physics
-from parert.ert.forward.reach import sensed_volumes
+from parert.ert.forward.reach import Reach
 from parert.ert.forward.row_kernel import subtract_sensitivities
 from parert.inverse.problem.jacobian import Jacobian, TakePatch
 from parert.linalg.fronts import Fronts
@@ -84,9 +84,7 @@ class CutSensitivities(Jacobian):
             for part in _ROUNDS:
                 with fail_together(self.grid.world):
                     limits = negligible[rows] * (2 * np.pi / solved.surroundings[rows]) ** 2
-                    wanted = [
-                        self._rows_for(solved, one, rows, limits, part, done) for one in patches
-                    ]
+                    wanted = self._wanted_rows(solved, patches, rows, limits, part, done)
                 sums = self._compute(solved, patches, wanted, take)
                 lacking += sum_in_place(self.grid.world, sums)
                 sizes, allowed = self.grid.world.bcast(np.abs(lacking)), _LACKING * negligible
@@ -94,21 +92,23 @@ class CutSensitivities(Jacobian):
                     break
                 rows, done = rows[sizes[rows] > allowed[rows]], part
 
-    def _rows_for(
+    def _wanted_rows(
         self,
         solved: Solved,
-        cells: Ints,
+        patches: Sequence[Ints],
         rows: Ints,
         limits: Floats,
         part: float,
         done: float | None,
-    ) -> Ints:
-        """Return the rows whose estimate in some cells is above a part of their limits, and new."""
-        mesh, conductivity = self._physics.space.mesh, solved.conductivity
-        readings = self._readings[rows]
-        sensed = sensed_volumes(mesh, cells, conductivity, self._positions, readings, limits)
-        is_new = done is None or sensed <= done * limits
-        return rows[(sensed > part * limits) & is_new].astype(np.int32)
+    ) -> list[Ints]:
+        """Return the rows of each patch that are above a part of their limits, and are new."""
+        mesh = self._physics.space.mesh
+        reach = Reach(mesh, solved.conductivity, self._positions, self._readings[rows], limits)
+        wanted = []
+        for cells in patches:
+            some, excess = reach.sensed(cells, part)
+            wanted.append(rows[some if done is None else some[excess <= done]].astype(np.int32))
+        return wanted
 
     def _compute(
         self, solved: Solved, patches: Sequence[Ints], wanted: list[Ints], take: TakePatch

@@ -1,37 +1,100 @@
 """An estimate of how much each reading senses of a patch of cells, before it is computed."""
 
 import numpy as np
+from scipy.spatial import cKDTree
 
+from parert.ert.survey.survey import REMOTE
 from parert.linalg.compiled import kernel
 from parert.mesh.distribute import MeshPart
-from parert.parallel.arrays import Floats, Ints, chunks
+from parert.parallel.arrays import Floats, Ints
 
 _BOXES_PER_PATCH = 8
+# A box is halved while it is longer than so many of the longest readings. One that ran along the
+# whole survey would be near every reading.
+_LONGEST_BOX = 4.0
+# The readings that reach farthest, up to this part of all, are tried on every patch.
+_FAR_REACHING = 0.01
 
 
-def sensed_volumes(
-    mesh: MeshPart,
-    cells: Ints,
-    conductivity: Floats,
-    positions: Floats,
-    readings: Ints,
-    limits: Floats,
-) -> Floats:
-    """Return, on the high side, the integral of sigma |grad u| |grad v| over some cells.
+class Reach:
+    """The integral of sigma |grad u| |grad v| over patches of cells, on the high side.
 
     u and v are the potentials, times 2 pi, of a reading's two dipoles in a half-space of 1 ohm m.
-    Estimates below ``limits`` are rough. Cells that follow one another should lie close together.
+
+    Args:
+        mesh: This rank's cells.
+        conductivity: That of each.
+        positions: Where the electrodes lie.
+        readings: A, B, M and N as numbers of those electrodes, or REMOTE.
+        limits: For each reading, the estimate below which a rough one will do.
     """
-    corners, volumes = mesh.corners[cells], mesh.volumes[cells]
-    starts = [some.start for some in chunks(len(cells), -(-len(cells) // _BOXES_PER_PATCH))]
-    low = np.minimum.reduceat(corners.min(axis=1), starts)
-    high = np.maximum.reduceat(corners.max(axis=1), starts)
-    sizes = np.add.reduceat(volumes, starts)
-    means = np.add.reduceat(volumes * conductivity[cells], starts) / sizes
-    # A box around all the others comes first.
-    low, high = np.vstack([low.min(axis=0), low]), np.vstack([high.max(axis=0), high])
-    sizes, means = np.r_[sizes.sum(), sizes], np.r_[means.max(), means]
-    return _integrals(low, high, sizes, means, positions, readings, limits)
+
+    def __init__(
+        self,
+        mesh: MeshPart,
+        conductivity: Floats,
+        positions: Floats,
+        readings: Ints,
+        limits: Floats,
+    ) -> None:
+        self._mesh = mesh
+        self._conductivity = conductivity
+        self._positions = positions
+        self._readings = readings
+        self._limits = limits
+        is_near = readings != REMOTE
+        anchors = positions[readings.max(axis=1)]
+        spans = np.linalg.norm(positions[readings] - anchors[:, None], axis=2) * is_near
+        self._span = float(spans.max(initial=0))
+        lengths = np.linalg.norm(np.diff(positions[readings.reshape(-1, 2)], axis=1), axis=(1, 2))
+        # At a distance d from two dipoles, an estimate is below sigma times this over d^3.
+        moments = np.where(is_near.all(axis=1), 4 * lengths[::2] * lengths[1::2], np.inf)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cubes = np.nan_to_num(moments / limits, nan=np.inf, posinf=np.inf)
+        ordered = np.sort(cubes)
+        self._cube = ordered[int((1 - _FAR_REACHING) * len(cubes))] if len(cubes) else np.inf
+        self._far_reaching = np.flatnonzero(cubes > self._cube)
+        self._tree = cKDTree(anchors)
+
+    def sensed(self, cells: Ints, part: float) -> tuple[Ints, Floats]:
+        """Return the readings whose estimate is above a part of their limit, and that over it.
+
+        Cells that follow one another should lie close together.
+        """
+        low, high, volumes, conductivities = self._boxes(cells)
+        some = self._candidates(low[0], high[0], conductivities[0] / part if part else np.inf)
+        limits = self._limits[some]
+        readings = self._readings[some]
+        found = _integrals(low, high, volumes, conductivities, self._positions, readings, limits)
+        is_sensed = found > part * limits
+        with np.errstate(divide="ignore"):
+            return some[is_sensed], found[is_sensed] / limits[is_sensed]
+
+    def _boxes(self, cells: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return the corners, volumes and conductivities of boxes. The first holds the others."""
+        corners, volumes = self._mesh.corners[cells], self._mesh.volumes[cells]
+        lows, highs = corners.min(axis=1), corners.max(axis=1)
+        starts = np.arange(0, len(cells), -(-len(cells) // _BOXES_PER_PATCH))
+        while True:
+            low, high = np.minimum.reduceat(lows, starts), np.maximum.reduceat(highs, starts)
+            counts = np.diff(starts, append=len(cells))
+            is_long = ((high - low).max(axis=1) > _LONGEST_BOX * self._span) & (counts > 1)
+            if not is_long.any():
+                break
+            starts = np.union1d(starts, (starts + counts // 2)[is_long])
+        sizes = np.add.reduceat(volumes, starts)
+        means = np.add.reduceat(volumes * self._conductivity[cells], starts) / sizes
+        low, high = np.vstack([low.min(axis=0), low]), np.vstack([high.max(axis=0), high])
+        return low, high, np.r_[sizes.sum(), sizes], np.r_[means.max(), means]
+
+    def _candidates(self, low: Floats, high: Floats, conductivity: float) -> Ints:
+        """Return the readings, ascending, that may exceed their limits in a box."""
+        radius = np.cbrt(conductivity * self._cube) + self._span + np.linalg.norm(high - low) / 2
+        # Listing most of the readings would take longer than trying them all.
+        if not radius < np.linalg.norm(self._tree.maxes - self._tree.mins) / 4:
+            return np.arange(len(self._readings))
+        near = self._tree.query_ball_point((low + high) / 2, radius)
+        return np.union1d(np.array(near, dtype=int), self._far_reaching)
 
 
 @kernel(fastmath=True, error_model="numpy")

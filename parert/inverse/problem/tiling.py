@@ -10,6 +10,8 @@ from parert.parallel.arrays import Floats, Ints
 _MARGIN = 0.05
 # A datum's distance is multiplied by a random number between this and 1.
 _NEAREST = 0.3
+# So many tiles have at least the data of a full one.
+_FEW_TILES = 3
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,29 @@ class Tile:
 
 def tiling(places: Floats, size: int) -> tuple[Tile, ...]:
     """Divide data into tiles of at most this size, by where they are measured, (M, axes)."""
-    tiles, done = [], np.empty(0, dtype=int)
+    parts = _halved(places, np.arange(len(places)), -(-len(places) // size))
+    lows = np.array([places[own].min(axis=0) for own in parts])
+    highs = np.array([places[own].max(axis=0) for own in parts])
     # A few data from farther away tell more than the same number of the next nearest.
     nearness = np.random.default_rng(0).uniform(_NEAREST**2, 1, len(places)) ** 0.5
-    for own in _halved(places, np.arange(len(places)), -(-len(places) // size)):
-        low, high = places[own].min(axis=0), places[own].max(axis=0)
-        gaps = np.linalg.norm(places[done] - np.clip(places[done], low, high), axis=1)
-        gaps = (gaps + _MARGIN * np.max(high - low)) * nearness[done]
-        tiles.append(Tile(own, done[np.argsort(gaps, kind="stable")[:size]]))
-        done = np.r_[done, own]
+
+    def nearest(number: int, others: Ints) -> tuple[Ints, Floats]:
+        """Return the data of some other tiles that are nearest to one, and their distances."""
+        low, high = lows[number], highs[number]
+        data = np.concatenate([np.empty(0, int), *(parts[other] for other in others)])
+        gaps = np.linalg.norm(places[data] - np.clip(places[data], low, high), axis=1)
+        gaps = (gaps + _MARGIN * np.max(high - low)) * nearness[data]
+        order = np.argsort(gaps, kind="stable")[:size]
+        return data[order], gaps[order]
+
+    tiles = []
+    for number, own in enumerate(parts):
+        between = np.maximum(lows[:number] - highs[number], lows[number] - highs[:number])
+        apart = np.linalg.norm(np.maximum(between, 0), axis=1)
+        # The next few tiles have data enough, and so set a limit on how far the nearest can be.
+        limit = nearest(number, np.argsort(apart)[:_FEW_TILES])[1].max(initial=0)
+        is_near = (_NEAREST * apart <= limit) | (number <= _FEW_TILES)
+        tiles.append(Tile(own, nearest(number, np.flatnonzero(is_near))[0]))
     return tuple(tiles)
 
 
