@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from mpi4py import MPI
 
 from parert.ert.inversion.state import STOP_REASONS
 from parert.ert.series.timeline import Timeline
@@ -14,14 +16,24 @@ from parert.io.result import RESULT, series_xdmf
 from parert.io.stored import read_result
 from parert.io.summary import read_summary
 from parert.options.plot import PlotOptions
+from parert.parallel.errors import from_root, on_root
 from parert.parallel.log import Log
 from parert.plot import page
-from parert.plot.figures import picture_figure, series_figure, stored_picture
+from parert.plot.figures import (
+    Drawings,
+    draw_together,
+    picture_figure,
+    series_figure,
+    stored_picture,
+)
 from parert.plot.findings import FITTED, percent, two_digits
 from parert.plot.picture import model_picture
 from parert.plot.report import REPORT
 from parert.plot.series import Course, course_of
 from parert.plot.shown_model import ShownModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _log = Log(__name__)
 
@@ -41,43 +53,70 @@ _HEADINGS = (
 
 
 def write_series_files(
+    comm: MPI.Intracomm,
     names: Sequence[Path],
     folders: Sequence[Path],
     timeline: Timeline,
     tracked: Sequence[Sequence[float]],
     has_pictures: bool,
 ) -> None:
-    """Write them beside the folders of the surveys' results."""
+    """Write them beside the folders of the surveys' results. Collective."""
     output = folders[0].parent
-    write_text(output / _XDMF, series_xdmf(folders, timeline.elapsed))
+
+    def begin() -> None:
+        write_text(output / _XDMF, series_xdmf(folders, timeline.elapsed))
+        if not has_pictures:
+            # Those of a shorter series must not pass for this one's.
+            for name in (_OVERVIEW, REPORT):
+                (output / name).unlink(missing_ok=True)
+
+    on_root(comm, begin)
     if not has_pictures:
-        # Those of a shorter series must not pass for this one's.
-        for name in (_OVERVIEW, REPORT):
-            (output / name).unlink(missing_ok=True)
         _log.info("Wrote %s", output / _XDMF)
         return
-    from parert.plot.location import location_figure
-    from parert.plot.series_course import course_figure
-    from parert.plot.style import rendered
+    course = from_root(comm, partial(course_of, folders, tracked))
+    images = draw_together(comm, _drawings(names, folders, timeline, course))
 
-    course, ratio = course_of(folders, tracked), PlotOptions(show="ratio")
-    count = min(_MOST_SHOWN, len(folders) - 1)
-    shown = np.unique(np.ceil(np.arange(1, count + 1) * (len(folders) - 1) / count).astype(int))
-    first = read_result(folders[0] / RESULT)
-    # One depth for all, so that the sections have one size.
-    models = (ShownModel.of_result(read_result(folders[one] / RESULT)) for one in shown)
-    pictures = [model_picture(replace(model, depth=first.shown_depth), ratio) for model in models]
-    title = f"{count} of {len(folders) - 1} surveys, over the baseline {names[0].name}"
-    baseline = stored_picture(first, PlotOptions())
-    images = {
-        "overview": rendered(series_figure(pictures, [names[one].name for one in shown], title)),
-        "course": rendered(course_figure(course, timeline)),
-        "baseline": rendered(picture_figure(baseline, read_summary(folders[0]))),
-        "location": rendered(location_figure(first.site, first.fit.electrodes, first.fit.readings)),
-    }
-    write_bytes(output / _OVERVIEW, images["overview"])
-    write_text(output / REPORT, _report(names, timeline, course, read_summary(folders[-1]), images))
+    def finish() -> None:
+        write_bytes(output / _OVERVIEW, images["overview"])
+        last = read_summary(folders[-1])
+        write_text(output / REPORT, _report(names, timeline, course, last, images))
+
+    on_root(comm, finish)
     _log.info("Wrote %s", output / REPORT)
+
+
+def _drawings(
+    names: Sequence[Path], folders: Sequence[Path], timeline: Timeline, course: Course
+) -> Drawings:
+    """Return what draws each figure from the results' files, on any one rank."""
+    first = cache(partial(read_result, folders[0] / RESULT))
+
+    def overview() -> "Figure":
+        later = len(folders) - 1
+        count = min(_MOST_SHOWN, later)
+        shown = np.unique(np.ceil(np.arange(1, count + 1) * later / count).astype(int))
+        models = (ShownModel.of_result(read_result(folders[one] / RESULT)) for one in shown)
+        # One depth for all, so that the sections have one size.
+        models = (replace(model, depth=first().shown_depth) for model in models)
+        pictures = [model_picture(model, PlotOptions(show="ratio")) for model in models]
+        title = f"{count} of {later} surveys, over the baseline {names[0].name}"
+        return series_figure(pictures, [names[one].name for one in shown], title)
+
+    def baseline() -> "Figure":
+        return picture_figure(stored_picture(first(), PlotOptions()), read_summary(folders[0]))
+
+    def over_time() -> "Figure":
+        from parert.plot.series_course import course_figure
+
+        return course_figure(course, timeline)
+
+    def location() -> "Figure":
+        from parert.plot.location import location_figure
+
+        return location_figure(first().site, first().fit.electrodes, first().fit.readings)
+
+    return {"overview": overview, "baseline": baseline, "course": over_time, "location": location}
 
 
 def _report(

@@ -93,7 +93,7 @@ def run_series(
                 break
         if folders and done == len(surveys):
             shown = names, folders, timeline, asked.track, not run.no_pictures
-            on_root(comm, lambda: write_series_files(*shown))
+            write_series_files(comm, *shown)
 
 
 def _checked_folders(
