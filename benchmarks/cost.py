@@ -34,7 +34,7 @@ class Run:
         """Read a run with no flags that change its steps. Its survey must still be there."""
         summary = read_summary(folder)
         settings = summary["settings"]
-        site = Site.of(parert.read_survey(settings["data"], quiet=True))
+        site = Site.of(parert.read_survey(settings["data"]))
         counts = {name: summary[name] for name in ("cells", "measurements", "ranks")}
         sizes = field_sizes(site, **counts, by_evidence=True)
         tile, tiles_pay = tile_size(site, site.measurable)
