@@ -3,6 +3,10 @@
 import random
 from pathlib import Path
 
+import numpy as np
+
+import parert
+
 SPACING = 2
 # Dipoles of so many spacings, and their separations.
 DIPOLES = {1: range(1, 7), 2: range(2, 5)}
@@ -37,3 +41,21 @@ def write_scheme_and_ground(stem: Path, nx: int, ny: int) -> None:
     for body in [{"depth": "[7, inf]", "resistivity": 300}, *boxes(nx, ny)]:
         ground += ["[[body]]", *(f"{key} = {value}" for key, value in body.items())]
     stem.with_suffix(".toml").write_text("\n".join(ground) + "\n")
+
+
+def write_series(scheme: Path, folder: Path, count: int) -> list[Path]:
+    """Write daily surveys of a grid, with 1% of noise, as a plume sinks and drifts under it."""
+    survey = parert.read_survey(scheme)
+    random = np.random.default_rng(count)
+    paths = [folder / f"{np.datetime64('2024-01-01') + day}.ohm" for day in range(count)]
+    with parert.ErtForwardModel(survey) as forward:
+        ground = np.log(np.where(forward.centres[:, 2] < -7, 300, 100))
+        width = survey.electrodes[:, 0].max()
+        for path, time in zip(paths, np.linspace(0, 1, count), strict=True):
+            middle = [(0.3 + 0.4 * time) * width, width / 2, -1.5 - 1.5 * time]
+            distances = np.sum(((forward.centres - middle) / [4, 4, 1.5]) ** 2, axis=1)
+            r = forward.predict(-ground + 0.5 * min(4 * time, 1) * np.exp(-distances / 2))
+            r *= np.exp(0.01 * random.standard_normal(len(r)))
+            measured = parert.make_survey(survey.electrodes, survey.readings, r=r)
+            parert.write_survey(measured, path, overwrite=True, quiet=True)
+    return paths

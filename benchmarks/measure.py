@@ -65,6 +65,30 @@ def summary_of(*words: object, ranks: int = RANKS, source: Path = CHECKOUT) -> d
     return summary
 
 
+def kept_run(
+    folder: Path,
+    *words: object,
+    ranks: int = RANKS,
+    source: Path = CHECKOUT,
+    is_modelled: bool = False,
+) -> dict:
+    """Run a command into a folder, unless that is done, and return its last summary and its log."""
+    record = folder / "timed.json"
+    if not record.exists():
+        words = *words, "-o", folder, "--overwrite"
+        log, seconds, _ = timed_parert(*words, ranks=ranks, source=source, is_modelled=is_modelled)
+        figures = {"seconds": seconds, "planned": planned_mib(log, ranks), "log": log}
+        record.write_text(json.dumps(figures))
+    last = max(folder.glob("[0-9]*-*"), default=folder)
+    return stored_summary(last) | json.loads(record.read_text()) | {"folder": last}
+
+
+def python_mib() -> float:
+    """Return the memory of a rank that holds little but Python and its libraries."""
+    tiny = summary_of("checkerboard", "--dim", 2, "--electrodes", 9)
+    return min(tiny["peak_memory_mib_by_rank"])
+
+
 def stored_summary(folder: Path) -> dict:
     """Return the summary in a result's folder, whichever release has written it."""
     return json.loads((folder / "summary.json").read_text())
@@ -105,8 +129,8 @@ def iterations(summary: dict) -> str:
 
 
 def planned_mib(log: str, ranks: int = RANKS) -> float:
-    """Return the memory that a run's plan expected on all its ranks."""
-    return ranks * float(re.search(r"about (\d+) MiB per rank", log)[1])
+    """Return the memory that a run's plan expected on all its ranks. A series has several plans."""
+    return ranks * max(map(float, re.findall(r"about (\d+) MiB per rank", log)))
 
 
 def log_rms(values: np.ndarray, others: np.ndarray) -> float:

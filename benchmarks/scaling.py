@@ -4,13 +4,20 @@ import argparse
 from pathlib import Path
 from statistics import median
 
-from measure import TO_TARGET, fastest, iterations, phase_seconds, summary_of, table, warm_up
+from measure import (
+    TO_TARGET,
+    fastest,
+    iterations,
+    phase_seconds,
+    python_mib,
+    summary_of,
+    table,
+    warm_up,
+)
 
 BOARD = ["checkerboard", "--dim", 3, "--electrodes", 169, "--solver"]
 SOLVERS = ["compressed", "woodbury"]
 SURVEY = "gimli-huebner2017-000.dat"
-# Its memory is that of Python and the libraries.
-TINY = ["checkerboard", "--dim", 2, "--electrodes", 9]
 
 
 def study(words: list[object], counts: list[int], repeats: int) -> list[dict[str, object]]:
@@ -18,7 +25,7 @@ def study(words: list[object], counts: list[int], repeats: int) -> list[dict[str
     rounds = [{ranks: summary_of(*words, ranks=ranks) for ranks in counts} for _ in range(repeats)]
     runs = fastest(rounds)
     first = runs[counts[0]]
-    base = min(summary_of(*TINY)["peak_memory_mib_by_rank"])
+    base = python_mib()
     return [
         {
             "ranks": ranks,

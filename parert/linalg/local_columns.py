@@ -68,7 +68,7 @@ class LocalColumns:
         """Add the outer products of some ascending rows to a lower triangle."""
         multiply = blas.ssyrk if precision is np.float32 else blas.dsyrk
         for columns, block in self._dense_blocks(rows, precision):
-            add_triangle(multiply(1.0, block.T).T, columns, gram)
+            _add_triangle(multiply(1.0, block.T).T, columns, gram)
 
     def _dense_blocks(self, rows: Ints, precision: type) -> Iterator[tuple[Ints, Floats]]:
         holders = self.storage[2]
@@ -134,7 +134,7 @@ def _copy_rows(storage: Storage, is_stored: Flags, rows: Ints, columns: Ints, to
 
 
 @kernel()
-def add_triangle(triangle: Floats, columns: Ints, gram: Floats) -> None:
+def _add_triangle(triangle: Floats, columns: Ints, gram: Floats) -> None:
     """Add a lower triangle to that of a larger matrix, in some ascending rows and columns."""
     for row in range(len(columns)):
         old, new = triangle[row], gram[columns[row]]

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from parert.linalg.cholesky import Cholesky
-from parert.linalg.local_columns import LocalColumns, add_triangle
+from parert.linalg.compiled import kernel
+from parert.linalg.local_columns import LocalColumns
 from parert.linalg.packed import substitution
 from parert.parallel.arrays import Floats, Ints
 
@@ -34,6 +35,26 @@ class Terms(NamedTuple):
     triangle: Floats
     unknowns: Ints
     loads: Floats
+
+
+class SumOfTerms:
+    """The ranks' terms for so many columns.
+
+    Attributes:
+        triangle: The sum of their triangles.
+        passed_on: The terms that have loads on the interface, without their triangles.
+    """
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.triangle: Floats = np.zeros(count * (count + 1) // 2)
+        self.passed_on: list[Terms] = []
+
+    def add(self, terms: Terms) -> None:
+        """Add the terms of one rank."""
+        _add_packed(terms.triangle, terms.columns, self.triangle)
+        if len(terms.unknowns):
+            self.passed_on.append(terms._replace(triangle=np.empty(0)))
 
 
 class LocalGram:
@@ -66,18 +87,19 @@ class LocalGram:
         triangle = _with_products(gram, work, unit)
         return Terms(columns, triangle, self._shared[is_loaded], work.on_interface[is_loaded])
 
-    def total(self, terms: list[Terms], count: int, unit: float) -> Floats:
-        """Return the packed lower triangle for so many columns, from the terms of all ranks."""
-        if len(terms) == 1 and len(terms[0].columns) == count and not len(terms[0].unknowns):
-            return terms[0].triangle
-        gram = np.zeros((count, count))
+    def total(self, added: SumOfTerms, unit: float) -> Floats:
+        """Return the packed lower triangle from the terms of all ranks, which are used up."""
+        terms = added.passed_on
+        if not terms:
+            return added.triangle
         loaded = ((np.unique(self._top_fronts.holding(one.unknowns)), one.columns) for one in terms)
-        work = LocalColumns(self._top_fronts, count, loaded)
-        for one in terms:
-            add_triangle(lapack.dtpttr(len(one.columns), one.triangle)[0].T, one.columns, gram)
+        work = LocalColumns(self._top_fronts, added.count, loaded)
+        while terms:
+            one = terms.pop()
             work.add(one.unknowns, one.columns, one.loads)
         work.substitute(self._top_factors)
-        return _with_products(gram, work, unit)
+        added.triangle += _with_products(np.zeros((added.count, added.count)), work, unit)
+        return added.triangle
 
 
 def _with_products(gram: Floats, work: LocalColumns, unit: float) -> Floats:
@@ -90,3 +112,12 @@ def _with_products(gram: Floats, work: LocalColumns, unit: float) -> Floats:
     work.add_outer_products(kept[is_large], np.float64, gram)
     packed: Floats = lapack.dtrttp(gram.T)[0]
     return packed
+
+
+@kernel()
+def _add_packed(triangle: Floats, columns: Ints, larger: Floats) -> None:
+    """Add a packed lower triangle to a larger one, in some ascending rows and columns."""
+    for row, place in enumerate(columns):
+        old, new = triangle[row * (row + 1) // 2 :], larger[place * (place + 1) // 2 :]
+        for column in range(row + 1):
+            new[np.uintp(columns[column])] += old[column]

@@ -15,18 +15,21 @@ def broadcast(comm: MPI.Intracomm, value: Any, root: int = 0) -> Any:
     return value if comm.size == 1 else pkl5.Intracomm(comm).bcast(value, root)
 
 
-def exchange(comm: MPI.Intracomm, outgoing: Sequence[Any]) -> list[Any]:
+def exchange(
+    comm: MPI.Intracomm, outgoing: Sequence[Any], keep: Callable[[Any], Any] = lambda item: item
+) -> list[Any]:
     """Send each rank its item, and return what each has sent here. Collective.
 
-    Unlike with ``alltoall``, contiguous arrays are not copied on the way.
+    Unlike with ``alltoall``, contiguous arrays are not copied on the way. Each item passes through
+    ``keep`` as it arrives, so that they need not all be in memory at once.
     """
     large = pkl5.Intracomm(comm)
     others = [(comm.rank + step) % comm.size for step in range(1, comm.size)]
     requests = [large.isend(outgoing[rank], rank) for rank in others]
-    received = {rank: large.recv(source=rank) for rank in reversed(others)}
+    received = {rank: keep(large.recv(source=rank)) for rank in reversed(others)}
     for request in requests:
         request.wait()
-    received[comm.rank] = outgoing[comm.rank]
+    received[comm.rank] = keep(outgoing[comm.rank])
     return [received[rank] for rank in range(comm.size)]
 
 

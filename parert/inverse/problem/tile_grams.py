@@ -1,8 +1,10 @@
 """G = J S^-1 J^T, roughly, on each tile of the data."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
+from mpi4py import MPI
 from scipy.linalg import cho_solve, lapack, solve_triangular
 
 from parert.inverse.problem.divided_gram import DividedGram
@@ -13,7 +15,7 @@ from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tiling import Tile
 from parert.inverse.problem.vertex_prior import VertexPrior
 from parert.linalg.divided_rows import NearbyRows
-from parert.linalg.local_gram import Terms
+from parert.linalg.local_gram import SumOfTerms, Terms
 from parert.linalg.simd import LANES
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, SolveError, fail_together
@@ -121,28 +123,40 @@ def _packed_blocks(
     world = jacobian.grid.world
     near = prior.near_rows(jacobian, beta)
     return_free_memory()
+    work = np.array([near.counts[tile.data].sum() for tile in tiles], dtype=np.int64)
     blocks = []
-    for batch in _batches(len(tiles), world.size):
+    for batch in _batches(world, work):
         outgoing: list[dict[int, Terms]] = [{} for _ in range(world.size)]
+        sums = {}
         with fail_together(world):
-            for number in batch:
+            for number, owner in batch.items():
                 if terms := prior.terms(near, tiles[number].data, beta):
-                    outgoing[number % world.size][number] = terms
-        incoming = exchange(world, outgoing)
+                    outgoing[owner][number] = terms
+                if owner == world.rank:
+                    sums[number] = SumOfTerms(len(tiles[number].data))
+        exchange(world, outgoing, keep=partial(_add_terms, sums))
         del outgoing, terms
         with fail_together(world):
-            for number in batch[batch % world.size == world.rank]:
-                parts = [sent.pop(number) for sent in incoming if number in sent]
-                packed = prior.gram.total(parts, len(tiles[number].data), beta)
-                blocks.append((tiles[number], packed))
-                del parts
+            blocks += [(tiles[n], prior.gram.total(added, beta)) for n, added in sums.items()]
     return blocks
 
 
-def _batches(tiles: int, ranks: int) -> list[Ints]:
-    """Return sets of tiles from all over the survey, of which every rank owns about as many."""
+def _add_terms(sums: dict[int, SumOfTerms], sent: dict[int, Terms]) -> None:
+    for number, terms in sent.items():
+        sums[number].add(terms)
+
+
+def _batches(world: MPI.Intracomm, work: Ints) -> list[dict[int, int]]:
+    """Return sets of tiles, with the owner of each, given this rank's work on each. Collective.
+
+    The tiles are sorted by the rank that has the most work on them, and dealt out in that order.
+    So each set keeps all ranks busy, and a tile's owner is one that holds cells near it.
+    """
+    ranks, tiles = world.size, len(work)
+    most = work * ranks + world.rank
+    world.Allreduce(MPI.IN_PLACE, most, MPI.MAX)
+    order = np.argsort(most % ranks, kind="stable")
+    owners = np.arange(tiles) * ranks // max(tiles, 1)
     each = -(-_TILES_AT_ONCE // ranks)
     count = -(-tiles // (each * ranks))
-    numbers = np.arange(tiles)
-    turns = (numbers // ranks + numbers % ranks) % count
-    return [batch for turn in range(count) if len(batch := numbers[turns == turn])]
+    return [dict(zip(order[n::count], owners[n::count], strict=True)) for n in range(count)]

@@ -18,7 +18,7 @@ from parert.linalg.haar_kernels import add_loads, add_noise, squared_rows
 from parert.linalg.local_gram import LocalGram, Terms
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import INTERIOR
-from parert.parallel.arrays import Flags, Floats, Ints
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.numbering import number_shared
 
@@ -35,10 +35,10 @@ _NO_ROW = -1
 
 
 class NearRows(NamedTuple):
-    """The pieces of J without the rows that hardly reach them, and which rows are in any."""
+    """The pieces of J without the rows that hardly reach them, and in how many each row is."""
 
     pieces: list[Piece]
-    is_near: Flags
+    counts: Ints
 
 
 class VertexPrior:
@@ -90,20 +90,20 @@ class VertexPrior:
 
     def near_rows(self, jacobian: Thinned, beta: float) -> NearRows:
         """Return the part of J that ``terms`` needs at this beta."""
-        near = NearRows([], np.zeros(jacobian.count, dtype=bool))
+        near = NearRows([], np.zeros(jacobian.count, dtype=int))
         for patch, rows, matrix in jacobian.pieces:
             is_near = squared_rows(matrix, self._norms[patch]) > _FAR * beta
             near.pieces.append((patch, np.where(is_near, rows, _NO_ROW), matrix))
-            near.is_near[rows[is_near]] = True
+            near.counts[rows[is_near]] += 1
         return near
 
     def terms(self, near: NearRows, data: Ints, beta: float) -> Terms | None:
         """Return this rank's terms of G for some data, if any matter at this beta."""
-        present = np.flatnonzero(near.is_near[data])
+        present = np.flatnonzero(near.counts[data])
         if not len(present):
             return None
         # _NO_ROW gets the last entry.
-        columns = np.full(len(near.is_near) + 1, -1, dtype=np.int32)
+        columns = np.full(len(near.counts) + 1, -1, dtype=np.int32)
         columns[data[present]] = np.arange(len(present))
         pieces = [(patch, columns.take(rows), matrix) for patch, rows, matrix in near.pieces]
         pieces = [piece for piece in pieces if (piece[1] >= 0).any()]
