@@ -11,7 +11,8 @@ import numpy as np
 
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.tuning import Tuning
-from parert.parallel.arrays import Floats
+from parert.linalg.simd import LANES
+from parert.parallel.arrays import Floats, chunks
 from parert.parallel.grid import sum_in_place
 
 
@@ -78,10 +79,7 @@ def adapt_smoothness(
     """
     grid = regulariser.grid
     volumes = regulariser.mesh.volumes
-    fluxes = regulariser.covariance.fluxes(sources)
-    energies = volumes[:, None, None] * fluxes * (np.linalg.inv(regulariser.weights) @ fluxes)
-    found = energies[..., :fits].sum(axis=2)
-    expected = energies[..., fits:].mean(axis=2)
+    found, expected, by_source = _energies(regulariser, sources, fits)
     totals = sum_in_place(grid.within, np.array([found.sum(axis=0), expected.sum(axis=0)]))
     if not grid.agree(totals[0].sum()) > 0:
         return present
@@ -110,7 +108,7 @@ def adapt_smoothness(
         wanted /= grid.dot(expected, wanted)
         peaks = grid.dot(expected, wanted**2)
         # The sum of several Gaussian fits is smoother than one.
-        parts = sum_in_place(grid.within, energies[..., :fits].sum(axis=(0, 1)))
+        parts = sum_in_place(grid.within, by_source[:fits])
         limits = 1 + (np.array(tuning.peakedness) - 1) * (parts @ parts) / parts.sum() ** 2
         at_edges = grid.agree(np.interp(peaks, limits, [0, tuning.most_at_edges]))
         looseness += at_edges * (wanted - 1)
@@ -119,3 +117,26 @@ def adapt_smoothness(
     if size < tuning.slight_smoothness_change:
         return present
     return Smoothness(vertical=vertical, power=power, at_edges=at_edges, looseness=looseness)
+
+
+def _energies(
+    regulariser: Regulariser, sources: Floats, fits: int
+) -> tuple[Floats, Floats, Floats]:
+    """Return the energies of the sources' fields on this rank.
+
+    Returns:
+        Their sum over the first ``fits`` sources and their mean over the others, both
+        (cells, axes); and the whole energy of each source.
+    """
+    count = sources.shape[1]
+    inverses = regulariser.mesh.volumes[:, None, None] * np.linalg.inv(regulariser.weights)
+    shares = np.zeros((count, 2))
+    shares[:fits, 0], shares[fits:, 1] = 1, 1 / (count - fits)
+    by_cell, by_source = np.zeros((*inverses.shape[:2], 2)), np.zeros(count)
+    # The fluxes of all sources at once would be the peak of a run's memory.
+    for some in chunks(count, LANES):
+        fluxes = regulariser.covariance.fluxes(sources[:, some])
+        energies = fluxes * (inverses @ fluxes)
+        by_cell += energies @ shares[some]
+        by_source[some] = energies.sum(axis=(0, 1))
+    return by_cell[..., 0], by_cell[..., 1], by_source
