@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from measure import solving_seconds, table
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear
 
 import parert
 from parert.ert.geometry.site import Site
@@ -17,6 +17,9 @@ from parert.io.summary import read_summary
 
 # E4D's largest published job.
 PROJECTED = {"electrodes": 5_000, "measurements": 220_000, "cells": 3_000_000}
+# What LAPACK can take, in seconds. Small runs cannot tell this term from the others, and a rate
+# that stood in for those would be far out for a large matrix.
+LIMITS = {"dense matrices": (5e-10, 2e-9)}
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,8 @@ def fit(runs: list[Run]) -> forecast.Rates:
     def rates(terms: list[dict[str, float]], seconds: list[float]) -> tuple[float, ...]:
         matrix = np.array([list(one.values()) for one in terms]) / np.array(seconds)[:, None]
         scales = matrix.max(axis=0)
-        found = nnls(matrix / scales, np.ones(len(terms)))[0] / scales
+        limits = np.array([LIMITS.get(name, (0, np.inf)) for name in terms[0]]).T * scales
+        found = lsq_linear(matrix / scales, np.ones(len(terms)), limits, "bvls").x / scales
         return tuple(float(f"{rate:.2g}") for rate in found)
 
     return forecast.Rates(

@@ -85,9 +85,9 @@ def of_the_tiles(part):
     jacobian = Thinned(StoredRows(part.grid, rows, len(rows)), regulariser, 1e-9)
     entries = []
 
-    def counting(comm, outgoing):
+    def counting(comm, outgoing, keep):
         entries.extend(terms.triangle.size for sent in outgoing for terms in sent.values())
-        return exchange(comm, outgoing)
+        return exchange(comm, outgoing, keep)
 
     with patch.object(tile_grams, "exchange", counting):
         grams = tile_grams.TileGrams(jacobian, regulariser, tiling(places, 30), 1.0)

@@ -104,7 +104,7 @@ class CutSensitivities(Jacobian):
         """Return the rows of each patch that are above a part of their limits, and are new."""
         mesh = self._physics.space.mesh
         reach = Reach(mesh, solved.conductivity, self._positions, self._readings[rows], limits)
-        wanted = []
+        wanted: list[Ints] = []
         for cells in patches:
             some, excess = reach.sensed(cells, part)
             wanted.append(rows[some if done is None else some[excess <= done]].astype(np.int32))

@@ -10,6 +10,8 @@ USUAL_STEPS = 5
 # Twice as many ranks are advised only if they leave no more than this part of the time.
 _WORTH_DOUBLING = 0.75
 _MOST_RANKS = 2**16
+# About so many Cholesky factors take the operations of the evidence's eigenvectors.
+_CHOLESKY_FACTORS = 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,12 +27,12 @@ class Rates:
     rest: tuple[float, ...]
 
 
-# By dimension, and whether there are tiles. They hold for the cores of a 2.0 GHz Xeon.
+# By dimension, and whether there are tiles. They hold for the cores of an AMD EPYC.
 RATES = {
-    (3, True): Rates(step=(0, 0, 0, 0), rest=(0, 0, 0)),
-    (2, True): Rates(step=(0, 0, 0, 0), rest=(0, 0, 0)),
-    (3, False): Rates(step=(0, 0, 0, 0), rest=(0, 0, 0)),
-    (2, False): Rates(step=(0, 0, 0, 0), rest=(0, 0, 0)),
+    (3, True): Rates(step=(7.4e-7, 5.5e-5, 5e-10, 1.9e-4), rest=(2.9, 4.9e-5, 1e-4)),
+    (2, True): Rates(step=(2.4e-6, 2.3e-5, 2e-9, 6.3e-5), rest=(3.1, 5.2e-5, 8.1e-5)),
+    (3, False): Rates(step=(1.5e-7, 8.3e-5, 5e-10, 2.5e-4), rest=(2.5, 7.2e-5, 9.2e-5)),
+    (2, False): Rates(step=(9.8e-9, 1.6e-4, 2e-9, 1.3e-4), rest=(3.6, 0, 1.8e-4)),
 }
 
 
@@ -43,8 +45,10 @@ def step_terms(plan: Plan) -> dict[str, float]:
         # Rows are cut. Along a line they have one length, but on a grid that grows with its width.
         entries /= job.electrodes ** (1 / (job.dimension - 1))
         dense = math.ceil(job.measurements / job.tile / job.ranks) * job.tile**3
+    elif plan.is_of_the_paper:
+        dense = job.measurements**3 // _CHOLESKY_FACTORS
     else:
-        dense = (job.measurements if plan.is_of_the_paper else plan.expected_rows) ** 3
+        dense = plan.expected_rows**3
     return {
         "entries of J": entries / job.ranks,
         # Every level of the interface costs a group's ranks about as much as the one above it.

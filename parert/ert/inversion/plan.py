@@ -20,21 +20,27 @@ _SMALL_DENSE = GIB / 16
 # Up to so many readings and ranks, tiled is the faster one for a target in a volume.
 _FEW_READINGS, _FEW_RANKS = 2000, 2
 
-# The rest is fitted to measured runs. Python with its libraries, in bytes:
-_BASE = 300 * 2**20
+# The rest is fitted to measured runs. Python with its libraries and figures, in bytes:
+_BASE = 350 * 2**20
 # By dimension and order: unknowns per cell, and bytes per cell of elements, patterns, sparse
 # matrices and multigrid.
 _UNKNOWNS_PER_CELL = {(2, 1): 0.52, (2, 2): 2.05, (3, 1): 0.18, (3, 2): 1.58}
-_BYTES_PER_CELL = {(2, 1): 1500, (2, 2): 3000, (3, 1): 2000, (3, 2): 4000}
+_BYTES_PER_CELL = {(2, 1): 1500, (2, 2): 3000, (3, 1): 2600, (3, 2): 4000}
 # Compressed rows that a field survey needs, per electrode.
 _ROWS_PER_ELECTRODE = 3
 # Entries of a thinned row of J.
 _THINNED_ROW = 5000
 # Those of one that hardly thins, as a part of the cells.
 _INCOMPRESSIBLE_PART = 0.33
-# By dimension: those of a cut one, and the bytes of the potentials that are alive at a time, for
-# each equation and over the 1.5th power of the electrodes.
-_CUT_ROW, _SWEPT_BYTES = {2: 600, 3: 3000}, {2: 100, 3: 8000}
+# By dimension, those of a cut one, over the cells for each electrode.
+_CUT_ROW = {2: 15, 3: 26}
+# By dimension, the bytes of the potentials that are alive at a time, for each equation and cell
+# and over the root of the electrodes.
+_SWEPT_BYTES = {2: 2.4, 3: 70}
+# By dimension, what the forward factors of tiles take, as a part of that estimate for one factor.
+_FORWARD_FACTOR_PART = {2: 0.4, 3: 1.0}
+# The bytes for each cell while rank 0 builds a mesh. A checkerboard's data need a finer one.
+_WHOLE_MESH_BYTES, _WHOLE_SYNTHETIC_MESH_BYTES = 700, 1700
 # By dimension, the bytes that computing a checkerboard's data takes per cell of its inversion.
 _SYNTHETIC_BYTES_PER_CELL = {2: 3000, 3: 5500}
 
@@ -161,15 +167,16 @@ class Plan:
         dimension, count = job.dimension, job.measurements
         unknowns = _UNKNOWNS_PER_CELL[dimension, job.order] * job.cells
         tile = min(job.tile, count)
+        factor = _FORWARD_FACTOR_PART[dimension] * _thin_factor_bytes(dimension, unknowns)
         shared = {
-            "forward factors": job.equations * _thin_factor_bytes(dimension, unknowns),
-            "potentials": _SWEPT_BYTES[dimension] * job.equations * job.electrodes**1.5,
+            "forward factors": job.equations * factor,
+            "potentials": _SWEPT_BYTES[dimension] * job.equations * job.cells * job.electrodes**0.5,
             "prior factors": _thin_factor_bytes(dimension, 1.2 * job.cells) + 1000 * job.cells,
-            "thinned J": 6 * count * min(job.cells / 2, _CUT_ROW[dimension]),
+            "thinned J": 6 * count * job.cells * min(0.5, _CUT_ROW[dimension] / job.electrodes),
             "tiles": 8 * 7 * tile * count,
         }
         return {name: size / job.ranks for name, size in shared.items()} | {
-            "work on tiles": 300 * tile**2 + 2500 * count
+            "work on tiles": 220 * tile**2 + 1500 * count
         }
 
     @property
@@ -210,6 +217,17 @@ class Plan:
         return self._peak(None)
 
     @property
+    def meshing_memory(self) -> float:
+        """The bytes on rank 0 while it holds the whole mesh.
+
+        They do not decide whether a job fits, because the ranks beside it then need little.
+        """
+        job = self.sizes
+        return _BASE + job.cells * (
+            _WHOLE_SYNTHETIC_MESH_BYTES if job.synthetic else _WHOLE_MESH_BYTES
+        )
+
+    @property
     def least_memory(self) -> float:
         """The peak with a third of the compressed rows, below which MINRES crawls."""
         return self._peak(self.expected_rows // 3)
@@ -243,6 +261,8 @@ class Plan:
     def __str__(self) -> str:
         storage = "stored" if self.store_jacobian else "not stored"
         limit = f" of {self.available / 2**20:.0f} available" * math.isfinite(self.available)
+        if self.meshing_memory > self.memory:
+            limit += f"; about {self.meshing_memory / 2**20:.0f} MiB on rank 0 for the whole mesh"
         return (
             f"solver {self.solver}, J {storage}, {self.groups} group(s) of "
             f"{self.sizes.ranks // self.groups} rank(s), about {self.memory / 2**20:.0f} MiB per "
