@@ -201,11 +201,12 @@ def test_logs_and_a_resume_work_on_tiles(tmp_path):
     assert resumed.resistivity == pytest.approx(result.resistivity, rel=1e-3)
 
 
-@pytest.mark.mpi
-def test_a_coupled_series_on_tiles_finds_what_one_in_low_rank_does(monkeypatch):
+@pytest.fixture
+def series(monkeypatch):
+    """Four surveys over a box that grows more conductive, with tiles of 100 readings."""
     monkeypatch.setattr("parert.ert.inversion.tiles._SIZE_LIMITS", (100, 100))
     scheme = parert.make_scheme("dipole-dipole", 40, spacing=2, dipoles=[1, 2], levels=4)
-    series = [
+    return [
         parert.simulate(
             scheme,
             parert.Ground(100, [parert.Box(rho, x=(30, 42), depth=(1, 4))]),
@@ -216,6 +217,25 @@ def test_a_coupled_series_on_tiles_finds_what_one_in_low_rank_does(monkeypatch):
         )
         for seed, rho in enumerate((100, 80, 65, 55))
     ]
+
+
+def test_a_coupled_series_on_tiles_resumes_within_its_window(series, monkeypatch, tmp_path):
+    monkeypatch.setattr(Sizes, "needs_tiles", True)
+    flags = {"coupled": True, "times": [0, 1, 2, 3], "cell_size": 1, "quiet": True}
+    flags |= {"no_pictures": True}
+    whole = parert.timelapse(series, tmp_path / "whole", **flags)[-1]
+    assert len(whole.summary["steps"]) > 1
+    parts = tmp_path / "parts"
+    assert (
+        len(parert.timelapse(series, parts, on_step=lambda step: step.stage == "series", **flags))
+        < 4
+    )
+    resumed = parert.timelapse(series, parts, resume=True, **flags)[-1]
+    assert resumed.resistivity == pytest.approx(whole.resistivity, rel=5e-3)
+
+
+@pytest.mark.mpi
+def test_a_coupled_series_on_tiles_finds_what_one_in_low_rank_does(series, monkeypatch):
     flags = {"coupled": True, "times": [0, 1, 2, 3], "cell_size": 1, "quiet": True}
     exact = parert.timelapse(series, **flags)[-1]
     monkeypatch.setattr(Sizes, "needs_tiles", True)

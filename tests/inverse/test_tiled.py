@@ -14,7 +14,7 @@ from parert.inverse.covariance.tiled_capacitance import TiledCapacitance
 from parert.inverse.evidence.choice import most_probable
 from parert.inverse.evidence.tiled_signal import TiledSignal
 from parert.inverse.problem.thinned import Thinned
-from parert.inverse.problem.tile_grams import TileGrams
+from parert.inverse.problem.tile_grams import TileGrams, _batches
 from parert.inverse.problem.tiling import tiling
 from parert.inverse.problem.tuning import Tuning
 from parert.mesh.simplices import FAR
@@ -128,3 +128,13 @@ def test_the_sampled_appraisal_tends_to_the_dense_one(case):
     sampled = whole(blur.part, found.resolution)
     assert sampled.sum() == pytest.approx(resolution.sum(), rel=0.05)
     assert np.std(sampled - resolution) < 0.15 * resolution.mean()
+
+
+def test_every_batch_of_tiles_has_work_for_every_rank_and_each_keeps_its_own():
+    world = MPI.COMM_WORLD
+    nearest = np.random.default_rng(0).permutation(np.arange(24) % world.size)
+    batches = _batches(world, np.where(nearest == world.rank, 100, 1))
+    assert sorted(tile for batch in batches for tile in batch) == list(range(24))
+    for batch in batches:
+        assert list(batch.values()) == list(nearest[list(batch)])
+        assert np.ptp(np.bincount(list(batch.values()), minlength=world.size)) == 0
