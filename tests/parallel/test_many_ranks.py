@@ -23,7 +23,11 @@ def test_the_solutions_are_exact_on_even_and_uneven_halves(counts, ranks):
 
 
 def test_a_rank_keeps_only_a_small_part_of_all_sources_on_its_interface(counts):
-    assert max(counts[8]["halves"]) < 0.5 * max(counts[2]["halves"])
+    # Of a side times all sources, 2 ranks each keep 1/2, and 8 keep 1/8 + 1/16 + 1/16. With every
+    # source on every separator, they would keep 1/8 + 1/8 + 1/4.
+    share = np.array(counts[8]["halves"]) / np.mean(counts[2]["halves"])
+    assert share.mean() == pytest.approx(0.5, rel=0.05)
+    assert share.max() < 1.15 * share.mean()
     assert max(counts[8]["halves"]) < 0.25 * max(counts[8]["all_sources"])
 
 
