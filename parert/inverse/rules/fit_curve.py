@@ -110,6 +110,9 @@ def step_for_fit(
         update = solver.solve(beta, accuracy)
         fit = chi2_after(update)
         miss = np.log(proposal / curve.beta_for(fit))
+        if miss == 0 and min(fit, aim.chi2) > 0:
+            # The curve of a rough G may reach neither fit. chi2 grows at most as beta squared.
+            miss = np.log(aim.chi2 / fit) / 2
         gain = 1.0
         if last and last[1] != miss:
             # A secant step, but not from the first solve, which is too loose.
