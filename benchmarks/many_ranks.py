@@ -6,17 +6,17 @@ from pathlib import Path
 from growth import data_of
 from large_surveys import write_series
 from measure import iterations, kept_run, log_rms, python_mib, solving_seconds, table, warm_up
+from scaling import BOARD
 
 import parert
 
-BOARD = ["checkerboard", "--dim", 3, "--electrodes", 169, "--solver", "woodbury"]
 SERIES_GRID, SERIES_SURVEYS = "16x16", 16
 
 
 def command(output: Path, job: str) -> list[object]:
     """Return the words of a job. Its data are simulated if the folder lacks them."""
     if job == "checkerboard":
-        return BOARD
+        return [*BOARD, "woodbury"]
     if job != "series":
         return ["invert", data_of(output, job)]
     folder = output / "series"

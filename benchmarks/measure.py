@@ -72,13 +72,12 @@ def kept_run(
     source: Path = CHECKOUT,
     is_modelled: bool = False,
 ) -> dict:
-    """Run a command into a folder, unless that is done, and return its last summary and its log."""
+    """Run a command into a folder, unless that is done, and return its last summary."""
     record = folder / "timed.json"
     if not record.exists():
         words = *words, "-o", folder, "--overwrite"
         log, seconds, _ = timed_parert(*words, ranks=ranks, source=source, is_modelled=is_modelled)
-        figures = {"seconds": seconds, "planned": planned_mib(log, ranks), "log": log}
-        record.write_text(json.dumps(figures))
+        record.write_text(json.dumps({"seconds": seconds, "planned": planned_mib(log, ranks)}))
     last = max(folder.glob("[0-9]*-*"), default=folder)
     return stored_summary(last) | json.loads(record.read_text()) | {"folder": last}
 

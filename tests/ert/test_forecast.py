@@ -41,7 +41,8 @@ def test_larger_jobs_are_advised_more_ranks():
     assert advised_ranks(SMALL_GRID) < advised_ranks(GRID) < advised_ranks(HUGE_GRID) <= 1024
 
 
-# The critical path's seconds for a step, and the largest rank's MiB. No rate was fitted to them.
+# The critical path's seconds for a step, which were held out of the fit, and the largest rank's
+# MiB. The plan's memory was calibrated with the first run.
 @pytest.mark.parametrize(
     ("sizes", "seconds", "mib"),
     [

@@ -133,7 +133,7 @@ def _energies(
     shares = np.zeros((count, 2))
     shares[:fits, 0], shares[fits:, 1] = 1, 1 / (count - fits)
     by_cell, by_source = np.zeros((*inverses.shape[:2], 2)), np.zeros(count)
-    # The fluxes of all sources at once would be the peak of a run's memory.
+    # The fluxes of all sources at once would take much memory.
     for some in chunks(count, LANES):
         fluxes = regulariser.covariance.fluxes(sources[:, some])
         energies = fluxes * (inverses @ fluxes)
