@@ -49,13 +49,17 @@ class LagrangeSpace:
         priority[self.dofs] = self.mesh.dissection[:, self._nodes].min(axis=2)
         return priority
 
-    def stiffness(self) -> Floats:
-        """Return the integrals of grad(u) . grad(v), (cells, functions, functions)."""
+    def stiffness(self, cells: Ints | slice = slice(None), tensors: Floats | None = None) -> Floats:
+        """Return the integrals of grad(u) . grad(v), (cells, functions, functions).
+
+        With a tensor for each of the cells, they are those of grad(u) . tensor grad(v).
+        """
         points, weights = simplex_rule(self.mesh.dimension, 2 * self._order - 2)
         _, slopes = self._basis(points)
         reference = np.einsum("q,qia,qjb->abij", weights, slopes, slopes)
-        gradients = barycentric_gradients(self.mesh.corners)
-        metric = gradients @ gradients.transpose(0, 2, 1) * self.mesh.volumes[:, None, None]
+        gradients = barycentric_gradients(self.mesh.corners[cells])
+        fluxes = gradients if tensors is None else gradients @ tensors
+        metric = fluxes @ gradients.transpose(0, 2, 1) * self.mesh.volumes[cells, None, None]
         return np.tensordot(metric, reference, axes=2)
 
     def mass(self) -> Floats:

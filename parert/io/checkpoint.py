@@ -11,7 +11,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.ert.data.ip_readings import IpReadings
-from parert.ert.inversion.state import Inversion, SavedProgress, SavedStage, Stage
+from parert.ert.inversion.state import Inversion, SavedProgress, SavedStage, SavedUnits, Stage
 from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.survey import Survey
 from parert.inverse.engine.history import History, Step
@@ -32,6 +32,7 @@ CHECKPOINT = "checkpoint.h5"
 AFRESH = "Undo that, choose another output, or start afresh with --overwrite in place of --resume"
 # By the prefix of a stage, the dataset of its model and the unit.
 _MODELS = {"": ("model/log_conductivity", "ln(S/m)"), "ip/": ("ip/parameters", "")}
+_UNITS = "units/"
 # What a resumed run must share with the first, and what one row of each is called.
 _ROWS = {
     "electrodes": "the position of electrode",
@@ -114,7 +115,10 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
         **mesh_datasets(state.part, state.site.frame),
         **{f"inputs/{name}": (values, "") for name, values in arrays.items()},
     }
-    for prefix, stage in state.stages.items():
+    if search := state.search:
+        datasets |= {_UNITS + name: (one, "") for name, one in search.arrays().items()}
+        datasets[_UNITS + "model"] = state.part.by_cell(search.model), "ln(S/m)"
+    for prefix, stage in (state.stages | ({"": state.units.smooth} if state.units else {})).items():
         steps = [asdict(step) for step in stage.solution.steps]
         attributes[_attribute(prefix, "start_chi2")] = stage.solution.start_chi2
         attributes[_attribute(prefix, "steps")] = json.dumps(steps)
@@ -185,7 +189,9 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
             *_changed_flags(flags, guarded),
             *_changed_arrays(saved, inputs.arrays | (inputs.ip_arrays if ip else {})),
         ]
-        progress = SavedProgress(dc=_read_stage(file, path, ""), ip=ip)
+        progress = SavedProgress(
+            dc=_read_stage(file, path, ""), ip=ip, units=_read_units(file, path)
+        )
     if changes:
         raise InputError(f"cannot resume {path}: {'; '.join(changes)}. {AFRESH}")
     return progress
@@ -219,8 +225,19 @@ def _read_stage(file: Any, path: Path, prefix: str) -> SavedStage:
     )
 
 
+def _read_units(file: Any, path: Path) -> SavedUnits | None:
+    if _UNITS not in file:
+        return None
+    arrays = {name: one[:] for name, one in file[_UNITS].items() if name != "model"}
+    return SavedUnits(arrays=arrays, read_model=partial(_read_dataset, path, _UNITS + "model"))
+
+
 def _read_cells(path: Path, prefix: str, name: str, cells: slice) -> Floats:
     dataset = _MODELS[prefix][0] if name == "model" else f"{prefix}estimates/{name}"
+    return _read_dataset(path, dataset, cells)
+
+
+def _read_dataset(path: Path, dataset: str, cells: slice) -> Floats:
     with _opened(path) as file:
         values: Floats = file[dataset][cells]
     if len(values) != cells.stop - cells.start or not np.isfinite(values).all():

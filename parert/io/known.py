@@ -20,6 +20,11 @@ def read_interface(source: Path | Floats) -> PointTable:
     return _table(source, "--interface", _INTERFACE)
 
 
+def read_boundary_depths(source: Path | Floats) -> PointTable:
+    """Return the points at which a horizon is known."""
+    return _table(source, "--boundary-depth", _INTERFACE)
+
+
 def read_log(source: Path | Floats) -> PointTable:
     """Return the points of a log, with the columns rho and perhaps err."""
     table = _table(source, "--borehole-log", _LOG)

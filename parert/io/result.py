@@ -46,6 +46,7 @@ DATA = {
     "reciprocal_errors": "data/reciprocal_error",
 }
 LOGS = "scene/logs"
+UNITS = "units/"
 POSTERIOR = "posterior/"
 INVESTIGATED = "appraisal/depth_of_investigation"
 
@@ -72,6 +73,9 @@ def _datasets(inversion: Inversion) -> Datasets:
         datasets |= {
             POSTERIOR + name: (part.by_cell(one), "") for name, one in record.by_cell.items()
         }
+    if units := inversion.units:
+        datasets |= {UNITS + name: (one, "") for name, one in units.found.arrays().items()}
+        datasets[UNITS + "factors"] = part.by_cell(units.factors), ""
     if inversion.logs is not None:
         datasets[LOGS] = inversion.logs, "m, and last ohm m"
     return datasets

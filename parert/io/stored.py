@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from parert.ert.data.fit import Fit
@@ -14,9 +15,10 @@ from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.survey.ip_format import UNIT_OF
 from parert.ert.survey.survey import Survey
+from parert.ert.units.found import FoundUnits
 from parert.io.lazy import Arrays, on_all_ranks, shape_of
 from parert.io.mesh import mesh_of_datasets
-from parert.io.result import DATA, FIELDS, FORMAT_VERSION, INVESTIGATED, LOGS, POSTERIOR
+from parert.io.result import DATA, FIELDS, FORMAT_VERSION, INVESTIGATED, LOGS, POSTERIOR, UNITS
 from parert.mesh.topography import Topography
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
@@ -114,6 +116,37 @@ class StoredResult:
     def logs(self) -> Floats | None:
         """The samples of the borehole logs in use, as rows of the model's coordinates and ohm m."""
         return self._arrays.get(LOGS)
+
+    @cached_property
+    def units(self) -> FoundUnits | None:
+        """The units and their boundaries, if the model has any."""
+        paths = {path.removeprefix(UNITS): path for path in self._arrays if path.startswith(UNITS)}
+        try:
+            return FoundUnits.from_arrays(_Renamed(self._arrays, paths)) if paths else None
+        except KeyError as error:
+            raise self._damaged(f"it lacks /{UNITS}{error.args[0]}") from error
+
+    @property
+    def unit_factors(self) -> Floats | None:
+        """What the smooth field multiplies the units' resistivity by, in each cell."""
+        return self._arrays.get(UNITS + "factors")
+
+    def at_points(self, name: str, values: Floats, points: Floats, cells: Ints) -> Floats:
+        """Return a quantity at some points; NaN outside the mesh, and in cells whose value is NaN.
+
+        Args:
+            name: The quantity's. Only the resistivity varies within a cell, at a boundary.
+            values: Its value in each cell.
+            points: In the model's coordinates, (..., axes).
+            cells: The cell that holds each point, or -1.
+        """
+        found = np.r_[values, np.nan][cells]
+        if name == "resistivity" and self.units and (factors := self.unit_factors) is not None:
+            is_known = ~np.isnan(found)
+            known = points[is_known]
+            logarithms = self.units.logarithms(known[:, :-1], self.site.topography.depth(known))
+            found[is_known] = np.exp(logarithms) * factors[cells[is_known]]
+        return found
 
     @property
     def shown_depth(self) -> float:

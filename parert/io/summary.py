@@ -19,6 +19,7 @@ from parert.io.atomic import write_text
 from parert.io.hdf import check_version
 from parert.io.surveys.utm_zones import epsg_code
 from parert.io.text.decoding import read_text
+from parert.io.units_summary import units_summary
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 
@@ -42,6 +43,7 @@ def summary_of(
         "misfit_percent": {"rms": 100 * dc.fit.rms_misfit, "median": 100 * dc.fit.median_misfit},
         "outliers": int(dc.fit.gross_misses(inversion.tuning).sum()),
         "smoothness": dc.smoothness and _smoothness_summary(dc.smoothness),
+        **units_summary(inversion),
         "logs": _logs_summary(inversion.log_residuals),
         "command": command,
         "settings": settings,

@@ -1,10 +1,12 @@
 """Finding the cell that holds a point."""
 
 import numpy as np
+from mpi4py import MPI
 from scipy.spatial import cKDTree
 
+from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import barycentric_gradients
-from parert.parallel.arrays import Floats, Ints, chunks
+from parert.parallel.arrays import Flags, Floats, Ints, chunks
 
 # A point this far outside a cell, in parts of its height, still counts as inside.
 _TOLERANCE = 1e-6
@@ -35,3 +37,21 @@ def containing_cells(corners: Floats, points: Floats) -> Ints:
             inside = weights.min(axis=1) + 1 / corners.shape[1] > -_TOLERANCE
             found[point[inside]] = cell[inside]
     return found
+
+
+def nearest_cells(part: MeshPart, points: Floats) -> tuple[Flags, Ints]:
+    """Return the points whose nearest cell is one of this rank's, and those cells. Collective."""
+    centres = part.corners.mean(axis=1)
+    tree = cKDTree(centres)
+    low, high = centres.min(axis=0, initial=np.inf), centres.max(axis=0, initial=-np.inf)
+    outside = np.maximum(np.maximum(low - points, points - high), 0).max(axis=1)
+    gaps = np.full(len(points), np.inf)
+    nearest = np.zeros(len(points), dtype=int)
+    least = np.zeros(len(points))
+    # First the points among this rank's cells, and then those to which it may still be nearest.
+    for _ in range(2):
+        is_asked = np.isinf(gaps) & (outside <= least)
+        gaps[is_asked], nearest[is_asked] = tree.query(points[is_asked])
+        part.grid.within.Allreduce(gaps, least, MPI.MIN)
+    is_mine = (gaps == least) & np.isfinite(gaps)
+    return is_mine, nearest[is_mine]

@@ -23,6 +23,13 @@ class PriorOptions(Group):
     heading = "what is known beforehand"
 
     blocky: bool = option(False, kinds.switch, "Allow sharp edges.")
+    boundaries: int | None = option(
+        None,
+        kinds.one_of(*range(6)),
+        "The number of sharp horizons; 0 gives a smooth model. By default the data decide whether "
+        "there are any horizons and bodies.",
+        "N",
+    )
     vertical_weight: float | None = option(
         None,
         kinds.between(0.05, 20),
@@ -173,6 +180,23 @@ class InvertOptions(Group):
         """Whether the data choose their noise and beta, as they do unless a flag sets the fit."""
         return not (self.quality.error or self.fit.target_chi2 or self.fit.beta)
 
+    @property
+    def against_boundaries(self) -> list[str]:
+        """The flags that are given of those which set the fit or the model in another way."""
+        given = {
+            "--error": self.quality.error,
+            "--beta": self.fit.beta,
+            "--target-chi2": self.fit.target_chi2,
+            "--blocky": self.prior.blocky,
+            "--bounds": self.prior.bounds,
+            "--reference": self.prior.reference is not None,
+            "--baseline": self.prior.baseline is not None,
+            "--interface": self.known.interface,
+            "--fix": self.site.fix,
+            "--decouple": self.site.decouple,
+        }
+        return [flag for flag, value in given.items() if value]
+
     def with_target(self) -> "InvertOptions":
         """Return the options with the target that --error or --beta implies."""
         if self.estimates_noise or self.fit.target_chi2:
@@ -193,7 +217,18 @@ class InvertOptions(Group):
         return replace(self, prior=replace(self.prior, vertical_weight=weight))
 
     def check_together(self) -> None:
-        """Refuse a reference or a cell size beside a baseline, which brings its own."""
+        """Refuse what a baseline brings itself, and what boundaries do not go with."""
+        count, tied = self.prior.boundaries, len(self.known.boundary_depth)
+        if count is not None and tied > count:
+            raise InputError(
+                f"--boundary-depth ties {tied} horizon(s), but --boundaries asks for {count}"
+            )
+        if (count or tied) and (others := self.against_boundaries):
+            flag = "--boundaries" if count else "--boundary-depth"
+            raise InputError(
+                f"{flag} lets the data choose the fit and the units, so it does not go with "
+                f"{others[0]}; leave out one of them"
+            )
         given = {"--reference": self.prior.reference, "--cell-size": self.meshing.cell_size}
         for flag, value in given.items():
             if self.prior.baseline is not None and value is not None:

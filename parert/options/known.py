@@ -59,6 +59,13 @@ class KnownOptions(Group):
         "FILE",
         repeatable=True,
     )
+    boundary_depth: tuple[Any, ...] = option(
+        (),
+        tables,
+        "Points at which boreholes have met one horizon: rows of x z, or of x y z.",
+        "FILE",
+        repeatable=True,
+    )
     log_error: float = option(
         0.2, kinds.positive_fraction, "The uncertainty of logs that state none.", "20%"
     )

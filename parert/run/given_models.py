@@ -10,7 +10,7 @@ from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.prepare import GivenModels
 from parert.ert.model.baseline import Baseline
 from parert.ert.model.ground import AnyGround, FunctionGround, Ground, SampledGround
-from parert.io.known import read_interface, read_log
+from parert.io.known import read_boundary_depths, read_interface, read_log
 from parert.io.mesh import read_mesh
 from parert.io.model import read_ground
 from parert.io.result import RESULT
@@ -41,6 +41,7 @@ def read_given(options: InvertOptions, checkpoint: Path | None) -> GivenModels:
             if value is not None
         },
         interfaces=tuple(map(read_interface, options.known.interface)),
+        boundary_depths=tuple(map(read_boundary_depths, options.known.boundary_depth)),
         logs=tuple(map(read_log, options.known.borehole_log)),
         baseline=None if options.prior.baseline is None else _baseline(options),
     )

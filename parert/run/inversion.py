@@ -166,11 +166,23 @@ def _take_steps(
     was_stopped = has_ip_bar = False
     show: Callable[[Step], None]
 
-    def on_step(state: Inversion) -> bool:
-        nonlocal show, has_ip_bar, was_stopped
+    def keep(state: Inversion) -> None:
         if folder and inputs:
             write_checkpoint(comm, folder, state, inputs)
             requests.steps_kept = len(state.dc.solution.steps)
+
+    def has_more_stages(state: Inversion) -> bool:
+        is_seeking = state.search and not state.search.standing.is_done
+        return bool(is_seeking or (job.ip and not state.ip))
+
+    def on_units(state: Inversion) -> None:
+        keep(state)
+        if has_more_stages(state):
+            requests.after_checkpoint()
+
+    def on_step(state: Inversion) -> bool:
+        nonlocal show, has_ip_bar, was_stopped
+        keep(state)
         solution = (state.ip or state.dc).solution
         if state.ip and not has_ip_bar:
             bar.close()
@@ -179,7 +191,7 @@ def _take_steps(
             show = bar.enter_context(progress(state.ip.target_chi2, solution.steps[:-1], unit))
         if solution.steps:
             show(solution.steps[-1])
-        if not solution.stop_reason or (job.ip and not state.ip):
+        if not solution.stop_reason or has_more_stages(state):
             requests.after_checkpoint()
         stage = "ip" if state.ip else "resistivity"
         was_stopped = asks_to_stop(comm, invocation.on_step, solution.steps, stage, surveys)
@@ -187,7 +199,14 @@ def _take_steps(
 
     with ExitStack() as bar:
         show = bar.enter_context(progress(fit.target_chi2, taken))
-        state = invert(job, comm, saved=saved, on_step=on_step, before_phase=requests.before_phase)
+        state = invert(
+            job,
+            comm,
+            saved=saved,
+            on_step=on_step,
+            on_units=on_units,
+            before_phase=requests.before_phase,
+        )
     return state, was_stopped
 
 

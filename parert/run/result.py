@@ -152,6 +152,8 @@ class Result:
     def sample(self, points: ArrayLike, quantity: str = "resistivity") -> Floats:
         """Return the value of the cell that holds each point; NaN outside the mesh. Not collective.
 
+        If the model has boundaries, the resistivity changes at those, also within a cell.
+
         Args:
             points: The survey's x, y and elevation in m, (..., 3). A section holds on both sides
                 of its line. It also takes the two coordinates of its picture, (..., 2).
@@ -169,7 +171,7 @@ class Result:
         rows = given.reshape(-1, given.shape[-1]).astype(float)
         local = in_model_axes(site.frame, site.positions, rows)
         cells = containing_cells(self._stored.corners, local)
-        return np.where(cells >= 0, values[cells], np.nan).reshape(given.shape[:-1])
+        return self._stored.at_points(quantity, values, local, cells).reshape(given.shape[:-1])
 
     @takes(PLOT)
     def figure(self, **options: Any) -> "Figure":

@@ -14,6 +14,7 @@ from parert.ert.inversion.prepare import Job
 from parert.ert.inversion.state import SavedProgress
 from parert.ert.model.ground import FunctionGround, Ground
 from parert.ert.survey.survey import Survey
+from parert.ert.units.progress import Standing, standing_of
 from parert.inverse.engine.history import History
 from parert.io.checkpoint import CHECKPOINT, Inputs, Rules, read_checkpoint
 from parert.io.result import RESULT
@@ -68,6 +69,8 @@ def is_finished(folder: Path, options: InvertOptions, saved: SavedProgress) -> b
     summary = read_summary(folder)
     if not _has_ended(summary, saved.dc.history, options.fit.max_steps):
         return False
+    if saved.units and not _has_judged_units(summary, standing_of(saved.units.arrays)):
+        return False
     if not options.polarisation.is_wanted:
         return "ip" not in summary
     if not (saved.ip and "ip" in summary):
@@ -118,6 +121,10 @@ def kept_evidence(rules: Rules, job: Job, folder: Path) -> Rules:
             "--overwrite in place of --resume"
         )
     return replace(rules, evidence_on_tiles=on_tiles)
+
+
+def _has_judged_units(summary: dict[str, Any], standing: Standing) -> bool:
+    return standing.is_done and (summary.get("units") or {}).get("steps") == standing.steps
 
 
 def _has_ended(summary: dict[str, Any], history: History, max_steps: int) -> bool:

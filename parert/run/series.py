@@ -117,7 +117,7 @@ def _checked_folders(
 def _for_later_surveys(
     keywords: Mapping[str, Any], baseline: object, series: SeriesOptions
 ) -> dict[str, Any]:
-    only_first = "start", "reference", "cell_size", "borehole_log"
+    only_first = "start", "reference", "cell_size", "borehole_log", "boundaries", "boundary_depth"
     later = {**keywords, **dict.fromkeys(only_first), "baseline": baseline}
     if series.ratio_error:
         later |= {"error": series.ratio_error, "error_floor": None}

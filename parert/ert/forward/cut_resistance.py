@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -27,11 +27,13 @@ class _Kept:
 
     Attributes:
         model: The log conductivities to which they belong.
+        physics: The equations to which they belong.
         solutions: The factors and the half-solutions of each equation.
         latest: An array of readings, and what those solutions give for it.
     """
 
     model: Floats | None = None
+    physics: Physics | None = None
     solutions: list[SourceSolutions] = field(default_factory=list)
     latest: tuple[Ints, Solved] | None = None
 
@@ -50,7 +52,7 @@ class CutResistanceModel:
 
     def __init__(self, physics: Physics, vertices: Ints, positions: Floats, readings: Ints) -> None:
         self.readings = readings
-        self._physics, self._positions, space = physics, positions, physics.space
+        self.physics, self._positions, space = physics, positions, physics.space
         self._grid, self._dofs = space.mesh.grid, space.owned_dofs_at(vertices)
         self._assembler = space.assembler()
         self._solver = Cholesky(self._assembler.pattern, space.layout, space.elimination_order())
@@ -78,7 +80,7 @@ class CutResistanceModel:
             self.release()
 
         scales = np.broadcast_to(scale, model.shape)
-        return CutSensitivities(self._physics, lend, self._positions, self.readings, scales)
+        return CutSensitivities(self.physics, lend, self._positions, self.readings, scales)
 
     def with_readings(self, readings: Ints) -> "CutResistanceModel":
         """Return a model of other readings, which shares the factors. Not collective."""
@@ -87,11 +89,25 @@ class CutResistanceModel:
         vars(view).pop("_pairs", None)
         return view
 
+    def with_physics(self, physics: Physics) -> "CutResistanceModel":
+        """Return a model with other element matrices, which shares the solver. Not collective."""
+        view = copy.copy(self)
+        view.physics = physics
+        return view
+
+    def responses(self, model: Floats, derivative: Physics, cells: Ints, fields: Floats) -> Floats:
+        """Return what ``ResistanceModel.responses`` does, and keep the factors."""
+        lend = partial(nullcontext[Solved], self._solved(model))
+        rows = CutSensitivities(
+            derivative, lend, self._positions, self.readings, np.ones_like(model)
+        )
+        return rows.times_on(cells, fields)
+
     def release(self) -> None:
         """Let go of the factors."""
         # Emptied in place, because the list may be on loan.
         self._kept.solutions.clear()
-        self._kept.model = self._kept.latest = None
+        self._kept.model = self._kept.physics = self._kept.latest = None
         return_free_memory()
 
     def close(self) -> None:
@@ -99,15 +115,18 @@ class CutResistanceModel:
 
     def _solved(self, model: Floats) -> Solved:
         """Return the factors and the predictions for a model, which are kept for the next call."""
-        grid, equations = self._grid, range(len(self._physics.weights))
+        grid, equations = self._grid, range(len(self.physics.weights))
         conductivity = checked_conductivity(grid, model)
         if grid.world.allreduce(
-            self._kept.model is None or not np.array_equal(model, self._kept.model)
+            self._kept.model is None
+            or self._kept.physics is not self.physics
+            or not np.array_equal(model, self._kept.model)
         ):
             self.release()
             with fail_together(grid.world, SolveError):
                 self._kept.solutions = [self._solve(one, conductivity) for one in equations]
             self._kept.model = model.copy()
+            self._kept.physics = self.physics
         if not self._kept.latest or self._kept.latest[0] is not self.readings:
             self._kept.latest = self.readings, self._evaluate(conductivity)
         return self._kept.latest[1]
@@ -131,7 +150,7 @@ class CutResistanceModel:
         self, solutions_of: Callable[[int], SourceSolutions], sources: Ints, receivers: Ints
     ) -> Floats:
         """Return each source's potential at its receiver. The groups share out the equations."""
-        potentials, weights = np.zeros(len(sources)), self._physics.weights
+        potentials, weights = np.zeros(len(sources)), self.physics.weights
         with fail_together(self._grid.world, SolveError):
             for equation in range(len(weights))[self._grid.share(len(weights))]:
                 potentials += weights[equation] * solutions_of(equation).between(sources, receivers)
@@ -141,9 +160,7 @@ class CutResistanceModel:
         self, equation: int, conductivity: Floats, wanted: Ints | None = None
     ) -> SourceSolutions:
         solver = copy.copy(self._solver)
-        solver.factor(
-            self._assembler.add_up(self._physics.elements(equation), conductivity), wanted
-        )
+        solver.factor(self._assembler.add_up(self.physics.elements(equation), conductivity), wanted)
         return SourceSolutions(solver, self._dofs)
 
     @cached_property

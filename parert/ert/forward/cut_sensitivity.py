@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from parert.ert.forward.equations import Physics
 from parert.ert.forward.reach import Reach
@@ -18,7 +19,7 @@ from parert.inverse.problem.jacobian import Jacobian, TakePatch
 from parert.linalg.fronts import Fronts
 from parert.linalg.patches import on_patches
 from parert.linalg.sources import SourceSolutions
-from parert.parallel.arrays import Floats, Ints
+from parert.parallel.arrays import Floats, Ints, chunks
 from parert.parallel.errors import fail_together
 from parert.parallel.grid import sum_in_place
 
@@ -29,6 +30,8 @@ _ROUNDS = (1.0, 0.03, 0.0)
 # A row may lack so many times that. As a round costs a pass over the factors, a few rows may
 # lack several times more.
 _LACKING, _FEW_ROWS, _LEEWAY = 15.0, 0.02, 4.0
+# A product on a few cells takes them in patches, and leaves out those below this part of a reading.
+_CELLS_PER_PATCH, _NEGLIGIBLE_PATCH = 256, 3e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +94,26 @@ class CutSensitivities(Jacobian):
                 if np.mean(sizes > allowed) <= _FEW_ROWS and (sizes <= _LEEWAY * allowed).all():
                     break
                 rows, done = rows[sizes[rows] > allowed[rows]], part
+
+    def times_on(self, cells: Ints, fields: Floats) -> Floats:
+        """Return J times columns that are zero but for some of this rank's cells. Collective."""
+        centres = self._physics.space.mesh.corners[cells].mean(axis=1)
+        order = cKDTree(centres).indices if len(cells) else cells
+        parts = [order[some] for some in chunks(len(cells), _CELLS_PER_PATCH)]
+        patches = [cells[part] for part in parts]
+        product = np.zeros((self.count, fields.shape[1]))
+
+        def take(number: int, rows: Ints, patch: Floats) -> None:
+            product[rows] += patch @ fields[parts[number]].astype(np.float32)
+
+        with self._solved() as solved:
+            rows = np.arange(self.count)[self.share]
+            with fail_together(self.grid.world):
+                limits = np.abs(solved.resistances) * (2 * np.pi / solved.surroundings) ** 2
+                limits = _NEGLIGIBLE_PATCH * limits[rows]
+                wanted = self._wanted_rows(solved, patches, rows, limits, 1.0, None)
+            self._compute(solved, patches, wanted, take)
+        return sum_in_place(self.grid.world, product)
 
     def _wanted_rows(
         self,

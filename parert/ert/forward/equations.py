@@ -1,5 +1,6 @@
 """The equations of the forward model, as element matrices for unit conductivity."""
 
+import copy
 from typing import Protocol
 
 import numpy as np
@@ -69,6 +70,13 @@ class PointSources:
         elements += self._stiffness[cells]
         self._add_far_boundary(elements, k * k1e(k * self._radii) / k0e(k * self._radii), cells)
         return elements
+
+    def softened(self, cells: Ints, lost: Floats) -> "PointSources":
+        """Return the equations with some matrices taken from the stiffness of some cells."""
+        changed = copy.copy(self)
+        changed._stiffness = self._stiffness.copy()
+        changed._stiffness[cells] -= lost
+        return changed
 
     def _add_far_boundary(
         self, elements: Floats, decay: Floats, cells: Ints | slice = _ALL

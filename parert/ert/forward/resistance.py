@@ -23,6 +23,7 @@ from parert.parallel.grid import sum_in_place
 from parert.parallel.resources import return_free_memory
 
 _SOURCES_PER_BLOCK = 64
+_CELLS_PER_BLOCK = 256
 
 
 @dataclass
@@ -31,11 +32,13 @@ class _Kept:
 
     Attributes:
         model: The log conductivities to which the potentials belong, if those are kept.
+        physics: The equations to which they belong.
         potentials: (equations, dofs, electrodes).
         table: The potential of each electrode's source at each electrode.
     """
 
     model: Floats | None = None
+    physics: Physics | None = None
     potentials: Floats = field(default_factory=lambda: np.empty(0))
     table: Floats = field(default_factory=lambda: np.empty(0))
 
@@ -54,7 +57,7 @@ class ResistanceModel:
 
     def __init__(self, physics: Physics, vertices: Ints, readings: Ints) -> None:
         self.readings = readings
-        self._physics = physics
+        self.physics = physics
         space = physics.space
         self._grid, self._layout = space.mesh.grid, space.layout
         self._dofs = space.owned_dofs_at(vertices)
@@ -71,6 +74,7 @@ class ResistanceModel:
             self._kept.table *= np.exp(-shift)
             self._kept.potentials *= np.exp(-shift)
         self._kept.model = model.copy()
+        self._kept.physics = self.physics
         return combine(self._kept.table, self.readings)
 
     def predict_once(self, model: Floats) -> Floats:
@@ -83,7 +87,7 @@ class ResistanceModel:
         self.predict(model)
         factors = scale * np.exp(model)
         return Sensitivities(
-            self._physics, self._assembler, factors, self._kept.potentials, self.readings
+            self.physics, self._assembler, factors, self._kept.potentials, self.readings
         )
 
     def with_readings(self, readings: Ints) -> "ResistanceModel":
@@ -92,9 +96,33 @@ class ResistanceModel:
         view.readings = np.ascontiguousarray(readings)
         return view
 
+    def with_physics(self, physics: Physics) -> "ResistanceModel":
+        """Return a model with other element matrices, which shares the solver. Not collective."""
+        view = copy.copy(self)
+        view.physics = physics
+        return view
+
+    def responses(self, model: Floats, derivative: Physics, cells: Ints, fields: Floats) -> Floats:
+        """Return what changes of some cells' element matrices do to the resistances.
+
+        Args:
+            model: The log conductivities.
+            derivative: Has the change of each cell's matrix.
+            cells: Those of this rank's cells that change.
+            fields: Columns of the multiples of their changes.
+        """
+        self.predict(model)
+        potentials = self._kept.potentials
+        rows = Sensitivities(derivative, self._assembler, np.exp(model), potentials, self.readings)
+        responses = np.zeros((rows.count, fields.shape[1]))
+        with fail_together(self._grid.world):
+            for some in chunks(len(cells), _CELLS_PER_BLOCK):
+                responses[rows.share] += rows.patch(cells[some]) @ fields[some].astype(np.float32)
+        return sum_in_place(self._grid.world, responses)
+
     def release(self) -> None:
         """Let go of the potentials."""
-        self._kept.model = None
+        self._kept.model = self._kept.physics = None
         self._kept.potentials = np.empty(0)
         return_free_memory()
 
@@ -105,7 +133,7 @@ class ResistanceModel:
 
     def _uniform_shift(self, model: Floats) -> float | None:
         """Return the constant by which ``model`` differs from the last one, if it is one."""
-        if self._kept.model is None:
+        if self._kept.model is None or self._kept.physics is not self.physics:
             return None
         change = model - self._kept.model
         most = self._grid.world.allreduce(change.max(initial=-np.inf), MPI.MAX)
@@ -114,7 +142,7 @@ class ResistanceModel:
 
     def _solve(self, model: Floats, keep: bool) -> None:
         self._kept.model = None
-        count, weights = len(self._dofs), self._physics.weights
+        count, weights = len(self._dofs), self.physics.weights
         conductivity = checked_conductivity(self._grid, model)
         with fail_together(self._grid.world):
             # Freed first, so that two sets of potentials never coexist.
@@ -144,13 +172,13 @@ class ResistanceModel:
     ) -> Iterator[tuple[int, slice, Floats]]:
         """Solve for this group's share of the pairs of equation and electrode, in blocks."""
         count = len(self._dofs)
-        share = self._grid.share(len(self._physics.weights) * count)
-        for equation in range(len(self._physics.weights)):
+        share = self._grid.share(len(self.physics.weights) * count)
+        for equation in range(len(self.physics.weights)):
             first = max(share.start - equation * count, 0)
             last = min(share.stop - equation * count, count)
             if first >= last:
                 continue
-            values = self._assembler.add_up(self._physics.elements(equation), conductivity)
+            values = self._assembler.add_up(self.physics.elements(equation), conductivity)
             self._solver.factor(values, None if everywhere else rows)
             for block in chunks(last - first, _SOURCES_PER_BLOCK):
                 sources = slice(first + block.start, first + block.stop)

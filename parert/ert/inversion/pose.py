@@ -13,10 +13,12 @@ from parert.ert.forward.mesh_factors import half_space_corrections, needs_factor
 from parert.ert.inversion.prepare import Job
 from parert.ert.model.bounds import Bounds
 from parert.ert.model.layers import Layering, fit_layers
+from parert.ert.model.logs import LoggedForward
 from parert.ert.model.noise import least_errors
 from parert.ert.model.parameters import MappedForward, ModelMap
 from parert.ert.model.plausibility import PlausibleRange
 from parert.ert.model.prior import as_parameters, build_regulariser, fixed_values
+from parert.inverse.problem.forward import ForwardModel
 from parert.inverse.problem.further import FurtherUnknowns
 from parert.inverse.problem.regulariser import Regulariser
 from parert.mesh.distribute import MeshPart
@@ -62,6 +64,11 @@ class Problem:
     def readings(self) -> Ints:
         """A, B, M and N of the readings that are used, as numbers of the site's electrodes."""
         return self.job.site.readings[self.data.selection.used]
+
+    def with_logs(self, readings: MappedForward) -> ForwardModel:
+        """Return the forward model of some readings, and after them of any logged cells."""
+        logged = self.job.logged
+        return LoggedForward(readings, self.regulariser.mesh, logged.cells) if logged else readings
 
     @property
     def start_further(self) -> Floats:

@@ -26,6 +26,7 @@ from parert.ert.model.prior import check_prior
 from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.notes import log_notes
 from parert.ert.survey.survey import Survey
+from parert.ert.units.demands import Demands
 from parert.inverse.settings import Settings
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import Handover, Mesh
@@ -50,6 +51,7 @@ class GivenModels:
         baseline: The earlier survey's result.
         interfaces: The points of each known interface.
         logs: The points of each borehole log.
+        boundary_depths: The points of each horizon that boreholes have met.
     """
 
     mesh: GivenMesh | None = None
@@ -58,6 +60,7 @@ class GivenModels:
     baseline: Baseline | None = None
     interfaces: tuple[PointTable, ...] = ()
     logs: tuple[PointTable, ...] = ()
+    boundary_depths: tuple[PointTable, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +79,7 @@ class Job:
         models: Ohm m in each cell, by name. Rank 0 has them, until they are distributed.
         interfaces: The surfaces across which the model may jump.
         logged: What borehole logs say of some cells.
+        demands: What is asked of boundaries, if any are to be sought.
         plan: The solver, the storage and the grid of ranks.
         ip: The readings' IP, if that is to be inverted too.
         tuning: The constants of the method.
@@ -92,6 +96,7 @@ class Job:
     models: dict[str, Floats | None]
     interfaces: tuple[Interface, ...]
     logged: LoggedCells | None
+    demands: Demands | None
     plan: Plan
     tuning: ErtTuning
     ip: IpReadings | None = None
@@ -123,7 +128,7 @@ def prepare(
     Only rank 0's ``given`` is read. The other ranks call ``meanwhile`` while it meshes.
     """
     given, solving = given or GivenModels(), options.solving
-    mesh = shared = corrections = predictions = logged = None
+    mesh = shared = corrections = predictions = logged = demands = None
     models: dict[str, Floats] = {}
     ranks = options.run.plan_ranks or comm.size
     if options.run.plan_ranks:
@@ -141,6 +146,7 @@ def prepare(
             site = Site.of(survey, options.site, given.mesh or earlier)
             check_prior(options, site)
             interfaces = tuple(Interface.of(table, site) for table in given.interfaces)
+            demands = Demands.of(options, site, given.boundary_depths, tuning)
             if given.baseline:
                 corrections = given.baseline.corrections(survey, site.spacing)
                 predictions = given.baseline.predictions(survey, site.spacing)
@@ -190,6 +196,7 @@ def prepare(
         models={name: models.get(name) for name in names},
         interfaces=interfaces,
         logged=logged,
+        demands=comm.bcast(demands),
         plan=chosen,
         tuning=tuning,
     )

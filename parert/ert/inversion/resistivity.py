@@ -9,7 +9,6 @@ from parert.ert.data.reciprocals import scatter_of_repeats
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.pose import Problem
 from parert.ert.inversion.stage_run import StageProblem
-from parert.ert.model.logs import LoggedForward
 from parert.ert.model.noise import least_errors, noise_model
 from parert.ert.model.prior import flexibility
 from parert.ert.posterior.appraisal import Appraisal, appraise_resistivity
@@ -58,7 +57,7 @@ class ResistivityProblem(StageProblem):
         return cls(
             posed=posed,
             is_target_raised=target != settings.target_chi2,
-            forward=posed.forward if logged is None else LoggedForward(posed.forward, part, logged),
+            forward=posed.with_logs(posed.forward),
             order=np.r_[posed.order, len(posed.order) : len(observed)],
             misfit=Misfit(observed, errors, logarithmic=True),
             further=posed.further,
@@ -130,7 +129,8 @@ def _assumptions(posed: Problem) -> Assumptions:
     log_errors = job.logged.errors if job.logged else np.zeros(0)
     return Assumptions(
         noise=noise_model(posed.data.observed, least, posed.readings, log_errors),
-        may_keep_start=not posed.starts_from_layers,
+        may_keep_start=not (posed.starts_from_layers or job.demands),
+        keeps_linearisation=job.demands is not None,
         is_implausible=is_implausible,
     )
 

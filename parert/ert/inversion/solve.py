@@ -11,9 +11,12 @@ from parert.ert.inversion.pose import Problem, pose
 from parert.ert.inversion.prepare import Job
 from parert.ert.inversion.resistivity import ResistivityProblem
 from parert.ert.inversion.stage_run import StageRun
-from parert.ert.inversion.state import Inversion, SavedProgress, SavedStage, Stage
+from parert.ert.inversion.state import Inversion, SavedProgress, SavedStage, Stage, UnitsResult
+from parert.ert.inversion.units import UnitsRun
 from parert.ert.model.prior import build_regulariser
+from parert.ert.posterior.of_units import with_units
 from parert.ert.posterior.record import PosteriorRecord
+from parert.ert.units.report import found_units
 from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.problem.regulariser import as_regulariser
 
@@ -24,6 +27,7 @@ def invert(
     *,
     saved: SavedProgress | None = None,
     on_step: Callable[[Inversion], bool | None] = lambda state: False,
+    on_units: Callable[[Inversion], None] = lambda state: None,
     before_phase: Callable[[], None] = lambda: None,
 ) -> Inversion:
     """Find the models of a survey, or go on finding them. Collective.
@@ -34,21 +38,69 @@ def invert(
         saved: What an earlier run has done.
         on_step: Gets the state after each step, and a start that needs none. It returns whether
             the run is to stop there, the same on all ranks.
+        on_units: Gets the state after each step of the search for units.
         before_phase: Is called on all ranks before each phase of a step, and may raise.
     """
     with pose(job, comm, saved is not None, before_phase) as posed:
         problem = ResistivityProblem.of(posed)
         run = StageRun(problem, saved.dc if saved else None, before_phase)
-        dc = run.take_steps(lambda stage: bool(on_step(_state(problem, stage))))
+        units = None
+        if job.demands is not None:
+            units = UnitsRun(
+                problem, run, job.demands, saved.units if saved else None, before_phase
+            )
+
+        def state_of(stage: Stage) -> Inversion:
+            return replace(_state(problem, stage), search=units.progress if units else None)
+
+        def on_stage(stage: Stage) -> bool:
+            # Before the checkpoint, because a resumed run no longer has the step's linearisation.
+            if units and stage.solution.stop_reason not in ("", "max_steps"):
+                units.propose()
+            return bool(on_step(state_of(stage)))
+
+        dc = run.take_steps(on_stage)
+        for _ in units.take_steps() if units and not run.is_stopped else ():
+            on_units(state_of(dc))
         record = _posterior_record(posed, run)
-        dc = run.appraised(dc, not job.options.run.no_appraisal)
-        state = replace(_state(problem, dc), posterior=record)
+        is_wanted = not job.options.run.no_appraisal
+        if units and units.progress and units.progress.standing.is_accepted:
+            state = _with_units(state_of(dc), run, units, is_wanted)
+        else:
+            state = state_of(run.appraised(dc, is_wanted))
+        state = replace(state, posterior=record)
         if job.ip and not run.is_stopped:
             is_as_saved = saved and len(dc.solution.steps) == len(saved.dc.history.steps)
             saved_ip = saved.ip if saved and is_as_saved else None
             state = _with_ip(posed, state, run.prior, saved_ip, on_step, before_phase)
         run.prior.release()
         return state
+
+
+def _with_units(state: Inversion, run: StageRun, units: UnitsRun, is_appraised: bool) -> Inversion:
+    """Return the state with the accepted units in place of the smooth model.
+
+    Cells that are no laminates have to predict the readings too, for IP, for a series and for
+    other programs. So they get the units' means, with a slight correction.
+    """
+    progress, weighting, tuning = units.progress, run.weighting(), state.tuning
+    assert progress and weighting
+    means, field = units.cell_parts()
+    dc = run.appraised(state.dc, is_appraised, (means + field, units.predicted()))
+    found = found_units(progress.units, progress.covariance, 1.0)
+    if dc.appraisal:
+        appraisal = with_units(
+            dc.appraisal,
+            state.part,
+            state.site.topography,
+            found,
+            field_share=weighting.beta / progress.standing.beta,
+            differences=state.dc.solution.model - means - field,
+            doubt=tuning.doubt_of_units,
+        )
+        dc = replace(dc, appraisal=appraisal)
+    result = UnitsResult(found=found, factors=np.exp(-field), smooth=state.dc)
+    return replace(state, dc=dc, units=result)
 
 
 def _with_ip(

@@ -11,10 +11,13 @@ import numpy as np
 from parert.ert.data.fit import Fit
 from parert.ert.inversion.state import SavedStage, Stage
 from parert.ert.posterior.appraisal import Appraisal
+from parert.ert.posterior.realisations import corrected
 from parert.inverse.covariance.planner import planned_covariance
-from parert.inverse.covariance.posterior import Uncertainty
+from parert.inverse.covariance.posterior import Posterior, Uncertainty
 from parert.inverse.engine.loop import GaussNewton, Solution
 from parert.inverse.engine.rule import Weighting
+from parert.inverse.evidence.errors import Errors
+from parert.inverse.evidence.further import LinearisedData
 from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.problem.forward import ForwardModel
 from parert.inverse.problem.further import FurtherUnknowns
@@ -29,6 +32,9 @@ from parert.parallel.resources import return_free_memory
 from parert.parallel.scattered import read_scattered
 
 _log = Log(__name__)
+
+# Each costs a forward solve.
+_MOST_CORRECTIONS = 6
 
 
 @dataclass(kw_only=True)
@@ -166,14 +172,41 @@ class StageRun:
         reason = stage.solution.stop_reason or "stopped"
         return replace(stage, solution=replace(stage.solution, stop_reason=reason))
 
-    def appraised(self, stage: Stage, is_wanted: bool) -> Stage:
-        """Return the last state with the time that it took, and its appraisal if that is wanted."""
+    def take_linearisation(self) -> LinearisedData | None:
+        """Return what the last step knew of the data, if that was kept, and let go of it."""
+        assert isinstance(self._rule, MaximumEvidence)
+        data, self._rule.linearised = self._rule.linearised, None
+        return data
+
+    @property
+    def errors(self) -> Errors:
+        """The errors that the data have chosen, in the order of the steps."""
+        assert isinstance(self._rule, MaximumEvidence)
+        return self._rule.estimates.errors
+
+    def release(self) -> None:
+        """Let go of the last step's posterior and of the prior's factors."""
+        self._engine.forget_posterior()
+        self.prior.release()
+
+    def appraised(
+        self, stage: Stage, is_wanted: bool, other: tuple[Floats, Floats] | None = None
+    ) -> Stage:
+        """Return the last state with the time that it took, and its appraisal if that is wanted.
+
+        Args:
+            stage: That state.
+            is_wanted: Whether the appraisal is.
+            other: A model that is to replace the stage's, and the data that it should predict.
+                It is corrected until it nearly does.
+        """
         weighting = self.weighting()
         if is_wanted and not weighting:
             _log.info("No step was needed, so there is no beta to appraise the model with")
-        elif is_wanted and weighting:
+        elif weighting and (is_wanted or other):
             self._before_phase()
-            stage = replace(stage, appraisal=self._appraisal(weighting))
+            appraisal = self._appraisal(weighting, is_wanted, other)
+            stage = replace(self._stage() if other else stage, appraisal=appraisal)
         return replace(stage, seconds=self._rule.grid.agree(time.perf_counter() - self._started))
 
     def weighting(self) -> Weighting | None:
@@ -185,11 +218,19 @@ class StageRun:
             else None
         )
 
-    def _appraisal(self, weighting: Weighting) -> Appraisal | None:
+    def _appraisal(
+        self, weighting: Weighting, is_wanted: bool, other: tuple[Floats, Floats] | None
+    ) -> Appraisal | None:
         problem = self._problem
         started = time.perf_counter()
+        if other:
+            self._move_to(other[0])
         try:
             with self._engine.posterior(self.solution, weighting, problem.release) as posterior:
+                if other:
+                    self._correct(posterior, weighting.misfit, other[1])
+                if not is_wanted:
+                    return None
                 found = posterior.uncertainty(problem.draws)
         except SolveError as error:
             owner = f"model of {problem.name}" if problem.name else "result"
@@ -202,6 +243,30 @@ class StageRun:
         return_free_memory()
         appraisal = problem.appraise(found, coverage, self.solution.model)
         return replace(appraisal, seconds=time.perf_counter() - started)
+
+    def _correct(self, posterior: Posterior, misfit: Misfit, goal: Floats) -> None:
+        """Change the solution in the directions that the data resolve, until it predicts a goal."""
+        start = self.solution
+        tried = [start]
+
+        def residual_of(change: Floats) -> Floats:
+            if self._rule.grid.dot(change, change):
+                self._move_to(start.model + change)
+                tried.append(self.solution)
+            return misfit.residual(self.solution.predicted)
+
+        aim = misfit.residual(goal)
+        corrected(posterior, residual_of, np.zeros(len(start.model)), aim, _MOST_CORRECTIONS)
+        misses = [np.sum((misfit.residual(one.predicted) - aim) ** 2) for one in tried]
+        self.solution = tried[self._rule.grid.world.bcast(int(np.argmin(misses)))]
+        if self._problem.release:
+            self._problem.release()
+
+    def _move_to(self, model: Floats) -> None:
+        self._before_phase()
+        predicted = self._problem.forward.predict(model)
+        chi2 = self._rule.chi2(predicted)
+        self.solution = replace(self.solution, model=model, predicted=predicted, chi2=chi2)
 
     def _stage(self) -> Stage:
         as_filed = np.argsort(self._problem.order)

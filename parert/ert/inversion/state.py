@@ -14,6 +14,8 @@ from parert.ert.model.tuning import ErtTuning
 from parert.ert.posterior.appraisal import Appraisal
 from parert.ert.posterior.record import PosteriorRecord
 from parert.ert.survey.survey import Survey
+from parert.ert.units.found import FoundUnits
+from parert.ert.units.progress import UnitsProgress
 from parert.inverse.engine.history import REASONS, History
 from parert.inverse.engine.loop import Solution
 from parert.inverse.evidence.smoothness import Smoothness
@@ -52,6 +54,21 @@ class Stage:
 
 
 @dataclass(frozen=True, kw_only=True)
+class UnitsResult:
+    """The units that are the result.
+
+    Attributes:
+        found: They themselves.
+        factors: What the smooth field multiplies their resistivity by, in this rank's cells.
+        smooth: The stage of the smooth model, from which a resumed run finds them again.
+    """
+
+    found: FoundUnits
+    factors: Floats
+    smooth: Stage
+
+
+@dataclass(frozen=True, kw_only=True)
 class Inversion:
     """The state of the inversion of a survey.
 
@@ -62,6 +79,8 @@ class Inversion:
         part: This rank's cells, in the coordinates of ``site.frame``.
         cells: The number of cells on all ranks.
         dc: The stage of the resistivity.
+        search: The state of the search for units, if there has been one.
+        units: Its result, if units have been accepted. They are then the model of ``dc``.
         ip: That of the chargeability or the phase, once it has begun.
         ip_data: The fate of the IP values in that stage.
         resolved: The settings that the run chose for itself.
@@ -79,6 +98,8 @@ class Inversion:
     part: MeshPart
     cells: int
     dc: Stage
+    search: UnitsProgress | None = None
+    units: UnitsResult | None = None
     ip: Stage | None = None
     ip_data: IpData | None = None
     resolved: dict[str, object]
@@ -130,8 +151,22 @@ class SavedStage:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SavedUnits:
+    """What an earlier run has done of the search for units.
+
+    Attributes:
+        arrays: Those of ``UnitsProgress``.
+        read_model: Gives rank 0 its model in a range of cells.
+    """
+
+    arrays: dict[str, Floats]
+    read_model: Callable[[slice], Floats]
+
+
+@dataclass(frozen=True, kw_only=True)
 class SavedProgress:
     """What an earlier run has done of each stage."""
 
     dc: SavedStage
     ip: SavedStage | None
+    units: SavedUnits | None = None

@@ -63,6 +63,41 @@ class ErtTuning(Tuning):
     # Where layers explain all, the inversion may revise each change by this multiple of its size.
     layer_revision: float = 2.0
 
+    # Units and their boundaries. A gain is one of 2 ln(evidence).
+
+    # The limits on what the evidence may choose, which bound the cost of the search.
+    most_horizons: int = 3
+    most_bodies: int = 6
+    most_horizon_waves: int = 96
+    # A horizon's shortest bend is this part of its depth plus two spacings long, in half waves.
+    horizon_detail: float = 0.45
+    # How far a unit's ln(rho) is expected from the median's.
+    unit_deviation: float = 1.5
+    # A horizon follows the surface. It is expected to lack this part of the surface's relief.
+    relief_deviation: float = 0.5
+    # The same for a body: of the logarithm of its widths, of its tilts, and of its squareness.
+    body_deviations: tuple[float, float, float] = (0.8, 0.5, 0.7)
+    # A known depth ties a horizon to within this part of the depth plus a spacing.
+    tie_error: float = 0.01
+    # Beside units, the smooth field's beta may be up to this multiple of the smooth model's.
+    most_field_stiffening: float = 300.0
+    # What each boundary has to gain.
+    boundary_price: float = 15.0
+    # The most steps of a trial on one linearisation, and of a brief one.
+    trial_steps: tuple[int, int] = (8, 3)
+    # Steps that gain less than this have converged.
+    slight_gain: float = 4.0
+    # The most steps with the true forward model: of one set of units, and in all.
+    most_unit_steps: tuple[int, int] = (6, 14)
+    # What units have to gain over the smooth model, for each parameter that this resolves: on its
+    # linearisation to be followed up, and in the end to be reported.
+    promising_gain: float = -10.0
+    convincing_gain: float = -10.0
+    # The part of the variance that stands for the chance that the ground is smooth after all.
+    doubt_of_units: float = 0.2
+    # A boundary's deviation is at least this part of its depth plus a spacing.
+    least_boundary_deviation: float = 0.03
+
     # Induced polarisation.
 
     # IP is relative to a resistance, and means nothing where the model misses that by this factor.
@@ -89,6 +124,8 @@ class ErtTuning(Tuning):
     takes_values_as_given: bool = True
     # A coupled series of large surveys takes tiles. So it does not if --solver names another.
     series_may_take_tiles: bool = True
+    # Without flags, the evidence may choose units with sharp boundaries.
+    seeks_boundaries: bool = True
 
     def record(self) -> dict[str, Any]:
         """Return the values by name, for JSON."""
@@ -111,4 +148,5 @@ _UNRECORDED: dict[str, Any] = {
     "spares_small_surveys_tiles": False,
     "takes_values_as_given": False,
     "series_may_take_tiles": False,
+    "seeks_boundaries": False,
 }

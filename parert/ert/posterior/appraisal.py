@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from mpi4py import MPI
-from scipy.spatial import cKDTree
 
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.model.parameters import ModelMap
@@ -12,7 +11,8 @@ from parert.ert.model.prior import cell_distances
 from parert.ert.posterior.local_means import local_means
 from parert.inverse.covariance.posterior import Uncertainty
 from parert.mesh.distribute import MeshPart
-from parert.parallel.arrays import Flags, Floats, Ints
+from parert.mesh.locate import nearest_cells
+from parert.parallel.arrays import Flags, Floats
 
 # The data speak where the support is above this.
 LEAST_SUPPORT = 0.5
@@ -121,7 +121,7 @@ def _investigated_depths(part: MeshPart, site: SiteSummary, support: Floats) -> 
     below = site.longest_array * _PROBED_DEPTHS
     probes = np.repeat(site.positions[:, None], len(below), axis=1)
     probes[..., -1] -= below
-    is_mine, nearest = _nearest_cells(part, probes.reshape(-1, part.dimension))
+    is_mine, nearest = nearest_cells(part, probes.reshape(-1, part.dimension))
     weak = np.zeros(probes.shape[:2], dtype=bool)
     # Fixed cells, being NaN, count as known.
     weak.flat[is_mine] = support[nearest] < LEAST_SUPPORT
@@ -129,21 +129,3 @@ def _investigated_depths(part: MeshPart, site: SiteSummary, support: Floats) -> 
     # The step from strong to weak that most probes agree with: single cells scatter.
     votes = np.cumsum(np.where(weak, -1, 1), axis=1)
     return site.topography.depth(site.positions) + below[np.argmax(votes, axis=1)]
-
-
-def _nearest_cells(part: MeshPart, points: Floats) -> tuple[Flags, Ints]:
-    """Return the points whose nearest cell is one of this rank's, and those cells. Collective."""
-    centres = part.corners.mean(axis=1)
-    tree = cKDTree(centres)
-    low, high = centres.min(axis=0, initial=np.inf), centres.max(axis=0, initial=-np.inf)
-    outside = np.maximum(np.maximum(low - points, points - high), 0).max(axis=1)
-    gaps = np.full(len(points), np.inf)
-    nearest = np.zeros(len(points), dtype=int)
-    least = np.zeros(len(points))
-    # First the points among this rank's cells, and then those to which it may still be nearest.
-    for _ in range(2):
-        is_asked = np.isinf(gaps) & (outside <= least)
-        gaps[is_asked], nearest[is_asked] = tree.query(points[is_asked])
-        part.grid.within.Allreduce(gaps, least, MPI.MIN)
-    is_mine = (gaps == least) & np.isfinite(gaps)
-    return is_mine, nearest[is_mine]

@@ -50,8 +50,8 @@ def fitting_samples(
         block = block[:, : count - first]
         for sample, promised in zip(block.T, gram.responses(block).T, strict=True):
             for size in _SIZES:
-                found = _corrected(posterior, change_of, size * sample, size * promised)
-                if found is not None:
+                found, miss = corrected(posterior, change_of, size * sample, size * promised)
+                if miss < _CLOSE_ENOUGH:
                     break
             else:
                 raise SolveError("no random model near this one could be made to fit the data")
@@ -66,16 +66,19 @@ def fitting_samples(
         )
 
 
-def _corrected(
-    posterior: Posterior, change_of: Map, sample: Floats, promised: Floats
-) -> Floats | None:
-    """Return a sample that gives the promised change of the data, or None if none is found."""
+def corrected(
+    posterior: Posterior,
+    change_of: Map,
+    sample: Floats,
+    promised: Floats,
+    most: int = _MOST_CORRECTIONS,
+) -> tuple[Floats, float]:
+    """Return a sample that gives nearly the promised change of the data, and its rms miss."""
     grid = posterior.inverse.gram.jacobian.grid
     trials: list[Floats] = []
     misses: list[Floats] = []
-    best = None
-    least = _CLOSE_ENOUGH
-    for _ in range(_MOST_CORRECTIONS):
+    best, least = sample, np.inf
+    for _ in range(most):
         try:
             miss = promised - change_of(sample)
         except SolveError:
@@ -94,4 +97,4 @@ def _corrected(
         sample = (
             weights @ np.array(trials) + posterior.fit((weights @ np.array(misses))[:, None])[:, 0]
         )
-    return best
+    return best, least

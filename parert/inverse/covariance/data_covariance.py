@@ -19,6 +19,7 @@ from parert.inverse.covariance.posterior import CapacitanceInverse, Posterior
 from parert.inverse.evidence.choice import LinearFit, linear_fit
 from parert.inverse.evidence.errors import Errors, NoiseModel
 from parert.inverse.evidence.estimate import LinearData, WeighedData, weigh_data
+from parert.inverse.evidence.further import LinearisedData
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.tiled_signal import TiledSignal
 from parert.inverse.problem.gram import Gram
@@ -78,6 +79,7 @@ class DataCovariance:
         self._settings = settings
         self._watch = expansion.watch
         self._values = point.further
+        self._reference = point.model - expansion.deviation
         self._deviations = expansion.further.deviations
         self.shapes = expansion.further.reference_slopes(point.further)
         slopes = expansion.further.data_slopes(point.model, point.further, point.predicted)
@@ -126,6 +128,34 @@ class DataCovariance:
             guess = beta / 2
             del linear, weighed
 
+    def weigh_as_given(self, errors: Errors, beta: float, thinned_for: float) -> WeighedData:
+        """Return the data with the errors of the misfit, ready for this beta or any larger one."""
+        self._approximate(thinned_for)
+        self._explained = self.problem.jacobian.matvec(self.problem.deviation)
+        self._explained += self._responses @ self._values
+        scales = np.ones(self._whole.count)
+        return WeighedData(
+            errors=errors,
+            scales=scales,
+            beta=beta,
+            deviations=self._deviations,
+            spectrum=self._signal_for(beta).spectrum(scales),
+        )
+
+    def linearised(self, weighed: WeighedData) -> LinearisedData:
+        """Return what is known of the data, without the forward model's J. Not collective."""
+        of_cells = self._explained - self._responses @ self._values
+        return LinearisedData(
+            gram=self._gram.scaled(weighed.scales),
+            make_spectrum=lambda: weighed.spectrum,
+            rest=weighed.scales * (of_cells - self.problem.residual),
+            responses=weighed.scales[:, None] * self._responses,
+            values=self._values,
+            reference=self._reference,
+            deviations=weighed.deviations,
+            beta=weighed.beta,
+        )
+
     def fitted_sources(self, weighed: WeighedData) -> Floats:
         """Return S u, up to a factor, for the fit to the data and then for fits to random data."""
         count = self._settings.tuning.random_fits
@@ -140,7 +170,8 @@ class DataCovariance:
         further unknowns are found in low rank, and the cells are then solved for.
         """
         stiffness = 1 + damping
-        further = self._fit(weighed, stiffness).further - self._values / stiffness
+        further = self._fit(weighed, stiffness).further
+        further -= (self._values - weighed.centres) / stiffness
         further = self.problem.prior.grid.world.bcast(further)
         further_change = weighed.scales * (self._responses @ further)
         problem = self.problem.scaled(weighed.scales, self._settings.store_jacobian)
@@ -216,7 +247,8 @@ class DataCovariance:
 
     def _damped_data(self, weighed: WeighedData, stiffness: float) -> Floats:
         """Return what the cells and the further unknowns have to explain, over the errors."""
-        return weighed.scales * (self._explained / stiffness - self.problem.residual)
+        explained = self._explained - np.sum(self._responses * weighed.centres, axis=1)
+        return weighed.scales * (explained / stiffness - self.problem.residual)
 
     def _fit(self, weighed: WeighedData, stiffness: float = 1.0) -> LinearFit:
         return linear_fit(

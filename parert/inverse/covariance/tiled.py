@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from parert.inverse.covariance.posterior import CapacitanceInverse, Posterior
 from parert.inverse.covariance.tiled_capacitance import TiledCapacitance
 from parert.inverse.evidence.errors import Errors, NoiseModel
 from parert.inverse.evidence.estimate import WeighedData
+from parert.inverse.evidence.further import LinearisedData
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.tiled_signal import TiledSignal
 from parert.inverse.problem.regulariser import as_regulariser
@@ -33,6 +34,7 @@ class TiledCovariance(DataCovariance):
     method = "CG"
     iterations = rows = 0
     converged = True
+    _has_let_go = False
     _solution: Floats | None = None
     _factored: tuple[float, TiledCapacitance] | None = None
 
@@ -76,7 +78,16 @@ class TiledCovariance(DataCovariance):
         self._keep_only_thinned()
         if not self._settings.evidence_on_tiles:
             return weighed
+        self._has_let_go = True
         return replace(weighed, spectrum=replace(weighed.spectrum, blocks=[]))
+
+    def linearised(self, weighed: WeighedData) -> LinearisedData:
+        """Return what the base class does. Tiles find their eigenvectors again, if they are wanted."""
+        data = super().linearised(weighed)
+        if not self._has_let_go:
+            return data
+        signal = TiledSignal(self._grams, weighed.beta / float(np.median(weighed.scales)) ** 2)
+        return replace(data, make_spectrum=partial(signal.spectrum, weighed.scales))
 
     def fitted_sources(self, weighed: WeighedData) -> Floats:
         """Return what the base class does. The tiles' spectra give no fit, so it takes a solve."""
@@ -103,7 +114,8 @@ class TiledCovariance(DataCovariance):
             * np.dot(np.asarray(self._solution), capacitance.columns)
             / stiffness**0.5
         )
-        further = self._grams.grid.world.bcast(further - self._values / stiffness)
+        further -= (self._values - weighed.centres) / stiffness
+        further = self._grams.grid.world.bcast(further)
         return Update(
             field=fitted - problem.deviation / stiffness,
             further=further,

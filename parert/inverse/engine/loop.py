@@ -137,6 +137,10 @@ class GaussNewton:
             covariance = self._covariance(expansion, weighting.misfit, for_steps=False)
             yield covariance.posterior(weighting.beta, weighting.deviations, release)
 
+    def forget_posterior(self) -> None:
+        """Let go of the last step's posterior, if that was kept. Not collective."""
+        self._last_posterior = None
+
     def _advance(
         self, point: Point, history: History, make_exact: Callable[[Floats], None] | None
     ) -> tuple[Point, Step]:

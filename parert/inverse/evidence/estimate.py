@@ -42,6 +42,7 @@ class WeighedData:
         beta: The prior's weight beside the rows with those factors.
         deviations: The prior standard deviation of each further unknown.
         spectrum: The spectrum of G with those factors.
+        centres: The prior mean of each further unknown.
     """
 
     errors: Errors
@@ -49,6 +50,7 @@ class WeighedData:
     beta: float
     deviations: Floats
     spectrum: Spectrum
+    centres: Floats | float = 0.0
 
 
 def weigh_data(

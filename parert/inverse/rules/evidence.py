@@ -12,6 +12,7 @@ from parert.inverse.engine.line_search import Line, Parabola, held_back
 from parert.inverse.engine.rule import StepChoice, Weighting
 from parert.inverse.evidence.errors import Errors, NoiseModel, shared_misses
 from parert.inverse.evidence.estimate import WeighedData
+from parert.inverse.evidence.further import LinearisedData
 from parert.inverse.problem.further import FurtherUnknowns
 from parert.inverse.problem.linearisation import Expansion, Point
 from parert.inverse.problem.misfit import Misfit
@@ -59,11 +60,13 @@ class Assumptions:
         may_keep_start: Whether a start that fits the data needs no step.
         is_implausible: Tells from a model and its reference whether it has left the range of real
             ones, which raises beta. It is collective.
+        keeps_linearisation: Whether the rule keeps what its latest step knew of the data.
     """
 
     noise: NoiseModel
     may_keep_start: bool = True
     is_implausible: Callable[[Floats, Floats], bool] = lambda model, reference: False
+    keeps_linearisation: bool = False
 
 
 class MaximumEvidence(SurveyRule):
@@ -75,7 +78,12 @@ class MaximumEvidence(SurveyRule):
         settings: How the steps are solved. Its beta and target are not read.
         assumptions: The limits within which the data choose.
         estimates: What earlier steps have chosen, if there were any.
+
+    Attributes:
+        linearised: What the latest step knew of the data, if that is kept and still holds.
     """
+
+    linearised: LinearisedData | None = None
 
     def __init__(
         self,
@@ -110,6 +118,7 @@ class MaximumEvidence(SurveyRule):
         self, expansion: Expansion, history: History, covariance_for: Callable[..., DataCovariance]
     ) -> StepChoice:
         """Estimate the errors, beta and the smoothness, and solve the step with the first two."""
+        self.linearised = None
         predicted = expansion.point.predicted
         is_exempt = self._exempt_from_outliers(predicted, history)
         misfit = self.misfit.with_longer_logarithm(predicted, is_exempt)
@@ -136,6 +145,8 @@ class MaximumEvidence(SurveyRule):
         self.estimates = replace(
             self.estimates, errors=weighed.errors, deviations=weighed.deviations
         )
+        if self._assumptions.keeps_linearisation and prior is expansion.prior:
+            self.linearised = covariance.linearised(weighed)
         reference = expansion.further.reference(expansion.point.further)
         is_early = len(history.steps) < self.tuning.early_steps
         return StepChoice(

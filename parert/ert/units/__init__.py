@@ -1,0 +1,1 @@
+"""Units of uniform ground, the sharp boundaries between them, and the search for both."""

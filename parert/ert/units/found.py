@@ -1,0 +1,163 @@
+"""The units that an inversion has found, as a result stores them and as pictures see them.
+
+Places are given by their horizontal coordinates in the model's frame, (..., axes), and by their
+depths below the surface, which broadcast against those.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+from scipy.special import ndtr
+
+from parert.ert.units.outline import distance_inside, parts_of
+from parert.ert.units.units import Mixture
+from parert.parallel.arrays import Flags, Floats
+
+# A body's variations are this part of a standard deviation, so that they are linear.
+VARIATION = 0.01
+# So many of its radii away, a body plays no part.
+_FAR = 4.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoundHorizon:
+    """A horizon on a regular grid, beyond which it keeps the depths of its edge.
+
+    Attributes:
+        box: The least and the greatest horizontal coordinates of the grid, (2, axes).
+        depths: Its depth at each node, in m.
+        deviations: The standard deviation of that.
+    """
+
+    box: Floats
+    depths: Floats
+    deviations: Floats
+
+    def at(self, plan: Floats) -> tuple[Floats, Floats]:
+        """Return its depth and the deviation of that."""
+        nodes = (plan - self.box[0]) / np.ptp(self.box, axis=0) * (np.array(self.depths.shape) - 1)
+        indices = nodes.reshape(-1, nodes.shape[-1]).T
+        depths, deviations = (
+            map_coordinates(one, indices, order=1, mode="nearest").reshape(plan.shape[:-1])
+            for one in (self.depths, self.deviations)
+        )
+        return depths, deviations
+
+    def levels(self, plan: Floats, depths: Floats) -> tuple[Floats, Floats]:
+        """Return how far below it each place lies, and the deviation of that."""
+        own, deviations = self.at(plan)
+        levels = depths - own
+        return levels, np.broadcast_to(deviations, levels.shape)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoundBody:
+    """A closed body.
+
+    Attributes:
+        outline: As in ``outline.py``.
+        variations: Rows of other outlines, one along each principal axis of its uncertainty.
+        least_deviation: What is added in squares to the deviation that those give, in m.
+    """
+
+    outline: Floats
+    variations: Floats
+    least_deviation: Floats
+
+    def levels(self, plan: Floats, depths: Floats) -> tuple[Floats, Floats]:
+        """Return about how far inside it each place lies, and the deviation of that."""
+        points = np.stack(np.broadcast_arrays(*np.moveaxis(plan, -1, 0), depths), axis=-1)
+        centre, matrix, _ = parts_of(self.outline)
+        is_near = np.abs((points - centre) @ matrix.T).max(axis=-1) < _FAR
+        near = points[is_near]
+        levels = np.full(is_near.shape, -np.inf)
+        levels[is_near] = own = distance_inside(self.outline, near)
+        squares = sum((distance_inside(one, near) - own) ** 2 for one in self.variations)
+        deviations = np.ones(is_near.shape)
+        # A linear estimate beyond the body's own size would smear it over the whole ground.
+        size = 1 / np.linalg.norm(matrix, axis=1).min()
+        spread = np.minimum(np.sqrt(squares) / VARIATION, size)
+        deviations[is_near] = np.hypot(spread, self.least_deviation)
+        return levels, deviations
+
+
+FoundBoundary = FoundHorizon | FoundBody
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoundUnits:
+    """The top unit, one below each horizon, and one inside each body.
+
+    Attributes:
+        resistivities: Ohm m in each, without the smooth field.
+        deviations: The standard deviation of the logarithm of each.
+        boundaries: The horizons from the top, and then the bodies. Later ones hide earlier ones.
+        numbers: What the user calls each boundary: they are counted from 1, from the top.
+    """
+
+    resistivities: Floats
+    deviations: Floats
+    boundaries: tuple[FoundBoundary, ...]
+    numbers: tuple[int, ...]
+
+    @property
+    def horizons(self) -> int:
+        """How many of the boundaries are horizons."""
+        return sum(isinstance(one, FoundHorizon) for one in self.boundaries)
+
+    def shares(self, plan: Floats, depths: Floats, blur: Floats | float = 0.0) -> Floats:
+        """Return the probability of each unit, (..., units), at places that are known to a blur."""
+        pairs = [boundary.levels(plan, depths) for boundary in self.boundaries]
+        shape = pairs[0][0].shape
+        fractions = [ndtr(level / np.hypot(spread, blur)).ravel() for level, spread in pairs]
+        return Mixture(fractions, self.horizons, len(fractions[0])).shares.reshape(*shape, -1)
+
+    def logarithms(self, plan: Floats, depths: Floats) -> Floats:
+        """Return the expected ln(ohm m) of the units."""
+        return self.shares(plan, depths) @ np.log(self.resistivities)
+
+    def scores(self, plan: Floats, depths: Floats) -> list[Floats]:
+        """Return each boundary's levels in its deviations; NaN where a later one hides it."""
+        pairs = [boundary.levels(plan, depths) for boundary in self.boundaries]
+        scores = []
+        is_hidden = np.zeros(pairs[0][0].shape, dtype=bool)
+        for level, spread in reversed(pairs):
+            scores.append(np.where(is_hidden | np.isinf(level), np.nan, level / spread))
+            is_hidden |= level > 0
+        return scores[::-1]
+
+    def is_exposed(self, index: int, plan: Floats, depths: Floats) -> Flags:
+        """Tell which places of a boundary lie in the ground, and are hidden by no other."""
+        is_exposed = depths > 0
+        for later in self.boundaries[index + 1 :]:
+            is_exposed &= later.levels(plan, depths)[0] <= 0
+        return is_exposed
+
+    def arrays(self) -> dict[str, Floats]:
+        """Return all of it, by name."""
+        arrays = {
+            "resistivities": self.resistivities,
+            "deviations": self.deviations,
+            "numbers": np.array(self.numbers),
+        }
+        for number, boundary in zip(self.numbers, self.boundaries, strict=True):
+            arrays |= {f"{number}/{name}": one for name, one in vars(boundary).items()}
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Floats]) -> "FoundUnits":
+        """Return the units whose ``arrays`` these are."""
+        numbers = tuple(map(int, arrays["numbers"]))
+        boundaries = []
+        for number in numbers:
+            kind = FoundHorizon if f"{number}/depths" in arrays else FoundBody
+            names = kind.__dataclass_fields__
+            boundaries.append(kind(**{name: arrays[f"{number}/{name}"] for name in names}))
+        return cls(
+            resistivities=arrays["resistivities"],
+            deviations=arrays["deviations"],
+            boundaries=tuple(boundaries),
+            numbers=numbers,
+        )

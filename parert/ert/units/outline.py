@@ -1,0 +1,38 @@
+"""The outline of a closed body: anything between an ellipse and a sheared box."""
+
+import numpy as np
+
+from parert.parallel.arrays import Floats
+
+
+def outline_of(centre: Floats, matrix: Floats, exponent: float) -> Floats:
+    """Return, as one row, the outline |matrix (x - centre)| = 1 in the norm of an exponent."""
+    return np.r_[centre, matrix.ravel(), exponent]
+
+
+def parts_of(outline: Floats) -> tuple[Floats, Floats, float]:
+    """Return the centre, the matrix and the exponent of an outline."""
+    dimension = int(len(outline) ** 0.5)
+    return outline[:dimension], outline[dimension:-1].reshape(dimension, -1), float(outline[-1])
+
+
+def distance_inside(outline: Floats, points: Floats) -> Floats:
+    """Return about how far inside an outline each point lies; negative outside."""
+    centre, matrix, exponent = parts_of(outline)
+    scaled = (points - centre) @ matrix.T + 1e-9
+    largest = np.abs(scaled).max(axis=1)
+    parts = scaled / largest[:, None]
+    powers = np.sign(parts) * np.abs(parts) ** (exponent - 1)
+    sums = np.einsum("pa,pa->p", powers, parts)
+    norms = sums ** (1 / exponent)
+    steepness = np.linalg.norm(powers @ matrix, axis=1) * norms / sums
+    distances: Floats = (1 - largest * norms) / steepness
+    return distances
+
+
+def points_on(outline: Floats, directions: Floats) -> Floats:
+    """Return the points of an outline in some directions of its own axes."""
+    centre, matrix, exponent = parts_of(outline)
+    units = directions / np.linalg.norm(directions, exponent, axis=1, keepdims=True)
+    points: Floats = centre + np.linalg.solve(matrix, units.T).T
+    return points

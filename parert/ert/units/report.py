@@ -1,0 +1,113 @@
+"""From fitted units to what is reported of them: their boundaries, with bands that hold."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parert.ert.units.boundaries import Body, Horizon
+from parert.ert.units.found import VARIATION, FoundBody, FoundBoundary, FoundHorizon, FoundUnits
+from parert.ert.units.outline import points_on
+from parert.ert.units.units import Units
+from parert.parallel.arrays import Floats, Ints
+
+# The grid of a horizon has so many nodes in a spacing, but no more along an axis than these.
+_NODES_PER_SPACING, _MOST_NODES = 2, {2: 20_000, 3: 150}
+_OUTLINE_POINTS = {2: 72, 3: 400}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stations:
+    """Points on a boundary, as far as no other hides it.
+
+    Attributes:
+        plan: Their horizontal coordinates.
+        depths: Their depths below the surface.
+        deviations: The standard deviation of the boundary's place at each, across the boundary.
+        numbers: Their places among all the points that were tried.
+    """
+
+    plan: Floats
+    depths: Floats
+    deviations: Floats
+    numbers: Ints
+
+
+def found_units(units: Units, covariance: Floats, widening: float) -> FoundUnits:
+    """Return units as a result holds them.
+
+    Args:
+        units: What was fitted.
+        covariance: The posterior covariance of their unknowns.
+        widening: The factor on the deviations that it gives.
+    """
+    covariance = widening**2 * covariance
+    boundaries: list[FoundBoundary] = [
+        _horizon(one, covariance[some, some])
+        if isinstance(one, Horizon)
+        else _body(one, covariance[some, some])
+        for one, some in zip(units.boundaries, units.slices, strict=True)
+    ]
+    depths = np.array([one.typical_depth for one in units.boundaries])
+    depths[: units.horizons] = np.maximum.accumulate(depths[: units.horizons])
+    return FoundUnits(
+        resistivities=np.exp(-units.background - units.values),
+        deviations=np.sqrt(covariance.diagonal()[: len(units.values)]),
+        boundaries=tuple(boundaries),
+        numbers=tuple((1 + np.argsort(np.argsort(depths, kind="stable"))).tolist()),
+    )
+
+
+def stations_of(found: FoundUnits, index: int, plan: Floats) -> Stations:
+    """Return a horizon's points under some horizontal positions, or points all round a body."""
+    boundary = found.boundaries[index]
+    if isinstance(boundary, FoundHorizon):
+        depths, deviations = boundary.at(plan)
+    else:
+        points = points_on(boundary.outline, _directions(plan.shape[1] + 1))
+        plan, depths = points[:, :-1], points[:, -1]
+        deviations = boundary.levels(plan, depths)[1]
+    kept = np.flatnonzero(found.is_exposed(index, plan, depths))
+    return Stations(plan=plan[kept], depths=depths[kept], deviations=deviations[kept], numbers=kept)
+
+
+def _directions(dimension: int) -> Floats:
+    """Return directions round a circle in order, or spread over a sphere by the golden angle."""
+    count = _OUTLINE_POINTS[dimension]
+    if dimension == 2:
+        angles = np.linspace(0, 2 * np.pi, count + 1)
+        return np.c_[np.cos(angles), np.sin(angles)]
+    heights = np.linspace(-1, 1, 2 * count + 1)[1::2]
+    angles = np.pi * (3 - 5**0.5) * np.arange(count)
+    return np.c_[np.sqrt(1 - heights**2)[:, None] * np.c_[np.cos(angles), np.sin(angles)], heights]
+
+
+def _horizon(horizon: Horizon, covariance: Floats) -> FoundHorizon:
+    zone = horizon.zone
+    counts = np.ceil(_NODES_PER_SPACING * np.ptp(zone.box, axis=0) / zone.spacing).astype(int) + 1
+    counts = np.minimum(counts, _MOST_NODES[zone.dimension])
+    axes = map(np.linspace, *zone.box, counts)
+    plan = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(counts))
+    depths = horizon.depths(plan)
+    slopes = zone.functions(plan, len(covariance)) @ horizon.tying[0]
+    variances = np.einsum("pi,pi->p", slopes @ covariance, slopes)
+    doubts = zone.tuning.least_boundary_deviation * (np.abs(depths) + zone.spacing)
+    if horizon.ties is not None:
+        # A known depth removes the doubt around it, over a distance like the depth.
+        gaps = np.linalg.norm(plan[:, None] - horizon.ties[:, :-1], axis=2).min(axis=1)
+        least = zone.tuning.tie_error / zone.tuning.least_boundary_deviation
+        doubts *= np.clip(gaps / (np.abs(depths) + zone.spacing), least, 1)
+    deviations = np.sqrt(variances + doubts**2)
+    return FoundHorizon(
+        box=zone.box, depths=depths.reshape(counts), deviations=deviations.reshape(counts)
+    )
+
+
+def _body(body: Body, covariance: Floats) -> FoundBody:
+    zone = body.zone
+    variances, axes = np.linalg.eigh(covariance)
+    moves = VARIATION * np.sqrt(np.maximum(variances, 0)) * axes
+    varied = [replace(body, coefficients=body.coefficients + move).outline for move in moves.T]
+    least = zone.tuning.least_boundary_deviation * (abs(body.typical_depth) + zone.spacing)
+    return FoundBody(
+        outline=body.outline, variations=np.array(varied), least_deviation=np.array([least])
+    )

@@ -1,0 +1,134 @@
+"""Units of uniform ground, and how they mix where a boundary passes or is uncertain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parert.ert.units.boundaries import Body, Boundary, Horizon
+from parert.ert.units.zone import Zone
+from parert.parallel.arrays import Floats
+
+# One step changes the logarithm of a unit's conductivity by no more than this.
+_VALUE_REACH = 0.6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Units:
+    """The top unit, one below each horizon, and one inside each body.
+
+    Attributes:
+        zone: Where they are sought.
+        background: The log conductivity that is expected of each.
+        values: What each adds to that.
+        boundaries: The horizons from the top, and then the bodies. Later ones hide earlier ones.
+    """
+
+    zone: Zone
+    background: float
+    values: Floats
+    boundaries: tuple[Boundary, ...] = ()
+
+    def __str__(self) -> str:
+        bodies = len(self.boundaries) - self.horizons
+        counts = (self.horizons, "horizon", "horizons"), (bodies, "body", "bodies")
+        named = [f"{count} {one if count == 1 else many}" for count, one, many in counts if count]
+        return " and ".join(named) or "no boundary"
+
+    @property
+    def horizons(self) -> int:
+        """How many of the boundaries are horizons."""
+        return sum(isinstance(one, Horizon) for one in self.boundaries)
+
+    @property
+    def unknowns(self) -> Floats:
+        """The values, and then the coefficients of each boundary."""
+        return np.concatenate([self.values, *(one.coefficients for one in self.boundaries)])
+
+    @property
+    def slices(self) -> list[slice]:
+        """Where each boundary's coefficients are among the unknowns."""
+        ends = np.cumsum([len(self.values), *(len(one.coefficients) for one in self.boundaries)])
+        return list(map(slice, ends[:-1], ends[1:]))
+
+    @property
+    def prior_options(self) -> list[Floats]:
+        """For each group of unknowns, the rows of deviations that the evidence may choose."""
+        of_values = np.full((1, len(self.values)), self.zone.tuning.unit_deviation)
+        return [of_values, *(rows for one in self.boundaries for rows in one.prior_options)]
+
+    @property
+    def reaches(self) -> Floats:
+        """How far one step may move each unknown."""
+        of_values = np.full(len(self.values), _VALUE_REACH)
+        return np.concatenate([of_values, *(one.reaches for one in self.boundaries)])
+
+    def at(self, unknowns: Floats) -> "Units":
+        """Return the same kinds of boundaries, with other unknowns."""
+        pairs = zip(self.boundaries, self.slices, strict=True)
+        moved = tuple(replace(one, coefficients=unknowns[some]) for one, some in pairs)
+        return replace(self, values=unknowns[: len(self.values)], boundaries=moved)
+
+    def with_body(self, body: Body, value: float) -> "Units":
+        """Return the units with one more body."""
+        return replace(self, values=np.r_[self.values, value], boundaries=(*self.boundaries, body))
+
+    def with_bodies_of(self, other: "Units") -> "Units":
+        """Return the units with the bodies of others added."""
+        return replace(
+            self,
+            values=np.r_[self.values, other.values[other.horizons + 1 :]],
+            boundaries=(*self.boundaries, *other.boundaries[other.horizons :]),
+        )
+
+    def without(self, number: int, keeps_lower: bool = False) -> "Units":
+        """Return the units without one boundary. Of a horizon's two units, one fills both."""
+        return replace(
+            self,
+            values=np.delete(self.values, number + (not keeps_lower)),
+            boundaries=self.boundaries[:number] + self.boundaries[number + 1 :],
+        )
+
+
+class Mixture:
+    """The share of each unit at some places.
+
+    Args:
+        fractions: For each boundary, the part of each place that lies below it or inside it.
+        horizons: How many of the boundaries are horizons.
+        count: The number of places.
+
+    Attributes:
+        shares: (places, units).
+    """
+
+    def __init__(self, fractions: Sequence[Floats], horizons: int, count: int) -> None:
+        self._fractions = fractions
+        self._horizons = horizons
+        # Horizons that pass one place are about parallel there, so their lower parts are nested.
+        below = np.zeros((horizons + 2, count))
+        below[0] = 1
+        for number in reversed(range(horizons)):
+            below[number + 1] = np.maximum(below[number + 2], fractions[number])
+        self._below = below
+        self.shares = np.zeros((count, len(fractions) + 1))
+        self.shares[:, : horizons + 1] = -np.diff(below, axis=0).T
+        for number in range(horizons, len(fractions)):
+            self.shares *= 1 - fractions[number][:, None]
+            self.shares[:, number + 1] = fractions[number]
+
+    def exchanges(self, values: Floats) -> list[Floats]:
+        """Return the derivative of the mean of the units' values by each boundary's fraction."""
+        horizons, below = self._horizons, self._below
+        exchanges = []
+        replaced = np.full(below.shape[1], values[0])
+        for number in range(horizons):
+            is_exposed = self._fractions[number] > below[number + 2]
+            exchanges.append(is_exposed * (values[number + 1] - replaced))
+            replaced = np.where(is_exposed, values[number + 1], replaced)
+        mean = values[: horizons + 1] @ -np.diff(below, axis=0)
+        for number in range(horizons, len(self._fractions)):
+            fraction = self._fractions[number]
+            exchanges = [*(one * (1 - fraction) for one in exchanges), values[number + 1] - mean]
+            mean = mean + fraction * exchanges[-1]
+        return exchanges
