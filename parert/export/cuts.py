@@ -47,7 +47,7 @@ def imaged_cells(result: StoredResult) -> Ints:
 def grid_of(result: StoredResult, options: ExportOptions) -> Grid:
     """Return the cut that the options ask for, or else the section along the survey's line."""
     site, frame = result.site, result.site.frame
-    step = options.spacing or round_step(site.spacing / 4)
+    step = step_of(result, options)
     if frame.is_plan and options.cuts:
         raise InputError(f"a level cross-section has no {options.cuts[0]}; leave that out")
     if frame.dimension == 2 and options.cuts and not options.log_at:
@@ -62,13 +62,25 @@ def grid_of(result: StoredResult, options: ExportOptions) -> Grid:
     line = line_trace(site, site.window)
     if not (section := Trace.through(site, np.array(options.section)) if options.section else line):
         raise InputError("a grid of a volume needs --depth, --elevation or --section")
-    along = _nodes(section.reached[[0, -1]], step)
+    along = nodes_within(section.reached[[0, -1]], step)
     return _vertical(result, section.at(along), along, step)
+
+
+def map_axes(result: StoredResult, step: float) -> tuple[Floats, Floats]:
+    """Return the survey's x of each column of a map, and its y of each row."""
+    window = result.site.window + result.site.frame.origin[:2]
+    x = nodes_within(window[:, 0], step)
+    return x, nodes_within(window[:, 1], step, len(x))
+
+
+def step_of(result: StoredResult, options: ExportOptions) -> float:
+    """Return the distance between nodes."""
+    return options.spacing or round_step(result.site.spacing / 4)
 
 
 def _vertical(result: StoredResult, trace: Floats, along: Floats, step: float) -> Grid:
     heights, datum = result.site.topography(trace), result.site.frame.origin[2]
-    up = _nodes(
+    up = nodes_within(
         datum + np.array([heights.min() - result.shown_depth, heights.max()]), step, len(along)
     )
     local = np.empty((len(up), len(along), trace.shape[1] + 1))
@@ -78,8 +90,7 @@ def _vertical(result: StoredResult, trace: Floats, along: Floats, step: float) -
 
 def _map(result: StoredResult, options: ExportOptions, step: float) -> Grid:
     site, origin = result.site, result.site.frame.origin
-    x = _nodes(site.window[:, 0] + origin[0], step)
-    y = _nodes(site.window[:, 1] + origin[1], step, len(x))
+    x, y = map_axes(result, step)
     local = np.stack(np.meshgrid(x - origin[0], y - origin[1]), axis=2)
     if options.depth is not None:
         heights = site.topography(local.reshape(-1, 2)).reshape(local.shape[:2]) - options.depth
@@ -113,7 +124,7 @@ def _is_imaged(result: StoredResult, points: Floats) -> Flags:
     return site.covers(points[:, :-1]) & (site.topography.depth(points) <= result.shown_depth)
 
 
-def _nodes(ends: Floats, step: float, others: int = 1) -> Floats:
+def nodes_within(ends: Floats, step: float, others: int = 1) -> Floats:
     """Return the multiples of a step within a range, for a grid with so many of them abreast."""
     low, high = ends
     if (high - low) / step * others > _MOST_NODES:

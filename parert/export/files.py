@@ -10,6 +10,7 @@ import numpy as np
 
 from parert.ert.posterior.appraisal import LEAST_SUPPORT
 from parert.export import rasters, vtu
+from parert.export.boundaries import LINES, boundary_file
 from parert.export.cuts import Grid, grid_of, imaged_cells
 from parert.io.atomic import check_writable, write_bytes, write_text
 from parert.io.result import RESULT, result_folder
@@ -47,18 +48,12 @@ def write_export(
     """Write a model, and beside a table or a Surfer grid its coordinate system, if it has one."""
     kind = path.suffix.lower()[1:]
     _check(path, kind, options)
-    fields = _blanked(result.fields) if options.blank else dict(result.fields)
-    is_grid = kind in _RASTERS or options.cuts or options.spacing
-    grid = grid_of(result, options) if is_grid else None
-    has_map_axes = not (grid and kind in _RASTERS and not grid.is_map)
-    system = _coordinate_system(options, result, summary, has_map_axes)
-    if grid and kind in _RASTERS:
-        content = _raster(kind, grid, fields, options.show, system)
-    elif kind in _TABLES:
-        content = _table(result, grid, fields, options)
+    if options.boundary:
+        system = _coordinate_system(options, result, summary, has_map_axes=True)
+        content = boundary_file(kind, result, options, system)
     else:
-        content = _unstructured(result, grid, fields).encode()
-    beside = [path.with_suffix(".prj")] if system and not kind.startswith("tif") else []
+        system, content = _model_file(kind, result, summary, options)
+    beside = [path.with_suffix(".prj")] if system and kind not in ("tif", "tiff", "geojson") else []
     # Several exports may share one description.
     others = [
         one for one in beside if not (one.is_file() and one.read_bytes() == str(system).encode())
@@ -70,7 +65,31 @@ def write_export(
     _log.info("Wrote %s", " and ".join(map(str, [path, *beside])))
 
 
+def _model_file(
+    kind: str, result: StoredResult, summary: Mapping[str, Any], options: ExportOptions
+) -> tuple[str | None, bytes]:
+    """Return the coordinate system, and the content of the file."""
+    fields = _blanked(result.fields) if options.blank else dict(result.fields)
+    is_grid = kind in _RASTERS or options.cuts or options.spacing
+    grid = grid_of(result, options) if is_grid else None
+    has_map_axes = not (grid and kind in _RASTERS and not grid.is_map)
+    system = _coordinate_system(options, result, summary, has_map_axes)
+    if grid:
+        local = result.site.frame.to_local(grid.points.reshape(-1, 3))
+        nodes = local.reshape(*grid.cells.shape, -1), grid.cells
+        fields = {name: result.at_points(name, one, *nodes) for name, one in fields.items()}
+    if grid and kind in _RASTERS:
+        return system, _raster(kind, grid, fields, options.show, system)
+    if kind in _TABLES:
+        return system, _table(result, grid, fields, options)
+    return system, _unstructured(result, grid, fields).encode()
+
+
 def _check(path: Path, kind: str, options: ExportOptions) -> None:
+    if options.boundary:
+        return
+    if kind in LINES:
+        raise InputError(f"{path}: a .{kind} holds a boundary; give --boundary, or another name")
     if kind not in KINDS:
         raise InputError(f"{path}: the name must end in one of .{', .'.join(KINDS)}")
     if kind in _RASTERS and options.log_at:
@@ -115,16 +134,10 @@ def _coordinate_system(
 def _raster(
     kind: str, grid: Grid, fields: Mapping[str, Floats], name: str, system: str | None
 ) -> bytes:
-    values = np.r_[cell_values(fields, name), np.nan][grid.cells]
+    values = cell_values(fields, name)
     if np.isnan(values).all():
         raise InputError("the data support nothing in this cut; leave out --blank")
-    if min(values.shape) < 2:
-        raise InputError(f"--spacing {grid.step:g} leaves a single row or column of the grid")
-    return (
-        rasters.surfer_grid(grid, values)
-        if kind == "grd"
-        else rasters.geotiff(grid, values, name, system)
-    )
+    return rasters.raster(kind, grid, values, name, system)
 
 
 def _table(
@@ -134,20 +147,20 @@ def _table(
     site, places = result.site, {}
     if grid:
         rows, columns = np.nonzero(grid.cells[::-1] >= 0)
-        cells, points = grid.cells[::-1][rows, columns], grid.points[::-1][rows, columns]
+        points = grid.points[::-1][rows, columns]
+        values = [one[::-1][rows, columns] for one in fields.values()]
         places = {"distance": grid.across[columns]} if not (grid.is_map or options.log_at) else {}
     else:
         cells = imaged_cells(result)
         points = result.points[result.cells[cells]].mean(axis=1)
+        values = [one[cells] for one in fields.values()]
     if not site.frame.is_plan:
         local = site.frame.to_local(points)
         if site.frame.dimension == 2:
             places = {"distance": local[:, 0] + site.frame.abscissa(site.positions)[1]}
         places |= {"depth": site.topography.depth(local)}
     lengths = np.column_stack([points, *places.values()]).round(6) + 0.0
-    table = np.column_stack(
-        [lengths[:, :3], *(one[cells] for one in fields.values()), lengths[:, 3:]]
-    )
+    table = np.column_stack([lengths[:, :3], *values, lengths[:, 3:]])
     formats = ["%.14g"] * 3 + ["%.6g"] * len(fields) + ["%.14g"] * len(places)
     content = io.BytesIO()
     np.savetxt(
@@ -169,5 +182,5 @@ def _unstructured(result: StoredResult, grid: Grid | None, fields: Mapping[str, 
         corners, kind = [nodes[:-1], nodes[1:]], vtu.LINE
     joined = np.column_stack([corner.ravel() for corner in corners])
     joined = joined[(holders[joined] >= 0).all(axis=1)]
-    values = {name: one[holders] for name, one in fields.items()}
+    values = {name: one.ravel() for name, one in fields.items()}
     return vtu.vtu_text(grid.points.reshape(-1, 3), joined, kind, values, at_points=True)

@@ -50,6 +50,21 @@ def shift_between(first: str, second: str, x: float, y: float) -> float:
     return float(np.hypot(other_x - x, other_y - y))
 
 
+def in_degrees(system: str, points: Floats) -> Floats:
+    """Return the longitude and the latitude on WGS 84 of rows of x and y."""
+    with rasterio_for("a coordinate system").Env():
+        from rasterio.warp import transform
+
+        return np.transpose(transform(system, "EPSG:4326", *points.T))
+
+
+def raster(kind: str, grid: Grid, values: Floats, name: str, system: str | None) -> bytes:
+    """Return the content of a file with a suffix of either format."""
+    if min(values.shape) < 2:
+        raise InputError(f"--spacing {grid.step:g} leaves a single row or column of the grid")
+    return surfer_grid(grid, values) if kind == "grd" else geotiff(grid, values, name, system)
+
+
 def geotiff(grid: Grid, values: Floats, name: str, system: str | None) -> bytes:
     """Return a file of one band, each of whose pixels has a node in its middle."""
     rasterio, step = rasterio_for("a GeoTIFF"), grid.step

@@ -39,6 +39,9 @@ class ExportOptions(Group):
         None, _depth, "A slice of a volume, this far below the surface.", "METRES"
     )
     elevation: float | None = option(None, kinds.finite, "A level slice of a volume.", "Z")
+    boundary: int | None = option(
+        None, kinds.count, "This boundary of the summary, counted from 1, with its deviation.", "K"
+    )
     spacing: float | None = option(
         None,
         kinds.positive,
@@ -65,6 +68,7 @@ class ExportOptions(Group):
             "--section": self.section,
             "--depth": self.depth,
             "--elevation": self.elevation,
+            "--boundary": self.boundary,
         }
         return [flag for flag, value in given.items() if value is not None]
 

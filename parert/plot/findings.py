@@ -7,6 +7,8 @@ from parert.ert.survey.notes import listed
 
 # The stop reasons of a run that reached what it aimed at.
 FITTED = ("target_reached", "noise_reached", "start_fits")
+# The words for 2 ln of a ratio of evidences. They are cautious, because no prior is quite true.
+_STRENGTHS = (100, "strong"), (40, "fair"), (-float("inf"), "weak")
 
 
 def two_digits(value: float) -> str:
@@ -45,7 +47,10 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
                 f"The readings of electrode(s) {listed(electrodes)} disagree with the others, and "
                 "count little"
             )
-    if smoothness := summary.get("smoothness"):
+    lines += map(_boundary_text, summary.get("boundaries", []))
+    if summary.get("boundaries"):
+        lines.append(_units_text(summary["units"]))
+    elif smoothness := summary.get("smoothness"):
         weight = smoothness["vertical_weight"]
         shape = "layered" if weight < 0.8 else "upright" if weight > 1.25 else ""
         edges = "sharp edges" if smoothness["at_edges"] > 0.3 else "gradual changes"
@@ -56,3 +61,31 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
             f"The model misses the logs by {logs['chi2'] ** 0.5:.2g} of their errors (rms)"
         )
     return lines
+
+
+def _boundary_text(boundary: Mapping[str, Any]) -> str:
+    if boundary["kind"] == "horizon":
+        what = "a horizon, {resistivity_above:.3g} over {resistivity_below:.3g} ohm m"
+    else:
+        x, y, _ = boundary["centre"]
+        what = "a body of {resistivity_inside:.3g} in {resistivity_around:.3g} ohm m"
+        what += f" near x = {x:.1f}" + f", y = {y:.1f}" * (abs(y) > 0.05)
+    where = "nowhere under the electrodes"
+    if depth := boundary["depth"]:
+        ends = dict.fromkeys(f"{depth[end]:.3g}" for end in ("least", "greatest"))
+        band = two_digits(2 * boundary["deviation"])
+        where = f"{' to '.join(ends)} m deep, \N{PLUS-MINUS SIGN} {band} m"
+    evidence = boundary["evidence"]
+    strength = next(word for least, word in _STRENGTHS if evidence >= least)
+    return (
+        f"Boundary {boundary['number']}: {what.format_map(boundary)}, {where}; "
+        f"{strength} evidence ({evidence:.0f})"
+    )
+
+
+def _units_text(units: Mapping[str, Any]) -> str:
+    verdict = "favour these units over" if units["is_convincing"] else "do not favour them over"
+    return (
+        f"The data {verdict} smooth ground (evidence {units['evidence']:.0f}). They cannot tell a "
+        "sharp boundary from a change over about half its depth"
+    )

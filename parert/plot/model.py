@@ -1,6 +1,7 @@
 """The figure of a model: its sections and maps, in rows."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,6 +29,12 @@ _LEFT, _RIGHT, _BELOW, _ABOVE = 0.95, 0.2, 0.6, 0.35
 _TITLE, _BAR = 0.3, 1.15
 # Keeps a black mark visible on any colour.
 _HALO = [withStroke(linewidth=2.2, foreground="white")]
+_BADGE = {
+    "boxstyle": "circle,pad=0.15",
+    "facecolor": "white",
+    "edgecolor": "0.15",
+    "linewidth": 0.5,
+}
 
 
 def model_figure(picture: Picture, title: str) -> Figure:
@@ -65,6 +72,7 @@ def panel_figure(rows: Sequence[Sequence[Panel]], scale: Scale, title: str) -> F
         axes = figure.add_axes(tuple(box / np.tile(size, 2)))
         _paint(axes, panel, colours)
         _outline(axes, panel, scale)
+        _draw_boundaries(axes, panel)
         _mark(axes, panel, colours, len(boxes) == 1)
     length = min(size[1] - _TITLE - _ABOVE - _BELOW, 5)
     box = np.array([_WIDTH + 0.1, (size[1] - _TITLE - _ABOVE + _BELOW - length) / 2, 0.17, length])
@@ -94,6 +102,22 @@ def _outline(axes: Axes, panel: Panel, scale: Scale) -> None:
     if scale.contours:
         lines = axes.contour(image, scale.contours, extent=panel.extent, colors="k", linewidths=0.6)
         axes.clabel(lines, fmt="%g", fontsize="small")
+
+
+def _draw_boundaries(axes: Axes, panel: Panel) -> None:
+    """Draw each boundary with its number, and dotted lines two deviations to either side."""
+    for number, scores in panel.boundaries.items():
+        known = np.ma.masked_invalid(scores)
+        if not (known.count() and known.min() < 0 < known.max()):
+            continue
+        draw = partial(axes.contour, known, extent=panel.extent, colors="white")
+        draw([-2, 2], linewidths=0.7, linestyles="dotted")
+        line = draw([0], linewidths=0.9)
+        line.set_path_effects([withStroke(linewidth=1.9, foreground="0.15")])
+        longest = max(line.allsegs[0], key=len, default=np.empty((0, 2)))
+        if len(longest):
+            x, y = longest[len(longest) // 3]
+            axes.text(x, y, str(number), ha="center", va="center", size="small", bbox=_BADGE)
 
 
 def _mark(axes: Axes, panel: Panel, colours: ScalarMappable, is_alone: bool) -> None:

@@ -31,6 +31,7 @@ class Panel:
         electrodes: Those that are marked.
         investigated: The line of the depth of investigation, with NaN where it has gaps.
         logs: Samples of borehole logs, each a position and then ohm m.
+        boundaries: For each, its number and an image of the distance from it in its deviations.
         traces: On a map, the corners of each section, by its letter.
         exaggeration: How many times it is stretched in height.
         rows: Into how many parts it is cut if it has the figure's width to itself.
@@ -44,6 +45,7 @@ class Panel:
     electrodes: Floats
     investigated: Floats | None = None
     logs: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    boundaries: dict[int, Floats] = field(default_factory=dict)
     traces: dict[str, Floats] = field(default_factory=dict)
     exaggeration: float = 1.0
     rows: int = 1
@@ -64,6 +66,7 @@ class Panel:
                 self,
                 image=self.image[:, first:last],
                 opacity=None if self.opacity is None else self.opacity[:, first:last],
+                boundaries={key: one[:, first:last] for key, one in self.boundaries.items()},
                 extent=(places[first], places[last], *self.extent[2:]),
                 title="" if first else self.title,
                 rows=1,

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.state import Inversion
+from parert.ert.units.found import FoundUnits
 from parert.io.stored import StoredResult
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.grid import sum_in_place
@@ -28,6 +29,8 @@ class ShownModel:
         investigated: x, y and the depth of investigation at each electrode, if it is known.
         ip_investigated: The same for the model of IP.
         logs: The samples of borehole logs, as rows of the model's coordinates and ohm m.
+        units: The units and their boundaries, if the model has any.
+        unit_factors: Then what the smooth field multiplies their resistivity by, in each cell.
     """
 
     comm: MPI.Intracomm
@@ -38,6 +41,8 @@ class ShownModel:
     investigated: Floats | None
     ip_investigated: Floats | None
     logs: Floats | None
+    units: FoundUnits | None = None
+    unit_factors: Floats | None = None
 
     @classmethod
     def of_result(cls, result: StoredResult) -> "ShownModel":
@@ -51,6 +56,8 @@ class ShownModel:
             investigated=result.investigated,
             ip_investigated=result.ip_investigated,
             logs=result.logs,
+            units=result.units,
+            unit_factors=result.unit_factors,
         )
 
     @classmethod
@@ -70,6 +77,8 @@ class ShownModel:
             investigated=investigated,
             ip_investigated=ip_investigated,
             logs=inversion.logs,
+            units=inversion.units.found if inversion.units else None,
+            unit_factors=inversion.units.factors if inversion.units else None,
         )
 
     @cached_property

@@ -60,6 +60,7 @@ class Voxels:
         layers = np.stack([view.layers_in_plan(depth, (rows, columns)) for depth in depths], axis=1)
         pixel = np.array([step, sides[1] / rows, sides[0] / columns])
         values, opacity = view.finished(layers, pixel, [1, 0, 0])
+        values *= view.of_units(view.map_places((rows, columns)), depths[:, None, None])
         plan = np.stack(np.meshgrid(*pixel_centres(view.map_extent, (rows, columns))), axis=-1)
         origin = site.frame.origin
         heights = site.topography(plan.reshape(-1, 2) - origin[:2]) + origin[2]

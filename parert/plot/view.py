@@ -70,7 +70,10 @@ class View:
 
         def finish() -> Panel:
             image, opacity = self.finished(layers, sides / shape, [0, 0])
-            return panel(image=image, opacity=opacity)
+            places = self.map_places(shape), np.array(depth or 0.0)
+            image *= self.of_units(*places)
+            scores = self._scores(*places)
+            return panel(image=image, opacity=opacity, boundaries=scores)
 
         return finish
 
@@ -107,10 +110,14 @@ class View:
 
         def finish() -> Panel:
             image, opacity = self.finished(layers, sides / shape, [1, 0])
-            image[up[:, None] < surface - depth] = np.nan
+            depths = surface - up[:, None]
+            image *= self.of_units(plan, depths)
+            image[depths > depth] = np.nan
             if self.shown.section:
                 image[:, ~site.covers(plan)] = np.nan
-            return panel(image=image, opacity=opacity)
+            scores = self._scores(plan, depths)
+            scores = {key: np.where(np.isnan(image), np.nan, one) for key, one in scores.items()}
+            return panel(image=image, opacity=opacity, boundaries=scores)
 
         return finish
 
@@ -149,6 +156,8 @@ class View:
         """What ``finished`` needs of each cell, (layer, cell). A value of -inf is not drawn."""
         model, quantity = self.model, QUANTITIES[self.shown.show]
         values = np.nan_to_num(model.values(self.shown.show))
+        if self._has_sharp_units and model.unit_factors is not None:
+            values = model.unit_factors
         if not quantity.is_linear:
             with np.errstate(divide="ignore"):
                 values = np.log(np.maximum(values, 0))
@@ -160,6 +169,26 @@ class View:
             logarithms = np.log(np.maximum(support, 1e-9))
             layers.append(np.interp(logarithms, np.log(_FADING[0]), _FADING[1]))
         return np.array(layers)
+
+    @property
+    def _has_sharp_units(self) -> bool:
+        """Whether the cells give only the smooth field, to which each pixel adds its unit."""
+        is_asked = self.shown.show == "resistivity" and self.shown.style != "cells"
+        return is_asked and self.model.units is not None
+
+    def of_units(self, plan: Floats, depths: Floats) -> Floats | float:
+        """Return what the units multiply the finished pixels at some places by."""
+        units = self.model.units
+        return np.exp(units.logarithms(plan, depths)) if units and self._has_sharp_units else 1.0
+
+    def _scores(self, plan: Floats, depths: Floats) -> dict[int, Floats]:
+        units = self.model.units
+        return dict(zip(units.numbers, units.scores(plan, depths), strict=True)) if units else {}
+
+    def map_places(self, shape: tuple[int, int]) -> Floats:
+        """Return the model's x and y of each pixel of a map."""
+        places = np.stack(np.meshgrid(*pixel_centres(self.map_extent, shape)), axis=-1)
+        return places - self.model.site.frame.origin[:2]
 
     def _cells_in(self, window: Floats) -> Ints:
         low, high = (ends[:, : window.shape[1]] for ends in self.model.boxes)

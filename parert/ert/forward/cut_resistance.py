@@ -97,7 +97,10 @@ class CutResistanceModel:
 
     def responses(self, model: Floats, derivative: Physics, cells: Ints, fields: Floats) -> Floats:
         """Return what ``ResistanceModel.responses`` does, and keep the factors."""
-        lend = partial(nullcontext[Solved], self._solved(model))
+
+        def lend() -> nullcontext[Solved]:
+            return nullcontext(self._solved(model))
+
         rows = CutSensitivities(
             derivative, lend, self._positions, self.readings, np.ones_like(model)
         )

@@ -87,7 +87,7 @@ def _with_units(state: Inversion, run: StageRun, units: UnitsRun, is_appraised: 
     assert progress and weighting
     means, field = units.cell_parts()
     dc = run.appraised(state.dc, is_appraised, (means + field, units.predicted()))
-    found = found_units(progress.units, progress.covariance, 1.0)
+    found = found_units(progress.units, progress.covariance)
     if dc.appraisal:
         appraisal = with_units(
             dc.appraisal,

@@ -22,6 +22,7 @@ from parert.inverse.engine.history import History
 from parert.inverse.engine.loop import GaussNewton, Solution
 from parert.inverse.evidence.further import LinearisedData
 from parert.inverse.evidence.priors import SmoothPrior
+from parert.inverse.rules.evidence import damping_after
 from parert.inverse.rules.further import FurtherByEvidence
 from parert.parallel.arrays import Floats
 from parert.parallel.log import Log
@@ -73,7 +74,7 @@ class UnitsRun:
         self._before_phase()
         model = self._smooth.solution.model
         search = self._search(data, data.reference)
-        trial = search.first(model, float(np.median(self._grid.sample(model))))
+        trial = search.first(model)
         eigenvalues = data.spectrum.values
         standing = Standing(
             smooth_cost=data.least_cost(),
@@ -128,6 +129,7 @@ class UnitsRun:
             beta=fit.beta,
             steps=before.steps + 1,
             own_steps=before.own_steps + 1,
+            damping=damping_after(solution.steps[-1]),
         )
         _log.info("Units, step %d: %s, chi2 %.4g", standing.steps, progress.units, solution.chi2)
         _log.debug(
@@ -143,8 +145,7 @@ class UnitsRun:
         )
         is_last = standing.steps >= tuning.most_unit_steps[1]
         has_converged = (
-            (rule.cost - fit.least_cost < 2 * tuning.slight_gain
-            and fit.beta < 2 * before.beta)
+            (rule.cost - fit.least_cost < 2 * tuning.slight_gain and fit.beta < 2 * before.beta)
             or (before.own_steps and before.cost - rule.cost < tuning.slight_gain)
             or standing.own_steps >= tuning.most_unit_steps[0]
             or not solution.steps[-1].length
@@ -156,7 +157,7 @@ class UnitsRun:
         present = search.fitted(moved.units, fit.beta, is_brief=True)
         if standing.steps + 2 < tuning.most_unit_steps[1]:
             revised = search.revised(present)
-            if revised is not present and revised.score < present.score - tuning.slight_gain:
+            if revised is not present:
                 return self._started(search, revised, standing)
         is_accepted = bool(self._demands) or standing.favours(moved.units, tuning.convincing_gain)
         _log.debug("LAST %s gain %.0f beta %.3g", present.units, standing.gain, fit.beta)
@@ -166,8 +167,10 @@ class UnitsRun:
         lacking = [search.without(present, one) for one in range(len(present.units.boundaries))]
         return replace(
             moved,
-            covariance=self._part.grid.world.bcast(np.linalg.inv(fit.curvature)),
-            gains=np.array([trial.cost - present.cost for trial in lacking]),
+            covariance=self._part.grid.world.bcast(
+                fit.covariance(moved.units.cautious(fit.deviations))
+            ),
+            gains=np.minimum([trial.cost - present.cost for trial in lacking], standing.gain),
         )
 
     def _step(
@@ -183,7 +186,7 @@ class UnitsRun:
             reaches=units.reaches,
             beta=progress.standing.beta,
             beta_limits=self._beta_limits,
-            damping=LEAST_DAMPING,
+            damping=max(progress.standing.damping, LEAST_DAMPING),
         )
         engine = GaussNewton(
             forward=problem.forward,
@@ -202,7 +205,7 @@ class UnitsRun:
         model = CutCells(self._cells, trial.units).mean(ALONG) + search.field_of(trial)
         is_empty = not trial.units.boundaries
         standing = replace(
-            standing, cost=trial.cost, beta=trial.beta, own_steps=0, is_done=is_empty
+            standing, cost=trial.cost, beta=trial.beta, damping=0.0, own_steps=0, is_done=is_empty
         )
         return UnitsProgress(units=trial.units, model=model, standing=standing)
 

@@ -71,8 +71,13 @@ class ErtTuning(Tuning):
     most_horizon_waves: int = 96
     # A horizon's shortest bend is this part of its depth plus two spacings long, in half waves.
     horizon_detail: float = 0.45
-    # How far a unit's ln(rho) is expected from the median's.
+    # How far the ln(rho) of the top and the bottom unit is expected from the smooth model's.
     unit_deviation: float = 1.5
+    # The same for a layer between horizons, or a body. A thinner one of more contrast gives the same
+    # readings, so this keeps the contrast near the least that will do. Intervals do not assume it.
+    enclosed_deviation: float = 0.35
+    # Intervals allow for bends that are so many times as large as the most probable.
+    bend_widening: float = 1.5
     # A horizon follows the surface. It is expected to lack this part of the surface's relief.
     relief_deviation: float = 0.5
     # The same for a body: of the logarithm of its widths, of its tilts, and of its squareness.
@@ -81,18 +86,27 @@ class ErtTuning(Tuning):
     tie_error: float = 0.01
     # Beside units, the smooth field's beta may be up to this multiple of the smooth model's.
     most_field_stiffening: float = 300.0
-    # What each boundary has to gain.
-    boundary_price: float = 15.0
+    # What a horizon has to gain; and a body, and one that is as wide as the survey.
+    horizon_price: float = 10.0
+    body_prices: tuple[float, float] = (30.0, 100.0)
+    # The standard deviations of the gradual changes that compete with boundaries: as a part of a
+    # horizon's depth plus a spacing, and of a body's radius.
+    gradual_horizon: float = 0.3
+    gradual_body: float = 0.5
+    # A boundary is given up if such a change gains this much more.
+    gradual_gain: float = 25.0
+    # What other units have to gain, to replace those with which steps have been taken.
+    revision_gain: float = 8.0
     # The most steps of a trial on one linearisation, and of a brief one.
-    trial_steps: tuple[int, int] = (8, 3)
+    trial_steps: tuple[int, int] = (14, 3)
     # Steps that gain less than this have converged.
     slight_gain: float = 4.0
     # The most steps with the true forward model: of one set of units, and in all.
     most_unit_steps: tuple[int, int] = (6, 14)
     # What units have to gain over the smooth model, for each parameter that this resolves: on its
     # linearisation to be followed up, and in the end to be reported.
-    promising_gain: float = -10.0
-    convincing_gain: float = -10.0
+    promising_gain: float = -0.3
+    convincing_gain: float = -0.1
     # The part of the variance that stands for the chance that the ground is smooth after all.
     doubt_of_units: float = 0.2
     # A boundary's deviation is at least this part of its depth plus a spacing.

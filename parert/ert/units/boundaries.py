@@ -1,7 +1,8 @@
 """Horizons and closed bodies, as functions of a few coefficients with a Gaussian prior of mean 0.
 
 The *level* of a boundary at a point is about its distance from it, in m. It is positive below a
-horizon, and inside a body.
+horizon, and inside a body. A *gradual* boundary is the rival of a sharp one, and is never a result.
+Its level is in standard deviations of a normal distribution, by which one unit turns into the next.
 """
 
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from parert.ert.units.outline import distance_inside, outline_of
+from parert.ert.units.outline import distance_inside, outline_of, parts_of, radii_of
 from parert.ert.units.zone import Places, Zone
 from parert.parallel.arrays import Floats, Ints
 
@@ -18,6 +19,8 @@ from parert.parallel.arrays import Floats, Ints
 _AMPLITUDES, _LENGTHS, _SLOPES = 6, (0.3, 1.0, 3.0), (0.01, 0.25)
 # A step may move a boundary by this part of its depth.
 _REACH = 0.25
+# A closed body is narrower than this part of the zone.
+_WIDEST = 0.6
 _NUDGE = 1e-5
 
 
@@ -29,11 +32,13 @@ class Horizon:
         zone: Has its functions.
         coefficients: The multiples of those, before any ties.
         ties: Places through which it has to pass, as from boreholes.
+        is_gradual: Whether it is the middle of a gradual change.
     """
 
     zone: Zone
     coefficients: Floats
     ties: Floats | None = None
+    is_gradual: bool = False
 
     @classmethod
     def through(cls, zone: Zone, places: Floats, weights: Floats) -> "Horizon":
@@ -74,11 +79,15 @@ class Horizon:
 
     def levels(self, places: Places) -> Floats:
         """Return how far below it each place lies."""
-        return places.points[:, -1] - places.functions(len(self.coefficients)) @ self._tied
+        depths = places.points[:, -1]
+        return (depths - places.functions(len(self.coefficients)) @ self._tied) / self._units(
+            depths
+        )
 
     def level_slopes(self, places: Places, some: Ints) -> Floats:
         """Return the derivatives of some of those levels by the coefficients."""
         functions = places.functions(len(self.coefficients))[some]
+        functions = functions / self._units(places.points[some, -1:])
         return -functions if self.ties is None else -functions @ self.tying[0]
 
     @property
@@ -106,9 +115,26 @@ class Horizon:
         relief = 1 / (scale + np.ptp(zone.topography.points[:, -1]) / 2)
         return _REACH * scale * np.r_[1, slopes, relief, 0.6 / (1 + numbers * scale / 2)]
 
+    @property
+    def least_deviations(self) -> Floats:
+        """Of each coefficient, for intervals: no horizon is known to be flat where it is unseen."""
+        return _usual_deviations(self.zone, len(self.coefficients)) / 3
+
+    @property
+    def price(self) -> float:
+        """What it has to add to 2 ln(evidence)."""
+        return self.zone.tuning.horizon_price
+
     def tied_to(self, ties: Floats) -> "Horizon":
         """Return the horizon through some places."""
         return replace(self, ties=ties)
+
+    def _units(self, depths: Floats) -> Floats | float:
+        """Return the length that is 1 in its levels."""
+        if not self.is_gradual:
+            return 1.0
+        zone = self.zone
+        return zone.tuning.gradual_horizon * (np.maximum(depths - zone.buried, 0) + zone.spacing)
 
     @property
     def _tied(self) -> Floats:
@@ -124,10 +150,12 @@ class Body:
         zone: Where it lies.
         coefficients: Its centre from the zone's; the logarithm of each slab's half width over the
             usual one; the tangents by which each slab is tilted; and how square its edges are.
+        is_gradual: Whether it fades from its centre outwards, as a plume does.
     """
 
     zone: Zone
     coefficients: Floats
+    is_gradual: bool = False
 
     @classmethod
     def like_ellipse(cls, zone: Zone, centre: Floats, spread: Floats) -> "Body":
@@ -159,16 +187,21 @@ class Body:
 
     def levels(self, places: Places) -> Floats:
         """Return about how far inside it each place lies."""
-        return distance_inside(self.outline, places.points)
+        return self._levels(places.points)
 
     def level_slopes(self, places: Places, some: Ints) -> Floats:
         """Return the derivatives of some of those levels by the coefficients."""
         points = places.points[some]
         nudged = self.coefficients + _NUDGE * np.eye(len(self.coefficients))
-        levels = [
-            distance_inside(replace(self, coefficients=one).outline, points) for one in nudged
-        ]
-        return (np.array(levels) - distance_inside(self.outline, points)).T / _NUDGE
+        levels = [replace(self, coefficients=one)._levels(points) for one in nudged]
+        return (np.array(levels) - self._levels(points)).T / _NUDGE
+
+    @property
+    def price(self) -> float:
+        """What it has to add to 2 ln(evidence). One that spans the survey is really a layer."""
+        half_widths = np.linalg.norm(np.linalg.inv(parts_of(self.outline)[1]), axis=1)[:-1]
+        is_closed = (2 * half_widths < _WIDEST * np.ptp(self.zone.box, axis=0)).any()
+        return self.zone.tuning.body_prices[not is_closed]
 
     @property
     def prior_options(self) -> list[Floats]:
@@ -183,6 +216,11 @@ class Body:
         zone = self.zone
         scale = zone.spacing + max(self.typical_depth - zone.buried, zone.spacing)
         return self._each(np.full(zone.dimension, _REACH * scale), 0.35, 0.3, 0.5)
+
+    def _levels(self, points: Floats) -> Floats:
+        if self.is_gradual:
+            return (1 - radii_of(self.outline, points)) / self.zone.tuning.gradual_body
+        return distance_inside(self.outline, points)
 
     def _each(self, centre: Floats, size: float, tilt: float, squareness: float) -> Floats:
         count = len(centre)

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse
+from scipy.special import ndtr
 
 from parert.ert.units.units import Mixture, Units
 from parert.ert.units.zone import Places, Zone
@@ -18,6 +20,8 @@ from parert.parallel.arrays import Floats, Ints
 # The exponents of the power means.
 ALONG, GEOMETRIC, ACROSS = 1, 0, -1
 _NUDGE = 1e-6
+# A gradual boundary cuts the cells whose fraction is within this of a half.
+_ALL_BUT_WHOLE = 0.497
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,11 +57,15 @@ class CutCells:
         self._fractions = []
         for boundary in units.boundaries:
             levels = boundary.levels(cells.places)
-            inside = (levels > 0)[cells.corners].sum(axis=1)
-            cut = np.flatnonzero((inside > 0) & (inside < cells.corners.shape[1]))
+            if boundary.is_gradual:
+                fraction = _gradual_part(levels[cells.corners])
+                cut = np.flatnonzero(np.abs(fraction - 0.5) < _ALL_BUT_WHOLE)
+            else:
+                inside = (levels > 0)[cells.corners].sum(axis=1)
+                cut = np.flatnonzero((inside > 0) & (inside < cells.corners.shape[1]))
+                fraction = (inside > 0).astype(float)
+                fraction[cut] = positive_part(levels[cells.corners[cut]])
             self._cuts.append((cut, levels[cells.corners[cut]]))
-            fraction = (inside > 0).astype(float)
-            fraction[cut] = positive_part(self._cuts[-1][1])
             self._fractions.append(fraction)
         self._mixture = Mixture(self._fractions, units.horizons, len(cells.corners))
 
@@ -65,8 +73,8 @@ class CutCells:
         """Return the logarithm of a power mean of each cell's conductivities."""
         shares, values = self._mixture.shares, self._units.values
         if exponent == GEOMETRIC:
-            return self._units.background + shares @ values
-        return self._units.background + np.log(shares @ np.exp(exponent * values)) / exponent
+            return shares @ values
+        return np.log(shares @ np.exp(exponent * values)) / exponent
 
     def slopes(self, exponent: int, some: Ints | None = None) -> Floats:
         """Return the derivatives of that by the unknowns, for all cells or for the ``cut`` ones."""
@@ -111,15 +119,22 @@ class CutCells:
         """For each boundary, the derivatives of its cut cells' fractions by its coefficients."""
         cells, found = self._cells, []
         for boundary, (cut, levels) in zip(self._units.boundaries, self._cuts, strict=True):
-            corners = levels.shape[1]
-            nudges = _NUDGE * np.ptp(levels, axis=1)
+            count, corners = levels.shape
+            part_of = _gradual_part if boundary.is_gradual else positive_part
+            nudges = _NUDGE * (np.ptp(levels, axis=1) + boundary.is_gradual)
             nudged = levels + nudges[:, None] * np.eye(corners)[:, None]
-            parts = positive_part(nudged.reshape(-1, corners)).reshape(corners, -1)
-            by_corner = (parts - positive_part(levels)) / nudges
-            by_level = boundary.level_slopes(cells.places, cells.corners[cut].ravel())
-            by_level = by_level.reshape(*levels.shape, len(boundary.coefficients))
-            found.append(np.einsum("kc,ckp->cp", by_corner, by_level))
+            parts = part_of(nudged.reshape(-1, corners)).reshape(corners, count)
+            by_corner = ((parts - part_of(levels)) / nudges).T
+            vertices, which = np.unique(cells.corners[cut], return_inverse=True)
+            entries = by_corner.ravel(), which.ravel(), corners * np.arange(count + 1)
+            by_vertex = scipy.sparse.csr_matrix(entries, (count, len(vertices)))
+            found.append(by_vertex @ boundary.level_slopes(cells.places, vertices))
         return found
+
+
+def _gradual_part(levels: Floats) -> Floats:
+    parts: Floats = ndtr(levels.mean(axis=1))
+    return parts
 
 
 def positive_part(levels: Floats) -> Floats:

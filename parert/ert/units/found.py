@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.special import ndtr
 
-from parert.ert.units.outline import distance_inside, parts_of
+from parert.ert.units.outline import directions, distance_inside, parts_of, points_on, radii_of
 from parert.ert.units.units import Mixture
 from parert.parallel.arrays import Flags, Floats
 
@@ -19,6 +19,8 @@ from parert.parallel.arrays import Flags, Floats
 VARIATION = 0.01
 # So many of its radii away, a body plays no part.
 _FAR = 4.0
+# A linear estimate beyond this part of its radius would smear a body over the whole ground.
+_MOST_SPREAD = 0.7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,16 +73,23 @@ class FoundBody:
         points = np.stack(np.broadcast_arrays(*np.moveaxis(plan, -1, 0), depths), axis=-1)
         centre, matrix, _ = parts_of(self.outline)
         is_near = np.abs((points - centre) @ matrix.T).max(axis=-1) < _FAR
-        near = points[is_near]
-        levels = np.full(is_near.shape, -np.inf)
-        levels[is_near] = own = distance_inside(self.outline, near)
-        squares = sum((distance_inside(one, near) - own) ** 2 for one in self.variations)
-        deviations = np.ones(is_near.shape)
-        # A linear estimate beyond the body's own size would smear it over the whole ground.
-        size = 1 / np.linalg.norm(matrix, axis=1).min()
-        spread = np.minimum(np.sqrt(squares) / VARIATION, size)
-        deviations[is_near] = np.hypot(spread, self.least_deviation)
+        offsets = points[is_near] - centre + 1e-9
+        radii = radii_of(self.outline, centre + offsets)
+        on_outline = centre + offsets / radii[:, None]
+        spreads, scales = self._spreads(on_outline)
+        # Away from the outline, the spread of one direction would draw rays.
+        usual = np.median(self._spreads(points_on(self.outline, directions(len(centre))))[0])
+        spreads += np.minimum(np.abs(1 - radii), 1) * (usual - spreads)
+        levels, deviations = np.full(is_near.shape, -np.inf), np.ones(is_near.shape)
+        levels[is_near], deviations[is_near] = (1 - radii) * scales, spreads * scales
         return levels, deviations
+
+    def _spreads(self, on_outline: Floats) -> tuple[Floats, Floats]:
+        """Return the deviation of the outline at some of its points in radii, and those in m."""
+        scales = 2 * distance_inside(self.outline, (parts_of(self.outline)[0] + on_outline) / 2)
+        squares = sum((radii_of(one, on_outline) - 1) ** 2 for one in self.variations)
+        spreads = np.hypot(np.sqrt(squares) / VARIATION, self.least_deviation / scales)
+        return np.minimum(spreads, _MOST_SPREAD), scales
 
 
 FoundBoundary = FoundHorizon | FoundBody

@@ -4,6 +4,8 @@ import numpy as np
 
 from parert.parallel.arrays import Floats
 
+_OUTLINE_POINTS = {2: 72, 3: 400}
+
 
 def outline_of(centre: Floats, matrix: Floats, exponent: float) -> Floats:
     """Return, as one row, the outline |matrix (x - centre)| = 1 in the norm of an exponent."""
@@ -14,6 +16,15 @@ def parts_of(outline: Floats) -> tuple[Floats, Floats, float]:
     """Return the centre, the matrix and the exponent of an outline."""
     dimension = int(len(outline) ** 0.5)
     return outline[:dimension], outline[dimension:-1].reshape(dimension, -1), float(outline[-1])
+
+
+def radii_of(outline: Floats, points: Floats) -> Floats:
+    """Return how many times as far from the centre as the outline each point lies."""
+    centre, matrix, exponent = parts_of(outline)
+    scaled = np.abs((points - centre) @ matrix.T) + 1e-9
+    largest = scaled.max(axis=1)
+    radii: Floats = largest * np.linalg.norm(scaled / largest[:, None], exponent, axis=1)
+    return radii
 
 
 def distance_inside(outline: Floats, points: Floats) -> Floats:
@@ -30,9 +41,20 @@ def distance_inside(outline: Floats, points: Floats) -> Floats:
     return distances
 
 
-def points_on(outline: Floats, directions: Floats) -> Floats:
+def directions(dimension: int) -> Floats:
+    """Return directions round a circle in order, or spread over a sphere by the golden angle."""
+    count = _OUTLINE_POINTS[dimension]
+    if dimension == 2:
+        angles = np.linspace(0, 2 * np.pi, count + 1)
+        return np.c_[np.cos(angles), np.sin(angles)]
+    heights = np.linspace(-1, 1, 2 * count + 1)[1::2]
+    angles = np.pi * (3 - 5**0.5) * np.arange(count)
+    return np.c_[np.sqrt(1 - heights**2)[:, None] * np.c_[np.cos(angles), np.sin(angles)], heights]
+
+
+def points_on(outline: Floats, ways: Floats) -> Floats:
     """Return the points of an outline in some directions of its own axes."""
     centre, matrix, exponent = parts_of(outline)
-    units = directions / np.linalg.norm(directions, exponent, axis=1, keepdims=True)
+    units = ways / np.linalg.norm(ways, exponent, axis=1, keepdims=True)
     points: Floats = centre + np.linalg.solve(matrix, units.T).T
     return points

@@ -21,6 +21,7 @@ class Standing:
         resolved: How many parameters the smooth model resolves.
         cost: That of the units, after their latest step.
         beta: The weight of the smooth field beside them.
+        damping: That of their next step.
         steps: How many steps have been taken with any units.
         own_steps: How many with these.
         is_done: Whether no step is left to take.
@@ -31,6 +32,7 @@ class Standing:
     resolved: float
     cost: float
     beta: float
+    damping: float = 0.0
     steps: int = 0
     own_steps: int = 0
     is_done: bool = False
@@ -43,8 +45,7 @@ class Standing:
 
     def favours(self, units: Units, least_gain: float) -> bool:
         """Tell whether units pay for their boundaries, and gain so much per resolved parameter."""
-        price = units.zone.tuning.boundary_price * len(units.boundaries)
-        return bool(units.boundaries) and self.gain - price > least_gain * self.resolved
+        return bool(units.boundaries) and self.gain - units.price > least_gain * self.resolved
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +77,7 @@ class UnitsProgress:
         arrays |= {
             "covariance": self.covariance,
             "gains": self.gains,
-            "background": np.array([self.units.background]),
+            "expected": self.units.expected,
             "values": self.units.values,
         }
         for number, boundary in enumerate(self.units.boundaries):
@@ -100,7 +101,7 @@ class UnitsProgress:
 
         units = Units(
             zone=zone,
-            background=arrays["background"].item(),
+            expected=arrays["expected"],
             values=arrays["values"],
             boundaries=tuple(map(boundary, range(len(arrays["values"]) - 1))),
         )

@@ -58,7 +58,7 @@ class ProposalGrid:
         sum_in_place(self._part.grid.within, sums)
         return (sums[0] / sums[1]).reshape(-1, _ROWS)
 
-    def layered(self, model: Floats, background: float, horizons: int) -> Units:
+    def layered(self, model: Floats, horizons: int) -> Units:
         """Return the units with so many horizons that are most like a sampled model."""
         some = slice(None, None, -(-len(model) // _SAMPLED_COLUMNS))
         values = _layer_values(model[some], self._weights[some], horizons)
@@ -70,8 +70,8 @@ class ProposalGrid:
             found.append(Horizon.through(self.zone, places, weights))
         return Units(
             zone=self.zone,
-            background=background,
-            values=values - background,
+            expected=values,
+            values=values,
             boundaries=tuple(found),
         )
 
@@ -97,7 +97,7 @@ class ProposalGrid:
             )
             is_free &= ~skirt
             at = np.ravel_multi_index(peak, self._shape)
-            value = model.flat[at] - units.background + _BLOB_GAIN * field.flat[at]
+            value = model.flat[at] + _BLOB_GAIN * field.flat[at]
             units = units.with_body(self._body_like(self._places[blob.ravel()]), float(value))
         return units
 
@@ -110,7 +110,7 @@ class ProposalGrid:
 
 
 def _layer_values(model: Floats, weights: Floats, horizons: int) -> Floats:
-    """Return the values of the layers that fit the columns best, from each order of ups and downs."""
+    """Return the values of the layers that fit best, starting from each order of ups and downs."""
     low, high = np.percentile(model, [10, 90])
     best, least = np.array([np.average(model, weights=weights)]), np.inf
     for signs in product([-1, 1], repeat=horizons) if horizons else ():

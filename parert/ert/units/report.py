@@ -6,13 +6,12 @@ import numpy as np
 
 from parert.ert.units.boundaries import Body, Horizon
 from parert.ert.units.found import VARIATION, FoundBody, FoundBoundary, FoundHorizon, FoundUnits
-from parert.ert.units.outline import points_on
+from parert.ert.units.outline import directions, points_on
 from parert.ert.units.units import Units
 from parert.parallel.arrays import Floats, Ints
 
 # The grid of a horizon has so many nodes in a spacing, but no more along an axis than these.
 _NODES_PER_SPACING, _MOST_NODES = 2, {2: 20_000, 3: 150}
-_OUTLINE_POINTS = {2: 72, 3: 400}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,15 +31,8 @@ class Stations:
     numbers: Ints
 
 
-def found_units(units: Units, covariance: Floats, widening: float) -> FoundUnits:
-    """Return units as a result holds them.
-
-    Args:
-        units: What was fitted.
-        covariance: The posterior covariance of their unknowns.
-        widening: The factor on the deviations that it gives.
-    """
-    covariance = widening**2 * covariance
+def found_units(units: Units, covariance: Floats) -> FoundUnits:
+    """Return units as a result holds them, given the posterior covariance of their unknowns."""
     boundaries: list[FoundBoundary] = [
         _horizon(one, covariance[some, some])
         if isinstance(one, Horizon)
@@ -50,7 +42,7 @@ def found_units(units: Units, covariance: Floats, widening: float) -> FoundUnits
     depths = np.array([one.typical_depth for one in units.boundaries])
     depths[: units.horizons] = np.maximum.accumulate(depths[: units.horizons])
     return FoundUnits(
-        resistivities=np.exp(-units.background - units.values),
+        resistivities=np.exp(-units.values),
         deviations=np.sqrt(covariance.diagonal()[: len(units.values)]),
         boundaries=tuple(boundaries),
         numbers=tuple((1 + np.argsort(np.argsort(depths, kind="stable"))).tolist()),
@@ -63,22 +55,11 @@ def stations_of(found: FoundUnits, index: int, plan: Floats) -> Stations:
     if isinstance(boundary, FoundHorizon):
         depths, deviations = boundary.at(plan)
     else:
-        points = points_on(boundary.outline, _directions(plan.shape[1] + 1))
+        points = points_on(boundary.outline, directions(plan.shape[1] + 1))
         plan, depths = points[:, :-1], points[:, -1]
         deviations = boundary.levels(plan, depths)[1]
     kept = np.flatnonzero(found.is_exposed(index, plan, depths))
     return Stations(plan=plan[kept], depths=depths[kept], deviations=deviations[kept], numbers=kept)
-
-
-def _directions(dimension: int) -> Floats:
-    """Return directions round a circle in order, or spread over a sphere by the golden angle."""
-    count = _OUTLINE_POINTS[dimension]
-    if dimension == 2:
-        angles = np.linspace(0, 2 * np.pi, count + 1)
-        return np.c_[np.cos(angles), np.sin(angles)]
-    heights = np.linspace(-1, 1, 2 * count + 1)[1::2]
-    angles = np.pi * (3 - 5**0.5) * np.arange(count)
-    return np.c_[np.sqrt(1 - heights**2)[:, None] * np.c_[np.cos(angles), np.sin(angles)], heights]
 
 
 def _horizon(horizon: Horizon, covariance: Floats) -> FoundHorizon:

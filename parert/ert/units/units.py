@@ -1,6 +1,6 @@
 """Units of uniform ground, and how they mix where a boundary passes or is uncertain."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,13 +19,13 @@ class Units:
 
     Attributes:
         zone: Where they are sought.
-        background: The log conductivity that is expected of each.
-        values: What each adds to that.
+        expected: The log conductivity of each in the model from which it was proposed.
+        values: Its log conductivity.
         boundaries: The horizons from the top, and then the bodies. Later ones hide earlier ones.
     """
 
     zone: Zone
-    background: float
+    expected: Floats
     values: Floats
     boundaries: tuple[Boundary, ...] = ()
 
@@ -41,9 +41,15 @@ class Units:
         return sum(isinstance(one, Horizon) for one in self.boundaries)
 
     @property
+    def price(self) -> float:
+        """What the boundaries have to add to 2 ln(evidence)."""
+        return sum(one.price for one in self.boundaries)
+
+    @property
     def unknowns(self) -> Floats:
-        """The values, and then the coefficients of each boundary."""
-        return np.concatenate([self.values, *(one.coefficients for one in self.boundaries)])
+        """The values less the expected ones, and then the coefficients of each boundary."""
+        coefficients = (one.coefficients for one in self.boundaries)
+        return np.concatenate([self.values - self.expected, *coefficients])
 
     @property
     def slices(self) -> list[slice]:
@@ -54,7 +60,8 @@ class Units:
     @property
     def prior_options(self) -> list[Floats]:
         """For each group of unknowns, the rows of deviations that the evidence may choose."""
-        of_values = np.full((1, len(self.values)), self.zone.tuning.unit_deviation)
+        of_values = np.full((1, len(self.values)), self.zone.tuning.enclosed_deviation)
+        of_values[0, [0, self.horizons]] = self.zone.tuning.unit_deviation
         return [of_values, *(rows for one in self.boundaries for rows in one.prior_options)]
 
     @property
@@ -63,28 +70,62 @@ class Units:
         of_values = np.full(len(self.values), _VALUE_REACH)
         return np.concatenate([of_values, *(one.reaches for one in self.boundaries)])
 
+    def cautious(self, deviations: Floats) -> Floats:
+        """Return prior deviations for intervals, which allow more than the most probable ones."""
+        tuning = self.zone.tuning
+        widened = deviations.copy()
+        widened[: len(self.values)] = tuning.unit_deviation
+        for boundary, some in zip(self.boundaries, self.slices, strict=True):
+            if isinstance(boundary, Horizon):
+                widened[some] = np.maximum(
+                    tuning.bend_widening * widened[some], boundary.least_deviations
+                )
+        return widened
+
     def at(self, unknowns: Floats) -> "Units":
         """Return the same kinds of boundaries, with other unknowns."""
         pairs = zip(self.boundaries, self.slices, strict=True)
         moved = tuple(replace(one, coefficients=unknowns[some]) for one, some in pairs)
-        return replace(self, values=unknowns[: len(self.values)], boundaries=moved)
+        return replace(self, values=self.expected + unknowns[: len(self.values)], boundaries=moved)
 
     def with_body(self, body: Body, value: float) -> "Units":
         """Return the units with one more body."""
-        return replace(self, values=np.r_[self.values, value], boundaries=(*self.boundaries, body))
+        return replace(
+            self,
+            expected=np.r_[self.expected, value],
+            values=np.r_[self.values, value],
+            boundaries=(*self.boundaries, body),
+        )
+
+    def without_bodies(self) -> "Units":
+        """Return the units of the horizons alone."""
+        count = self.horizons
+        return replace(
+            self,
+            expected=self.expected[: count + 1],
+            values=self.values[: count + 1],
+            boundaries=self.boundaries[:count],
+        )
 
     def with_bodies_of(self, other: "Units") -> "Units":
         """Return the units with the bodies of others added."""
         return replace(
             self,
+            expected=np.r_[self.expected, other.expected[other.horizons + 1 :]],
             values=np.r_[self.values, other.values[other.horizons + 1 :]],
             boundaries=(*self.boundaries, *other.boundaries[other.horizons :]),
         )
+
+    def blurred(self, numbers: Collection[int]) -> "Units":
+        """Return the units with gradual changes in the place of some boundaries."""
+        changed = [replace(one, is_gradual=at in numbers) for at, one in enumerate(self.boundaries)]
+        return replace(self, boundaries=tuple(changed))
 
     def without(self, number: int, keeps_lower: bool = False) -> "Units":
         """Return the units without one boundary. Of a horizon's two units, one fills both."""
         return replace(
             self,
+            expected=np.delete(self.expected, number + (not keeps_lower)),
             values=np.delete(self.values, number + (not keeps_lower)),
             boundaries=self.boundaries[:number] + self.boundaries[number + 1 :],
         )

@@ -82,7 +82,7 @@ class TiledCovariance(DataCovariance):
         return replace(weighed, spectrum=replace(weighed.spectrum, blocks=[]))
 
     def linearised(self, weighed: WeighedData) -> LinearisedData:
-        """Return what the base class does. Tiles find their eigenvectors again, if they are wanted."""
+        """Return what the base class does. Tiles find their eigenvectors again on demand."""
         data = super().linearised(weighed)
         if not self._has_let_go:
             return data

@@ -83,6 +83,10 @@ class FurtherFit:
     cost: float
     least_cost: float
 
+    def covariance(self, deviations: Floats) -> Floats:
+        """Return the posterior covariance of the unknowns, under other prior deviations."""
+        return np.linalg.inv(self.curvature + np.diag(deviations**-2 - self.deviations**-2))
+
     def cost_at(self, spectrum: Spectrum, rest: Floats, values: Floats) -> float:
         """Return the cost at other unknowns, which leave a rest to the cells. Collective."""
         penalty = np.sum((values / self.deviations) ** 2) + self.volume_cost
@@ -174,6 +178,7 @@ def unexplained_square(spectrum: Spectrum, rest: Floats, beta: float) -> float:
     return spectrum.grid.agree(rest @ rest - np.sum(projected**2 / (beta + spectrum.values)))
 
 
-def betas_around(beta: float, limits: tuple[float, float]) -> list[float]:
+def betas_around(beta: float, limits: tuple[float, float], may_rise: bool = True) -> list[float]:
     """Return the weights that may follow one. They rise gradually, as linearisations improve."""
-    return list(dict.fromkeys(np.clip(beta * np.array([1, 0.4, 2.5, 8]), *limits).tolist()))
+    factors = [1, 0.4, 0.1, *([2.5, 8, 25] if may_rise else [])]
+    return list(dict.fromkeys(np.clip(beta * np.array(factors), *limits).tolist()))
