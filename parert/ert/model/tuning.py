@@ -73,8 +73,8 @@ class ErtTuning(Tuning):
     horizon_detail: float = 0.45
     # How far the ln(rho) of the top and the bottom unit is expected from the smooth model's.
     unit_deviation: float = 1.5
-    # The same for a layer between horizons, or a body. A thinner one of more contrast gives the same
-    # readings, so this keeps the contrast near the least that will do. Intervals do not assume it.
+    # The same for a layer between horizons, or a body. A thinner one of more contrast reads alike,
+    # so this keeps the contrast near the least that will do. Intervals do not assume it.
     enclosed_deviation: float = 0.35
     # Intervals allow for bends that are so many times as large as the most probable.
     bend_widening: float = 1.5

@@ -97,8 +97,8 @@ class Search:
                 break
         best = min(range(len(trials)), key=lambda number: trials[number].score)
         # Horizons can imitate bodies, so fewer of them are tried with bodies too.
-        trials = [self._with_bodies(one) for one in trials[: best + 1]]
-        return self._sharp(min(trials, key=lambda one: one.score))
+        found = min(map(self._with_bodies, trials[: best + 1]), key=lambda one: one.score)
+        return trials[0] if self._is_plume(trials[0], found) else self._sharp(found)
 
     def revised(self, present: Trial) -> Trial:
         """Return units with a boundary more or less if that is more probable, or else these."""
@@ -196,6 +196,13 @@ class Search:
             trial = self.fitted(units)
         return trial
 
+    def _is_plume(self, uniform: Trial, found: Trial) -> bool:
+        """Tell whether one gradual body in uniform ground is more probable than what was found."""
+        if self._demands or not found.units.boundaries:
+            return False
+        cost = found.cost - found.units.zone.tuning.gradual_gain
+        return self.fitted(self._proposed(uniform, 1).blurred([0]), rival=cost).cost < cost
+
     def _is_gradual(self, trial: Trial, numbers: list[int]) -> bool:
         cost = trial.cost - trial.units.zone.tuning.gradual_gain
         return self.fitted(trial.units.blurred(numbers), trial.beta, cost).cost < cost
@@ -217,10 +224,9 @@ class Search:
         """Return the trial with as many more bodies as make it more probable."""
         tuning = trial.units.zone.tuning
         while room := tuning.most_bodies + trial.units.horizons - len(trial.units.boundaries):
-            model = self._grid.sample(self._blend(trial.units))
-            field = self._grid.sample(self.field_of(trial))
-            units = self._grid.with_bodies(trial.units, model, field, min(room, _BODIES_AT_ONCE))
-            better = self.fitted(self._agreed(units), trial.beta, trial.cost)
+            better = self.fitted(
+                self._proposed(trial, min(room, _BODIES_AT_ONCE)), trial.beta, trial.cost
+            )
             if better.cost > trial.cost + tuning.body_prices[0]:
                 break
             better = self._pruned(better, len(trial.units.boundaries))
@@ -229,6 +235,12 @@ class Search:
             if not (has_more and trial is better):
                 break
         return trial
+
+    def _proposed(self, trial: Trial, most: int) -> Units:
+        """Return the units with up to so many more bodies, where the smooth field is strongest."""
+        model = self._grid.sample(self._blend(trial.units))
+        field = self._grid.sample(self.field_of(trial))
+        return self._agreed(self._grid.with_bodies(trial.units, model, field, most))
 
     def _pruned(self, trial: Trial, first: int = 0) -> Trial:
         """Return the trial without those boundaries from the ``first`` on that do not pay."""
