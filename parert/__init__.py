@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from parert.api.petsc_pc import WoodburyPC
     from parert.api.read import read_result, read_survey
     from parert.api.simulate import simulate
+    from parert.api.sounding import sounding
     from parert.api.survey import Survey, make_scheme, make_survey
     from parert.api.write import write_survey
     from parert.ert.model.bodies import Box, Layer, Polygon, Sphere
@@ -60,6 +61,7 @@ __all__ = [
     "read_result",
     "read_survey",
     "simulate",
+    "sounding",
     "timelapse",
     "write_survey",
 ]
@@ -72,6 +74,7 @@ _NAMES_BY_MODULE = {
     "api.mesh": ("make_mesh",),
     "api.read": ("read_result", "read_survey"),
     "api.simulate": ("simulate",),
+    "api.sounding": ("sounding",),
     "api.survey": ("Survey", "make_scheme", "make_survey"),
     "api.write": ("write_survey",),
     "ert.model.bodies": ("Box", "Layer", "Polygon", "Sphere"),

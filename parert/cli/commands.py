@@ -79,6 +79,13 @@ def _timelapse(arguments: Namespace, comm: MPI.Intracomm) -> None:
         pass
 
 
+def _sounding(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.api.sounding import sounding
+
+    options = _given(arguments, verbs.SOUNDING | verbs.OVERWRITE)
+    sounding(read_surveys(arguments, comm), arguments.output, comm=comm, **options)
+
+
 def _plot(arguments: Namespace, comm: MPI.Intracomm) -> None:
     from parert.io.result import RESULT
 
@@ -221,6 +228,7 @@ def _doctor(arguments: Namespace, comm: MPI.Intracomm) -> None:
 COMMANDS: dict[str, Callable[[Namespace, MPI.Intracomm], None]] = {
     "invert": _invert,
     "timelapse": _timelapse,
+    "sounding": _sounding,
     "plot": _plot,
     "export": _export,
     "scheme": _scheme,

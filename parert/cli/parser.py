@@ -22,6 +22,7 @@ _JOB = {name: verbs.INVERT[name] for name in ("groups", "memory", "overwrite")}
 _OFFERED: dict[str, Mapping[str, Option]] = {
     "invert": verbs.READ | verbs.INVERT,
     "timelapse": verbs.READ | verbs.TIMELAPSE,
+    "sounding": verbs.READ | verbs.SOUNDING | verbs.OVERWRITE,
     "plot": verbs.PLOT | verbs.READ | verbs.PLOT_SURVEY | verbs.OVERWRITE,
     "export": verbs.EXPORT | verbs.OVERWRITE,
     "scheme": verbs.SCHEME | verbs.OVERWRITE,
@@ -109,6 +110,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     for name, purpose, add_arguments in (
         ("invert", "turn a survey into a resistivity model", _invert_arguments),
         ("timelapse", "invert a series as changes from its first", _timelapse_arguments),
+        ("sounding", "turn soundings into layers", _sounding_arguments),
         ("plot", "draw a survey or a result, or write a report", _plot_arguments),
         ("export", "write a model for other programs", _export_arguments),
         ("scheme", "lay out electrodes and readings", _scheme_arguments),
@@ -189,6 +191,11 @@ def _timelapse_arguments(parser: argparse.ArgumentParser) -> None:
     _add_config(parser)
 
 
+def _sounding_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_files(parser, first="readings about one centre, or a table of soundings by station")
+    _add_output(parser)
+
+
 def _plot_arguments(parser: argparse.ArgumentParser) -> None:
     _add_files(parser, "DIR|SURVEY", "the folder of an inversion, or a survey in any known format")
     text = (
@@ -200,7 +207,7 @@ def _plot_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _export_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", type=Path, metavar="DIR", help="the folder of an inversion")
-    text = ".csv, .xyz, .vtu, or .tif or .grd for a regular grid"
+    text = ".csv, .xyz, .vtu, or .tif or .grd for a regular grid; a boundary also .dxf or .geojson"
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="F", help=text)
 
 

@@ -10,6 +10,7 @@ from parert.options.reading import ReadOptions
 from parert.options.series import SeriesOptions
 from parert.options.simulation import NoiseOptions, SchemeOptions
 from parert.options.site import MeshOptions, SiteOptions
+from parert.options.sounding import SoundingOptions
 
 _REGIONS = ("mesh", "fix", "decouple")
 # A Python function takes its folder as an argument of its own, and always returns a result.
@@ -34,6 +35,7 @@ SIMULATE = (
 FORWARD = (
     options_of(SiteOptions, MeshOptions, without=["fix", "decouple", "drop_electrodes"]) | GROUPS
 )
+SOUNDING = options_of(SoundingOptions)
 SCHEME = options_of(SchemeOptions)
 EXPORT = options_of(ExportOptions)
 PLOT = options_of(PlotOptions)

@@ -47,9 +47,8 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
                 f"The readings of electrode(s) {listed(electrodes)} disagree with the others, and "
                 "count little"
             )
-    lines += map(_boundary_text, summary.get("boundaries", []))
     if summary.get("boundaries"):
-        lines.append(_units_text(summary["units"]))
+        lines += boundary_findings(summary)
     elif smoothness := summary.get("smoothness"):
         weight = smoothness["vertical_weight"]
         shape = "layered" if weight < 0.8 else "upright" if weight > 1.25 else ""
@@ -61,6 +60,12 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
             f"The model misses the logs by {logs['chi2'] ** 0.5:.2g} of their errors (rms)"
         )
     return lines
+
+
+def boundary_findings(summary: Mapping[str, Any]) -> list[str]:
+    """Return a sentence for each boundary, and one on all of them; or nothing if there is none."""
+    lines = [_boundary_text(boundary) for boundary in summary.get("boundaries", [])]
+    return [*lines, _units_text(summary["units"])] if lines else []
 
 
 def _boundary_text(boundary: Mapping[str, Any]) -> str:
@@ -84,7 +89,9 @@ def _boundary_text(boundary: Mapping[str, Any]) -> str:
 
 
 def _units_text(units: Mapping[str, Any]) -> str:
-    verdict = "favour these units over" if units["is_convincing"] else "do not favour them over"
+    verdict = (
+        "favour these units over" if units["is_convincing"] else "do not favour these units over"
+    )
     return (
         f"The data {verdict} smooth ground (evidence {units['evidence']:.0f}). They cannot tell a "
         "sharp boundary from a change over about half its depth"

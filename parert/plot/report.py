@@ -14,7 +14,7 @@ from parert.ert.survey.survey import REMOTE
 from parert.io.summary import utm_zone
 from parert.plot import report_details
 from parert.plot.figures import survey_name
-from parert.plot.findings import FITTED, findings, percent, two_digits
+from parert.plot.findings import FITTED, boundary_findings, findings, percent, two_digits
 from parert.plot.page import image, items, table, tag, warning, whole
 from parert.plot.slicer import SCRIPT, Voxels
 from parert.plot.without_folders import without_folders
@@ -52,6 +52,7 @@ class Report:
         voxels: For a volume, what the reader can slice, by the name of its figure.
         first_depth: The depth at which those slices start out.
         has_logs: Whether borehole logs are drawn on the model.
+        has_boundaries: Whether boundaries are.
     """
 
     site: SiteSummary
@@ -60,6 +61,7 @@ class Report:
     voxels: Mapping[str, Voxels]
     first_depth: float
     has_logs: bool
+    has_boundaries: bool = False
 
     def html(self, summary: Mapping[str, Any], images: Mapping[str, bytes]) -> str:
         """Return the page for a run's summary and the PNGs of its figures."""
@@ -98,7 +100,8 @@ class Report:
             rows.append(("Coordinates", f"UTM, {zone}"))
         notes = [*summary.get("notes", []), *summary.get("ip", {}).get("notes", [])]
         doubts = [*filter(is_warning, notes), *summary.get("warnings", [])]
-        return [table((), rows), _verdict(summary), *map(warning, doubts)]
+        found = [items(boundary_findings(summary))] if summary.get("boundaries") else []
+        return [table((), rows), *found, _verdict(summary), *map(warning, doubts)]
 
     def _models(self, images: Mapping[str, bytes]) -> list[str]:
         caption = "Dots are electrodes."
@@ -106,6 +109,11 @@ class Report:
             caption += " The lettered lines on the maps show where the sections run."
         if self.has_logs:
             caption += " Outlined squares are borehole logs, in the same colours."
+        if self.has_boundaries:
+            caption += (
+                " Numbered lines are boundaries, and the dotted lines lie two standard deviations "
+                "to either side of them."
+            )
         parts = [image(images["model"], "The resistivity model"), tag("p", caption)]
         parts += self._slicer("model", images)
         for name, description in (("ratio", "Its ratio to the baseline"), ("ip", "The IP model")):
@@ -201,7 +209,7 @@ def _fit(summary: Mapping[str, Any], images: Mapping[str, bytes]) -> list[str]:
             f"The misfit of each reading is drawn as a multiple of its {error}. It should show no "
             "pattern. A diagonal streak points to a bad electrode.",
         ),
-        items(findings(summary)),
+        items([line for line in findings(summary) if line not in boundary_findings(summary)]),
     ]
 
 

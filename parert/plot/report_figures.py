@@ -58,6 +58,7 @@ def report_illustrations(
         voxels=voxels,
         first_depth=slice_depths(model)[:2][-1],
         has_logs=model.logs is not None,
+        has_boundaries=model.units is not None,
     )
     return Illustrations(drawings, report.html)
 

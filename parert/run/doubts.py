@@ -63,6 +63,13 @@ def _of_resistivity(inversion: Inversion) -> list[str]:
             f"The errors are {100 * error:.0f}% in the median. Many different grounds fit such "
             "data, so the fit means little: check the readings, their errors and the positions."
         )
+    elif fit.misses_far_beyond_noise:
+        found.append(
+            f"The noise is {100 * error:.2g}% in the median, but the model misses some readings so "
+            f"far that its misfit is {100 * fit.rms_misfit:.0f}% RMS. That is no fit. Faulty "
+            "readings have that effect, and so has a small body of extreme contrast, such as a "
+            "pipe: the model would show that far too large and too deep."
+        )
     if (share := np.mean(weights < _DISTRUSTED)) > MANY_OUTLIERS:
         found.append(
             f"{100 * share:.0f}% of the readings disagree with the others, and count less than "

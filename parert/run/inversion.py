@@ -39,6 +39,7 @@ from parert.run.record import Invocation, settings_of
 from parert.run.result import Result, load_result
 from parert.run.resume import inputs_of, is_finished, kept_evidence, needed_no_step, saved_progress
 from parert.run.signals import StopRequests
+from parert.run.soundings import has_layers, run_soundings
 
 _log = Log(__name__)
 
@@ -113,6 +114,10 @@ def run_inversion(
             "warnings": warnings
         }
         report_fit(inversion, summary)
+        if has_layers(survey):
+            summary["soundings"] = run_soundings(
+                survey, comm, folder, overwrite=True, has_pictures=not run.no_pictures
+            )
         if folder:
             illustrate = partial(_illustrate, comm, inversion, summary)
             summary = write_outputs(comm, folder, inversion, summary, illustrate, invocation)

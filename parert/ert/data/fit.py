@@ -15,6 +15,9 @@ from parert.parallel.arrays import Flags, Floats, Ints
 
 RESISTANCE = "resistance"
 
+# An RMS misfit is far beyond the noise at this multiple of it, if it is above the next number too.
+_FAR_BEYOND, _LARGE_MISFIT = 5.0, 0.1
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -96,6 +99,12 @@ class Fit:
     def rms_misfit(self) -> float:
         """The root mean square of the sound readings' misses."""
         return float(np.sqrt(np.mean(self.misses[self.is_sound] ** 2)))
+
+    @property
+    def misses_far_beyond_noise(self) -> bool:
+        """Whether the estimated noise is low only because many large misses count little."""
+        limit = max(_FAR_BEYOND * float(np.median(self.likeliest_errors)), _LARGE_MISFIT)
+        return self.weights is not None and self.rms_misfit > limit
 
     @property
     def median_misfit(self) -> float:

@@ -112,7 +112,7 @@ def _sounding(site: Site, readings: Ints) -> list[str]:
     return [
         warning(
             "All readings have one centre, and one sounding gives no section: read the model only "
-            "as layers below that centre. A small --vertical-weight favours layers"
+            "as layers below that centre. parert sounding finds those layers, and their range"
         )
     ]
 

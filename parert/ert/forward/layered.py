@@ -74,6 +74,30 @@ class LayeredResponse:
         return np.exp(decay[upper] - decay[lower]) / (up + down)[upper]
 
 
+class SoundingResponse:
+    """The apparent resistivities of readings on the surface, for layers of any thicknesses.
+
+    Args:
+        distances: AM, AN, BM and BN, (readings, 4).
+    """
+
+    def __init__(self, distances: Floats) -> None:
+        self._wavenumbers, weights = _hankel_weights(
+            distances.ravel(), distances.min(), distances.max()
+        )
+        weights = TERM_SIGNS @ weights.reshape(*distances.shape, -1)
+        self._weights = (weights / weights.sum(axis=1, keepdims=True)).T
+
+    def __call__(self, resistivities: Floats, thicknesses: Floats) -> Floats:
+        """Return (grounds, readings) for (grounds, layers) in ohm m, and one layer fewer in m."""
+        kernels = resistivities[:, -1:] * np.ones(len(self._wavenumbers))
+        for layer in reversed(range(thicknesses.shape[1])):
+            tanh = np.tanh(thicknesses[:, layer, None] * self._wavenumbers)
+            own = resistivities[:, layer, None]
+            kernels = own * (kernels + own * tanh) / (own + kernels * tanh)
+        return kernels @ self._weights
+
+
 def _hankel_weights(offsets: Floats, nearest: float, farthest: float) -> tuple[Floats, Floats]:
     """Return wavenumbers, and their weights for each horizontal offset."""
     lowest, highest = 1e-4 / farthest, 100 / nearest

@@ -109,7 +109,9 @@ class IpProblem(StageProblem):
         )
         return solution, self.mapping.values(solution.model), fit
 
-    def appraise(self, found: Uncertainty, coverage: Floats, parameters: Floats) -> Appraisal:
+    def appraise(
+        self, found: Uncertainty, coverage: Floats, parameters: Floats, errors: Floats
+    ) -> Appraisal:
         """Return the appraisal of the logarithm of the chargeability or the phase."""
         slope = 1 - self.mapping.values(parameters) / HIGHEST
         part = self.prior.given.mesh

@@ -11,7 +11,7 @@ from parert.ert.inversion.pose import Problem
 from parert.ert.inversion.stage_run import StageProblem
 from parert.ert.model.noise import least_errors, noise_model
 from parert.ert.model.prior import flexibility
-from parert.ert.posterior.appraisal import Appraisal, appraise_resistivity
+from parert.ert.posterior.appraisal import Appraisal, appraise_resistivity, with_felt_depths
 from parert.inverse.covariance.posterior import Uncertainty
 from parert.inverse.engine.loop import Solution
 from parert.inverse.evidence.priors import BlockyPrior, SmoothPrior
@@ -108,12 +108,17 @@ class ResistivityProblem(StageProblem):
         )
         return min(beta or most, most)
 
-    def appraise(self, found: Uncertainty, coverage: Floats, parameters: Floats) -> Appraisal:
+    def appraise(
+        self, found: Uncertainty, coverage: Floats, parameters: Floats, errors: Floats
+    ) -> Appraisal:
         """Return the appraisal of ln(resistivity)."""
         posed = self.posed
         site = SiteSummary.of(posed.job.site)
         part = posed.regulariser.mesh
-        return appraise_resistivity(part, site, found, coverage, posed.forward.mapping, parameters)
+        mapping, doubt = posed.forward.mapping, posed.job.tuning.doubt_of_edges
+        appraisal = appraise_resistivity(part, site, found, coverage, mapping, parameters, doubt)
+        readings = posed.readings[posed.order]
+        return with_felt_depths(appraisal, part, site, readings, errors[: len(readings)])
 
 
 def _assumptions(posed: Problem) -> Assumptions:

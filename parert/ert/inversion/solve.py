@@ -55,8 +55,8 @@ def invert(
 
         def on_stage(stage: Stage) -> bool:
             # Before the checkpoint, because a resumed run no longer has the step's linearisation.
-            if units and stage.solution.stop_reason not in ("", "max_steps"):
-                units.propose()
+            if units and stage.solution.stop_reason:
+                units.propose(stage)
             return bool(on_step(state_of(stage)))
 
         dc = run.take_steps(on_stage)

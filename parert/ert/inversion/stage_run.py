@@ -77,8 +77,10 @@ class StageProblem(ABC):
         """Return a solution as a checkpoint holds it, the value of each cell, and the fit."""
 
     @abstractmethod
-    def appraise(self, found: Uncertainty, coverage: Floats, parameters: Floats) -> Appraisal:
-        """Return the appraisal of the final parameters, given what the posterior says of them."""
+    def appraise(
+        self, found: Uncertainty, coverage: Floats, parameters: Floats, errors: Floats
+    ) -> Appraisal:
+        """Return the appraisal of the final parameters, given their posterior and its errors."""
 
     def parameters(self, stored: Floats) -> Floats:
         """Return the parameters of a model that a checkpoint holds."""
@@ -241,7 +243,7 @@ class StageRun:
         if problem.release:
             self.prior.release()
         return_free_memory()
-        appraisal = problem.appraise(found, coverage, self.solution.model)
+        appraisal = problem.appraise(found, coverage, self.solution.model, weighting.misfit.errors)
         return replace(appraisal, seconds=time.perf_counter() - started)
 
     def _correct(self, posterior: Posterior, misfit: Misfit, goal: Floats) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from parert.ert.inversion.resistivity import ResistivityProblem
 from parert.ert.inversion.stage_run import StageRun, reordered
-from parert.ert.inversion.state import SavedUnits
+from parert.ert.inversion.state import SavedUnits, Stage
 from parert.ert.units.cut_cells import ALONG, GEOMETRIC, CutCells, ZoneCells
 from parert.ert.units.demands import Demands
 from parert.ert.units.progress import Standing, UnitsProgress
@@ -66,10 +66,14 @@ class UnitsRun:
             model = read_scattered(part.grid.world, part.cell_numbers, saved.read_model)
             self.progress = UnitsProgress.from_arrays(saved.arrays, self._zone, model)
 
-    def propose(self) -> None:
+    def propose(self, smooth: Stage) -> None:
         """Find the most probable units on the last linearisation of the smooth model."""
         data = self._smooth.take_linearisation()
-        if data is None:
+        is_unsettled = data is None or smooth.solution.stop_reason == "max_steps"
+        if is_unsettled and self._demands:
+            _log.warning("No boundaries are sought, because the smooth model has not settled")
+        is_misfitted = self._part.grid.world.bcast(smooth.fit.misses_far_beyond_noise)
+        if data is None or is_unsettled or (is_misfitted and not self._demands):
             return
         self._before_phase()
         model = self._smooth.solution.model
@@ -90,7 +94,7 @@ class UnitsRun:
             trial.beta,
             data.beta,
         )
-        if not (self._demands or standing.favours(trial.units, self._tuning.promising_gain)):
+        if not (self._demands or standing.favours(trial.units)):
             standing = replace(standing, is_done=True)
             self.progress = UnitsProgress(units=trial.units, model=model, standing=standing)
             return
@@ -159,7 +163,7 @@ class UnitsRun:
             revised = search.revised(present)
             if revised is not present:
                 return self._started(search, revised, standing)
-        is_accepted = bool(self._demands) or standing.favours(moved.units, tuning.convincing_gain)
+        is_accepted = bool(self._demands) or standing.favours(moved.units)
         _log.debug("LAST %s gain %.0f beta %.3g", present.units, standing.gain, fit.beta)
         moved = replace(moved, standing=replace(standing, is_done=True, is_accepted=is_accepted))
         if not is_accepted:

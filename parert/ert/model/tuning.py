@@ -103,14 +103,23 @@ class ErtTuning(Tuning):
     slight_gain: float = 4.0
     # The most steps with the true forward model: of one set of units, and in all.
     most_unit_steps: tuple[int, int] = (6, 14)
-    # What units have to gain over the smooth model, for each parameter that this resolves: on its
-    # linearisation to be followed up, and in the end to be reported.
-    promising_gain: float = -0.3
-    convincing_gain: float = -0.1
+    # What units have to gain over the smooth model: this for each parameter that it resolves, less
+    # the next number, because its layers and its edges were chosen from the same data.
+    least_gain: tuple[float, float] = (0.1, 25.0)
+    # With a lower beta than this, the smooth field explains as much as the units, and they are not
+    # believed. It varies by about 0.3 in ln(rho) then.
+    least_field_beta: float = 20.0
+    # The readings cannot place a boundary across which the resistivity changes by less than this.
+    least_contrast: float = 1.6
     # The part of the variance that stands for the chance that the ground is smooth after all.
     doubt_of_units: float = 0.2
     # A boundary's deviation is at least this part of its depth plus a spacing.
     least_boundary_deviation: float = 0.03
+
+    # The appraisal of smooth ground.
+
+    # A cell's deviation includes this multiple of the model's own scatter within a resolved body.
+    doubt_of_edges: float = 1.0
 
     # Induced polarisation.
 
@@ -163,4 +172,5 @@ _UNRECORDED: dict[str, Any] = {
     "takes_values_as_given": False,
     "series_may_take_tiles": False,
     "seeks_boundaries": False,
+    "most_sparse_doubt": 1.0,
 }

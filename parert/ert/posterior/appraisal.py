@@ -8,11 +8,12 @@ from mpi4py import MPI
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.model.parameters import ModelMap
 from parert.ert.model.prior import cell_distances
+from parert.ert.posterior.investigation import felt_depths, felt_support
 from parert.ert.posterior.local_means import local_means
 from parert.inverse.covariance.posterior import Uncertainty
 from parert.mesh.distribute import MeshPart
 from parert.mesh.locate import nearest_cells
-from parert.parallel.arrays import Flags, Floats
+from parert.parallel.arrays import Flags, Floats, Ints
 
 # The data speak where the support is above this.
 LEAST_SUPPORT = 0.5
@@ -48,8 +49,12 @@ def appraise_resistivity(
     sums: Floats,
     mapping: ModelMap,
     parameters: Floats,
+    edge_doubt: float,
 ) -> Appraisal:
-    """Return what ``appraise_cells`` does, and the size and the deviation of resolved bodies."""
+    """Return what ``appraise_cells`` does, and the size and the deviation of resolved bodies.
+
+    The deviation of a cell also gets ``edge_doubt`` times the model's own scatter around it.
+    """
     resolved = appraise_cells(
         part, site, found, sums, mapping.bounds.slope(parameters), mapping.free
     )
@@ -58,8 +63,37 @@ def appraise_resistivity(
     slope = mapping.slope(parameters)[:, None]
     with local_means(part, size) as means:
         of_means = found.deviation(lambda fields: means(slope * fields))
+        model = mapping.to_model(parameters)
+        mean, square = means(np.c_[model, model**2]).T
+    # Where the model changes within a resolved body, the ground may do so far more sharply.
+    of_edges = (
+        mapping.free * edge_doubt * np.sqrt(np.maximum(square - 2 * mean * model + model**2, 0))
+    )
+    added = {
+        "resolved_size": size,
+        "deviation": np.hypot(resolved.cells["deviation"], of_edges),
+        "mean_deviation": of_means,
+    }
+    return replace(resolved, cells=resolved.cells | added)
+
+
+def with_felt_depths(
+    appraisal: Appraisal, part: MeshPart, site: SiteSummary, readings: Ints, errors: Floats
+) -> Appraisal:
+    """Return the appraisal with the depths that the readings feel, if they are on the surface.
+
+    It is collective. Among buried electrodes, and in a closed body, only the resolution can tell.
+    """
+    buried = site.topography.depth(site.positions).max()
+    if appraisal.investigated is None or site.has_boreholes or buried > site.spacing / 2:
+        return appraisal
+    felt = felt_depths(part.grid.world, site, readings, errors)
+    centres = part.corners.mean(axis=1)
+    support = felt_support(appraisal.cells["support"], site, centres, felt, LEAST_SUPPORT)
     return replace(
-        resolved, cells=resolved.cells | {"resolved_size": size, "mean_deviation": of_means}
+        appraisal,
+        cells=appraisal.cells | {"support": support},
+        investigated=np.c_[appraisal.investigated[:, :2], felt],
     )
 
 

@@ -102,6 +102,8 @@ def join_surveys(surveys: Sequence[Survey]) -> Survey:
     """Return several surveys as one. Electrodes at one position become one."""
     if len(surveys) == 1:
         return surveys[0]
+    if any(survey.stations for survey in surveys):
+        raise InputError("a file of several soundings cannot be joined with others; give it alone")
     if any(survey.labels for survey in surveys):
         raise InputError("files without positions need an --electrodes table each")
     electrodes, which = _distinct(np.vstack([survey.electrodes for survey in surveys]))

@@ -33,6 +33,20 @@ class Unsettled(NamedTuple):
     is_water: bool = False
 
 
+class Station(NamedTuple):
+    """Where a sounding was made.
+
+    Attributes:
+        name: What its file calls it, or else its number.
+        centre: The x, y and elevation of the middle of its readings.
+        is_placed: Whether the file gave that, or it only keeps the stations apart.
+    """
+
+    name: str
+    centre: tuple[float, ...]
+    is_placed: bool = True
+
+
 @dataclass(frozen=True)
 class Survey:
     """Electrodes and readings, in SI units and the user's coordinates, with nothing left out.
@@ -53,6 +67,7 @@ class Survey:
         on_map: The electrodes in a second set of coordinates that the file holds.
         unsettled: What stops an inversion until the user has decided on it.
         ip_format: What the file says of its IP columns.
+        stations: Those of a file of several soundings.
     """
 
     electrodes: Floats
@@ -69,6 +84,7 @@ class Survey:
     on_map: Floats | None = None
     unsettled: tuple[Unsettled, ...] = ()
     ip_format: IpFormat = field(default_factory=IpFormat)
+    stations: tuple[Station, ...] = ()
 
     def noting(self, *notes: str) -> "Survey":
         """Return the survey with more notes."""

@@ -43,9 +43,11 @@ class Standing:
         """2 ln of the ratio of the units' evidence to the smooth model's."""
         return self.smooth_cost - self.cost
 
-    def favours(self, units: Units, least_gain: float) -> bool:
-        """Tell whether units pay for their boundaries, and gain so much per resolved parameter."""
-        return bool(units.boundaries) and self.gain - units.price > least_gain * self.resolved
+    def favours(self, units: Units) -> bool:
+        """Tell whether the ground is plainly made of some units."""
+        tuning = units.zone.tuning
+        needed = units.price + tuning.least_gain[0] * self.resolved - tuning.least_gain[1]
+        return bool(units.boundaries and self.gain > needed and self.beta > tuning.least_field_beta)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +71,7 @@ class UnitsProgress:
     @property
     def is_convincing(self) -> bool:
         """Whether the evidence alone would have chosen the units."""
-        return self.standing.favours(self.units, self.units.zone.tuning.convincing_gain)
+        return self.standing.favours(self.units)
 
     def arrays(self) -> dict[str, Floats]:
         """Return all but the model, by name."""

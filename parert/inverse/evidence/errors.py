@@ -118,6 +118,9 @@ def revise_errors(
     # Outliers that are not yet found inflate the errors, but not the median miss.
     least_spread = np.median((model.least / errors.ordinary)[free])
     sigmas /= max(SIGMAS_PER_MEDIAN * np.median(sigmas[free]), least_spread)
+    sparseness = np.median((uncertain / errors.ordinary**2)[free])
+    doubt = np.clip(2 * sparseness**2, 1, tuning.most_sparse_doubt)
+    sigmas *= np.sqrt(expected / (expected + (doubt - 1) * uncertain))
     sigmas *= np.logical_not(model.is_exempt)
     sound = soft_cutoff(sigmas / tuning.outlier_sigmas)
     excess = (1 - sound) * misses**2

@@ -85,6 +85,9 @@ class Tuning:
 
     # A datum that the others miss by this many deviations is as likely an outlier as not.
     outlier_sigmas: float = 3.5
+    # Where few data check one another, a miss says more about the prior than about the datum. The
+    # variance of their prediction is then taken as up to so many times larger.
+    most_sparse_doubt: float = 9.0
     # A miss is gross if its logarithm exceeds this.
     gross_miss: float = 1.0
     # Gross misses that neighbours share are no outliers while two steps cut chi2 to this part.

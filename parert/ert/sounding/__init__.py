@@ -1,0 +1,1 @@
+"""Soundings: level layers under one centre."""
