@@ -11,6 +11,8 @@ from measure import CHECKOUT, kept_run, table
 
 import parert
 
+_MEANS, _POINTS_OF_A_MEAN = 300, 60
+
 
 def invert(data: Path, name: str, *flags: object) -> dict:
     """Invert on one rank unless that is done, and return the summary with the seconds."""
@@ -22,7 +24,7 @@ def scores(trial: Trial, run: dict, smooth_run: dict) -> dict[str, object]:
     result, smooth = (parert.read_result(one["folder"]) for one in (run, smooth_run))
     kinds = [boundary["kind"] for boundary in run["boundaries"]]
     error, smooth_error = (_error(trial, one) for one in (result, smooth))
-    misses = np.abs(np.log(result.sample(trial.points) / trial.truth))
+    misses = np.abs(np.log(result.sample(trial.points) / trial.truth(trial.points)))
     deviations = result.sample(trial.points, "deviation")
     is_held = misses < 2 * deviations
     return {
@@ -33,7 +35,7 @@ def scores(trial: Trial, run: dict, smooth_run: dict) -> dict[str, object]:
         "over smooth": error / smooth_error,
         "held": is_held.mean(),
         "held inside": np.nan if trial.inside is None else is_held[trial.inside].mean(),
-        "means held": np.mean(misses < 2 * result.sample(trial.points, "mean_deviation")),
+        "means held": _means_held(trial, result),
         "deviation over error": np.median(deviations) / np.sqrt(np.mean(misses**2)),
         **_rock_head(trial, result, run["folder"]),
         "time over smooth": run["seconds"] / smooth_run["seconds"],
@@ -44,7 +46,20 @@ def _error(trial: Trial, result: parert.Result) -> float:
     """Return the rms error of log10(resistivity)."""
     if trial.score:
         return trial.score(result)
-    return float(np.sqrt(np.mean(np.log10(result.sample(trial.points) / trial.truth) ** 2)))
+    return float(
+        np.sqrt(np.mean(np.log10(result.sample(trial.points) / trial.truth(trial.points)) ** 2))
+    )
+
+
+def _means_held(trial: Trial, result: parert.Result) -> float:
+    """Return how often the mean over a resolved body is within two deviations of the truth's."""
+    centres = trial.points[:_MEANS]
+    offsets = np.random.default_rng(0).uniform(-0.5, 0.5, (_MEANS, _POINTS_OF_A_MEAN, 3))
+    offsets[..., 1] *= result.summary["dimension"] == 3
+    points = centres[:, None] + offsets * result.sample(centres, "resolved_size")[:, None, None]
+    truth = trial.truth(points.reshape(-1, 3)).reshape(points.shape[:2])
+    misses = np.abs(np.nanmean(np.log(result.sample(points) / truth), axis=1))
+    return float(np.mean(misses < 2 * result.sample(centres, "mean_deviation")))
 
 
 def _rock_head(trial: Trial, result: parert.Result, folder: Path) -> dict[str, float]:

@@ -31,7 +31,7 @@ class Trial:
         name: That of its row and of its folder.
         write: Writes its noisy survey to a file.
         points: Random points in the imaged zone, as rows of x, y and z.
-        truth: The resistivity at those.
+        truth: Gives the resistivity at such rows.
         rock_depth: Gives the depth of the rock head at x and y, if there is one.
         inside: Which of the points lie in bodies, if there are any.
         score: Gives the published benchmark's error of a result, if it belongs to that.
@@ -41,7 +41,7 @@ class Trial:
     name: str
     write: Callable[[Path], object]
     points: np.ndarray
-    truth: np.ndarray
+    truth: Callable[[np.ndarray], np.ndarray]
     rock_depth: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     inside: np.ndarray | None = None
     score: Callable[[parert.Result], float] | None = None
@@ -78,7 +78,7 @@ def _of_site(family: str, name: str, site: Site, seed: int) -> Trial:
         survey = parert.make_survey(layout.electrodes, layout.readings, r=r, err=NOISE)
         parert.write_survey(survey, path, quiet=True)
 
-    return Trial(family=family, name=name, write=write, points=points, truth=site.truth(points))
+    return Trial(family=family, name=name, write=write, points=points, truth=site.truth)
 
 
 def _rock(
@@ -129,8 +129,9 @@ def _known(name: str, site: Site, seed: int) -> Trial:
     trial = _of_site("known", name, site, seed)
     if name not in ("blocks", "dyke", "dipping layer", "boxes, grid", "hillside"):
         return trial
-    values, counts = np.unique(trial.truth, return_counts=True)
-    return replace(trial, inside=np.isin(trial.truth, values[counts < 0.3 * _POINTS]))
+    truth = trial.truth(trial.points)
+    values, counts = np.unique(truth, return_counts=True)
+    return replace(trial, inside=np.isin(truth, values[counts < 0.3 * _POINTS]))
 
 
 def _public(folder: Path) -> Iterator[Trial]:
@@ -147,7 +148,7 @@ def _public(folder: Path) -> Iterator[Trial]:
             name=ground["name"],
             write=lambda path, ground=ground: path.write_text(suite.survey_text(ground)),
             points=np.c_[x, 0 * x, -depth],
-            truth=truth,
+            truth=lambda rows, ground=ground: suite.resistivity(ground, rows[:, 0], -rows[:, 2]),
             inside=inside if inside.any() else None,
             score=partial(_public_score, suite, ground),
         )

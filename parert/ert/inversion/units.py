@@ -150,7 +150,7 @@ class UnitsRun:
         is_last = standing.steps >= tuning.most_unit_steps[1]
         has_converged = (
             (rule.cost - fit.least_cost < 2 * tuning.slight_gain and fit.beta < 2 * before.beta)
-            or (before.own_steps and before.cost - rule.cost < tuning.slight_gain)
+            or (before.own_steps and abs(before.cost - rule.cost) < tuning.slight_gain)
             or standing.own_steps >= tuning.most_unit_steps[0]
             or not solution.steps[-1].length
         )

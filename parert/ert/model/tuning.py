@@ -94,7 +94,7 @@ class ErtTuning(Tuning):
     gradual_horizon: float = 0.3
     gradual_body: float = 0.5
     # A boundary is given up if such a change gains this much more.
-    gradual_gain: float = 25.0
+    gradual_gain: float = 40.0
     # What other units have to gain, to replace those with which steps have been taken.
     revision_gain: float = 8.0
     # The most steps of a trial on one linearisation, and of a brief one.
@@ -110,7 +110,9 @@ class ErtTuning(Tuning):
     # believed. It varies by about 0.3 in ln(rho) then.
     least_field_beta: float = 20.0
     # The readings cannot place a boundary across which the resistivity changes by less than this.
+    # Beside others, such a boundary has to gain the price more.
     least_contrast: float = 1.6
+    faint_price: float = 60.0
     # The part of the variance that stands for the chance that the ground is smooth after all.
     doubt_of_units: float = 0.2
     # A boundary's deviation is at least this part of its depth plus a spacing.

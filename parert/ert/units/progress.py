@@ -47,7 +47,8 @@ class Standing:
         """Tell whether the ground is plainly made of some units."""
         tuning = units.zone.tuning
         needed = units.price + tuning.least_gain[0] * self.resolved - tuning.least_gain[1]
-        return bool(units.boundaries and self.gain > needed and self.beta > tuning.least_field_beta)
+        has_contrast = units.faint < len(units.boundaries)
+        return bool(has_contrast and self.gain > needed and self.beta > tuning.least_field_beta)
 
 
 @dataclass(frozen=True, kw_only=True)

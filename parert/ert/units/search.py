@@ -98,6 +98,8 @@ class Search:
         best = min(range(len(trials)), key=lambda number: trials[number].score)
         # Horizons can imitate bodies, so fewer of them are tried with bodies too.
         found = min(map(self._with_bodies, trials[: best + 1]), key=lambda one: one.score)
+        if found.units.boundaries:
+            found = self._pruned(self.fitted(found.units, found.beta, is_brief=True))
         return trials[0] if self._is_plume(trials[0], found) else self._sharp(found)
 
     def revised(self, present: Trial) -> Trial:
@@ -111,7 +113,8 @@ class Search:
         best = min(trials, key=lambda one: one.score)
         if len(best.units.boundaries) > len(units.boundaries):
             best = self._sharp(best)
-        is_better = best.score < present.score - units.zone.tuning.revision_gain
+        is_simpler = len(best.units.boundaries) < len(units.boundaries)
+        is_better = best.score < present.score - units.zone.tuning.revision_gain * (not is_simpler)
         is_other = str(best.units) != str(units)
         return best if is_better and is_other else present
 
@@ -146,7 +149,7 @@ class Search:
             responses = self._data.gram.responses(cut.slopes(GEOMETRIC))
             evidence = FurtherEvidence(self._data.spectrum, now.rest, responses, now.units.unknowns)
             betas = betas_around(now.beta, self._beta_limits, may_rise=has_held)
-            fit = evidence.fit(now.units.prior_options, betas)
+            fit = evidence.fit(now.units.prior_options, betas, now.units.reaches)
             has_risen = fit.beta > now.beta
             now, cut, damping = self._moved(
                 replace(now, beta=fit.beta, cost=fit.cost), cut, fit, damping

@@ -12,7 +12,6 @@ from parert.parallel.arrays import Floats
 
 # One step changes the logarithm of a unit's conductivity by no more than this.
 _VALUE_REACH = 0.6
-_PROHIBITIVE = 1e6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +44,9 @@ class Units:
     @property
     def price(self) -> float:
         """What the boundaries have to add to 2 ln(evidence)."""
-        faint = np.abs(self.contrasts) < np.log(self.zone.tuning.least_contrast)
-        price = sum(one.price for one in self.boundaries) + _PROHIBITIVE * int(faint.sum())
+        price = (
+            sum(one.price for one in self.boundaries) + self.faint * self.zone.tuning.faint_price
+        )
         # Two horizons that meet at both ends are a body in disguise.
         horizons = [one for one in self.boundaries if isinstance(one, Horizon)]
         thicknesses = np.diff([one.depths(self.zone.covered) for one in horizons], axis=0)
@@ -58,15 +58,16 @@ class Units:
         return price + lenses * self.zone.tuning.body_prices[0]
 
     @property
-    def contrasts(self) -> Floats:
-        """By how much the log conductivity changes at each horizon, and into each body."""
+    def faint(self) -> int:
+        """At how many boundaries the conductivity hardly changes."""
         count, around = self.horizons, []
         for body in self.boundaries[count:]:
             assert isinstance(body, Body)
             centre = Places(self.zone, parts_of(body.outline)[0][None])
             above = [at + 1 for at in range(count) if self.boundaries[at].levels(centre)[0] > 0]
             around.append(self.values[max(above, default=0)])
-        return self.values[1:] - np.r_[self.values[:count], around]
+        changes = self.values[1:] - np.r_[self.values[:count], around]
+        return np.count_nonzero(np.abs(changes) < np.log(self.zone.tuning.least_contrast))
 
     @property
     def unknowns(self) -> Floats:

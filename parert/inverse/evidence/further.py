@@ -120,18 +120,23 @@ class FurtherEvidence:
         self._projected = spectrum.project(columns)[spectrum.share]
         self._products = columns.T @ columns
 
-    def fit(self, options: Sequence[Floats], betas: Sequence[float]) -> FurtherFit:
+    def fit(
+        self, options: Sequence[Floats], betas: Sequence[float], reaches: Floats | float = np.inf
+    ) -> FurtherFit:
         """Return the linear problem for the priors under which its data are most probable.
 
         Args:
             options: For each group of consecutive unknowns, rows of deviations to choose from.
             betas: The weights of the cells' prior to choose from. The deviations are chosen for
                 the first of them.
+            reaches: How far a step may move each unknown. Priors that would need a far longer step
+                are not chosen.
         """
         eigenvalues = self._eigenvalues[self._share]
         explained = [self._projected.T / (beta + eigenvalues) @ self._projected for beta in betas]
         reduced = self._products - sum_in_place(self._world, np.array(explained))
-        deviations = self._likeliest_deviations(reduced[0], options)
+        damping = np.diag(np.r_[0, np.ones(len(self._values)) / reaches**2])
+        deviations = self._likeliest_deviations(reduced[0] + damping, options)
         fits = [self._fit_for(*one, deviations) for one in zip(reduced, betas, strict=True)]
         best: FurtherFit = self._world.bcast(min(fits, key=lambda fit: fit.least_cost))
         return best

@@ -92,7 +92,7 @@ class FurtherByEvidence(BetaRule):
             weighed = covariance.weigh_as_given(self._errors, min(self._betas), self._least_beta)
             data = covariance.linearised(weighed)
             evidence = FurtherEvidence(weighed.spectrum, data.rest, data.responses, values)
-            fit = self.fit = evidence.fit(self._options, self._betas)
+            fit = self.fit = evidence.fit(self._options, self._betas, self._reaches)
         self.linearised = replace(data, beta=fit.beta, deviations=fit.deviations)
         damping = self.grid.agree(fit.step(self._reaches, self._damping)[1])
         # The damping and the prior together are one narrower prior, nearer to the present values.

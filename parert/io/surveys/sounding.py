@@ -1,7 +1,6 @@
 """Soundings: a table of half spacings, AB/2 and MN/2, about the centres of one or more stations."""
 
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 
@@ -102,8 +101,9 @@ def _stations(table: Table, reach: float) -> tuple[tuple[Station, ...], Ints]:
         centres[:, _AXES[headings[at].name]] = scale * block.coordinates(block.values[:, 0])
     named = [at for at, one in enumerate(headings) if one.name in _NAMES]
     # A name may stand only in the first row of its station.
-    texts = table.texts(named[0]) if named else [""] * count
-    names = list(accumulate(texts, lambda earlier, own: own or earlier))
+    names = table.texts(named[0]) if named else [""] * count
+    for row in range(1, count):
+        names[row] = names[row] or names[row - 1]
     keys = list(zip(names, map(tuple, centres.tolist()), strict=True))
     numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
     are_placed = len({centre[:2] for _, centre in numbers}) == len(numbers)
