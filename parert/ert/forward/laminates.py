@@ -1,5 +1,6 @@
 """Cells that conduct less across a plane than along it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,11 +32,30 @@ class Laminates:
         lost = plain.space.stiffness(self.cells, self._across * (1 - self.ratios)[:, None, None])
         return plain.softened(self.cells, lost)
 
-    def by_log_ratio(self, plain: PointSources) -> "CellDerivative":
-        """Return the derivative of those equations by the logarithm of each cell's ratio."""
-        tensors = self._across + _ISOTROPIC * np.eye(self.normals.shape[1])
-        matrices = plain.space.stiffness(self.cells, tensors * self.ratios[:, None, None])
-        return CellDerivative(plain.space, plain.weights, self.cells, matrices)
+    def changes(
+        self, plain: PointSources, log_ratios: Floats, turns: Floats
+    ) -> Iterator[tuple["CellDerivative", Floats]]:
+        """Yield semi-definite matrices and their multiples, which add up to some changes.
+
+        Args:
+            plain: The equations without laminates.
+            log_ratios: Columns of changes of each cell's ln(ratio), (cells, columns).
+            turns: The changes of its normal that go with those, (cells, axes, columns).
+        """
+
+        def derivative(tensors: Floats) -> CellDerivative:
+            matrices = plain.space.stiffness(self.cells, tensors + _ISOTROPIC * identity)
+            return CellDerivative(plain.space, plain.weights, self.cells, matrices)
+
+        identity = np.eye(self.normals.shape[1])
+        yield derivative(self._across), self.ratios[:, None] * log_ratios
+        tangents = np.linalg.eigh(self._across)[1][..., :-1]
+        multiples = np.einsum("c,cat,cak->tck", self.ratios - 1, tangents, turns)
+        # A turn adds an indefinite tensor, which is the difference of two semi-definite ones.
+        for tangent, multiple in zip(tangents.transpose(2, 0, 1), multiples, strict=True):
+            mixed = tangent[:, :, None] * self.normals[:, None]
+            yield derivative(identity + mixed + mixed.transpose(0, 2, 1)), multiple
+        yield derivative(identity + 0 * self._across), -multiples.sum(axis=0)
 
     @property
     def _across(self) -> Floats:

@@ -86,14 +86,7 @@ class UnitsRun:
             cost=trial.cost,
             beta=trial.beta,
         )
-        _log.debug(
-            "FIRST %s gain %.0f resolved %.0f beta %.3g of %.3g",
-            trial.units,
-            standing.gain,
-            standing.resolved,
-            trial.beta,
-            data.beta,
-        )
+        _log.debug("The likeliest units have %s, and gain %.0f", trial.units, standing.gain)
         if not (self._demands or standing.favours(trial.units)):
             standing = replace(standing, is_done=True)
             self.progress = UnitsProgress(units=trial.units, model=model, standing=standing)
@@ -136,14 +129,6 @@ class UnitsRun:
             damping=damping_after(solution.steps[-1]),
         )
         _log.info("Units, step %d: %s, chi2 %.4g", standing.steps, progress.units, solution.chi2)
-        _log.debug(
-            "gain %.0f hope %.0f beta %.3g length %.2f damping %.3g",
-            standing.gain,
-            standing.smooth_cost - fit.least_cost,
-            fit.beta,
-            solution.steps[-1].length,
-            solution.steps[-1].damping,
-        )
         moved = UnitsProgress(
             units=progress.units.at(solution.further), model=solution.model, standing=standing
         )
@@ -164,7 +149,6 @@ class UnitsRun:
             if revised is not present:
                 return self._started(search, revised, standing)
         is_accepted = bool(self._demands) or standing.favours(moved.units)
-        _log.debug("LAST %s gain %.0f beta %.3g", present.units, standing.gain, fit.beta)
         moved = replace(moved, standing=replace(standing, is_done=True, is_accepted=is_accepted))
         if not is_accepted:
             return moved

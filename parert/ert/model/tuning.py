@@ -71,8 +71,9 @@ class ErtTuning(Tuning):
     most_horizon_waves: int = 96
     # A horizon's shortest bend is this part of its depth plus two spacings long, in half waves.
     horizon_detail: float = 0.45
-    # How far the ln(rho) of the top and the bottom unit is expected from the smooth model's.
+    # How far the ln(rho) of the top unit, and of the bottom one, may be from the smooth model's.
     unit_deviation: float = 1.5
+    bottom_deviation: float = 0.6
     # The same for a layer between horizons, or a body. A thinner one of more contrast reads alike,
     # so this keeps the contrast near the least that will do. Intervals do not assume it.
     enclosed_deviation: float = 0.35

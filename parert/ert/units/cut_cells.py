@@ -99,20 +99,49 @@ class CutCells:
 
     def normals(self) -> Floats:
         """Return for each cut cell the unit normal of the boundary that matters most in it."""
-        part = self._cells.part
-        normals = np.zeros((len(self.cut), part.dimension))
-        strongest = np.full(len(self.cut), -1.0)
-        exchanges = self._mixture.exchanges(self._units.values)
-        for (cut, levels), fraction, jump in zip(
-            self._cuts, self._fractions, exchanges, strict=True
+        normals = np.zeros((len(self.cut), self._cells.part.dimension))
+        for at, _, own, _ in self._leading:
+            normals[at] = own
+        return normals
+
+    def normal_slopes(self) -> Floats:
+        """Return about their derivatives by the unknowns, (cut cells, axes, unknowns).
+
+        Only their parts along the boundary are right: a unit vector has no other.
+        """
+        cells, units = self._cells, self._units
+        slopes = np.zeros((len(self.cut), cells.part.dimension, len(units.unknowns)))
+        for boundary, columns, (at, vertices, _, by_corner) in zip(
+            units.boundaries, units.slices, self._leading, strict=True
         ):
-            strength = (fraction * (1 - fraction) * jump**2)[cut]
-            at = np.searchsorted(self.cut, cut)
-            leads = strength > strongest[at]
-            gradients = barycentric_gradients(part.corners[cut[leads]])
-            normals[at[leads]] = np.einsum("cka,ck->ca", gradients, levels[leads])
-            strongest[at[leads]] = strength[leads]
-        return normals / np.linalg.norm(normals, axis=1, keepdims=True)
+            by_level = boundary.level_slopes(cells.places, vertices.ravel())
+            by_level = by_level.reshape(*vertices.shape, len(boundary.coefficients))
+            slopes[at, :, columns] = by_corner.transpose(0, 2, 1) @ by_level
+        return slopes
+
+    @cached_property
+    def _leading(self) -> list[tuple[Ints, Ints, Floats, Floats]]:
+        """For each boundary, the cut cells in which it matters most.
+
+        They are given by their places among the cut cells, their vertices, their normals, and the
+        derivatives of those by the level at each corner.
+        """
+        exchanges = self._mixture.exchanges(self._units.values)
+        strengths = np.full((len(self._cuts), len(self.cut)), -1.0)
+        for own, (cut, _), fraction, jump in zip(
+            strengths, self._cuts, self._fractions, exchanges, strict=True
+        ):
+            own[np.searchsorted(self.cut, cut)] = (fraction * (1 - fraction) * jump**2)[cut]
+        found: list[tuple[Ints, Ints, Floats, Floats]] = []
+        for number, (cut, levels) in enumerate(self._cuts):
+            at = np.flatnonzero(strengths.argmax(axis=0) == number)
+            cells = self.cut[at]
+            gradients = barycentric_gradients(self._cells.part.corners[cells])
+            normals = np.einsum("cka,ck->ca", gradients, levels[np.searchsorted(cut, cells)])
+            lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+            vertices = self._cells.corners[cells]
+            found.append((at, vertices, normals / lengths, gradients / lengths[..., None]))
+        return found
 
     @cached_property
     def _fraction_slopes(self) -> list[Floats]:

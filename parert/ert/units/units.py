@@ -85,7 +85,8 @@ class Units:
     def prior_options(self) -> list[Floats]:
         """For each group of unknowns, the rows of deviations that the evidence may choose."""
         of_values = np.full((1, len(self.values)), self.zone.tuning.enclosed_deviation)
-        of_values[0, [0, self.horizons]] = self.zone.tuning.unit_deviation
+        of_values[0, self.horizons] = self.zone.tuning.bottom_deviation
+        of_values[0, 0] = self.zone.tuning.unit_deviation
         return [of_values, *(rows for one in self.boundaries for rows in one.prior_options)]
 
     @property

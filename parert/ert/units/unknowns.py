@@ -51,12 +51,13 @@ class _Laminated:
     def forward(self) -> ForwardModel:
         return self._mesh.with_logs(self._readings)
 
-    def ratio_responses(self, model: Floats) -> Floats:
+    def laminate_responses(self, model: Floats) -> Floats:
         """Return what the unknowns do to the readings by changing the laminates. Collective."""
         cut = self.cells.cut
         slopes = self.cells.slopes(ACROSS, cut) - self.cells.slopes(ALONG, cut)
-        derivative = self._laminates.by_log_ratio(self._physics)
-        return self._readings.resistances.responses(model, derivative, cut, slopes)
+        responses = self._readings.resistances.responses
+        changes = self._laminates.changes(self._physics, slopes, self.cells.normal_slopes())
+        return np.sum([responses(model, matrices, cut, fields) for matrices, fields in changes], 0)
 
     @cached_property
     def _laminates(self) -> Laminates:
@@ -73,11 +74,7 @@ class _Laminated:
 
 @dataclass(frozen=True, kw_only=True)
 class UnitUnknowns(FurtherUnknowns):
-    """The unknowns of some units. Their reference is the log conductivity along the laminates.
-
-    The derivatives leave out that a laminate turns with its boundary, which matters only for bends
-    that are as short as a cell.
-    """
+    """The unknowns of some units. Their reference is the log conductivity along the laminates."""
 
     mesh: LaminatedMesh
     units: Units
@@ -95,8 +92,8 @@ class UnitUnknowns(FurtherUnknowns):
         return self._ground(values).forward
 
     def data_slopes(self, model: Floats, values: Floats, predicted: Floats) -> Floats:
-        """Return the derivatives of the data through the laminates' ratios. Collective."""
-        responses = self._ground(values).ratio_responses(model)
+        """Return the data's derivatives through the laminates' ratios and normals. Collective."""
+        responses = self._ground(values).laminate_responses(model)
         return np.pad(responses, [(0, len(predicted) - len(responses)), (0, 0)])
 
     def _ground(self, values: Floats) -> _Laminated:
