@@ -6,7 +6,7 @@ from parert.ert.geometry.site import Site
 from parert.ert.inversion.state import Inversion
 from parert.ert.units.found import FoundHorizon, FoundUnits
 from parert.ert.units.outline import parts_of
-from parert.ert.units.report import stations_of
+from parert.ert.units.report import Stations, stations_of
 
 
 def units_summary(inversion: Inversion) -> dict[str, object]:
@@ -30,6 +30,14 @@ def units_summary(inversion: Inversion) -> dict[str, object]:
     }
 
 
+def _outer_unit(found: FoundUnits, index: int, stations: Stations) -> int:
+    """Return the unit that lies above or around a boundary at most of its stations."""
+    units = np.zeros(len(stations.depths), dtype=int)
+    for earlier, boundary in enumerate(found.boundaries[:index]):
+        units[boundary.levels(stations.plan, stations.depths)[0] > 0] = earlier + 1
+    return int(np.bincount(units).argmax())
+
+
 def _boundary(found: FoundUnits, index: int, site: Site) -> dict[str, object]:
     boundary = found.boundaries[index]
     stations = stations_of(found, index, site.positions[:, :-1])
@@ -38,10 +46,7 @@ def _boundary(found: FoundUnits, index: int, site: Site) -> dict[str, object]:
     if len(stations.depths):
         least, median, greatest = np.percentile(stations.depths, [0, 50, 100])
         depths = {"least": least, "median": median, "greatest": greatest}
-        # The unit that lies on the other side at most of the stations.
-        offsets = 3 * stations.deviations * isinstance(boundary, FoundHorizon)
-        shares = found.shares(stations.plan, stations.depths - offsets).sum(axis=0)
-        outer = found.resistivities[np.argmax(shares[: index + 1])]
+        outer = found.resistivities[_outer_unit(found, index, stations)]
     entry |= {"depth": depths, "deviation": depths and np.median(stations.deviations)}
     inner = found.resistivities[index + 1]
     if isinstance(boundary, FoundHorizon):

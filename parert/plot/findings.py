@@ -16,6 +16,11 @@ def two_digits(value: float) -> str:
     return f"{float(f'{value:.2g}'):g}"
 
 
+def three_digits(value: float) -> str:
+    """Return the same with three significant digits."""
+    return f"{float(f'{value:.3g}'):g}"
+
+
 def percent(fraction: float) -> str:
     """Return a fraction in percent, to two digits."""
     return f"{two_digits(100 * fraction)}%"
@@ -69,23 +74,23 @@ def boundary_findings(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _boundary_text(boundary: Mapping[str, Any]) -> str:
+    def ohm_m(where: str) -> str:
+        return three_digits(boundary[f"resistivity_{where}"])
+
     if boundary["kind"] == "horizon":
-        what = "a horizon, {resistivity_above:.3g} over {resistivity_below:.3g} ohm m"
+        what = f"a horizon, {ohm_m('above')} over {ohm_m('below')} ohm m"
     else:
         x, y, _ = boundary["centre"]
-        what = "a body of {resistivity_inside:.3g} in {resistivity_around:.3g} ohm m"
+        what = f"a body of {ohm_m('inside')} in {ohm_m('around')} ohm m"
         what += f" near x = {x:.1f}" + f", y = {y:.1f}" * (abs(y) > 0.05)
     where = "nowhere under the electrodes"
     if depth := boundary["depth"]:
-        ends = dict.fromkeys(f"{depth[end]:.3g}" for end in ("least", "greatest"))
+        ends = dict.fromkeys(three_digits(depth[end]) for end in ("least", "greatest"))
         band = two_digits(2 * boundary["deviation"])
         where = f"{' to '.join(ends)} m deep, \N{PLUS-MINUS SIGN} {band} m"
     evidence = boundary["evidence"]
     strength = next(word for least, word in _STRENGTHS if evidence >= least)
-    return (
-        f"Boundary {boundary['number']}: {what.format_map(boundary)}, {where}; "
-        f"{strength} evidence ({evidence:.0f})"
-    )
+    return f"Boundary {boundary['number']}: {what}, {where}; {strength} evidence ({evidence:.0f})"
 
 
 def _units_text(units: Mapping[str, Any]) -> str:

@@ -16,7 +16,7 @@ from parert.ert.survey.survey import Survey
 from parert.io.atomic import check_writable, write_bytes, write_text
 from parert.parallel.errors import InputError, fail_together, on_root
 from parert.parallel.log import Log
-from parert.plot.findings import percent
+from parert.plot.findings import percent, three_digits
 
 _log = Log(__name__)
 
@@ -91,13 +91,17 @@ def _summary(found: SoundingLayers) -> dict[str, Any]:
     }
 
 
+def _ranged(quantity: dict[str, float]) -> str:
+    value, low, high = (three_digits(quantity[end]) for end in ("value", "low", "high"))
+    return f"{value} ({low} to {high})"
+
+
 def _log_station(summary: dict[str, Any]) -> None:
     name, misfit = summary["station"], summary["misfit_percent"] / 100
     _log.info("Sounding %s: RMS misfit %s", name, percent(misfit))
-    ranged = "{value:.3g} ({low:.3g} to {high:.3g})".format_map
     for number, layer in enumerate(summary["layers"], 1):
-        end = f"down to {ranged(layer['bottom'])} m" if "bottom" in layer else "below"
-        _log.info("  Layer %d: %s ohm m, %s", number, ranged(layer["resistivity"]), end)
+        end = f"down to {_ranged(layer['bottom'])} m" if "bottom" in layer else "below"
+        _log.info("  Layer %d: %s ohm m, %s", number, _ranged(layer["resistivity"]), end)
     if summary["left_out"]:
         numbers = listed(summary["left_out"])
         _log.warning(

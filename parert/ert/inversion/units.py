@@ -12,7 +12,7 @@ from parert.ert.inversion.stage_run import StageRun, reordered
 from parert.ert.inversion.state import SavedUnits, Stage
 from parert.ert.units.cut_cells import ALONG, GEOMETRIC, CutCells, ZoneCells
 from parert.ert.units.demands import Demands
-from parert.ert.units.progress import Standing, UnitsProgress
+from parert.ert.units.progress import Standing, UnitsProgress, standing_of
 from parert.ert.units.proposals import ProposalGrid
 from parert.ert.units.search import LEAST_DAMPING, Search, Trial
 from parert.ert.units.unknowns import LaminatedMesh, UnitUnknowns
@@ -62,6 +62,7 @@ class UnitsRun:
         self._part = part = problem.posed.regulariser.mesh
         self._tuning = problem.posed.job.tuning
         self.progress: UnitsProgress | None = None
+        self._resolved = standing_of(saved.arrays).resolved if saved else np.nan
         if saved:
             model = read_scattered(part.grid.world, part.cell_numbers, saved.read_model)
             self.progress = UnitsProgress.from_arrays(saved.arrays, self._zone, model)
@@ -77,12 +78,13 @@ class UnitsRun:
             return
         self._before_phase()
         model = self._smooth.solution.model
+        eigenvalues = data.spectrum.values
+        self._resolved = self._part.grid.agree(np.sum(eigenvalues / (eigenvalues + data.beta)))
         search = self._search(data, data.reference)
         trial = search.first(model)
-        eigenvalues = data.spectrum.values
         standing = Standing(
             smooth_cost=data.least_cost(),
-            resolved=self._part.grid.agree(np.sum(eigenvalues / (eigenvalues + data.beta))),
+            resolved=self._resolved,
             cost=trial.cost,
             beta=trial.beta,
         )
@@ -224,7 +226,7 @@ class UnitsRun:
     @cached_property
     def _zone(self) -> Zone:
         posed = self._problem.posed
-        return Zone.of(posed.job.site, posed.readings, self._tuning)
+        return Zone.of(posed.job.site, posed.readings, self._resolved, self._tuning)
 
     @cached_property
     def _cells(self) -> ZoneCells:

@@ -87,8 +87,13 @@ class ErtTuning(Tuning):
     tie_error: float = 0.01
     # Beside units, the smooth field's beta may be up to this multiple of the smooth model's.
     most_field_stiffening: float = 300.0
-    # What a horizon has to gain; and a body, and one that is as wide as the survey.
-    horizon_price: float = 10.0
+    # What a horizon has to gain for each resolved parameter. It spans the survey, and can take up
+    # errors of the mesh all the way.
+    horizon_price: float = 0.08
+    # Two horizons that step the same way and are closer than this part of their depth may be one.
+    # They then cost so many times that price more.
+    split_horizon: tuple[float, float] = (0.4, 4.0)
+    # What a body has to gain, and one that is as wide as the survey.
     body_prices: tuple[float, float] = (30.0, 100.0)
     # The standard deviations of the gradual changes that compete with boundaries: as a part of a
     # horizon's depth plus a spacing, and of a body's radius.

@@ -17,6 +17,8 @@ from parert.parallel.arrays import Floats, Ints, chunks
 _CONTRAST, _FELT_ERRORS = 10.0, 5.0
 # The depths that are tried, in longest arrays. Poles feel any depth a little, so there is a last.
 _DEPTHS = np.geomspace(0.01, 1.0, 41)
+# Below the depth of investigation, the support falls at least as this power of the depth.
+_FADING = 8
 _IMAGES = 30
 _READINGS_AT_ONCE = 2000
 
@@ -76,7 +78,7 @@ def felt_support(
     """
     gaps, nearest = cKDTree(site.positions[:, :-1]).query(centres[:, :-1])
     depths = np.maximum(site.topography.depth(centres), 1e-6 * site.spacing)
-    limits = least * (felt[nearest] / depths) ** 3
+    limits = least * (felt[nearest] / depths) ** _FADING
     # Between distant lines and beyond the ends, only the resolution can tell.
     lowest = np.where(
         gaps < np.minimum(depths, felt[nearest] / 2), np.minimum(limits, 2 * least), 0

@@ -21,6 +21,8 @@ _AMPLITUDES, _LENGTHS, _SLOPES = 6, (0.3, 1.0, 3.0), (0.01, 0.25)
 _REACH = 0.25
 # A closed body is narrower than this part of the zone.
 _WIDEST = 0.6
+# A horizon costs as much in a smaller survey as in one that resolves so many parameters.
+_FEWEST_RESOLVED = 100
 _NUDGE = 1e-5
 
 
@@ -123,7 +125,7 @@ class Horizon:
     @property
     def price(self) -> float:
         """What it has to add to 2 ln(evidence)."""
-        return self.zone.tuning.horizon_price
+        return self.zone.tuning.horizon_price * max(self.zone.resolved, _FEWEST_RESOLVED)
 
     def tied_to(self, ties: Floats) -> "Horizon":
         """Return the horizon through some places."""

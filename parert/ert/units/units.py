@@ -44,18 +44,9 @@ class Units:
     @property
     def price(self) -> float:
         """What the boundaries have to add to 2 ln(evidence)."""
-        price = (
-            sum(one.price for one in self.boundaries) + self.faint * self.zone.tuning.faint_price
-        )
-        # Two horizons that meet at both ends are a body in disguise.
-        horizons = [one for one in self.boundaries if isinstance(one, Horizon)]
-        thicknesses = np.diff([one.depths(self.zone.covered) for one in horizons], axis=0)
-        lenses = (
-            np.count_nonzero((thicknesses < self.zone.spacing / 10).all(axis=-1))
-            if len(horizons) > 1
-            else 0
-        )
-        return price + lenses * self.zone.tuning.body_prices[0]
+        own = sum(one.price for one in self.boundaries)
+        of_layers = sum(map(self._layer_price, range(1, self.horizons)))
+        return own + of_layers + self.faint * self.zone.tuning.faint_price
 
     @property
     def faint(self) -> int:
@@ -154,6 +145,19 @@ class Units:
             values=np.delete(self.values, number + (not keeps_lower)),
             boundaries=self.boundaries[:number] + self.boundaries[number + 1 :],
         )
+
+    def _layer_price(self, number: int) -> float:
+        """Return what a unit between two horizons costs, if it is something else in disguise."""
+        zone, (upper, lower) = self.zone, self.boundaries[number - 1 : number + 1]
+        assert isinstance(upper, Horizon)
+        assert isinstance(lower, Horizon)
+        # Horizons that meet at both ends are a body.
+        if (lower.depths(zone.covered) - upper.depths(zone.covered) < zone.spacing / 10).all():
+            return zone.tuning.body_prices[0]
+        part, multiple = zone.tuning.split_horizon
+        steps = np.diff(self.values[number - 1 : number + 2])
+        is_thin = lower.typical_depth - upper.typical_depth < part * lower.typical_depth
+        return multiple * lower.price if is_thin and steps.prod() > 0 else 0.0
 
 
 class Mixture:

@@ -25,6 +25,7 @@ class Zone:
         buried: The depth of the deepest electrode.
         spacing: The typical distance between electrodes.
         topography: The surface.
+        resolved: How many parameters a smooth model resolves in it.
         tuning: What is assumed of units.
     """
 
@@ -33,10 +34,11 @@ class Zone:
     buried: float
     spacing: float
     topography: Topography
+    resolved: float
     tuning: ErtTuning
 
     @classmethod
-    def of(cls, site: Site, readings: Ints, tuning: ErtTuning) -> "Zone":
+    def of(cls, site: Site, readings: Ints, resolved: float, tuning: ErtTuning) -> "Zone":
         """Return the zone that some readings see."""
         plan = site.positions[:, :-1]
         seen = np.percentile(np.nan_to_num(median_depths(site.positions, readings)), 98)
@@ -48,6 +50,7 @@ class Zone:
             buried=buried,
             spacing=site.spacing,
             topography=site.topography,
+            resolved=resolved,
             tuning=tuning,
         )
 
