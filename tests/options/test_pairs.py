@@ -9,7 +9,7 @@ PARERT_PAIRS=alone each pair has a run of its own.
 
 import os
 import random
-from itertools import combinations
+from itertools import combinations, product
 
 import gmsh
 import numpy as np
@@ -51,6 +51,8 @@ VALUES = {
     "interface": ["interface.csv"],
     "borehole_log": ["log.csv"],
     "dip": [15],
+    "boundaries": [0, 1],
+    "boundary_depth": ["depths.csv"],
     "target_chi2": [1.5],
     "beta": [10],
     "max_steps": [3],
@@ -79,8 +81,11 @@ NEEDS = {
     **dict.fromkeys(("ip_unit", "ip_sign", "ip_window", "ip_error"), "ip"),
 }
 COUPLED = {"time_weight", "abrupt", "window", "temperatures"}
-# The definitions refuse most pairs that contradict each other. This one needs the mesh to tell.
-REFUSED_LATER = {"water_level", "mesh"}
+# The definitions refuse most pairs that contradict each other. These need the site to tell.
+REFUSED_LATER = [
+    {"water_level", "mesh"},
+    *map(set, product(("water_level", "closed"), ("boundaries", "boundary_depth"))),
+]
 MOST_IN_A_RUN = 2 if os.environ.get("PARERT_PAIRS") == "alone" else 8
 
 
@@ -104,7 +109,7 @@ def flags_of(settings):
         SeriesOptions.from_keywords(flags)
     except InputError:
         return None
-    return None if flags.keys() >= REFUSED_LATER else flags
+    return None if any(flags.keys() >= pair for pair in REFUSED_LATER) else flags
 
 
 SETTINGS = [(name, value) for name in OPTIONS for value in values_of(name)]
@@ -185,6 +190,7 @@ def files(tmp_path_factory):
     write_mesh(folder / "ground.msh")
     (folder / "interface.csv").write_text("x,z\n0,-2\n9,-2\n")
     (folder / "log.csv").write_text("x,depth,rho\n7.5,1,100\n7.5,3,100\n")
+    (folder / "depths.csv").write_text("x,depth\n4.5,2\n")
     (folder / "times.csv").write_text("0\n1\n3\n")
     (folder / "temperatures.csv").write_text("time,0.5,3\n0,10,10\n3,11,10\n")
     return folder
