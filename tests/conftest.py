@@ -57,7 +57,7 @@ def grid(groups):
 @pytest.fixture
 def manual_files(tmp_path):
     """The files that the manual speaks of."""
-    for name in ("line.csv", "gps.csv", "log.csv", "pit.toml"):
+    for name in ("line.csv", "gps.csv", "log.csv", "pit.toml", "ves.csv"):
         shutil.copy(DEMO.with_name(name), tmp_path)
     shutil.copy(SHORT, tmp_path / "survey.dat")
     shutil.copy(DEMO.with_suffix(".toml"), tmp_path / "ground.toml")
