@@ -1,4 +1,4 @@
-"""For soundings.py: pyGIMLi's curves of some layers, and the three layers that it finds from each."""
+"""For soundings.py: pyGIMLi's curves of some layers, and the three layers that it finds."""
 
 import sys
 

@@ -13,6 +13,7 @@ import pytest
 from commands import DEMO, ROOT, SHORT, missing, python
 from mpi4py import MPI
 
+from parert.ert.posterior.appraisal import appraise_resistivity
 from parert.io.surveys.registry import read_survey
 from parert.io.surveys.writing import write_survey
 from parert.parallel.grid import ProcessGrid
@@ -52,6 +53,16 @@ def grid(groups):
     grid = ProcessGrid(WORLD, groups)
     yield grid
     grid.close()
+
+
+@pytest.fixture
+def linear_appraisal(monkeypatch):
+    """Leave the appraisal as the linearised posterior gives it, without edges and felt depths."""
+    module = "parert.ert.inversion.resistivity"
+    monkeypatch.setattr(f"{module}.with_felt_depths", lambda appraisal, *_: appraisal)
+    monkeypatch.setattr(
+        f"{module}.appraise_resistivity", lambda *given: appraise_resistivity(*given[:-1], 0.0)
+    )
 
 
 @pytest.fixture

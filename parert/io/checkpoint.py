@@ -118,6 +118,8 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
     if search := state.search:
         datasets |= {_UNITS + name: (one, "") for name, one in search.arrays().items()}
         datasets[_UNITS + "model"] = state.part.by_cell(search.model), "ln(S/m)"
+    if state.units:
+        datasets[_UNITS + "plain_model"] = state.part.by_cell(state.dc.solution.model), "ln(S/m)"
     for prefix, stage in (state.stages | ({"": state.units.smooth} if state.units else {})).items():
         steps = [asdict(step) for step in stage.solution.steps]
         attributes[_attribute(prefix, "start_chi2")] = stage.solution.start_chi2
@@ -228,8 +230,17 @@ def _read_stage(file: Any, path: Path, prefix: str) -> SavedStage:
 def _read_units(file: Any, path: Path) -> SavedUnits | None:
     if _UNITS not in file:
         return None
-    arrays = {name: one[:] for name, one in file[_UNITS].items() if name != "model"}
-    return SavedUnits(arrays=arrays, read_model=partial(_read_dataset, path, _UNITS + "model"))
+    group = file[_UNITS]
+    readers = {
+        name: partial(_read_dataset, path, _UNITS + name)
+        for name in ("model", "plain_model")
+        if name in group
+    }
+    return SavedUnits(
+        arrays={name: one[:] for name, one in group.items() if name not in readers},
+        read_model=readers["model"],
+        read_plain_model=readers.get("plain_model"),
+    )
 
 
 def _read_cells(path: Path, prefix: str, name: str, cells: slice) -> Floats:

@@ -26,8 +26,9 @@ from parert.plot.smoothing import smoothed
 
 # Along the longer side of a panel that has a row to itself, and of one that shares it.
 _WIDE_PIXELS, _NARROW_PIXELS, _FEWEST_PIXELS = 1300, 520, 100
-# The opacity at these parts of the least support.
-_FADING = (0.25, 1.0), (0.25, 1.0)
+# The opacity at these parts of the least support. It is cut off at 1 only after the blur, which
+# would otherwise fade ground above the depth of investigation.
+_FADING = (0.25, 2.0), (0.25, 1.375)
 # A smooth picture is blurred over this part of the size of each cell, by the model's dimension.
 _BLUR = {2: 0.3, 3: 0.22}
 # The line of the depth of investigation is the median at so many of the nearest electrodes.
@@ -149,7 +150,7 @@ class View:
             radii = [smoothed(radius, radii) for radius in radii]
             images = [smoothed(image, radii) for image in images]
         values = images[0] if QUANTITIES[self.shown.show].is_linear else np.exp(images[0])
-        return values.copy(), images[1].copy() if len(images) > 1 else None
+        return values.copy(), np.minimum(images[1], 1) if len(images) > 1 else None
 
     @cached_property
     def _layers(self) -> Floats:

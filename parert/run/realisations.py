@@ -77,9 +77,14 @@ def realisations(comm: MPI.Intracomm, result: StoredResult, count: int, seed: in
         posterior = covariance_of(expansion, misfit, for_steps=False).posterior(
             float(record["beta"][0]), further.deviations, discrete.forward.release
         )
+        deviations = None
+        if "deviation" in result.fields:
+            deviations = _own_cells(part, result.fields, "deviation")
+            deviations /= mapping.bounds.slope(parameters)
         changes = fitting_samples(
             posterior,
             lambda change: misfit.residual(forward.predict(parameters + change)),
+            deviations,
             count,
             seed,
         )

@@ -26,9 +26,13 @@ def chi2_of(survey, result, models, **site):
     return np.mean((np.log(predicted / result.observed) / errors) ** 2, axis=1)
 
 
+@pytest.mark.usefixtures("linear_appraisal")
 def test_they_fit_the_data_and_spread_as_the_deviation_says(survey):
-    result = parert.invert(survey, **QUICK)
-    models = result.realisations(70, seed=1)
+    result = parert.invert(survey, boundaries=0, **QUICK)
+    # Without an appraisal, they are not stretched to the deviations that they are to confirm.
+    models = parert.invert(survey, boundaries=0, no_appraisal=True, **QUICK).realisations(
+        70, seed=1
+    )
     assert models.shape == (70, len(result.cells))
     chi2 = chi2_of(survey, result, models)
     assert chi2.max() < 1.5
@@ -38,6 +42,14 @@ def test_they_fit_the_data_and_spread_as_the_deviation_says(survey):
     assert np.percentile(ratios, [5, 50, 95]) == pytest.approx([0.85, 1, 1.15], abs=0.07)
     assert np.sqrt(np.mean((changes.mean(axis=0) / result.deviation) ** 2)) < 0.25
     assert np.abs(np.corrcoef(changes / result.deviation)[:6, 64:]).max() < 0.7
+
+
+def test_around_units_they_fit_too_and_have_the_units_deviations(survey):
+    result = parert.invert(survey, **QUICK)
+    assert result.summary["boundaries"]
+    models = result.realisations(16)
+    assert chi2_of(survey, result, models).max() < 2
+    assert np.median(np.log(models).std(axis=0) / result.deviation) == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.mpi

@@ -105,12 +105,12 @@ def appraised(dimension, groups, monkeypatch, **keywords):
 
     appraise = ResistivityProblem.appraise
 
-    def spy(problem, found, coverage, parameters):
+    def spy(problem, found, coverage, parameters, errors):
         part, model = problem.prior.given.mesh, problem.forward.mapping.to_model(parameters)
         scale = 1 / (problem.forward.resistances.predict(model) * problem.misfit.errors)
         rows = problem.forward.resistances.jacobian(model).stored().block
         dense.j = scale[:, None] * whole(part, np.vstack(part.grid.across.allgather(rows)).T).T
-        return appraise(problem, found, coverage, parameters)
+        return appraise(problem, found, coverage, parameters, errors)
 
     monkeypatch.setattr(ResistivityProblem, "appraise", spy)
     result = invert(job, WORLD)
@@ -125,6 +125,7 @@ def spread(found, expected):
     return np.sqrt(np.mean(np.log(found / expected) ** 2))
 
 
+@pytest.mark.usefixtures("linear_appraisal")
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_a_survey_is_appraised_as_dense_matrices_would(groups, dimension, monkeypatch):
     result, found, dense = appraised(dimension, groups, monkeypatch)
@@ -150,6 +151,7 @@ def test_a_survey_is_appraised_as_dense_matrices_would(groups, dimension, monkey
     assert np.median(misses) < 0.06
 
 
+@pytest.mark.usefixtures("linear_appraisal")
 def test_within_bounds_the_appraisal_is_of_log_resistivity(groups, monkeypatch):
     _, found, dense = appraised(2, groups, monkeypatch, bounds=[15, 150])
     rho = found.resistivity

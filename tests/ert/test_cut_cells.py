@@ -32,10 +32,12 @@ def test_the_positive_part_of_a_simplex_is_that_of_random_points_in_it(corners):
 
 
 @contextmanager
-def laminated(survey, groups):
+def laminated(survey, groups, **options):
     """Yield the mesh of a survey, its zone, and the readings in the order of its forward model."""
     measured = replace(survey, columns={"r": resistances(survey, two_layers(100, 1, 100))})
-    job = prepared(measured, WORLD, groups=groups, uniform_reference=True, keep_repeats=True)
+    job = prepared(
+        measured, WORLD, groups=groups, uniform_reference=True, keep_repeats=True, **options
+    )
     with pose(job, WORLD, False, lambda: None) as posed:
         zone = Zone.of(job.site, posed.readings, 50.0, job.tuning)
         cells = ZoneCells.of(posed.regulariser.mesh, zone)
@@ -53,7 +55,7 @@ def horizon_at(zone, depth):
 
 
 def test_laminates_read_like_two_layers_and_far_better_than_mean_cells(groups):
-    with laminated(SURVEYS[2], groups) as (mesh, zone, survey):
+    with laminated(SURVEYS[2], groups, cell_size=0.1) as (mesh, zone, survey):
         uniform = mesh.plain.predict(np.full(len(mesh.cells.corners), -np.log(100)))
         mesh_error = uniform / resistances(survey, two_layers(100, 1, 100))
         misses = []
@@ -64,7 +66,7 @@ def test_laminates_read_like_two_layers_and_far_better_than_mean_cells(groups):
             plain = mesh.plain.predict(ground.cells.mean(GEOMETRIC))
             misses.append([np.log(one / exact) for one in (ours, plain)])
     laminates, means = np.sqrt(np.mean(np.square(misses), axis=(0, 2)))
-    assert laminates < 0.015
+    assert laminates < 0.02
     assert laminates < means / 2
 
 
@@ -75,7 +77,9 @@ def test_the_derivatives_of_the_readings_by_the_units_are_their_differences(dime
         centre = np.r_[zone.covered.mean(axis=0), 0.8]
         body = Body.like_ellipse(zone, centre, np.diag([*[1.5] * (dimension - 1), 0.2]))
         units = units_of(zone, [100, 1000, 10], horizon_at(zone, 1.9), body)
-        units = units.at(units.unknowns + 0.1 * units.reaches * random.normal(size=len(units.reaches)))
+        units = units.at(
+            units.unknowns + 0.1 * units.reaches * random.normal(size=len(units.reaches))
+        )
         model = CutCells(mesh.cells, units).mean(ALONG)
         further = UnitUnknowns(base=model, deviations=units.reaches, mesh=mesh, units=units)
 

@@ -144,6 +144,7 @@ def test_grounds_from_the_prior_lie_within_two_deviations():
     assert 0.90 <= np.mean(within) <= 0.98, np.mean(within, axis=1)
 
 
+@pytest.mark.usefixtures("linear_appraisal")
 def test_the_deviation_of_local_means_does_not_depend_on_the_cells():
     survey, points = noisy("blocks", 0.03), np.c_[X, -DEPTH]
     flags = {"beta": 5, "uniform_reference": True, "no_appraisal": False, "max_steps": 3}

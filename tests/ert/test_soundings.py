@@ -91,7 +91,7 @@ def test_each_station_of_a_file_gets_its_layers_and_all_a_section(tmp_path, rank
 
 def test_a_table_without_mn_is_an_ideal_array_and_invert_gives_its_layers_too(tmp_path):
     run = command("invert", FAULTS / "sounding-nomn.csv", "-o", tmp_path)
-    assert "ideal Schlumberger array" in run.stderr
+    assert "ideal Schlumberger array" in run.stdout
     assert bottoms_in(tmp_path) == pytest.approx([6], rel=0.05)
     (station,) = summary(tmp_path)["soundings"]
     values = [layer["resistivity"]["value"] for layer in station["layers"]]
@@ -102,7 +102,7 @@ def test_a_table_without_mn_is_an_ideal_array_and_invert_gives_its_layers_too(tm
 def test_layers_that_do_not_explain_a_curve_are_doubted(tmp_path, capsys):
     jumps = np.where(np.arange(len(OUTER)) % 4 < 2, 1.3, 0.75)
     parert.sounding(survey_of(100 * jumps, tmp_path), quiet=True)
-    assert "do not rely on the layers" in capsys.readouterr().err
+    assert "do not rely on the layers" in capsys.readouterr().out
 
 
 def test_a_line_is_no_sounding(tmp_path):

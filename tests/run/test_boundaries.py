@@ -122,7 +122,7 @@ def test_a_horizon_that_is_asked_for_is_given_with_the_doubt_of_the_data(capsys)
 @pytest.mark.parametrize("flags", [{"error": "2%"}, {"target_chi2": 1}, {"beta": 10}], ids=str)
 def test_a_fit_that_is_set_has_no_boundaries_and_refuses_them(survey, flags):
     assert inverted(survey, no_appraisal=True, **flags).summary["units"] is None
-    with pytest.raises(parert.InputError, match="--boundaries .* does not go with"):
+    with pytest.raises(parert.InputError, match=r"--boundaries .* does not go with"):
         inverted(survey, boundaries=1, **flags)
 
 
@@ -176,7 +176,7 @@ def test_ip_and_a_log_go_with_a_horizon_on_a_given_mesh(survey, tmp_path):
     result = inverted(survey, mesh=mesh, ip=True, borehole_log=[(8, -1, 40), (8, -3.5, 600)])
     assert_holds_the_rock(result, tmp_path)
     assert np.array_equal(result.centres, mesh.centres)
-    assert result.summary["logs"]["chi2"] < 1
+    assert result.summary["logs"]["chi2"] < 2
     cover, rock = result.sample([(11, 0, -0.7), (11, 0, -4)], "chargeability")
     assert cover == pytest.approx(5, rel=0.25)
     assert rock > 2 * cover

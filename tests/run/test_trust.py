@@ -22,7 +22,9 @@ def table_of(result, path, **flags):
 def test_wenner_sees_the_rock_that_a_shallow_dipole_dipole_survey_does_not(tmp_path):
     # Rock of 1,000 ohm m lies below 18 m of 50 ohm m.
     wenner, dipoles = inverted("we-vr.ohm"), inverted("dd2-vr.ohm")
-    deep, shallow = (one.summary["appraisal"]["depth_of_investigation"] for one in (wenner, dipoles))
+    deep, shallow = (
+        one.summary["appraisal"]["depth_of_investigation"] for one in (wenner, dipoles)
+    )
     assert shallow < 18 < 22 < deep
     seen, unseen = (
         table_of(one, tmp_path / "log.csv", log_at=70, blank=True) for one in (wenner, dipoles)
@@ -55,7 +57,9 @@ def test_the_borehole_at_the_bedrock_line_confirms_the_model_and_fades_nothing(r
     survey = parert.read_survey(real_surveys / "unified" / "gimli-bedrock.dat")
     log = np.loadtxt(real_surveys / "aux" / "gimli-bedrock.txt")
     points = np.c_[log[:, 0], 0 * log[:, 0], log[:, 1]]
-    blind, logged = (parert.invert(survey, quiet=True, **one) for one in ({}, {"borehole_log": log}))
+    blind, logged = (
+        parert.invert(survey, quiet=True, **one) for one in ({}, {"borehole_log": log})
+    )
     misses = np.abs(np.log(blind.sample(points) / log[:, 2]))
     assert np.mean(misses < 2 * blind.sample(points, "deviation")) > 0.85
     assert (logged.sample(points, "support") > 0.5).all()

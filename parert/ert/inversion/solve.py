@@ -38,7 +38,7 @@ def invert(
         saved: What an earlier run has done.
         on_step: Gets the state after each step, and a start that needs none. It returns whether
             the run is to stop there, the same on all ranks.
-        on_units: Gets the state after each step of the search for units.
+        on_units: Gets the state after each step of the search for units, and with their result.
         before_phase: Is called on all ranks before each phase of a step, and may raise.
     """
     with pose(job, comm, saved is not None, before_phase) as posed:
@@ -66,6 +66,8 @@ def invert(
         is_wanted = not job.options.run.no_appraisal
         if units and units.progress and units.progress.standing.is_accepted:
             state = _with_units(state_of(dc), run, units, is_wanted)
+            if units.plain_model is None:
+                on_units(state)
         else:
             state = state_of(run.appraised(dc, is_wanted))
         state = replace(state, posterior=record)
@@ -86,7 +88,10 @@ def _with_units(state: Inversion, run: StageRun, units: UnitsRun, is_appraised: 
     progress, weighting, tuning = units.progress, run.weighting(), state.tuning
     assert progress and weighting
     means, field = units.cell_parts()
-    dc = run.appraised(state.dc, is_appraised, (means + field, units.predicted()))
+    if units.plain_model is None:
+        dc = run.appraised(state.dc, is_appraised, means + field, units.predicted())
+    else:
+        dc = run.appraised(state.dc, is_appraised, units.plain_model)
     found = found_units(progress.units, progress.covariance)
     if dc.appraisal:
         appraisal = with_units(

@@ -192,24 +192,29 @@ class StageRun:
         self.prior.release()
 
     def appraised(
-        self, stage: Stage, is_wanted: bool, other: tuple[Floats, Floats] | None = None
+        self, stage: Stage, is_wanted: bool, other: Floats | None = None, goal: Floats | None = None
     ) -> Stage:
         """Return the last state with the time that it took, and its appraisal if that is wanted.
 
         Args:
             stage: That state.
             is_wanted: Whether the appraisal is.
-            other: A model that is to replace the stage's, and the data that it should predict.
-                It is corrected until it nearly does.
+            other: A model that is to replace the stage's.
+            goal: Data that this model is corrected to predict.
         """
         weighting = self.weighting()
+        if other is not None:
+            self._move_to(other)
+        appraisal = None
         if is_wanted and not weighting:
             _log.info("No step was needed, so there is no beta to appraise the model with")
-        elif weighting and (is_wanted or other):
+        elif weighting and (is_wanted or goal is not None):
             self._before_phase()
-            appraisal = self._appraisal(weighting, is_wanted, other)
-            stage = replace(self._stage() if other else stage, appraisal=appraisal)
-        return replace(stage, seconds=self._rule.grid.agree(time.perf_counter() - self._started))
+            appraisal = self._appraisal(weighting, is_wanted, goal)
+        seconds = self._rule.grid.agree(time.perf_counter() - self._started)
+        return replace(
+            stage if other is None else self._stage(), appraisal=appraisal, seconds=seconds
+        )
 
     def weighting(self) -> Weighting | None:
         """Return the errors and the beta of the latest model's posterior, if there is a beta."""
@@ -221,16 +226,14 @@ class StageRun:
         )
 
     def _appraisal(
-        self, weighting: Weighting, is_wanted: bool, other: tuple[Floats, Floats] | None
+        self, weighting: Weighting, is_wanted: bool, goal: Floats | None
     ) -> Appraisal | None:
         problem = self._problem
         started = time.perf_counter()
-        if other:
-            self._move_to(other[0])
         try:
             with self._engine.posterior(self.solution, weighting, problem.release) as posterior:
-                if other:
-                    self._correct(posterior, weighting.misfit, other[1])
+                if goal is not None:
+                    self._correct(posterior, weighting.misfit, goal)
                 if not is_wanted:
                     return None
                 found = posterior.uncertainty(problem.draws)

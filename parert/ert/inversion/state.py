@@ -157,10 +157,12 @@ class SavedUnits:
     Attributes:
         arrays: Those of ``UnitsProgress``.
         read_model: Gives rank 0 its model in a range of cells.
+        read_plain_model: The same for the cells of the result, once those have been found.
     """
 
     arrays: dict[str, Floats]
     read_model: Callable[[slice], Floats]
+    read_plain_model: Callable[[slice], Floats] | None
 
 
 @dataclass(frozen=True, kw_only=True)

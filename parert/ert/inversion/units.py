@@ -45,6 +45,7 @@ class UnitsRun:
 
     Attributes:
         progress: The state, once units have been sought.
+        plain_model: The cells of the result, if an earlier run has found them.
     """
 
     def __init__(
@@ -62,10 +63,13 @@ class UnitsRun:
         self._part = part = problem.posed.regulariser.mesh
         self._tuning = problem.posed.job.tuning
         self.progress: UnitsProgress | None = None
+        self.plain_model: Floats | None = None
         self._resolved = standing_of(saved.arrays).resolved if saved else np.nan
         if saved:
             model = read_scattered(part.grid.world, part.cell_numbers, saved.read_model)
             self.progress = UnitsProgress.from_arrays(saved.arrays, self._zone, model)
+        if saved and (read := saved.read_plain_model):
+            self.plain_model = read_scattered(part.grid.world, part.cell_numbers, read)
 
     def propose(self, smooth: Stage) -> None:
         """Find the most probable units on the last linearisation of the smooth model."""

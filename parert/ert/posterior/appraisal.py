@@ -66,9 +66,8 @@ def appraise_resistivity(
         model = mapping.to_model(parameters)
         mean, square = means(np.c_[model, model**2]).T
     # Where the model changes within a resolved body, the ground may do so far more sharply.
-    of_edges = (
-        mapping.free * edge_doubt * np.sqrt(np.maximum(square - 2 * mean * model + model**2, 0))
-    )
+    scatter = np.sqrt(np.maximum(square - 2 * mean * model + model**2, 0))
+    of_edges = edge_doubt * slope[:, 0] * scatter
     added = {
         "resolved_size": size,
         "deviation": np.hypot(resolved.cells["deviation"], of_edges),

@@ -31,26 +31,38 @@ _SEEDS = 2**22
 
 
 def fitting_samples(
-    posterior: Posterior, change_of: Map, count: int, seed: int
+    posterior: Posterior, change_of: Map, deviations: Floats | None, count: int, seed: int
 ) -> Iterator[Floats]:
     """Yield this rank's part of random changes of the model that keep it fitting. Collective.
 
     Args:
         posterior: The linearised posterior near the model.
         change_of: Returns by how many of their errors the data change with a change of the model.
+        deviations: Those to which each cell's samples are stretched, where they are positive. They
+            allow for edges and for units, of which the linearised posterior knows nothing.
         count: The number of samples.
         seed: That of their random numbers.
     """
     gram = posterior.inverse.gram
+    grid = gram.jacobian.grid
     seeds = np.random.default_rng(seed)
     shrunk = 0
     # Whole blocks are drawn, so that a sample does not depend on the count.
     for first in range(0, count, SIGNS_PER_DRAW):
         block = posterior.sample(SIGNS_PER_DRAW, int(seeds.integers(_SEEDS)))[0]
+        stretches = np.ones(len(block))
+        if deviations is not None:
+            np.divide(deviations, block.std(axis=1), out=stretches, where=deviations > 0)
         block = block[:, : count - first]
-        for sample, promised in zip(block.T, gram.responses(block).T, strict=True):
+        # Where the samples are narrowed, their data are too.
+        ones = np.ones(len(block))
+        narrowing = grid.dot(np.minimum(stretches, 1), ones) / grid.dot(ones, ones)
+        responses = narrowing * gram.responses(block)
+        for sample, promised in zip(stretches * block.T, responses.T, strict=True):
             for size in _SIZES:
-                found, miss = corrected(posterior, change_of, size * sample, size * promised)
+                found, miss = corrected(
+                    posterior, change_of, size * sample, size * promised, _MOST_CORRECTIONS
+                )
                 if miss < _CLOSE_ENOUGH:
                     break
             else:
@@ -71,7 +83,7 @@ def corrected(
     change_of: Map,
     sample: Floats,
     promised: Floats,
-    most: int = _MOST_CORRECTIONS,
+    most: int,
 ) -> tuple[Floats, float]:
     """Return a sample that gives nearly the promised change of the data, and its rms miss."""
     grid = posterior.inverse.gram.jacobian.grid

@@ -74,7 +74,8 @@ def _half_spacings(columns: Columns) -> tuple[Floats, Floats]:
     for pair in ("ab", "mn"):
         if pair in values:
             values.setdefault(f"{pair}2", values.pop(pair) / 2)
-    if "mn2" not in values and "ab2" in values and values.keys() <= {"ab2", "rhoa", "err"}:
+    # A column that was not understood may be MN/2.
+    if "ab2" in values and values.keys() <= {"ab2", "rhoa", "err"} and not columns.unread:
         shortest = np.min(values["ab2"], where=values["ab2"] > 0, initial=np.inf)
         values["mn2"] = np.full(len(values["ab2"]), _IDEAL * shortest)
         columns.notes.append(
