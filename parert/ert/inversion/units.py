@@ -12,7 +12,7 @@ from parert.ert.inversion.stage_run import StageRun, reordered
 from parert.ert.inversion.state import SavedUnits, Stage
 from parert.ert.units.cut_cells import ALONG, GEOMETRIC, CutCells, ZoneCells
 from parert.ert.units.demands import Demands
-from parert.ert.units.progress import Standing, UnitsProgress, standing_of
+from parert.ert.units.progress import Standing, UnitsProgress, least_gain, standing_of
 from parert.ert.units.proposals import ProposalGrid
 from parert.ert.units.search import LEAST_DAMPING, Search, Trial
 from parert.ert.units.unknowns import LaminatedMesh, UnitUnknowns
@@ -85,9 +85,11 @@ class UnitsRun:
         eigenvalues = data.spectrum.values
         self._resolved = self._part.grid.agree(np.sum(eigenvalues / (eigenvalues + data.beta)))
         search = self._search(data, data.reference)
-        trial = search.first(model)
+        smooth_cost = data.least_cost()
+        needed = smooth_cost - least_gain(self._tuning, self._resolved)
+        trial = search.first(model, np.inf if self._demands else needed)
         standing = Standing(
-            smooth_cost=data.least_cost(),
+            smooth_cost=smooth_cost,
             resolved=self._resolved,
             cost=trial.cost,
             beta=trial.beta,

@@ -6,10 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from parert.ert.model.tuning import ErtTuning
 from parert.ert.units.boundaries import Body, Boundary, Horizon
 from parert.ert.units.units import Units
 from parert.ert.units.zone import Zone
 from parert.parallel.arrays import Floats
+
+
+def least_gain(tuning: ErtTuning, resolved: float) -> float:
+    """Return what units have to gain over a smooth model, beyond the price of their boundaries."""
+    return tuning.least_gain[0] * resolved - tuning.least_gain[1]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +52,7 @@ class Standing:
     def favours(self, units: Units) -> bool:
         """Tell whether the ground is plainly made of some units."""
         tuning = units.zone.tuning
-        needed = units.price + tuning.least_gain[0] * self.resolved - tuning.least_gain[1]
+        needed = units.price + least_gain(tuning, self.resolved)
         has_contrast = units.faint < len(units.boundaries)
         return bool(has_contrast and self.gain > needed and self.beta > tuning.least_field_beta)
 

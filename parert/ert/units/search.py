@@ -78,6 +78,7 @@ class Search:
         beta_limits: tuple[float, float],
     ) -> None:
         self._data = data
+        self._rough_gram = replace(data.gram, precision=np.float32)
         self._reference = reference
         self._cells = cells
         self._grid = grid
@@ -85,8 +86,11 @@ class Search:
         self._beta_limits = beta_limits
         self._ranks = cells.part.grid
 
-    def first(self, model: Floats) -> Trial:
-        """Return the most probable units, beginning from a smooth model."""
+    def first(self, model: Floats, needed: float) -> Trial:
+        """Return the most probable units, beginning from a smooth model.
+
+        They are not refined if their score is far above the one that is ``needed``.
+        """
         sampled = self._grid.sample(model)
         trials: list[Trial] = []
         most = self._grid.zone.tuning.most_horizons
@@ -98,6 +102,8 @@ class Search:
         best = min(range(len(trials)), key=lambda number: trials[number].score)
         # Horizons can imitate bodies, so fewer of them are tried with bodies too.
         found = min(map(self._with_bodies, trials[: best + 1]), key=lambda one: one.score)
+        if found.score > needed + _HOPELESS:
+            return found
         if found.units.boundaries:
             found = self._pruned(self.fitted(found.units, found.beta, is_brief=True))
         return trials[0] if self._is_plume(trials[0], found) else self._sharp(found)
@@ -146,7 +152,7 @@ class Search:
         )
         damping, has_held = LEAST_DAMPING, False
         for step in range(tuning.trial_steps[is_brief]):
-            responses = self._data.gram.responses(cut.slopes(GEOMETRIC))
+            responses = self._rough_gram.responses(cut.slopes(GEOMETRIC))
             evidence = FurtherEvidence(self._data.spectrum, now.rest, responses, now.units.unknowns)
             betas = betas_around(now.beta, self._beta_limits, may_rise=has_held)
             fit = evidence.fit(now.units.prior_options, betas, now.units.reaches)

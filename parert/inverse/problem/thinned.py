@@ -148,7 +148,9 @@ class Thinned(Jacobian):
         """Add this rank's terms of J times a block to the rows from ``first``. Not collective."""
         responses = np.asarray(self._basis.responses(parameters), result.dtype)
         for patch, rows, matrix in self.pieces:
-            add_product_to_rows(matrix, rows, first, responses[patch], result)
+            # The derivatives by a boundary are zero in most patches.
+            if (some := responses[patch])[0, 0] or some.any():
+                add_product_to_rows(matrix, rows, first, some, result)
 
     def transposed_product(self, weights: Floats, first: int = 0) -> Floats:
         """Return J^T times a block that holds the rows from ``first``; the others are zero."""
