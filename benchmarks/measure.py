@@ -68,7 +68,7 @@ def summary_of(*words: object, ranks: int = RANKS, source: Path = CHECKOUT) -> d
 def kept_run(
     folder: Path,
     *words: object,
-    ranks: int = RANKS,
+    ranks: int | None = RANKS,
     source: Path = CHECKOUT,
     is_modelled: bool = False,
 ) -> dict:
@@ -127,9 +127,9 @@ def iterations(summary: dict) -> str:
     return ", ".join(str(step["iterations"]) for step in summary["steps"])
 
 
-def planned_mib(log: str, ranks: int = RANKS) -> float:
+def planned_mib(log: str, ranks: int | None = RANKS) -> float:
     """Return the memory that a run's plan expected on all its ranks. A series has several plans."""
-    return ranks * max(map(float, re.findall(r"about (\d+) MiB (?:per rank|on rank 0)", log)))
+    return (ranks or 1) * max(map(float, re.findall(r"about (\d+) MiB (?:per rank|on rank 0)", log)))
 
 
 def log_rms(values: np.ndarray, others: np.ndarray) -> float:
