@@ -26,3 +26,4 @@ dependencies:
   - threadpoolctl>=3.1
   - tqdm>=4.60
   - utm>=0.7
+  - python-dateutil>=2.8

@@ -129,7 +129,9 @@ def iterations(summary: dict) -> str:
 
 def planned_mib(log: str, ranks: int | None = RANKS) -> float:
     """Return the memory that a run's plan expected on all its ranks. A series has several plans."""
-    return (ranks or 1) * max(map(float, re.findall(r"about (\d+) MiB (?:per rank|on rank 0)", log)))
+    return (ranks or 1) * max(
+        map(float, re.findall(r"about (\d+) MiB (?:per rank|on rank 0)", log))
+    )
 
 
 def log_rms(values: np.ndarray, others: np.ndarray) -> float:

@@ -12,6 +12,7 @@
 # followed by its arguments, or by a line for each task of an array.
 unset "${!SQUEUE_@}"
 submitted=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o) || exit 2
+[[ $submitted = /* ]] || submitted=$SLURM_SUBMIT_DIR/$submitted
 source "$(dirname -- "${submitted%%.sbatch[[:space:]]*}")/common.sh" || exit 2
 
 invert_until_done "$@"

@@ -73,6 +73,7 @@ def description(survey: Survey, options: dict[str, Any], exact: bool) -> Descrip
         "with_remote_electrode": int((survey.readings == REMOTE).any(axis=1).sum()),
         "spacing_m": None,
         "relief_m": None,
+        "crs": survey.crs,
         "columns": list(survey.columns),
         "quality": None,
         "notes": list(survey.notes),
@@ -86,6 +87,7 @@ def description(survey: Survey, options: dict[str, Any], exact: bool) -> Descrip
         facts |= {"dimension": frame.dimension, "spacing_m": round(spacing, 4)}
         facts["relief_m"] = round(float(np.ptp(survey.electrodes[used, 2])), 4)
         site, uniform = Site.of(survey, site_options, given), None
+        facts["spacing_m"] = round(site.spacing, 4)
         if exact:
             site, mesh = build_mesh(site, site_options, options.get("cell_size"), given)
             uniform = on_uniform_ground(MPI.COMM_SELF, site, mesh)

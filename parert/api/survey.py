@@ -53,6 +53,7 @@ class Survey(SurveyRecord):
         readings: The electrodes A, B, M and N from 0, (readings, 4); -1 is a remote one.
         columns: The values of the readings by name, as the file held them.
         topography: Further points of the surface, (points, 3).
+        crs: The coordinate system, such as "EPSG:32633", if the positions came as degrees; or None.
     """
 
     def __repr__(self) -> str:

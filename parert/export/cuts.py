@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from parert.ert.geometry.trace import Trace, line_trace
-from parert.ert.model.known import in_model_axes
+from parert.ert.model.known import PointTable, in_model_axes
+from parert.ert.survey.notes import log_notes
 from parert.io.stored import StoredResult
 from parert.mesh.locate import containing_cells
 from parert.options.export import ExportOptions
@@ -55,6 +56,9 @@ def grid_of(result: StoredResult, options: ExportOptions) -> Grid:
     if options.log_at:
         if len(options.log_at) < frame.dimension - 1:
             raise InputError("--log-at: this model is a volume, so it needs x and y")
+        place = dict(zip("xy", np.array(options.log_at)[:, None], strict=False))
+        log = PointTable(name="--log-at", columns=place)
+        log_notes(log.offset_notes(site))
         trace = in_model_axes(frame, site.positions, np.array([[*options.log_at, 0.0]]))[:, :-1]
         return _vertical(result, trace, np.zeros(1), step)
     if not options.section and (frame.is_plan or options.cuts):

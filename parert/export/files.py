@@ -15,7 +15,7 @@ from parert.export.cuts import Grid, grid_of, imaged_cells
 from parert.io.atomic import check_writable, write_bytes, write_text
 from parert.io.result import RESULT, result_folder
 from parert.io.stored import StoredResult, read_result
-from parert.io.summary import read_summary, utm_zone
+from parert.io.summary import crs_of, read_summary
 from parert.options.export import ExportOptions
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
@@ -116,7 +116,7 @@ def _coordinate_system(
         if options.crs:
             raise InputError("the axes of a vertical grid are no x and y; leave out --crs")
         return None
-    code = utm_zone(summary)
+    code = crs_of(summary)
     if options.crs:
         system, (x, y) = rasters.well_known_text(options.crs), result.site.frame.origin[:2]
         if code and rasters.shift_between(code, system, x, y) > _SAME_SYSTEM:

@@ -17,7 +17,7 @@ from parert.inverse.evidence.errors import Errors
 from parert.inverse.evidence.smoothness import Smoothness
 from parert.io.atomic import write_text
 from parert.io.hdf import check_version
-from parert.io.surveys.utm_zones import epsg_code
+from parert.io.surveys.utm_zones import system_in_notes
 from parert.io.text.decoding import read_text
 from parert.io.units_summary import units_summary
 from parert.parallel.arrays import Floats, Ints
@@ -39,6 +39,7 @@ def summary_of(
         "dimension": inversion.part.dimension,
         "electrodes": len(inversion.survey.electrodes),
         "cells": inversion.cells,
+        "crs": inversion.survey.crs,
         **_stage_summary(inversion, dc),
         "misfit_percent": {"rms": 100 * dc.fit.rms_misfit, "median": 100 * dc.fit.median_misfit},
         "outliers": int(dc.fit.gross_misses(inversion.tuning).sum()),
@@ -123,9 +124,10 @@ def _appraisal_summary(appraisal: Appraisal) -> dict[str, float | None]:
     }
 
 
-def utm_zone(summary: Mapping[str, Any]) -> str | None:
+def crs_of(summary: Mapping[str, Any]) -> str | None:
     """Return the EPSG code of a run's coordinates, if those came from latitudes and longitudes."""
-    return epsg_code(summary.get("notes", []))
+    # A summary without the key has it only in a note.
+    return summary.get("crs") or system_in_notes(summary.get("notes", []) * ("crs" not in summary))
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -138,7 +140,7 @@ def read_json(path: Path, what: str, newest_version: int) -> dict[str, Any]:
     try:
         content: dict[str, Any] = json.loads(read_text(path))
         check_version(path, content["format_version"], newest_version)
-    except (json.JSONDecodeError, KeyError, TypeError) as error:
+    except (json.JSONDecodeError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path}: not a {what} of parert: {error}") from error
     return content
 

@@ -60,6 +60,13 @@ class SeriesOptions(Group):
         "FILE",
         cost_only=True,
     )
+    date_order: str | None = option(
+        None,
+        kinds.one_of("dmy", "mdy", "ymd"),
+        "The order of day, month and year, where dates such as 05/09/2024 leave it open.",
+        "dmy",
+        cost_only=True,
+    )
     track: tuple[tuple[float, ...], ...] = option(
         (),
         _points,

@@ -9,6 +9,7 @@ import numpy as np
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.geometry.trace import Trace, crossing_traces, line_trace
 from parert.ert.model.known import log_samples
+from parert.ert.survey.notes import log_notes
 from parert.io.known import read_log
 from parert.options.plot import PlotOptions
 from parert.parallel.arrays import Floats
@@ -55,7 +56,9 @@ def model_picture(model: ShownModel, shown: PlotOptions) -> Picture:
     site = model.site
     _check(model, shown)
     if shown.borehole_log:
-        model = replace(model, logs=log_samples(map(read_log, shown.borehole_log), site))
+        logs = list(map(read_log, shown.borehole_log))
+        log_notes(note for log in logs for note in log.offset_notes(site))
+        model = replace(model, logs=log_samples(logs, site))
     view = View(model, shown, window_of(site, shown.extent))
     if shown.borehole_log:
         _check_logs(view)

@@ -11,7 +11,7 @@ from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.state import STOP_REASONS
 from parert.ert.survey.notes import is_warning, listed
 from parert.ert.survey.survey import REMOTE
-from parert.io.summary import utm_zone
+from parert.io.summary import crs_of
 from parert.plot import report_details
 from parert.plot.figures import survey_name
 from parert.plot.findings import FITTED, boundary_findings, findings, percent, two_digits
@@ -96,7 +96,7 @@ class Report:
         if depth := (summary.get("appraisal") or {}).get("depth_of_investigation"):
             large = "" if self.site.has_boreholes else ", for bodies at least that large"
             rows.append(("Depth of investigation", f"About {two_digits(depth)} m{large}"))
-        if zone := utm_zone(summary):
+        if zone := crs_of(summary):
             rows.append(("Coordinates", f"UTM, {zone}"))
         notes = [*summary.get("notes", []), *summary.get("ip", {}).get("notes", [])]
         doubts = [*filter(is_warning, notes), *summary.get("warnings", [])]
@@ -176,7 +176,7 @@ class Report:
             (name, *(f"{round(one, digits) + 0.0:.{digits}f}" for one in place))
             for name, place in named.items()
         ]
-        system = utm_zone(summary) or "the survey's own system"
+        system = crs_of(summary) or "the survey's own system"
         return [
             image(images["location"], "The electrodes in plan and from the side"),
             table((f"Coordinates in {system}", "x (m)", "y (m)", "Elevation (m)"), rows),

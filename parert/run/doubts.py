@@ -5,6 +5,7 @@ from mpi4py import MPI
 
 from parert.ert.inversion.state import Inversion
 from parert.ert.survey.ip_format import PHASE, UNIT_OF
+from parert.ert.survey.survey import spans
 from parert.inverse.evidence.errors import shared_misses
 from parert.parallel.arrays import Floats, Ints
 
@@ -16,6 +17,8 @@ FEWEST_READINGS = 10
 _MEANINGLESS, _MISSED_LOGS = 0.2, 2.0
 # Resistances are no ground's if they spread by less than this part of their geometric factors.
 _UNMOVED = 0.1
+# No ground is so uniform that its readings spread by less than this.
+_NOISELESS = 0.003
 # Electrodes are crowded below this part of the usual spacing. They are doubted if the wildest
 # twentieth of their ln(apparent resistivity) strays by this multiple of the others', and this far.
 _CROWDED, _WILDER, _WILD = 1 / 3, 2.0, 0.7
@@ -33,7 +36,7 @@ def doubts(inversion: Inversion) -> list[str]:
 def _of_resistivity(inversion: Inversion) -> list[str]:
     fit, found = inversion.dc.fit, []
     weights = np.ones(len(fit.rows)) if fit.weights is None else fit.weights
-    if _spread(fit.observed) < _UNMOVED * _spread(fit.geometric_factors) - _UNMOVED**2:
+    if _is_test_box(inversion):
         found.append(
             f"Most resistances are near {np.median(np.abs(fit.observed)):.3g} ohm, whatever the "
             "distances between their electrodes. No ground gives that: the instrument may have "
@@ -140,6 +143,17 @@ def _crowded_and_wild(inversion: Inversion) -> Ints:
         if own > max(_WILDER * others, _WILD):
             return np.unique(fit.readings[used]) + 1
     return np.empty(0, dtype=int)
+
+
+def _is_test_box(inversion: Inversion) -> bool:
+    """Tell whether the resistances are more alike than any ground could make them."""
+    fit, site = inversion.dc.fit, inversion.site
+    of_values, of_factors = _spread(fit.observed), _spread(fit.geometric_factors)
+    lengths = spans(site.positions, site.readings[fit.rows])
+    of_lengths = _spread(np.where(np.isfinite(lengths), lengths, 0).max(axis=1))
+    # In a conductive sheet on an insulator, arrays of one shape read alike at any size.
+    may_be_sheet = of_factors < 1.3 * of_lengths and of_values > _NOISELESS
+    return of_values < _UNMOVED * of_factors - _UNMOVED**2 and not may_be_sheet
 
 
 def _spread(values: Floats) -> float:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from parert.ert.model.known import in_model_axes
 from parert.export.files import write_export
 from parert.io.stored import StoredResult, read_result
-from parert.io.summary import read_summary
+from parert.io.summary import crs_of, read_summary
 from parert.mesh.locate import containing_cells
 from parert.mesh.simplices import centroids
 from parert.options.export import ExportOptions
@@ -70,6 +70,7 @@ class Result:
         ip_rows: Like ``ip_observed``, ``ip_predicted``, ``ip_estimated_errors`` and ``ip_weights``:
             the same for the IP values, in mV/V or mrad; or None.
         chi2: The mean squared misfit, in units of the errors.
+        crs: The coordinate system, such as "EPSG:32633", if the positions came as degrees; or None.
         summary: summary.json as a dictionary.
     """
 
@@ -110,6 +111,7 @@ class Result:
         self._folder = folder and folder.resolve()
         self.summary = summary
         self.chi2: float = summary["chi2"]
+        self.crs = crs_of(summary)
 
     def __repr__(self) -> str:
         return f"<Result: {self._stored.cell_count} cells, chi2 {self.chi2:.3g}>"

@@ -10,9 +10,11 @@ from typing import Any
 
 from mpi4py import MPI
 
+from parert.ert.data.agreement import copies_among
 from parert.ert.inversion.plan import may_take_tiles
 from parert.ert.series.plan import choose_groups
 from parert.ert.series.windows import Series
+from parert.ert.survey.notes import log_notes
 from parert.ert.survey.survey import Survey
 from parert.io.atomic import check_writable
 from parert.io.series import SERIES_CHECKPOINT
@@ -43,10 +45,12 @@ def run_series(
         raise InputError("a series needs at least one survey after the baseline")
     run, asked = RunOptions.from_keywords(keywords), SeriesOptions.from_keywords(keywords)
     names = [Path(survey.source or "survey") for survey in surveys]
-    timeline = from_root(comm, partial(timeline_of, names, asked.times, asked.coupled))
+    order = asked.date_order
+    timeline = from_root(comm, partial(timeline_of, names, asked.times, asked.coupled, order))
+    log_notes(copies_among(surveys))
     temperatures = None
     if asked.temperatures:
-        given = asked.temperatures, timeline, asked.temperature_coefficient
+        given = asked.temperatures, timeline, asked.temperature_coefficient, order
         temperatures = from_root(comm, lambda: read_temperatures(*given))
     invocation = replace(invocation, settings=invocation.settings | asked.keywords())
     with lock_folder(comm, run.output) if run.output and not run.dry_run else nullcontext():

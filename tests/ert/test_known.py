@@ -110,7 +110,7 @@ def test_files_take_headings_and_depths_and_a_changed_one_is_not_resumed(tmp_pat
         ("borehole_log", [(23, -9, 0)], "not positive"),
         ("borehole_log", [(23, 0, -9, 400, 20)], "err must be a fraction"),
         ("borehole_log", [(23, np.nan, 400)], "not finite"),
-        ("borehole_log", "x z gamma\n23 -9 400\n", "headed x z gamma"),
+        ("borehole_log", "x z gamma\n23 -9 400\n", "headed 'x', 'z', 'gamma'"),
         ("dip", 100, "from -90 to 90"),
     ],
 )

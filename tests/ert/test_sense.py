@@ -104,7 +104,8 @@ def test_joined_files_of_one_line_agree_and_of_two_do_not(tmp_path):
     for array, top in (("wenner", 100), ("dipole-dipole", 100), ("dipole-dipole", 900)):
         names.append(tmp_path / f"{array}-{top}.ohm")
         parert.write_survey(measured(array, top, top / 5), names[-1], quiet=True)
-    assert not warnings_of(parert.read_survey(names[0], names[1], names[1]))
+    assert not warnings_of(parert.read_survey(names[0], names[1]))
+    assert "disagree" not in warnings_of(parert.read_survey(names[0], names[1], names[1]))
     assert "median apparent resistivities differ" in warnings_of(
         parert.read_survey(names[0], names[2])
     )

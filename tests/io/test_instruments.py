@@ -121,7 +121,7 @@ def test_res2dinvs_global_coordinates_are_used_when_asked_for(changed, tmp_path)
     block = "Global Coordinates present\nNumber of coordinate points\n2\nLocal Longitude Latitude\n"
     block = f"18,52\n1\n{block}0 500000 5600000\n10 500006 5600008\n"
     local = changed("topography-comment.dat", "18,52\n1\n", block)
-    assert "global coordinates from line" in local.notes[0]
+    assert "global coordinates from line" in local.notes[-1]
     mapped = parert.read_survey(tmp_path / "survey", electrodes=tmp_path / "survey")
     x, _, z = local.electrodes.T
     assert mapped.electrodes == pytest.approx(np.c_[5e5 + 0.6 * x, 56e5 + 0.8 * x, z], abs=1e-6)

@@ -69,7 +69,10 @@ def test_lists_give_times(given):
     [
         ("0\n1\n", "2 times for 3 surveys"),
         ("0\n2\n2\n", r"c.dat \(day 2\) is not later than b 2.dat"),
-        ("01.05.2024\n02.05.2024\n03.05.2024\n", "line 1: '01.05.2024' is not a date such as"),
+        (
+            "01.05.2024\n02.05.2024\n03.05.2024\n",
+            "line 1: in '01.05.2024' the day or the month may",
+        ),
         ("2024-05-01\n2024-05-32\n2024-06-01\n", "line 2: '2024-05-32' is no date"),
         ("2024-05-01\n3\n2024-06-01\n", "line 2: '3' is no date"),
         ("a.dat 0\nb.dat 1\nc.dat 2\n", "names surveys, but not b 2.dat"),
@@ -111,7 +114,7 @@ def test_temperatures_are_interpolated_in_time_and_depth(text, tmp_path):
         ("2024-05-01 0 10\n2024-05-04 0 12\n", "the surveys need 2024-05-01 to 2024-05-05"),
         ("2024-05-01 0 283\n2024-05-05 0 285\n", "must be in °C"),
         ("2024-05-01 -1 10\n2024-05-05 -1 12\n", "depths count downwards"),
-        ("time temperature depth\n2024-05-01 10 0\n", "its headings must be"),
+        ("time level value\n2024-05-01 10 0\n", "its headings must be"),
         ("2024-05-01 0\n", "line 1: it has 2 values"),
         ("", "no temperatures"),
     ],

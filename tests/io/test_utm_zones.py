@@ -5,7 +5,6 @@ import pytest
 import rasterio.warp
 
 import parert
-from parert.io.summary import utm_zone
 
 SCHEME = parert.make_scheme("wenner", 8)
 STEPS = 2e-5 * (np.arange(8) - 3.5)
@@ -35,7 +34,7 @@ def projected(degrees, code):
 
 
 def zone_of(survey):
-    return utm_zone({"notes": survey.notes})
+    return survey.crs
 
 
 @pytest.mark.parametrize("crossing", CROSSINGS)

@@ -65,6 +65,7 @@ VALUES = {
     "solver": ["woodbury", "compressed", "laplace", "direct", "tiled"],
     "groups": [1],
     "times": ["times.csv"],
+    "date_order": ["dmy"],
     "track": ["4,-1"],
     "time_weight": [3],
     "window": [1],

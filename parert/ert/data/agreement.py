@@ -1,7 +1,8 @@
 """Whether files agree with one another, and each with itself."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from parert.parallel.arrays import Ints
 # As logarithms: repeats of one line differ by less, and so do the medians of two arrays on it.
 _READINGS_DIFFER, _MEDIANS_DIFFER = np.log(1.15), np.log(2.0)
 _FEWEST_SHARED = 3
+# So many different values agree by no accident.
+_FEWEST_COPIED = 5
 _MOST_COMPARED = 20_000
 # Files are of no one site if together they span this multiple of the sum of their own lengths.
 _FAR_APART = 20.0
@@ -39,6 +42,23 @@ def distance_of_files(survey: Survey, counts: Mapping[str, int]) -> list[str]:
             f"{max(lengths):.4g} m. Check that all have the same coordinate system"
         )
     ]
+
+
+def copies_among(surveys: Sequence[Survey]) -> list[str]:
+    """Return a warning for files that have exactly the values of an earlier one."""
+    first_with: dict[bytes, int] = {}
+    pairs = []
+    for number, survey in enumerate(surveys):
+        values = survey.column("rhoa") if survey.measured is None else survey.measured
+        if values is None or len(np.unique(values)) < _FEWEST_COPIED:
+            continue
+        if (first := first_with.setdefault(np.sort(values).tobytes(), number)) != number:
+            names = (f"{at + 1} ({Path(surveys[at].source).name})" for at in (first, number))
+            pairs.append(" and ".join(names).replace(" ()", ""))
+    if not pairs:
+        return []
+    more = f" (and {len(pairs) - 1} more pairs of files)" * (len(pairs) > 1)
+    return [warning(f"The files {pairs[0]} have exactly the same values{more}: is one a copy?")]
 
 
 def _rows(counts: Mapping[str, int]) -> dict[str, Ints]:

@@ -8,7 +8,7 @@ from parert.ert.data.reciprocals import Merged
 from parert.ert.data.selection import Selection
 from parert.ert.data.sense import findings, reversed_kind
 from parert.ert.geometry.site import Site
-from parert.ert.survey.notes import log_notes, naming
+from parert.ert.survey.notes import log_notes, naming, warning
 from parert.ert.survey.survey import Survey
 from parert.options.quality import QualityOptions
 from parert.parallel.arrays import Flags, Floats
@@ -22,7 +22,7 @@ DEFAULT_ERROR = 0.03
 _RECIPROCALS_FLOOR = 0.02
 # No mesh of ours is as accurate as errors below this would need.
 _TOO_SMALL = 0.002
-_MOST_NEGATIVE = 0.75
+_MANY_NEGATIVE, _MOST_NEGATIVE = 0.3, 0.75
 # No instrument measures beyond this many ohm, or below its inverse.
 _RANGE = 1e30
 
@@ -201,13 +201,23 @@ def _judge_negative(site: Site, selection: Selection, negative: Flags, keep: boo
             "A, B, M and N, and the positions of the electrodes. --order bamn swaps A and B, and "
             "--negative flip gives each reading the sign of its geometry"
         )
+    of_one_kind = reversed_kind(site, negative, selection.used) if count and not keep else []
+    if share > _MANY_NEGATIVE and not of_one_kind:
+        selection.notes.append(
+            warning(
+                f"{100 * share:.0f}% of the apparent resistivities are negative, which is too many "
+                "for noise. The positions of the electrodes are probably wrong: check them, and "
+                "their order in the table of --electrodes"
+            )
+        )
     if count and keep:
         selection.notes.append(f"{count} negative apparent resistivities are kept, as asked")
     elif count:
-        selection.notes += reversed_kind(site, negative, selection.used) or [
+        usual = (
             "Negative apparent resistivities are mostly noise. Where strong contrasts cause them, "
             "--negative keep uses them"
-        ]
+        )
+        selection.notes += of_one_kind or [usual] * bool(share <= _MANY_NEGATIVE)
         selection.drop(negative, "the apparent resistivity is negative")
 
 

@@ -12,6 +12,7 @@ _MOST_JUDGED, _FEWEST_JUDGED = 20_000, 6
 _SPACINGS, _RESISTIVITIES = (2e-3, 2e3), (2e-2, 1e7)
 # Another way to read the file is far better if it leaves this part of the scatter of log rhoa.
 _FAR_LESS_SCATTER, _LEAST_SCATTER = 0.25, 0.5
+_WIDE_RANGE = 1.9
 _NEARLY_ALL = 0.9
 _OTHER_ORDERS = ("amnb", "ambn")
 
@@ -27,6 +28,7 @@ def findings(survey: Survey, site: Site, observed: Floats, used: Flags) -> list[
     found += _resistivity(values * site.geometric_factors[rows])
     found += _fixed_electrodes(survey, survey.readings[~site.excluded])
     found += _sounding(site, readings)
+    found += _signs_of_factors(survey, site, used)
     if len(rows) >= _FEWEST_JUDGED:
         misnamed = _misnamed_value(survey, site, rows, values)
         found += misnamed or (_order(site, readings, values) if _is_order_open(survey) else [])
@@ -117,6 +119,22 @@ def _sounding(site: Site, readings: Ints) -> list[str]:
     ]
 
 
+def _signs_of_factors(survey: Survey, site: Site, used: Flags) -> list[str]:
+    """Point out where the file's signed k has another sign than the positions give."""
+    if (
+        (given := survey.column("k")) is None
+        or survey.measured is not None
+        or not (given < 0).any()
+    ):
+        return []
+    count = np.count_nonzero(used & (given * site.geometric_factors < 0))
+    note = (
+        f"The file's k has another sign than the positions give for {count} reading(s). That of "
+        "the positions is used: check them, and the order of the electrodes (--order)"
+    )
+    return [warning(note)] if count else []
+
+
 def _misnamed_value(survey: Survey, site: Site, rows: Ints, values: Floats) -> list[str]:
     """Point out resistances that look like apparent resistivities, or the other way round."""
     is_measured = survey.measured is not None
@@ -137,6 +155,14 @@ def _misnamed_value(survey: Survey, site: Site, rows: Ints, values: Floats) -> l
         return []
     old, new = ("r", "rhoa") if is_measured else ("rhoa", "r")
     what = "apparent resistivities" if is_measured else "resistances"
+    # Layers can give the same: a resistive base raises rhoa as fast as the array grows, and a
+    # conductive one lowers it that fast over a few spacings.
+    if (not is_too_steep) if is_measured else _scatter(factors) < _WIDE_RANGE:
+        change = "rise" if is_measured else "fall"
+        return [
+            f"The apparent resistivities {change} as fast as the arrays grow, as they do over a "
+            f"strong contrast. So would {what} that are misnamed {old}"
+        ]
     return [
         warning(
             f"The values, read as {old}, vary far less as {what}. If that is what they are, give "

@@ -8,6 +8,7 @@ import numpy as np
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.site_summary import SiteSummary
+from parert.ert.survey.notes import warning
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
@@ -37,6 +38,15 @@ class PointTable:
         if "depth" in columns:
             points[:, -1] = site.topography(points[:, :-1]) - columns["depth"]
         return points
+
+    def offset_notes(self, site: Site | SiteSummary) -> list[str]:
+        """Return a warning if the points lie beside a section, onto which they are projected."""
+        if site.frame.dimension == 3 or site.frame.is_plan or "y" not in self.columns:
+            return []
+        projected = site.frame.to_user(self.points(site))[:, :2]
+        aside = np.hypot(*(projected - np.c_[self.columns["x"], self.columns["y"]]).T).max()
+        note = f"{self.name} lies up to {aside:.3g} m off the line: projected onto it"
+        return [warning(note)] if aside > site.spacing else []
 
 
 def log_samples(logs: Iterable[PointTable], site: Site | SiteSummary) -> Floats:

@@ -45,9 +45,7 @@ class LoggedCells:
         errors = [log.columns.get("err", np.full(len(log.columns["x"]), error)) for log in logs]
         distinct, which, counts = np.unique(cells, return_inverse=True, return_counts=True)
         notes = [f"Logs: {len(cells)} samples in {len(distinct)} cells"]
-        for log in logs:
-            if (aside := _distance_from_section(log, site)) > site.spacing:
-                notes.append(f"{log.name} lies up to {aside:.3g} m off the line: projected onto it")
+        notes += [note for log in logs for note in log.offset_notes(site)]
         return cls(
             cells=distinct,
             resistivities=np.exp(np.bincount(which, np.log(samples[:, -1])) / counts),
@@ -126,10 +124,3 @@ def _cells_of(log: PointTable, site: Site, mesh: Mesh) -> Ints:
             "elevation, so head the column depth if it is that"
         )
     return cells
-
-
-def _distance_from_section(log: PointTable, site: Site) -> float:
-    if site.frame.dimension == 3 or site.frame.is_plan or "y" not in log.columns:
-        return 0.0
-    projected = site.frame.to_user(log.points(site))[:, :2]
-    return float(np.hypot(*(projected - np.c_[log.columns["x"], log.columns["y"]]).T).max())

@@ -121,6 +121,7 @@ def join_surveys(surveys: Sequence[Survey]) -> Survey:
     notes = [about(f"File {n}", note) for n, one in enumerate(surveys, 1) for note in one.notes]
     counts = " + ".join(str(len(survey.readings)) for survey in surveys)
     notes.append(f"Joined {counts} readings; {len(which) - len(electrodes)} electrodes are shared")
+    systems = {survey.crs for survey in surveys} - {None}
     return Survey(
         electrodes,
         np.vstack([new[one.readings] for new, one in zip(numbers, surveys, strict=True)]),
@@ -133,6 +134,7 @@ def join_surveys(surveys: Sequence[Survey]) -> Survey:
         depths=depths,
         unsettled=tuple(one for survey in surveys for one in survey.unsettled),
         ip_format=joined_format([survey.ip_format for survey in surveys if survey.has_ip]),
+        crs=systems.pop() if len(systems) == 1 else None,
     )
 
 

@@ -10,8 +10,13 @@ import numpy as np
 from parert.ert.survey.notes import warning
 from parert.ert.survey.numbering import with_remote
 from parert.ert.survey.survey import REMOTE, Survey, with_factors_stored
+from parert.ert.survey.track import Track, heights_on, is_line
 from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
+
+# A cable on a slope, or one that is slack, changes the spacing by less than this factor.
+_OTHER_LENGTH = 1.25
+_OWN_HEIGHTS = "The relief is that of the survey's own file"
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Electrodes:
         labels_name_electrodes: Whether the labels are the electrodes', or those of mere points.
         depths: That of each below the surface, if the table places them by it.
         tape: Its distance along the ground, if the table gives that in place of x.
+        crs: The coordinate system, if the table gave degrees.
     """
 
     positions: Floats
@@ -39,11 +45,33 @@ class Electrodes:
     labels_name_electrodes: bool = True
     depths: Floats | None = None
     tape: Floats | None = None
+    crs: str | None = None
 
     @classmethod
     def at(cls, positions: Floats, **attributes: Any) -> "Electrodes":
         """Return a table of these positions, none of which is remote."""
         return cls(positions, np.zeros(len(positions), dtype=bool), **attributes)
+
+    @property
+    def lacks_heights(self) -> bool:
+        """Whether it is a plan without elevations."""
+        placed = self.positions[~self.remote]
+        return bool(placed[:, 1].any() and not placed[:, 2].any())
+
+    @property
+    def strings(self) -> list[str]:
+        """The strings in rising order, if every label is a string and a number."""
+        if not (self.labels and all(re.fullmatch(r"\d+ \d+", label) for label in self.labels)):
+            return []
+        return sorted({label.split()[0] for label in self.labels}, key=int)
+
+    def of_string(self, string: str) -> "Electrodes":
+        """Return the rows of one string, labelled by their numbers alone."""
+        rows = [row for row, label in enumerate(self.labels) if label.split()[0] == string]
+        arrays: dict[str, Any] = {
+            name: one[rows] for name, one in vars(self).items() if isinstance(one, np.ndarray)
+        }
+        return replace(self, labels=tuple(self.labels[row].split()[1] for row in rows), **arrays)
 
 
 def numbers_in(labels: Sequence[str]) -> Floats | None:
@@ -65,9 +93,17 @@ def place_electrodes(survey: Survey, table: Electrodes, first: int = 1) -> Surve
     if survey.labels:
         rows = _rows_by_label(survey.labels, table, first, notes)
     else:
-        rows = _rows(survey, table, notes)
         survey = with_factors_stored(survey)
-        survey = _without_old_surface(survey, table.positions[rows], ~table.remote[rows])
+        found = _rows(survey, table, notes)
+        if found is None:
+            return _along_track(survey, table)
+        rows, is_placed = found, ~table.remote[found]
+        old, new = survey.electrodes[is_placed], table.positions[rows[is_placed]]
+        notes += _notes_on_length(old, new)
+        if table.lacks_heights and is_line(old):
+            survey, table = _with_own_heights(survey, old, table, rows[is_placed])
+        else:
+            survey = _without_old_surface(survey, old, new)
     survey = replace(
         survey,
         electrodes=table.positions,
@@ -76,6 +112,7 @@ def place_electrodes(survey: Survey, table: Electrodes, first: int = 1) -> Surve
         labels=(),
         depths=table.depths,
         on_map=None,
+        crs=table.crs,
     ).noting(*table.notes, *notes)
     if not table.remote.any():
         return survey
@@ -84,9 +121,85 @@ def place_electrodes(survey: Survey, table: Electrodes, first: int = 1) -> Surve
     return with_remote(survey, remote).noting(f"Electrode {listed} of the table is remote")
 
 
-def _without_old_surface(survey: Survey, new: Floats, placed: Flags) -> Survey:
+def _along_track(survey: Survey, table: Electrodes) -> Survey:
+    """Return the survey with its electrodes between the points of a table."""
+    line, count = survey.electrodes, len(table.positions)
+    x, numbers = line[:, 0], numbers_in(table.labels)
+    named = set(numbers) if numbers is not None and table.labels_name_electrodes else set()
+    has_others = table.remote.any() or table.buried is not None or table.depths is not None
+    can_lay = is_line(line) and count > 1 and not has_others
+    # A table with a few rows too many or too few is more likely another line's.
+    is_track = not len(x) / 2 < count < 2 * len(x)
+    if can_lay and table.nominal is not None:
+        along, how = table.nominal, "by their nominal positions"
+    elif can_lay and {1, len(x)} <= named <= set(range(1, len(x) + 1)):
+        along, how = np.sort(x)[np.asarray(numbers, dtype=int) - 1], "by their labels"
+    elif can_lay and is_track:
+        along, how = None, "which are taken to lead from the first electrode to the last"
+    else:
+        raise InputError(
+            f"the table has {count} electrodes, but the survey has {len(x)}; give it a row for "
+            "each, or a column 'nominal' with the x that each has in the survey's file"
+        )
+    if along is None:
+        track = Track.from_end_to_end(table.positions[_in_order_of_labels(table, [])], line)
+    else:
+        if len(np.unique(along)) < count:
+            raise InputError("two rows have the same nominal position; correct one")
+        track = Track(along=np.sort(along), points=table.positions[np.argsort(along)])
+        track.check_reaches(x)
+    profile = line
+    if len(survey.topography) and not line[:, 2].any():
+        profile = survey.topography
+    placed = track.moved(np.c_[line[:, :2], heights_on(profile, x)], profile)
+    notes = [f"The {len(x)} electrodes are laid between the table's {count} points, {how}"]
+    notes += [_OWN_HEIGHTS] if np.ptp(profile[:, 2]) else []
+    return replace(
+        survey,
+        electrodes=placed,
+        topography=track.moved(survey.topography, profile),
+        on_map=None,
+        crs=table.crs,
+    ).noting(*table.notes, *notes, *_notes_on_length(line, placed))
+
+
+def _with_own_heights(
+    survey: Survey, line: Floats, table: Electrodes, rows: Ints
+) -> tuple[Survey, Electrodes]:
+    """Give a table without elevations those of the file, and move the file's topography with it."""
+    points = survey.topography
+    if not (line[:, 2].any() or len(points)) or np.ptp(points[:, 1] if len(points) else 0):
+        return _without_old_surface(survey, line, table.positions[rows]), table
+    order = np.argsort(line[:, 0])
+    track = Track(along=line[order, 0], points=table.positions[rows[order]])
+    positions = table.positions.copy()
+    positions[rows, 2] = line[:, 2] if line[:, 2].any() else heights_on(points, line[:, 0])
+    survey = replace(survey, topography=track.moved(points, line)).noting(_OWN_HEIGHTS)
+    return survey, replace(table, positions=positions)
+
+
+def _notes_on_length(old: Floats, new: Floats) -> list[str]:
+    """Return a warning if a table makes a line much longer or shorter than its own file has it."""
+    if not is_line(old):
+        return []
+    order = np.argsort(old[:, 0])
+    before, after = (np.linalg.norm(np.diff(one[order], axis=0), axis=1) for one in (old, new))
+    ratio = np.median(after / before)
+    # A file's line is only a way to number the electrodes of a grid or a ring.
+    is_straight = np.linalg.norm(new[order[-1]] - new[order[0]]) > 0.7 * after.sum()
+    if not is_straight or 1 / _OTHER_LENGTH < ratio < _OTHER_LENGTH:
+        return []
+    return [
+        warning(
+            f"The table of --electrodes makes the line {ratio:.3g} times as long as the file has "
+            f"it: a spacing of {np.median(after):.3g} m for {np.median(before):.3g} m. Depths and "
+            "resistivities change by that factor, so check that it is this line's table"
+        )
+    ]
+
+
+def _without_old_surface(survey: Survey, old: Floats, new: Floats) -> Survey:
     """Leave out the file's topography, if the new positions are in other coordinates."""
-    old, new = survey.electrodes[placed], new[placed]
     if not len(old):
         return survey
     if np.ptp(old[:, 2]) and not new[:, 2].any() and not len(survey.topography):
@@ -110,17 +223,14 @@ def _buried(survey: Survey, table: Electrodes, rows: Ints) -> Flags | None:
     return np.bincount(rows, survey.buried, len(table.positions)) > 0
 
 
-def _rows(survey: Survey, table: Electrodes, notes: list[str]) -> Ints:
-    """Return the table's row for each electrode of a survey that has positions."""
-    x, count = survey.electrodes[:, 0], len(table.positions)
+def _rows(survey: Survey, table: Electrodes, notes: list[str]) -> Ints | None:
+    """Return the table's row for each electrode of a survey that has positions, if each has one."""
+    x = survey.electrodes[:, 0]
     if table.nominal is not None and len(np.unique(x)) == len(x):
         order: Ints = np.argsort(table.nominal)
         nominal = table.nominal[order]
         nearest = np.searchsorted((nominal[1:] + nominal[:-1]) / 2, x)
-        if np.abs(nominal[nearest] - x).max() < 1e-3:
-            return order[nearest]
-        worst = x[np.argmax(np.abs(nominal[nearest] - x))]
-        raise InputError(f"no row has the nominal position {worst:g}; add it")
+        return order[nearest] if np.abs(nominal[nearest] - x).max() < 1e-3 else None
     order = _in_order_of_labels(table, notes)
     for rows in (order, order[~table.remote[order]]):
         if len(rows) == len(x):
@@ -134,10 +244,7 @@ def _rows(survey: Survey, table: Electrodes, notes: list[str]) -> Ints:
             slots = (x - x[0]) / np.diff(x).min()
             if np.allclose(slots, np.rint(slots)) and np.rint(slots[-1]) == len(rows) - 1:
                 return rows[np.rint(slots).astype(int)]
-    raise InputError(
-        f"the table has {count} electrodes, but the survey has {len(x)}; give it a row for each, "
-        "or a column 'nominal' with the x that each has in the survey's file"
-    )
+    return None
 
 
 def _in_order_of_labels(table: Electrodes, notes: list[str]) -> Ints:

@@ -1,10 +1,13 @@
 """New surveys without values: the usual arrays on a line, on a grid or in boreholes."""
 
+import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
+from parert.ert.survey.limits import MOST
 from parert.ert.survey.survey import REMOTE, Survey
 from parert.options.simulation import SchemeOptions
 from parert.parallel.arrays import Floats, Ints, distinct_rows
@@ -57,7 +60,9 @@ def build_scheme(arrays: Sequence[str], counts: Sequence[int], options: SchemeOp
     for name in arrays:
         if name not in ARRAYS:
             raise InputError(f"no array {name!r}; there are {', '.join(ARRAYS)}")
+    _check_size("electrodes", math.prod(counts) * max(len(options.boreholes), 1))
     electrodes, lines = (_holes if options.boreholes else _grid)(counts, options)
+    _check_size("readings", _count_readings(arrays, lines, options))
     parts: list[Ints] = [np.empty((0, 4), dtype=np.int64)]
     for name in arrays:
         readings = [part for line in lines for part in _along(line, name, options)]
@@ -70,6 +75,27 @@ def build_scheme(arrays: Sequence[str], counts: Sequence[int], options: SchemeOp
     buried = np.ones(len(electrodes), dtype=bool) if options.boreholes else None
     first = np.sort(distinct_rows(rows)[0])
     return Survey(electrodes=electrodes, readings=rows[first], buried=buried)
+
+
+def _check_size(what: str, count: int) -> None:
+    if count > MOST[what]:
+        raise InputError(
+            f"the scheme would have about {count:,} {what}, and the limit is {MOST[what]:,}; give "
+            "fewer --electrodes or --levels"
+        )
+
+
+def _count_readings(arrays: Sequence[str], lines: Sequence[Ints], options: SchemeOptions) -> int:
+    """Return at least as many as there are, without making them."""
+    along = sum(
+        alike * max(length - _reach(pattern), 0)
+        for length, alike in Counter(map(len, lines)).items()
+        for name in arrays
+        for pattern in _patterns(length, name, options)
+    )
+    partners = min(2 * (options.levels or _USUAL_LEVELS) + 1, len(lines[0]))
+    pairs = max(len(options.boreholes) - 1, 0)
+    return along + pairs * len(options.dipoles) * len(lines[0]) * partners
 
 
 def _grid(counts: Sequence[int], options: SchemeOptions) -> tuple[Floats, list[Ints]]:
@@ -91,22 +117,32 @@ def _holes(counts: Sequence[int], options: SchemeOptions) -> tuple[Floats, list[
     return positions, list(np.arange(len(positions)).reshape(-1, counts[0]))
 
 
+def _patterns(electrodes: int, array: str, options: SchemeOptions) -> Iterator[Pattern]:
+    for dipole in options.dipoles:
+        usual = electrodes if array in ("wenner", "schlumberger") else _USUAL_LEVELS
+        # A gradient's current electrodes enclose all its levels, so those have to fit.
+        most = (electrodes - 1) // dipole - 2 * (array == "gradient")
+        yield from ARRAYS[array](min(options.levels or usual, most), dipole)
+
+
+def _reach(pattern: Pattern) -> int:
+    return max(step or 0 for step in pattern)
+
+
 def _along(line: Ints, array: str, options: SchemeOptions) -> Iterator[Ints]:
     """Yield the readings of each pattern at every place on the line where it fits."""
-    for dipole in options.dipoles:
-        usual = len(line) if array in ("wenner", "schlumberger") else _USUAL_LEVELS
-        # A gradient's current electrodes enclose all its levels, so those have to fit.
-        levels = min(options.levels or usual, (len(line) - 1) // dipole - 2 * (array == "gradient"))
-        for pattern in ARRAYS[array](levels, dipole):
-            starts = np.arange(len(line) - max(step or 0 for step in pattern))
-            remote = np.full(len(starts), REMOTE)
-            yield np.column_stack([remote if s is None else line[starts + s] for s in pattern])
+    for pattern in _patterns(len(line), array, options):
+        starts = np.arange(len(line) - _reach(pattern))
+        remote = np.full(len(starts), REMOTE)
+        yield np.column_stack([remote if s is None else line[starts + s] for s in pattern])
 
 
 def _across(first: Ints, second: Ints, options: SchemeOptions) -> Iterator[Ints]:
     """Yield readings with A and M in one hole, and B and N in the other."""
+    levels = min(options.levels or _USUAL_LEVELS, len(first))
     for dipole in options.dipoles:
         tops = np.arange(len(first) - dipole)
-        near = np.abs(tops[:, None] - tops) <= (options.levels or _USUAL_LEVELS)
-        here, there = np.nonzero(near)
+        others = tops[:, None] + np.arange(-levels, levels + 1)
+        fits = (others >= 0) & (others < len(tops))
+        here, there = np.nonzero(fits)[0], others[fits]
         yield np.c_[first[here], second[there], first[here + dipole], second[there + dipole]]

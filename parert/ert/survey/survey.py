@@ -68,6 +68,8 @@ class Survey:
         unsettled: What stops an inversion until the user has decided on it.
         ip_format: What the file says of its IP columns.
         stations: Those of a file of several soundings.
+        crs: The coordinate system of x and y, such as EPSG:32633, if it is known.
+        crs_on_map: That of ``on_map``.
     """
 
     electrodes: Floats
@@ -85,6 +87,8 @@ class Survey:
     unsettled: tuple[Unsettled, ...] = ()
     ip_format: IpFormat = field(default_factory=IpFormat)
     stations: tuple[Station, ...] = ()
+    crs: str | None = None
+    crs_on_map: str | None = None
 
     def noting(self, *notes: str) -> "Survey":
         """Return the survey with more notes."""

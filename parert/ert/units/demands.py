@@ -8,6 +8,7 @@ import numpy as np
 from parert.ert.geometry.site import Site
 from parert.ert.model.known import PointTable
 from parert.ert.model.tuning import ErtTuning
+from parert.ert.survey.notes import log_notes
 from parert.ert.units.boundaries import Horizon
 from parert.ert.units.units import Units
 from parert.options.inversion import InvertOptions
@@ -78,6 +79,7 @@ class Demands:
 def _ties(table: PointTable, site: Site) -> Floats:
     """Return the points of a table as horizontal coordinates and depths."""
     points = table.points(site)
+    log_notes(table.offset_notes(site))
     plan, depths = points[:, :-1], site.topography.depth(points)
     if (depths < 0).any():
         raise InputError(

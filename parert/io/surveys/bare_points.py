@@ -45,7 +45,7 @@ def read_terrain_file(text: Text) -> Electrodes:
     return Electrodes.at(positions, tape=tape, notes=tuple(notes))
 
 
-def read_bare_points(text: Text, in_plan: bool) -> Electrodes:
+def read_bare_points(text: Text, in_plan: bool, is_of_section: bool = False) -> Electrodes:
     """Read rows of x z, of x y z, or of a number and x y z."""
     notes = _notes_on_headings(text)
     rows = Rows(text)
@@ -78,6 +78,14 @@ def read_bare_points(text: Text, in_plan: bool) -> Electrodes:
             "1=label,2=x,3=z; or 1=x,2=y,3=z",
         )
     positions, more = to_xyz(block, None, in_plan)
+    if is_of_section and not in_plan and positions[:, 1].any() and not positions[:, 2].any():
+        upright, _ = to_xyz(replace(block, values=positions[:, :2]), ["x", "y"])
+        if upright[:, 2].any():
+            note = (
+                f"The columns of {text.path.name} are taken as x, elevation and 0, as R2 writes "
+                f"them. --columns {first}=x,{first + 1}=y,{first + 2}=z makes them a plan"
+            )
+            positions, more = upright, [warning(note)]
     refuse_degrees(positions, text.path, (str(first), str(first + 1)))
     return Electrodes.at(positions, labels=labels, notes=(*notes, *more))
 

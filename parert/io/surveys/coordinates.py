@@ -7,7 +7,7 @@ import numpy as np
 
 from parert.ert.survey.mistakes import WIDEST_STEP, look_like_degrees
 from parert.ert.survey.position_table import Electrodes
-from parert.io.surveys.utm_zones import Zones, zone_note
+from parert.io.surveys.utm_zones import Zones, epsg_code, zone_note
 from parert.io.text.headings import Heading
 from parert.io.text.rows import Block
 from parert.io.text.units import notes_on_lengths, to_si
@@ -80,9 +80,11 @@ def located(
         scale = to_si("length", units[name], where)
         columns[name] = scale * columns[name]
         notes += notes_on_lengths(units[name], scale)
+    crs = None
     if is_projected := "latitude" in columns:
         plan, zone = zones.to_utm(block, columns.pop("longitude"), columns.pop("latitude"))
         columns, notes = {"x": plan[:, 0], "y": plan[:, 1]} | columns, [zone_note(zone), *notes]
+        crs = epsg_code(zone)
     depths = columns.pop("depth", None)
     if depths is not None:
         columns["z"] = columns.get("z", 0) - block.coordinates(depths)
@@ -90,7 +92,7 @@ def located(
     names = [{"east": "x", "north": "y"}.get(name, name) for name in columns]
     values = replace(block, values=np.column_stack(list(columns.values())))
     positions, more = to_xyz(values, names, in_plan or is_projected or "east" in columns)
-    return Electrodes.at(positions, depths=depths, notes=(*dict.fromkeys(notes), *more))
+    return Electrodes.at(positions, depths=depths, crs=crs, notes=(*dict.fromkeys(notes), *more))
 
 
 def to_xyz(

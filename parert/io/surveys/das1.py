@@ -9,18 +9,19 @@ from itertools import islice
 import numpy as np
 
 from parert.ert.survey.ip_format import IpFormat, gate_edges
-from parert.ert.survey.notes import warning
+from parert.ert.survey.notes import listed, warning
 from parert.ert.survey.numbering import marked_remote, with_remote
 from parert.ert.survey.survey import Survey, Unsettled
 from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
 from parert.io.text.rows import Block, is_number, quote, to_number, unread_lines
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError
 
-_KEYWORD = re.compile(r"#(\w+)[\s=]*([^\s!]*)")
+_KEYWORD = re.compile(r"#(\w+)[\s=]*((?:[^\s!,]|, *)*)")
 _WINDOW = re.compile(r"data_ip_win(d|\d+)_col")
 _HEADER_LINES = 500
+_REMOTE_TYPES, _SKIPPED = (-1, -2), 1
 
 
 def is_das1(text: Text, hints: Hints) -> bool:
@@ -37,11 +38,11 @@ def read_das1(text: Text, hints: Hints) -> Survey:
             "export resistances"
         )
     axes = [file.column(f"elec_{axis}_col") for axis in "xyz"]
-    listed = file.rows("elec", [*file.address("elec_cable_col", "elec_id_col"), *axes], 5)
-    electrodes = listed.coordinates(listed.values[:, 2:])
-    row_of = {tuple(address): row for row, address in enumerate(listed.values[:, :2].tolist())}
-    last_of = [row_of[tuple(address)] for address in listed.values[:, :2].tolist()]
-    listed.require(np.arange(len(last_of)) == last_of, "this electrode is listed again below")
+    table = file.rows("elec", [*file.address("elec_cable_col", "elec_id_col"), *axes], 5)
+    electrodes = table.coordinates(table.values[:, 2:])
+    row_of = {tuple(address): row for row, address in enumerate(table.values[:, :2].tolist())}
+    last_of = [row_of[tuple(address)] for address in table.values[:, :2].tolist()]
+    table.require(np.arange(len(last_of)) == last_of, "this electrode is listed again below")
 
     places = [
         p for one in "abmn" for p in file.address(f"data_{one}_cable_col", f"data_{one}_elec_col")
@@ -59,7 +60,12 @@ def read_das1(text: Text, hints: Hints) -> Survey:
     survey = Survey(electrodes, readings, columns, format="das1")
     survey = replace(survey, ip_format=_ip_format(file)) if survey.has_ip else survey
     survey = _accounted(survey, file, {*places, *chosen.values()})
-    return with_remote(survey, np.flatnonzero(marked_remote(electrodes)))
+    kinds, skips = (_of_electrodes(file, f"elec_{name}_col") for name in ("type", "skip"))
+    survey = _with_skipped(survey, skips == _SKIPPED)
+    is_remote = np.isin(kinds, _REMOTE_TYPES)
+    if is_remote.any():
+        survey = survey.noting(f"{is_remote.sum()} electrode(s) are remote, by #elec_type_col")
+    return with_remote(survey, np.flatnonzero(is_remote | marked_remote(electrodes)))
 
 
 class _File:
@@ -84,11 +90,24 @@ class _File:
             raise self.text.error(line, f"{quote(value)} is not a number; correct it")
         return to_number(value) if value else default
 
+    def columns(self, keyword: str) -> list[int]:
+        """Return the places, from 0, of as many columns as a keyword lists."""
+        line, value = self.keywords.get(keyword, (0, ""))
+        numbers = value.replace(",", " ").split()
+        if not all(re.fullmatch(r"[-+]?\d{1,6}(\.0*)?", number) for number in numbers):
+            raise self.text.error(line, f"{quote(value)} names no columns; correct it")
+        return [int(float(number)) - 1 for number in numbers if float(number) >= 1]
+
+    @property
+    def has_phases(self) -> bool:
+        """Whether it was measured at one frequency or at several, and not with pulses."""
+        return bool({"sf", "sj"} & self.keywords.keys())
+
     def column(self, keyword: str) -> int:
         """Return the place, from 0, of a column that must be there."""
-        if (place := int(self.number(keyword, 0))) < 1:
+        if not (places := self.columns(keyword)):
             raise self.text.error(self.line(keyword), f"#{keyword} names no column")
-        return place - 1
+        return places[0]
 
     def address(self, cable: str, electrode: str) -> list[int]:
         """Return the columns of an electrode's cable and number. Without cables, both are one."""
@@ -132,7 +151,15 @@ def _value_columns(file: _File, last_address: int) -> dict[str, int]:
     for keyword in file.keywords:
         if window := _WINDOW.fullmatch(keyword):
             keywords["ip1" if window[1] == "d" else f"ip{window[1]}"] = keyword
-    chosen |= {name: file.column(key) for name, key in keywords.items() if file.number(key, 0) >= 1}
+    if file.has_phases:
+        # Each frequency has its phase after its resistance.
+        phases = [
+            place for name in keywords if "ip" in name for place in file.columns(keywords[name])
+        ]
+        later = [place for place in phases if place > chosen["r"]] or phases
+        chosen |= {"ip": min(later)} if later else {}
+        keywords = {name: key for name, key in keywords.items() if "ip" not in name}
+    chosen |= {name: file.column(key) for name, key in keywords.items() if file.columns(key)}
     # No keyword names the column of apparent resistivities: only the comment above the rows does.
     start = file.line("data_start")
     heading = " ".join(file.text.lines[start : start + 4]).lower()
@@ -141,7 +168,29 @@ def _value_columns(file: _File, last_address: int) -> dict[str, int]:
     return chosen
 
 
+def _of_electrodes(file: _File, keyword: str) -> Floats:
+    """Return a column of the electrodes, or one zero if the file lacks it."""
+    places = file.columns(keyword)[:1]
+    return file.rows("elec", places, 1).values[:, 0] if places else np.zeros(1)
+
+
+def _with_skipped(survey: Survey, is_skipped: Flags) -> Survey:
+    if not is_skipped.any():
+        return survey
+    if is_skipped.all():
+        return survey.noting(warning("#elec_skip_col marks every electrode, and is not applied"))
+    valid = 1.0 - is_skipped[survey.readings].any(axis=1)
+    numbers = listed(1 + np.flatnonzero(is_skipped))
+    return replace(survey, columns=survey.columns | {"valid": valid}).noting(
+        f"#elec_skip_col has a {_SKIPPED} for electrode(s) {numbers}: their readings are not valid"
+    )
+
+
 def _ip_format(file: _File) -> IpFormat:
+    if file.has_phases:
+        return IpFormat(
+            unit={1000.0: "mrad", 1.0: "rad"}.get(file.number("data_ip_scale", 1000), "")
+        )
     unit = {1000.0: "mV/V", 100.0: "%", 1.0: "V/V"}.get(file.number("data_ip_scale", 1000), "")
     widths = (file.number(f"tw{gate:02}", 0) for gate in range(1, 100))
     return IpFormat(unit=unit, sign=1, edges=gate_edges(file.number("tipdly", 0), widths))

@@ -40,8 +40,10 @@ def read_e4d(text: Text, hints: Hints) -> Survey:
     resistance, deviation, *phase = block.values[:, 5:].T
     with np.errstate(all="ignore"):
         columns = {"r": resistance, "err": deviation / np.abs(resistance)}
-    if 0 < np.count_nonzero(deviation <= 0) < declared:
-        columns["valid"] = 1.0 * (deviation > 0)
+    # A column of zeros states no errors at all.
+    stated = [one for one in (deviation, *phase[1:]) if (one > 0).any()]
+    if any((one <= 0).any() for one in stated):
+        columns["valid"] = 1.0 * np.all(np.array(stated) > 0, axis=0)
         notes.append("Readings whose error is not above zero have no weight in E4D: not valid")
     if phase:
         columns |= {"ip": 1000 * phase[0], "iperr": 1000 * phase[1]}

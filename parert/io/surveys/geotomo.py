@@ -9,6 +9,7 @@ import numpy as np
 from parert.ert.survey.ip_format import TO_MS, IpFormat, gate_edges, spelt, unit_at_end
 from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import Survey, Unsettled
+from parert.io.surveys.hints import Hints
 from parert.io.text.decoding import Text
 from parert.io.text.rows import (
     Block,
@@ -30,6 +31,8 @@ COLUMN_ORDER = "(columns: value, IP, error, IP error)"
 UNKNOWN_UNIT = "as in the source"
 # The timing of IP is in s, but some programs write ms. No window lasts so many seconds.
 _LONGEST_WINDOW = 20
+# Errors of over this part of their values, in the median, are more likely IP.
+_LARGE_ERROR = 0.1
 
 
 @dataclass
@@ -40,7 +43,8 @@ class Extras:
         value: The name of the first column, r or rhoa.
         has_ip: Whether there are IP columns.
         error_type: 0 for errors in the unit of the value, 1 for fractions, or None.
-        order_is_known: Whether the header says that IP comes before the error.
+        ip_is_first: Whether IP comes before the error, if the header or the user says.
+        gates: How many gates of IP the header declares, or 0.
         notes: What was assumed.
         ip_format: What the header says of IP.
     """
@@ -48,7 +52,8 @@ class Extras:
     value: str = "rhoa"
     has_ip: bool = False
     error_type: int | None = None
-    order_is_known: bool = False
+    ip_is_first: bool | None = None
+    gates: int = 0
     notes: list[str] = field(default_factory=list)
     ip_format: IpFormat = field(default_factory=IpFormat)
 
@@ -69,23 +74,36 @@ class Extras:
         unit, timing, edges = (other or names)[-1], rows.leading, tuple[float, ...]()
         if not other and re.search(f"{UNKNOWN_UNIT}|ip present|chargeab|phase", unit, re.I):
             unit = unit_at_end(unit) or ("mrad" if "phase" in unit.lower() else "")
-        if len(timing) == 2 and unit in TO_MS:
-            to_ms = 1 if timing[1] > _LONGEST_WINDOW else 1000
-            edges = gate_edges(to_ms * timing[0], [to_ms * timing[1]])
+        if len(timing) > 2:
+            # The count, the delay and the widths; and perhaps the times of the current.
+            if timing[0] < 1 or len(timing) - timing[0] not in (2, 4):
+                raise rows.error(
+                    "expected the number of IP gates, their delay, the width of each, and the "
+                    "current's times on and off; correct the line"
+                )
+            self.gates = int(timing[0])
+            timing = timing[1 : 2 + self.gates]
+        if self.gates or (len(timing) == 2 and unit in TO_MS):
+            to_ms = 1 if sum(timing[1:]) > _LONGEST_WINDOW else 1000
+            edges = gate_edges(to_ms * timing[0], [to_ms * width for width in timing[1:]])
         self.ip_format = IpFormat(unit=unit, edges=edges)
         rows.advance()
 
-    def take_errors(self, rows: Rows) -> None:
+    def take_errors(self, rows: Rows, hints: Hints) -> None:
         """Take the heading of the errors, if there is one."""
         if rows.mentions("error"):
-            self.order_is_known = rows.mentions("columns:")
+            self.ip_is_first = True if rows.mentions("value, ip, error") else None
+            for entry, ip_is_first in ((("ip", "err"), True), (("err", "err"), False)):
+                if self.has_ip and entry in hints.options.columns:
+                    self.ip_is_first = ip_is_first
+                    hints.used.add(entry)
             rows.skip_text()
             self.error_type = rows.choice("the type of the errors", 0, 1)
 
     @property
     def width(self) -> int:
         """The fewest columns."""
-        return 1 + self.has_ip + (self.error_type is not None)
+        return 1 + (self.gates or self.has_ip) + (self.error_type is not None)
 
     def columns(self, block: Block, start: int) -> dict[str, Floats]:
         """Name a block's columns from ``start`` on."""
@@ -93,7 +111,7 @@ class Extras:
             # Our own files have the error twice.
             twice = np.array_equal(block.values[:, -2], block.values[:, -1], equal_nan=True)
             block = replace(block, values=block.values[:, : -1 if twice else None])
-        most = start + (10_000 if self.has_ip else self.width)
+        most = start + (10_000 if self.has_ip and self.gates < 2 else self.width)
         expected = f"{start + self.width}, by the flags for IP and errors above,"
         block.require_width(range(start + self.width, most + 1), expected)
         value, *rest = block.values[:, start:].T
@@ -103,7 +121,7 @@ class Extras:
                 errors = [one / (1 if self.error_type else np.abs(value)) for one in rest]
             columns["err"] = errors[place := self._error_column(errors)]
             del rest[place]
-            if len(rest) == 2:
+            if len(rest) == 2 and self.gates < 2:
                 columns["iperr"] = rest.pop()
         names = ["ip"] if len(rest) == 1 else [f"ip{gate + 1}" for gate in range(len(rest))]
         return columns | dict(zip(names, rest, strict=True))
@@ -117,15 +135,27 @@ class Extras:
             raise rows.surplus(count)
 
     def _error_column(self, candidates: list[Floats]) -> int:
-        if len(candidates) == 1 or self.order_is_known:
-            return min(len(candidates) - 1, 1)
-        sizes = [np.inf if (one < 0).any() else np.median(np.nan_to_num(one)) for one in candidates]
-        place = int(sizes[1] < sizes[0])
-        self.notes.append(
-            f"Of the two columns after the value, the {('first', 'second')[place]} is taken as its "
-            "error and the other as IP, by their sizes. --error replaces it"
+        """Return the place of the error among the columns after the value."""
+        after_ip = min(self.gates or 1, len(candidates) - 1)
+        if self.ip_is_first is not None or not after_ip:
+            return after_ip * bool(self.ip_is_first)
+        first, other = (
+            np.inf if (one < 0).any() else np.median(np.nan_to_num(one))
+            for one in (candidates[0], candidates[after_ip])
         )
-        return place
+        if first <= max(_LARGE_ERROR, other):
+            self.notes.append(
+                "The value is followed by its error, and then by IP. If IP comes first, as "
+                "pyGIMLi has it, give --columns ip=err"
+            )
+            return 0
+        self.notes.append(
+            warning(
+                "The column after the value is negative or too large for its error, so it is taken "
+                "as IP. --columns ip=err confirms that, and err=err keeps the format's own order"
+            )
+        )
+        return after_ip
 
 
 def refuse_unknown_block(rows: Rows) -> None:

@@ -10,7 +10,7 @@ from parert.io.text.headings import Heading
 from parert.io.text.rows import Block
 from parert.io.text.table import Table
 from parert.io.text.units import plain
-from parert.io.text.workbook import is_workbook, read_sheets
+from parert.io.text.workbook import text_or_sheet
 from parert.options.reading import ReadOptions
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
@@ -26,6 +26,7 @@ class Hints:
     Attributes:
         options: Those for reading.
         in_plan: Whether two coordinates are x and y, and never a profile.
+        is_of_section: Whether a table is for R2, which writes a section as x, z and zero.
         used: The entries of ``--columns`` and ``--sheet`` that have matched in some file.
         applied: The entries of ``--columns`` that have renamed values which had no heading.
         zones: The UTM zones that the files so far have been turned into.
@@ -33,6 +34,7 @@ class Hints:
 
     options: ReadOptions = field(default_factory=ReadOptions)
     in_plan: bool = False
+    is_of_section: bool = False
     used: set[object] = field(default_factory=set)
     applied: set[object] = field(default_factory=set)
     zones: Zones = field(default_factory=Zones)
@@ -89,21 +91,13 @@ class Hints:
 
     def text(self, path: Path, qualifies: Callable[[Text], object]) -> tuple[Text, list[str]]:
         """Return a file's text, and notes. Of a workbook it is the one sheet that qualifies."""
-        if not is_workbook(path):
-            return Text.of(path), []
-        if not (sheets := read_sheets(path)):
-            raise InputError(f"{path}: the workbook is empty")
-        offered = [name for name in sheets if name in self.options.sheet] or list(sheets)
-        self.used.update(offered)
-        chosen = [name for name in offered if qualifies(sheets[name])] or offered[:1]
-        if len(chosen) > 1:
-            raise InputError(
-                f"{path}: the sheets {', '.join(map(repr, chosen))} could each be meant; choose "
-                "one with --sheet"
-            )
-        others = ", ".join(repr(name) for name in sheets if name != chosen[0])
-        note = f"Of {path.name}, the sheet {chosen[0]!r} is read, and not {others}"
-        return sheets[chosen[0]], [note] if others else []
+
+        def offered(names: list[str]) -> list[str]:
+            chosen = [name for name in names if name in self.options.sheet] or names
+            self.used.update(chosen)
+            return chosen
+
+        return text_or_sheet(path, qualifies, "choose one with --sheet", offered)
 
     def check_used(self, files: str) -> None:
         """Refuse an entry that has had no effect."""

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from parert.ert.data.agreement import (
+    copies_among,
     disagreement_of_files,
     disagreement_with_own_rhoa,
     distance_of_files,
@@ -17,6 +18,7 @@ from parert.ert.survey.numbering import in_order, join_surveys, with_remote_opti
 from parert.ert.survey.position_table import Electrodes, place_electrodes
 from parert.ert.survey.survey import Survey
 from parert.ert.survey.tape import by_tape
+from parert.ert.survey.track import is_line
 from parert.io.surveys.coordinates import refuse_degrees
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.points import read_points
@@ -46,19 +48,27 @@ def with_positions(parts: Sequence[Survey], hints: Hints) -> Survey:
         parts = [parts[0].noting(f"Of {len(tables)} tables of --electrodes, only the last is used")]
         tables = tables[-1:]
     check_tables(tables, len(parts))
+    notes = copies_among(parts)
+    surface = _points(options.topography, hints, own, False) if options.topography else None
     with naming(parts[0].source if not tables else None):
-        if len(tables) == 1 and not any(part.labels for part in parts):
+        points = [_points(path, _for_table(hints, parts), own) for path in tables]
+        if len(points) == 1 and _is_string_each(points[0], parts):
+            notes.append(f"Each file takes one string of {tables[0].name}, in their order")
+            points = list(map(points[0].of_string, points[0].strings))
+        if len(points) == 1 and not any(part.labels for part in parts):
             parts = [_joined(parts)]
+        if surface and len(parts) == len(points) == 1 and _is_profile(surface, parts[0], points[0]):
+            parts, surface = [_with_topography(parts[0], surface)], None
         if tables:
-            pairs = zip(parts, tables * len(parts), strict=False)
-            parts = [_placed(part, path, _points(path, hints, own), hints) for part, path in pairs]
-        survey = _joined(parts)
+            each = zip(parts, tables * len(parts), points * len(parts), strict=False)
+            parts = [_placed(*one, hints) for one in each]
+        survey = _joined(parts).noting(*notes)
     with naming(survey.source):
         survey = with_remote_option(survey, options.remote) if options.remote else survey
         if options.surface is not None:
             survey = _with_level(survey, options.surface, bool(options.topography))
-    if options.topography:
-        survey = _with_topography(survey, _points(options.topography, hints, own, False))
+    if surface:
+        survey = _with_topography(survey, surface)
     if tables or options.topography or options.surface is not None:
         survey = replace(survey, unsettled=tuple(one for one in survey.unsettled if one.is_water))
     return survey
@@ -68,6 +78,32 @@ def check_tables(tables: Sequence[Path], files: int) -> None:
     """Refuse tables of positions that are neither one for all files nor one for each."""
     if len(tables) not in (0, 1, files):
         raise InputError(f"give --electrodes once, or once for each of the {files} files")
+
+
+def _for_table(hints: Hints, parts: Sequence[Survey]) -> Hints:
+    """Return the hints for the table of positions of some files."""
+    is_of_r2 = all(
+        part.format == "r2" and part.labels and " " not in part.labels[0] for part in parts
+    )
+    return replace(hints, is_of_section=is_of_r2)
+
+
+def _is_string_each(table: Electrodes, parts: Sequence[Survey]) -> bool:
+    """Tell whether a table has a string for each file, which counts its electrodes by itself."""
+    numbers = [label.split()[-1] for label in table.labels]
+    has_strings = any(part.labels and " " in part.labels[0] for part in parts)
+    if has_strings or not 1 < len(parts) == len(table.strings) or len({*numbers}) == len(numbers):
+        return False
+    sizes = (len(table.of_string(string).labels) for string in table.strings)
+    return all(len(part.electrodes) <= size for part, size in zip(parts, sizes, strict=True))
+
+
+def _is_profile(surface: Electrodes, survey: Survey, table: Electrodes) -> bool:
+    """Tell whether topography is by the x of a survey's file, which a table takes elsewhere."""
+    if survey.labels or surface.positions[:, 1].any() or not table.lacks_heights:
+        return False
+    own, new = survey.electrodes, table.positions[~table.remote]
+    return is_line(own) and np.abs(new[:, 1]).max() > np.ptp(own[:, 0]) / 4
 
 
 def _checked(survey: Survey, hints: Hints) -> Survey:
@@ -109,8 +145,9 @@ def _points(
     survey = surveys.get(path.resolve())
     if survey is None or survey.labels or is_workbook(path):
         return read_points(path, hints, are_electrodes)
-    positions = survey.on_map if survey.on_map is not None and are_electrodes else survey.electrodes
-    return Electrodes.at(positions)
+    if survey.on_map is not None and are_electrodes:
+        return Electrodes.at(survey.on_map, crs=survey.crs_on_map)
+    return Electrodes.at(survey.electrodes, crs=survey.crs)
 
 
 def _placed(survey: Survey, path: Path, table: Electrodes, hints: Hints) -> Survey:
@@ -133,4 +170,5 @@ def _with_topography(survey: Survey, table: Electrodes) -> Survey:
     survey = survey.noting(*table.notes)
     if table.tape is not None and not survey.labels:
         survey = by_tape(survey, table.tape, table.positions[:, 0])
-    return replace(survey, topography=np.vstack([survey.topography, table.positions]))
+    points = np.vstack([survey.topography, table.positions])
+    return replace(survey, topography=points, crs=survey.crs or table.crs)

@@ -19,11 +19,10 @@ from parert.io.surveys.coordinates import (
     refuse_degrees,
 )
 from parert.io.surveys.hints import Hints
-from parert.io.surveys.reading_columns import unread_note
 from parert.io.surveys.utm_zones import Zones
 from parert.io.text.decoding import Text
 from parert.io.text.headings import Heading
-from parert.io.text.table import Table
+from parert.io.text.table import Table, unread_note
 from parert.io.text.units import notes_on_feet
 from parert.parallel.errors import InputError
 
@@ -51,7 +50,7 @@ def read_points(path: Path, hints: Hints | None = None, are_electrodes: bool = T
     elif table := _find(text, hints):
         points = _named(table, in_plan, are_electrodes, hints.zones)
     else:
-        points = read_bare_points(text, in_plan)
+        points = read_bare_points(text, in_plan, hints.is_of_section)
     notes += [about(path.name, note) for note in notes_on_feet(text, points.notes)]
     remote = points.remote | marked_remote(points.positions)
     return replace(points, remote=remote, notes=(*points.notes, *notes))

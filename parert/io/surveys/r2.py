@@ -59,7 +59,7 @@ def _columns(value: Floats, *rest: Floats) -> tuple[dict[str, Floats], list[str]
     if is_phase and (reversed_.any() or len(left) == 3 or np.median(left[0]) < 0):
         columns = signed_columns(value, left.pop(0), reversed_)
         notes.append("The column after the value is taken as a phase in mrad, which has the sign")
-    elif len(left) == 3:
+    elif len(left) == 3 or (near_zero.mean() > 0.95 and np.median(left[0]) < 0):
         columns["ip"] = left.pop(0)
     if len(left) == 2 and "ip" in columns:
         columns["iperr"] = left.pop()

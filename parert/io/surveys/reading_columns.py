@@ -14,7 +14,7 @@ from parert.io.surveys.reading_names import AMBIGUOUS, POSITIONS, ROLES, SPACING
 from parert.io.surveys.values import as_instrument, error_base, with_relative_errors
 from parert.io.text.headings import listed
 from parert.io.text.rows import Block
-from parert.io.text.table import Table
+from parert.io.text.table import Table, unread_note
 from parert.io.text.units import notes_on_lengths, plain, to_si
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
@@ -129,16 +129,6 @@ class Columns:
         if self.unread:
             advice = "name it with --columns 'HEADING=r', or rhoa, u or i"
             self.notes.append(warning(f"No column holds the readings. {self.unread_hint}{advice}"))
-
-
-def unread_note(table: Table, places: list[int], file: str = "") -> list[str]:
-    """Return a note that names these columns, if there are any."""
-    headings = [
-        table.headings[place]._replace(text=table.headings[place].text or str(place + 1))
-        for place in places
-    ]
-    where = f" of {file}" if file else ""
-    return [f"Not read: the column(s) {listed(headings)}{where}"] if places else []
 
 
 def _chosen(table: Table, dialect: Dialect) -> dict[str, tuple[int, str]]:

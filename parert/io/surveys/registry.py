@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from parert.ert.survey.limits import MOST, too_many
 from parert.ert.survey.notes import naming
 from parert.ert.survey.survey import Survey
 from parert.io.surveys import (
@@ -30,7 +31,7 @@ from parert.io.surveys.hints import Hints
 from parert.io.surveys.values import with_renamed_values
 from parert.io.text.decoding import Text
 from parert.io.text.headings import listed
-from parert.io.text.rows import MOST, Rows, too_many
+from parert.io.text.rows import Rows
 from parert.io.text.table import Table
 from parert.io.text.units import notes_on_feet
 from parert.parallel.errors import InputError

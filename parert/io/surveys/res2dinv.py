@@ -36,6 +36,8 @@ _OFFSETS = {
     7: ([0, 1, 0, 1], [0, 2, 1, 1]),
 }
 _POLE_DIPOLE = 6
+# The flag for IP in several gates.
+_GATED = 11
 # Positions within this part of a spacing of the grid are on it: n may be a rounded fraction.
 _ROUNDING = 0.05
 _MOST_NEGATIVE = 0.75
@@ -50,7 +52,8 @@ def res2dinv_start(text: Text) -> int | None:
         return run[-2][0]
     if len(run) in (3, 4) and values[-2] in (GENERAL, 12, 13) and not rows.leading:
         return run[-3][0]
-    if len(run) in (5, 6) and values[-4] in range(1, 14) and {*values[-2:]} <= {0, 1}:
+    has_flags = len(run) in (5, 6) and values[-2] in (0, 1) and values[-1] in (0, 1, _GATED)
+    if has_flags and values[-4] in range(1, 14):
         return run[-5][0]
     return None
 
@@ -76,9 +79,9 @@ def read_res2dinv(text: Text, hints: Hints) -> Survey:
     refuse_unknown_block(rows)
     count = rows.count("readings")
     x_flag = rows.choice("the type of x", *((0, 1, 2) if code == GENERAL else (0, 1)))
-    if rows.choice("the IP flag", 0, 1):
+    if rows.choice("the IP flag", 0, 1, _GATED):
         extras.take_ip(rows)
-    extras.take_errors(rows)
+    extras.take_errors(rows, hints)
     refuse_unknown_block(rows)
 
     if code == GENERAL:

@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from parert.ert.survey.mistakes import look_like_degrees
+from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import Survey, Unsettled
 from parert.ert.survey.tape import drape_on_profile, tape_to_horizontal
 from parert.io.surveys.geotomo import with_unread_rest
-from parert.io.surveys.utm_zones import Zones
+from parert.io.surveys.utm_zones import Zones, epsg_code
 from parert.io.text.decoding import Text
 from parert.io.text.rows import Block, Rows, is_number, to_number
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
+
+# A line may be so much longer along the ground than on the map without a word.
+_SLIGHT = 0.01
 
 
 def with_blocks(
@@ -46,12 +50,26 @@ def _with_topography(rows: Rows, survey: Survey, on_ground: bool | None) -> Surv
         first = 1
         if rows.lone in range(1, len(block.lines) + 1):
             first = int(rows.number("the point at the first electrode"))
+        if on_ground is None and flag == 1:
+            survey = survey.noting(*_doubt_of_distances(block.values))
         on_ground = flag == 2 if on_ground is None else on_ground
         return drape_on_profile(survey, block.values, first - 1, on_ground, flag == 2)
     except InputError as error:
         if str(error).startswith(str(rows.path)):
             raise
         raise InputError(f"{rows.path}, line {start}: {error}") from error
+
+
+def _doubt_of_distances(profile: Floats) -> list[str]:
+    """Return a warning if it matters whether the x of an index-based array is horizontal."""
+    steps = np.diff(profile, axis=0)
+    longer = np.hypot(*steps.T).sum() / steps[:, 0].sum() - 1
+    note = (
+        "The topography's x is horizontal, and the electrodes' x is taken to be so too. If theirs "
+        f"runs along the ground, they are up to {100 * longer / (1 + longer):.2g}% closer on the "
+        "map: give their positions with --electrodes"
+    )
+    return [warning(note)] if longer > _SLIGHT else []
 
 
 def _points(rows: Rows, what: str) -> Block:
@@ -74,11 +92,12 @@ def _with_map(rows: Rows, survey: Survey, along: Floats, zones: Zones) -> Survey
     start, block = rows.line, _points(rows, "coordinate points")
     block.require_width((3,), "x, an easting and a northing")
     x, plan, converted = block.values[:, 0], block.values[:, 1:], ""
+    crs = None
     if look_like_degrees(np.c_[plan, 0 * x]):
         plan, zone = zones.to_utm(block, *plan.T)
-        converted = f", in metres of UTM zone {zone}"
+        converted, crs = f", in metres of UTM zone {zone}", epsg_code(zone)
     on_map = np.c_[make_interp_spline(x, plan, k=1)(along), survey.electrodes[:, 2]]
-    return replace(survey, on_map=on_map).noting(
+    return replace(survey, on_map=on_map, crs_on_map=crs).noting(
         f"The global coordinates from line {start} apply only if this file is also given as "
         f"--electrodes{converted}; otherwise x runs along the line"
     )

@@ -59,7 +59,7 @@ def read_res3dinv(text: Text, hints: Hints) -> Survey:
     count = rows.count("readings")
     if rows.mentions("ip") and not rows.leading:
         extras.take_ip(rows)
-    extras.take_errors(rows)
+    extras.take_errors(rows, hints)
     refuse_unknown_block(rows)
 
     if code == GENERAL and points is not None:
@@ -134,8 +134,31 @@ def _with_topography(
     flag = rows.choice("the type of topography", 0, 1, 2)
     if not flag:
         return survey
+    # Rows of a grid have no count above them.
+    is_list = rows.mentions("unstructured") or rows.mentions("number of")
+    points, notes = (_listed_points(rows), []) if is_list else _grid_points(rows, sizes, ticks)
+    notes += ["x and y are taken as horizontal, not along the ground"] if flag == 2 else []
+    survey = survey if survey.electrodes[:, 2].any() else with_factors_stored(survey)
+    return replace(survey, topography=points).noting(*notes)
+
+
+def _listed_points(rows: Rows) -> Floats:
+    rows.skip_text()
+    block = rows.counted_block("topography points")
+    block.require_width((3, 4), "a number, x, y and z")
+    return block.coordinates(block.values[:, -3:])
+
+
+def _grid_points(
+    rows: Rows, sizes: list[int], ticks: list[Floats | float]
+) -> tuple[Floats, list[str]]:
     by_columns = len(rows.fields) == sizes[1] != sizes[0]
     heights = _list(rows, sizes[0] * sizes[1], "elevations")
+    if len(rows.leading) > 1 and any(rows.leading):
+        raise rows.error(
+            f"more follows the {len(heights)} elevations of the grid; a list of points needs the "
+            "line 'Topography in unstructured list' and its count"
+        )
     x, y = np.meshgrid(
         *(
             tick * np.arange(size) if isinstance(tick, float) else tick
@@ -143,7 +166,5 @@ def _with_topography(
         ),
         indexing="ij" if by_columns else "xy",
     )
-    notes = [f"The elevations are taken with {'y' if by_columns else 'x'} running fastest"]
-    notes += ["x and y are taken as horizontal, not along the ground"] if flag == 2 else []
-    survey = survey if survey.electrodes[:, 2].any() else with_factors_stored(survey)
-    return replace(survey, topography=np.c_[x.ravel(), y.ravel(), heights]).noting(*notes)
+    note = f"The elevations are taken with {'y' if by_columns else 'x'} running fastest"
+    return np.c_[x.ravel(), y.ravel(), heights], [note]

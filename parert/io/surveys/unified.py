@@ -35,6 +35,7 @@ _SYNONYMS = {
 _UNNAMED_COLUMNS = ["a", "b", "m", "n", "rhoa", "err"]
 _USED = re.compile(f"[abmnrkui]|rhoa|err|dev|valid|sp|{IP_COLUMN.pattern}")
 _AXES = ("x", "y", "z", "depth", "east", "north", "longitude", "latitude")
+_CRS = re.compile(r"# electrodes in (EPSG:\d+)")
 _PAIRS = ({"east", "north"}, {"longitude", "latitude"})
 
 
@@ -51,7 +52,9 @@ def read_unified(text: Text, hints: Hints) -> Survey:
     """Read the electrodes, the readings and any topography."""
     rows, path = Rows(text), text.path
     rows.skip_title()
+    crs = _CRS.search(text.lines[rows.line - 1])
     count = rows.count("electrodes")
+    rows.skip_heading()
     if count < 2:
         raise InputError(f"{path}: declares {count} electrode(s); a survey needs at least two")
     axes = _coordinate_headings(rows, len(rows.fields), hints)
@@ -64,6 +67,7 @@ def read_unified(text: Text, hints: Hints) -> Survey:
     ip_format = format_of_remark(text.lines[count_line - 1].partition("#")[2])
     if count == 0:
         raise InputError(f"{path}: declares no readings")
+    rows.skip_heading()
     headings, notes = _headings(rows, hints)
     block = rows.block(count, "readings")
     where = f"{path}, line {block.lines[0]}"
@@ -76,6 +80,7 @@ def read_unified(text: Text, hints: Hints) -> Survey:
     if len(rows.fields) > 1:
         raise rows.surplus(count)
     if rows.fields and (count := rows.count("topography points")):
+        rows.skip_heading()
         axes = _coordinate_headings(rows, len(rows.fields), hints) or axes
         block = rows.block(count, "topography points")
         topography = _points(block, axes, False, hints.zones).positions
@@ -83,7 +88,7 @@ def read_unified(text: Text, hints: Hints) -> Survey:
         raise rows.error("more follows the end of the survey; put # before it, or correct a count")
     survey = Survey(points.positions, readings, columns, topography, depths=points.depths)
     ip_format = with_unit_of_headings(ip_format, {one.name: one for one in headings})
-    survey = replace(survey, ip_format=ip_format)
+    survey = replace(survey, ip_format=ip_format, crs=points.crs or (crs[1] if crs else None))
     base = next((error_base(one.unit) for one in headings if one.name == "err"), None)
     return with_relative_errors(survey, base, where).noting(*points.notes, *notes)
 
@@ -92,8 +97,9 @@ def unified_lines(survey: Survey) -> list[str]:
     """Return the lines of a survey's file, with every digit of its values."""
     points = np.vstack([survey.electrodes, survey.topography])
     axes = [0, 1, 2] if points[:, 1].any() else [0, 2]
+    system = f" in {survey.crs}" if survey.crs else ""
     heading = "# " + " ".join("xyz"[axis] for axis in axes)
-    lines = [f"{len(survey.electrodes)}  # electrodes", heading]
+    lines = [f"{len(survey.electrodes)}  # electrodes{system}", heading]
     lines += number_lines(*survey.electrodes[:, axes].T)
     remark = remark_on(survey.ip_format) if survey.has_ip else ""
     lines += [f"{len(survey.readings)}  # readings{remark}"]

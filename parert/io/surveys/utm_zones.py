@@ -1,4 +1,4 @@
-"""Turning latitudes and longitudes into UTM, and the note that records the zone."""
+"""Turning latitudes and longitudes into UTM."""
 
 import re
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from parert.io.text.rows import Block
 from parert.parallel.arrays import Floats
 
 _NOTE = "Latitudes and longitudes are taken as WGS 84, and turned into UTM zone "
-_ZONE_IN_NOTE = re.compile(re.escape(_NOTE) + r"(\d+)([C-X])")
+_ZONE_IN_NOTE = re.compile(re.escape(_NOTE) + r"(\d+[C-X])")
 # Tables that begin within so many degrees of each other are of one site.
 _SAME_SITE = 1.0
 # What a southern zone adds to its northings, in m.
@@ -57,8 +57,12 @@ def without_zone(notes: Iterable[str]) -> tuple[str, ...]:
     return tuple(note for note in notes if not _ZONE_IN_NOTE.search(note))
 
 
-def epsg_code(notes: Iterable[str]) -> str | None:
+def epsg_code(zone: str) -> str:
+    """Return the code of a zone such as 33U."""
+    return f"EPSG:{(32600 if zone[-1] >= 'N' else 32700) + int(zone[:-1])}"
+
+
+def system_in_notes(notes: Iterable[str]) -> str | None:
     """Return the code of the zone that the notes name, unless they name none or several."""
-    zones = _ZONE_IN_NOTE.findall("\n".join(notes))
-    codes = {(32600 if band >= "N" else 32700) + int(number) for number, band in zones}
-    return f"EPSG:{codes.pop()}" if len(codes) == 1 else None
+    codes = set(map(epsg_code, _ZONE_IN_NOTE.findall("\n".join(notes))))
+    return codes.pop() if len(codes) == 1 else None

@@ -5,12 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from parert.ert.survey.ip_format import spelt
+from parert.ert.survey.notes import warning
 from parert.ert.survey.survey import Survey, surface_factors
 from parert.io.surveys.hints import Hints
 from parert.io.surveys.reading_names import VALUES
 from parert.io.text.headings import Heading
 from parert.io.text.units import UNITS, plain, to_si
 from parert.parallel.errors import InputError
+
+# The base of errors that have no unit.
+UNSTATED = ""
+# So many errors show their unit if ln(value) spreads by this much, and if their logarithms follow
+# it with at least this slope and correlation.
+_FEWEST_ERRORS, _LEAST_SPREAD, _PROPORTIONAL = 10, 0.3, 0.75
 
 
 def with_renamed_values(survey: Survey, hints: Hints) -> Survey:
@@ -29,13 +36,24 @@ def with_renamed_values(survey: Survey, hints: Hints) -> Survey:
 
 
 def error_base(unit: str) -> str | None:
-    """Return the value that an error of this unit belongs to, or None for a fraction."""
+    """Return the value that an error of this unit belongs to, None for a fraction, or UNSTATED."""
+    if not plain(unit):
+        return UNSTATED
     return next((name for name in ("r", "rhoa") if plain(unit) in UNITS[name]), None)
 
 
 def with_relative_errors(survey: Survey, base: str | None, where: str) -> Survey:
     """Return the survey with its errors, which have the unit of r or of rhoa, as fractions."""
-    if base is None:
+    if base == UNSTATED and (base := _base_of_bare_errors(survey)):
+        unit = "ohm" if base == "r" else "ohmm"
+        survey = survey.noting(
+            warning(
+                f"The errors have no unit, and grow in proportion to {base}: they are taken to be "
+                f"in {unit}. --columns err=err/{unit} confirms that, and err=err/1 makes them "
+                "fractions"
+            )
+        )
+    if not base:
         return survey
     values = {"r": survey.measured, "rhoa": survey.column("rhoa")}
     size, other = values[base], values["r" if base == "rhoa" else "rhoa"]
@@ -52,6 +70,23 @@ def with_relative_errors(survey: Survey, base: str | None, where: str) -> Survey
             size = other * factors if base == "rhoa" else other / factors
         errors = survey.columns["err"] / np.abs(size)
     return replace(survey, columns=survey.columns | {"err": errors})
+
+
+def _base_of_bare_errors(survey: Survey) -> str | None:
+    """Return the value with which the errors rise, as absolute errors do and fractions do not."""
+    errors = survey.columns["err"]
+    for name, values in (("r", survey.measured), ("rhoa", survey.column("rhoa"))):
+        with np.errstate(all="ignore"):
+            pairs = np.log(np.c_[np.abs(errors * np.nan if values is None else values), errors])
+        pairs = pairs[np.isfinite(pairs).all(axis=1)]
+        if len(pairs) < _FEWEST_ERRORS:
+            continue
+        (of_values, shared), (_, of_errors) = np.cov(pairs.T)
+        is_proportional = shared > _PROPORTIONAL * max(of_values, (of_values * of_errors) ** 0.5)
+        is_smaller = np.median(np.diff(pairs)) < np.log(0.5)
+        if of_values > _LEAST_SPREAD**2 and is_proportional and is_smaller:
+            return name
+    return None
 
 
 def as_instrument(survey: Survey) -> Survey:

@@ -8,7 +8,9 @@ from parert.parallel.errors import InputError
 
 # A hundred times the largest survey that has been published.
 _MOST_BYTES = 2**31
-_LONGEST_LINE = 100_000
+_MOST_LINES, _LONGEST_LINE = 25_000_000, 100_000
+# A file of over so many bytes is checked piece by piece, before it takes any memory.
+_PIECE = 2**24
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,10 +41,7 @@ class Text:
         lines = read_text(path).replace("\N{MINUS SIGN}", "-").split("\n")
         if max(map(len, lines)) > _LONGEST_LINE:
             line = next(n for n, line in enumerate(lines, 1) if len(line) > _LONGEST_LINE)
-            raise InputError(
-                f"{path}, line {line}: longer than the limit of {_LONGEST_LINE:,} characters; "
-                "put each row on a line of its own"
-            )
+            raise _too_long(path, line)
         return cls(path, ["" if line.startswith("```") else line for line in lines])
 
     def head(self, count: int) -> str:
@@ -54,11 +53,13 @@ class Text:
         return InputError(f"{self.path}, line {line}: {problem}")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, is_text: bool = False) -> bytes:
     """Return a file's content."""
     try:
-        if path.stat().st_size > _MOST_BYTES:
+        if (size := path.stat().st_size) > _MOST_BYTES:
             raise InputError(f"{path}: larger than the limit of {_MOST_BYTES // 2**30} GiB")
+        if is_text and size > _PIECE:
+            _check_lines(path)
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
@@ -66,7 +67,7 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """Return a file's text, with every kind of line ending as a newline."""
-    raw = read_bytes(path)
+    raw = read_bytes(path, is_text=True)
     for start, what in _BINARY_FORMATS.items():
         if raw.startswith(start):
             raise InputError(f"{path}: cannot be read here, because it is {what}")
@@ -83,6 +84,24 @@ def read_text(path: Path) -> str:
             f"{path}, line {line}: holds NUL bytes, so it is binary or damaged; export it as text"
         )
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _check_lines(path: Path) -> None:
+    lines = 0
+    with path.open("rb") as file:
+        while piece := file.read(_PIECE):
+            ends = max(piece.count(b"\n"), piece.count(b"\r"))
+            if not ends and len(piece) == _PIECE:
+                raise _too_long(path, lines + 1)
+            if (lines := lines + ends) > _MOST_LINES:
+                raise InputError(f"{path}: more than the limit of {_MOST_LINES:,} lines; split it")
+
+
+def _too_long(path: Path, line: int) -> InputError:
+    return InputError(
+        f"{path}, line {line}: longer than the limit of {_LONGEST_LINE:,} characters; put each row "
+        "on a line of its own"
+    )
 
 
 def _encoding(raw: bytes) -> str:

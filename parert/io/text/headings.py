@@ -11,7 +11,8 @@ _NAME_AND_UNIT = re.compile(r"([^(\[/]*)[(\[/]?(.*?)[)\]]?")
 _HALF = re.compile(r"^(AB|MN) ?/ ?2", re.IGNORECASE)
 _QUOTIENT = re.compile(r"^(?:R ?[=(] ?)?[d\N{GREEK CAPITAL LETTER DELTA}]?[VU] ?/ ?I\b\)?", re.I)
 _BARE_UNIT = re.compile(
-    r"(.+?)[ _,-]+(?:in[ _])?(ohm[ _.*-]?m|k?ohms?|[mu]?[va]|[kcm]?m|met(?:er|re)s?|ft|feet|pct)",
+    r"(.+?)[ _,-]+(?:in[ _])?"
+    r"(ohm[ _.*-]?m|k?ohms?|[mu]?[va]|[kcm]?m|met(?:er|re)s?|ft|feet|inch(?:es)?|pct)",
     re.IGNORECASE,
 )
 _SHORTEST_SERIES = 4

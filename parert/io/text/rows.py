@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from parert.ert.survey.limits import MOST, too_many
 from parert.io.text.decoding import Text
 from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
@@ -18,8 +19,8 @@ _LONE_DECIMAL_COMMA = re.compile(r'[\s;"]*(-?\d+),(\d+)[\s;"]*')
 _THOUSANDS = re.compile(r"[+-]?\d{1,3}((,\d{3})+\.\d+|(\.\d{3})+,\d+)")
 # Coordinates beyond this many metres are a placeholder or a fault.
 _FARTHEST = 1e9
-# Twenty and a hundred times the largest survey that has been published.
-MOST = {"electrodes": 100_000, "readings": 20_000_000}
+# They begin like a comment, and are none.
+SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?")
 _LONGEST_TITLE = 1000
 # The mark of a comment in a format that has none: no line holds it.
 NO_COMMENT = "\n"
@@ -105,6 +106,8 @@ class Rows:
         while not self.fields and self.line < len(self._lines):
             self.content, _, comment = self._lines[self.line].partition(self._comment)
             self.line += 1
+            if not self.content and f"#{comment}".lower().startswith(SPREADSHEET_ERRORS):
+                self.content = self._lines[self.line - 1]
             if self.content.startswith(";") and not re.fullmatch(r"[;\d.,eE+-]*\s*", self.content):
                 continue
             self.fields = split_fields(self.content)
@@ -141,6 +144,13 @@ class Rows:
             if is_count and (is_bare or len(self.leading) > 1 or not self.fields):
                 self.go_to(line)
                 return
+
+    def skip_heading(self) -> None:
+        """Move past a row without any number, and take it for the last comment."""
+        if self.fields and not any(map(is_number, self.fields)):
+            comments = [*self.comments, self.content]
+            self.advance()
+            self.comments = comments + self.comments
 
     def skip_text(self) -> None:
         """Move to the next row that begins with a number."""
@@ -262,11 +272,6 @@ def unread_lines(text: Text, lines: Iterable[int]) -> list[str]:
 def miscount_notes(declared: int, found: int, what: str = "readings") -> list[str]:
     """Return a note if a file holds another number of rows than its header declares."""
     return [f"The header declares {declared} {what}, but {found} follow"] * (declared != found)
-
-
-def too_many(what: str) -> str:
-    """Return the message for a survey that is beyond a limit."""
-    return f"more than the limit of {MOST[what]:,} {what}; correct the file, or split the survey"
 
 
 def split_fields(content: str) -> list[str]:

@@ -9,16 +9,16 @@ from itertools import islice, takewhile
 
 import numpy as np
 
+from parert.ert.survey.limits import MOST, too_many
 from parert.io.text.decoding import Text
-from parert.io.text.headings import Heading
+from parert.io.text.headings import Heading, listed
 from parert.io.text.rows import (
-    MOST,
+    SPREADSHEET_ERRORS,
     Block,
     is_number,
     quote,
     split_fields,
     to_number,
-    too_many,
     unread_lines,
 )
 from parert.parallel.arrays import Floats
@@ -28,8 +28,7 @@ from parert.parallel.errors import InputError
 _LAST_HEADER_LINE = 2000
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _WORDS = {"": "nan", "true": "1", "yes": "1", "false": "0", "no": "0"}
-_ERRORS = ("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?")
-_WORDS |= dict.fromkeys(("-", "na", "n/a", "null", *_ERRORS), "nan")
+_WORDS |= dict.fromkeys(("-", "na", "n/a", "null", *SPREADSHEET_ERRORS), "nan")
 _AWAY = ("", "-", "na", "n/a", "nan", "null", "inf", "infinity", "remote", "\N{INFINITY}")
 _TWO_WORDS = re.compile(r"\b(point(?= id\b)|(?:ortho|ellips)\w*(?= height\b)) ", re.IGNORECASE)
 _SAMPLED_ROWS = 2000
@@ -48,6 +47,7 @@ class Table:
         line: That of the header, or 0 if there is none.
         last: The line after which the rows begin.
         end: The line before which they end, if something else follows them.
+        advice: What a message offers if a column may be misnamed.
     """
 
     text: Text
@@ -56,6 +56,7 @@ class Table:
     line: int
     last: int
     end: int | None = None
+    advice: str = "--columns says what a column holds"
 
     @classmethod
     def find(cls, text: Text, is_header: Callable[[list[Heading]], bool]) -> "Table | None":
@@ -133,7 +134,8 @@ class Table:
         header = self.text.lines[self.line - 1] if self.line else None
         below = islice(self.text.lines, self.last, self.end and self.end - 1)
         for line, content in enumerate(below, self.last + 1):
-            is_comment = content.startswith("#") and not content.lower().startswith(_ERRORS)
+            is_error = content.lower().startswith(SPREADSHEET_ERRORS)
+            is_comment = content.startswith("#") and not is_error
             if content.strip(' \t;,|"/-') and content != header and not is_comment:
                 yield line, self._cells(content)
 
@@ -237,10 +239,11 @@ class Table:
             or len(cells) < min(usual, expected)
             or "".join(surplus).strip()
         ):
+            above = f"the header on line {self.line}" if self.line else "the first row"
             raise self.text.error(
                 line,
-                f"{len(cells)} cell(s), but the header on line {self.line} has {expected}; the row "
-                "is cut short, or a separator stands inside a cell",
+                f"{len(cells)} cell(s), but {above} has {expected}; the row is cut short, or a "
+                "separator stands inside a cell",
             )
 
     def _number(self, line: int, column: int, cell: str) -> float:
@@ -252,9 +255,19 @@ class Table:
             raise self.text.error(
                 line,
                 f"{quote(cell)} in the column {self.headings[column].text!r} is not a number; "
-                "write it like -1234.5, or delete the row. --columns says what a column holds",
+                f"write it like -1234.5, or delete the row. {self.advice}",
             )
         return to_number(number)
+
+
+def unread_note(table: Table, places: list[int], file: str = "") -> list[str]:
+    """Return a note that names these columns, if there are any."""
+    headings = [
+        table.headings[place]._replace(text=table.headings[place].text or str(place + 1))
+        for place in places
+    ]
+    where = f" of {file}" if file else ""
+    return [f"Not read: the column(s) {listed(headings)}{where}"] if places else []
 
 
 def _is_remark(cell: str) -> bool:

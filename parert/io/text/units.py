@@ -11,6 +11,7 @@ _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
 _FRACTION = {"%": 0.01, "percent": 0.01, "pct": 0.01, "permille": 1e-3, "1": 1.0}
 _FEET = dict.fromkeys(("ft", "feet", "foot"), 0.3048)
 _FEET |= dict.fromkeys(("usft", "ftus", "ussurveyfeet", "ussurveyfoot"), 1200 / 3937)
+_INCHES = dict.fromkeys(("in", "inch", "inches"), 0.0254)
 _METRES = dict.fromkeys(("m", "meter", "meters", "metre", "metres", "masl"), 1.0)
 UNITS = {
     "r": {"ohm": 1.0, "kohm": 1e3, "v/a": 1.0, "mv/ma": 1.0, "mv/a": 1e-3},
@@ -21,9 +22,22 @@ UNITS = {
     "u": _VOLTS,
     "sp": _VOLTS,
     "k": {"m": 1.0},
-    "length": {**_METRES, "km": 1e3, "cm": 1e-2, "mm": 1e-3, **_FEET},
+    "length": {**_METRES, "km": 1e3, "cm": 1e-2, "mm": 1e-3, **_FEET, **_INCHES},
+    "resistivity": {"ohmm": 1.0, "ohmcm": 0.01, "ohmft": 0.3048, "kohmm": 1e3},
+    "conductivity": {"s/m": 1.0, "ms/m": 1e-3, "ms/cm": 0.1, "us/cm": 1e-4},
+    # In days.
+    "time": {
+        **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1 / 86400),
+        **dict.fromkeys(("min", "mins", "minute", "minutes"), 1 / 1440),
+        **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1 / 24),
+        **dict.fromkeys(("d", "day", "days"), 1.0),
+        **dict.fromkeys(("week", "weeks"), 7.0),
+        **dict.fromkeys(("month", "months"), 365.25 / 12),
+        **dict.fromkeys(("yr", "year", "years"), 365.25),
+    },
 }
 _CONVERTED = "Lengths are in"
+_BY_FLAG = "--columns gives a column another name or unit"
 
 
 def plain(unit: str) -> str:
@@ -33,7 +47,7 @@ def plain(unit: str) -> str:
     return re.sub(r"[\s.*·_-]", "", unit)
 
 
-def to_si(quantity: str, unit: str, where: str) -> float:
+def to_si(quantity: str, unit: str, where: str, advice: str = _BY_FLAG) -> float:
     """Return the factor from a unit to SI; 1 if there is no unit, or the quantity has none."""
     if not plain(unit) or quantity not in UNITS:
         return 1.0
@@ -44,8 +58,7 @@ def to_si(quantity: str, unit: str, where: str) -> float:
     if plain(unit) not in UNITS[quantity]:
         known = ", ".join(UNITS[quantity])
         raise InputError(
-            f"{where}: {quantity} is in {unit!r}; the known units are {known}. --columns gives a "
-            "column another name or unit"
+            f"{where}: {quantity} is in {unit!r}; the known units are {known}. {advice}"
         )
     return UNITS[quantity][plain(unit)]
 
