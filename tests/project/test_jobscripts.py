@@ -205,6 +205,14 @@ def test_an_array_refuses_two_surveys_of_one_name(slurm, submit, log):
     assert "would share" in log()
 
 
+def test_a_script_with_a_relative_path_runs_in_another_folder(slurm, submit, home, log, tmp_path):
+    stand_in(home, 'echo "$1 in $PWD"')
+    flags = "--parsable", f"--output={tmp_path}/log", f"--chdir={tmp_path}"
+    job = slurm("sbatch", *flags, "./job scripts/invert.sbatch", cwd=home)
+    assert outcome(slurm, job) == ("COMPLETED", 0)
+    assert f"invert in {tmp_path}\n" in log()
+
+
 def test_a_copy_of_the_site_finds_the_command_and_reaches_the_ranks(
     slurm, submit, home, log, tmp_path
 ):

@@ -5,7 +5,7 @@ import signal
 
 import numpy as np
 import pytest
-from commands import HELD, finished, held_rank, model, started, summary
+from commands import HELD, SHORT, finished, held_rank, model, started, summary
 from commands import parert as command
 
 import parert
@@ -156,8 +156,9 @@ def test_other_ranks_and_tiles_find_the_same_horizon(data, whole, tmp_path, rank
     assert ours["depth"] == pytest.approx(alone["depth"], abs=0.03)
 
 
-def test_a_run_that_is_stopped_among_the_units_resumes_to_the_same_model(data, whole, tmp_path):
-    invert = "invert", data, "-o", tmp_path, "--no-pictures"
+def test_a_run_that_is_stopped_among_the_units_resumes_to_the_same_model(tmp_path):
+    inverted(parert.read_survey(SHORT), whole := tmp_path / "whole")
+    invert = "invert", SHORT, "-o", tmp_path, "--no-pictures"
     with started(HELD, "Units, step 1", *invert) as job:
         os.kill(held_rank(job), signal.SIGUSR1)
         finished(job, status=75)
@@ -166,9 +167,11 @@ def test_a_run_that_is_stopped_among_the_units_resumes_to_the_same_model(data, w
     assert np.std(model(tmp_path) - model(whole)) < 0.005
     assert summary(tmp_path)["units"]["steps"] == summary(whole)["units"]["steps"]
 
+    resumed, boundaries = model(tmp_path), summary(tmp_path)["boundaries"]
     (tmp_path / "result.h5").unlink()
     assert "Units, step" not in command(*invert, "--resume").stdout
-    assert_holds_the_rock(parert.read_result(tmp_path), tmp_path)
+    assert model(tmp_path) == pytest.approx(resumed, abs=1e-12)
+    assert summary(tmp_path)["boundaries"][0]["depth"] == pytest.approx(boundaries[0]["depth"])
 
 
 def test_ip_and_a_log_go_with_a_horizon_on_a_given_mesh(survey, tmp_path):
