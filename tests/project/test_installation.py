@@ -59,7 +59,8 @@ def test_every_import_is_declared_for_pip_and_for_conda():
     text = "".join(path.read_text() for path in (ROOT / "parert").rglob("*.py"))
     imported = set(re.findall(r"^ *(?:from (\w+)[\w.]* import |import (\w+))", text, re.MULTILINE))
     names = {a or b for a, b in imported} - {*sys.stdlib_module_names, "parert", "tomllib"}
-    for_pip = set(re.findall(r'^    "(\w+)', (ROOT / "pyproject.toml").read_text(), re.MULTILINE))
+    declared = (ROOT / "pyproject.toml").read_text()
+    for_pip = set(re.findall(r'^    "(?:python-)?(\w+)', declared, re.MULTILINE))
     assert names - for_pip == {"petsc4py", "slepc4py", "mpi4py"}
     for_conda = re.findall(r"- (?:python-)?(\w+)", (ROOT / "environment.yml").read_text())
     assert names - set(for_conda) == {"tomli"}

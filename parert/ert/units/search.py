@@ -78,7 +78,6 @@ class Search:
         beta_limits: tuple[float, float],
     ) -> None:
         self._data = data
-        self._rough_gram = replace(data.gram, precision=np.float32)
         self._reference = reference
         self._cells = cells
         self._grid = grid
@@ -152,7 +151,7 @@ class Search:
         )
         damping, has_held = LEAST_DAMPING, False
         for step in range(tuning.trial_steps[is_brief]):
-            responses = self._rough_gram.responses(cut.slopes(GEOMETRIC))
+            responses = self._data.gram.responses(cut.slopes(GEOMETRIC))
             evidence = FurtherEvidence(self._data.spectrum, now.rest, responses, now.units.unknowns)
             betas = betas_around(now.beta, self._beta_limits, may_rise=has_held)
             fit = evidence.fit(now.units.prior_options, betas, now.units.reaches)
