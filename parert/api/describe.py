@@ -9,9 +9,7 @@ from mpi4py import MPI
 from parert.api.call import check_survey
 from parert.ert.data.ip_readings import ip_hint
 from parert.ert.data.screening import Data, screen, screen_without_mesh
-from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site, survey_frame
-from parert.ert.model.simulation import on_uniform_ground
 from parert.ert.survey.notes import naming
 from parert.ert.survey.survey import REMOTE, Survey
 from parert.options.fields import takes
@@ -20,7 +18,6 @@ from parert.options.site import SiteOptions
 from parert.options.verbs import DESCRIBE
 from parert.parallel.errors import InputError, from_root
 from parert.parallel.resources import thread_budget
-from parert.run.given_models import as_mesh
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +58,12 @@ def description(survey: Survey, options: dict[str, Any], exact: bool) -> Descrip
         SiteOptions.from_keywords(options),
         QualityOptions.from_keywords(options),
     )
-    given = as_mesh(options.get("mesh"))
+    given = None
+    # Meshes and their solvers take longer to import than most files take to read.
+    if options.get("mesh") is not None:
+        from parert.run.given_models import as_mesh
+
+        given = as_mesh(options["mesh"])
     valid = survey.columns.get("valid", np.ones(len(survey.readings))) != 0
     used = np.setdiff1d(survey.readings[valid if valid.any() else ~valid], [REMOTE])
     facts: dict[str, Any] = {
@@ -89,6 +91,9 @@ def description(survey: Survey, options: dict[str, Any], exact: bool) -> Descrip
         site, uniform = Site.of(survey, site_options, given), None
         facts["spacing_m"] = round(site.spacing, 4)
         if exact:
+            from parert.ert.geometry.meshing import build_mesh
+            from parert.ert.model.simulation import on_uniform_ground
+
             site, mesh = build_mesh(site, site_options, options.get("cell_size"), given)
             uniform = on_uniform_ground(MPI.COMM_SELF, site, mesh)
         if not site.shape:

@@ -26,7 +26,6 @@ from parert.options.verbs import PLOT_SURVEY, SCHEME
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError, on_root
 from parert.parallel.log import Log
-from parert.plot.files import check_picture_name, save_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -126,6 +125,8 @@ class Survey(SurveyRecord):
             comm: The ranks that make this call.
             **options: Those of ``parert plot``, which ``help`` lists.
         """
+        from parert.plot.files import check_picture_name, save_figure
+
         check_picture_name(Path(path))
         on_root(comm, lambda: save_figure(self.figure(**options), Path(path)))
 

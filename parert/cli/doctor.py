@@ -16,7 +16,8 @@ from parert.cli.streams import ignore_broken_pipes
 from parert.parallel.errors import InputError, on_root
 from parert.parallel.installation import installation_fault
 from parert.parallel.linking import mpi_library_of
-from parert.parallel.resources import memory_per_rank, own_cores
+from parert.parallel.machine import own_cores
+from parert.parallel.resources import memory_per_rank
 from parert.parallel.startup import check_launcher, check_scalars
 from parert.studies.scaling.launch import JOB_SCRIPTS
 

@@ -3,10 +3,12 @@
 import sys
 import time
 import traceback
-
-from mpi4py import MPI
+from typing import TYPE_CHECKING
 
 from parert.parallel.errors import InputError, SolveError, StoppedError
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 # How long a failed rank waits for the others to fail too.
 _PATIENCE_SECONDS = 2.0
@@ -18,7 +20,7 @@ _STOPPED = 75
 class Watchdog:
     """Keeps a communicator on which only failures travel. Creating it is collective."""
 
-    def __init__(self, comm: MPI.Intracomm) -> None:
+    def __init__(self, comm: "MPI.Intracomm") -> None:
         self._comm = comm.Dup()
 
     def end_job(self, error: BaseException) -> int:
@@ -44,13 +46,19 @@ class Watchdog:
         comm.Abort(status)
 
     @staticmethod
-    def _wait(request: MPI.Request) -> bool:
+    def _wait(request: "MPI.Request") -> bool:
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while not request.Test():
             if time.monotonic() > deadline:
                 return False
             time.sleep(0.005)
         return True
+
+
+def report_alone(error: BaseException) -> int:
+    """Report an error of a process that has not started MPI, and return the exit status."""
+    _report(error, "")
+    return _status(error)
 
 
 def _status(error: BaseException) -> int:

@@ -7,14 +7,12 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NoReturn
 
-from mpi4py import MPI
-
 from parert import __version__
 from parert.io.config import read_config
 from parert.options import kinds, verbs
 from parert.options.fields import Option
 from parert.options.inversion import CHECKERBOARD_SOLVERS
-from parert.parallel.errors import InputError, from_root
+from parert.parallel.errors import InputError
 
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w+")
 _NEGATIVE_NUMBER = re.compile(r"-[\d.]")
@@ -58,16 +56,12 @@ def split_petsc_options(words: list[str]) -> tuple[list[str], list[str]]:
     return ours, theirs
 
 
-def parse(words: list[str], comm: MPI.Intracomm) -> argparse.Namespace | None:
-    """Return the arguments, or None if help was asked for and given. Collective.
+def parse_words(words: list[str]) -> argparse.Namespace | None:
+    """Return the arguments, or None if help was asked for and given.
 
     Their ``options`` are the checked values of the options that were given, by name, and their
     ``petsc_options`` the words for PETSc.
     """
-    return from_root(comm, lambda: _parse(words))
-
-
-def _parse(words: list[str]) -> argparse.Namespace | None:
     parser, commands = _parsers()
     command = commands.get(words[0]) if words else None
     petsc_options: list[str] = []
@@ -176,19 +170,21 @@ def _add_output(parser: argparse.ArgumentParser, name: str = "DIR") -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, metavar=name, help=what)
 
 
-def _add_config(parser: argparse.ArgumentParser) -> None:
+def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    text = "start so many processes on this machine (default: as many cores as pay)"
+    parser.add_argument("--ranks", type=_typed(kinds.count), metavar="N", help=text)
     text = "a TOML file of options; the command line wins"
     parser.add_argument("--config", type=Path, metavar="F", help=text)
 
 
 def _invert_arguments(parser: argparse.ArgumentParser) -> None:
     _add_files(parser)
-    _add_config(parser)
+    _add_run_arguments(parser)
 
 
 def _timelapse_arguments(parser: argparse.ArgumentParser) -> None:
     _add_files(parser, more="the later surveys")
-    _add_config(parser)
+    _add_run_arguments(parser)
 
 
 def _sounding_arguments(parser: argparse.ArgumentParser) -> None:

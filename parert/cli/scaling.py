@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from parert.cli.parser import parse
+from parert.cli.parser import parse_words
 from parert.io.atomic import write_text
 from parert.io.lock import locked
 from parert.io.summary import SUMMARY, read_summary
@@ -88,9 +88,7 @@ def _planned(arguments: Namespace) -> Study:
     if words[0] not in ("invert", "checkerboard"):
         raise InputError(f"a study runs invert or checkerboard, not {words[0]!r}")
     for command in runs.values():
-        parsed = vars(
-            parse([command[0], "-o", "unset", *command[1:]], MPI.COMM_SELF) or Namespace()
-        )
+        parsed = vars(parse_words([command[0], "-o", "unset", *command[1:]]) or Namespace())
         parsed |= parsed.get("options", {})
         if parsed.get("output") != Path("unset") or parsed.get("resume") or parsed.get("dry_run"):
             raise InputError("the command of a study takes no -o, --resume, --dry-run or --help")

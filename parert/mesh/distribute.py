@@ -11,9 +11,9 @@ from scipy.spatial import cKDTree
 
 from parert.mesh.ordering import dissection_places
 from parert.mesh.partition import choose_partitioner, divide
-from parert.mesh.simplices import Mesh, signed_volumes
+from parert.mesh.simplices import Mesh, checked_cells, signed_volumes
 from parert.parallel.arrays import Floats, Ints
-from parert.parallel.errors import InputError, on_root
+from parert.parallel.errors import on_root
 from parert.parallel.grid import ProcessGrid
 from parert.parallel.messages import ask_root, broadcast
 from parert.parallel.scattered import Scattered
@@ -129,24 +129,6 @@ def distribute_mesh(points: Floats | None, cells: Ints | None, grid: ProcessGrid
     return distribute(
         on_root(grid.world, lambda: _checked(np.asarray(points), np.asarray(cells))), grid
     )
-
-
-def checked_cells(points: Floats, cells: Ints) -> tuple[Floats, Ints]:
-    """Return points and cells as float64 and int64, or say why they are no simplex mesh."""
-    shapes = points.shape[1:], cells.shape[1:]
-    if shapes not in (((2,), (3,)), ((3,), (4,))) or not len(cells):
-        raise InputError(
-            f"points of shape {points.shape} and cells of shape {cells.shape} are neither "
-            "triangles in the plane nor tetrahedra"
-        )
-    if cells.dtype.kind not in "iu" or cells.min() < 0 or cells.max() >= len(points):
-        raise InputError(f"cells must hold whole vertex numbers from 0 to {len(points) - 1}")
-    points, cells = points.astype(float), cells.astype(np.int64)
-    sizes = np.ptp(points[cells], axis=1).max(axis=1) ** points.shape[1]
-    sound = np.abs(signed_volumes(points[cells])) > 1e-13 * sizes
-    if not sound.all():
-        raise InputError(f"cell {np.argmin(sound)} has no volume")
-    return points, cells
 
 
 def _checked(points: Floats, cells: Ints) -> Mesh:

@@ -9,6 +9,7 @@ from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from parert.parallel.arrays import Flags, Floats, Ints, distinct_rows
+from parert.parallel.errors import InputError
 
 # CUT is inside the mesh, between regions that are not smoothed together.
 INTERIOR, SURFACE, FAR, CUT = 0, 1, 2, 3
@@ -144,3 +145,21 @@ def in_local_order(points: Floats, cells: Ints, regions: Ints) -> tuple[Floats, 
     renumbered = np.empty(len(points), dtype=np.int64)
     renumbered[kept] = np.arange(len(kept))
     return points[kept], renumbered[cells], regions[order]
+
+
+def checked_cells(points: Floats, cells: Ints) -> tuple[Floats, Ints]:
+    """Return points and cells as float64 and int64, or say why they are no simplex mesh."""
+    shapes = points.shape[1:], cells.shape[1:]
+    if shapes not in (((2,), (3,)), ((3,), (4,))) or not len(cells):
+        raise InputError(
+            f"points of shape {points.shape} and cells of shape {cells.shape} are neither "
+            "triangles in the plane nor tetrahedra"
+        )
+    if cells.dtype.kind not in "iu" or cells.min() < 0 or cells.max() >= len(points):
+        raise InputError(f"cells must hold whole vertex numbers from 0 to {len(points) - 1}")
+    points, cells = points.astype(float), cells.astype(np.int64)
+    sizes = np.ptp(points[cells], axis=1).max(axis=1) ** points.shape[1]
+    sound = np.abs(signed_volumes(points[cells])) > 1e-13 * sizes
+    if not sound.all():
+        raise InputError(f"cell {np.argmin(sound)} has no volume")
+    return points, cells

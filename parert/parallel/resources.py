@@ -7,12 +7,12 @@ import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
-from pathlib import Path
 
 from mpi4py import MPI
 from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 from parert.parallel.log import Log
+from parert.parallel.machine import own_cores, usable_memory
 from parert.parallel.startup import THREAD_VARIABLES
 
 _log = Log(__name__)
@@ -69,20 +69,9 @@ def memory_per_rank(comm: MPI.Intracomm, total: float | None = None) -> float:
     """
     if total is not None:
         return total / comm.size
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     with _node(comm) as node:
-        share = min([physical, *_cgroup_limits(), *_slurm_limits()]) / node.size
+        share = usable_memory() / node.size
     return float(comm.allreduce(share, MPI.MIN))
-
-
-def _slurm_limits() -> Iterator[int]:
-    """Yield what SLURM gave the job on this node, which not every site enforces by cgroups."""
-    per_node, per_cpu, cpus = (
-        int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdigit() else 0
-        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
-    )
-    if megabytes := per_node or per_cpu * cpus:
-        yield megabytes * 2**20
 
 
 @contextmanager
@@ -90,22 +79,3 @@ def _node(comm: MPI.Intracomm) -> Iterator[MPI.Comm]:
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     yield node
     node.Free()
-
-
-def own_cores() -> set[int]:
-    """Return the cores on which this process may run."""
-    if hasattr(os, "sched_getaffinity"):
-        return os.sched_getaffinity(0)
-    return set(range(os.cpu_count() or 1))
-
-
-def _cgroup_limits() -> Iterator[int]:
-    """Yield the memory limits of this process's control group and of those above it."""
-    membership = Path("/proc/self/cgroup")
-    for line in membership.read_text().splitlines() if membership.exists() else []:
-        _, controller, group = line.split(":", 2)
-        name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controller)
-        for folder in (Path(group), *Path(group).parents) if name else ():
-            limit = Path(f"/sys/fs/cgroup/{controller}/{folder}/{name}")
-            if os.access(limit, os.R_OK) and (text := limit.read_text().strip()).isdigit():
-                yield int(text)

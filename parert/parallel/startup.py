@@ -1,6 +1,9 @@
 """Checks of MPI and PETSc before any work. Importing this starts neither."""
 
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from parert.parallel.errors import InputError
 
@@ -8,6 +11,35 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 # What launchers tell each process about the size of its job. An mpiexec may run inside srun, so
 # the first that is set counts.
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PMI_FD", "PALS_RANKID", "ALPS_APP_PE")
+_JOB_VARIABLES = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "SGE_TASK_ID", "FLUX_JOB_ID")
+# Spares Open MPI a quarter of a second in search of fast networks.
+ON_ONE_MACHINE = {"OMPI_MCA_pml": "ob1"}
+
+
+def is_launched() -> bool:
+    """Tell whether a launcher has started this process, or its program has started MPI."""
+    told = any(name in os.environ for name in (*_SIZE_VARIABLES, *_RANK_VARIABLES))
+    return told or "mpi4py.MPI" in sys.modules
+
+
+def is_scheduled() -> bool:
+    """Tell whether this process is part of a scheduler's job."""
+    return any(name in os.environ for name in _JOB_VARIABLES)
+
+
+@contextmanager
+def starting_alone() -> Iterator[None]:
+    """Let MPI start quickly within the block, if this process is plainly the only rank."""
+    quick = ON_ONE_MACHINE | {"OMPI_MCA_ess_singleton_isolated": "1"}
+    is_alone = not (is_launched() or is_scheduled())
+    added = {name: value for name, value in quick.items() if is_alone and name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
 
 
 def check_launcher(ranks: int) -> None:

@@ -17,6 +17,11 @@ def note_signals() -> None:
         signal.signal(number, lambda number, _: _received.add(number))
 
 
+def received_signals() -> set[int]:
+    """Return those of the two that have come since ``note_signals``."""
+    return set(_received)
+
+
 class StopRequests:
     """Acts on SIGTERM and SIGUSR1, which may reach the ranks at different times, or only some.
 

@@ -12,10 +12,9 @@ import numpy as np
 import pytest
 from commands import DEMO, SHORT, parert, python, the_message
 from matplotlib.image import imread
-from mpi4py import MPI
 
 from parert import InputError
-from parert.cli.parser import parse, split_petsc_options
+from parert.cli.parser import parse_words, split_petsc_options
 from parert.io.atomic import replacing
 from parert.io.model import read_ground
 from parert.io.surveys.registry import read_survey
@@ -193,7 +192,7 @@ def test_an_error_on_one_rank_inside_a_direct_solve_does_not_hang(tmp_path):
 
 
 def arguments(*words):
-    return parse(list(map(str, words)), MPI.COMM_SELF)
+    return parse_words(list(map(str, words)))
 
 
 def test_a_config_file_sets_flags_and_the_command_line_wins(tmp_path):

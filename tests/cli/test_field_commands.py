@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 import samples
 from commands import DEMO, loaded, parert, summary, the_message
-from mpi4py import MPI
 
 from parert import InputError
-from parert.cli.parser import parse
+from parert.cli.parser import parse_words
 from parert.io.surveys.writing import write_survey
 
 
@@ -94,8 +93,8 @@ def test_a_protocol_without_positions_is_described_but_not_inverted(tmp_path):
 def test_electrodes_on_the_command_line_replace_configured_ones(tmp_path):
     (tmp_path / "run.toml").write_text('electrodes = "a.csv"\nclosed = "cylinder:-1,0"\n')
     words = ["invert", "x", "-o", "y", "--config", str(tmp_path / "run.toml")]
-    assert parse(words, MPI.COMM_SELF).options["electrodes"] == (tmp_path / "a.csv",)
-    parsed = parse([*words, "--electrodes", "b.csv"], MPI.COMM_SELF)
+    assert parse_words(words).options["electrodes"] == (tmp_path / "a.csv",)
+    parsed = parse_words([*words, "--electrodes", "b.csv"])
     assert list(map(str, parsed.options["electrodes"])) == ["b.csv"]
     assert parsed.options["closed"] == ("cylinder", (-1, 0))
 
@@ -114,4 +113,4 @@ def test_electrodes_on_the_command_line_replace_configured_ones(tmp_path):
 )
 def test_bad_flags_are_refused(flag):
     with pytest.raises(InputError, match="--help"):
-        parse(["info", "x", *flag.split()], MPI.COMM_SELF)
+        parse_words(["info", "x", *flag.split()])

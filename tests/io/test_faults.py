@@ -13,7 +13,7 @@ from samples import FAULTS
 import parert
 from parert import InputError
 from parert.cli.commands import COMMANDS
-from parert.cli.parser import parse
+from parert.cli.parser import parse_words
 from parert.mesh.session import gmsh_session
 
 
@@ -23,7 +23,7 @@ def among_the_files(monkeypatch):
 
 
 def run(*words):
-    arguments = parse(list(map(str, words)), MPI.COMM_SELF)
+    arguments = parse_words(list(map(str, words)))
     COMMANDS[arguments.command](arguments, MPI.COMM_SELF)
 
 

@@ -7,10 +7,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from mpi4py import MPI
 
 import parert
-from parert.cli.parser import parse
+from parert.cli.parser import parse_words
 from parert.inverse.settings import SOLVERS
 from parert.io.config import read_config
 from parert.options.inversion import SOLVER_CHOICES
@@ -18,7 +17,7 @@ from parert.options.verbs import INVERT, ONLY_COMMANDS, READ
 
 
 def parsed(*words):
-    return parse(["invert", "x", "-o", "y", *words], MPI.COMM_SELF)
+    return parse_words(["invert", "x", "-o", "y", *words])
 
 
 def test_each_option_is_a_keyword_an_entry_of_the_summary_and_guards_a_resume(tmp_path):

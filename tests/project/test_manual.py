@@ -8,9 +8,8 @@ from itertools import groupby
 import nbformat
 import pytest
 from commands import ROOT, python
-from mpi4py import MPI
 
-from parert.cli.parser import parse
+from parert.cli.parser import parse_words
 
 PAGES = {path.name: path.read_text() for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
 COMMAND = re.compile(
@@ -51,7 +50,7 @@ def blocks(page, language):
 
 
 def flags_of(command, capsys):
-    assert parse([command, "--help"], MPI.COMM_SELF) is None
+    assert parse_words([command, "--help"]) is None
     return set(re.findall("--[a-z][a-z0-9-]+", capsys.readouterr().out))
 
 
@@ -60,7 +59,7 @@ def test_the_commands_of_a_page_run_and_print_what_it_shows(page, manual_files):
     runs, printed = [], ""
     for ranks, line in COMMAND.findall(PAGES[page]):
         words = shlex.split(line, comments=True)
-        assert parse(words, MPI.COMM_SELF).command == words[0]
+        assert parse_words(words).command == words[0]
         if not set(words) & ONLY_PARSED:
             runs.append((int(ranks or 1), shlex.join(words)))
     for ranks, alike in groupby(runs, key=lambda run: run[0]):
@@ -74,7 +73,7 @@ def test_the_jobs_that_are_submitted_have_the_words_of_an_inversion():
     jobs = re.findall(r"^    sbatch .*/invert.sbatch (.*)", "".join(PAGES.values()), re.MULTILINE)
     assert jobs
     for line in jobs:
-        assert parse(["invert", "--resume", *shlex.split(line)], MPI.COMM_SELF).options["output"]
+        assert parse_words(["invert", "--resume", *shlex.split(line)]).options["output"]
 
 
 def test_the_notebook_shows_its_figures_and_finds_the_clay(manual_files):

@@ -4,9 +4,8 @@ import shlex
 
 import pytest
 from commands import ROOT, python
-from mpi4py import MPI
 
-from parert.cli.parser import parse
+from parert.cli.parser import parse_words
 
 RELEASES = ROOT / "tests" / "promises"
 # These take long, or a file that only a user has. Other tests run their like; here they must parse.
@@ -39,7 +38,7 @@ def of_release(release, name, *values):
 def test_the_commands_run(page, manual_files):
     lines = page.read_text().splitlines()
     for words in (shlex.split(line, comments=True) for line in lines):
-        assert parse(words, MPI.COMM_SELF).command == words[0]
+        assert parse_words(words).command == words[0]
     lines = [line for line in lines if not ONLY_PARSED & set(line.split())]
     output = python("-c", IN_TURN, *lines, cwd=manual_files).stdout
     assert output.count("\nran ") == len(lines)

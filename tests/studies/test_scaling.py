@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from parert import InputError
 from parert.cli import scaling
-from parert.cli.parser import parse
+from parert.cli.parser import parse_words
 from parert.linalg.kernel_cache import COMPILING
 from parert.studies.scaling.launch import with_ranks
 from parert.studies.scaling.study import figures
@@ -57,7 +57,7 @@ def test_the_warm_up_of_a_study_compiles_every_kernel_of_a_real_run(tmp_path, re
 def test_a_report_warns_of_a_time_that_includes_compiling(tmp_path, caplog):
     study = shutil.copytree(ROOT / "tests" / "promises" / "03ec5bd" / "study", tmp_path / "study")
     (study / "ranks-1.log").write_text(COMPILING)
-    scaling.run(parse(["scaling", "report", "-o", str(study)], MPI.COMM_SELF), MPI.COMM_SELF)
+    scaling.run(parse_words(["scaling", "report", "-o", str(study)]), MPI.COMM_SELF)
     assert caplog.text.count("includes compiling") == 1
 
 
@@ -106,6 +106,6 @@ def test_weak_efficiency_allows_for_the_work_that_was_added():
 )
 def test_a_bad_study_is_refused(tmp_path, words, message):
     kind, *flags = words.split()
-    arguments = parse(["scaling", kind, "-o", str(tmp_path), *flags], MPI.COMM_SELF)
+    arguments = parse_words(["scaling", kind, "-o", str(tmp_path), *flags])
     with pytest.raises(InputError, match=message):
         scaling.run(arguments, MPI.COMM_SELF)

@@ -13,7 +13,7 @@ import pytest
 from mpi4py import MPI
 
 from parert.cli.commands import read_surveys
-from parert.cli.parser import parse
+from parert.cli.parser import parse_words
 
 ROOT = Path(__file__).parents[2]
 DEMO = ROOT / "examples" / "hillside.ohm"
@@ -108,7 +108,7 @@ def parert(*words, **keywords):
 
 def loaded(*words):
     """Return the survey that these arguments of a command name."""
-    return read_surveys(parse(["info", *map(str, words)], MPI.COMM_SELF), MPI.COMM_SELF)
+    return read_surveys(parse_words(["info", *map(str, words)]), MPI.COMM_SELF)
 
 
 def the_message(result):

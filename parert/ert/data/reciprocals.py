@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN
 from parert.parallel.arrays import Flags, Floats, Ints, distinct_rows
@@ -84,6 +83,9 @@ def error_model(values: Floats, differences: Floats) -> ErrorModel | None:
     paired = np.flatnonzero(np.isfinite(differences) & (values != 0))
     if len(paired) < max(_FEWEST_PAIRS, _LEAST_SHARE * len(values)):
         return None
+    # Imported late: it is large, and most surveys have no reciprocals.
+    from scipy.optimize import nnls
+
     paired = paired[np.argsort(np.abs(values[paired]))]
     bins = np.array_split(paired, min(len(paired) // _PAIRS_PER_BIN, _MOST_BINS))
     sizes, scatter = (

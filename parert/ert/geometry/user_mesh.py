@@ -6,8 +6,7 @@ import numpy as np
 
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.survey.notes import naming
-from parert.mesh.distribute import checked_cells
-from parert.mesh.simplices import Mesh, centroids, in_local_order
+from parert.mesh.simplices import Mesh, centroids, checked_cells, in_local_order
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
 
