@@ -101,6 +101,10 @@ class ErtTuning(Tuning):
     gradual_body: float = 0.5
     # A boundary is given up if such a change gains this much more.
     gradual_gain: float = 40.0
+    # Smooth ground often changes by this factor. So a weaker boundary is kept only if it gains the
+    # next number more than such a change.
+    weak_contrast: float = 2.7
+    sharp_gain: float = 15.0
     # What other units have to gain, to replace those with which steps have been taken.
     revision_gain: float = 8.0
     # The most steps of a trial on one linearisation, and of a brief one.

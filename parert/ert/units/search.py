@@ -212,7 +212,9 @@ class Search:
         return self.fitted(self._proposed(uniform, 1).blurred([0]), rival=cost).cost < cost
 
     def _is_gradual(self, trial: Trial, numbers: list[int]) -> bool:
-        cost = trial.cost - trial.units.zone.tuning.gradual_gain
+        tuning = trial.units.zone.tuning
+        is_weak = (trial.units.contrasts[numbers] < tuning.weak_contrast).all()
+        cost = trial.cost + (tuning.sharp_gain if is_weak else -tuning.gradual_gain)
         return self.fitted(trial.units.blurred(numbers), trial.beta, cost).cost < cost
 
     def _likeliest_without(self, trial: Trial, number: int) -> Units:

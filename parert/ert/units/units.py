@@ -51,6 +51,11 @@ class Units:
     @property
     def faint(self) -> int:
         """At how many boundaries the conductivity hardly changes."""
+        return np.count_nonzero(self.contrasts < self.zone.tuning.least_contrast)
+
+    @property
+    def contrasts(self) -> Floats:
+        """The larger conductivity at each boundary over the smaller."""
         count, around = self.horizons, []
         for body in self.boundaries[count:]:
             assert isinstance(body, Body)
@@ -58,7 +63,8 @@ class Units:
             above = [at + 1 for at in range(count) if self.boundaries[at].levels(centre)[0] > 0]
             around.append(self.values[max(above, default=0)])
         changes = self.values[1:] - np.r_[self.values[:count], around]
-        return np.count_nonzero(np.abs(changes) < np.log(self.zone.tuning.least_contrast))
+        contrasts: Floats = np.exp(np.abs(changes))
+        return contrasts
 
     @property
     def unknowns(self) -> Floats:
