@@ -38,13 +38,15 @@ def timed_parert(
 ) -> tuple[str, float, float]:
     """Run a command of the parert in a checkout, and return what ``timed`` does.
 
-    Without ``ranks`` it runs as one process, and not under mpiexec. If it ``is_modelled``, its
+    Without ``ranks`` it is not under mpiexec, and has one unless its words ask for more. If it ``is_modelled``, its
     seconds are those of its critical path, which it would take with a core for each rank.
     """
     launcher = ["mpiexec", "-n", ranks] if ranks else []
     path = os.pathsep.join(filter(None, [str(source), os.environ.get("PYTHONPATH")]))
     # PYTHONSAFEPATH keeps the working folder, which may be another checkout, off the path.
     variables = ["env", f"PYTHONPATH={path}", "PYTHONSAFEPATH=1"]
+    if not ranks and words[0] == "invert" and source == CHECKOUT and "--ranks" not in words:
+        words = *words, "--ranks", 1
     if is_modelled:
         start = [f"PYTHON={sys.executable}", CHECKOUT / "benchmarks/critical_path/run", ranks]
         log, _, mib = timed([*variables, *start, "parert", *words])
