@@ -38,8 +38,9 @@ def timed_parert(
 ) -> tuple[str, float, float]:
     """Run a command of the parert in a checkout, and return what ``timed`` does.
 
-    Without ``ranks`` it is not under mpiexec, and has one unless its words ask for more. If it ``is_modelled``, its
-    seconds are those of its critical path, which it would take with a core for each rank.
+    Without ``ranks`` it is not under mpiexec, and has one rank unless its words ask for more. If it
+    ``is_modelled``, its seconds are those of its critical path, which it would take with a core for
+    each rank.
     """
     launcher = ["mpiexec", "-n", ranks] if ranks else []
     path = os.pathsep.join(filter(None, [str(source), os.environ.get("PYTHONPATH")]))

@@ -9,6 +9,7 @@ For one cell, with W the inverse of its Q: w = W 1, s = 1 . w + B, P = w / s, K 
 """
 
 import copy
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,11 +17,12 @@ import scipy.sparse
 
 from parert.fem.assembly import Assembler
 from parert.linalg.cholesky import Cholesky
+from parert.linalg.compiled import kernel
 from parert.linalg.packed import PackedFactors
-from parert.linalg.simd import LANES
+from parert.linalg.simd import LANES, as_block, load, splat, store, zero_block
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import INTERIOR, facet_vertices
-from parert.parallel.arrays import Flags, Floats, chunks
+from parert.parallel.arrays import Flags, Floats, Ints, chunks
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.numbering import number_shared
 from parert.parallel.random import SIGNS_PER_DRAW, random_signs
@@ -38,6 +40,8 @@ class _Facets:
         priorities = np.zeros(layout.size, dtype=np.int64)
         priorities[numbers] = facet_vertices(mesh.dissection).min(axis=2)[inner]
         self.solver = Cholesky(self.assembler.pattern, layout, priorities)
+        # Those of each cell's facets in the order of elimination.
+        self.places = np.append(self.solver.fronts.place, -1)[self.dofs]
 
 
 # All regularisers on a mesh share them.
@@ -67,6 +71,7 @@ class HybridLaplacian:
         facets = _FACETS[mesh]
         self._dofs = facets.dofs
         self._layout = facets.layout
+        self._places = facets.places
 
         is_open = inner | dirichlet
         kept = is_open[:, :, None] & is_open[:, None, :]
@@ -76,7 +81,6 @@ class HybridLaplacian:
         sums = inverse.sum(axis=2)
         self.pivots = sums.sum(axis=1) + mass
         self.shares = shares = sums / self.pivots[:, None]
-        self._to_facets = self._spreading(shares[..., None])
         self.elements = inverse - sums[:, :, None] * shares[:, None, :]
 
         values = facets.assembler.add_up(self.elements, np.ones(len(inner)))
@@ -86,8 +90,17 @@ class HybridLaplacian:
         self._factors = PackedFactors(solver)
 
     def times(self, block: Floats) -> Floats:
-        """Return S^-1 times a block."""
-        return block / self.pivots[:, None] + self._respond(self._to_facets @ block)
+        """Return S^-1 times a block. Several columns in single precision are solved for in it."""
+        if block.shape[1] == 1:
+            multipliers = self._factors.solve(self._to_facets @ block)
+            return block / self.pivots[:, None] + self._to_facets.T @ multipliers
+        precision = np.float32 if block.dtype == np.float32 else float
+        fields = []
+        for some in chunks(block.shape[1], LANES):
+            sources = as_block(block[:, some], precision)
+            found = self._respond(self.shares[..., None], sources, 1 / self.pivots, sources)
+            fields.append(found[:, : some.stop - some.start])
+        return fields[0] if len(fields) == 1 else np.hstack([block[:, :0], *fields])
 
     def fluxes(self, block: Floats) -> Floats:
         """Return the mean of W grad(u) in each cell for u = S^-1 block, (cells, axes, vectors)."""
@@ -106,25 +119,57 @@ class HybridLaplacian:
         numbers, facets = self._mesh.cell_numbers, self._dofs.shape[1]
         values, vectors = np.linalg.eigh(self.elements)
         roots = vectors * np.sqrt(np.maximum(values, 0))[:, None, :] @ vectors.transpose(0, 2, 1)
-        to_facets = self._spreading(roots)
         places = (facets * numbers[:, None] + np.arange(facets)).ravel()
-        fields, pivot_roots = np.empty((len(numbers), count)), np.sqrt(self.pivots)[:, None]
+        fields = np.empty((len(numbers), count))
         for draw, columns in enumerate(chunks(count, SIGNS_PER_DRAW), seed):
             own, shared = random_signs(numbers, 2 * draw), random_signs(places, 2 * draw + 1)
             for some in chunks(columns.stop - columns.start, LANES):
-                response = self._respond(to_facets @ shared[:, some])
-                fields[:, columns][:, some] = own[:, some] / pivot_roots + response
+                found = self._respond(
+                    roots, as_block(shared[:, some]), self.pivots**-0.5, as_block(own[:, some])
+                )
+                fields[:, columns][:, some] = found[:, : some.stop - some.start]
         return fields
 
-    def _spreading(self, elements: Floats) -> scipy.sparse.csc_matrix:
-        """Return the matrix that takes k values in each cell to its facets, (cells, facets, k)."""
-        cells, _, count = elements.shape
+    @cached_property
+    def _to_facets(self) -> scipy.sparse.csc_matrix:
+        """P."""
         cell, facet = np.nonzero(self._dofs >= 0)
-        rows = np.repeat(self._dofs[cell, facet], count)
-        columns = (count * cell[:, None] + np.arange(count)).ravel()
-        entries = elements[cell, facet].ravel(), (rows, columns)
-        return scipy.sparse.csc_matrix(entries, (self._layout.size, cells * count))
+        entries = self.shares[cell, facet], (self._dofs[cell, facet], cell)
+        return scipy.sparse.csc_matrix(entries, (self._layout.size, len(self._dofs)))
 
-    def _respond(self, loads: Floats) -> Floats:
-        """Return P^T K^-1 times the sum of the ranks' loads, which it may overwrite."""
-        return self._to_facets.T @ self._factors.solve(loads)
+    def _respond(self, elements: Floats, values: Floats, factors: Floats, own: Floats) -> Floats:
+        """Return P^T K^-1 times some loads, plus ``factors`` times ``own``, which is overwritten.
+
+        The ``elements``, (cells, facets, k), make the loads of k ``values`` in each cell.
+        """
+        work = zero_block(self._layout.size, own.dtype)
+        _spread(np.ascontiguousarray(elements), self._places, values, work)
+        self._factors.substitute(work)
+        _collect(self.shares, self._places, work, factors, own)
+        return own
+
+
+@kernel(fastmath=True)
+def _spread(elements: Floats, places: Ints, values: Floats, work: Floats) -> None:
+    cells, facets, count = elements.shape
+    for cell in range(cells):
+        for facet in range(facets):
+            at = places[cell, facet] * LANES
+            if at >= 0:
+                loads = load(work, at)
+                for one in range(count):
+                    weight = splat(work.dtype.type(elements[cell, facet, one]))
+                    loads = loads + weight * load(values, (cell * count + one) * LANES)
+                store(work, at, loads)
+
+
+@kernel(fastmath=True)
+def _collect(shares: Floats, places: Ints, work: Floats, factors: Floats, own: Floats) -> None:
+    number = work.dtype.type
+    for cell in range(len(shares)):
+        values = splat(number(factors[cell])) * load(own, cell * LANES)
+        for facet in range(shares.shape[1]):
+            at = places[cell, facet] * LANES
+            if at >= 0:
+                values = values + splat(number(shares[cell, facet])) * load(work, at)
+        store(own, cell * LANES, values)

@@ -49,6 +49,7 @@ class Settings:
             so may exceed ``most_rows``; not public.
         tiles: The tiles of the data, which ``tiled`` needs; not public.
         evidence_on_tiles: Whether ``tiled`` takes the evidence from its tiles too; not public.
+        thinned_steps: Whether ``compressed`` uses only the thinned J; not public.
         iteration: How MINRES runs; not public.
         tuning: The constants of the method; not public either.
     """
@@ -66,6 +67,7 @@ class Settings:
     identity_fits: bool = False
     tiles: Sequence[Tile] = field(default=(), compare=False, repr=False)
     evidence_on_tiles: bool = True
+    thinned_steps: bool = False
     iteration: Iteration = field(default_factory=Iteration)
     tuning: Tuning = field(default_factory=Tuning, repr=False)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from parert.linalg.block_kernels import Csr
 from parert.linalg.compiled import kernel
-from parert.linalg.simd import LANES, load, splat, store, total
+from parert.linalg.simd import LANES, load, splat, store, total, zero_block
 from parert.parallel.arrays import Floats, Ints
 
 # A merge leaves the total at the first position of the first cluster, and the detail at that of
@@ -59,7 +59,9 @@ class HaarBasis:
 
     def responses(self, parameters: Floats) -> Floats:
         """Return the transpose of ``charges``, applied to each column of parameters."""
-        return _average(self._merges, self.order, parameters)
+        values = zero_block(len(parameters), parameters.dtype, parameters.shape[1])
+        _average(self._merges, self.order, np.ascontiguousarray(parameters), values)
+        return values
 
     def variances(self, variances: Floats) -> Floats:
         """Return the variance of each response, given those of independent parameters."""
@@ -171,13 +173,23 @@ def large_entries(matrix: Csr, limits: Floats) -> Csr:
 @kernel(fastmath=True)
 def _split(merges: Merges, order: Ints, values: Floats) -> Floats:
     first, second, part = merges
+    result = np.empty_like(values)
+    if values.shape[1] == LANES:
+        for merge in range(len(part) - 1, -1, -1):
+            one, two = first[merge] * LANES, second[merge] * LANES
+            charge = load(values, one)
+            share = splat(values.dtype.type(part[merge])) * charge + load(values, two)
+            store(values, one, share)
+            store(values, two, charge - share)
+        for position in range(len(order)):
+            store(result, order[position] * LANES, load(values, position * LANES))
+        return result
     for merge in range(len(part) - 1, -1, -1):
         a, b = np.uintp(first[merge]), np.uintp(second[merge])
         for lane in range(values.shape[1]):
             both = values[a, lane]
             values[a, lane] = part[merge] * both + values[b, lane]
             values[b, lane] = both - values[a, lane]
-    result = np.empty_like(values)
     for position in range(len(order)):
         for lane in range(values.shape[1]):
             result[np.uintp(order[position]), lane] = values[position, lane]
@@ -185,9 +197,17 @@ def _split(merges: Merges, order: Ints, values: Floats) -> Floats:
 
 
 @kernel(fastmath=True)
-def _average(merges: Merges, order: Ints, parameters: Floats) -> Floats:
+def _average(merges: Merges, order: Ints, parameters: Floats, values: Floats) -> None:
     first, second, part = merges
-    values = np.empty(parameters.shape)
+    if values.shape[1] == LANES:
+        for position in range(len(order)):
+            store(values, position * LANES, load(parameters, order[position] * LANES))
+        for merge in range(len(part)):
+            one, two = first[merge] * LANES, second[merge] * LANES
+            detail = load(values, one) - load(values, two)
+            store(values, one, load(values, two) + splat(values.dtype.type(part[merge])) * detail)
+            store(values, two, detail)
+        return
     for position in range(len(order)):
         for lane in range(values.shape[1]):
             values[position, lane] = parameters[np.uintp(order[position]), lane]
@@ -197,4 +217,3 @@ def _average(merges: Merges, order: Ints, parameters: Floats) -> Floats:
             difference = values[a, lane] - values[b, lane]
             values[a, lane] = values[b, lane] + part[merge] * difference
             values[b, lane] = difference
-    return values

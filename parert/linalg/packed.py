@@ -4,12 +4,14 @@ Most fronts are small, and calls to BLAS for each cost ten times their arithmeti
 holds F = [L11^-1; -L21 L11^-1], so that either substitution is one product, in one compiled loop.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.compiled import kernel
-from parert.linalg.simd import LANES, load, splat, store
+from parert.linalg.simd import LANES, load, splat, store, zero_block
 from parert.parallel.arrays import Floats, Ints, chunks
 
 # Where each front's unknowns, its border and its F^T start; and those borders and entries.
@@ -38,6 +40,7 @@ class PackedFactors:
             rows = substitution(*blocks).T
             entries[offsets[front] : offsets[front] + rows.size] = rows.ravel()
         ends = np.r_[0, np.cumsum(borders)]
+        self._tallest = int((sizes + borders).max(initial=0))
         self._packed = fronts.starts, ends, offsets, np.concatenate(fronts.borders), entries
 
     def solve(self, loads: Floats) -> Floats:
@@ -45,15 +48,26 @@ class PackedFactors:
 
         Collective within a group.
         """
-        order, inner = self._fronts.order, self._fronts.starts[-2]
-        work = np.zeros((len(order), 1 if loads.shape[1] == 1 else LANES))
+        order = self._fronts.order
+        work = zero_block(len(order), width=1 if loads.shape[1] == 1 else LANES)
         for some in chunks(loads.shape[1], LANES):
             _gather(loads, order, some.start, work)
-            _forwards(self._packed, work)
-            work[inner:] = self._top.solve(work[inner:])
-            _backwards(self._packed, work)
+            self.substitute(work)
             _scatter(work, order, some.start, loads)
         return loads
+
+    def substitute(self, work: Floats) -> None:
+        """Do as ``solve`` does, in the precision of a block whose rows are the fronts' places."""
+        packed = self._packed if work.dtype == float else self._rounded
+        inner = self._fronts.starts[-2]
+        scratch = zero_block(self._tallest, work.dtype, work.shape[1]).ravel()
+        _forwards(packed, work, scratch)
+        work[inner:] = self._top.solve(work[inner:])
+        _backwards(packed, work, scratch)
+
+    @cached_property
+    def _rounded(self) -> _Packed:
+        return *self._packed[:-1], self._packed[-1].astype(np.float32)
 
 
 @kernel()
@@ -73,10 +87,9 @@ def _scatter(work: Floats, order: Ints, first: int, loads: Floats) -> None:
 
 
 @kernel(fastmath=True)
-def _forwards(packed: _Packed, work: Floats) -> None:
+def _forwards(packed: _Packed, work: Floats, scratch: Floats) -> None:
     starts, ends, offsets, borders, entries = packed
     lanes = work.shape[1]
-    scratch = np.empty(_tallest(starts, ends) * lanes)
     for front in range(len(ends) - 1):
         start, size = starts[front], starts[front + 1] - starts[front]
         border = borders[ends[front] : ends[front + 1]]
@@ -105,10 +118,9 @@ def _forwards(packed: _Packed, work: Floats) -> None:
 
 
 @kernel(fastmath=True)
-def _backwards(packed: _Packed, work: Floats) -> None:
+def _backwards(packed: _Packed, work: Floats, scratch: Floats) -> None:
     starts, ends, offsets, borders, entries = packed
     lanes = work.shape[1]
-    scratch = np.empty(_tallest(starts, ends) * lanes)
     for front in range(len(ends) - 2, -1, -1):
         start, size = starts[front], starts[front + 1] - starts[front]
         border = borders[ends[front] : ends[front + 1]]
@@ -130,18 +142,10 @@ def _backwards(packed: _Packed, work: Floats) -> None:
                     b += two[row] * scratch[row]
                 work[other, 0], work[start + column, 0] = b, a
                 continue
-            first, second = splat(0.0), splat(0.0)
+            first = second = splat(work.dtype.type(0))
             for index in range(column, height):
                 values = load(scratch, index * LANES)
                 first = first + splat(one[np.uintp(index)]) * values
                 second = second + splat(two[np.uintp(index)]) * values
             store(work, other * LANES, second)
             store(work, (start + column) * LANES, first)
-
-
-@kernel()
-def _tallest(starts: Ints, ends: Ints) -> int:
-    tallest = 0
-    for front in range(len(ends) - 1):
-        tallest = max(tallest, starts[front + 1] - starts[front] + ends[front + 1] - ends[front])
-    return tallest

@@ -10,16 +10,36 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+from numpy.typing import DTypeLike
+
+from parert.parallel.arrays import Floats, Ints
 
 LANES = 16
+_CACHE_LINE = 64
 
 
 def padded(count: int) -> int:
     """Round up to whole vectors."""
     return -(-count // LANES) * LANES
+
+
+def zero_block(rows: int, precision: DTypeLike = float, width: int = LANES) -> Floats:
+    """Return zeros that start on a cache line. Vectors that straddle two are a third slower."""
+    size = rows * width * np.dtype(precision).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + size].view(precision).reshape(rows, width)
+
+
+def as_block(columns: Floats | Ints, precision: DTypeLike = float) -> Floats:
+    """Return a copy of up to LANES columns, filled up with zeros."""
+    block = zero_block(len(columns), precision)
+    block[:, : columns.shape[1]] = columns
+    return block
 
 
 class _Vector(types.Type):

@@ -51,7 +51,7 @@ def realisations(comm: MPI.Intracomm, result: StoredResult, count: int, seed: in
     site = from_root(comm, lambda: _site_of(result.site, record["readings"]))
     plan = _plan(comm, site, result.cell_count)
     mesh = on_root(comm, lambda: _cut_mesh(result.mesh, site, record["separate"]))
-    with discretise(comm, site, mesh, plan.groups, cuts_rows=plan.uses_tiles) as discrete:
+    with discretise(comm, site, mesh, plan.groups, cuts_rows=plan.cuts_rows) as discrete:
         part = discrete.part
         model = -np.log(_own_cells(part, result.fields, "resistivity"))
         fixed = np.where(_own_cells(part, result.posterior, "free"), np.nan, model)

@@ -19,6 +19,8 @@ GIB = 2**30
 _SMALL_DENSE = GIB / 16
 # Up to so many readings and ranks, tiled is the faster one for a target in a volume.
 _FEW_READINGS, _FEW_RANKS = 2000, 2
+# Beyond so many entries of J, a volume's steps are faster on the thinned J alone.
+_FEW_ENTRIES = 5e6
 
 # The rest is fitted to measured runs. Python with its libraries and figures, in bytes:
 _BASE = 350 * 2**20
@@ -57,6 +59,7 @@ class Sizes:
     Steps ``by_evidence`` factor the regulariser, and hold G in low rank with every solver.
     ``tile`` counts the readings of one, and ``tiles_pay`` if they are the faster way.
     A small survey ``may_spare_tiles`` in its evidence, unless its run began with them.
+    A field survey ``may_thin_steps``, unless its run began without.
     """
 
     dimension: int
@@ -71,6 +74,7 @@ class Sizes:
     tile: int = 0
     tiles_pay: bool = False
     may_spare_tiles: bool = True
+    may_thin_steps: bool = False
 
     @property
     def is_incompressible(self) -> bool:
@@ -181,8 +185,16 @@ class Plan:
 
     @property
     def uses_tiles(self) -> bool:
-        """Whether the readings are divided into tiles, and the rows of J are cut."""
+        """Whether the readings are divided into tiles."""
         return self.solver == "tiled"
+
+    @property
+    def cuts_rows(self) -> bool:
+        """Whether no potentials are kept, and the steps use a thinned J alone."""
+        job = self.sizes
+        is_large = job.dimension == 3 and job.measurements * job.cells > _FEW_ENTRIES
+        may_thin = self.solver == "compressed" and job.may_thin_steps and not self.store_jacobian
+        return self.uses_tiles or (may_thin and is_large)
 
     @property
     def tile(self) -> int:
@@ -253,6 +265,7 @@ class Plan:
             store_jacobian=self.store_jacobian,
             tiles=tiles,
             evidence_on_tiles=self.evidence_on_tiles,
+            thinned_steps=self.cuts_rows,
             # Logs add data of their own, so all rows may be more than the readings.
             most_rows=None if most == count else most,
             identity_fits=sum(self.parts(0).values()) + 8 * count**2 <= self.available,

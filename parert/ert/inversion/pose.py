@@ -89,7 +89,7 @@ def pose(
     site = job.site
     options = job.options
     with discretise(
-        comm, site, job.mesh.take(), job.plan.groups, cuts_rows=job.plan.uses_tiles
+        comm, site, job.mesh.take(), job.plan.groups, cuts_rows=job.plan.cuts_rows
     ) as discrete:
         part = discrete.part
         models = {name: part.scatter(job.models.pop(name)) for name in list(job.models)}

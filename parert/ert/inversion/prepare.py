@@ -166,6 +166,7 @@ def prepare(
                     tile=tile,
                     tiles_pay=tiles_pay,
                     may_spare_tiles=tuning.spares_small_surveys_tiles,
+                    may_thin_steps=tuning.thins_steps_of_volumes,
                 )
 
             is_given = given.mesh or given.baseline

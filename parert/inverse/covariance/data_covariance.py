@@ -72,6 +72,9 @@ class DataCovariance:
         shapes: dm_ref/da.
     """
 
+    # That of the products by which the Lanczos process finds the lesser eigenvalues of G.
+    _precision: type = float
+
     def __init__(
         self, expansion: Expansion, misfit: Misfit, *, settings: Settings, for_steps: bool = True
     ) -> None:
@@ -225,7 +228,8 @@ class DataCovariance:
             vars(self).pop(large, None)
         whole = self._whole if weights is None else Summing(self._whole, weights)
         with self._watch("h"):
-            self._gram = Gram(Thinned(whole, self.problem.prior, negligible), self.problem.prior)
+            thinned = Thinned(whole, self.problem.prior, negligible)
+        self._gram = Gram(thinned, self.problem.prior)
         self._responses = self._gram.responses(self.shapes) + self._data_slopes
         if isinstance(whole, Summing):
             self._coverage = whole.sums
@@ -238,12 +242,14 @@ class DataCovariance:
     def _signal_for(self, beta: float) -> Signal | TiledSignal:
         settings = self._settings
         with self._watch("capacitance"):
-            self._signal = Signal(self._gram, self._responses, settings.tuning, settings.most_rows)
+            self._signal = Signal(
+                self._gram, self._responses, settings.tuning, settings.most_rows, self._precision
+            )
             self._signal.grow_for(beta)
         return self._signal
 
     def _inverse(self, beta: float, columns: Floats) -> CapacitanceInverse:
-        return LanczosInverse(self._gram, beta, columns)
+        return LanczosInverse(self._gram, beta, columns, self._precision)
 
     def _damped_data(self, weighed: WeighedData, stiffness: float) -> Floats:
         """Return what the cells and the further unknowns have to explain, over the errors."""

@@ -22,10 +22,14 @@ _LEFT_OVER = 1.0
 
 
 class LanczosInverse(CapacitanceInverse):
-    """C^-1 in low rank. The arguments are those of the base class. All is collective."""
+    """C^-1 in low rank. All is collective.
 
-    def __init__(self, gram: Gram, beta: float, columns: Floats) -> None:
+    The arguments are those of the base class, and a ``precision`` as for ``Signal``.
+    """
+
+    def __init__(self, gram: Gram, beta: float, columns: Floats, precision: type = float) -> None:
         super().__init__(gram, beta, columns)
+        self._precision = precision
         self._grid = gram.grid
         random = np.random.default_rng(0)
         start = random.standard_normal((gram.jacobian.count, _WIDTH))
@@ -58,18 +62,20 @@ class LanczosInverse(CapacitanceInverse):
         sources = fields = np.empty((len(resolution), 0))
         # The newest block of P; and C times it, up to a part inside V.
         self._directions = self._images = np.empty((len(start), 0))
-        while basis.room and (
-            not len(basis) or basis.newest_eigenvalues()[1] > _LEFT_OVER * self.beta
-        ):
+        largest = np.inf
+        while basis.room and largest > _LEFT_OVER * self.beta:
+            gram = self.gram.sufficing(self._precision, largest, self.beta)
             basis.grow()
+            largest = basis.newest_eigenvalues()[1]
             coupling = self._images.T @ basis.newest
             diagonal = np.eye(coupling.shape[1]) + basis.newest.T @ basis.front / self.beta
             pivot = agree_on_array(self._grid.world, diagonal - coupling.T @ coupling)
             scale = conjugating_factor(self._grid, pivot, failure, least=0.5)
             self._directions = (basis.newest - self._directions @ coupling) @ scale
             self._images = basis.front @ scale / self.beta
-            fields = (latest.pop() - fields @ coupling) @ scale
-            sources = (latest.pop() - sources @ coupling) @ scale
+            coupling, scale = coupling.astype(gram.precision), scale.astype(gram.precision)
+            fields = (latest.pop() - fields.astype(gram.precision, copy=False) @ coupling) @ scale
+            sources = (latest.pop() - sources.astype(gram.precision, copy=False) @ coupling) @ scale
             resolution += row_products(sources, fields) / self.beta
         return resolution
 

@@ -6,6 +6,7 @@ from functools import partial
 
 from parert.inverse.covariance.data_covariance import DataCovariance
 from parert.inverse.covariance.saddle_point import SaddlePointCovariance
+from parert.inverse.covariance.thinned import ThinnedCovariance
 from parert.inverse.covariance.tiled import TiledCovariance
 from parert.inverse.problem.linearisation import Linearisation
 from parert.inverse.problem.regulariser import as_regulariser
@@ -30,6 +31,8 @@ def planned_covariance(settings: Settings, *, by_evidence: bool) -> Callable[...
         settings = replace(settings, store_jacobian=True)
     if settings.solver == "tiled":
         return partial(TiledCovariance, settings=settings)
+    if settings.solver == "compressed" and settings.thinned_steps:
+        return partial(ThinnedCovariance, settings=settings)
     if settings.solver == "compressed" and by_evidence:
         return partial(DataCovariance, settings=settings)
     compression = Compression(settings.most_rows, settings.identity_fits)

@@ -29,10 +29,16 @@ class Signal(BlockLanczos):
         seeds: Columns of data that V has to hold. Random ones fill up the first block.
         tuning: Says which eigenvalues may be left out.
         most_rank: The number of columns for which there is memory.
+        precision: That of the products with G, once its largest eigenvalues are found.
     """
 
     def __init__(
-        self, gram: Gram, seeds: Floats, tuning: Tuning, most_rank: int | None = None
+        self,
+        gram: Gram,
+        seeds: Floats,
+        tuning: Tuning,
+        most_rank: int | None = None,
+        precision: type = float,
     ) -> None:
         count, seeded = seeds.shape
         start = np.random.default_rng(0).standard_normal((count, max(_WIDTH, seeded)))
@@ -41,6 +47,7 @@ class Signal(BlockLanczos):
         start[:, :seeded] += seeds
         super().__init__(gram.grid, gram.times, start, UNUSABLE_JACOBIAN)
         self.gram = gram
+        self._precision = precision
         self._omitted = tuning.omitted_eigenvalue
         self._most = min(count, most_rank or count)
         self._root: Floats | None = None
@@ -50,6 +57,8 @@ class Signal(BlockLanczos):
         """Add the directions that matter at this beta, and tell whether there were any."""
         before = len(self)
         while len(self) < self._most and self._is_lacking(beta):
+            largest = self.newest_eigenvalues()[1]
+            self._operator = self.gram.sufficing(self._precision, largest, beta).times
             self.grow(self._most - len(self))
             self._root = None
         if before < len(self) == self._most and self.room and self._is_lacking(beta):
@@ -64,9 +73,7 @@ class Signal(BlockLanczos):
         """Return the spectrum of G with its rows and columns scaled."""
         world = self._grid.world
         if self._root is None:
-            # Rounding can leave the smallest eigenvalues of V^T G V just below zero.
-            shifted = self.projection + 1e-13 * np.trace(self.projection) * np.eye(len(self))
-            self._root = self._columns.T @ agree_on_array(world, np.linalg.cholesky(shifted))
+            self._root = self._columns.T @ agree_on_array(world, _root_of(self.projection))
         rows: Floats = scales[self._rows.mine, None] * self._root
         values, vectors = scipy.linalg.eigh(self._rows.inner(rows, rows), driver="evd")
         values = np.maximum(agree_on_array(world, values), 0)
@@ -82,3 +89,13 @@ class Signal(BlockLanczos):
 
     def _is_lacking(self, beta: float) -> bool:
         return self.newest_eigenvalues()[1] > self._omitted * beta
+
+
+def _root_of(matrix: Floats) -> Floats:
+    """Return R with R R^T = matrix, whose least eigenvalues rounding may have made negative."""
+    try:
+        return np.linalg.cholesky(matrix + 1e-13 * np.trace(matrix) * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(matrix)
+        root: Floats = vectors * np.sqrt(np.maximum(values, 0))
+        return root

@@ -13,6 +13,9 @@ from parert.parallel.arrays import Floats, chunks
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import ProcessGrid, sum_in_place
 
+# Up to this multiple of beta, rounding to single precision changes G by a hundredth of beta.
+_RANGE_OF_SINGLES = 1e5
+
 
 @dataclass(frozen=True)
 class Gram:
@@ -22,7 +25,7 @@ class Gram:
         jacobian: J, before its rows are scaled.
         prior: S.
         scales: The factors of the rows of J, as a column.
-        precision: That of J's products with several columns.
+        precision: That of the products with several columns.
         inverse: Multiplies columns by an approximation of S^-1, in place of the prior.
         width: A limit on the columns that ``times`` works on at once.
         copies: A grid of which each group has all of this J and S on a grid of its own. The groups
@@ -45,6 +48,13 @@ class Gram:
     def scaled(self, factors: Floats) -> "Gram":
         """Return G with the rows of J multiplied by further factors. Not collective."""
         return replace(self, scales=self.scales * factors[:, None])
+
+    def sufficing(self, precision: type, largest: float, beta: float) -> "Gram":
+        """Return G in a lower precision, if that suffices for eigenvalues up to the largest."""
+        if precision is float or largest > _RANGE_OF_SINGLES * beta:
+            return self
+        # Narrow blocks stay in the processor's cache for longer.
+        return replace(self, precision=precision, width=LANES)
 
     def responses(self, fields: Floats) -> Floats:
         """Return J times columns of parameters."""

@@ -20,6 +20,9 @@ from parert.mesh.simplices import INTERIOR, barycentric_gradients
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import InputError, SolveError, fail_together
 
+# No other sample has it, so what is thinned away does not depend on those.
+_SEED_OF_NORMS = 2**22 - 1
+
 
 class Regulariser(GaussianPrior):
     """The integral of grad(u) . W grad(u) + mass u^2, for a discontinuous u = m - m_ref.
@@ -152,6 +155,9 @@ class Regulariser(GaussianPrior):
         return halfway.reshape(self.size, centres.shape[1]), np.repeat(volumes, halfway.shape[1])
 
     def _rough_samples(self) -> Floats:
+        # Steps that have no cycle are about to factor S.
+        if self.order == 0 and "cycle" not in vars(self):
+            return self.sample(LANES, _SEED_OF_NORMS)
         # Noise whose covariance is the lumped S leaves the cycle with one near S^-1.
         random = np.random.default_rng(self.grid.within.rank)
         flux_scale = self.flux_mass.diagonal() ** -0.5
@@ -160,12 +166,7 @@ class Regulariser(GaussianPrior):
         for column in noise.T:
             column[:] = self.divergence.times(flux_scale * random.standard_normal(self.flux_size))
             column += mass_scale * random.standard_normal(self.size)
-        had_cycle = "cycle" in vars(self)
-        samples = self.cycle.on_block(noise)
-        # Steps on an exact S^-1 never use the cycle again, and should not carry its memory.
-        if not had_cycle:
-            del self.cycle
-        return samples
+        return self.cycle.on_block(noise)
 
     @cached_property
     def covariance(self) -> HybridLaplacian:

@@ -11,7 +11,7 @@ from parert.inverse.problem.prior import GaussianPrior
 from parert.linalg.block_kernels import Csr, add_product_to_rows, add_transposed_product
 from parert.linalg.haar import large_coefficients, large_entries
 from parert.linalg.petsc import Map
-from parert.linalg.simd import LANES
+from parert.linalg.simd import LANES, as_block, zero_block
 from parert.parallel.arrays import Floats, Ints, chunks
 from parert.parallel.errors import fail_together
 from parert.parallel.grid import broadcast_in_place, sum_in_place
@@ -97,16 +97,16 @@ class Thinned(Jacobian):
         """Return J times an array with a row for each of this rank's parameters."""
         product = np.empty((self.count, parameters.shape[1]))
         for some in chunks(parameters.shape[1], LANES):
-            block = np.zeros((self.count, LANES), precision)
-            self.add_product(_as_block(parameters[:, some]), block)
+            block = zero_block(self.count, precision)
+            self.add_product(as_block(parameters[:, some], precision), block)
             product[:, some] = block[:, : some.stop - some.start]
         return sum_in_place(self.grid.world, product)
 
     def transposed_times_columns(self, weights: Floats, precision: DTypeLike = float) -> Floats:
-        """Return J^T W for an M x k array W."""
-        product = np.empty((self.size, weights.shape[1]))
+        """Return J^T W for an M x k array W, in that precision."""
+        product = np.empty((self.size, weights.shape[1]), precision)
         for some in chunks(weights.shape[1], LANES):
-            block = self.transposed_product(np.asarray(_as_block(weights[:, some]), precision))
+            block = self.transposed_product(as_block(weights[:, some], precision))
             product[:, some] = block[:, : some.stop - some.start]
         return product
 
@@ -154,13 +154,7 @@ class Thinned(Jacobian):
 
     def transposed_product(self, weights: Floats, first: int = 0) -> Floats:
         """Return J^T times a block that holds the rows from ``first``; the others are zero."""
-        coefficients = np.zeros((self.size, weights.shape[1]), weights.dtype)
+        coefficients = zero_block(self.size, weights.dtype, weights.shape[1])
         for patch, rows, matrix in self.pieces:
             add_transposed_product(matrix, rows, first, weights, coefficients[patch])
-        return self._basis.charges(sum_in_place(self.grid.across, np.asarray(coefficients, float)))
-
-
-def _as_block(columns: Floats) -> Floats:
-    block = np.zeros((len(columns), LANES))
-    block[:, : columns.shape[1]] = columns
-    return block
+        return self._basis.charges(sum_in_place(self.grid.across, coefficients))

@@ -5,10 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
+from parert.inverse.covariance.iterated_capacitance import SAMPLES_TOLERANCE
 from parert.inverse.covariance.lanczos_inverse import LanczosInverse
 from parert.inverse.covariance.posterior import Posterior
 from parert.inverse.covariance.tile_whitening import TileWhitening
-from parert.inverse.covariance.tiled_capacitance import SAMPLES_TOLERANCE, TiledCapacitance
+from parert.inverse.covariance.tiled_capacitance import TiledCapacitance
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.evidence.tiled_signal import TiledSignal
