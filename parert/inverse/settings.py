@@ -50,6 +50,7 @@ class Settings:
         tiles: The tiles of the data, which ``tiled`` needs; not public.
         evidence_on_tiles: Whether ``tiled`` takes the evidence from its tiles too; not public.
         thinned_steps: Whether ``compressed`` uses only the thinned J; not public.
+        combined_steps: Whether it thins only the ``terms`` of J; not public.
         iteration: How MINRES runs; not public.
         tuning: The constants of the method; not public either.
     """
@@ -68,6 +69,7 @@ class Settings:
     tiles: Sequence[Tile] = field(default=(), compare=False, repr=False)
     evidence_on_tiles: bool = True
     thinned_steps: bool = False
+    combined_steps: bool = False
     iteration: Iteration = field(default_factory=Iteration)
     tuning: Tuning = field(default_factory=Tuning, repr=False)
 

@@ -14,6 +14,7 @@ from mpi4py import MPI
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.extending import is_jitted
 
@@ -57,7 +58,8 @@ class _Cache(NullCache):
             _text(path)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Machine code needs numba's runtime, but none of the many modules of its compiler.
+        rtsys.initialize(context)
         if (content := self._entry(signature).read()) is not None:
             return CompileResult._rebuild(context, *pickle.loads(content))
         if is_printed(logging.INFO) or _log.isEnabledFor(logging.INFO):

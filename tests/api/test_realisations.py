@@ -93,7 +93,8 @@ def test_they_obey_the_flags_of_their_run(survey, flags):
 def test_a_large_survey_draws_them_on_tiles(survey, monkeypatch):
     result = parert.invert(survey, **QUICK)
     monkeypatch.setattr("parert.run.realisations.tile_size", lambda *_: (40, True))
-    monkeypatch.setattr("parert.inverse.covariance.tiled.FEW_DATA", 0)
+    for module in ("thinned", "tiled"):
+        monkeypatch.setattr(f"parert.inverse.covariance.{module}.FEW_DATA", 0)
     models = result.realisations(10)
     assert chi2_of(survey, result, models).max() < 1.5
     assert np.median(np.log(models).std(axis=0) / result.deviation) == pytest.approx(1, abs=0.15)

@@ -177,7 +177,8 @@ def test_the_appraisal_on_the_last_tiles_agrees_with_the_exact_one(monkeypatch):
     survey = simulated("dipole-dipole", 32, levels=5)
     flags = {"solver": "tiled", "cell_size": 1, "quiet": True}
     exact = parert.invert(survey, **flags)
-    monkeypatch.setattr("parert.inverse.covariance.tiled.FEW_DATA", 0)
+    for module in ("thinned", "tiled"):
+        monkeypatch.setattr(f"parert.inverse.covariance.{module}.FEW_DATA", 0)
     sampled, imaged = parert.invert(survey, **flags), exact.support > 0.5
     assert not np.array_equal(sampled.resolution, exact.resolution)
     assert sampled.resolution.sum() == pytest.approx(exact.resolution.sum(), rel=0.05)

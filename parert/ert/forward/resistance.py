@@ -23,7 +23,6 @@ from parert.parallel.grid import sum_in_place
 from parert.parallel.resources import return_free_memory
 
 _SOURCES_PER_BLOCK = 64
-_CELLS_PER_BLOCK = 256
 
 
 @dataclass
@@ -114,11 +113,7 @@ class ResistanceModel:
         self.predict(model)
         potentials = self._kept.potentials
         rows = Sensitivities(derivative, self._assembler, np.exp(model), potentials, self.readings)
-        responses = np.zeros((rows.count, fields.shape[1]))
-        with fail_together(self._grid.world):
-            for some in chunks(len(cells), _CELLS_PER_BLOCK):
-                responses[rows.share] += rows.patch(cells[some]) @ fields[some].astype(np.float32)
-        return sum_in_place(self._grid.world, responses)
+        return rows.times_on(cells, fields)
 
     def release(self) -> None:
         """Let go of the potentials."""

@@ -9,8 +9,13 @@ from parert.ert.forward.row_kernel import subtract_sensitivities
 from parert.ert.survey.survey import REMOTE, TERM_RECEIVERS, TERM_SIGNS, TERM_SOURCES
 from parert.fem.assembly import Assembler
 from parert.inverse.problem.jacobian import Jacobian, StoredRows
-from parert.parallel.arrays import Floats, Ints, distinct_rows
+from parert.parallel.arrays import Floats, Ints, chunks, distinct_rows
+from parert.parallel.errors import fail_together
 from parert.parallel.grid import sum_in_place
+
+# From so many readings for each pair of electrodes, it is faster to work on the pairs.
+READINGS_PER_PAIR = 3
+_CELLS_PER_BLOCK = 256
 
 
 class Sensitivities(Jacobian):
@@ -71,6 +76,26 @@ class Sensitivities(Jacobian):
         patch = np.zeros((len(self._own_readings), len(columns)), np.float32)
         self._fill(patch, columns)
         return patch
+
+    def terms(self) -> tuple[scipy.sparse.csr_matrix, "Sensitivities"]:
+        """Return the matrix that makes readings of pairs of electrodes, and the pairs' rows."""
+        starts, receivers = self._pairs
+        poles = np.full((len(receivers), 4), REMOTE, self._own_readings.dtype)
+        poles[:, 0], poles[:, 2] = np.repeat(np.arange(len(starts) - 1), np.diff(starts)), receivers
+        return self._combination, Sensitivities(
+            self._physics, self._assembler, self._conductivity, self._potentials, poles
+        )
+
+    def times_on(self, cells: Ints, fields: Floats) -> Floats:
+        """Return J times columns that are zero but for some of this rank's cells. Collective."""
+        if self.count >= READINGS_PER_PAIR * self._combination.shape[1]:
+            combination, pairs = self.terms()
+            return np.asarray(combination @ pairs.times_on(cells, fields))
+        product = np.zeros((self.count, fields.shape[1]))
+        with fail_together(self.grid.world):
+            for some in chunks(len(cells), _CELLS_PER_BLOCK):
+                product[self.share] += self.patch(cells[some]) @ fields[some].astype(np.float32)
+        return sum_in_place(self.grid.world, product)
 
     def stored(self) -> StoredRows:
         """Return all the rows."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from parert.ert.forward.discretise import default_groups
 from parert.ert.forward.equations import site_rule
+from parert.ert.forward.sensitivity import READINGS_PER_PAIR
 from parert.ert.geometry.site import Site
 from parert.inverse.problem.tiling import Tile
 from parert.inverse.settings import Settings
@@ -21,6 +22,8 @@ _SMALL_DENSE = GIB / 16
 _FEW_READINGS, _FEW_RANKS = 2000, 2
 # Beyond so many entries of J, a volume's steps are faster on the thinned J alone.
 _FEW_ENTRIES = 5e6
+# Each step factors a dense matrix of the pairs.
+_MOST_PAIRS = 5000
 
 # The rest is fitted to measured runs. Python with its libraries and figures, in bytes:
 _BASE = 350 * 2**20
@@ -28,6 +31,8 @@ _BASE = 350 * 2**20
 # matrices and multigrid.
 _UNKNOWNS_PER_CELL = {(2, 1): 0.52, (2, 2): 2.05, (3, 1): 0.18, (3, 2): 1.58}
 _BYTES_PER_CELL = {(2, 1): 1500, (2, 2): 3000, (3, 1): 2600, (3, 2): 4000}
+# Those for each of many readings that are made of pairs.
+_BYTES_PER_READING = 3000
 # Compressed rows that a field survey needs, per electrode.
 _ROWS_PER_ELECTRODE = 3
 # Entries of a thinned row of J.
@@ -59,7 +64,8 @@ class Sizes:
     Steps ``by_evidence`` factor the regulariser, and hold G in low rank with every solver.
     ``tile`` counts the readings of one, and ``tiles_pay`` if they are the faster way.
     A small survey ``may_spare_tiles`` in its evidence, unless its run began with them.
-    A field survey ``may_thin_steps``, unless its run began without.
+    A field survey ``may_thin_steps``, unless its run began without. ``pairs`` counts those of
+    electrodes between which its readings need a potential, if it has no other data.
     """
 
     dimension: int
@@ -75,6 +81,7 @@ class Sizes:
     tiles_pay: bool = False
     may_spare_tiles: bool = True
     may_thin_steps: bool = False
+    pairs: int = 0
 
     @property
     def is_incompressible(self) -> bool:
@@ -83,6 +90,12 @@ class Sizes:
         So it is on the paper's lines, whose data have no noise.
         """
         return self.synthetic and self.dimension == 2
+
+    @property
+    def has_few_pairs(self) -> bool:
+        """Whether many readings are made of far fewer pairs, on which the steps may then work."""
+        is_many = self.measurements > max(_FEW_READINGS, READINGS_PER_PAIR * self.pairs)
+        return self.may_thin_steps and is_many and 0 < self.pairs <= _MOST_PAIRS
 
     @property
     def needs_tiles(self) -> bool:
@@ -145,6 +158,11 @@ class Plan:
         }
         if self.solver == "tiled":
             return memory | self._tiled_parts()
+        if self.cuts_rows:
+            memory["potentials"] = _SWEPT_BYTES[3] * job.cells * job.electrodes**0.5 / parts
+        if self.combines_pairs:
+            memory["readings and pairs"] = _BYTES_PER_READING * count + 32 * job.pairs**2
+            count = job.pairs
         if self.store_jacobian:
             memory["J"] = 8 * count * row
         if self.solver in ("woodbury", "direct"):
@@ -194,7 +212,12 @@ class Plan:
         job = self.sizes
         is_large = job.dimension == 3 and job.measurements * job.cells > _FEW_ENTRIES
         may_thin = self.solver == "compressed" and job.may_thin_steps and not self.store_jacobian
-        return self.uses_tiles or (may_thin and is_large)
+        return self.uses_tiles or (may_thin and is_large and not job.has_few_pairs)
+
+    @property
+    def combines_pairs(self) -> bool:
+        """Whether only pairs of electrodes get rows of J, of which the readings are then made."""
+        return self.solver == "compressed" and self.sizes.has_few_pairs and not self.store_jacobian
 
     @property
     def tile(self) -> int:
@@ -216,7 +239,7 @@ class Plan:
     def for_thinned_jacobian(self, settings: Settings) -> Settings:
         """Return this plan's settings for a J that is thinned already, and so is never stored."""
         solver = "tiled" if self.uses_tiles else "compressed"
-        return replace(settings, solver=solver, store_jacobian=False)
+        return replace(settings, solver=solver, store_jacobian=False, combined_steps=False)
 
     @property
     def expected_rows(self) -> int:
@@ -266,6 +289,7 @@ class Plan:
             tiles=tiles,
             evidence_on_tiles=self.evidence_on_tiles,
             thinned_steps=self.cuts_rows,
+            combined_steps=self.combines_pairs,
             # Logs add data of their own, so all rows may be more than the readings.
             most_rows=None if most == count else most,
             identity_fits=sum(self.parts(0).values()) + 8 * count**2 <= self.available,
@@ -331,7 +355,7 @@ def _candidates(sizes: Sizes, solver: str, groups: int | None, available: float)
         is_first = dense > _SMALL_DENSE and groups in (None, 1) and _has_cheap_tiles(sizes)
         first = [tiled] if is_first else []
     # A product from the potentials passes over every wavenumber, so sections store J if they can.
-    optional = [True, False] if sizes.equations > 1 else [False]
+    optional = [True, False] if sizes.equations > 1 and not sizes.has_few_pairs else [False]
     return first + [
         Plan(sizes=sizes, solver=name, store_jacobian=stored, groups=count, available=available)
         for name in solvers

@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from parert.ert.data.ip_readings import IpReadings
 from parert.ert.data.screening import Data, screen
+from parert.ert.forward.sensitivity import electrode_pairs
 from parert.ert.geometry.meshing import build_mesh, default_cell_size, mark_regions
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.standard_order import reading_order
@@ -152,6 +153,7 @@ def prepare(
                 predictions = given.baseline.predictions(survey, site.spacing)
             data = screen(survey, site, options.quality, None, corrections)
             tile, tiles_pay = tile_size(site, data.selection.used)
+            _, pairs = electrode_pairs(site.readings[data.selection.used], len(site.positions))
 
             def sizes_of(cells: int) -> Sizes:
                 sizes = field_sizes(
@@ -166,7 +168,8 @@ def prepare(
                     tile=tile,
                     tiles_pay=tiles_pay,
                     may_spare_tiles=tuning.spares_small_surveys_tiles,
-                    may_thin_steps=tuning.thins_steps_of_volumes,
+                    may_thin_steps=tuning.thins_steps,
+                    pairs=0 if given.logs else pairs.shape[1],
                 )
 
             is_given = given.mesh or given.baseline

@@ -161,8 +161,8 @@ class ErtTuning(Tuning):
     series_may_take_tiles: bool = True
     # Without flags, the evidence may choose units with sharp boundaries.
     seeks_boundaries: bool = True
-    # The steps and the appraisal of a large volume use only the thinned J of each step.
-    thins_steps_of_volumes: bool = True
+    # The steps of a large volume, and of many readings on few electrodes, use only a thinned J.
+    thins_steps: bool = True
 
     def record(self) -> dict[str, Any]:
         """Return the values by name, for JSON."""
@@ -186,6 +186,6 @@ _UNRECORDED: dict[str, Any] = {
     "takes_values_as_given": False,
     "series_may_take_tiles": False,
     "seeks_boundaries": False,
-    "thins_steps_of_volumes": False,
+    "thins_steps": False,
     "most_sparse_doubt": 1.0,
 }

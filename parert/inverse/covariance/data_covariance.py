@@ -22,6 +22,7 @@ from parert.inverse.evidence.estimate import LinearData, WeighedData, weigh_data
 from parert.inverse.evidence.further import LinearisedData
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.tiled_signal import TiledSignal
+from parert.inverse.problem.combined import Combined
 from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.jacobian import Jacobian, Summing
 from parert.inverse.problem.linearisation import Expansion, Linearisation
@@ -200,9 +201,7 @@ class DataCovariance:
             deviations: The prior standard deviations of the further unknowns.
             release: Is called once the forward model is not needed any more.
         """
-        self._thin(_NEGLIGIBLE * beta, np.ones(self._whole.count))
-        self._keep_only_thinned()
-        release()
+        self._thin_for_posterior(beta, release)
         inverse = self._inverse(beta, self._responses * deviations)
         return Posterior(inverse=inverse, shapes=self.shapes * deviations, coverage=self._coverage)
 
@@ -226,13 +225,21 @@ class DataCovariance:
         """Make G of a thinned J. With ``weights`` for the rows, also sum |J| in each column."""
         for large in ("_gram", "_signal"):
             vars(self).pop(large, None)
-        whole = self._whole if weights is None else Summing(self._whole, weights)
         with self._watch("h"):
-            thinned = Thinned(whole, self.problem.prior, negligible)
-        self._gram = Gram(thinned, self.problem.prior)
+            self._gram = Gram(self._thinned(negligible, weights), self.problem.prior)
         self._responses = self._gram.responses(self.shapes) + self._data_slopes
+
+    def _thinned(self, negligible: float, weights: Floats | None) -> Thinned | Combined:
+        whole = self._whole if weights is None else Summing(self._whole, weights)
+        thinned = Thinned(whole, self.problem.prior, negligible)
         if isinstance(whole, Summing):
             self._coverage = whole.sums
+        return thinned
+
+    def _thin_for_posterior(self, beta: float, release: Callable[[], None]) -> None:
+        self._thin(_NEGLIGIBLE * beta, np.ones(self._whole.count))
+        self._keep_only_thinned()
+        release()
 
     def _keep_only_thinned(self) -> None:
         """Let go of the whole J, which must not outlive the potentials that it is made of."""
@@ -240,13 +247,14 @@ class DataCovariance:
         self.problem = replace(self.problem, jacobian=self._whole)
 
     def _signal_for(self, beta: float) -> Signal | TiledSignal:
-        settings = self._settings
         with self._watch("capacitance"):
-            self._signal = Signal(
-                self._gram, self._responses, settings.tuning, settings.most_rows, self._precision
-            )
+            self._signal = self._first_signal()
             self._signal.grow_for(beta)
         return self._signal
+
+    def _first_signal(self) -> Signal:
+        tuning, most_rank = self._settings.tuning, self._settings.most_rows
+        return Signal(self._gram, self._responses, tuning, most_rank, self._precision)
 
     def _inverse(self, beta: float, columns: Floats) -> CapacitanceInverse:
         return LanczosInverse(self._gram, beta, columns, self._precision)

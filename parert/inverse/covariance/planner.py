@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from parert.inverse.covariance.combined import CombinedCovariance
 from parert.inverse.covariance.data_covariance import DataCovariance
 from parert.inverse.covariance.saddle_point import SaddlePointCovariance
 from parert.inverse.covariance.thinned import ThinnedCovariance
@@ -31,6 +32,8 @@ def planned_covariance(settings: Settings, *, by_evidence: bool) -> Callable[...
         settings = replace(settings, store_jacobian=True)
     if settings.solver == "tiled":
         return partial(TiledCovariance, settings=settings)
+    if settings.solver == "compressed" and settings.combined_steps:
+        return partial(CombinedCovariance, settings=settings)
     if settings.solver == "compressed" and settings.thinned_steps:
         return partial(ThinnedCovariance, settings=settings)
     if settings.solver == "compressed" and by_evidence:

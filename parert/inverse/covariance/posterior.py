@@ -85,15 +85,17 @@ class Posterior:
         inverse: Solves with C.
         shapes: What one standard deviation of each further unknown adds to the model.
         coverage: The sum of |J| in each column, with the rows divided by their errors.
+        reduce: Turns columns of data into those that ``inverse`` takes.
     """
 
     inverse: CapacitanceInverse
     shapes: Floats
     coverage: Floats
+    reduce: Map = np.asarray
 
     def fit(self, data: Floats) -> Floats:
         """Return the most probable change of the model for each column of changes of the data."""
-        return self._fit(data)[0]
+        return self._fit(self.reduce(data))[0]
 
     def sample(self, count: int, seed: int = 0) -> tuple[Floats, Floats]:
         """Return samples of the posterior less its mean, and the diagonal of R that they show.

@@ -20,6 +20,8 @@ from parert.parallel.resources import return_free_memory
 # While the rank of G is too low, a target seems to need a far lower beta than it does. So the rank
 # grows at a time only until the eigenvalues that are left out have fallen by this factor.
 _GROWTH = 5.0
+# Up to so many data, the exact resolution costs little more than samples of it do.
+FEW_DATA = 2000
 
 
 class ThinnedCovariance(DataCovariance):
@@ -120,6 +122,8 @@ class ThinnedCovariance(DataCovariance):
         return posterior
 
     def _lasting_inverse(self, weighed: WeighedData) -> CapacitanceInverse:
+        if self._whole.count > FEW_DATA:
+            return self._capacitance(weighed, 1.0)
         gram = self._gram.scaled(weighed.scales)
         return LanczosInverse(gram, weighed.beta, self._columns(weighed), self._precision)
 

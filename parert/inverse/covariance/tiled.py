@@ -8,7 +8,7 @@ import numpy as np
 
 from parert.inverse.covariance.iterated_capacitance import IteratedCapacitance
 from parert.inverse.covariance.posterior import CapacitanceInverse, Posterior
-from parert.inverse.covariance.thinned import ThinnedCovariance
+from parert.inverse.covariance.thinned import FEW_DATA, ThinnedCovariance
 from parert.inverse.covariance.tiled_capacitance import TiledCapacitance
 from parert.inverse.evidence.errors import Errors, NoiseModel
 from parert.inverse.evidence.estimate import WeighedData
@@ -21,9 +21,6 @@ from parert.inverse.problem.tile_grams import TileGrams
 from parert.inverse.step.solvers import StepSolver
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.grid import sum_in_place
-
-# Up to so many data, G in low rank costs little more than tiles do, and is exact.
-FEW_DATA = 2000
 
 
 class TiledCovariance(ThinnedCovariance):
@@ -84,9 +81,6 @@ class TiledCovariance(ThinnedCovariance):
     def lasting_posterior(self, weighed: WeighedData) -> Callable[[], Posterior] | None:
         """Return what the base class does, if the survey is too large for an exact appraisal."""
         return super().lasting_posterior(weighed) if self._whole.count > FEW_DATA else None
-
-    def _lasting_inverse(self, weighed: WeighedData) -> CapacitanceInverse:
-        return self._capacitance(weighed, 1.0)
 
     @cached_property
     def _own_blocks(self) -> list[tuple[Ints, Floats]]:

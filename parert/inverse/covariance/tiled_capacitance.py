@@ -5,7 +5,6 @@ C = I + G / beta is the covariance of the data, and its inverse is nearly W^T W 
 direction of each tile is solved for exactly (a balancing preconditioner).
 """
 
-
 import numpy as np
 
 from parert.inverse.covariance.iterated_capacitance import IteratedCapacitance

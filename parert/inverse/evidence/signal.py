@@ -72,9 +72,7 @@ class Signal(BlockLanczos):
     def spectrum(self, scales: Floats) -> Spectrum:
         """Return the spectrum of G with its rows and columns scaled."""
         world = self._grid.world
-        if self._root is None:
-            self._root = self._columns.T @ agree_on_array(world, _root_of(self.projection))
-        rows: Floats = scales[self._rows.mine, None] * self._root
+        rows: Floats = scales[self._rows.mine, None] * self._own_root()
         values, vectors = scipy.linalg.eigh(self._rows.inner(rows, rows), driver="evd")
         values = np.maximum(agree_on_array(world, values), 0)
         block = self._rows.mine, slice(None), rows @ agree_on_array(world, vectors)
@@ -86,6 +84,13 @@ class Signal(BlockLanczos):
         overlaps = self._rows.inner(scaled.T, scaled.T)
         overlaps += 1e-12 * overlaps.diagonal().max() * np.eye(len(self))
         return agree_on_array(self._grid.world, np.linalg.cholesky(overlaps))
+
+    def _own_root(self) -> Floats:
+        """Return this rank's rows of a matrix X with X X^T = G."""
+        if self._root is None:
+            root = agree_on_array(self._grid.world, _root_of(self.projection))
+            self._root = self._columns.T @ root
+        return self._root
 
     def _is_lacking(self, beta: float) -> bool:
         return self.newest_eigenvalues()[1] > self._omitted * beta

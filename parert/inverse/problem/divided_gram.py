@@ -14,7 +14,9 @@ from parert.parallel.arrays import Floats, chunks
 
 
 class DividedGram:
-    """An unscaled G. With several groups, each rank works on all the data. All is collective.
+    """An unscaled G. All is collective.
+
+    With several groups, or with a J that combines terms, each rank works on all the data.
 
     Attributes:
         gram: G.
@@ -24,7 +26,8 @@ class DividedGram:
     def __init__(self, gram: Gram) -> None:
         self.gram = gram
         self.rows = DividedRows(gram.grid.world, gram.jacobian.count)
-        if gram.grid.groups == 1:
+        self._own_part: Thinned | None = None
+        if gram.grid.groups == 1 and isinstance(gram.jacobian, Thinned):
             pieces = gram.jacobian.pieces
             self._nearby = nearby = NearbyRows(self.rows, (rows for _, rows, _ in pieces))
             # The rows no longer ascend, which matters only for products with a range of them.
@@ -36,7 +39,7 @@ class DividedGram:
     def times(self, weights: Floats) -> Floats:
         """Return this rank's rows of G times some columns, given its rows of those."""
         gram = self.gram
-        if gram.grid.groups > 1:
+        if not self._own_part:
             return gram.times(self.rows.whole(weights))[self.rows.mine]
         if weights.shape[1] == 1:
             return self._times_block(weights)
@@ -47,6 +50,7 @@ class DividedGram:
         return product
 
     def _times_block(self, weights: Floats) -> Floats:
+        assert self._own_part
         sources = self._own_part.transposed_product(self._nearby.fetch(weights))
         terms = zero_block(self._nearby.size, weights.dtype, weights.shape[1])
         self._own_part.add_product(np.ascontiguousarray(self.gram.fields(sources)), terms)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from parert.inverse.problem.combined import Combined
 from parert.inverse.problem.prior import GaussianPrior
 from parert.inverse.problem.thinned import Thinned
 from parert.linalg.petsc import Map
@@ -32,7 +33,7 @@ class Gram:
             then share out the columns of every product.
     """
 
-    jacobian: Thinned
+    jacobian: Thinned | Combined
     prior: GaussianPrior
     scales: Floats | float = 1.0
     precision: type = float

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
+import scipy.sparse
 
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, fail_together
@@ -69,6 +70,10 @@ class Jacobian:
     def patch(self, columns: Ints) -> Floats:
         """Return this group's rows in some of this rank's columns, rounded. Not collective."""
         raise TypeError("this matrix is known by its products alone")
+
+    def terms(self) -> tuple[scipy.sparse.csr_matrix, "Jacobian"]:
+        """Return a sparse W, and a matrix of fewer rows that gives this one times W."""
+        raise TypeError("the rows of this matrix share no terms")
 
     def stored(self) -> "StoredRows":
         """Return all the rows."""
@@ -156,6 +161,10 @@ class _Scaled(Jacobian):
 
     def rmatvec(self, measurements: Floats) -> Floats:
         return self._inner.rmatvec(self._scale * measurements)
+
+    def terms(self) -> tuple[scipy.sparse.csr_matrix, Jacobian]:
+        matrix, terms = self._inner.terms()
+        return scipy.sparse.diags(self._scale) @ matrix, terms
 
     def stored(self) -> StoredRows:
         rows = self._inner.stored()

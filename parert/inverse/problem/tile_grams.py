@@ -10,6 +10,7 @@ from scipy.linalg import cho_solve, lapack, solve_triangular
 from parert.inverse.problem.divided_gram import DividedGram
 from parert.inverse.problem.failures import UNUSABLE_JACOBIAN, spoiled_by_rounding
 from parert.inverse.problem.gram import Gram
+from parert.inverse.problem.jacobian import Jacobian
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tiling import Tile
@@ -31,7 +32,7 @@ class TileGrams:
     """The blocks of G on tiles, with the cheap ``VertexPrior`` for S^-1. Creating is collective.
 
     Args:
-        jacobian: J.
+        jacobian: J, which is thinned.
         regulariser: S.
         tiles: The tiles of all the data.
         beta: A value near the betas of the steps. It decides what is negligible.
@@ -46,12 +47,13 @@ class TileGrams:
 
     def __init__(
         self,
-        jacobian: Thinned,
+        jacobian: Jacobian,
         regulariser: Regulariser,
         tiles: Sequence[Tile],
         beta: float,
         copies: ProcessGrid | None = None,
     ) -> None:
+        assert isinstance(jacobian, Thinned)
         # Narrow blocks stay in the processor's cache for longer.
         self.gram = Gram(jacobian, regulariser, precision=np.float32, width=LANES, copies=copies)
         self.grid = self.gram.grid
