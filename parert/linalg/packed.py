@@ -4,7 +4,6 @@ Most fronts are small, and calls to BLAS for each cost ten times their arithmeti
 holds F = [L11^-1; -L21 L11^-1], so that either substitution is one product, in one compiled loop.
 """
 
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -57,17 +56,18 @@ class PackedFactors:
         return loads
 
     def substitute(self, work: Floats) -> None:
-        """Do as ``solve`` does, in the precision of a block whose rows are the fronts' places."""
-        packed = self._packed if work.dtype == float else self._rounded
+        """Do as ``solve`` does, in the precision of a block whose rows are the fronts' places.
+
+        A block in single precision rounds the factors for good, which halves their memory and the
+        time of a solve. They still give a symmetric, positive definite inverse.
+        """
+        if work.dtype != float:
+            self._packed = *self._packed[:-1], self._packed[-1].astype(work.dtype, copy=False)
         inner = self._fronts.starts[-2]
         scratch = zero_block(self._tallest, work.dtype, work.shape[1]).ravel()
-        _forwards(packed, work, scratch)
+        _forwards(self._packed, work, scratch)
         work[inner:] = self._top.solve(work[inner:])
-        _backwards(packed, work, scratch)
-
-    @cached_property
-    def _rounded(self) -> _Packed:
-        return *self._packed[:-1], self._packed[-1].astype(np.float32)
+        _backwards(self._packed, work, scratch)
 
 
 @kernel()
@@ -89,7 +89,7 @@ def _scatter(work: Floats, order: Ints, first: int, loads: Floats) -> None:
 @kernel(fastmath=True)
 def _forwards(packed: _Packed, work: Floats, scratch: Floats) -> None:
     starts, ends, offsets, borders, entries = packed
-    lanes = work.shape[1]
+    lanes, number = work.shape[1], work.dtype.type
     for front in range(len(ends) - 1):
         start, size = starts[front], starts[front + 1] - starts[front]
         border = borders[ends[front] : ends[front + 1]]
@@ -105,8 +105,8 @@ def _forwards(packed: _Packed, work: Floats, scratch: Floats) -> None:
                 continue
             first, second = load(work, (start + column) * LANES), load(work, other * LANES)
             for index in range(column, height):
-                added = load(scratch, index * LANES) + splat(one[np.uintp(index)]) * first
-                store(scratch, index * LANES, added + splat(two[np.uintp(index)]) * second)
+                added = load(scratch, index * LANES) + splat(number(one[np.uintp(index)])) * first
+                store(scratch, index * LANES, added + splat(number(two[np.uintp(index)])) * second)
         for index in range(height):
             place = start + index if index < size else border[index - size]
             if lanes == 1:
@@ -120,7 +120,7 @@ def _forwards(packed: _Packed, work: Floats, scratch: Floats) -> None:
 @kernel(fastmath=True)
 def _backwards(packed: _Packed, work: Floats, scratch: Floats) -> None:
     starts, ends, offsets, borders, entries = packed
-    lanes = work.shape[1]
+    lanes, number = work.shape[1], work.dtype.type
     for front in range(len(ends) - 2, -1, -1):
         start, size = starts[front], starts[front + 1] - starts[front]
         border = borders[ends[front] : ends[front + 1]]
@@ -142,10 +142,10 @@ def _backwards(packed: _Packed, work: Floats, scratch: Floats) -> None:
                     b += two[row] * scratch[row]
                 work[other, 0], work[start + column, 0] = b, a
                 continue
-            first = second = splat(work.dtype.type(0))
+            first = second = splat(number(0))
             for index in range(column, height):
                 values = load(scratch, index * LANES)
-                first = first + splat(one[np.uintp(index)]) * values
-                second = second + splat(two[np.uintp(index)]) * values
+                first = first + splat(number(one[np.uintp(index)])) * values
+                second = second + splat(number(two[np.uintp(index)])) * values
             store(work, other * LANES, second)
             store(work, (start + column) * LANES, first)
