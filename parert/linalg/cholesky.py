@@ -17,8 +17,8 @@ from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.halo import Halo
 
-# A front's own block and the block below it, in Fortran order.
-_Blocks = tuple[Floats, Floats]
+# A front's own block, the block below it, and the update of its border, in Fortran order.
+_Blocks = tuple[Floats, Floats, Floats]
 
 
 class Cholesky:
@@ -57,16 +57,11 @@ class Cholesky:
         positions = np.empty(len(fronts.order), np.int64)
         with fail_together(self._comm):
             for front, parent in enumerate(fronts.parents):
-                children, updates[front] = updates[front], []
-                own, below = self._assemble(front, values, children, positions)
+                own, below, update = self._assemble(front, values, updates[front], positions)
                 _factor_in_place(own)
                 if len(below):
                     blas.dtrsm(1.0, own, below, side=1, lower=1, trans_a=1, overwrite_b=1)
-                    # The children's part is added afterwards, so that no zeros need be written.
-                    update = np.empty((len(below),) * 2, order="F")
-                    blas.dsyrk(-1.0, below, 0.0, update, lower=1, overwrite_c=1)
-                    for unknowns, child in children:
-                        _add_to_border(child.T, positions[unknowns], len(own), update.T)
+                    blas.dsyrk(-1.0, below, 1.0, update, lower=1, overwrite_c=1)
                     updates[parent].append((fronts.borders[front], update))
                 if kept[front]:
                     self.factors[front] = own, below
@@ -130,18 +125,19 @@ class Cholesky:
     def _assemble(
         self, front: int, values: Floats, updates: list[tuple[Ints, Floats]], positions: Ints
     ) -> _Blocks:
-        """Return a front's own columns: its rows of the matrix, and its children's part."""
+        """Return the lower triangle of a front: its rows of the matrix, and its children's part."""
         fronts = self.fronts
         start, stop = fronts.starts[front : front + 2]
         size, border = stop - start, fronts.borders[front]
         # The kernels see them transposed, so that their type does not depend on their shape.
-        blocks = np.zeros((size, size)), np.zeros((size, len(border)))
+        blocks = np.zeros((size, size)), np.zeros((size, len(border))), np.zeros((len(border),) * 2)
         positions[start:stop], positions[border] = np.arange(size), size + np.arange(len(border))
         rows = fronts.order[start:stop]
-        _add_rows(self._pattern, values, rows, fronts.place, positions, *blocks)
-        for unknowns, update in updates:
+        _add_rows(self._pattern, values, rows, fronts.place, positions, *blocks[:2])
+        while updates:
+            unknowns, update = updates.pop()
             _add_update(update.T, positions[unknowns], *blocks)
-        return blocks[0].T, blocks[1].T
+        return blocks[0].T, blocks[1].T, blocks[2].T
 
 
 def _factor_in_place(matrix: Floats) -> None:
@@ -173,7 +169,7 @@ def _add_rows(
 
 
 @kernel()
-def _add_update(update: Floats, positions: Ints, own: Floats, beside: Floats) -> None:
+def _add_update(update: Floats, positions: Ints, own: Floats, beside: Floats, rest: Floats) -> None:
     split = np.searchsorted(positions, len(own))
     inner, outer = (
         positions[:split].astype(np.uintp),
@@ -182,12 +178,6 @@ def _add_update(update: Floats, positions: Ints, own: Floats, beside: Floats) ->
     for row in range(split):
         _add_at(own[inner[row]], inner[row:], update[row, row:split])
         _add_at(beside[inner[row]], outer, update[row, split:])
-
-
-@kernel()
-def _add_to_border(update: Floats, positions: Ints, size: int, rest: Floats) -> None:
-    split = np.searchsorted(positions, size)
-    outer = (positions[split:] - size).astype(np.uintp)
     for row in range(len(outer)):
         _add_at(rest[outer[row]], outer[row:], update[split + row, split + row :])
 
