@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from known_grounds import CASES, SITES
-from measure import RANKS, log_rms, peer_figures, table, timed, timed_parert, warm_up
+from measure import RANKS, log_rms, peer_figures, summary_of, table, timed, timed_parert, warm_up
 from scipy.spatial import cKDTree
 
 import parert
@@ -117,11 +117,12 @@ def race(name: str, arguments: argparse.Namespace, folder: Path) -> list[dict[st
     if name in SITES:
         seed, case = next((at, case) for at, case in enumerate(CASES) if case.site == name)
         parert.write_survey(case.survey(seed), path := folder / "data.ohm", quiet=True)
+    whole = f"{summary_of('invert', path)['seconds']:.1f}"
     for peer in arguments.peers:
         if peer != "simpeg" or course.cell_size:
             theirs = run_peer(arguments.peer_python, path, course, peer, folder)
             ours = run_parert(path, theirs["chi2"], folder / "parert")
-            rows.append(result_row(name, path, peer, theirs, ours))
+            rows.append(result_row(name, path, peer, theirs, ours) | {"no flags, s": whole})
             print(json.dumps(rows[-1]), file=sys.stderr, flush=True)
     return rows
 

@@ -4,7 +4,6 @@ Most fronts are small, and calls to BLAS for each cost ten times their arithmeti
 holds F = [L11^-1; -L21 L11^-1], so that either substitution is one product, in one compiled loop.
 """
 
-
 import numpy as np
 from scipy.linalg import blas, lapack
 

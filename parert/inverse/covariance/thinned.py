@@ -7,8 +7,7 @@ import numpy as np
 
 from parert.inverse.covariance.data_covariance import DataCovariance, Update
 from parert.inverse.covariance.iterated_capacitance import IteratedCapacitance, LowRankCapacitance
-from parert.inverse.covariance.lanczos_inverse import LanczosInverse
-from parert.inverse.covariance.posterior import CapacitanceInverse, Posterior
+from parert.inverse.covariance.posterior import Posterior
 from parert.inverse.evidence.errors import Errors, NoiseModel
 from parert.inverse.evidence.estimate import WeighedData
 from parert.inverse.evidence.spectrum import Spectrum
@@ -109,23 +108,17 @@ class ThinnedCovariance(DataCovariance):
         )
 
     def lasting_posterior(self, weighed: WeighedData) -> Callable[[], Posterior] | None:
-        """Return a function for this step's posterior, which saves the appraisal a Jacobian."""
+        """Return a function for this step's posterior, which saves a large survey a Jacobian."""
 
         def posterior() -> Posterior:
             vars(self).pop("_signal", None)
             return Posterior(
-                inverse=self._lasting_inverse(weighed),
+                inverse=self._capacitance(weighed, 1.0),
                 shapes=self.shapes * weighed.deviations,
                 coverage=np.median(weighed.scales) * self._coverage,
             )
 
-        return posterior
-
-    def _lasting_inverse(self, weighed: WeighedData) -> CapacitanceInverse:
-        if self._whole.count > FEW_DATA:
-            return self._capacitance(weighed, 1.0)
-        gram = self._gram.scaled(weighed.scales)
-        return LanczosInverse(gram, weighed.beta, self._columns(weighed), self._precision)
+        return posterior if self._whole.count > FEW_DATA else None
 
     def _is_too_thin_for(self, beta: float) -> bool:
         tuning = self._settings.tuning
@@ -136,15 +129,14 @@ class ThinnedCovariance(DataCovariance):
         self._thin(self._settings.tuning.negligible * beta, weights)
         self.problem = replace(self.problem, jacobian=self._gram.jacobian)
 
-    def _columns(self, weighed: WeighedData) -> Floats:
-        return weighed.scales[:, None] * self._responses * weighed.deviations
-
     def _capacitance(self, weighed: WeighedData, stiffness: float) -> IteratedCapacitance:
         """Return C for a prior that is so many times stiffer. The latest one is kept."""
         if not (self._factored and self._factored[0] == stiffness):
             self._factored = None
             return_free_memory()
-            columns = self._columns(weighed) / stiffness**0.5
+            columns = (
+                weighed.scales[:, None] * self._responses * weighed.deviations / stiffness**0.5
+            )
             beta = stiffness * weighed.beta
             capacitance = self._capacitance_of(weighed.scales, beta, columns, weighed.spectrum)
             self._factored = stiffness, capacitance

@@ -1,13 +1,12 @@
 """The covariance of a large survey, whose G is known as an operator and by blocks on tiles."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from parert.inverse.covariance.iterated_capacitance import IteratedCapacitance
-from parert.inverse.covariance.posterior import CapacitanceInverse, Posterior
+from parert.inverse.covariance.posterior import CapacitanceInverse
 from parert.inverse.covariance.thinned import FEW_DATA, ThinnedCovariance
 from parert.inverse.covariance.tiled_capacitance import TiledCapacitance
 from parert.inverse.evidence.errors import Errors, NoiseModel
@@ -77,10 +76,6 @@ class TiledCovariance(ThinnedCovariance):
         random += np.random.default_rng(1).standard_normal(random.shape)
         data = np.c_[self._damped_data(weighed, 1.0), random]
         return gram.sources(self._capacitance(weighed, 1.0).solve_samples(data))
-
-    def lasting_posterior(self, weighed: WeighedData) -> Callable[[], Posterior] | None:
-        """Return what the base class does, if the survey is too large for an exact appraisal."""
-        return super().lasting_posterior(weighed) if self._whole.count > FEW_DATA else None
 
     @cached_property
     def _own_blocks(self) -> list[tuple[Ints, Floats]]:

@@ -10,7 +10,8 @@ from scipy.linalg import lapack, solve_triangular
 from parert.inverse.problem.jacobian import Jacobian, weighted
 from parert.inverse.problem.prior import GaussianPrior
 from parert.inverse.problem.thinned import Thinned
-from parert.parallel.arrays import Floats, chunks
+from parert.parallel.arrays import Floats, Ints, chunks
+from parert.parallel.errors import from_root
 from parert.parallel.grid import sum_in_place
 
 # A term is independent of the earlier ones if this part of its square is.
@@ -85,14 +86,15 @@ class Reduction:
 
     def __init__(self, combined: Combined) -> None:
         matrix = combined.matrix
-        factor = order = None
-        if combined.grid.world.rank == 0:
+
+        def factored() -> tuple[Floats, Ints]:
             products = (matrix.T @ matrix).toarray()
             factor, order, rank, _ = lapack.dpstrf(products, tol=_INDEPENDENT, overwrite_a=1)
-            factor = np.triu(factor[:rank])
-        factor, order = combined.grid.world.bcast((factor, order))
+            return np.triu(factor[:rank]), order - 1
+
+        factor, order = from_root(combined.grid.world, factored)
         self._triangle = np.asfortranarray(factor[:, : len(factor)])
-        self.independent = matrix[:, order[: len(factor)] - 1]
+        self.independent = matrix[:, order[: len(factor)]]
         self.reduced = Combined(factor[:, np.argsort(order)], combined.thinned)
 
     def reduce(self, data: Floats) -> Floats:
