@@ -159,7 +159,7 @@ def test_a_damaged_file_ends_the_job_with_one_message(tmp_path):
 @pytest.mark.parametrize(
     ("failing", "place"),
     [
-        ("1,", "linalg.multigrid.sweep_forwards"),
+        ("1,", "linalg.packed._forwards"),
         ("1, 2", "ert.forward.sensitivity.subtract_sensitivities"),
         ("0,", "mesh.ground.mesh_ground"),
     ],

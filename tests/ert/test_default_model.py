@@ -98,21 +98,31 @@ def test_the_data_tell_blocks_from_a_smooth_ground():
 
 
 @cache
-def on_one_rank():
-    return inverted(noisy("blocks", 0.04), comm=MPI.COMM_SELF, solver="woodbury")
+def on_one_rank(boundaries=0):
+    flags = {"solver": "woodbury", "boundaries": boundaries}
+    return inverted(noisy("blocks", 0.04), comm=MPI.COMM_SELF, **flags)
+
+
+@pytest.mark.mpi
+def test_boundaries_move_far_less_than_their_deviations_with_the_ranks_and_the_solver():
+    found = inverted(noisy("blocks", 0.04)).summary["boundaries"]
+    assert len(found) == 2
+    for one, other in zip(found, on_one_rank(None).summary["boundaries"], strict=True):
+        assert one["depth"] == pytest.approx(other["depth"], abs=one["deviation"] / 3)
+        assert one["resistivity_inside"] == pytest.approx(other["resistivity_inside"], rel=0.05)
 
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("solver", ["compressed", "woodbury"])
 def test_the_model_does_not_depend_on_the_ranks_or_the_solver(groups, solver):
-    result = inverted(noisy("blocks", 0.04), groups=groups, solver=solver)
+    result = inverted(noisy("blocks", 0.04), groups=groups, solver=solver, boundaries=0)
     assert np.abs(np.log(result.resistivity / on_one_rank().resistivity)).max() < 0.02
     assert result.summary["beta"] == pytest.approx(on_one_rank().summary["beta"], rel=0.02)
 
 
 @pytest.mark.parametrize("solver", ["direct", "laplace"])
 def test_the_slower_solvers_give_the_same_model(solver):
-    result = inverted(noisy("blocks", 0.04), solver=solver)
+    result = inverted(noisy("blocks", 0.04), solver=solver, boundaries=0)
     assert np.abs(np.log(result.resistivity / on_one_rank().resistivity)).max() < 0.02
 
 

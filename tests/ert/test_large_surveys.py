@@ -125,7 +125,7 @@ def difference(one, other, depth=8):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize(("flags", "most"), [({}, 0.03), (TO_TARGET, 0.01)], ids=str)
+@pytest.mark.parametrize(("flags", "most"), [({"boundaries": 0}, 0.03), (TO_TARGET, 0.01)], ids=str)
 def test_tiles_give_the_model_of_compressed_on_any_ranks(flags, most, monkeypatch):
     monkeypatch.setattr("parert.ert.inversion.tiles._SIZE_LIMITS", (100, 100))
     survey, flags = (
