@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from meshes import prepared
 from parert.ert.inversion.pose import pose
+from parert.ert.units import outline
 from parert.ert.units.boundaries import Body, Horizon
 from parert.ert.units.cut_cells import ALONG, GEOMETRIC, CutCells, ZoneCells, positive_part
 from parert.ert.units.units import Units
@@ -101,3 +102,14 @@ def test_the_derivatives_of_the_readings_by_the_units_are_their_differences(dime
             difference = (ahead - behind) / 2e-3
             size = np.linalg.norm(difference / data)
             assert np.linalg.norm((slope - difference) / data) < 0.05 * size
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_the_slopes_of_a_radius_are_its_differences(dimension):
+    random = np.random.default_rng(dimension)
+    matrix = np.eye(dimension) + 0.3 * random.standard_normal((dimension, dimension))
+    body = outline.outline_of(random.standard_normal(dimension), matrix, 3.5)
+    points = outline.points_on(body, outline.directions(dimension))
+    nudged = [outline.radii_of(one, points) for one in body + 1e-7 * np.eye(len(body))]
+    differences = (nudged - outline.radii_of(body, points)) / 1e-7
+    assert outline.radius_slopes(body, points) == pytest.approx(differences, abs=1e-4)

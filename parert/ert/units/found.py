@@ -11,7 +11,14 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.special import ndtr
 
-from parert.ert.units.outline import directions, distance_inside, parts_of, points_on, radii_of
+from parert.ert.units.outline import (
+    directions,
+    distance_inside,
+    parts_of,
+    points_on,
+    radii_of,
+    radius_slopes,
+)
 from parert.ert.units.units import Mixture
 from parert.parallel.arrays import Flags, Floats
 
@@ -72,7 +79,8 @@ class FoundBody:
         """Return about how far inside it each place lies, and the deviation of that."""
         points = np.stack(np.broadcast_arrays(*np.moveaxis(plan, -1, 0), depths), axis=-1)
         centre, matrix, _ = parts_of(self.outline)
-        is_near = np.abs((points - centre) @ matrix.T).max(axis=-1) < _FAR
+        scaled = matrix @ (points - centre).reshape(-1, len(centre)).T
+        is_near = (np.abs(scaled).max(axis=0) < _FAR).reshape(points.shape[:-1])
         offsets = points[is_near] - centre + 1e-9
         radii = radii_of(self.outline, centre + offsets)
         on_outline = centre + offsets / radii[:, None]
@@ -87,8 +95,8 @@ class FoundBody:
     def _spreads(self, on_outline: Floats) -> tuple[Floats, Floats]:
         """Return the deviation of the outline at some of its points in radii, and those in m."""
         scales = 2 * distance_inside(self.outline, (parts_of(self.outline)[0] + on_outline) / 2)
-        squares = sum((radii_of(one, on_outline) - 1) ** 2 for one in self.variations)
-        spreads = np.hypot(np.sqrt(squares) / VARIATION, self.least_deviation / scales)
+        moves = (self.variations - self.outline) @ radius_slopes(self.outline, on_outline)
+        spreads = np.hypot(np.linalg.norm(moves, axis=0) / VARIATION, self.least_deviation / scales)
         return np.minimum(spreads, _MOST_SPREAD), scales
 
 

@@ -20,25 +20,40 @@ def parts_of(outline: Floats) -> tuple[Floats, Floats, float]:
 
 def radii_of(outline: Floats, points: Floats) -> Floats:
     """Return how many times as far from the centre as the outline each point lies."""
-    centre, matrix, exponent = parts_of(outline)
-    scaled = np.abs((points - centre) @ matrix.T) + 1e-9
-    largest = scaled.max(axis=1)
-    radii: Floats = largest * np.linalg.norm(scaled / largest[:, None], exponent, axis=1)
+    scaled = np.abs(_in_own_axes(outline, points))
+    largest = scaled.max(axis=0)
+    radii: Floats = largest * np.linalg.norm(scaled / largest, parts_of(outline)[2], axis=0)
     return radii
+
+
+def radius_slopes(outline: Floats, on_outline: Floats) -> Floats:
+    """Return the derivatives of those radii by each entry of the outline, for points on it."""
+    centre, matrix, exponent = parts_of(outline)
+    scaled = _in_own_axes(outline, on_outline)
+    powers = np.sign(scaled) * np.abs(scaled) ** (exponent - 1)
+    by_matrix = (powers[:, None] * (on_outline - centre).T).reshape(matrix.size, len(on_outline))
+    by_exponent = np.sum(powers * scaled * np.log(np.abs(scaled)), axis=0) / exponent
+    return np.vstack([-matrix.T @ powers, by_matrix, by_exponent])
 
 
 def distance_inside(outline: Floats, points: Floats) -> Floats:
     """Return about how far inside an outline each point lies; negative outside."""
-    centre, matrix, exponent = parts_of(outline)
-    scaled = (points - centre) @ matrix.T + 1e-9
-    largest = np.abs(scaled).max(axis=1)
-    parts = scaled / largest[:, None]
+    _, matrix, exponent = parts_of(outline)
+    scaled = _in_own_axes(outline, points)
+    largest = np.abs(scaled).max(axis=0)
+    parts = scaled / largest
     powers = np.sign(parts) * np.abs(parts) ** (exponent - 1)
-    sums = np.einsum("pa,pa->p", powers, parts)
+    sums = np.sum(powers * parts, axis=0)
     norms = sums ** (1 / exponent)
-    steepness = np.linalg.norm(powers @ matrix, axis=1) * norms / sums
+    steepness = np.linalg.norm(matrix.T @ powers, axis=0) * norms / sums
     distances: Floats = (1 - largest * norms) / steepness
     return distances
+
+
+def _in_own_axes(outline: Floats, points: Floats) -> Floats:
+    """Return points as columns, along which NumPy adds up far faster. None is exactly zero."""
+    centre, matrix, _ = parts_of(outline)
+    return matrix @ points.T - (matrix @ centre - 1e-9)[:, None]
 
 
 def directions(dimension: int) -> Floats:

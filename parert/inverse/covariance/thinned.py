@@ -10,6 +10,7 @@ from parert.inverse.covariance.iterated_capacitance import IteratedCapacitance, 
 from parert.inverse.covariance.posterior import Posterior
 from parert.inverse.evidence.errors import Errors, NoiseModel
 from parert.inverse.evidence.estimate import WeighedData
+from parert.inverse.evidence.further import LinearisedData
 from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.problem.divided_gram import DividedGram
 from parert.inverse.step.solvers import StepSolver
@@ -82,6 +83,11 @@ class ThinnedCovariance(DataCovariance):
         weighed = super().weigh(errors, noise, beta_limits, guess)
         self._keep_only_thinned()
         return weighed
+
+    def linearised(self, weighed: WeighedData) -> LinearisedData:
+        """Return what the base class does. Its many columns of derivatives may be rounded."""
+        data = super().linearised(weighed)
+        return replace(data, gram=replace(data.gram, precision=np.float32))
 
     def step(self, weighed: WeighedData, damping: float) -> Update:
         """Solve for the cells and the further unknowns at once."""
