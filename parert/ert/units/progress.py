@@ -54,7 +54,8 @@ class Standing:
         tuning = units.zone.tuning
         needed = units.price + least_gain(tuning, self.resolved)
         has_contrast = units.faint < len(units.boundaries)
-        return bool(has_contrast and self.gain > needed and self.beta > tuning.least_field_beta)
+        is_plain = has_contrast and not units.is_crowded and self.beta > tuning.least_field_beta
+        return bool(is_plain and self.gain > needed)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -100,7 +100,10 @@ class Search:
                 break
         best = min(range(len(trials)), key=lambda number: trials[number].score)
         # Horizons can imitate bodies, so fewer of them are tried with bodies too.
-        found = min(map(self._with_bodies, trials[: best + 1]), key=lambda one: one.score)
+        found = self._with_bodies(trials[best])
+        if found.units.is_crowded and not self._demands:
+            return found
+        found = min([found, *map(self._with_bodies, trials[:best])], key=lambda one: one.score)
         if found.score > needed + _HOPELESS:
             return found
         if found.units.boundaries:

@@ -42,6 +42,11 @@ class Units:
         return sum(isinstance(one, Horizon) for one in self.boundaries)
 
     @property
+    def is_crowded(self) -> bool:
+        """Whether there is no room for another body. Horizons would bend to imitate any others."""
+        return len(self.boundaries) - self.horizons >= self.zone.tuning.most_bodies
+
+    @property
     def price(self) -> float:
         """What the boundaries have to add to 2 ln(evidence)."""
         own = sum(one.price for one in self.boundaries)
