@@ -24,7 +24,8 @@ LARGEST_GRIDS = ["64x64", "71x71"]
 
 def run(data: Path, name: str, source: Path) -> dict:
     """Invert with the package in a checkout, unless that is done, and return the summary."""
-    return kept_run(data.with_name(f"{name}-{data.stem}"), "invert", data, source=source)
+    flags = ["--boundaries", 0] if source == CHECKOUT else []
+    return kept_run(data.with_name(f"{name}-{data.stem}"), "invert", data, *flags, source=source)
 
 
 def data_of(folder: Path, survey: str) -> Path:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from commands import HELD, SHORT, finished, held_rank, model, started, summary
 from commands import parert as command
 
 import parert
+from parert.ert.model.tuning import ErtTuning
+from parert.io.checkpoint import Rules
 
 SCHEME = parert.make_scheme("dipole-dipole", 24, dipoles=[1, 2], levels=6)
 DIP = 4.0
@@ -40,6 +43,15 @@ def assert_holds_the_rock(result, folder):
     assert np.sqrt(np.mean(misses**2)) < 1 / 3
     assert np.mean(np.abs(misses) < 2 * rows["deviation"]) > 0.85
     assert np.median(rows["deviation"]) < 0.3
+
+
+def test_ground_that_needs_every_body_that_is_sought_stays_smooth(monkeypatch):
+    """A horizon would otherwise bend up to imitate the bodies for which there is no room."""
+    boxes = [parert.Box(rho, x=(x, x + 4), depth=(0.5, 2.5)) for rho, x in ((10, 4), (900, 14))]
+    survey = measured(parert.Ground(100, boxes))
+    assert len(inverted(survey).summary["boundaries"]) == 2
+    monkeypatch.setattr("parert.run.inversion.Rules", partial(Rules, tuning=ErtTuning(most_bodies=2)))
+    assert not inverted(survey).summary["boundaries"]
 
 
 @pytest.fixture(scope="module")
