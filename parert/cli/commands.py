@@ -68,12 +68,20 @@ def _invert(arguments: Namespace, comm: MPI.Intracomm) -> None:
 def _timelapse(arguments: Namespace, comm: MPI.Intracomm) -> None:
     from parert.api.configured import for_each_survey
     from parert.api.read import read_survey
+    from parert.ert.survey.survey import Survey, Unreadable
     from parert.run.series import run_series
 
     note_signals()
     paths = [arguments.data, *arguments.more_data]
     readings = zip(paths, for_each_survey(_reading(arguments), len(paths)), strict=True)
-    surveys = [read_survey(path, comm=comm, **reading) for path, reading in readings]
+    surveys: list[Survey | Unreadable] = []
+    for path, reading in readings:
+        try:
+            surveys.append(read_survey(path, comm=comm, **reading))
+        except InputError as error:
+            if not (surveys and arguments.options.get("skip_unreadable")):
+                raise
+            surveys.append(Unreadable(str(path), str(error)))
     invocation = _invocation(arguments, more_data=[], config=arguments.config)
     for _ in run_series(surveys, arguments.options, comm, invocation):
         pass

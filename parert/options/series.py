@@ -76,6 +76,13 @@ class SeriesOptions(Group):
         cost_only=True,
         repeatable=True,
     )
+    skip_unreadable: bool = option(
+        False,
+        kinds.switch,
+        "Go on without any later survey that cannot be read, or has no usable reading. The summary "
+        "and the report name it.",
+        cost_only=True,
+    )
     coupled: bool = option(
         False, kinds.switch, "Invert the later surveys together, smoothed in time as in space."
     )

@@ -90,6 +90,7 @@ def _row(summary: dict[str, Any]) -> dict[str, Any]:
         "used": summary["measurements"],
         "left_out": sum(map(len, summary["dropped"].values())),
         "outliers": len(noise["outliers"]) if noise else summary["outliers"],
+        "bad_electrodes": noise.get("bad_electrodes", []),
         "noise": noise.get("level"),
         "depth": (summary.get("appraisal") or {}).get("depth_of_investigation"),
         **{name: summary.get(name) for name in ("stop_reason", "warnings", "series")},

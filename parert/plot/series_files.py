@@ -1,4 +1,4 @@
-"""The files of a whole series: its XDMF file, its overview and its report."""
+"""The files of a whole series: its XDMF file, its summary, its overview and its report."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,10 +11,11 @@ from mpi4py import MPI
 
 from parert.ert.inversion.state import STOP_REASONS
 from parert.ert.series.timeline import Timeline
+from parert.ert.survey.survey import Unreadable
 from parert.io.atomic import write_bytes, write_text
 from parert.io.result import RESULT, series_xdmf
 from parert.io.stored import read_result
-from parert.io.summary import read_summary
+from parert.io.summary import FORMAT_VERSION, SUMMARY, read_summary, write_json
 from parert.options.plot import PlotOptions
 from parert.parallel.errors import from_root, on_root
 from parert.parallel.log import Log
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
 _log = Log(__name__)
 
 _XDMF, _OVERVIEW = "series.xdmf", "timelapse.png"
-SERIES_FILES = _XDMF, _OVERVIEW, REPORT
+SERIES_FILES = _XDMF, _OVERVIEW, REPORT, SUMMARY
 _MOST_SHOWN = 8
 _HEADINGS = (
     "Survey",
@@ -59,12 +60,19 @@ def write_series_files(
     timeline: Timeline,
     tracked: Sequence[Sequence[float]],
     has_pictures: bool,
+    skipped: Sequence[Unreadable],
 ) -> None:
     """Write them beside the folders of the surveys' results. Collective."""
     output = folders[0].parent
 
     def begin() -> None:
         write_text(output / _XDMF, series_xdmf(folders, timeline.elapsed))
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "surveys": [folder.name for folder in folders],
+            "skipped": [{"file": one.source, "reason": one.reason} for one in skipped],
+        }
+        write_json(output / SUMMARY, summary)
         if not has_pictures:
             # Those of a shorter series must not pass for this one's.
             for name in (_OVERVIEW, REPORT):
@@ -80,7 +88,7 @@ def write_series_files(
     def finish() -> None:
         write_bytes(output / _OVERVIEW, images["overview"])
         last = read_summary(folders[-1])
-        write_text(output / REPORT, _report(names, timeline, course, last, images))
+        write_text(output / REPORT, _report(names, timeline, course, last, images, skipped))
 
     on_root(comm, finish)
     _log.info("Wrote %s", output / REPORT)
@@ -125,6 +133,7 @@ def _report(
     course: Course,
     last: dict[str, Any],
     images: dict[str, bytes],
+    skipped: Sequence[Unreadable],
 ) -> str:
     labels = [timeline.label(value) for value in timeline.values]
     way = "together, smoothed in time" if last["settings"]["coupled"] else "one by one"
@@ -151,6 +160,10 @@ def _report(
         f"Series from {names[0].name}",
         [
             page.tag("p", lead),
+            *(
+                page.warning(f"{Path(one.source).name} could not be used, and was skipped.")
+                for one in skipped
+            ),
             *map(page.warning, _doubts(names, course)),
             page.tag("h2", "The change"),
             page.image(images["overview"], "The resistivity of some surveys over the baseline's"),
@@ -177,6 +190,8 @@ def _doubts(names: Sequence[Path], course: Course) -> list[str]:
     for name, row in zip(names, course.rows, strict=True):
         reason = row["stop_reason"]
         unsettled = [] if reason in FITTED else [f"Not settled: {STOP_REASONS[reason]}."]
+        if electrodes := ", ".join(map(str, row["bad_electrodes"])):
+            unsettled.append(f"The readings of electrode(s) {electrodes} disagree with the others.")
         for text in (*unsettled, *(row["warnings"] or [])):
             concerned.setdefault(text, []).append(name.name)
     return [

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from parert.ert.inversion.plan import may_take_tiles
 from parert.ert.inversion.state import STOP_REASONS, Inversion
 from parert.ert.model.tuning import ErtTuning
+from parert.ert.series.faults import gain_warning
 from parert.ert.series.readings import site_on_baseline
 from parert.ert.series.results import frame_inversion, window_appraisal
 from parert.ert.series.setting import Setting, set_up
@@ -192,10 +193,15 @@ def _summary(
     summary = invocation.summary(
         inversion, settings_of(inversion.survey, series.options, inversion.tuning)
     )
-    return summary | {"series": coupling, "warnings": doubts(inversion)}
+    gain = float(solved.gains[number - solved.numbers.start])
+    return summary | {"series": coupling, "warnings": doubts(inversion) + gain_warning(gain)}
 
 
 def _log_frame(inversion: Inversion, summary: dict[str, Any]) -> None:
     name = Path(inversion.survey.source or "arrays").name
     for line in (*inversion.selection.losses(), *summary["warnings"]):
         _log.warning("%s: %s", name, line)
+    if electrodes := ", ".join(map(str, summary["noise"]["bad_electrodes"])):
+        _log.warning(
+            "%s: electrode(s) %s disagree with the others, and are left out", name, electrodes
+        )

@@ -24,6 +24,7 @@ from parert.run.record import Invocation
 _log = Log(__name__)
 
 _PICTURE, _IP_PICTURE = "model.png", "ip.png"
+OUTPUTS = SUMMARY, RESULT, XDMF, _PICTURE, _IP_PICTURE, REPORT
 _LAST_MARKS = {".png": b"IEND", ".html": b"</html>", ".xdmf": b"</Xdmf>"}
 
 
@@ -37,7 +38,7 @@ def lock_folder(comm: MPI.Intracomm, folder: Path) -> Iterator[None]:
 
 def check_outputs(comm: MPI.Intracomm, folder: Path, overwrite: bool) -> None:
     """Refuse a folder that holds a result, or that cannot be written. Collective."""
-    paths = [folder / name for name in (SUMMARY, RESULT, XDMF, _PICTURE, _IP_PICTURE, REPORT)]
+    paths = [folder / name for name in OUTPUTS]
     on_root(comm, lambda: check_writable(paths, overwrite))
 
 

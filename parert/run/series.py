@@ -11,42 +11,49 @@ from typing import Any
 from mpi4py import MPI
 
 from parert.ert.data.agreement import copies_among
+from parert.ert.data.screening import screen
+from parert.ert.geometry.site import Site
 from parert.ert.inversion.plan import may_take_tiles
 from parert.ert.series.plan import choose_groups
 from parert.ert.series.windows import Series
 from parert.ert.survey.notes import log_notes
-from parert.ert.survey.survey import Survey
-from parert.io.atomic import check_writable
-from parert.io.series import SERIES_CHECKPOINT
+from parert.ert.survey.survey import Survey, Unreadable
 from parert.io.temperatures import read_temperatures
 from parert.io.times import timeline_of
 from parert.options.inversion import InvertOptions, RunOptions, SolverOptions
+from parert.options.quality import QualityOptions
 from parert.options.series import SeriesOptions
+from parert.options.site import SiteOptions
 from parert.parallel.errors import InputError, from_root, on_root
+from parert.parallel.log import Log
 from parert.plot.series import tracked_cells
-from parert.plot.series_files import SERIES_FILES, write_series_files
+from parert.plot.series_files import write_series_files
 from parert.run.coupled import run_coupled
-from parert.run.folder import check_outputs, lock_folder
+from parert.run.folder import lock_folder
 from parert.run.inversion import Outcome, run_inversion
 from parert.run.record import Invocation
+from parert.run.series_folders import checked_folders, remove_earlier_results
 
-# The digits of a coupled series' folders, which must keep their names when surveys are appended.
-_DIGITS = 4
+_log = Log(__name__)
 
 
 def run_series(
-    surveys: Sequence[Survey],
+    listed: Sequence[Survey | Unreadable],
     keywords: Mapping[str, Any],
     comm: MPI.Intracomm,
     invocation: Invocation,
 ) -> Iterator[Outcome]:
     """Invert the surveys with the options of ``timelapse``, and yield each. Collective."""
-    if len(surveys) < 2:
-        raise InputError("a series needs at least one survey after the baseline")
     run, asked = RunOptions.from_keywords(keywords), SeriesOptions.from_keywords(keywords)
-    names = [Path(survey.source or "survey") for survey in surveys]
+    usable, skipped = _usable(listed, keywords, comm)
+    if len(usable) < 2:
+        raise InputError("a series needs at least one survey after the baseline")
+    names = [Path(survey.source or "survey") for survey in listed]
     order = asked.date_order
     timeline = from_root(comm, partial(timeline_of, names, asked.times, asked.coupled, order))
+    timeline = replace(timeline, values=timeline.values[list(usable)])
+    names = [names[place] for place in usable]
+    surveys = list(usable.values())
     log_notes(copies_among(surveys))
     temperatures = None
     if asked.temperatures:
@@ -54,7 +61,7 @@ def run_series(
         temperatures = from_root(comm, lambda: read_temperatures(*given))
     invocation = replace(invocation, settings=invocation.settings | asked.keywords())
     with lock_folder(comm, run.output) if run.output and not run.dry_run else nullcontext():
-        folders = _checked_folders(names, run, asked.coupled, comm) if run.output else []
+        folders = checked_folders(names, run, asked.coupled, comm) if run.output else []
 
         def invert(number: int, keywords: Mapping[str, Any], invocation: Invocation) -> Outcome:
             output = {"output": folders[number]} if folders else {}
@@ -96,26 +103,34 @@ def run_series(
             if outcome.was_stopped:
                 break
         if folders and done == len(surveys):
-            shown = names, folders, timeline, asked.track, not run.no_pictures
+            shown = names, folders, timeline, asked.track, not run.no_pictures, skipped
             write_series_files(comm, *shown)
+            if run.overwrite:
+                on_root(comm, partial(remove_earlier_results, folders))
 
 
-def _checked_folders(
-    names: list[Path], run: RunOptions, is_coupled: bool, comm: MPI.Intracomm
-) -> list[Path]:
-    """Return each survey's folder. A fault in the last should not wait for hours of work."""
-    series, replaces = run.output, run.overwrite or run.resume
-    assert series
-    digits, stems = len(str(len(names) - 1)), [name.stem for name in names]
-    if is_coupled:
-        # In XDMF a colon ends the name of a file.
-        digits, stems = _DIGITS, [stem.replace(":", "-") for stem in stems]
-    folders = [series / f"{number:0{digits}}-{stem}" for number, stem in enumerate(stems)]
-    files = [series / name for name in (*SERIES_FILES, SERIES_CHECKPOINT)]
-    on_root(comm, lambda: check_writable(files, replaces))
-    for folder in folders:
-        check_outputs(comm, folder, replaces)
-    return folders
+def _usable(
+    surveys: Sequence[Survey | Unreadable], keywords: Mapping[str, Any], comm: MPI.Intracomm
+) -> tuple[dict[int, Survey], list[Unreadable]]:
+    """Return the surveys by their places, and those that --skip-unreadable leaves out."""
+    site, quality = SiteOptions.from_keywords(keywords), QualityOptions.from_keywords(keywords)
+
+    def check(survey: Survey) -> None:
+        screen(survey, Site.of(survey, site), quality, None)
+
+    usable, skipped = {}, []
+    for place, survey in enumerate(surveys):
+        if place and keywords.get("skip_unreadable") and isinstance(survey, Survey):
+            try:
+                on_root(comm, partial(check, survey))
+            except InputError as error:
+                survey = Unreadable(survey.source or "survey", str(error))
+        if isinstance(survey, Survey):
+            usable[place] = survey
+        else:
+            _log.warning("Skipping %s", survey)
+            skipped.append(survey)
+    return usable, skipped
 
 
 def _for_later_surveys(

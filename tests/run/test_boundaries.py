@@ -50,7 +50,9 @@ def test_ground_that_needs_every_body_that_is_sought_stays_smooth(monkeypatch):
     boxes = [parert.Box(rho, x=(x, x + 4), depth=(0.5, 2.5)) for rho, x in ((10, 4), (900, 14))]
     survey = measured(parert.Ground(100, boxes))
     assert len(inverted(survey).summary["boundaries"]) == 2
-    monkeypatch.setattr("parert.run.inversion.Rules", partial(Rules, tuning=ErtTuning(most_bodies=2)))
+    monkeypatch.setattr(
+        "parert.run.inversion.Rules", partial(Rules, tuning=ErtTuning(most_bodies=2))
+    )
     assert not inverted(survey).summary["boundaries"]
 
 

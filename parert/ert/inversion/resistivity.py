@@ -130,7 +130,9 @@ def _assumptions(posed: Problem) -> Assumptions:
         is_rough = abs(parameters - reference) > job.tuning.rough_deviation
         return posed.plausible.is_left_by(resistivity, is_rough)
 
-    least = least_errors(posed.data, job.options.quality.error_floor, job.tuning)
+    least = least_errors(
+        posed.data, job.options.quality.error_floor, job.tuning, posed.baseline is not None
+    )
     log_errors = job.logged.errors if job.logged else np.zeros(0)
     return Assumptions(
         noise=noise_model(posed.data.observed, least, posed.readings, log_errors),

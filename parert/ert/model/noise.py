@@ -10,13 +10,22 @@ from parert.inverse.evidence.errors import NoiseModel
 from parert.parallel.arrays import Floats, Ints
 
 
-def least_errors(data: Data, floor: float | None, tuning: ErtTuning) -> Floats:
-    """Return the lower limit of each reading's error. ``floor`` is that of --error-floor."""
+def least_errors(
+    data: Data, floor: float | None, tuning: ErtTuning, is_ratio: bool = False
+) -> Floats:
+    """Return the lower limit of each reading's error. ``floor`` is that of --error-floor.
+
+    Large stated errors are mostly shared by all surveys, and cancel in a ratio to a baseline. So
+    only their proportions count there.
+    """
     is_stated = data.stated_errors >= data.errors
     floors = np.where(is_stated, tuning.stated_error_floor, tuning.unstated_error_floor)
     if floor or (floor == 0 and tuning.takes_values_as_given):
         floors[:] = max(floor, tuning.least_error)
-    return np.maximum(data.stated_errors, floors)
+    stated = data.stated_errors
+    if is_ratio and tuning.ratios_shed_stated_errors:
+        stated = stated / max(float(np.median(stated)) / tuning.unstated_error_floor, 1)
+    return np.maximum(stated, floors)
 
 
 def noise_model(observed: Floats, least: Floats, readings: Ints, log_errors: Floats) -> NoiseModel:

@@ -148,6 +148,10 @@ class ErtTuning(Tuning):
 
     # This part of a window is inverted again with the next, once later surveys have had their say.
     window_overlap: float = 0.25
+    # Readings that jump by more than this factor from one survey to the next are doubted.
+    gross_jump: float = 1.5
+    # The gain is doubted if all such jumps agree to this part, in the logarithm.
+    gain_spread: float = 0.05
 
     # Rules that have changed, and that earlier runs keep when they resume.
 
@@ -163,6 +167,10 @@ class ErtTuning(Tuning):
     seeks_boundaries: bool = True
     # The steps of a large volume, and of many readings on few electrodes, use only a thinned J.
     thins_steps: bool = True
+    # A coupled series looks for failed electrodes, wrong gains and reversed signs.
+    screens_frames: bool = True
+    # The errors that a file states are no lower limit for the noise of its ratios to a baseline.
+    ratios_shed_stated_errors: bool = True
 
     def record(self) -> dict[str, Any]:
         """Return the values by name, for JSON."""
@@ -187,5 +195,8 @@ _UNRECORDED: dict[str, Any] = {
     "series_may_take_tiles": False,
     "seeks_boundaries": False,
     "thins_steps": False,
+    "screens_frames": False,
+    "ratios_shed_stated_errors": False,
+    "noisy_frame": 1e30,
     "most_sparse_doubt": 1.0,
 }

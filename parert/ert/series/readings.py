@@ -29,12 +29,14 @@ class Frame:
         site: The baseline's site, with this survey's readings.
         data: Those readings, screened.
         rows: The place of each used reading among the window's readings.
+        signs: What turns each into the form that it has there.
     """
 
     survey: Survey
     site: Site
     data: Data
     rows: Ints
+    signs: Ints
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,11 @@ class LinedUp:
     frames: list[Frame]
     readings: Ints
 
-    def table(self, values: Callable[[Data], Floats]) -> Floats:
+    def table(self, values: Callable[[Frame], Floats]) -> Floats:
         """Return some values of the data as (readings, frames), with NaN where a frame has none."""
         table = np.full((len(self.readings), len(self.frames)), np.nan)
         for column, frame in zip(table.T, self.frames, strict=True):
-            column[frame.rows] = values(frame.data)
+            column[frame.rows] = values(frame)
         return table
 
 
@@ -105,13 +107,18 @@ def line_up(
         uniform[site.measurable], rows[site.measurable] = sign * uniforms[places], places
         foreign = np.where((site.readings == REMOTE).all(axis=1), np.nan, 1.0)
         data = screen(survey, site, quality, uniform, foreign)
-        frames.append(Frame(survey=survey, site=site, data=data, rows=rows[data.selection.used]))
-    used = np.unique(np.concatenate([frame.rows for frame in frames]))
+        turned = np.ones(len(site.readings), dtype=int)
+        turned[site.measurable] = sign
+        used = data.selection.used
+        frames.append(
+            Frame(survey=survey, site=site, data=data, rows=rows[used], signs=turned[used])
+        )
+    present = np.unique(np.concatenate([frame.rows for frame in frames]))
     if is_sorted:
-        used = used[reading_order(sites[0], readings[used])]
+        present = present[reading_order(sites[0], readings[present])]
     places = np.zeros(len(readings), dtype=int)
-    places[used] = np.arange(len(used))
-    return LinedUp([replace(one, rows=places[one.rows]) for one in frames], readings[used])
+    places[present] = np.arange(len(present))
+    return LinedUp([replace(one, rows=places[one.rows]) for one in frames], readings[present])
 
 
 def canonical_readings(readings: Ints) -> tuple[Ints, Ints]:

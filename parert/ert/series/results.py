@@ -12,6 +12,7 @@ from parert.ert.series.setting import Setting
 from parert.ert.series.windows import SolvedWindow
 from parert.inverse.evidence.errors import Errors
 from parert.inverse.rules.evidence import Estimates
+from parert.parallel.arrays import Flags, Ints
 
 # An outlier counts for nothing, which is stored as so many times its error.
 _LEFT_OUT = 1e3
@@ -38,12 +39,16 @@ def frame_inversion(
         own
     ]
     errors = Errors(
-        ordinary=found.noise[own], inflation=np.where(found.is_sound[own], 1, _LEFT_OUT)
+        ordinary=found.noise[own],
+        inflation=np.where(found.is_sound[own], 1, _LEFT_OUT),
+        faulty=_left_out_whole(solved.lined.readings[frame.rows], found.is_sound[own], setting),
     )
-    fit = Fit.of(frame.survey, data, data.observed * np.exp(-misses)).with_estimates(errors)
+    signs = np.where(np.broadcast_to(solved.window.is_ruled_out, found.is_sound.shape)[own], -1, 1)
+    predicted = signs * data.observed * np.exp(-misses)
+    fit = Fit.of(frame.survey, data, predicted).with_estimates(errors)
     mapping = setting.forward.mapping
     base = solved.bases[:, column]
-    model = mapping.to_model(base + solved.solution.model[:, column])
+    model = mapping.to_model(solved.starts[:, column] + solved.solution.model[:, column])
     chi2 = float(np.mean((misses / data.errors)[found.is_sound[own]] ** 2))
     stage = Stage(
         solution=replace(solved.solution, model=model, predicted=fit.predicted, chi2=chi2),
@@ -63,3 +68,9 @@ def frame_inversion(
         tuning=setting.tuning,
         baseline=np.exp(-mapping.to_model(base)),
     )
+
+
+def _left_out_whole(readings: Ints, is_sound: Flags, setting: Setting) -> Ints:
+    """Return the electrodes that have readings enough, none of which is sound."""
+    numbers, counts = np.unique(readings[readings >= 0], return_counts=True)
+    return np.setdiff1d(numbers[counts >= setting.tuning.fewest_sensor_data], readings[is_sound])

@@ -9,6 +9,7 @@ import numpy as np
 from parert.ert.data.fit import Fit
 from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.prior import flexibility
+from parert.ert.series.faults import find_faults
 from parert.ert.series.readings import (
     LinedUp,
     canonical_readings,
@@ -83,6 +84,8 @@ class SolvedWindow:
         lined: Their data.
         window: Those data, as the solver has them.
         bases: The parameters of each frame if nothing has changed.
+        starts: The same with any gain, to which the solution's changes are added.
+        gains: The logarithm of the factor by which all readings of a frame have jumped, or 0.
         solution: The changes so far, and their data without the offsets.
         estimates: What the data have chosen.
         resolution: At the end, the diagonal of R for the best resolved pattern in time.
@@ -94,6 +97,8 @@ class SolvedWindow:
     lined: LinedUp
     window: Window
     bases: Floats
+    starts: Floats
+    gains: Floats
     solution: Solution
     estimates: SeriesEstimates
     resolution: Floats | None
@@ -137,9 +142,16 @@ def solve_windows(
             setting.tuning.sorts_readings,
         )
         window = _window(series, setting, progress, numbers, lined)
+        bases = np.column_stack([_base(setting, series.temperatures, one) for one in numbers])
+        gains = np.zeros(len(numbers))
+        if setting.tuning.screens_frames:
+            window, gains = _screened(setting, lined, window)
+        bounds = setting.forward.mapping.bounds
+        # The prior in time then hears nothing of a gain, and the other frames take no part of it.
+        scaled = bounds.to_parameters(bounds.to_model(bases) - gains)
         frames = Frames(
             grid=setting.grid,
-            bases=np.column_stack([_base(setting, series.temperatures, one) for one in numbers]),
+            bases=np.where(gains == 0, bases, scaled),
             readings=len(lined.readings),
             forward=setting.forward.with_readings(lined.readings),
             prior=setting.regulariser,
@@ -183,7 +195,9 @@ def solve_windows(
                 numbers=numbers,
                 lined=lined,
                 window=window,
-                bases=frames.bases,
+                bases=bases,
+                starts=frames.bases,
+                gains=gains,
                 solution=solution,
                 estimates=rule.estimates,
                 resolution=rule.resolution() if finished and not options.run.no_appraisal else None,
@@ -206,8 +220,8 @@ def _open_window(progress: SeriesProgress, window: Window, settings: Settings) -
 def _window(
     series: Series, setting: Setting, progress: SeriesProgress, numbers: range, lined: LinedUp
 ) -> Window:
-    observed = lined.table(lambda data: np.log(np.abs(data.observed)))
-    stated = lined.table(lambda data: data.errors)
+    observed = lined.table(lambda frame: np.log(np.abs(frame.data.observed)))
+    stated = lined.table(lambda frame: frame.data.errors)
     places = places_among(lined.readings, progress.readings)
     offsets = Offsets(
         values=np.r_[progress.offsets.values, 0.0][places],
@@ -234,6 +248,23 @@ def _window(
         anchor=progress.changes[:, 0],
         intervals=intervals[numbers.start - 1 : numbers.stop - 1] / usual,
     )
+
+
+def _screened(setting: Setting, lined: LinedUp, window: Window) -> tuple[Window, Floats]:
+    """Return the window with what is known of its faults, and the gain of each frame."""
+    model = setting.forward.mapping.to_model(setting.baseline + window.anchor)
+    before = setting.resistances(lined.readings, model)
+    signed = lined.table(lambda frame: frame.signs * frame.data.observed)
+    expected = np.log(np.abs(before)) + window.offsets.values
+    faults = find_faults(window.observed, expected, lined.readings, setting.tuning)
+    screened = replace(
+        window,
+        sensors=lined.readings,
+        is_ruled_out=signed * before[:, None] < 0,
+        is_suspect=faults.is_suspect,
+        first_factors=faults.wildness,
+    )
+    return screened, faults.gains
 
 
 def _base(setting: Setting, temperatures: Temperatures | None, number: int) -> Floats:

@@ -213,3 +213,14 @@ def median_depths(positions: Floats, readings: Ints) -> Floats:
             below = 1 / np.hypot(lengths, 2 * depths[:, None]) @ TERM_SIGNS
             depths, step = depths + np.where(below / whole > 0.5, step, -step), step / 2
     return depths
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands for a survey of a series that cannot be used, and has the reason."""
+
+    source: str
+    reason: str
+
+    def __str__(self) -> str:
+        return self.reason if self.source in self.reason else f"{self.source}: {self.reason}"

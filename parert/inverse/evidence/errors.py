@@ -125,7 +125,7 @@ def revise_errors(
     sound = soft_cutoff(sigmas / tuning.outlier_sigmas)
     excess = (1 - sound) * misses**2
 
-    faulty = _faulty_sensors(model.sensors[free], sigmas[free], tuning)
+    faulty = faulty_sensors(model.sensors[free], sigmas[free], tuning)
     for sensor in faulty:
         its = (model.sensors == sensor).any(axis=1)
         scatter = SIGMAS_PER_MEDIAN * np.median(np.abs(misses[its]))
@@ -148,7 +148,7 @@ def fit_nonnegative(columns: Floats, values: Floats) -> Floats:
     return multiples
 
 
-def _faulty_sensors(sensors: Ints, sigmas: Floats, tuning: Tuning) -> Ints:
+def faulty_sensors(sensors: Ints, sigmas: Floats, tuning: Tuning) -> Ints:
     """Take out the worst sensor in turn, so that its neighbours are not blamed for its data."""
     squares = np.minimum(sigmas**2, tuning.most_sensor_square)
     left = np.ones(len(sigmas), dtype=bool)

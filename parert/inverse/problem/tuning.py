@@ -148,6 +148,8 @@ class Tuning:
     pooled_frames: float = 6.0
     # No frame's noise is below this part of the usual, or the refits would overshoot.
     least_frame_noise: float = 0.75
+    # A frame with this multiple of the usual noise has no say in the least noise of the others.
+    noisy_frame: float = 3.0
     # An interval must show this multiple of the expected change to keep its jump, or noise would.
     jump_price: float = 1.3
     # The smoothness is revised up to so often in each step that may change it.

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parert.inverse.evidence.errors import fit_nonnegative
+from parert.inverse.evidence.errors import faulty_sensors, fit_nonnegative
 from parert.inverse.evidence.maximum import Evidence, Maximum
 from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN
@@ -19,7 +19,7 @@ from parert.inverse.series.frame_gram import FrameGram
 from parert.inverse.series.time_prior import TimePrior, usual_variance
 from parert.inverse.series.window import UNKNOWN, Coupling, Offsets, SeriesEstimates, Window
 from parert.linalg.divided_rows import DividedRows
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Flags, Floats
 from parert.parallel.grid import sum_in_place
 
 _BETAS_TRIED, _WEIGHTS_TRIED = 40, 11
@@ -215,7 +215,8 @@ def _revise_noise(
     spreads = np.sqrt(np.where(found.is_sound, precisions, 1 / precisions))
     sigmas = np.nan_to_num(np.abs(found.residuals(misses)) / spreads)
     typical = max(SIGMAS_PER_MEDIAN * float(np.median(sigmas[is_there])), 1.0)
-    weights = is_there * precisions
+    is_trusted = is_there & ~(window.is_ruled_out | _of_faulty_sensors(window, sigmas, tuning))
+    weights = is_trusted * precisions
     squares = weights * np.minimum(sigmas, tuning.series_most_sigmas * typical) ** 2
 
     by_frame = np.sqrt((squares.sum(axis=0) + 1) / (weights.sum(axis=0) + 1))
@@ -236,9 +237,19 @@ def _revise_noise(
         found,
         errors=np.sqrt((pooled + sums) / (tuning.pooled_frames + counts)),
         factors=np.maximum(found.factors * by_frame, tuning.least_frame_noise),
-        is_sound=is_there & (sigmas < tuning.series_outlier_sigmas * typical),
+        is_sound=is_trusted & (sigmas < tuning.series_outlier_sigmas * typical),
         offsets=Offsets(
             values=found.offsets.values + is_wrong * excess * found.errors,
             counts=np.where(is_wrong, UNKNOWN, found.offsets.counts),
         ),
     )
+
+
+def _of_faulty_sensors(window: Window, sigmas: Floats, tuning: Tuning) -> Flags:
+    """Flag the data of the sensors that were suspect, and that the fit has not cleared."""
+    flags = np.zeros(sigmas.shape, dtype=bool)
+    if window.sensors is not None and np.any(window.is_suspect):
+        for frame, is_there in enumerate(np.isfinite(window.observed).T):
+            faulty = faulty_sensors(window.sensors[is_there], sigmas[is_there, frame], tuning)
+            flags[:, frame] = np.isin(window.sensors, faulty).any(axis=1)
+    return flags & window.is_suspect

@@ -109,9 +109,10 @@ class SeriesEvidence(BetaRule):
         tuning = self.tuning
         found = self.estimates
         misses = self.observed - expansion.point.predicted
-        distortion = tuning.series_noise_per_change * self._rms(self._window.gained, found.is_sound)
+        is_usual = found.is_sound & (found.factors < tuning.noisy_frame * np.median(found.factors))
+        distortion = tuning.series_noise_per_change * self._rms(self._window.gained, is_usual)
         floor = self._coupling.noise or max(tuning.series_least_noise, distortion)
-        misfit = self._rms(misses - found.offsets.values[:, None], found.is_sound)
+        misfit = self._rms(misses - found.offsets.values[:, None], is_usual)
         least = max(floor, min(misfit / tuning.misfit_reduction_per_step, misfit**2))
         if found.is_held or self._coupling.noise:
             # The noise starts from the lowest, so that the data can tell how much higher it is.
@@ -239,6 +240,7 @@ class SeriesEvidence(BetaRule):
         logarithms = np.log(np.where(is_there, window.stated, 1))
         usual = np.exp(logarithms.sum(axis=1) / is_there.sum(axis=1))
         factors = np.maximum(window.stated / usual[:, None], tuning.least_frame_noise)
+        is_sound = is_there & np.logical_not(window.is_ruled_out | window.is_suspect)
         misses = window.observed - predicted
         gained = np.abs(np.nan_to_num(window.gained))
         # A datum that is new takes its first frame as the best guess at its offset.
@@ -246,18 +248,18 @@ class SeriesEvidence(BetaRule):
         known = window.offsets
         offsets = replace(known, values=np.where(known.counts > UNKNOWN, known.values, firsts))
         misfit = max(
-            self._rms(misses - offsets.values[:, None], is_there), tuning.series_least_noise
+            self._rms(misses - offsets.values[:, None], is_sound), tuning.series_least_noise
         )
         weight = self._coupling.weight or 1.0
         return SeriesEstimates(
             errors=np.full(
                 len(usual), given_noise or usual * tuning.series_least_noise / np.median(usual)
             ),
-            factors=np.where(is_there & (not given_noise), factors, 1),
+            factors=np.where(is_there & (not given_noise), factors, 1) * window.first_factors,
             distortions=gained
             * np.minimum(gained, 1)
             * (0.0 if given_noise else tuning.series_distortion),
-            is_sound=is_there,
+            is_sound=is_sound,
             offsets=offsets,
             prior=TimePrior(
                 intervals=window.intervals, weight=weight, jumps=np.ones(self.frames.count)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parert.inverse.series.time_prior import TimePrior, usual_variance
-from parert.parallel.arrays import Flags, Floats
+from parert.parallel.arrays import Flags, Floats, Ints
 
 # The count of an offset of which nothing is known beforehand.
 UNKNOWN = 0.1
@@ -57,6 +57,10 @@ class Window:
         offsets: What the frames before say of each datum's offset.
         anchor: The change of the frame before the first.
         intervals: The time before each frame, as a multiple of the usual one.
+        sensors: The numbers of each datum's sensors, or -1, if faulty ones are to be sought.
+        is_ruled_out: Which data are outliers whatever the model.
+        is_suspect: Which start as outliers, until a fit to the others clears them.
+        first_factors: A first guess at each frame's noise, as a multiple of the usual.
     """
 
     observed: Floats
@@ -66,6 +70,10 @@ class Window:
     offsets: Offsets
     anchor: Floats
     intervals: Floats
+    sensors: Ints | None = None
+    is_ruled_out: Flags | bool = False
+    is_suspect: Flags | bool = False
+    first_factors: Floats | float = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)

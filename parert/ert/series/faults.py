@@ -1,0 +1,74 @@
+"""Faults that show in the jumps of readings from survey to survey, before any model is fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.ert.model.tuning import ErtTuning
+from parert.inverse.evidence.errors import faulty_sensors
+from parert.parallel.arrays import Flags, Floats, Ints
+
+_MOST_FAILED = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Faults:
+    """What some surveys are suspected of.
+
+    Attributes:
+        gains: The logarithm of a factor by which all readings of each have jumped, or 0.
+        wildness: How many times as far as usual each one's readings jump, if it is noise; else 1.
+        is_suspect: Whether a reading's electrode seems to have failed, (readings, surveys).
+    """
+
+    gains: Floats
+    wildness: Floats
+    is_suspect: Flags
+
+
+def find_faults(observed: Floats, before: Floats, readings: Ints, tuning: ErtTuning) -> Faults:
+    """Compare each survey with the latest sound readings before it.
+
+    Args:
+        observed: The logarithms of the readings, (readings, surveys); NaN where one is missing.
+        before: Those of the survey before the first, without any fault.
+        readings: Their electrodes, in an order in which neighbours follow one another.
+        tuning: Says how large a jump has to be.
+    """
+    gross = np.log(tuning.gross_jump)
+    gains, spreads, roughness = np.zeros((3, observed.shape[1]))
+    is_suspect = np.zeros(observed.shape, dtype=bool)
+    for number, values in enumerate(observed.T):
+        is_there = np.isfinite(values)
+        level = np.median((values - before)[is_there])
+        strays = np.abs(values - before - level)
+        spread = spreads[number] = np.median(strays[is_there]) + tuning.series_least_noise
+        roughness[number] = np.median(np.abs(np.diff((values - before)[is_there], append=level)))
+        if spread > gross:
+            continue
+        if abs(level) > gross and spread < tuning.gain_spread * abs(level):
+            gains[number] = level
+        sigmas = strays[is_there] / max(2 * spread, gross / tuning.outlier_sigmas)
+        failed = faulty_sensors(readings[is_there], sigmas, tuning)
+        uses_failed = np.isin(readings, failed).any(axis=1)
+        # A strong tracer moves the readings of several electrodes, and many others besides.
+        is_alone = len(failed) <= _MOST_FAILED and (strays[is_there & ~uses_failed] < gross).all()
+        is_suspect[:, number] = uses_failed & is_alone
+        before = np.where(is_there & ~is_suspect[:, number], values - gains[number], before)
+    # A strong change moves neighbouring readings alike, and mostly lasts for several surveys.
+    is_calm = spreads <= gross
+    is_lone = (
+        ~is_calm & np.r_[True, is_calm[:-1]] & np.r_[is_calm[1:], False] & (roughness > spreads)
+    )
+    wildness = np.where(is_lone, spreads / spreads.min(), 1.0)
+    return Faults(gains=gains, wildness=wildness, is_suspect=is_suspect)
+
+
+def gain_warning(gain: float) -> list[str]:
+    """Return the doubt about a survey with this logarithm of a factor, if it is not 0."""
+    text = (
+        f"All readings are about {np.exp(gain):.3g} times as large as before, at every depth. "
+        "Ground hardly changes in that way: check the gain and the units of this survey. Its ratio "
+        "includes that factor, and the other surveys are kept free of it."
+    )
+    return [text] if gain else []
