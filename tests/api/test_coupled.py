@@ -178,7 +178,11 @@ def test_no_change_and_a_tenfold_one_are_both_returned(surveys):
     for survey, factor in zip(later, (1, 10), strict=True):
         result = parert.timelapse([first, survey], coupled=True, abrupt=True, **QUICK)[1]
         assert result.sample(POINTS, "ratio") == pytest.approx(factor, rel=0.1)
-        assert (result.summary["stop_reason"], result.summary["warnings"]) == ("noise_reached", [])
+        assert result.summary["stop_reason"] == "noise_reached"
+        # A factor on all readings alike may also be a wrong gain.
+        assert ["check the gain" in one for one in result.summary["warnings"]] == [True] * (
+            factor > 1
+        )
 
 
 def test_temperature_is_kept_out_of_the_ratios(tmp_path):

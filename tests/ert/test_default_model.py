@@ -129,7 +129,7 @@ def test_the_slower_solvers_give_the_same_model(solver):
 @pytest.mark.parametrize("solver", ["woodbury", "auto"])
 def test_a_run_that_is_resumed_after_each_step_gives_the_same_model(tmp_path, solver):
     survey, flags = noisy("blocks", 0.04), {"resume": True, "no_pictures": True, "solver": solver}
-    whole = on_one_rank() if solver == "woodbury" else inverted(survey)
+    whole = on_one_rank(None) if solver == "woodbury" else inverted(survey)
     for steps in (1, 2, 20):
         result = inverted(survey, output=tmp_path, max_steps=steps, **flags)
     assert len(result.summary["steps"]) > 2
