@@ -115,16 +115,19 @@ def _usable(
     """Return the surveys by their places, and those that --skip-unreadable leaves out."""
     site, quality = SiteOptions.from_keywords(keywords), QualityOptions.from_keywords(keywords)
 
-    def check(survey: Survey) -> None:
-        screen(survey, Site.of(survey, site), quality, None)
+    def screened(survey: Survey | Unreadable) -> Survey | Unreadable:
+        if isinstance(survey, Survey):
+            try:
+                on_root(comm, lambda: screen(survey, Site.of(survey, site), quality, None))
+            except InputError as error:
+                return Unreadable(survey.source or "survey", str(error))
+        return survey
 
+    # What the baseline fails on too, such as a mesh that is lacking here, is no file's fault.
+    if keywords.get("skip_unreadable") and surveys and screened(surveys[0]) is surveys[0]:
+        surveys = [surveys[0], *map(screened, surveys[1:])]
     usable, skipped = {}, []
     for place, survey in enumerate(surveys):
-        if place and keywords.get("skip_unreadable") and isinstance(survey, Survey):
-            try:
-                on_root(comm, partial(check, survey))
-            except InputError as error:
-                survey = Unreadable(survey.source or "survey", str(error))
         if isinstance(survey, Survey):
             usable[place] = survey
         else:

@@ -105,7 +105,7 @@ def test_paraview_gets_the_times_and_the_report_keeps_names_as_text(windowed):
 @pytest.mark.slow
 def test_a_killed_run_resumes_and_is_extended_without_redoing_its_start(files, windowed, tmp_path):
     flags = ["--coupled", "--window", 4, "--no-pictures", "-o", tmp_path, "--resume"]
-    with started(HELD, "Surveys 4 to 5", "timelapse", *files[:-1], *flags) as job:
+    with started(HELD, "Surveys 4 to 5", "timelapse", *files[:-1], *flags, "--ranks", 1) as job:
         held_rank(job)
         job.send_signal(signal.SIGKILL)
         finished(job, status=-signal.SIGKILL)
