@@ -47,7 +47,7 @@ def remove_earlier_results(folders: list[Path]) -> None:
     """Remove what another series has written beside these folders. Other files stay."""
     for folder in sorted(set(_numbered_in(folders[0].parent)) - set(folders)):
         try:
-            command = read_summary(folder)["settings"].get("command")
+            command = read_summary(folder).get("settings", {}).get("command")
         except InputError:
             continue
         if command == "timelapse":

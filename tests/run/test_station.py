@@ -142,6 +142,14 @@ def test_an_eleventh_survey_is_appended_and_a_shorter_series_replaces_all(tmp_pa
     assert [one.name for one in (folder / "5-s05").iterdir()] == ["notes.txt"]
 
 
+def test_overwriting_leaves_another_series_in_a_folder_named_by_its_month(tmp_path):
+    surveys, flags = [measured(0), measured(1)], QUICK | {"no_appraisal": True, "cell_size": 1}
+    parert.timelapse(surveys, tmp_path / "2025-01", **flags)
+    before = sorted((tmp_path / "2025-01").rglob("*"))
+    parert.timelapse(surveys, tmp_path, overwrite=True, **flags)
+    assert sorted((tmp_path / "2025-01").rglob("*")) == before
+
+
 def test_the_xdmf_file_opens_whatever_the_surveys_are_called(tmp_path):
     paths = written(tmp_path, ["first", "at 12:30", "bell\a"])
     parert.timelapse([parert.read_survey(path) for path in paths], tmp_path / "out", **QUICK)
