@@ -59,18 +59,21 @@ def rows(elements: np.ndarray, *others: np.ndarray) -> tuple[float, type]:
     return 4 * (elements.shape[1] - 1) * others[-1].size, others[-1].dtype
 
 
+def block_width(block: np.ndarray) -> int:
+    """Return the columns that count: single vectors are left out."""
+    return block.shape[1] if block.shape[1] > 1 else 0
+
+
 def product(thinned: Thinned, block: np.ndarray, *_: object) -> tuple[float, type]:
-    """Count the work of a product with a block. Single vectors are left out."""
+    """Count the work of a product with a block."""
     entries = sum(len(matrix[2]) for *_, matrix in thinned.pieces)
-    return 2 * entries * block.shape[1] * (block.shape[1] > 1), block.dtype
+    return 2 * entries * block_width(block), block.dtype
 
 
 def substitution(factors: PackedFactors, block: np.ndarray) -> tuple[float, type]:
-    """Count the work of both substitutions, likewise."""
+    """Count the work of both substitutions."""
     own, border = front_sizes(factors._fronts)
-    return np.sum(2 * own**2 + 4 * own * border) * block.shape[1] * (
-        block.shape[1] > 1
-    ), block.dtype
+    return np.sum(2 * own**2 + 4 * own * border) * block_width(block), block.dtype
 
 
 def peak(precision: str) -> float:

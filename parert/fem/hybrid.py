@@ -92,8 +92,7 @@ class HybridLaplacian:
     def times(self, block: Floats) -> Floats:
         """Return S^-1 times a block. Several columns in single precision are solved for in it."""
         if block.shape[1] == 1:
-            multipliers = self._factors.solve(self._to_facets @ block)
-            return block / self.pivots[:, None] + self._to_facets.T @ multipliers
+            return self._solution(block)[0]
         precision = np.float32 if block.dtype == np.float32 else float
         fields = []
         for some in chunks(block.shape[1], LANES):
@@ -104,8 +103,8 @@ class HybridLaplacian:
 
     def fluxes(self, block: Floats) -> Floats:
         """Return the mean of W grad(u) in each cell for u = S^-1 block, (cells, axes, vectors)."""
-        mesh, multipliers = self._mesh, self._factors.solve(self._to_facets @ block)
-        values = block / self.pivots[:, None] + self._to_facets.T @ multipliers
+        mesh = self._mesh
+        values, multipliers = self._solution(block)
         on_facets = np.vstack([multipliers, np.zeros(block.shape[1])])[self._dofs]
         outwards = mesh.corners.mean(axis=1, keepdims=True) - mesh.corners
         means = outwards.transpose(0, 2, 1) / (mesh.dimension * mesh.volumes[:, None, None])
@@ -129,6 +128,11 @@ class HybridLaplacian:
                 )
                 fields[:, columns][:, some] = found[:, : some.stop - some.start]
         return fields
+
+    def _solution(self, block: Floats) -> tuple[Floats, Floats]:
+        """Return S^-1 times a block, and the multipliers on the facets."""
+        multipliers = self._factors.solve(self._to_facets @ block)
+        return block / self.pivots[:, None] + self._to_facets.T @ multipliers, multipliers
 
     @cached_property
     def _to_facets(self) -> scipy.sparse.csc_matrix:

@@ -11,7 +11,7 @@ import scipy.sparse
 
 from parert.ert.forward.cut_sensitivity import CutSensitivities, Solved
 from parert.ert.forward.equations import Physics
-from parert.ert.forward.sensitivity import electrode_pairs
+from parert.ert.forward.sensitivity import electrode_pairs, pair_sources
 from parert.ert.forward.solvers import checked_conductivity
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.sources import SourceSolutions
@@ -169,4 +169,4 @@ class CutResistanceModel:
     @cached_property
     def _pairs(self) -> tuple[Ints, Ints, scipy.sparse.csr_matrix]:
         (starts, receivers), combination = electrode_pairs(self.readings, len(self._dofs))
-        return np.repeat(np.arange(len(self._dofs)), np.diff(starts)), receivers, combination
+        return pair_sources(starts), receivers, combination

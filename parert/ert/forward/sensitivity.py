@@ -81,7 +81,7 @@ class Sensitivities(Jacobian):
         """Return the matrix that makes readings of pairs of electrodes, and the pairs' rows."""
         starts, receivers = self._pairs
         poles = np.full((len(receivers), 4), REMOTE, self._own_readings.dtype)
-        poles[:, 0], poles[:, 2] = np.repeat(np.arange(len(starts) - 1), np.diff(starts)), receivers
+        poles[:, 0], poles[:, 2] = pair_sources(starts), receivers
         return self._combination, Sensitivities(
             self._physics, self._assembler, self._conductivity, self._potentials, poles
         )
@@ -113,6 +113,11 @@ class Sensitivities(Jacobian):
                 self._own_readings,
                 rows,
             )
+
+
+def pair_sources(starts: Ints) -> Ints:
+    """Return the source of each pair, given where those of each electrode start."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
 
 
 def electrode_pairs(

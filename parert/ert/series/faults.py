@@ -40,10 +40,11 @@ def find_faults(observed: Floats, before: Floats, readings: Ints, tuning: ErtTun
     is_suspect = np.zeros(observed.shape, dtype=bool)
     for number, values in enumerate(observed.T):
         is_there = np.isfinite(values)
-        level = np.median((values - before)[is_there])
-        strays = np.abs(values - before - level)
+        jumps = values - before
+        level = np.median(jumps[is_there])
+        strays = np.abs(jumps - level)
         spread = spreads[number] = np.median(strays[is_there]) + tuning.series_least_noise
-        roughness[number] = np.median(np.abs(np.diff((values - before)[is_there], append=level)))
+        roughness[number] = np.median(np.abs(np.diff(jumps[is_there], append=level)))
         if spread > gross:
             continue
         if abs(level) > gross and spread < tuning.gain_spread * abs(level):

@@ -14,6 +14,7 @@ from scipy.special import ndtr
 from parert.ert.units.outline import (
     directions,
     distance_inside,
+    in_own_axes,
     parts_of,
     points_on,
     radii_of,
@@ -78,8 +79,8 @@ class FoundBody:
     def levels(self, plan: Floats, depths: Floats) -> tuple[Floats, Floats]:
         """Return about how far inside it each place lies, and the deviation of that."""
         points = np.stack(np.broadcast_arrays(*np.moveaxis(plan, -1, 0), depths), axis=-1)
-        centre, matrix, _ = parts_of(self.outline)
-        scaled = matrix @ (points - centre).reshape(-1, len(centre)).T
+        centre = parts_of(self.outline)[0]
+        scaled = in_own_axes(self.outline, points.reshape(-1, len(centre)))
         is_near = (np.abs(scaled).max(axis=0) < _FAR).reshape(points.shape[:-1])
         offsets = points[is_near] - centre + 1e-9
         radii = radii_of(self.outline, centre + offsets)

@@ -20,7 +20,7 @@ def parts_of(outline: Floats) -> tuple[Floats, Floats, float]:
 
 def radii_of(outline: Floats, points: Floats) -> Floats:
     """Return how many times as far from the centre as the outline each point lies."""
-    scaled = np.abs(_in_own_axes(outline, points))
+    scaled = np.abs(in_own_axes(outline, points))
     largest = scaled.max(axis=0)
     radii: Floats = largest * np.linalg.norm(scaled / largest, parts_of(outline)[2], axis=0)
     return radii
@@ -29,7 +29,7 @@ def radii_of(outline: Floats, points: Floats) -> Floats:
 def radius_slopes(outline: Floats, on_outline: Floats) -> Floats:
     """Return the derivatives of those radii by each entry of the outline, for points on it."""
     centre, matrix, exponent = parts_of(outline)
-    scaled = _in_own_axes(outline, on_outline)
+    scaled = in_own_axes(outline, on_outline)
     powers = np.sign(scaled) * np.abs(scaled) ** (exponent - 1)
     by_matrix = (powers[:, None] * (on_outline - centre).T).reshape(matrix.size, len(on_outline))
     by_exponent = np.sum(powers * scaled * np.log(np.abs(scaled)), axis=0) / exponent
@@ -39,7 +39,7 @@ def radius_slopes(outline: Floats, on_outline: Floats) -> Floats:
 def distance_inside(outline: Floats, points: Floats) -> Floats:
     """Return about how far inside an outline each point lies; negative outside."""
     _, matrix, exponent = parts_of(outline)
-    scaled = _in_own_axes(outline, points)
+    scaled = in_own_axes(outline, points)
     largest = np.abs(scaled).max(axis=0)
     parts = scaled / largest
     powers = np.sign(parts) * np.abs(parts) ** (exponent - 1)
@@ -50,7 +50,7 @@ def distance_inside(outline: Floats, points: Floats) -> Floats:
     return distances
 
 
-def _in_own_axes(outline: Floats, points: Floats) -> Floats:
+def in_own_axes(outline: Floats, points: Floats) -> Floats:
     """Return points as columns, along which NumPy adds up far faster. None is exactly zero."""
     centre, matrix, _ = parts_of(outline)
     return matrix @ points.T - (matrix @ centre - 1e-9)[:, None]

@@ -5,8 +5,6 @@ Only the terms have rows of J, and G is found at their size. Each datum keeps it
 
 from collections.abc import Callable
 
-import numpy as np
-
 from parert.inverse.covariance.lanczos_inverse import LanczosInverse
 from parert.inverse.covariance.posterior import Posterior
 from parert.inverse.covariance.thinned import ThinnedCovariance
@@ -33,7 +31,7 @@ class CombinedCovariance(ThinnedCovariance):
         return Posterior(
             inverse=LanczosInverse(gram, beta, reduction.reduce(self._responses * deviations)),
             shapes=self.shapes * deviations,
-            coverage=self._combined.column_sums(np.ones(self._whole.count)),
+            coverage=self._combined.column_sums(),
             reduce=reduction.reduce,
         )
 

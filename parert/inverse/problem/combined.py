@@ -59,18 +59,17 @@ class Combined(Jacobian):
         """Return J^T times columns, likewise."""
         return self.thinned.transposed_times_columns(self.matrix.T @ weights)
 
-    def column_sums(self, weights: Floats) -> Floats:
-        """Return the sum of |J| in each column, with a weight for each row."""
+    def column_sums(self) -> Floats:
+        """Return the sum of |J| in each column."""
         sums = np.zeros(self.size)
         own = self.matrix[self.share].astype(np.float32)
-        own_weights = weights[self.share].astype(np.float32)
-        blocks = [(own_weights[some], own[some]) for some in chunks(own.shape[0], _ROWS_AT_ONCE)]
+        blocks = [own[some] for some in chunks(own.shape[0], _ROWS_AT_ONCE)]
         for columns, rows, entries in self.thinned.dense_pieces(np.ones(self.size)):
             terms = np.zeros((self.thinned.count, len(columns)), np.float32)
             terms[rows] = entries
             sum_in_place(self.grid.across, terms)
-            for some_weights, block in blocks:
-                sums[columns] += some_weights @ np.abs(block @ terms)
+            for block in blocks:
+                sums[columns] += np.abs(block @ terms).sum(axis=0)
         return sum_in_place(self.grid.across, sums)
 
 

@@ -248,8 +248,9 @@ def _revise_noise(
 def _of_faulty_sensors(window: Window, sigmas: Floats, tuning: Tuning) -> Flags:
     """Flag the data of the sensors that were suspect, and that the fit has not cleared."""
     flags = np.zeros(sigmas.shape, dtype=bool)
-    if window.sensors is not None and np.any(window.is_suspect):
-        for frame, is_there in enumerate(np.isfinite(window.observed).T):
+    if window.sensors is not None:
+        for frame in np.flatnonzero(np.any(window.is_suspect, axis=0)):
+            is_there = np.isfinite(window.observed[:, frame])
             faulty = faulty_sensors(window.sensors[is_there], sigmas[is_there, frame], tuning)
             flags[:, frame] = np.isin(window.sensors, faulty).any(axis=1)
     return flags & window.is_suspect
