@@ -1,6 +1,7 @@
 """The ERT forward model and its Jacobian, for people who bring their own optimiser."""
 
 from contextlib import ExitStack
+from functools import partial
 from types import TracebackType
 from typing import Any
 
@@ -11,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from parert.api.call import check_survey
 from parert.ert.forward.discretise import discretise
-from parert.ert.forward.mesh_factors import half_space_corrections, needs_factors
+from parert.ert.forward.mesh_factors import reading_factors
 from parert.ert.geometry.meshing import build_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.model.simulation import check_measurable
@@ -82,11 +83,10 @@ class ErtForwardModel(ForwardModel):
         self.centres = shared.frame.to_user(self.mesh.corners.mean(axis=1))
         self.far_boundary = self.mesh.boundary == FAR
         self._last = np.empty(0)
-        self._factors = np.ones(len(shared.readings))
-        if needs_factors(self.mesh, shared):
-            with one_thread():
-                uniform = self._forward.predict_once(np.zeros(self.size))
-            self._factors = half_space_corrections(shared, uniform)
+        with one_thread():
+            uniform = partial(self._forward.predict_once, np.zeros(self.size))
+            factors = reading_factors(self.mesh, shared, uniform, site_options.electrode_length)
+        self._factors = np.ones(len(shared.readings)) if factors is None else factors
 
     def predict(self, model: ArrayLike, /) -> Floats:
         """Return the resistance of every reading, in ohm, for ln(S/m) in each cell."""

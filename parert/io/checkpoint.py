@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 from parert.ert.data.ip_readings import IpReadings
 from parert.ert.inversion.state import Inversion, SavedProgress, SavedStage, SavedUnits, Stage
+from parert.ert.model.shifts import Shifts
 from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.survey import Survey
 from parert.inverse.engine.history import History, Step
@@ -115,6 +116,12 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
         **mesh_datasets(state.part, state.site.frame),
         **{f"inputs/{name}": (values, "") for name, values in arrays.items()},
     }
+    if (shifts := state.shifts) and (shifts.rounds or shifts.proposed is not None):
+        attributes["shifts"] = json.dumps(
+            {"rounds": shifts.rounds, "plain_cost": shifts.plain_cost}
+        )
+        own = {name: getattr(shifts, name) for name in ("surveyed", "found", "proposed")}
+        datasets |= {f"shifts/{name}": (one, "m") for name, one in own.items() if one is not None}
     if search := state.search:
         datasets |= {_UNITS + name: (one, "") for name, one in search.arrays().items()}
         datasets[_UNITS + "model"] = state.part.by_cell(search.model), "ln(S/m)"
@@ -192,7 +199,10 @@ def read_checkpoint(folder: Path, inputs: Inputs) -> SavedProgress | None:
             *_changed_arrays(saved, inputs.arrays | (inputs.ip_arrays if ip else {})),
         ]
         progress = SavedProgress(
-            dc=_read_stage(file, path, ""), ip=ip, units=_read_units(file, path)
+            dc=_read_stage(file, path, ""),
+            ip=ip,
+            units=_read_units(file, path),
+            shifts=_read_shifts(file),
         )
     if changes:
         raise InputError(f"cannot resume {path}: {'; '.join(changes)}. {AFRESH}")
@@ -225,6 +235,13 @@ def _read_stage(file: Any, path: Path, prefix: str) -> SavedStage:
         read_cells=partial(_read_cells, path, prefix),
         among=file["ip/among"][:] if prefix else None,
     )
+
+
+def _read_shifts(file: Any) -> Shifts | None:
+    if not (group := file.get("shifts")):
+        return None
+    arrays = {name: dataset[:] for name, dataset in group.items()}
+    return Shifts(**arrays, **json.loads(file.attrs["shifts"]))
 
 
 def _read_units(file: Any, path: Path) -> SavedUnits | None:

@@ -27,6 +27,7 @@ FIELDS = {
     "coverage": ("appraisal/coverage", "1/m^{dimension}"),
     "resolution": ("appraisal/resolution", ""),
     "deviation": ("appraisal/deviation", "ln(ohm m)"),
+    "ratio_deviation": ("appraisal/ratio_deviation", ""),
     "support": ("appraisal/support", ""),
     "resolved_size": ("appraisal/resolved_size", "m"),
     "mean_deviation": ("appraisal/mean_deviation", "ln(ohm m)"),

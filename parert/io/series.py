@@ -70,6 +70,9 @@ def write_series(
         datasets |= {f"window/{name}": (one, "") for name, one in _window_arrays(window).items()}
         looseness = Scattered(world, numbers[mine], window.smoothness.looseness[mine])
         datasets["window/looseness"] = looseness, ""
+        if window.focused_on is not None:
+            focused_on = Scattered(world, numbers[mine], window.focused_on[mine])
+            datasets["window/focused_on"] = focused_on, ""
     write_hdf(world, path, attributes, datasets)
 
 
@@ -96,7 +99,7 @@ def _window_arrays(window: OpenWindow) -> dict[str, Any]:
 
 
 def _read_window(file: Any) -> OpenWindow | None:
-    """Return the state of the present window, but for the looseness of the cells."""
+    """Return the state of the present window, but for the values of the cells."""
     if "window" not in file:
         return None
     numbers = json.loads(file.attrs["window"])
@@ -116,6 +119,7 @@ def _read_window(file: Any) -> OpenWindow | None:
         history=History(numbers["start_chi2"], tuple(Step(**step) for step in numbers["steps"])),
         estimates=estimates,
         smoothness=Smoothness(**numbers["smoothness"], looseness=np.empty(0)),
+        focused_on=np.empty(0) if "focused_on" in arrays else None,
     )
 
 
@@ -177,6 +181,10 @@ def read_series(path: Path, setting: Setting, comm: MPI.Intracomm) -> SeriesProg
     count, rest = from_root(comm, shared)
     if window := rest["window"]:
         smoothness = replace(window.smoothness, looseness=own_cells("window/looseness"))
-        rest["window"] = replace(window, smoothness=smoothness)
+        window = replace(window, smoothness=smoothness)
+        if window.focused_on is not None:
+            columns = [own_cells("window/focused_on", one) for one in range(count - 1)]
+            window = replace(window, focused_on=np.column_stack(columns))
+        rest["window"] = window
     changes = np.column_stack([own_cells("changes", one) for one in range(count)])
     return SeriesProgress(changes=changes, **rest)

@@ -45,6 +45,7 @@ def summary_of(
         "outliers": int(dc.fit.gross_misses(inversion.tuning).sum()),
         "smoothness": dc.smoothness and _smoothness_summary(dc.smoothness),
         **units_summary(inversion),
+        "shifted_electrodes": _shifts_summary(inversion),
         "logs": _logs_summary(inversion.log_residuals),
         "command": command,
         "settings": settings,
@@ -99,6 +100,26 @@ def _noise_summary(inversion: Inversion, fit: Fit, errors: Errors) -> dict[str, 
         "outliers": (fit.rows[~fit.is_sound] + 1).tolist(),
         "bad_electrodes": (np.unique(fit.readings[is_faulty]) + 1).tolist(),
     }
+
+
+def _shifts_summary(inversion: Inversion) -> list[dict[str, object]]:
+    shifts, site = inversion.shifts, inversion.site
+    if not (shifts and shifts.whole.any()):
+        return []
+    # The site numbers only the distinct electrodes in use.
+    rows = inversion.dc.fit.rows
+    pairs = np.unique(
+        np.c_[inversion.survey.readings[rows].ravel(), site.readings[rows].ravel()], axis=0
+    )
+    return [
+        {
+            "electrode": int(number) + 1,
+            "shift": ((shifts.whole[own] @ site.frame.axes).round(6) + 0.0).tolist(),
+            "is_estimated": bool(shifts.found[own].any()),
+        }
+        for number, own in pairs
+        if own >= 0 and shifts.whole[own].any()
+    ]
 
 
 def _smoothness_summary(smoothness: Smoothness) -> dict[str, float]:

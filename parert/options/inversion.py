@@ -52,6 +52,12 @@ class PriorOptions(Group):
     uniform_reference: bool = option(
         False, kinds.switch, "Take the median apparent resistivity as the reference, not layers."
     )
+    fixed_electrodes: bool = option(
+        False,
+        kinds.switch,
+        "Trust the electrodes' positions. By default the data may show that some on the surface "
+        "are misplaced, or have moved since the baseline.",
+    )
     start: Any = option(
         None,
         kinds.model,

@@ -96,6 +96,13 @@ class SeriesOptions(Group):
     abrupt: bool = option(
         False, kinds.switch, "With --coupled: let some intervals have far more change than others."
     )
+    change: str | None = option(
+        None,
+        kinds.one_of("decrease", "increase", "any"),
+        "With --coupled: the resistivity can only fall, as with a salt tracer, or only rise. By "
+        "default a weak change beside a strong one of the other sign is held back; any allows it.",
+        "WAY",
+    )
     window: int = option(
         16, kinds.count, "With --coupled: how many surveys are inverted at once.", "N"
     )
@@ -119,6 +126,7 @@ class SeriesOptions(Group):
         is_given = {
             "--time-weight": self.time_weight,
             "--abrupt": self.abrupt,
+            "--change": self.change,
             "--window": self.window != SeriesOptions.window,
             "--temperatures": self.temperatures,
         }

@@ -36,6 +36,13 @@ class SiteOptions(Group):
         "2 for a section, 3 for a volume. By default a straight line gives a section.",
         "{2,3}",
     )
+    electrode_length: float | None = option(
+        None,
+        kinds.positive,
+        "How far the electrodes reach into the ground, in m. By default they are points, which is "
+        "right up to a fifth of their spacing.",
+        "METRES",
+    )
     drop_electrodes: tuple[int, ...] = option(
         (), kinds.numbers, "Electrodes, counted from 1, whose readings are left out.", "3,7-9"
     )

@@ -23,11 +23,11 @@ READ = options_of(ReadOptions)
 INVERT = options_of(InvertOptions)
 IP = options_of(IpOptions)
 TIMELAPSE = options_of(InvertOptions, SeriesOptions, without=["baseline", *IP])
-DESCRIBE = options_of(SiteOptions, MeshOptions, QualityOptions)
+DESCRIBE = options_of(SiteOptions, MeshOptions, QualityOptions, without=["electrode_length"])
 CONVERT = options_of(QualityOptions, without=["error", "error_floor", "keep_repeats"]) | {
     name: DESCRIBE[name] for name in ("drop_electrodes", "closed")
 }
-MESH = options_of(SiteOptions, MeshOptions, without=_REGIONS)
+MESH = options_of(SiteOptions, MeshOptions, without=[*_REGIONS, "electrode_length"])
 SIMULATE = (
     options_of(SiteOptions, MeshOptions, NoiseOptions, without=[*_REGIONS, "drop_electrodes"])
     | GROUPS
@@ -40,5 +40,8 @@ SCHEME = options_of(SchemeOptions)
 EXPORT = options_of(ExportOptions)
 PLOT = options_of(PlotOptions)
 PLOT_SURVEY = options_of(
-    StyleOptions, SiteOptions, QualityOptions, without=[*_REGIONS, "error", "error_floor"]
+    StyleOptions,
+    SiteOptions,
+    QualityOptions,
+    without=[*_REGIONS, "electrode_length", "error", "error_floor"],
 )

@@ -9,6 +9,7 @@ from parert.ert.survey.notes import listed
 FITTED = ("target_reached", "noise_reached", "start_fits")
 # The words for 2 ln of a ratio of evidences. They are cautious, because no prior is quite true.
 _STRENGTHS = (100, "strong"), (40, "fair"), (-float("inf"), "weak")
+_MOST_NAMED = 8
 
 
 def two_digits(value: float) -> str:
@@ -47,11 +48,7 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
                 f"{len(outliers)} of {summary['measurements']} readings are outliers, and count "
                 f"little: {listed(outliers)}"
             )
-        if electrodes := noise["bad_electrodes"]:
-            lines.append(
-                f"The readings of electrode(s) {listed(electrodes)} disagree with the others, and "
-                "count little"
-            )
+    lines += _electrode_findings(summary)
     if summary.get("boundaries"):
         lines += boundary_findings(summary)
     elif smoothness := summary.get("smoothness"):
@@ -65,6 +62,47 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
             f"The model misses the logs by {logs['chi2'] ** 0.5:.2g} of their errors (rms)"
         )
     return lines
+
+
+def frame_findings(summary: Mapping[str, Any]) -> list[str]:
+    """Return what a series has to say of one of its surveys."""
+    return [*(summary.get("warnings") or []), *_electrode_findings(summary)]
+
+
+def held_back_text(way: str) -> str:
+    """Return the sentence for a coupled series that has limited an increase, or a decrease."""
+    return (
+        f"Any {way} of resistivity beside the prevailing change is taken to be false, and held "
+        "back. --change any allows it"
+    )
+
+
+def _electrode_findings(summary: Mapping[str, Any]) -> list[str]:
+    electrodes = (summary.get("noise") or {}).get("bad_electrodes", [])
+    named = listed(electrodes)
+    text = f"The readings of electrode(s) {named} disagree with the others, and count little"
+    return [text] * bool(electrodes) + _shift_findings(summary)
+
+
+def _shift_findings(summary: Mapping[str, Any]) -> list[str]:
+    """Return a sentence on the electrodes that the evidence has moved, if there are any."""
+    moved = [one for one in summary.get("shifted_electrodes", []) if one["is_estimated"]]
+    texts = []
+    for one in moved[:_MOST_NAMED]:
+        parts = (
+            f"{value:+.2g} m in {axis}"
+            for value, axis in zip(one["shift"][:2], "xy", strict=True)
+            if abs(value) > 0.05 * max(map(abs, one["shift"]))
+        )
+        texts.append(f"{one['electrode']} by {' and '.join(parts)}")
+    if len(moved) > _MOST_NAMED:
+        texts.append(f"{len(moved) - _MOST_NAMED} more")
+    text = (
+        f"The readings fit far better with shifted electrodes: {'; '.join(texts)}. The model "
+        "allows for that. If the positions are certain, small bodies lie there: give "
+        "--fixed-electrodes"
+    )
+    return [text] if moved else []
 
 
 def boundary_findings(summary: Mapping[str, Any]) -> list[str]:

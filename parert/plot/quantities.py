@@ -39,6 +39,7 @@ QUANTITIES = {
     "resolution": Quantity("Diagonal of the resolution matrix", "cividis"),
     "support": Quantity("Support (resolved parameters)", "cividis"),
     "deviation": Quantity("Standard deviation of ln(resistivity)", "magma"),
+    "ratio_deviation": Quantity("Standard deviation of ln(ratio)", "magma"),
     "mean_deviation": Quantity("Deviation of the local mean of ln(rho)", "magma"),
     "uncertainty": Quantity("Uncertainty of the resistivity (%)", "YlOrRd"),
     "resolved_size": Quantity("Size of what is resolved (m)", "magma"),

@@ -14,8 +14,7 @@ from parert.ert.inversion.plan import may_take_tiles
 from parert.ert.inversion.state import STOP_REASONS, Inversion
 from parert.ert.model.tuning import ErtTuning
 from parert.ert.series.faults import gain_warning
-from parert.ert.series.readings import site_on_baseline
-from parert.ert.series.results import frame_inversion, window_appraisal
+from parert.ert.series.results import frame_inversion, window_appraisals
 from parert.ert.series.setting import Setting, set_up
 from parert.ert.series.windows import Series, SolvedWindow, first_progress, solve_windows
 from parert.io.checkpoint import Inputs, Rules
@@ -29,7 +28,7 @@ from parert.io.series import (
 from parert.options.verbs import TIMELAPSE
 from parert.parallel.errors import InputError, fail_together, from_root, on_root
 from parert.parallel.log import Log
-from parert.plot.findings import FITTED, percent
+from parert.plot.findings import FITTED, frame_findings, held_back_text, percent
 from parert.run.callback import asks_to_stop
 from parert.run.doubts import doubts
 from parert.run.folder import damaged_outputs, write_without_pictures
@@ -42,6 +41,9 @@ from parert.run.resume import checksum
 from parert.run.signals import StopRequests
 
 _log = Log(__name__)
+
+# The changes of resistivity that are limited, by the sign that prevails in the log conductivity.
+_HELD_BACK = {0: None, 1: "increase", -1: "decrease"}
 
 
 def run_coupled(
@@ -85,10 +87,12 @@ def run_coupled(
         else:
             progress = first_progress(setting, baseline._stored.fit)
         # A fault in the last survey should not wait for hours of work.
-        for survey in surveys[progress.first :]:
-            site_on_baseline(survey, surveys[0], setting.site, options)
+        for number in range(progress.first, len(surveys)):
+            series.on_site(number, setting)
         requests = StopRequests(comm, progress.steps)
-        for solved in solve_windows(series, setting, progress, requests.before_phase):
+        for solved in solve_windows(
+            series, setting, baseline._stored.fit, progress, requests.before_phase
+        ):
             _log_step(solved)
             outcomes = _outcomes(series, setting, solved, folders, invocation)
             is_finished = solved.numbers.start + solved.finished == len(surveys)
@@ -147,6 +151,8 @@ def _log_step(solved: SolvedWindow) -> None:
         *(solved.estimates.prior.weight, step.iterations, sum(step.seconds.values())),
         length_text(step),
     )
+    if solution.stop_reason and (held := _HELD_BACK[solved.rule.focus.sign]):
+        _log.info("Surveys %d to %d: %s", numbers[0], numbers[-1], held_back_text(held))
     if solution.stop_reason and solution.stop_reason not in FITTED:
         _log.warning(
             "Surveys %d to %d have not settled, so do not rely on their details: %s",
@@ -165,10 +171,14 @@ def _outcomes(
     grid, outcomes = setting.grid, []
     if not solved.finished:
         return []
-    appraisal, cost = window_appraisal(setting, solved), invocation.cost(grid.world)
+    appraisals = None if series.options.run.no_appraisal else window_appraisals(setting, solved)
+    cost = invocation.cost(grid.world)
     with fail_together(grid.world, InputError):
         for column, number in enumerate(solved.numbers[: solved.finished]):
-            inversion = frame_inversion(setting, solved, column, appraisal)
+            appraisal = appraisals[column] if appraisals else None
+            inversion = frame_inversion(
+                setting, solved, column, appraisal, series.options.site.separate
+            )
             summary = _summary(series, solved, number, inversion, invocation) | cost
             _log_frame(inversion, summary)
             if not folders:
@@ -189,6 +199,8 @@ def _summary(
         "time": float(series.timeline.elapsed[number]),
         "window": [solved.numbers[0], solved.numbers[-1]],
         "time_weight": solved.estimates.prior.weight,
+        "is_focused": solved.rule.focus.is_sharp,
+        "held_back": _HELD_BACK[solved.rule.focus.sign],
     }
     summary = invocation.summary(
         inversion, settings_of(inversion.survey, series.options, inversion.tuning)
@@ -199,9 +211,5 @@ def _summary(
 
 def _log_frame(inversion: Inversion, summary: dict[str, Any]) -> None:
     name = Path(inversion.survey.source or "arrays").name
-    for line in (*inversion.selection.losses(), *summary["warnings"]):
+    for line in (*inversion.selection.losses(), *frame_findings(summary)):
         _log.warning("%s: %s", name, line)
-    if electrodes := ", ".join(map(str, summary["noise"]["bad_electrodes"])):
-        _log.warning(
-            "%s: electrode(s) %s disagree with the others, and are left out", name, electrodes
-        )

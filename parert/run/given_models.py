@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from parert.ert.geometry.user_mesh import GivenMesh
 from parert.ert.inversion.prepare import GivenModels
-from parert.ert.model.baseline import Baseline
+from parert.ert.model.baseline import DEVIATIONS, Baseline
 from parert.ert.model.ground import AnyGround, FunctionGround, Ground, SampledGround
 from parert.io.known import read_boundary_depths, read_interface, read_log
 from parert.io.mesh import read_mesh
@@ -102,4 +102,6 @@ def _baseline(options: InvertOptions) -> Baseline:
     mesh = as_mesh(result)
     assert mesh
     ground = SampledGround(points=result.centres, values=result.resistivity)
-    return Baseline(ground=ground, mesh=mesh, fit=result._stored.fit)
+    fields = result._stored.fields
+    deviations = {name: fields[name] for name in DEVIATIONS if name in fields}
+    return Baseline(ground=ground, mesh=mesh, fit=result._stored.fit, deviations=deviations)

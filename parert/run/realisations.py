@@ -34,15 +34,24 @@ from parert.parallel.errors import from_root, on_root
 from parert.parallel.resources import memory_per_rank
 from parert.parallel.timing import Stopwatch
 
+# The field whose spread the realisations get. Without the first, the second is that of the change.
+_DEVIATIONS = {
+    "resistivity": ("deviation", "ratio_deviation"),
+    "ratio": ("ratio_deviation", "deviation"),
+}
 
-def realisations(comm: MPI.Intracomm, result: StoredResult, count: int, seed: int) -> Floats:
-    """Return ohm m in each cell of some random models, (count, cells), on every rank. Collective.
+
+def realisations(
+    comm: MPI.Intracomm, result: StoredResult, count: int, seed: int, quantity: str
+) -> Floats:
+    """Return a quantity in some random models, (count, cells), on every rank. Collective.
 
     Args:
         comm: The ranks.
         result: A result that has a posterior. Only rank 0 reads the arrays of its cells.
         count: The number of models.
         seed: That of their random numbers.
+        quantity: resistivity or ratio.
     """
     record = from_root(
         comm,
@@ -78,8 +87,8 @@ def realisations(comm: MPI.Intracomm, result: StoredResult, count: int, seed: in
             float(record["beta"][0]), further.deviations, discrete.forward.release
         )
         deviations = None
-        if "deviation" in result.fields:
-            deviations = _own_cells(part, result.fields, "deviation")
+        if name := next((one for one in _DEVIATIONS[quantity] if one in result.fields), None):
+            deviations = _own_cells(part, result.fields, name)
             deviations /= mapping.bounds.slope(parameters)
         changes = fitting_samples(
             posterior,
@@ -90,7 +99,8 @@ def realisations(comm: MPI.Intracomm, result: StoredResult, count: int, seed: in
         )
         models = [part.gather(np.exp(-mapping.to_model(parameters + one))) for one in changes]
         regulariser.close()
-    return from_root(comm, lambda: np.array(models))
+    fields = result.fields
+    return from_root(comm, lambda: np.array(models) * (fields[quantity] / fields["resistivity"]))
 
 
 def _regulariser(part: MeshPart, record: Mapping[str, Any], mass: float) -> Regulariser:

@@ -58,6 +58,7 @@ class Result:
         centres: The centre of each cell, (cells, 3).
         resistivity: Ohm m in each cell.
         ratio: That over the baseline's, or None.
+        ratio_deviation: The standard deviation of its logarithm, or None.
         chargeability: Like ``phase``: mV/V or mrad in each cell, if that was inverted; or None.
         coverage: Like ``resolution``, ``deviation``, ``support``, ``resolved_size`` and
             ``mean_deviation``: the appraisal of each cell, or None.
@@ -84,6 +85,7 @@ class Result:
     coverage = _field("coverage")
     resolution = _field("resolution")
     deviation = _field("deviation")
+    ratio_deviation = _field("ratio_deviation")
     support = _field("support")
     resolved_size = _field("resolved_size")
     mean_deviation = _field("mean_deviation")
@@ -116,7 +118,7 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result: {self._stored.cell_count} cells, chi2 {self.chi2:.3g}>"
 
-    def realisations(self, count: int, seed: int = 0) -> Floats:
+    def realisations(self, count: int, seed: int = 0, quantity: str = "resistivity") -> Floats:
         """Return random models that fit the resistances as well as their errors allow. Collective.
 
         They are drawn from the posterior whose standard deviation is ``deviation``, and each is
@@ -125,23 +127,30 @@ class Result:
         Args:
             count: How many.
             seed: The same seed gives the same models, and a larger count adds further ones.
+            quantity: resistivity, or for a later survey of a series also ratio. Those follow
+                ``ratio_deviation``, and leave out what is uncertain in the baseline.
 
         Returns:
-            Ohm m in each cell of each model, (count, cells), on every rank.
+            That quantity in each cell of each model, (count, cells), on every rank.
         """
         for name, value, least in (("count", count, 1), ("seed", seed, 0)):
             if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
                 raise InputError(
                     f"{name} must be a whole number of at least {least}, not {value!r}"
                 )
+        offered = ["resistivity", *["ratio"] * ("ratio" in self._stored.fields)]
+        if quantity not in offered:
+            raise InputError(
+                f"this result has realisations of {' and '.join(offered)}, not of {quantity!r}"
+            )
         if not self._stored.posterior:
             raise InputError(f"this result has no posterior: {self._lack_of_posterior()}")
         with running(self._comm, quiet=True):
-            return realisations(self._comm, self._stored, int(count), int(seed))
+            return realisations(self._comm, self._stored, int(count), int(seed), quantity)
 
     def _lack_of_posterior(self) -> str:
         if "series" in self.summary:
-            return "the later surveys of a --coupled series have none; invert them one by one"
+            return f"parert {self.summary['parert_version']} stored none in a --coupled series"
         if self.summary["settings"]["command"] not in ("invert", "timelapse"):
             return "only invert and timelapse store one"
         if "tuning" in self.summary:

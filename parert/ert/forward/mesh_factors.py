@@ -1,13 +1,16 @@
-"""Factors that divide out the error of large cells at the electrodes.
+"""Factors that divide out the error of large cells at the electrodes, and of points for rods.
 
 That error arises around the sources, and changes little with the ground. So a reading's exact
 value over the mesh's, both for a ground whose exact value is known, corrects it for others.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from mpi4py import MPI
 from scipy.spatial import cKDTree
 
+from parert.ert.forward.rods import rod_factors
 from parert.ert.geometry.site import Site
 from parert.mesh.distribute import MeshPart
 from parert.mesh.simplices import SURFACE, facet_corners
@@ -21,6 +24,25 @@ _LONG_EDGE = 0.22
 # A reading that is off by more than this factor nearly vanishes, and its error is not in
 # proportion to it.
 _LARGEST = 1.25
+
+
+def reading_factors(
+    part: MeshPart, site: Site, uniform: Callable[[], Floats], electrode_length: float | None
+) -> Floats | None:
+    """Return the factor on each measurable reading's prediction, if any is needed. Collective.
+
+    Args:
+        part: This rank's cells.
+        site: The readings.
+        uniform: Returns the mesh's values of them for 1 ohm m.
+        electrode_length: That of the electrodes, if they are rods.
+    """
+    is_coarse = needs_factors(part, site)
+    if not (is_coarse or electrode_length):
+        return None
+    values = uniform()
+    factors = half_space_corrections(site, values) if is_coarse else np.ones(len(values))
+    return factors * rod_factors(site, factors * values, electrode_length)
 
 
 def needs_factors(part: MeshPart, site: Site) -> bool:

@@ -181,6 +181,11 @@ class Site:
         """How far below the surface each electrode lies, in m; 0 for one above it."""
         return np.maximum(self.topography.depth(self.positions), 0)
 
+    @cached_property
+    def is_buried(self) -> Flags:
+        """Whether each electrode lies below the surface."""
+        return self.depths > _COINCIDENT * self.spacings
+
     def depths_of(self, points: Floats) -> Floats:
         """Return how far below the surface some points lie, in m; 0 in a level cross-section."""
         return np.zeros(len(points)) if self.frame.is_plan else self.topography.depth(points)

@@ -3,14 +3,16 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
 
 from parert.ert.data.screening import Data, screen
 from parert.ert.forward.discretise import Discretisation, discretise
-from parert.ert.forward.mesh_factors import half_space_corrections, needs_factors
+from parert.ert.forward.mesh_factors import reading_factors
 from parert.ert.inversion.prepare import Job
+from parert.ert.model.baseline import DEVIATIONS
 from parert.ert.model.bounds import Bounds
 from parert.ert.model.layers import Layering, fit_layers
 from parert.ert.model.logs import LoggedForward
@@ -18,6 +20,7 @@ from parert.ert.model.noise import least_errors
 from parert.ert.model.parameters import MappedForward, ModelMap
 from parert.ert.model.plausibility import PlausibleRange
 from parert.ert.model.prior import as_parameters, build_regulariser, fixed_values
+from parert.ert.model.shifts import ShiftModel, Shifts, may_seek_shifts
 from parert.inverse.problem.forward import ForwardModel
 from parert.inverse.problem.further import FurtherUnknowns
 from parert.inverse.problem.regulariser import Regulariser
@@ -43,9 +46,12 @@ class Problem:
         further: The reference, and the unknowns that its layers are.
         start: The first parameters.
         layering: The layers of that reference, if it is layered.
-        corrections: The factors on the observed resistances, for a baseline and for the mesh's
-            error.
+        lasting_corrections: The factors on the observed resistances, for a baseline and for the
+            mesh's error.
+        shift_model: What shifts of the electrodes do to the readings.
+        shifts: The present ones.
         baseline: The baseline's resistivities, in ohm m.
+        baseline_deviations: Their standard deviations, by the names of those fields.
     """
 
     job: Job
@@ -57,8 +63,25 @@ class Problem:
     regulariser: Regulariser
     start: Floats
     layering: Layering | None
-    corrections: Floats | float
+    lasting_corrections: Floats | float
+    shift_model: ShiftModel
+    shifts: Shifts
     baseline: Floats | None
+    baseline_deviations: dict[str, Floats]
+
+    @cached_property
+    def corrections(self) -> Floats:
+        """The factors on the observed resistances, with those for the shifts."""
+        return self.lasting_corrections / np.exp(
+            self.shift_model.logarithms(self.readings, self.shifts)
+        )
+
+    @property
+    def seeks_shifts(self) -> bool:
+        """Whether the evidence may change the shifts."""
+        job = self.job
+        is_open = job.options.estimates_noise and self.shifts.rounds < job.tuning.most_shift_rounds
+        return is_open and may_seek_shifts(job.site, job.options, job.tuning)
 
     @property
     def readings(self) -> Ints:
@@ -117,13 +140,21 @@ def pose(
             part, site, options, job.interfaces, job.tuning, by_evidence=options.estimates_noise
         )
         corrections = 1.0 if job.corrections is None else job.corrections[used]
+        may_be_shifted = job.tuning.follows_electrodes
+        if job.baseline_predictions is not None and (mesh_factors is not None or may_be_shifted):
+            # Ratios need the baseline's own factors: of its mesh, its rods and its shifts.
+            on_mesh = resistances.predict(-np.log(models["baseline"]))[np.argsort(order)]
+            mesh_factors = job.baseline_predictions[used] / np.abs(on_mesh)
         if mesh_factors is not None:
-            if job.baseline_predictions is not None:
-                # Ratios need the baseline's own factors, and one of version 0.1 had none.
-                on_mesh = resistances.predict(-np.log(models["baseline"]))[np.argsort(order)]
-                mesh_factors = job.baseline_predictions[used] / np.abs(on_mesh)
             # In a logarithmic misfit, dividing the data is multiplying the predictions.
             corrections = corrections / mesh_factors
+        shift_model = ShiftModel(
+            site=site,
+            readings=resistances.readings,
+            apparent=apparent[order],
+            is_ratio="baseline" in models,
+            tuning=job.tuning,
+        )
         yield Problem(
             job=job,
             data=data,
@@ -134,8 +165,11 @@ def pose(
             regulariser=regulariser,
             start=start,
             layering=layering,
-            corrections=corrections,
+            lasting_corrections=corrections,
+            shift_model=shift_model,
+            shifts=Shifts.of(job.survey, site),
             baseline=models.get("baseline"),
+            baseline_deviations={name: models[name] for name in DEVIATIONS if name in models},
         )
         regulariser.close()
 
@@ -162,10 +196,12 @@ def _screened(job: Job, discrete: Discretisation, keep: bool) -> tuple[Data, Flo
     uniform = np.ones(len(job.site.readings))
     predict = discrete.forward.predict if keep else discrete.forward.predict_once
     uniform[job.site.measurable] = predict(np.zeros(len(discrete.part.corners)))
+    measurable, length = job.site.measurable, job.options.site.electrode_length
+    own = reading_factors(discrete.part, job.site, lambda: uniform[measurable], length)
     factors = None
-    if needs_factors(discrete.part, job.site):
-        factors, measurable = np.ones(len(uniform)), job.site.measurable
-        factors[measurable] = half_space_corrections(job.site, uniform[measurable])
+    if own is not None:
+        factors = np.ones(len(uniform))
+        factors[measurable] = own
         uniform *= factors
     data = screen(job.survey, job.site, job.options.quality, uniform, job.corrections)
     data.log()

@@ -24,6 +24,7 @@ from parert.ert.model.interfaces import Interface
 from parert.ert.model.known import PointTable
 from parert.ert.model.logs import LoggedCells
 from parert.ert.model.prior import check_prior
+from parert.ert.model.shifts import on_baseline_electrodes
 from parert.ert.model.tuning import ErtTuning
 from parert.ert.survey.notes import log_notes
 from parert.ert.survey.survey import Survey
@@ -77,7 +78,8 @@ class Job:
         baseline_predictions: The magnitude of the baseline's prediction of each reading.
         cell_size: The size of cells at the electrodes in m, if the mesh was built for this job.
         mesh: Rank 0's, until it is distributed.
-        models: Ohm m in each cell, by name. Rank 0 has them, until they are distributed.
+        models: Ohm m in each cell by name, and a baseline's deviations. Rank 0 has them, until they
+            are distributed.
         interfaces: The surfaces across which the model may jump.
         logged: What borehole logs say of some cells.
         demands: What is asked of boundaries, if any are to be sought.
@@ -144,6 +146,9 @@ def prepare(
         else:
             # An earlier run's mesh decides between a section and a volume.
             earlier = given.saved_mesh or (given.baseline.mesh if given.baseline else None)
+            if given.baseline:
+                electrodes = given.baseline.fit.electrodes
+                survey = on_baseline_electrodes(survey, electrodes, options, tuning)
             site = Site.of(survey, options.site, given.mesh or earlier)
             check_prior(options, site)
             interfaces = tuple(Interface.of(table, site) for table in given.interfaces)
@@ -184,6 +189,8 @@ def prepare(
             cell_size = None if is_given else options.meshing.cell_size or default_cell_size(site)
             shared = site, data, corrections, sizes, cell_size, list(models), interfaces, logged
     site, data, corrections, sizes, cell_size, names, interfaces, logged = broadcast(comm, shared)
+    if options.prior.baseline is not None:
+        survey = broadcast(comm, survey)
     log_notes((*survey.notes, *site.notes))
     _log.info("Mesh: %d cells in %dD", sizes.cells, sizes.dimension)
     chosen = plan(sizes)
@@ -227,7 +234,7 @@ def _on_mesh(given: GivenModels, site: Site, mesh: Mesh) -> dict[str, Floats]:
                 values[name] = model
         except InputError as error:
             raise InputError(f"--{name}: {error}") from error
-    return values
+    return values | (given.baseline.deviations if given.baseline else {})
 
 
 def _check_cell_values(values: Floats, given: GivenMesh | None, mesh: Mesh) -> None:

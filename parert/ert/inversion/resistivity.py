@@ -1,6 +1,7 @@
 """The stage of the resistivity: the readings, and after them any logged cells."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,12 @@ from parert.ert.inversion.pose import Problem
 from parert.ert.inversion.stage_run import StageProblem
 from parert.ert.model.noise import least_errors, noise_model
 from parert.ert.model.prior import flexibility
-from parert.ert.posterior.appraisal import Appraisal, appraise_resistivity, with_felt_depths
+from parert.ert.posterior.appraisal import (
+    Appraisal,
+    appraise_resistivity,
+    with_baseline,
+    with_felt_depths,
+)
 from parert.inverse.covariance.posterior import Uncertainty
 from parert.inverse.engine.loop import Solution
 from parert.inverse.evidence.priors import BlockyPrior, SmoothPrior
@@ -100,6 +106,9 @@ class ResistivityProblem(StageProblem):
         """
         job = self.posed.job
         beta = super().final_beta(solution)
+        if self.assumptions and not beta and self.posed.baseline is not None:
+            # That nothing has changed is uncertain too.
+            return job.tuning.beta_limits[1]
         if self.assumptions or self.settings.beta or not self.posed.layering:
             return beta
         # In a volume, the weight under this rule lacks a division by the distance.
@@ -115,8 +124,13 @@ class ResistivityProblem(StageProblem):
         posed = self.posed
         site = SiteSummary.of(posed.job.site)
         part = posed.regulariser.mesh
-        mapping, doubt = posed.forward.mapping, posed.job.tuning.doubt_of_edges
-        appraisal = appraise_resistivity(part, site, found, coverage, mapping, parameters, doubt)
+        mapping, tuning = posed.forward.mapping, posed.job.tuning
+        appraise = partial(appraise_resistivity, part, site, found, coverage, mapping, parameters)
+        if posed.baseline is None:
+            appraisal = appraise(tuning.doubt_of_edges)
+        else:
+            of_change = appraise(tuning.doubt_of_changes, -np.log(posed.baseline))
+            appraisal = with_baseline(of_change, posed.baseline_deviations)
         readings = posed.readings[posed.order]
         return with_felt_depths(appraisal, part, site, readings, errors[: len(readings)])
 

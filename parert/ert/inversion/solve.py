@@ -10,15 +10,20 @@ from parert.ert.inversion.polarisation import IpProblem
 from parert.ert.inversion.pose import Problem, pose
 from parert.ert.inversion.prepare import Job
 from parert.ert.inversion.resistivity import ResistivityProblem
+from parert.ert.inversion.shift_search import ShiftSearch
 from parert.ert.inversion.stage_run import StageRun
 from parert.ert.inversion.state import Inversion, SavedProgress, SavedStage, Stage, UnitsResult
 from parert.ert.inversion.units import UnitsRun
 from parert.ert.model.prior import build_regulariser
+from parert.ert.model.shifts import Shifts
 from parert.ert.posterior.of_units import with_units
 from parert.ert.posterior.record import PosteriorRecord
 from parert.ert.units.report import found_units
 from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.problem.regulariser import as_regulariser
+from parert.parallel.log import Log
+
+_log = Log(__name__)
 
 
 def invert(
@@ -42,24 +47,15 @@ def invert(
         before_phase: Is called on all ranks before each phase of a step, and may raise.
     """
     with pose(job, comm, saved is not None, before_phase) as posed:
-        problem = ResistivityProblem.of(posed)
-        run = StageRun(problem, saved.dc if saved else None, before_phase)
-        units = None
-        if job.demands is not None:
-            units = UnitsRun(
-                problem, run, job.demands, saved.units if saved else None, before_phase
-            )
-
-        def state_of(stage: Stage) -> Inversion:
-            return replace(_state(problem, stage), search=units.progress if units else None)
-
-        def on_stage(stage: Stage) -> bool:
-            # Before the checkpoint, because a resumed run no longer has the step's linearisation.
-            if units and stage.solution.stop_reason:
-                units.propose(stage)
-            return bool(on_step(state_of(stage)))
-
-        dc = run.take_steps(on_stage)
+        if saved and saved.shifts:
+            posed = replace(posed, shifts=saved.shifts)
+        smooth = _SmoothRun(posed, saved, on_step, before_phase)
+        while shifts := smooth.better_shifts:
+            _log.info("Some electrodes seem to stand elsewhere: starting again with their shifts")
+            smooth.run.release()
+            posed, saved = replace(posed, shifts=shifts), None
+            smooth = _SmoothRun(posed, saved, on_step, before_phase)
+        run, units, dc, state_of = smooth.run, smooth.units, smooth.last, smooth.state_of
         for _ in units.take_steps() if units and not run.is_stopped else ():
             on_units(state_of(dc))
         record = _posterior_record(posed, run)
@@ -77,6 +73,61 @@ def invert(
             state = _with_ip(posed, state, run.prior, saved_ip, on_step, before_phase)
         run.prior.release()
         return state
+
+
+class _SmoothRun:
+    """The steps to the smooth model, for one guess at the electrodes' shifts. It takes them all.
+
+    Attributes:
+        run: Those steps.
+        last: The state after them.
+        units: The search for units that follows them, if any are sought.
+        better_shifts: Those with which the steps should start again, if any.
+    """
+
+    def __init__(
+        self,
+        posed: Problem,
+        saved: SavedProgress | None,
+        on_step: Callable[[Inversion], bool | None],
+        before_phase: Callable[[], None],
+    ) -> None:
+        self._search = search = ShiftSearch(posed)
+        problem = ResistivityProblem.of(posed)
+        if problem.assumptions and posed.seeks_shifts:
+            problem.assumptions = replace(
+                problem.assumptions, keeps_linearisation=True, on_first_linearisation=search.propose
+            )
+        self._problem = problem
+        self._on_step = on_step
+        self.run = StageRun(problem, saved.dc if saved else None, before_phase)
+        self.units = None
+        self.better_shifts: Shifts | None = None
+        if (demands := posed.job.demands) is not None:
+            begun = saved.units if saved else None
+            self.units = UnitsRun(problem, self.run, demands, begun, before_phase)
+        self.last = self.run.take_steps(self._on_stage)
+
+    def state_of(self, stage: Stage) -> Inversion:
+        """Return the state of the whole inversion."""
+        search = self.units.progress if self.units else None
+        return replace(_state(self._problem, stage), search=search, shifts=self._search.shifts)
+
+    def _on_stage(self, stage: Stage) -> bool:
+        # Before the checkpoint, because a resumed run no longer has the step's linearisation.
+        if stage.solution.stop_reason:
+            data = self.run.take_linearisation()
+            if (
+                data
+                and self._problem.posed.seeks_shifts
+                and stage.solution.stop_reason != "max_steps"
+            ):
+                self.better_shifts = self._search.revised(data, self.run.errors)
+            if self.better_shifts:
+                return False
+            if self.units:
+                self.units.propose(stage, data)
+        return bool(self._on_step(self.state_of(stage)))
 
 
 def _with_units(state: Inversion, run: StageRun, units: UnitsRun, is_appraised: bool) -> Inversion:

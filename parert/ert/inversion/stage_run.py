@@ -176,7 +176,8 @@ class StageRun:
 
     def take_linearisation(self) -> LinearisedData | None:
         """Return what the last step knew of the data, if that was kept, and let go of it."""
-        assert isinstance(self._rule, MaximumEvidence)
+        if not isinstance(self._rule, MaximumEvidence):
+            return None
         data, self._rule.linearised = self._rule.linearised, None
         return data
 

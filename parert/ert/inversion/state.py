@@ -10,6 +10,7 @@ from parert.ert.data.ip_screening import IpData
 from parert.ert.data.selection import Selection
 from parert.ert.geometry.site import Site
 from parert.ert.model.plausibility import PlausibleRange
+from parert.ert.model.shifts import Shifts
 from parert.ert.model.tuning import ErtTuning
 from parert.ert.posterior.appraisal import Appraisal
 from parert.ert.posterior.record import PosteriorRecord
@@ -87,6 +88,7 @@ class Inversion:
         tuning: The constants that it runs with.
         posterior: What decides the posterior of the final resistivity, if it has one.
         baseline: The baseline's resistivities, in ohm m.
+        shifts: How far the electrodes stand from their places, or from the baseline's.
         plausible: The resistivities that the data make plausible.
         logs: The samples of borehole logs, as rows of the model's coordinates and ohm m.
         log_residuals: By how many errors the model misses each logged cell.
@@ -106,6 +108,7 @@ class Inversion:
     tuning: ErtTuning = field(default_factory=ErtTuning)
     posterior: PosteriorRecord | None = None
     baseline: Floats | None = None
+    shifts: Shifts | None = None
     plausible: PlausibleRange | None = None
     logs: Floats | None = None
     log_residuals: Floats = field(default_factory=lambda: np.zeros(0))
@@ -172,3 +175,4 @@ class SavedProgress:
     dc: SavedStage
     ip: SavedStage | None
     units: SavedUnits | None = None
+    shifts: Shifts | None = None

@@ -71,9 +71,8 @@ class UnitsRun:
         if saved and (read := saved.read_plain_model):
             self.plain_model = read_scattered(part.grid.world, part.cell_numbers, read)
 
-    def propose(self, smooth: Stage) -> None:
+    def propose(self, smooth: Stage, data: LinearisedData | None) -> None:
         """Find the most probable units on the last linearisation of the smooth model."""
-        data = self._smooth.take_linearisation()
         is_unsettled = data is None or smooth.solution.stop_reason == "max_steps"
         if is_unsettled and self._demands:
             _log.warning("No boundaries are sought, because the smooth model has not settled")

@@ -13,14 +13,18 @@ from parert.ert.survey.survey import REMOTE, SAME_PLACE, Survey
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
+# The fields in which a later survey's resistivity inherits the baseline's uncertainty.
+DEVIATIONS = "deviation", "mean_deviation"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Baseline:
-    """The model of the first survey, its mesh, and how it fitted."""
+    """The model of the first survey, its mesh, how it fitted, and any of its DEVIATIONS."""
 
     ground: SampledGround
     mesh: GivenMesh
     fit: Fit
+    deviations: dict[str, Floats]
 
     def corrections(self, survey: Survey, spacing: float) -> Floats:
         """Return predicted over observed of the baseline for each reading; NaN if it has none.

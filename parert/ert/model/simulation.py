@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from parert.ert.forward.discretise import discretise
 from parert.ert.forward.polarisation import Polarised, shifts_of
+from parert.ert.forward.rods import rod_factors
 from parert.ert.geometry.meshing import mesh_radius, standard_cell_size, survey_mesh
 from parert.ert.geometry.site import Site
 from parert.ert.model.ground import AnyGround
@@ -73,8 +74,11 @@ def simulate(
             values = problem.part.scatter(polarisation[1] if polarisation else None)
             ip = {"ip": polarised.apparent(shifts_of(values, quantity))}
         factors = site.geometric_factors
-        if site.shape:
-            factors = 1 / problem.forward.predict_once(0 * resistivity)
+        length = site_options.electrode_length
+        if site.shape or length:
+            uniform = problem.forward.predict_once(0 * resistivity)
+            resistance *= (of_rods := rod_factors(site, uniform, length))
+            factors = 1 / (of_rods * uniform) if site.shape else factors
     random = np.random.default_rng(seed)
     resistance *= 1 + noise * random.standard_normal(len(resistance))
     columns = {"r": resistance, "k": factors, "rhoa": factors * resistance}

@@ -128,10 +128,35 @@ class ErtTuning(Tuning):
     # A boundary's deviation is at least this part of its depth plus a spacing.
     least_boundary_deviation: float = 0.03
 
+    # Electrodes that stand beside their given places. Lengths are in spacings.
+
+    # The expected size of a shift, and the limit on it.
+    shift_deviation: float = 0.2
+    longest_shift: float = 0.6
+    # Every survey has smaller shifts than the first, and the floor of the errors allows for them.
+    # In ratios to a baseline, the second counts.
+    least_shifts: tuple[float, float] = (0.07, 0.02)
+    # What each has to gain in 2 ln(evidence). A stone beside an electrode has much the same effect.
+    shift_price: float = 16.0
+    # What they have to gain together, beyond that.
+    least_shift_gain: float = 40.0
+    # The settled model with them may lose this against that without, whose freed edges imitate them.
+    most_shift_loss: float = 30.0
+    # The steps start again if a shift has changed by more than this, but only so often.
+    slight_shift: float = 0.015
+    most_shift_rounds: int = 2
+    # A survey of a coupled series is compared with the linearised model before its window. The
+    # noise of that is at least the first number, and the second part of each reading's jump.
+    least_jump_noise: float = 0.003
+    jump_distortion: float = 0.05
+    jump_beta_limits: tuple[float, float] = (1.0, 1e4)
+
     # The appraisal of smooth ground.
 
     # A cell's deviation includes this multiple of the model's own scatter within a resolved body.
     doubt_of_edges: float = 1.0
+    # The same for a change since a baseline, which is often a plume or a front.
+    doubt_of_changes: float = 1.5
 
     # Induced polarisation.
 
@@ -148,6 +173,8 @@ class ErtTuning(Tuning):
 
     # This part of a window is inverted again with the next, once later surveys have had their say.
     window_overlap: float = 0.25
+    # A change is focused on its means in boxes of this part of their distance from the electrodes.
+    focus_blur: float = 0.35
     # Readings that jump by more than this factor from one survey to the next are doubted.
     gross_jump: float = 1.5
     # The gain is doubted if all such jumps agree to this part, in the logarithm.
@@ -171,6 +198,10 @@ class ErtTuning(Tuning):
     screens_frames: bool = True
     # The errors that a file states are no lower limit for the noise of its ratios to a baseline.
     ratios_shed_stated_errors: bool = True
+    # A coupled series focuses strong changes.
+    focuses_changes: bool = True
+    # Electrodes may stand beside their given places, or beside the baseline's.
+    follows_electrodes: bool = True
 
     def record(self) -> dict[str, Any]:
         """Return the values by name, for JSON."""
@@ -197,6 +228,11 @@ _UNRECORDED: dict[str, Any] = {
     "thins_steps": False,
     "screens_frames": False,
     "ratios_shed_stated_errors": False,
+    "focuses_changes": False,
+    "series_noise_per_change": 0.1,
+    "distortion_limits": (1.0, 1.0),
+    "series_beta_increase": 0.0,
+    "follows_electrodes": False,
     "noisy_frame": 1e30,
     "most_sparse_doubt": 1.0,
 }

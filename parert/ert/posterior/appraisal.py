@@ -1,16 +1,19 @@
 """How far a model of the ground can be believed, and how deep."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from mpi4py import MPI
 
 from parert.ert.geometry.site_summary import SiteSummary
+from parert.ert.model.baseline import DEVIATIONS
 from parert.ert.model.parameters import ModelMap
 from parert.ert.model.prior import cell_distances
 from parert.ert.posterior.investigation import felt_depths, felt_support
 from parert.ert.posterior.local_means import local_means
 from parert.inverse.covariance.posterior import Uncertainty
+from parert.linalg.petsc import Map
 from parert.mesh.distribute import MeshPart
 from parert.mesh.locate import nearest_cells
 from parert.parallel.arrays import Flags, Floats, Ints
@@ -50,23 +53,21 @@ def appraise_resistivity(
     mapping: ModelMap,
     parameters: Floats,
     edge_doubt: float,
+    baseline: Floats | float = 0.0,
 ) -> Appraisal:
     """Return what ``appraise_cells`` does, and the size and the deviation of resolved bodies.
 
-    The deviation of a cell also gets ``edge_doubt`` times the model's own scatter around it.
+    The deviation of a cell also gets ``edge_doubt`` times the scatter around it of the model, less
+    the log conductivities of any baseline.
     """
     resolved = appraise_cells(
         part, site, found, sums, mapping.bounds.slope(parameters), mapping.free
     )
-    support = np.nan_to_num(resolved.cells["support"])
-    size = cell_distances(part, site) * np.clip(support, *_SUPPORT_LIMITS) ** (-1 / part.dimension)
+    size = resolved_sizes(part, site, resolved)
     slope = mapping.slope(parameters)[:, None]
     with local_means(part, size) as means:
         of_means = found.deviation(lambda fields: means(slope * fields))
-        model = mapping.to_model(parameters)
-        mean, square = means(np.c_[model, model**2]).T
-    # Where the model changes within a resolved body, the ground may do so far more sharply.
-    scatter = np.sqrt(np.maximum(square - 2 * mean * model + model**2, 0))
+        scatter = local_scatter(means, (mapping.to_model(parameters) - baseline)[:, None])[:, 0]
     of_edges = edge_doubt * slope[:, 0] * scatter
     added = {
         "resolved_size": size,
@@ -74,6 +75,32 @@ def appraise_resistivity(
         "mean_deviation": of_means,
     }
     return replace(resolved, cells=resolved.cells | added)
+
+
+def resolved_sizes(part: MeshPart, site: SiteSummary, resolved: Appraisal) -> Floats:
+    """Return the size of a body that is resolved at each cell, in m."""
+    support = np.clip(np.nan_to_num(resolved.cells["support"]), *_SUPPORT_LIMITS)
+    return cell_distances(part, site) * support ** (-1 / part.dimension)
+
+
+def local_scatter(means: Map, models: Floats) -> Floats:
+    """Return how far columns of cells differ from each cell around it, in the rms. Collective.
+
+    Where a model changes within a resolved body, the ground may do so far more sharply.
+    """
+    mean, square = np.hsplit(means(np.c_[models, models**2]), 2)
+    return np.sqrt(np.maximum(square - 2 * mean * models + models**2, 0))
+
+
+def with_baseline(of_change: Appraisal, deviations: Mapping[str, Floats]) -> Appraisal:
+    """Return the appraisal of a later survey, given its change's and the baseline's deviations.
+
+    The resistivity has no deviation if the baseline's is unknown.
+    """
+    own = of_change.cells
+    cells = {name: values for name, values in own.items() if name not in DEVIATIONS}
+    cells |= {name: np.hypot(own[name], deviations[name]) for name in deviations if name in own}
+    return replace(of_change, cells=cells | {"ratio_deviation": own["deviation"]})
 
 
 def with_felt_depths(

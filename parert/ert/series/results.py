@@ -7,10 +7,20 @@ import numpy as np
 from parert.ert.data.fit import Fit
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.state import Inversion, Stage
-from parert.ert.posterior.appraisal import Appraisal, appraise_resolution
+from parert.ert.posterior.appraisal import (
+    Appraisal,
+    appraise_resolution,
+    local_scatter,
+    resolved_sizes,
+    with_baseline,
+)
+from parert.ert.posterior.local_means import local_means
+from parert.ert.posterior.record import PosteriorRecord
 from parert.ert.series.setting import Setting
 from parert.ert.series.windows import SolvedWindow
+from parert.inverse.engine.rule import Weighting
 from parert.inverse.evidence.errors import Errors
+from parert.inverse.problem.misfit import Misfit
 from parert.inverse.rules.evidence import Estimates
 from parert.parallel.arrays import Flags, Ints
 
@@ -18,19 +28,42 @@ from parert.parallel.arrays import Flags, Ints
 _LEFT_OUT = 1e3
 
 
-def window_appraisal(setting: Setting, solved: SolvedWindow) -> Appraisal | None:
-    """Return what the window resolves of a change, if that was asked for. Collective in a group."""
-    if (resolution := solved.resolution) is None:
-        return None
-    part, free = setting.regulariser.mesh, setting.forward.mapping.free
+def window_appraisals(setting: Setting, solved: SolvedWindow) -> list[Appraisal]:
+    """Return what the window resolves of a change, with each finished frame's deviations.
+
+    It is collective.
+    """
+    part, mapping = setting.regulariser.mesh, setting.forward.mapping
     site = SiteSummary.of(setting.site)
-    return appraise_resolution(part, site, resolution, free, is_noisy=setting.tile > 0)
+    rule, finished = solved.rule, slice(solved.finished)
+    resolved = appraise_resolution(part, site, rule.resolution(), mapping.free, setting.tile > 0)
+    starts = solved.starts[:, finished].T
+    ends = starts + solved.solution.model[:, finished].T
+    changes = mapping.to_model(ends) - mapping.to_model(starts)
+    with local_means(part, resolved_sizes(part, site, resolved)) as means:
+        of_edges = setting.tuning.doubt_of_changes * local_scatter(means, changes.T).T
+    # The focus is itself a guess, so it narrows the posterior only by its root.
+    of_data = mapping.slope(ends) * rule.deviation() * np.sqrt(rule.focus.of_frames[:, finished].T)
+    return [
+        with_baseline(
+            replace(resolved, cells=resolved.cells | {"deviation": one}),
+            setting.baseline_deviations,
+        )
+        for one in mapping.free * np.hypot(of_data, of_edges)
+    ]
 
 
 def frame_inversion(
-    setting: Setting, solved: SolvedWindow, column: int, appraisal: Appraisal | None
+    setting: Setting,
+    solved: SolvedWindow,
+    column: int,
+    appraisal: Appraisal | None,
+    separate: list[int],
 ) -> Inversion:
-    """Return a frame's model and data. Its predictions include the offsets."""
+    """Return a frame's model and data. Its predictions include the offsets.
+
+    ``separate`` has the regions that are not smoothed together with others.
+    """
     frame = solved.lined.frames[column]
     data = frame.data
     found = solved.estimates
@@ -57,6 +90,15 @@ def frame_inversion(
         estimates=Estimates(errors=errors, deviations=np.zeros(0), least_beta=found.beta),
         appraisal=appraisal,
     )
+    misfit = Misfit(data.observed, errors.effective, logarithmic=True)
+    posterior = PosteriorRecord.of(
+        setting.forward.with_readings(solved.lined.readings[frame.rows]),
+        solved.regulariser,
+        Weighting(misfit=misfit, beta=found.frame_beta, deviations=np.zeros(0)),
+        separate=separate,
+        layering=None,
+        logged=None,
+    )
     return Inversion(
         survey=frame.survey,
         site=frame.site,
@@ -66,6 +108,8 @@ def frame_inversion(
         dc=stage,
         resolved={"solver": "coupled", "groups": setting.grid.groups},
         tuning=setting.tuning,
+        posterior=posterior,
+        shifts=solved.shifts[column],
         baseline=np.exp(-mapping.to_model(base)),
     )
 

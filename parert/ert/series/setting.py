@@ -17,12 +17,14 @@ from parert.ert.inversion.tiles import tile_size
 from parert.ert.model.bounds import Bounds
 from parert.ert.model.interfaces import Interface
 from parert.ert.model.parameters import MappedForward, ModelMap
-from parert.ert.model.prior import build_regulariser, fixed_values
+from parert.ert.model.prior import build_regulariser, cell_distances, fixed_values
 from parert.ert.model.tuning import ErtTuning
+from parert.ert.posterior.local_means import local_means
 from parert.ert.series.plan import choose_groups
 from parert.ert.survey.survey import Survey
 from parert.inverse.problem.jacobian import Jacobian, weighted
 from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.series.focus import Focusing
 from parert.mesh.distribute import distribute
 from parert.options.inversion import InvertOptions
 from parert.parallel.arrays import Floats, Ints
@@ -56,6 +58,8 @@ class Setting:
         forward: This group's forward model.
         regulariser: Its smoothness term.
         baseline: The parameters of the baseline's model.
+        baseline_deviations: Their standard deviations, by the names of those fields.
+        focusing: How strong changes are focused, if they are.
         tile: The readings of a tile, or 0 if the surveys take none.
         tuning: The constants of the method.
     """
@@ -66,6 +70,8 @@ class Setting:
     forward: LogResistances
     regulariser: Regulariser
     baseline: Floats
+    baseline_deviations: dict[str, Floats]
+    focusing: Focusing | None
     tile: int
     tuning: ErtTuning
 
@@ -103,22 +109,35 @@ def set_up(
     grid = ProcessGrid(comm, groups)
     part = distribute(mesh, grid)
     model = -np.log(part.scatter(resistivity))
+    known = given.baseline.deviations if given and given.baseline else {}
+    deviations = {name: part.scatter(known.get(name)) for name in comm.bcast(list(known))}
     part = replace(part, grid=ProcessGrid(grid.within), first_group=True)
     bounds, fixed = Bounds.between(options.prior.bounds), fixed_values(part, options.site)
     resistances = resistance_model(PointSources(part, site), site, vertices, cuts_rows=True)
     # The data choose the size of the changes, whatever rule the baseline was fitted by.
     regulariser = build_regulariser(part, site, options, interfaces, tuning, by_evidence=True)
     forward = LogResistances(resistances=resistances, mapping=ModelMap(bounds=bounds, fixed=fixed))
-    yield Setting(
-        grid=grid,
-        site=site,
-        cells=sizes.cells,
-        forward=forward,
-        regulariser=regulariser,
-        baseline=bounds.to_parameters(model),
-        tile=sizes.tile if takes_tiles else 0,
-        tuning=tuning,
+    distances = cell_distances(part, site)
+    # The ground around the electrodes counts as part of the ground next to them.
+    places = np.clip(
+        part.corners.mean(axis=1), site.positions.min(axis=0), site.positions.max(axis=0)
     )
+    with local_means(part, tuning.focus_blur * distances) as blur:
+        focusing = Focusing(
+            importance=part.volumes / distances**part.dimension, places=places, blur=blur
+        )
+        yield Setting(
+            grid=grid,
+            site=site,
+            cells=sizes.cells,
+            forward=forward,
+            regulariser=regulariser,
+            baseline=bounds.to_parameters(model),
+            baseline_deviations=deviations,
+            focusing=focusing if tuning.focuses_changes else None,
+            tile=sizes.tile if takes_tiles else 0,
+            tuning=tuning,
+        )
     for made in (regulariser, resistances, part.grid, grid):
         made.close()
 

@@ -7,9 +7,12 @@ from itertools import islice
 import numpy as np
 
 from parert.ert.data.fit import Fit
+from parert.ert.geometry.site import Site
 from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.prior import flexibility
+from parert.ert.model.shifts import ShiftModel, Shifts, may_seek_shifts, on_baseline_electrodes
 from parert.ert.series.faults import find_faults
+from parert.ert.series.movement import followed_shifts
 from parert.ert.series.readings import (
     LinedUp,
     canonical_readings,
@@ -24,6 +27,7 @@ from parert.inverse.engine.history import History
 from parert.inverse.engine.loop import Solution
 from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.evidence.smoothness import Smoothness
+from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.series.frames import Frames
 from parert.inverse.series.rule import SeriesEvidence, window_inversion
 from parert.inverse.series.window import UNKNOWN, Coupling, Offsets, SeriesEstimates, Window
@@ -31,6 +35,9 @@ from parert.inverse.settings import Settings
 from parert.options.inversion import InvertOptions
 from parert.options.series import SeriesOptions
 from parert.parallel.arrays import Floats, Ints, distinct_rows
+
+# The parameters rise as the resistivity falls.
+_SIGNS = {None: None, "any": 0, "decrease": 1, "increase": -1}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +50,14 @@ class Series:
     options: InvertOptions
     coupling: SeriesOptions
 
+    def on_site(self, number: int, setting: Setting) -> tuple[Survey, Site]:
+        """Return a later survey on the baseline's electrodes, and the site with its readings."""
+        baseline, options = self.surveys[0], self.options
+        survey = on_baseline_electrodes(
+            self.surveys[number], baseline.electrodes, options, setting.tuning
+        )
+        return survey, site_on_baseline(survey, baseline, setting.site, options)
+
 
 @dataclass(frozen=True, kw_only=True)
 class OpenWindow:
@@ -51,6 +66,7 @@ class OpenWindow:
     history: History
     estimates: SeriesEstimates
     smoothness: Smoothness
+    focused_on: Floats | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +104,9 @@ class SolvedWindow:
         gains: The logarithm of the factor by which all readings of a frame have jumped, or 0.
         solution: The changes so far, and their data without the offsets.
         estimates: What the data have chosen.
-        resolution: At the end, the diagonal of R for the best resolved pattern in time.
+        shifts: How far the electrodes of each frame have moved since the baseline.
+        rule: What has chosen the step. It knows the posterior until the next one.
+        regulariser: The step's.
         finished: How many of its frames have their result, which is none before the last step.
         progress: From where a run would go on.
     """
@@ -101,7 +119,9 @@ class SolvedWindow:
     gains: Floats
     solution: Solution
     estimates: SeriesEstimates
-    resolution: Floats | None
+    shifts: list[Shifts]
+    rule: SeriesEvidence
+    regulariser: Regulariser
     finished: int
     progress: SeriesProgress
 
@@ -119,21 +139,33 @@ def first_progress(setting: Setting, baseline: Fit) -> SeriesProgress:
 
 
 def solve_windows(
-    series: Series, setting: Setting, progress: SeriesProgress, before_phase: Callable[[], None]
+    series: Series,
+    setting: Setting,
+    baseline: Fit,
+    progress: SeriesProgress,
+    before_phase: Callable[[], None],
 ) -> Iterator[SolvedWindow]:
     """Yield the state after each step of each window. Collective."""
     options, asked, surveys = series.options, series.coupling, series.surveys
     noise = asked.ratio_error and asked.ratio_error / 2**0.5
-    coupling = Coupling(weight=asked.time_weight, is_abrupt=asked.abrupt, noise=noise)
+    coupling = Coupling(
+        weight=asked.time_weight, is_abrupt=asked.abrupt, noise=noise, sign=_SIGNS[asked.change]
+    )
     uniform = np.zeros(setting.regulariser.size)
     # --blocky holds for the baseline only.
     flexible = flexibility(setting.regulariser.mesh, setting.site, options, is_blocky=False)
     prior = SmoothPrior(given=setting.regulariser, tuning=setting.tuning, flexibility=flexible)
     settings = Settings(max_steps=options.fit.max_steps, tuning=setting.tuning)
+    shift_model = ShiftModel(
+        site=setting.site,
+        readings=setting.site.readings[baseline.rows],
+        apparent=baseline.geometric_factors * baseline.observed,
+        is_ratio=True,
+        tuning=setting.tuning,
+    )
     while True:
         numbers = range(progress.first, min(progress.first + asked.window, len(surveys)))
-        some = [surveys[number] for number in numbers]
-        sites = [site_on_baseline(survey, surveys[0], setting.site, options) for survey in some]
+        some, sites = zip(*(series.on_site(number, setting) for number in numbers), strict=True)
         lined = line_up(
             some,
             sites,
@@ -141,25 +173,34 @@ def solve_windows(
             lambda one: setting.resistances(one, uniform),
             setting.tuning.sorts_readings,
         )
-        window = _window(series, setting, progress, numbers, lined)
         bases = np.column_stack([_base(setting, series.temperatures, one) for one in numbers])
+        frames = Frames(
+            grid=setting.grid,
+            bases=bases,
+            readings=len(lined.readings),
+            forward=setting.forward.with_readings(lined.readings),
+            prior=setting.regulariser,
+            tiles=tiles_of(setting.site, lined.readings, setting.tile, setting.regulariser.mesh),
+            focusing=setting.focusing,
+        )
+        window = _window(series, setting, progress, numbers, lined)
+        shifts = _shifts(series, setting, shift_model, frames, lined, window)
+        window = window.without(_shift_effects(shift_model, lined, shifts))
         gains = np.zeros(len(numbers))
         if setting.tuning.screens_frames:
             window, gains = _screened(setting, lined, window)
         bounds = setting.forward.mapping.bounds
         # The prior in time then hears nothing of a gain, and the other frames take no part of it.
         scaled = bounds.to_parameters(bounds.to_model(bases) - gains)
-        frames = Frames(
-            grid=setting.grid,
-            bases=np.where(gains == 0, bases, scaled),
-            readings=len(lined.readings),
-            forward=setting.forward.with_readings(lined.readings),
-            prior=setting.regulariser,
-            tiles=tiles_of(setting.site, lined.readings, setting.tile, setting.regulariser.mesh),
-        )
+        frames = replace(frames, bases=np.where(gains == 0, bases, scaled))
         begun = _open_window(progress, window, settings)
         rule = SeriesEvidence(
-            frames, window, coupling, settings, begun.estimates if begun else None
+            frames,
+            window,
+            coupling,
+            settings,
+            begun.estimates if begun else None,
+            begun.focused_on if begun else None,
         )
         inversion = window_inversion(
             rule, replace(prior, chosen=begun.smoothness if begun else None), before_phase
@@ -178,6 +219,7 @@ def solve_windows(
                 history=History(solution.start_chi2, tuple(solution.steps)),
                 estimates=rule.estimates,
                 smoothness=inversion.prior.smoothness,
+                focused_on=rule.focused_on,
             )
             progress = replace(
                 progress,
@@ -200,7 +242,9 @@ def solve_windows(
                 gains=gains,
                 solution=solution,
                 estimates=rule.estimates,
-                resolution=rule.resolution() if finished and not options.run.no_appraisal else None,
+                shifts=shifts,
+                rule=rule,
+                regulariser=inversion.prior.regulariser,
                 finished=finished,
                 progress=progress,
             )
@@ -248,6 +292,30 @@ def _window(
         anchor=progress.changes[:, 0],
         intervals=intervals[numbers.start - 1 : numbers.stop - 1] / usual,
     )
+
+
+def _shifts(
+    series: Series,
+    setting: Setting,
+    model: ShiftModel,
+    frames: Frames,
+    lined: LinedUp,
+    window: Window,
+) -> list[Shifts]:
+    """Return how far the electrodes of each frame have moved, as surveyed and as the data show."""
+    surveyed = [Shifts.of(frame.survey, frame.site) for frame in lined.frames]
+    if not may_seek_shifts(setting.site, series.options, setting.tuning):
+        return surveyed
+    before = setting.baseline + window.anchor
+    resistances = setting.resistances(lined.readings, setting.forward.mapping.to_model(before))
+    expected = np.log(np.abs(resistances)) + window.offsets.values
+    jumps = window.observed - _shift_effects(model, lined, surveyed) - expected[:, None]
+    jumps[window.offsets.counts <= UNKNOWN] = np.nan
+    return followed_shifts(model, frames, before, lined.readings, jumps, surveyed)
+
+
+def _shift_effects(model: ShiftModel, lined: LinedUp, shifts: list[Shifts]) -> Floats:
+    return np.column_stack([model.logarithms(lined.readings, one) for one in shifts])
 
 
 def _screened(setting: Setting, lined: LinedUp, window: Window) -> tuple[Window, Floats]:

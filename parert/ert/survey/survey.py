@@ -70,6 +70,7 @@ class Survey:
         stations: Those of a file of several soundings.
         crs: The coordinate system of x and y, such as EPSG:32633, if it is known.
         crs_on_map: That of ``on_map``.
+        shifts: How far each electrode stands from its place, if that is a baseline's.
     """
 
     electrodes: Floats
@@ -89,6 +90,7 @@ class Survey:
     stations: tuple[Station, ...] = ()
     crs: str | None = None
     crs_on_map: str | None = None
+    shifts: Floats | None = None
 
     def noting(self, *notes: str) -> "Survey":
         """Return the survey with more notes."""

@@ -1,16 +1,28 @@
 """The errors and beta for one linear problem, each revised in turn until all agree."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from parert.inverse.evidence.choice import linear_fit, most_probable
 from parert.inverse.evidence.errors import Errors, NoiseModel, revise_errors
-from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.spectrum import Spectrum
-from parert.inverse.evidence.tiled_signal import TiledSignal
 from parert.inverse.problem.tuning import Tuning
 from parert.parallel.arrays import Floats
+
+
+class AnySignal(Protocol):
+    """G, in low rank or on tiles. Every method is collective."""
+
+    def __len__(self) -> int:
+        """Return its rank."""
+
+    def grow_for(self, beta: float) -> bool:
+        """Add what matters of the unscaled G at this beta, and tell whether there was anything."""
+
+    def spectrum(self, scales: Floats) -> Spectrum:
+        """Return the spectrum from which the evidence is taken."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +37,7 @@ class LinearData:
         units: The divisor of each row, in the data's own terms.
     """
 
-    signal: Signal | TiledSignal
+    signal: AnySignal
     data: Floats
     responses: Floats
     deviations: Floats

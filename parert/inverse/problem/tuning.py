@@ -137,9 +137,11 @@ class Tuning:
     series_least_noise: float = 0.001
     # What a model leaves out also distorts a change. So the noise is at least this part of the rms
     # of the data's changes,
-    series_noise_per_change: float = 0.1
-    # and a datum that has changed by g has a further error of this times min(|g|, g^2).
+    series_noise_per_change: float = 0.03
+    # and a datum that has changed by g has a further error of this times min(|g|, g^2) at first.
     series_distortion: float = 0.2
+    # The misses of those data may then multiply that by a factor within these limits.
+    distortion_limits: tuple[float, float] = (0.15, 1.5)
     # A datum of one frame is an outlier beyond so many deviations.
     series_outlier_sigmas: float = 4.0
     # Towards the noise, a miss counts up to so many deviations.
@@ -159,6 +161,32 @@ class Tuning:
     series_crawling_steps: int = 2
     series_line_search_trials: int = 4
     series_shortening: float = 0.4
+    # A window is focused if a frame's change peaks above this. Weaker ones are nearly linear.
+    strong_change: float = 0.4
+    # No frame's peak counts as less than this part of the window's highest.
+    least_peak: float = 0.15
+    # The prior keeps its whole size where a change is above this part of its peak,
+    focus_plateau: float = 0.8
+    # and this part of it where nothing has changed.
+    focus_floor: float = 0.07
+    # Focusing begins after the first number of steps, and follows the changes for the second.
+    focusing_steps: tuple[int, int] = (1, 4)
+    # Where the prior is focused it has to allow far more,
+    focused_least_beta: float = 0.25
+    # and a change that seems to last is often a body that moves on.
+    focused_time_weight: float = 1.0
+    # The focus goes on changing a little, so a step's linearisation has to hold only to the errors.
+    focused_linear_enough: float = 1.0
+    # A window is one-sided if its changes of one sign peak above the first number, and have over
+    # the second part of the sum of squares. Weaker ones of the other sign beside them are false.
+    one_sided: tuple[float, float] = (1.3, 0.7)
+    # Those are held to this size, within so many rms radii of the strong change.
+    opposite_change: float = 0.2
+    halo_radii: float = 5.0
+    # The prior keeps this part of its size there, so that few of them reach that limit.
+    opposite_floor: float = 0.02
+    # A later step that is shortened multiplies beta by this, for good.
+    series_beta_increase: float = 2.0
 
     def for_series(self) -> "Tuning":
         """Return the tuning in which the values for a series replace those for one survey."""
@@ -170,4 +198,13 @@ class Tuning:
             line_search_trials=self.series_line_search_trials,
             shortening=(self.series_shortening, self.series_shortening),
             sufficient_decrease=0.0,
+        )
+
+    def for_focus(self) -> "Tuning":
+        """Return the tuning with the limits of a window whose prior is focused."""
+        return replace(
+            self,
+            series_beta_limits=(self.focused_least_beta, self.series_beta_limits[1]),
+            time_weight_limits=(self.time_weight_limits[0], self.focused_time_weight),
+            linear_enough=self.focused_linear_enough,
         )

@@ -237,12 +237,26 @@ def _revise_noise(
         found,
         errors=np.sqrt((pooled + sums) / (tuning.pooled_frames + counts)),
         factors=np.maximum(found.factors * by_frame, tuning.least_frame_noise),
+        distortions=_revised_distortions(found, window, squares / by_frame**2, weights, tuning),
         is_sound=is_trusted & (sigmas < tuning.series_outlier_sigmas * typical),
         offsets=Offsets(
             values=found.offsets.values + is_wrong * excess * found.errors,
             counts=np.where(is_wrong, UNKNOWN, found.offsets.counts),
         ),
     )
+
+
+def _revised_distortions(
+    found: SeriesEstimates, window: Window, squares: Floats, weights: Floats, tuning: Tuning
+) -> Floats:
+    """Return them scaled by how far the data miss whose noise they decide."""
+    shares = (found.distortions / found.noise) ** 2
+    if not shares.any():
+        return found.distortions
+    factor = (np.sum(shares * squares) + 1) / (np.sum(shares * weights) + 1)
+    first = tuning.series_distortion * window.distortion_shape
+    least, most = tuning.distortion_limits
+    return np.clip(factor**0.5 * found.distortions, least * first, most * first)
 
 
 def _of_faulty_sensors(window: Window, sigmas: Floats, tuning: Tuning) -> Flags:

@@ -14,12 +14,12 @@ from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.linearisation import Expansion
 from parert.inverse.problem.prior import GaussianPrior
 from parert.inverse.problem.tuning import Tuning
+from parert.inverse.series.focus import Focus
 from parert.inverse.series.frame_gram import (
     FrameGram,
-    LowRankFrameGram,
-    TiledFrameGram,
     Whitening,
     for_other_betas,
+    frame_gram,
 )
 from parert.inverse.series.frames import Frames
 from parert.inverse.series.time_prior import usual_variance
@@ -41,6 +41,7 @@ class SeriesCovariance:
     Args:
         expansion: The objective near the step's first changes.
         found: Estimates of the noise and of beta, for which the Jacobians are thinned.
+        focus: D. Every J here includes it, and every field is one of z.
         frames: The window's frames, and the groups that share them out.
         tuning: The constants of the method.
 
@@ -50,15 +51,21 @@ class SeriesCovariance:
     """
 
     def __init__(
-        self, expansion: Expansion, found: SeriesEstimates, *, frames: Frames, tuning: Tuning
+        self,
+        expansion: Expansion,
+        found: SeriesEstimates,
+        focus: Focus,
+        *,
+        frames: Frames,
+        tuning: Tuning,
     ) -> None:
         self._frames = frames
         self._tuning = tuning
         self.units = found.errors
         with expansion.watch("jacobian"):
             negligible = tuning.negligible * frames.grid.agree(found.needed_betas(self.units)[0])
-            self.jacobians = frames.jacobians(expansion.point.model, self.units, negligible)
-            self._middle = frames.of_middle(self.jacobians, negligible)
+            changes = expansion.point.model
+            self.jacobians, self._middle = frames.jacobians(changes, focus, self.units, negligible)
 
     def of_frame(self, frame: int, prior: GaussianPrior) -> FrameGram:
         """Return G for one of this group's frames. Collective in that group alone."""
@@ -121,10 +128,7 @@ class SeriesCovariance:
         return changes(solver.solution.reshape(data.shape)), solver.iterations
 
     def _frame_gram(self, gram: Gram) -> FrameGram:
-        if self._frames.tiles:
-            return TiledFrameGram(gram, self._frames.tiles, self._tuning)
-        # The basis starts from the change that all data share.
-        return LowRankFrameGram(gram, 1 / self.units[:, None], self._tuning)
+        return frame_gram(gram, self._frames.tiles, self.units, self._tuning)
 
 
 class _Preconditioner:

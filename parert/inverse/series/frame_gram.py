@@ -7,9 +7,10 @@ import numpy as np
 
 from parert.inverse.covariance.iterated_capacitance import SAMPLES_TOLERANCE
 from parert.inverse.covariance.lanczos_inverse import LanczosInverse
-from parert.inverse.covariance.posterior import Posterior
+from parert.inverse.covariance.posterior import CapacitanceInverse
 from parert.inverse.covariance.tile_whitening import TileWhitening
 from parert.inverse.covariance.tiled_capacitance import TiledCapacitance
+from parert.inverse.evidence.estimate import AnySignal
 from parert.inverse.evidence.signal import Signal
 from parert.inverse.evidence.spectrum import Spectrum
 from parert.inverse.evidence.tiled_signal import TiledSignal
@@ -21,7 +22,6 @@ from parert.inverse.problem.tiling import Tile
 from parert.inverse.problem.tuning import Tuning
 from parert.linalg.conjugate_gradients import MOST_ITERATIONS, ConjugateGradients, on_one_column
 from parert.parallel.arrays import Floats
-from parert.parallel.random import SIGNS_PER_DRAW
 
 
 class Whitening(Protocol):
@@ -34,16 +34,10 @@ class Whitening(Protocol):
         """Return W^T times columns."""
 
 
-class FrameGram(Protocol):
+class FrameGram(AnySignal, Protocol):
     """G for one frame. ``scales`` multiply its rows and columns. Every method is collective."""
 
     gram: Gram
-
-    def grow_for(self, beta: float) -> bool:
-        """Add what matters of the unscaled G at this beta, and tell whether there was anything."""
-
-    def spectrum(self, scales: Floats) -> Spectrum:
-        """Return the spectrum from which the evidence is taken."""
 
     def whitening(self, scales: Floats, beta: float) -> Whitening:
         """Return W."""
@@ -64,8 +58,16 @@ class FrameGram(Protocol):
             usual: A beta in the middle of those.
         """
 
-    def resolution(self, scales: Floats, beta: float) -> Floats:
-        """Return the diagonal of R."""
+    def inverse(self, scales: Floats, beta: float) -> CapacitanceInverse:
+        """Return a way to solve with I + G / beta."""
+
+
+def frame_gram(gram: Gram, tiles: Sequence[Tile], units: Floats, tuning: Tuning) -> FrameGram:
+    """Return G in the form that suits a frame, whose rows are divided by ``units``. Collective."""
+    if tiles:
+        return TiledFrameGram(gram, tiles, tuning)
+    # The basis starts from the change that all data share.
+    return LowRankFrameGram(gram, 1 / units[:, None], tuning)
 
 
 class LowRankFrameGram(Signal):
@@ -88,10 +90,9 @@ class LowRankFrameGram(Signal):
             [spectrum.unexplained(data, given), spectrum.random_residuals(random, len(random))]
         )
 
-    def resolution(self, scales: Floats, beta: float) -> Floats:
-        """Return the diagonal of R, which is nearly exact."""
-        inverse = LanczosInverse(self.gram.scaled(scales), beta, np.empty((len(scales), 0)))
-        return np.asarray(inverse.resolution)
+    def inverse(self, scales: Floats, beta: float) -> CapacitanceInverse:
+        """Return one that knows the diagonal of R nearly exactly."""
+        return LanczosInverse(self.gram.scaled(scales), beta, np.empty((len(scales), 0)))
 
 
 class _InverseRoot:
@@ -120,6 +121,9 @@ class TiledFrameGram:
         self._tiles = tiles
         self._slack = tuning.thinning_slack
         self._beta = np.inf
+
+    def __len__(self) -> int:
+        return self.gram.jacobian.count
 
     def grow_for(self, beta: float) -> bool:
         """Make the blocks, unless they were made for a beta that is not far above this one."""
@@ -172,12 +176,9 @@ class TiledFrameGram:
         solver.converge(lambda: np.linalg.norm(solver.residual) - enough, MOST_ITERATIONS)
         return solver.solution.reshape(data.shape)
 
-    def resolution(self, scales: Floats, beta: float) -> Floats:
-        """Return the diagonal of R from samples, which is noisy in a single cell."""
-        size = self.gram.prior.size
-        inverse = TiledCapacitance(self._grams, scales, beta, np.empty((len(scales), 0)))
-        posterior = Posterior(inverse=inverse, shapes=np.empty((size, 0)), coverage=np.zeros(size))
-        return posterior.sample(SIGNS_PER_DRAW)[1]
+    def inverse(self, scales: Floats, beta: float) -> CapacitanceInverse:
+        """Return one that iterates."""
+        return TiledCapacitance(self._grams, scales, beta, np.empty((len(scales), 0)))
 
 
 def for_other_betas(spectrum: Spectrum, whitened: Floats, beta: float, others: Floats) -> Floats:

@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 
+from parert.inverse.covariance.posterior import Posterior
 from parert.inverse.engine.history import History, Step
 from parert.inverse.engine.line_search import Line, Parabola, held_back
 from parert.inverse.engine.loop import GaussNewton
@@ -18,9 +19,11 @@ from parert.inverse.problem.further import FurtherUnknowns
 from parert.inverse.problem.linearisation import Expansion, Point
 from parert.inverse.problem.prior import Prior
 from parert.inverse.problem.reweighting import bounded_rms
+from parert.inverse.problem.tuning import Tuning
 from parert.inverse.rules.evidence import noise_is_at_limit
 from parert.inverse.series.choice import SharedLinearisation, choose_estimates
 from parert.inverse.series.covariance import SeriesCovariance
+from parert.inverse.series.focus import Focus
 from parert.inverse.series.frame_gram import FrameGram
 from parert.inverse.series.frames import Frames
 from parert.inverse.series.time_prior import TimePrior
@@ -29,11 +32,13 @@ from parert.inverse.settings import Settings
 from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.messages import broadcast
+from parert.parallel.random import SIGNS_PER_DRAW
 
 # A linear solve may leave this part of the noise.
 _SOLVED = 0.05
 # A first guess at beta is this over the square of the misfit.
 _FIRST_BETA = 0.1
+_DRAWS = 2
 
 
 def window_inversion(
@@ -52,6 +57,15 @@ def window_inversion(
     )
 
 
+def _without_freed_edges(prior: SmoothPrior) -> SmoothPrior:
+    """Return the prior without what a focus replaces. It is released if that changes it."""
+    if not (prior.chosen and (prior.chosen.power or prior.chosen.at_edges)):
+        return prior
+    prior.release()
+    even = Smoothness(vertical=prior.chosen.vertical, looseness=np.ones(prior.given.size))
+    return replace(prior, chosen=even)
+
+
 class SeriesEvidence(BetaRule):
     """Takes the noise, beta and the prior in time under which a window is most probable.
 
@@ -61,12 +75,17 @@ class SeriesEvidence(BetaRule):
         coupling: What the user has decided.
         settings: The limit on the steps, and the tuning.
         estimates: What earlier steps of this window have chosen, if there were any.
+        focused_on: The changes that they have made D from.
 
     Attributes:
         estimates: What the data have chosen, from the first call of ``chi2`` on.
+        focus: The last step's D.
+        focused_on: The changes that it was made from. They stay after a few steps, or these would
+            go on without end.
     """
 
     estimates: SeriesEstimates
+    focus: Focus
 
     def __init__(
         self,
@@ -75,10 +94,12 @@ class SeriesEvidence(BetaRule):
         coupling: Coupling,
         settings: Settings,
         estimates: SeriesEstimates | None = None,
+        focused_on: Floats | None = None,
     ) -> None:
         super().__init__(frames.grid, window.observed, settings)
         self.tuning = settings.tuning.for_series()
         self.frames = frames
+        self.focused_on = focused_on
         self._window = window
         self._coupling = coupling
         if estimates:
@@ -119,16 +140,22 @@ class SeriesEvidence(BetaRule):
             found = replace(found, errors=found.errors * least / np.median(found.errors))
         self.estimates = found.with_least_noise(least)
         self._middle = None
-        covariance = covariance_for(self.estimates)
+        if len(history.steps) < sum(tuning.focusing_steps) or self.focused_on is None:
+            self.focused_on = expansion.point.model
+        self.focus = self._focus_for(self.focused_on, len(history.steps))
+        covariance = covariance_for(self.estimates, self.focus)
         self._units = covariance.units
         prior = expansion.prior
         assert isinstance(prior, SmoothPrior)
         may_adapt = prior.flexibility and len(history.steps) < tuning.adapting_steps
+        if self.focus.is_sharp:
+            may_adapt = False
+            prior = _without_freed_edges(prior)
         with expansion.watch("evidence"):
             for rounds_left in range(tuning.series_adaptations if may_adapt else 0, -1, -1):
                 self._middle = covariance.of_middle(prior.regulariser)
                 self.estimates, smoothness = self._estimate(
-                    expansion.point, prior, least, may_adapt=rounds_left > 0
+                    expansion.point, prior, least, self._limits(history), may_adapt=rounds_left > 0
                 )
                 if not smoothness:
                     break
@@ -141,27 +168,58 @@ class SeriesEvidence(BetaRule):
         is_held = bool(self.grid.agree(noise_is_at_limit(noise, least, floor)))
         self.estimates = replace(self.estimates, is_held=is_held)
         record = Step(np.nan, self.estimates.beta, iterations, noise=noise, method="CG")
-        review = partial(self._review, expected, expansion.point.predicted)
+        review = partial(self._review, expected, expansion.point.predicted, len(history.steps) + 1)
         return StepChoice(line=line, record=record, prior=prior, review=review)
 
     def resolution(self) -> Floats:
         """Return the last step's diagonal of R, for the best resolved pattern in time."""
-        beta = self.grid.agree(self.estimates.needed_betas(self.estimates.errors)[0])
+        errors = self.estimates.errors
+        posterior = self._posterior(errors, self.estimates.needed_betas(errors)[0])
+        exact = posterior.inverse.resolution
+        return posterior.sample(SIGNS_PER_DRAW)[1] if exact is None else exact
+
+    def deviation(self) -> Floats:
+        """Return the standard deviation of z in a usual frame, as if it had no neighbours."""
+        found = self.estimates
+        errors = np.median(found.noise, axis=1) * (1 + 1 / found.offsets.usual_count) ** 0.5
+        return self._posterior(errors, found.frame_beta).uncertainty(_DRAWS).deviation()
+
+    def _posterior(self, errors: Floats, beta: float) -> Posterior:
         assert self._middle is not None
-        return self._middle.resolution(self._units / self.estimates.errors, beta)
+        inverse = self._middle.inverse(self._units / errors, self.grid.agree(beta))
+        size = self.frames.prior.size
+        return Posterior(inverse=inverse, shapes=np.empty((size, 0)), coverage=np.zeros(size))
+
+    def _focus_for(self, changes: Floats, steps: int) -> Focus:
+        """Return D for the changes that so many steps have led to."""
+        focusing = self.frames.focusing
+        if not focusing or steps < self.tuning.focusing_steps[0]:
+            return Focus.even(changes, self._coupling.sign or 0)
+        changes = np.c_[self._window.anchor, changes]
+        return focusing.on(self.grid, changes, self._coupling.sign, self.tuning)
+
+    def _limits(self, history: History) -> Tuning:
+        """Return the tuning with this step's limits. Shortened steps have raised that on beta."""
+        tuning = self.tuning.for_focus() if self.focus.is_sharp else self.tuning
+        least, most = tuning.series_beta_limits
+        for step in history.steps[tuning.early_steps :]:
+            if step.length < tuning.short_step:
+                least = max(least, min(tuning.series_beta_increase * step.beta, most / 2))
+        return replace(tuning, series_beta_limits=(least, most))
 
     def _estimate(
         self,
         point: Point,
         prior: SmoothPrior,
         least_noise: float,
+        tuning: Tuning,
         may_adapt: bool,
     ) -> tuple[SeriesEstimates, Smoothness | None]:
         """Return better estimates, and perhaps a better smoothness."""
         signal = self._middle
         units = self._units
         assert signal is not None
-        changes = np.c_[point.model, self._window.anchor]
+        changes = np.c_[point.model, self._window.anchor] / self.focus.shared[:, None]
         responses = units[:, None] * signal.gram.responses(changes)
         linear = SharedLinearisation(
             signal=signal,
@@ -171,7 +229,7 @@ class SeriesEvidence(BetaRule):
             misses=self.observed - point.predicted,
         )
         found, fits = choose_estimates(
-            linear, self._window, self._coupling, self.estimates, least_noise, self.tuning
+            linear, self._window, self._coupling, self.estimates, least_noise, tuning
         )
         if not may_adapt:
             return found, None
@@ -187,12 +245,16 @@ class SeriesEvidence(BetaRule):
         """Return the step's line, its iterations, and the expected change of the data."""
         found = self.estimates
         regulariser = prior.regulariser
-        deviations = point.model - np.outer(self._window.anchor, found.prior.kept)
+        factors = self.focus.of_frames
+        anchor = self._window.anchor / self.focus.of_anchor
+        deviations = point.model / factors - np.outer(anchor, found.prior.kept)
         misses = self.observed - point.predicted - found.offsets.values[:, None]
         data = np.where(found.is_sound, misses + covariance.responses(deviations), 0)
         assert self._middle is not None
         fitted, iterations = covariance.fit(data, found, self._middle, _SOLVED)
-        update, longest = held_back(self.grid, fitted - deviations, self.tuning)
+        move = self.focus.allowed(point.model + factors * (fitted - deviations)) - point.model
+        move, longest = held_back(self.grid, move, self.tuning)
+        update = move / factors
 
         def in_space(fields: Floats) -> Floats:
             return self.frames.columns(
@@ -210,7 +272,7 @@ class SeriesEvidence(BetaRule):
         corners = self.tuning.outlier_sigmas, np.inf
         expected = covariance.responses(update)
         line = Line(
-            field=update,
+            field=move,
             further=point.further,
             residual=residual,
             change=residual(point.predicted + expected) - residual(point.predicted),
@@ -222,14 +284,19 @@ class SeriesEvidence(BetaRule):
         )
         return line, iterations, expected
 
-    def _review(self, expected: Floats, predicted: Floats, step: Step, reached: Point) -> Step:
+    def _review(
+        self, expected: Floats, predicted: Floats, steps: int, step: Step, reached: Point
+    ) -> Step:
         """Record whether the step's linearisation has held, with nothing to hold its noise up."""
         most = self.tuning.outlier_sigmas
         noise = self.estimates.noise
         surprise = (reached.predicted - predicted - step.length * expected) / noise
-        is_idle = bounded_rms(expected / noise, most) < self.tuning.linear_enough
-        has_held = bounded_rms(surprise, most) < self.tuning.linear_enough
+        enough = (self.tuning.for_focus() if self.focus.is_sharp else self.tuning).linear_enough
+        is_idle = bounded_rms(expected / noise, most) < enough
+        has_held = bounded_rms(surprise, most) < enough
         is_settled = has_held and (step.length == 1 or is_idle) and not self.estimates.is_held
+        if self.grid.agree(is_settled) and steps < sum(self.tuning.focusing_steps):
+            is_settled = not self._focus_for(reached.model, self.tuning.focusing_steps[0]).is_sharp
         return replace(step, settled=bool(self.grid.agree(is_settled)))
 
     def _first_estimates(self, predicted: Floats) -> SeriesEstimates:
@@ -242,7 +309,6 @@ class SeriesEvidence(BetaRule):
         factors = np.maximum(window.stated / usual[:, None], tuning.least_frame_noise)
         is_sound = is_there & np.logical_not(window.is_ruled_out | window.is_suspect)
         misses = window.observed - predicted
-        gained = np.abs(np.nan_to_num(window.gained))
         # A datum that is new takes its first frame as the best guess at its offset.
         firsts = misses[np.arange(len(misses)), np.argmax(is_there, axis=1)]
         known = window.offsets
@@ -256,8 +322,7 @@ class SeriesEvidence(BetaRule):
                 len(usual), given_noise or usual * tuning.series_least_noise / np.median(usual)
             ),
             factors=np.where(is_there & (not given_noise), factors, 1) * window.first_factors,
-            distortions=gained
-            * np.minimum(gained, 1)
+            distortions=window.distortion_shape
             * (0.0 if given_noise else tuning.series_distortion),
             is_sound=is_sound,
             offsets=offsets,

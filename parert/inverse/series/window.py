@@ -75,6 +75,16 @@ class Window:
     is_suspect: Flags | bool = False
     first_factors: Floats | float = 1.0
 
+    def without(self, effects: Floats) -> "Window":
+        """Return the window with something that is no change of the model taken from its data."""
+        return replace(self, observed=self.observed - effects, gained=self.gained - effects)
+
+    @property
+    def distortion_shape(self) -> Floats:
+        """What the errors that large changes add are in proportion to."""
+        gained = np.abs(np.nan_to_num(self.gained))
+        return gained * np.minimum(gained, 1)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Coupling:
@@ -84,11 +94,13 @@ class Coupling:
         weight: Over how many usual intervals a change lasts, or None for the data to choose it.
         is_abrupt: Whether some intervals may have far more change than others.
         noise: The standard deviation of every datum, or None for the data to choose it.
+        sign: 1 or -1 if every change has that sign, 0 if both are welcome, or None if unknown.
     """
 
     weight: float | None = None
     is_abrupt: bool = False
     noise: float | None = None
+    sign: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,6 +137,11 @@ class SeriesEstimates:
     def weights(self) -> Floats:
         """How much each datum counts, as a part of what it would in an ordinary frame."""
         return self.is_sound * (self.errors[:, None] / self.noise) ** 2
+
+    @property
+    def frame_beta(self) -> float:
+        """The weight of the prior that a usual frame has by itself."""
+        return self.beta / float(np.mean(self.prior.covariance.diagonal()))
 
     def residuals(self, misses: Floats) -> Floats:
         """Return observed less predicted without the best offsets, in units of the noise."""

@@ -1,0 +1,87 @@
+"""How well a series recovers known changes, coupled and one by one."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from known_series import SERIES, KnownSeries, Plume, ground
+from measure import kept_run, table
+
+import parert
+
+# A change is false if it has the wrong sign, or lies this many radii from a plume's centre.
+_FAR = 3.0
+_EARLY_STEPS = 3
+
+
+def _false_change(
+    known: KnownSeries, times: np.ndarray, truths: np.ndarray, found: np.ndarray
+) -> float:
+    """Return the largest factor by which a model is wrong where the ground has not changed so."""
+    excess = np.maximum(found - truths.max(axis=1)[:, None], 0) * (truths.max() <= 0)
+    if isinstance(known.change, Plume):
+        is_far = np.array([known.change.distances(known.layout.points, t) > _FAR for t in times])
+        excess = np.maximum(excess, is_far * np.abs(found))
+    return np.exp(excess.max())
+
+
+def _plume_scores(points: np.ndarray, truths: np.ndarray, found: np.ndarray) -> dict[str, str]:
+    """Return the added conductance over the true one, and by how far its centre is missed."""
+    is_there = truths.min(axis=1) < -1
+    true, ours = (
+        np.maximum(np.expm1(-one[is_there]), 0) / ground(points) for one in (truths, found)
+    )
+    centres = [one @ points / one.sum(axis=1)[:, None] for one in (true, ours)]
+    return {
+        "mass": f"{np.median(ours.sum(axis=1) / true.sum(axis=1)):.2f}",
+        "centre (m)": f"{np.linalg.norm(centres[0] - centres[1], axis=1).mean():.2f}",
+    }
+
+
+def scores(known: KnownSeries, output: Path, seed: int) -> dict[str, object]:
+    """Compare the results in a folder with the truth."""
+    days, points = known.days(seed), known.layout.points
+    times = days[1:] / days[-1]
+    results = [parert.read_result(one) for one in sorted(output.glob("[0-9]*-*"))[1:]]
+    truths = np.array([known.change(points, time) for time in times])
+    found = np.log([result.sample(points, "ratio") for result in results])
+    late = [step["length"] for one in results for step in one.summary["steps"][_EARLY_STEPS:]]
+    row = {
+        "error": f"{np.linalg.norm(found - truths) / np.linalg.norm(truths):.3f}",
+        "false change": f"{_false_change(known, times, truths, found):.2f}",
+        "shortest late step": f"{min(late, default=1):.2f}",
+        **dict.fromkeys(["mass", "centre (m)", "held"], ""),
+    }
+    if isinstance(known.change, Plume):
+        row |= _plume_scores(points, truths, found)
+    if all(getattr(result, "ratio_deviation", None) is not None for result in results):
+        deviations = np.array([result.sample(points, "ratio_deviation") for result in results])
+        is_inside = np.abs(truths) > np.abs(truths).max(axis=1)[:, None] / 2
+        row["held"] = f"{np.mean((np.abs(found - truths) < 2 * deviations)[is_inside]):.0%}"
+    return row
+
+
+def main() -> None:
+    """Print a row for each series and each way of inverting it."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("output", type=Path, help="for the data and the results; finished runs are kept")
+    add("--only", nargs="+", default=[""], help="the series whose names have one of these words")
+    add("--ways", nargs="+", default=["coupled", "single"], choices=["coupled", "single"])
+    add("--seed", type=int, default=0, help="of the noise, and of the missing readings")
+    arguments = parser.parse_args()
+    rows = []
+    for name, known in SERIES.items():
+        if any(word in name for word in arguments.only):
+            folder = arguments.output / f"{name.replace(', ', '-')}-{arguments.seed}"
+            paths = known.write(folder, arguments.seed)
+            for way in arguments.ways:
+                flags = ["--no-pictures", *["--coupled"] * (way == "coupled")]
+                run = kept_run(folder / way, "timelapse", *paths, *flags)
+                row = scores(known, folder / way, arguments.seed)
+                rows.append({"series": name, "way": way} | row | {"s": round(run["seconds"])})
+    print(table(rows))
+
+
+if __name__ == "__main__":
+    main()

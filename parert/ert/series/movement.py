@@ -1,0 +1,89 @@
+"""The electrodes that have moved in each survey of a window, before its changes are sought.
+
+Each survey is judged by itself, on the linearisation at the model before the window.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parert.ert.model.shifts import Misses, ShiftModel, Shifts
+from parert.inverse.evidence.errors import Errors, NoiseModel
+from parert.inverse.evidence.estimate import LinearData, weigh_data
+from parert.inverse.problem.gram import Gram
+from parert.inverse.series.frame_gram import FrameGram, frame_gram
+from parert.inverse.series.frames import Frames
+from parert.parallel.arrays import Floats, Ints
+
+# The error of a reading that a survey lacks.
+_ABSENT = 1e3
+
+
+def followed_shifts(
+    model: ShiftModel,
+    frames: Frames,
+    before: Floats,
+    readings: Ints,
+    jumps: Floats,
+    surveyed: list[Shifts],
+) -> list[Shifts]:
+    """Return the shifts of each frame. Collective.
+
+    Args:
+        model: What shifts do to readings.
+        frames: The window's frames, and the groups that share them out.
+        before: The parameters before the window.
+        readings: The window's.
+        jumps: How their logarithms have changed since then, beyond the surveyed shifts; or NaN.
+        surveyed: Those shifts.
+    """
+    tuning = model.tuning
+    units = np.full(len(readings), tuning.least_jump_noise)
+    signal: FrameGram | None = None
+
+    def found(frame: int) -> Floats:
+        nonlocal signal
+        if np.count_nonzero(~np.isnan(jumps[:, frame])) < tuning.fewest_sensor_data:
+            return surveyed[frame].found.ravel()
+        if signal is None:
+            beta = tuning.jump_beta_limits[0]
+            jacobian = frames.thinned(before, units, tuning.negligible * beta)
+            signal = frame_gram(Gram(jacobian, frames.prior), frames.tiles, units, tuning)
+            signal.grow_for(tuning.jump_beta_limits[1])
+        misses = _weighed(model, signal, units, readings, jumps[:, frame])
+        return model.likeliest(misses, surveyed[frame]).found.ravel()
+
+    columns = frames.columns(model.site.positions.size, found).T
+    return [
+        replace(one, found=column.reshape(one.found.shape))
+        for one, column in zip(surveyed, columns, strict=True)
+    ]
+
+
+def _weighed(
+    model: ShiftModel, signal: FrameGram, units: Floats, readings: Ints, jumps: Floats
+) -> Misses:
+    """Return the linear problem of one frame, with the errors that it shows without shifts."""
+    tuning = replace(model.tuning, error_revisions=1)
+    is_absent = np.isnan(jumps)
+    # A factor that all readings share says nothing of single electrodes.
+    data = np.nan_to_num(jumps - np.nanmedian(jumps))
+    least = np.where(is_absent, _ABSENT, np.hypot(units, tuning.jump_distortion * data))
+    noise = NoiseModel(
+        least=least, shapes=np.ones((len(data), 1)), sensors=readings, is_known=is_absent
+    )
+    none = np.zeros((len(data), 0))
+    linear = LinearData(
+        signal=signal, data=data / units, responses=none, deviations=np.zeros(0), units=units
+    )
+    limits = tuning.jump_beta_limits
+    weighed = weigh_data(linear, Errors(least, np.ones(len(data))), noise, limits, tuning)
+    errors = weighed.errors.effective
+    return Misses(
+        readings=readings,
+        errors=errors,
+        spectrum=weighed.spectrum,
+        rest=data / errors,
+        others=none,
+        beta_limits=(weighed.beta, 2 * limits[1]),
+    )

@@ -1,0 +1,132 @@
+"""The prior of a strong change gathers where each frame has changed.
+
+A smooth prior spreads a compact body, and then needs changes of the opposite sign around it. So a
+frame's change is x = D z, where z has the smooth prior, and the diagonal matrix D follows the last
+step's x: it is 1 where that is large, and small elsewhere. A body that moves takes its D along, and
+leaves no trace. This is a kind of focusing (Portniaguine and Zhdanov 1999).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.inverse.problem.tuning import Tuning
+from parert.linalg.petsc import Map
+from parert.parallel.arrays import Floats
+from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.grid import ProcessGrid, agree_on_array, sum_in_place
+
+_TINY = np.finfo(float).tiny
+
+
+@dataclass(frozen=True, kw_only=True)
+class Focus:
+    """D for the frames of a window, and any limit on their changes, on a rank's parameters.
+
+    Attributes:
+        of_frames: Its diagonal for each frame, (parameters, frames).
+        of_anchor: That for the frame before them.
+        is_sharp: Whether it follows the changes. If not, it is 1.
+        sign: 1 or -1 if changes of the other sign are limited, or else 0.
+        leeway: How large those may be.
+    """
+
+    of_frames: Floats
+    of_anchor: Floats
+    is_sharp: bool
+    sign: int
+    leeway: Floats | float
+
+    @classmethod
+    def even(cls, changes: Floats, sign: int) -> "Focus":
+        """Return the identity. Unless the sign is 0, no change may have the other."""
+        ones = np.broadcast_to(1.0, changes.shape)
+        return cls(of_frames=ones, of_anchor=ones[:, 0], is_sharp=False, sign=sign, leeway=0.0)
+
+    @property
+    def shared(self) -> Floats:
+        """The one diagonal that gives each parameter its mean variance over the frames."""
+        return np.sqrt(np.mean(self.of_frames**2, axis=1))
+
+    def allowed(self, changes: Floats) -> Floats:
+        """Return the nearest changes that are within the limit."""
+        return self.sign * np.maximum(self.sign * changes, -self.leeway) if self.sign else changes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Focusing:
+    """How D is made from the changes of a rank's parameters.
+
+    Attributes:
+        importance: How much each parameter counts towards the size of a change.
+        places: Where each lies, (parameters, axes).
+        blur: Smooths columns of changes a little, so that D does not favour single cells. It is
+            collective in a group.
+    """
+
+    importance: Floats
+    places: Floats
+    blur: Map
+
+    def on(self, grid: ProcessGrid, changes: Floats, sign: int | None, tuning: Tuning) -> Focus:
+        """Return D for some changes, or the identity if they are weak. Collective.
+
+        Args:
+            grid: All ranks.
+            changes: Those of the anchor, and then of each frame.
+            sign: As in ``Coupling``.
+            tuning: The constants of the method.
+        """
+        if not self._peaks(grid, changes[:, 1:]).max() > (0 if sign else tuning.strong_change):
+            return Focus.even(changes[:, 1:], sign or 0)
+        with fail_together(grid.world, SolveError):
+            changes = self.blur(changes)
+        # The groups' copies must not drift apart by rounding.
+        changes = agree_on_array(grid.across, changes)
+        leeway = np.zeros(changes.shape)
+        is_given = sign is not None
+        sign = self._prevailing_sign(grid, changes, tuning) if sign is None else sign
+        if sign and not is_given:
+            distances = self._radii_from(grid, np.maximum(sign * changes, 0))
+            leeway = np.where(distances < tuning.halo_radii, tuning.opposite_change, np.inf)
+        is_opposite = (sign * changes < 0) & np.isfinite(leeway)
+        changes = np.where(is_opposite, 0, changes)
+        peaks = self._peaks(grid, changes)
+        # A frame in which nothing has happened must not be focused on its noise.
+        peaks = np.maximum(peaks, tuning.least_peak * peaks.max() + _TINY)
+        sizes = np.minimum(np.abs(changes) / (tuning.focus_plateau * peaks), 1)
+        factors = tuning.focus_floor + (1 - tuning.focus_floor) * sizes
+        factors[is_opposite] = tuning.opposite_floor
+        return Focus(
+            of_frames=factors[:, 1:],
+            of_anchor=factors[:, 0],
+            is_sharp=True,
+            sign=sign,
+            leeway=leeway[:, 1:],
+        )
+
+    def _prevailing_sign(self, grid: ProcessGrid, changes: Floats, tuning: Tuning) -> int:
+        """Return the sign of a very strong change that outweighs all of the other sign, or 0."""
+        least_peak, least_share = tuning.one_sided
+        whole = self._sums(grid, changes**2).sum()
+        for sign in (1, -1):
+            own = np.maximum(sign * changes, 0)
+            is_strong = self._peaks(grid, own).max() > least_peak
+            if is_strong and self._sums(grid, own**2).sum() > least_share * whole:
+                return sign
+        return 0
+
+    def _radii_from(self, grid: ProcessGrid, sizes: Floats) -> Floats:
+        """Return each parameter's distance from the centre of each column, in its rms radii."""
+        weights = sizes**2 / (self._sums(grid, sizes**2) + _TINY)
+        squares = np.zeros(sizes.shape)
+        for along in self.places.T[..., None]:
+            squares += (along - self._sums(grid, weights * along)) ** 2
+        return np.sqrt(squares) / (np.sqrt(self._sums(grid, weights * squares)) + 1e-100)
+
+    def _peaks(self, grid: ProcessGrid, changes: Floats) -> Floats:
+        """Return nearly the largest size in each column, which no single cell decides."""
+        return np.sqrt(self._sums(grid, changes**6) / (self._sums(grid, changes**4) + _TINY))
+
+    def _sums(self, grid: ProcessGrid, values: Floats) -> Floats:
+        return agree_on_array(grid.world, sum_in_place(grid.within, self.importance @ values))
