@@ -116,12 +116,10 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
         **mesh_datasets(state.part, state.site.frame),
         **{f"inputs/{name}": (values, "") for name, values in arrays.items()},
     }
-    if (shifts := state.shifts) and (shifts.rounds or shifts.proposed is not None):
-        attributes["shifts"] = json.dumps(
-            {"rounds": shifts.rounds, "plain_cost": shifts.plain_cost}
-        )
-        own = {name: getattr(shifts, name) for name in ("surveyed", "found", "proposed")}
-        datasets |= {f"shifts/{name}": (one, "m") for name, one in own.items() if one is not None}
+    if state.shifts and state.shifts.rounds:
+        attributes["shift_rounds"] = state.shifts.rounds
+        datasets["shifts/surveyed"] = state.shifts.surveyed, "m"
+        datasets["shifts/found"] = state.shifts.found, "m"
     if search := state.search:
         datasets |= {_UNITS + name: (one, "") for name, one in search.arrays().items()}
         datasets[_UNITS + "model"] = state.part.by_cell(search.model), "ln(S/m)"
@@ -240,8 +238,8 @@ def _read_stage(file: Any, path: Path, prefix: str) -> SavedStage:
 def _read_shifts(file: Any) -> Shifts | None:
     if not (group := file.get("shifts")):
         return None
-    arrays = {name: dataset[:] for name, dataset in group.items()}
-    return Shifts(**arrays, **json.loads(file.attrs["shifts"]))
+    rounds = int(file.attrs["shift_rounds"])
+    return Shifts(surveyed=group["surveyed"][:], found=group["found"][:], rounds=rounds)
 
 
 def _read_units(file: Any, path: Path) -> SavedUnits | None:

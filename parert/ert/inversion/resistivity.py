@@ -151,7 +151,7 @@ def _assumptions(posed: Problem) -> Assumptions:
     return Assumptions(
         noise=noise_model(posed.data.observed, least, posed.readings, log_errors),
         may_keep_start=not (posed.starts_from_layers or job.demands),
-        keeps_linearisation=job.demands is not None,
+        keeps_linearisation=job.demands is not None or posed.seeks_shifts,
         is_implausible=is_implausible,
     )
 

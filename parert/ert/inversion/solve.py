@@ -10,7 +10,7 @@ from parert.ert.inversion.polarisation import IpProblem
 from parert.ert.inversion.pose import Problem, pose
 from parert.ert.inversion.prepare import Job
 from parert.ert.inversion.resistivity import ResistivityProblem
-from parert.ert.inversion.shift_search import ShiftSearch
+from parert.ert.inversion.shift_search import revised_shifts
 from parert.ert.inversion.stage_run import StageRun
 from parert.ert.inversion.state import Inversion, SavedProgress, SavedStage, Stage, UnitsResult
 from parert.ert.inversion.units import UnitsRun
@@ -92,13 +92,7 @@ class _SmoothRun:
         on_step: Callable[[Inversion], bool | None],
         before_phase: Callable[[], None],
     ) -> None:
-        self._search = search = ShiftSearch(posed)
-        problem = ResistivityProblem.of(posed)
-        if problem.assumptions and posed.seeks_shifts:
-            problem.assumptions = replace(
-                problem.assumptions, keeps_linearisation=True, on_first_linearisation=search.propose
-            )
-        self._problem = problem
+        self._problem = problem = ResistivityProblem.of(posed)
         self._on_step = on_step
         self.run = StageRun(problem, saved.dc if saved else None, before_phase)
         self.units = None
@@ -111,18 +105,19 @@ class _SmoothRun:
     def state_of(self, stage: Stage) -> Inversion:
         """Return the state of the whole inversion."""
         search = self.units.progress if self.units else None
-        return replace(_state(self._problem, stage), search=search, shifts=self._search.shifts)
+        return replace(_state(self._problem, stage), search=search)
 
     def _on_stage(self, stage: Stage) -> bool:
         # Before the checkpoint, because a resumed run no longer has the step's linearisation.
         if stage.solution.stop_reason:
+            posed = self._problem.posed
             data = self.run.take_linearisation()
             if (
                 data
-                and self._problem.posed.seeks_shifts
+                and posed.seeks_shifts
                 and stage.solution.stop_reason != "max_steps"
             ):
-                self.better_shifts = self._search.revised(data, self.run.errors)
+                self.better_shifts = revised_shifts(posed, data, self.run.errors, self.run.solution.model)
             if self.better_shifts:
                 return False
             if self.units:
@@ -218,6 +213,7 @@ def _state(problem: ResistivityProblem, dc: Stage) -> Inversion:
         resolved=job.plan.choices | {"cell_size": job.cell_size},
         tuning=job.tuning,
         baseline=posed.baseline,
+        shifts=posed.shifts,
         plausible=posed.plausible,
         logs=job.logged.samples if job.logged else None,
         log_residuals=problem.misfit.residual(dc.solution.predicted)[len(dc.fit.rows) :],

@@ -1,5 +1,6 @@
 """Electrodes that are not where the mesh has them: surveyed anew, or found out by the evidence."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -32,15 +33,11 @@ class Shifts:
         surveyed: By the survey's own positions.
         found: What the evidence adds to that.
         rounds: How often the steps have started again because of those.
-        proposed: What the first step has found, which is tried once the steps have settled.
-        plain_cost: -2 log p of the data without any that are found.
     """
 
     surveyed: Floats
     found: Floats
     rounds: int = 0
-    proposed: Floats | None = None
-    plain_cost: float = np.nan
 
     @classmethod
     def of(cls, survey: Survey, site: Site) -> "Shifts":
@@ -140,7 +137,7 @@ class ShiftModel:
         ways = self._ways
         before = self.logarithms(misses.readings, present)
         count = len(misses.readings)
-        prior = self._prior(misses.beta_limits)
+        prior = self._prior(misses.beta_limits, is_tried=present.rounds > 0)
         shifts = present
         for _ in range(_LINEARISATIONS):
             # Most surveys have none, and are spared the fit of the layers.
@@ -173,14 +170,14 @@ class ShiftModel:
         gaps = np.linalg.norm(first.found - second.found, axis=1) / self.site.spacings
         return bool(gaps.max() > self.tuning.slight_shift)
 
-    def _prior(self, beta_limits: tuple[float, float]) -> SparsePrior:
+    def _prior(self, beta_limits: tuple[float, float], is_tried: bool) -> SparsePrior:
         tuning = self.tuning
-        count = 2 + int(_BETAS_PER_DECADE * np.log10(beta_limits[1] / beta_limits[0]))
+        count = 1 + math.ceil(_BETAS_PER_DECADE * np.log10(beta_limits[1] / beta_limits[0]))
         return SparsePrior(
             deviation=tuning.shift_deviation,
             least=tuning.least_shifts[self.is_ratio],
-            price=tuning.shift_price,
-            least_gain=tuning.least_shift_gain,
+            price=tuning.shift_prices[is_tried],
+            least_gain=0.0 if is_tried else tuning.least_shift_gain,
             betas=np.geomspace(*beta_limits, count),
         )
 

@@ -136,15 +136,17 @@ class ErtTuning(Tuning):
     # Every survey has smaller shifts than the first, and the floor of the errors allows for them.
     # In ratios to a baseline, the second counts.
     least_shifts: tuple[float, float] = (0.07, 0.02)
-    # What each has to gain in 2 ln(evidence). A stone beside an electrode has much the same effect.
-    shift_price: float = 16.0
-    # What they have to gain together, beyond that.
-    least_shift_gain: float = 40.0
-    # The settled model with them may lose this against that without, whose freed edges imitate them.
-    most_shift_loss: float = 30.0
+    # What each has to gain in 2 ln(evidence): to be tried, and then to be kept.
+    shift_prices: tuple[float, float] = (25.0, 9.0)
+    # What they have to gain together beyond that, to be tried. Stones have much the same effect.
+    least_shift_gain: float = 25.0
+    # The bodies that imitate a shift vanish from the model's means over boxes of this size. What
+    # else those means leave is given to cells whose beta is so many times the model's.
+    imitating_size: float = 3.0
+    imitating_stiffness: float = 100.0
     # The steps start again if a shift has changed by more than this, but only so often.
     slight_shift: float = 0.015
-    most_shift_rounds: int = 2
+    most_shift_rounds: int = 3
     # A survey of a coupled series is compared with the linearised model before its window. The
     # noise of that is at least the first number, and the second part of each reading's jump.
     least_jump_noise: float = 0.003

@@ -11,10 +11,12 @@ import numpy as np
 import scipy.sparse
 
 from parert.inverse.evidence.spectrum import Spectrum
+from parert.inverse.problem.reweighting import SIGMAS_PER_MEDIAN
 from parert.parallel.arrays import Floats, Ints
 
 _MOST_CANDIDATES = 96
 _BETA_CHOICES, _VARIANCE_UPDATES = 3, 12
+_CALIBRATIONS, _LENIENCE = 4, 6.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,9 +42,15 @@ class SparsePrior:
 class _Reduced:
     """The problem for one beta. With unknowns a, -2 log p is cost - 2 loads a + a curvature a."""
 
-    cost: float
+    square: float
+    volume: float
     loads: Floats
     curvature: Floats
+
+    @property
+    def cost(self) -> float:
+        """-2 log p without any."""
+        return self.square + self.volume
 
     def fit(self, some: Ints, variances: Floats) -> tuple[float, Floats, Floats]:
         """Return the cost with only some unknowns, their values and their posterior variances."""
@@ -51,6 +59,25 @@ class _Reduced:
         values = covariance @ self.loads[some]
         volume = np.linalg.slogdet(matrix)[1] + np.log(variances).sum()
         return self.cost + volume - values @ self.loads[some], values, covariance.diagonal()
+
+    def least_cost_of_one(self, variance: float) -> float:
+        """Return a lower limit on the cost with any one unknown."""
+        gains = self.loads**2 / (np.abs(self.curvature.diagonal()) + 1 / variance)
+        return self.cost - float(gains.max())
+
+    def spread(self, some: Ints, variance: float) -> float:
+        """Return by how many deviations the other unknowns stray, once these are fitted."""
+        across = self.curvature[some]
+        solved = np.linalg.solve(across[:, some] + np.eye(len(some)) / variance, across)
+        loads = np.delete(self.loads - self.loads[some] @ solved, some)
+        squares = np.delete(self.curvature.diagonal() - np.sum(across * solved, axis=0), some)
+        sigmas = np.abs(loads[squares > 0]) / np.sqrt(squares[squares > 0])
+        return float(SIGMAS_PER_MEDIAN * np.median(sigmas)) if len(sigmas) else np.inf
+
+    def doubted(self, spread: float) -> "_Reduced":
+        """Return the problem in which the noise and the cells are so many times as large."""
+        scale = spread**-2
+        return _Reduced(scale * self.square, self.volume, scale * self.loads, scale * self.curvature)
 
 
 def sparse_fit(
@@ -114,44 +141,62 @@ def _reduced(
     across = left[:others, others:]
     left = left[others:, others:] - across.T @ np.linalg.solve(held, across)
     volume = np.log1p(eigenvalues / beta).sum() + np.linalg.slogdet(held)[1]
-    return _Reduced(left[0, 0] + volume, left[0, 1:], left[1:, 1:])
+    return _Reduced(left[0, 0], volume, left[0, 1:], left[1:, 1:])
 
 
 def _needed(problems: list[_Reduced], prior: SparsePrior) -> tuple[Ints, Floats]:
-    """Return the unknowns that are worth their price, and their values."""
-    none = np.zeros(0, dtype=int), np.zeros(0)
-    plain_cost = min(one.cost for one in problems)
+    """Return the unknowns that are worth their price, and their values.
+
+    If most unknowns stray farther than expected, those have to stand out from them.
+    """
     usual = prior.deviation**2
-    gains = [
-        plain_cost
-        - one.cost
-        + np.max(one.loads**2 / (np.abs(one.curvature.diagonal()) + 1 / usual))
-        for one in problems
-    ]
-    # Neighbours that are off together each show only a part of their gain.
-    if max(gains) < prior.price:
-        return none
+    some = np.zeros(0, dtype=int)
+    plain_cost = min(one.cost for one in problems)
+    if plain_cost - min(one.least_cost_of_one(usual) for one in problems) < prior.price:
+        return some, np.zeros(0)
+    spread = 0.0
+    for _ in range(_CALIBRATIONS):
+        before, spread = spread, max(_likeliest(problems, some, usual).spread(some, usual), 1)
+        if abs(spread - before) < 0.1 * spread:
+            break
+        doubted = [one.doubted(spread) for one in problems]
+        # Those that are nearly worth it may be all that makes the others stray.
+        some = _worthy(doubted, _relevant(doubted, prior), prior, prior.price / _LENIENCE)
+    some = _worthy(doubted, some, prior, prior.price)
+    variances = np.full(len(some), usual)
+    cost, values, uncertain = _likeliest(doubted, some, usual).fit(some, variances)
+    gain = min(one.cost for one in doubted) - cost
+    is_needed = gain > prior.least_gain + prior.price * len(some)
+    return (some, values) if is_needed else (some[:0], values[:0])
+
+
+def _likeliest(problems: list[_Reduced], some: Ints, variances: Floats | float) -> _Reduced:
+    return min(problems, key=lambda one: one.fit(some, np.ones(len(some)) * variances)[0])
+
+
+def _relevant(problems: list[_Reduced], prior: SparsePrior) -> Ints:
+    """Return the unknowns whose variances the evidence does not drive to zero."""
+    usual = prior.deviation**2
     some = np.arange(len(problems[0].loads))
     variances = np.full(len(some), usual)
-
-    def likeliest() -> _Reduced:
-        return min(problems, key=lambda one: one.fit(some, variances)[0])
-
     for _ in range(_BETA_CHOICES):
-        problem = likeliest()
+        problem = _likeliest(problems, some, variances)
         for _ in range(_VARIANCE_UPDATES):
             _, values, uncertain = problem.fit(some, variances)
             resolved = np.maximum(1 - uncertain / variances, 1e-12)
             variances = np.clip(values**2 / resolved, 1e-9 * usual, 9 * usual)
         is_left = variances > (prior.least / 4) ** 2
         some, variances = some[is_left], variances[is_left]
+    return some
+
+
+def _worthy(problems: list[_Reduced], some: Ints, prior: SparsePrior, price: float) -> Ints:
+    """Leave out the least needed unknown in turn, until each is large enough and gains a price."""
     while len(some):
-        variances = np.full(len(some), usual)
-        cost, values, uncertain = likeliest().fit(some, variances)
-        worth = values**2 / np.maximum(prior.price * uncertain, prior.least**2)
+        variances = np.full(len(some), prior.deviation**2)
+        _, values, uncertain = _likeliest(problems, some, variances).fit(some, variances)
+        worth = values**2 / np.maximum(price * uncertain, prior.least**2)
         if worth.min() > 1:
-            is_needed = plain_cost - cost > prior.least_gain + prior.price * len(some)
-            if __import__('os').environ.get('V'): print('DBG',round(plain_cost-cost),{i+1:(round(v,2),round(v*v/u)) for i,v,u in zip(some,values,uncertain)},flush=True)
-            return (some, values) if is_needed else none
+            break
         some = np.delete(some, np.argmin(worth))
-    return none
+    return some

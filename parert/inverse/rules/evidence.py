@@ -61,14 +61,12 @@ class Assumptions:
         is_implausible: Tells from a model and its reference whether it has left the range of real
             ones, which raises beta. It is collective.
         keeps_linearisation: Whether the rule keeps what its latest step knew of the data.
-        on_first_linearisation: Gets what the first step knows of the data, and their errors.
     """
 
     noise: NoiseModel
     may_keep_start: bool = True
     is_implausible: Callable[[Floats, Floats], bool] = lambda model, reference: False
     keeps_linearisation: bool = False
-    on_first_linearisation: Callable[[LinearisedData, Errors], None] | None = None
 
 
 class MaximumEvidence(SurveyRule):
@@ -149,8 +147,6 @@ class MaximumEvidence(SurveyRule):
         )
         if self._assumptions.keeps_linearisation and prior is expansion.prior:
             self.linearised = covariance.linearised(weighed)
-        if not history.steps and self._assumptions.on_first_linearisation:
-            self._assumptions.on_first_linearisation(covariance.linearised(weighed), weighed.errors)
         reference = expansion.further.reference(expansion.point.further)
         is_early = len(history.steps) < self.tuning.early_steps
         return StepChoice(
