@@ -1,7 +1,7 @@
 """Series whose changes are known: strong plumes, a wetting front, a season and a weak plume."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +22,8 @@ class Layout:
     scheme: Callable[[], parert.Survey]
     cell_size: float
     box: tuple[slice, ...]
+    # 3 if a section's readings are simulated in a volume.
+    dimension: int | None = None
 
     @property
     def points(self) -> np.ndarray:
@@ -106,7 +108,8 @@ class KnownSeries:
         random = np.random.default_rng(seed + 1)
         scheme = self.layout.scheme()
         shared = SHARED_ERROR * random.standard_normal(len(scheme.readings))
-        with parert.ErtForwardModel(scheme, cell_size=self.layout.cell_size) as forward:
+        meshing = {"cell_size": self.layout.cell_size, "dimension": self.layout.dimension}
+        with parert.ErtForwardModel(scheme, **meshing) as forward:
             baseline = np.log(ground(forward.centres))
             for path, day in zip(paths, days, strict=True):
                 r = forward.predict(-baseline - self.change(forward.centres, day / days[-1]))
@@ -136,6 +139,9 @@ SERIES = {
     "holes, sinking": KnownSeries(HOLES, Plume(((3.5, 0, -2), (3, 0, -10)), (1, 2)), 8),
     "holes, vanishing": KnownSeries(
         HOLES, Plume(((2.5, 0, -6), (4.5, 0, -8)), (1.5, 1.5), (1.15, -0.15)), 8
+    ),
+    "holes, ball": KnownSeries(
+        replace(HOLES, cell_size=0.3, dimension=3), Plume(((1, 0, -4), (5, 0, -9)), (1.5, 2)), 5
     ),
     "line, drifting": KnownSeries(LINE, Plume(((6, 0, -2), (24, 0, -3)), (1, 1.2)), 10),
     "line, brine and air": KnownSeries(LINE, brine_and_air, 6),

@@ -6,11 +6,14 @@ from pathlib import Path
 import numpy as np
 from known_series import SERIES, KnownSeries, Plume, ground
 from measure import kept_run, table
+from scipy.spatial import cKDTree
 
 import parert
 
 # A change is false if it has the wrong sign, or lies this many radii from a plume's centre.
 _FAR = 3.0
+# Its mass is summed within so many.
+_NEAR = 2.0
 _EARLY_STEPS = 3
 
 
@@ -38,7 +41,18 @@ def _plume_scores(points: np.ndarray, truths: np.ndarray, found: np.ndarray) -> 
     }
 
 
-def scores(known: KnownSeries, output: Path, seed: int) -> dict[str, object]:
+def _mass_sigmas(known: KnownSeries, result: parert.Result, time: float, count: int) -> float:
+    """Return by how many deviations of its realisations the mass near a plume misses the truth."""
+    points = known.layout.points
+    points = points[known.change.distances(points, time) < _NEAR]
+    cells = cKDTree(result.centres).query(points)[1]
+    ratios = result.realisations(count, quantity="ratio")[:, cells]
+    masses = np.sum((1 / ratios - 1) * (result.ratio / result.resistivity)[cells], axis=1)
+    true = np.sum(np.expm1(-known.change(points, time)) / ground(points))
+    return (masses.mean() - true) / masses.std(ddof=1)
+
+
+def scores(known: KnownSeries, output: Path, seed: int, realisations: int = 0) -> dict[str, object]:
     """Compare the results in a folder with the truth."""
     days, points = known.days(seed), known.layout.points
     times = days[1:] / days[-1]
@@ -50,14 +64,22 @@ def scores(known: KnownSeries, output: Path, seed: int) -> dict[str, object]:
         "error": f"{np.linalg.norm(found - truths) / np.linalg.norm(truths):.3f}",
         "false change": f"{_false_change(known, times, truths, found):.2f}",
         "shortest late step": f"{min(late, default=1):.2f}",
-        **dict.fromkeys(["mass", "centre (m)", "held"], ""),
+        **dict.fromkeys(
+            ["mass", "centre (m)", "held", "deviation / error", "mass in deviations"], ""
+        ),
     }
     if isinstance(known.change, Plume):
         row |= _plume_scores(points, truths, found)
+        middle = len(times) // 2
+        if realisations:
+            sigmas = _mass_sigmas(known, results[middle], times[middle], realisations)
+            row["mass in deviations"] = f"{sigmas:+.1f}"
     if all(getattr(result, "ratio_deviation", None) is not None for result in results):
         deviations = np.array([result.sample(points, "ratio_deviation") for result in results])
         is_inside = np.abs(truths) > np.abs(truths).max(axis=1)[:, None] / 2
         row["held"] = f"{np.mean((np.abs(found - truths) < 2 * deviations)[is_inside]):.0%}"
+        ratio = np.linalg.norm(deviations[is_inside]) / np.linalg.norm((found - truths)[is_inside])
+        row["deviation / error"] = f"{ratio:.1f}"
     return row
 
 
@@ -69,6 +91,7 @@ def main() -> None:
     add("--only", nargs="+", default=[""], help="the series whose names have one of these words")
     add("--ways", nargs="+", default=["coupled", "single"], choices=["coupled", "single"])
     add("--seed", type=int, default=0, help="of the noise, and of the missing readings")
+    add("--realisations", type=int, default=16, help="for the mass of each plume, halfway")
     arguments = parser.parse_args()
     rows = []
     for name, known in SERIES.items():
@@ -78,7 +101,7 @@ def main() -> None:
             for way in arguments.ways:
                 flags = ["--no-pictures", *["--coupled"] * (way == "coupled")]
                 run = kept_run(folder / way, "timelapse", *paths, *flags)
-                row = scores(known, folder / way, arguments.seed)
+                row = scores(known, folder / way, arguments.seed, arguments.realisations)
                 rows.append({"series": name, "way": way} | row | {"s": round(run["seconds"])})
     print(table(rows))
 

@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from parert.api.call import AnyPath, check_survey
 from parert.api.configured import configure
+from parert.ert.series.surveys import ListedSurvey
 from parert.ert.survey.survey import Survey
 from parert.options.fields import Option, takes
 from parert.options.inversion import InvertOptions
@@ -94,7 +95,8 @@ def timelapse(
     invocation = _invocation("timelapse", config, on_step)
     with running(comm, quiet):
         surveys, options = configure(config, TIMELAPSE, surveys, _in(output, options), comm)
-        return [outcome.result(comm) for outcome in run_series(surveys, options, comm, invocation)]
+        listed = list(map(ListedSurvey.of, surveys))
+        return [outcome.result(comm) for outcome in run_series(listed, options, comm, invocation)]
 
 
 def _invocation(command: str, config: AnyPath | None, on_step: OnStep | None) -> Invocation:

@@ -6,6 +6,7 @@ The library is imported late, after PETSc has its options, and only as far as a 
 import json
 from argparse import Namespace
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -68,21 +69,14 @@ def _invert(arguments: Namespace, comm: MPI.Intracomm) -> None:
 def _timelapse(arguments: Namespace, comm: MPI.Intracomm) -> None:
     from parert.api.configured import for_each_survey
     from parert.api.read import read_survey
-    from parert.ert.survey.survey import Survey, Unreadable
+    from parert.io.series_inputs import listed_files
     from parert.run.series import run_series
 
     note_signals()
     paths = [arguments.data, *arguments.more_data]
-    readings = zip(paths, for_each_survey(_reading(arguments), len(paths)), strict=True)
-    surveys: list[Survey | Unreadable] = []
-    for path, reading in readings:
-        try:
-            surveys.append(read_survey(path, comm=comm, **reading))
-        except InputError as error:
-            if not (surveys and arguments.options.get("skip_unreadable")):
-                raise
-            surveys.append(Unreadable(str(path), str(error)))
-    invocation = _invocation(arguments, more_data=[], config=arguments.config)
+    readings = for_each_survey(_reading(arguments), len(paths))
+    surveys = listed_files(paths, readings, partial(read_survey, comm=MPI.COMM_SELF))
+    invocation = _invocation(arguments, more_data=[], config=arguments.config).without_most(paths)
     for _ in run_series(surveys, arguments.options, comm, invocation):
         pass
 

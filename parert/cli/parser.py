@@ -202,8 +202,13 @@ def _plot_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _export_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", type=Path, metavar="DIR", help="the folder of an inversion")
-    text = ".csv, .xyz, .vtu, or .tif or .grd for a regular grid; a boundary also .dxf or .geojson"
+    parser.add_argument(
+        "data", type=Path, metavar="DIR", help="the folder of an inversion or a series"
+    )
+    text = (
+        ".csv, .xyz, .vtu, or .tif or .grd for a regular grid; a boundary also .dxf or .geojson; "
+        "a series .nc"
+    )
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="F", help=text)
 
 

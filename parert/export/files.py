@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from parert.ert.posterior.appraisal import LEAST_SUPPORT
 from parert.export import rasters, vtu
 from parert.export.boundaries import LINES, boundary_file
 from parert.export.cuts import Grid, grid_of, imaged_cells
+from parert.export.fields import exported_fields
 from parert.io.atomic import check_writable, write_bytes, write_text
 from parert.io.result import RESULT, result_folder
+from parert.io.series_summary import read_series_summary
 from parert.io.stored import StoredResult, read_result
 from parert.io.summary import crs_of, read_summary
 from parert.options.export import ExportOptions
@@ -26,16 +27,31 @@ _log = Log(__name__)
 
 _TABLES, _RASTERS = ("csv", "xyz"), ("tif", "tiff", "grd")
 KINDS = (*_TABLES, "vtu", *_RASTERS)
-# The values that --blank takes out, by the field that supports them.
-_SUPPORTED = {"support": ("resistivity", "ratio"), "ip_support": ("chargeability", "phase")}
 # In m. UTM on a continent's own datum, such as ETRS89, differs by less from UTM on WGS 84.
 _SAME_SYSTEM = 2.0
 
 
 def export_folder(folder: Path, path: Path, options: ExportOptions, overwrite: bool) -> None:
-    """Export the result in a folder."""
+    """Export the result in a folder, or a whole series."""
+    if path.suffix.lower() == ".nc":
+        _export_series(folder, path, options, overwrite)
+        return
     folder = result_folder(folder)
     write_export(path, read_result(folder / RESULT), read_summary(folder), options, overwrite)
+
+
+def _export_series(folder: Path, path: Path, options: ExportOptions, overwrite: bool) -> None:
+    # Imported late: no other export needs the library for it.
+    from parert.export.netcdf import write_netcdf
+
+    if options.boundary or options.show != ExportOptions.show:
+        raise InputError(f"{path}: a .nc holds every quantity; leave out --show and --boundary")
+    folders, timeline = read_series_summary(folder)
+    baseline, summary = read_result(folders[0] / RESULT), read_summary(folders[0])
+    system = _coordinate_system(options, baseline, summary, has_map_axes=True)
+    check_writable([path], overwrite)
+    write_netcdf(path, folders, timeline, options, system)
+    _log.info("Wrote %s", path)
 
 
 def write_export(
@@ -69,7 +85,7 @@ def _model_file(
     kind: str, result: StoredResult, summary: Mapping[str, Any], options: ExportOptions
 ) -> tuple[str | None, bytes]:
     """Return the coordinate system, and the content of the file."""
-    fields = _blanked(result.fields) if options.blank else dict(result.fields)
+    fields = exported_fields(result, options)
     is_grid = kind in _RASTERS or options.cuts or options.spacing
     grid = grid_of(result, options) if is_grid else None
     has_map_axes = not (grid and kind in _RASTERS and not grid.is_map)
@@ -90,22 +106,14 @@ def _check(path: Path, kind: str, options: ExportOptions) -> None:
         return
     if kind in LINES:
         raise InputError(f"{path}: a .{kind} holds a boundary; give --boundary, or another name")
+    if kind == "nc":
+        raise InputError(f"{path}: a .nc holds a whole series; export the folder of that")
     if kind not in KINDS:
         raise InputError(f"{path}: the name must end in one of .{', .'.join(KINDS)}")
     if kind in _RASTERS and options.log_at:
         raise InputError(f"{path}: a log is no grid; write it as .csv, .xyz or .vtu")
     if kind not in _RASTERS and options.show != ExportOptions.show:
         raise InputError(f"--show is for a .tif or a .grd; a .{kind} holds every quantity")
-
-
-def _blanked(fields: Mapping[str, Floats]) -> dict[str, Floats]:
-    if "support" not in fields:
-        raise InputError("--blank needs the appraisal, which this result lacks")
-    blanked = dict(fields)
-    for support, names in _SUPPORTED.items():
-        for name in fields.keys() & names if support in fields else ():
-            blanked[name] = np.where(fields[support] < LEAST_SUPPORT, np.nan, fields[name])
-    return blanked
 
 
 def _coordinate_system(

@@ -14,7 +14,7 @@ from parert.io.atomic import write_text
 from parert.io.hdf import Datasets, reading, write_hdf
 from parert.io.mesh import mesh_datasets
 from parert.io.xdmf import series_xdmf_text, xdmf_text
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError, from_root, on_root
 from parert.parallel.scattered import Scattered
 
@@ -110,18 +110,25 @@ def write_result(comm: MPI.Intracomm, folder: Path, inversion: Inversion) -> Non
     on_root(comm, lambda: write_text(folder / XDMF, description))
 
 
-def series_xdmf(folders: Sequence[Path], times: Floats) -> str:
-    """Return the XDMF text of results on one mesh, for a file beside their folders."""
-    frames = []
-    for folder, time in zip(folders, times, strict=True):
-        with reading(folder / RESULT, "result", FORMAT_VERSION) as file:
-            fields = {name: key for name, (key, _) in FIELDS.items() if key in file}
-            (cells, corners), points = file["mesh/cells"].shape, len(file["mesh/points"])
-        frames.append((time, f"{folder.name}/{RESULT}", fields))
+def series_xdmf(folders: Sequence[Path], times: Floats, fields: Sequence[Sequence[str]]) -> str:
+    """Return the XDMF text of results on one mesh with these fields, for a file beside them."""
+    with reading(folders[0] / RESULT, "result", FORMAT_VERSION) as file:
+        (cells, corners), points = file["mesh/cells"].shape, len(file["mesh/points"])
+    frames = [
+        (time, f"{folder.name}/{RESULT}", {name: FIELDS[name][0] for name in names})
+        for folder, time, names in zip(folders, times, fields, strict=True)
+    ]
     # ParaView takes the list of fields from the first time, and a baseline has no ratio.
     return series_xdmf_text(
         frames[1:], FORMAT_VERSION, dimension=corners - 1, cells=cells, points=points
     )
+
+
+def read_cells(path: Path, names: Sequence[str], cells: Ints) -> Floats:
+    """Return some fields of a result in some cells, or 1 for a field that it lacks."""
+    with reading(path, "result", FORMAT_VERSION) as file:
+        found = [file.get(FIELDS[name][0]) for name in names]
+        return np.array([np.ones(len(cells)) if one is None else one[:][cells] for one in found])
 
 
 def gathered_arrays(comm: MPI.Intracomm, inversion: Inversion) -> dict[str, Any]:

@@ -36,11 +36,13 @@ class SeriesInputs:
         flags: The series' own by name, with a checksum of the baseline's model.
         names: The folder of each survey.
         checksums: Those of each survey's data, time and temperatures.
+        stamps: The stamp of each survey's file, and the checksum of its time and temperatures.
     """
 
     flags: dict[str, Any]
     names: list[str]
     checksums: list[str]
+    stamps: list[tuple[str, str]]
 
 
 def write_series(
@@ -64,6 +66,7 @@ def write_series(
         "offsets/values": (progress.offsets.values, "ln(ohm)"),
         "offsets/counts": (progress.offsets.counts, ""),
         "checksums": (np.array(inputs.checksums[:begun], dtype="S"), ""),
+        "stamps": (np.array(inputs.stamps[:begun], dtype="S"), ""),
     }
     if window := progress.window:
         attributes["window"] = json.dumps(_window_numbers(window))
@@ -121,6 +124,17 @@ def _read_window(file: Any) -> OpenWindow | None:
         smoothness=Smoothness(**numbers["smoothness"], looseness=np.empty(0)),
         focused_on=np.empty(0) if "focused_on" in arrays else None,
     )
+
+
+def known_stamps(path: Path) -> dict[str, tuple[str, str]]:
+    """Return by the stamp of each file in a checkpoint the checksums of its time and of it all."""
+    if not path.exists():
+        return {}
+    with _opened(path) as file:
+        if "stamps" not in file:
+            return {}
+        rows = zip(file["stamps"].asstr()[:], file["checksums"].asstr()[:], strict=True)
+        return {stamp: (of_time, whole) for (stamp, of_time), whole in rows if stamp}
 
 
 def read_series_state(path: Path, inputs: SeriesInputs) -> tuple[int, int, ErtTuning]:

@@ -16,6 +16,7 @@ from parert.parallel.arrays import chunks
 from parert.parallel.errors import fail_together
 from parert.plot.findings import noise_text, percent
 from parert.plot.picture import Picture, model_picture
+from parert.plot.scale import Scale
 from parert.plot.shown_model import ShownModel
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ _NAMED_OUTLIERS = 0.02
 # A report has about so many figures that take long.
 _MOST_DRAWING = 6
 
-# By name, what draws a figure, or makes a PNG by itself.
+# By name, what draws a figure, or makes a PNG or a part of the page by itself.
 Drawings = Mapping[str, Callable[[], "Figure | bytes"]]
 
 
@@ -77,8 +78,12 @@ def series_figure(pictures: Sequence[Picture], names: Sequence[str], title: str)
         rows.append([replace(first, title=f"{name}  {first.title}".strip()), *others])
     if len(rows) > 2 and len(rows[0]) == 1 and rows[0][0].aspect > _FLAT:
         rows = [[row[0] for row in rows[some]] for some in chunks(len(rows), 2)]
-    scale = max((picture.scale for picture in pictures), key=lambda one: one.limits[1])
-    return panel_figure(rows, scale, title)
+    return panel_figure(rows, widest_scale(pictures), title)
+
+
+def widest_scale(pictures: Sequence[Picture]) -> Scale:
+    """Return the scale that serves all of some pictures of ratios."""
+    return max((picture.scale for picture in pictures), key=lambda one: one.limits[1])
 
 
 def drawing_ranks(comm: MPI.Intracomm) -> range:

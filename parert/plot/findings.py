@@ -70,10 +70,10 @@ def frame_findings(summary: Mapping[str, Any]) -> list[str]:
 
 
 def held_back_text(way: str) -> str:
-    """Return the sentence for a coupled series that has limited an increase, or a decrease."""
+    """Return the clause for a coupled series that has limited an increase, or a decrease."""
     return (
-        f"Any {way} of resistivity beside the prevailing change is taken to be false, and held "
-        "back. --change any allows it"
+        f"any {way} of resistivity beside the prevailing change is taken to be false, and held "
+        "back (--change any allows it)"
     )
 
 
@@ -86,7 +86,7 @@ def _electrode_findings(summary: Mapping[str, Any]) -> list[str]:
 
 def _shift_findings(summary: Mapping[str, Any]) -> list[str]:
     """Return a sentence on the electrodes that the evidence has moved, if there are any."""
-    moved = [one for one in summary.get("shifted_electrodes", []) if one["is_estimated"]]
+    moved = [one for one in summary.get("shifted_electrodes") or [] if one["is_estimated"]]
     texts = []
     for one in moved[:_MOST_NAMED]:
         parts = (

@@ -28,6 +28,9 @@ pre { background: #f3f4f6; padding: 0.7rem; white-space: pre-wrap }
                 gap: 1rem }
 .slicer canvas { width: 100% }
 .slicer .map { grid-row: span 3; cursor: crosshair }
+.slider .stage, .slider .stage > img { position: relative; display: block }
+.slider .frame img { position: absolute }
+.slider label { display: grid; grid-template-columns: 3rem 1fr 20rem; gap: 1rem }
 @media print { h2 { break-after: avoid } }
 </style>
 """
@@ -70,7 +73,8 @@ def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return f"<table>{body}</table>" * bool(lines)
 
 
-def image(content: bytes, description: str) -> str:
+def image(content: bytes, description: str, style: str = "") -> str:
     """Return a PNG that lies within the page."""
     encoded = base64.b64encode(content).decode()
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'
+    styled = f' style="{style}"' * bool(style)
+    return f'<img alt="{escape(description)}"{styled} src="data:image/png;base64,{encoded}">'

@@ -3,22 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
+from parert.ert.geometry.coordinates import Frame
 from parert.ert.model.known import in_model_axes
 from parert.ert.posterior.appraisal import LEAST_SUPPORT
-from parert.io.result import RESULT
+from parert.io.result import RESULT, read_cells
+from parert.io.series_summary import Row
 from parert.io.stored import StoredResult, read_result
-from parert.io.summary import read_summary
 from parert.mesh.locate import containing_cells
 from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
-from parert.plot.without_folders import without_folders
 
-_CHOSEN_POINTS = 4
+_FOLLOWED = "ratio", "support"
+# So many points are chosen, from up to so many surveys.
+_CHOSEN_POINTS, _MOST_SEARCHED = 4, 100
 # Chosen points lie this part of the survey's extent apart, and half a spacing from the electrodes.
 _APART = 0.15
 
@@ -32,14 +33,14 @@ class Course:
         ratios: The resistivity there over the baseline's.
         is_resolved: Whether the data support that.
         misfits: The root mean square of each survey's misses, as a fraction, without outliers.
-        rows: What its summary says of it.
+        movements: By an electrode's number, how far it has moved: in a section, along the line.
     """
 
     points: list[Sequence[float]]
     ratios: Floats
     is_resolved: Flags
     misfits: Floats
-    rows: list[dict[str, Any]]
+    movements: dict[int, Floats]
 
 
 def tracked_cells(result: StoredResult, points: Sequence[Sequence[float]]) -> Ints:
@@ -58,52 +59,52 @@ def tracked_cells(result: StoredResult, points: Sequence[Sequence[float]]) -> In
     return np.array(cells, dtype=int)
 
 
-def course_of(folders: Sequence[Path], points: Sequence[Sequence[float]]) -> Course:
+def evenly_spread(later: int, most: int) -> Ints:
+    """Return the numbers of up to so many of the later surveys, from 1, with the last."""
+    count = min(most, later)
+    return np.unique(np.ceil(np.arange(1, count + 1) * later / count).astype(int))
+
+
+def course_of(
+    folders: Sequence[Path], points: Sequence[Sequence[float]], rows: list[Row]
+) -> Course:
     """Follow some points through the results, by default those that change most."""
     baseline = read_result(folders[0] / RESULT)
     site = baseline.site
     centres = baseline.corners.mean(axis=1)
     cells = tracked_cells(baseline, points) if points else _most_changed(folders, baseline, centres)
-    ratios, supports, misfits, rows = [], [], [], []
-    for folder in folders:
-        result, summary = read_result(folder / RESULT), without_folders(read_summary(folder))
-        ones = np.ones(len(centres))
-        ratios.append(result.fields.get("ratio", ones)[cells])
-        supports.append(result.fields.get("support", ones)[cells])
-        misfits.append(result.fit.rms_misfit)
-        rows.append(_row(summary))
+    values = np.array([read_cells(folder / RESULT, _FOLLOWED, cells) for folder in folders])
     shown = site.frame.to_user(centres[cells])
     if site.frame.dimension == 2 and not site.frame.is_plan:
         shown = centres[cells] + site.frame.picture_origin(site.positions)
     return Course(
         points=list(points) or shown.round(2).tolist(),
-        ratios=np.array(ratios),
-        is_resolved=~(np.array(supports) < LEAST_SUPPORT),
-        misfits=np.array(misfits),
-        rows=rows,
+        ratios=values[:, 0],
+        is_resolved=~(values[:, 1] < LEAST_SUPPORT),
+        misfits=np.array([row["misfit"] for row in rows]),
+        movements=_movements(rows, site.frame),
     )
 
 
-def _row(summary: dict[str, Any]) -> dict[str, Any]:
-    noise = summary.get("noise") or {}
-    return {
-        "used": summary["measurements"],
-        "left_out": sum(map(len, summary["dropped"].values())),
-        "outliers": len(noise["outliers"]) if noise else summary["outliers"],
-        "bad_electrodes": noise.get("bad_electrodes", []),
-        "noise": noise.get("level"),
-        "depth": (summary.get("appraisal") or {}).get("depth_of_investigation"),
-        **{name: summary.get(name) for name in ("stop_reason", "warnings", "series")},
-    }
+def _movements(rows: list[Row], frame: Frame) -> dict[int, Floats]:
+    movements: dict[int, Floats] = {}
+    # The baseline's own shifts are errors of its positions.
+    for number, row in list(enumerate(rows))[1:]:
+        for one in row["shifted_electrodes"] or []:
+            shift = np.array(one["shift"])
+            size = shift @ frame.axes[0] if frame.dimension == 2 else np.linalg.norm(shift)
+            movements.setdefault(one["electrode"], np.zeros(len(rows)))[number] = size
+    return dict(sorted(movements.items()))
 
 
 def _most_changed(folders: Sequence[Path], baseline: StoredResult, centres: Floats) -> Ints:
     site, largest = baseline.site, np.zeros(len(centres))
     cells: list[int] = []
-    for folder in folders[1:]:
-        fields = read_result(folder / RESULT).fields
-        is_resolved = ~(fields.get("support", np.ones(1)) < LEAST_SUPPORT)
-        largest = np.maximum(largest, is_resolved * np.abs(np.log(fields["ratio"])))
+    for number in evenly_spread(len(folders) - 1, _MOST_SEARCHED):
+        ratios, supports = read_cells(folders[number] / RESULT, _FOLLOWED, np.arange(len(centres)))
+        # A point that is not resolved is chosen only for want of others.
+        weights = np.where(supports < LEAST_SUPPORT, 1e-9, 1)
+        largest = np.maximum(largest, weights * np.abs(np.log(ratios)))
     gaps = cKDTree(site.positions).query(centres)[0]
     largest[(gaps < site.spacing / 2) | (gaps > site.longest_array / 2)] = 0
     apart = _APART * np.linalg.norm(np.ptp(site.positions, axis=0))

@@ -21,10 +21,13 @@ from parert.io.checkpoint import Inputs, Rules
 from parert.io.series import (
     SERIES_CHECKPOINT,
     SeriesInputs,
+    known_stamps,
     read_series,
     read_series_state,
     write_series,
 )
+from parert.io.series_summary import valid_rows
+from parert.io.stamps import checksum
 from parert.options.verbs import TIMELAPSE
 from parert.parallel.errors import InputError, fail_together, from_root, on_root
 from parert.parallel.log import Log
@@ -37,7 +40,6 @@ from parert.run.inversion import Outcome
 from parert.run.progress import length_text
 from parert.run.record import Invocation, settings_of
 from parert.run.result import Result
-from parert.run.resume import checksum
 from parert.run.signals import StopRequests
 
 _log = Log(__name__)
@@ -59,7 +61,9 @@ def run_coupled(
     """
     options, surveys = series.options, series.surveys
     path = options.run.output and options.run.output / SERIES_CHECKPOINT
-    inputs = from_root(comm, partial(_inputs, series, baseline))
+    inputs = from_root(
+        comm, partial(_inputs, series, baseline, path if options.run.resume else None)
+    )
     is_resumed = bool(path and options.run.resume and from_root(comm, path.exists))
     tuning = ErtTuning(series_may_take_tiles=may_take_tiles(options.solving.solver))
     if path and is_resumed:
@@ -79,7 +83,7 @@ def run_coupled(
         on_root(comm, partial(path.unlink, missing_ok=True))
     given = on_root(comm, partial(read_given, options, None))
     at_once = min(series.coupling.window, len(surveys) - 1)
-    with set_up(comm, surveys[0], options, given, at_once, tuning) as setting:
+    with set_up(comm, series.baseline, options, given, at_once, tuning) as setting:
         if path and is_resumed:
             progress = read_series(path, setting, comm)
             _log.info("Resuming with %s", inputs.names[progress.first])
@@ -87,8 +91,9 @@ def run_coupled(
         else:
             progress = first_progress(setting, baseline._stored.fit)
         # A fault in the last survey should not wait for hours of work.
-        for number in range(progress.first, len(surveys)):
-            series.on_site(number, setting)
+        with fail_together(comm):
+            for number in range(progress.first, len(surveys)) if comm.rank == 0 else ():
+                series.on_site(number, setting)
         requests = StopRequests(comm, progress.steps)
         for solved in solve_windows(
             series, setting, baseline._stored.fit, progress, requests.before_phase
@@ -109,7 +114,8 @@ def run_coupled(
 
 def _first_damaged(folders: Sequence[Path]) -> int | None:
     """Return the number of the first survey after the baseline whose files are not whole."""
-    numbers = range(1, len(folders))
+    known = valid_rows(folders)
+    numbers = (one for one in range(1, len(folders)) if folders[one] not in known)
     return next((one for one in numbers if damaged_outputs(folders[one], has_pictures=False)), None)
 
 
@@ -122,23 +128,31 @@ def _rough_checksum(name: str, *values: ArrayLike) -> str:
     return checksum([ascii(name).encode(), *arrays])
 
 
-def _inputs(series: Series, baseline: Result) -> SeriesInputs:
-    """Return what the checkpoint records of a series: all that decides its models."""
+def _inputs(series: Series, baseline: Result, begun: Path | None) -> SeriesInputs:
+    """Return what the checkpoint records of a series: all that decides its models.
+
+    The files that a checkpoint knows by their stamps are not read.
+    """
     names = [Path(survey.source or "survey").name for survey in series.surveys]
-    checksums, warmth = [], series.temperatures
+    known = known_stamps(begun) if begun else {}
+    checksums, stamps = [], []
+    warmth = series.temperatures
     for number, survey in enumerate(series.surveys):
         profile = [warmth.depths, warmth.celsius[number]] if warmth else []
-        arrays = Inputs(survey, {}).arrays.values()
-        checksums.append(
-            _rough_checksum(names[number], series.timeline.elapsed[number], *profile, *arrays)
-        )
+        circumstances = series.timeline.elapsed[number], *profile
+        stamps.append((survey.stamp(), _rough_checksum(names[number], *circumstances)))
+        before, saved = known.get(stamps[-1][0], ("", ""))
+        if before != stamps[-1][1]:
+            arrays = Inputs(survey.read(), {}).arrays.values()
+            saved = _rough_checksum(names[number], *circumstances, *arrays)
+        checksums.append(saved)
     flags = {
         TIMELAPSE[name].flag: value
         for name, value in series.coupling.keywords().items()
         if not TIMELAPSE[name].cost_only
     }
     flags["the checksum of the baseline's model"] = _rough_checksum("", baseline.resistivity)
-    return SeriesInputs(flags=flags, names=names, checksums=checksums)
+    return SeriesInputs(flags=flags, names=names, checksums=checksums, stamps=stamps)
 
 
 def _log_step(solved: SolvedWindow) -> None:

@@ -1,7 +1,10 @@
 """How a run was asked for, and the summary that records it."""
 
 import time
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -16,6 +19,8 @@ from parert.options.inversion import InvertOptions
 from parert.options.reading import ReadOptions
 from parert.parallel.resources import peak_memory_by_rank
 from parert.run.callback import OnStep
+
+_MOST_LISTED = 50
 
 
 def settings_of(survey: Survey, options: InvertOptions, tuning: ErtTuning) -> dict[str, Any]:
@@ -48,6 +53,17 @@ class Invocation:
         every = self.settings | settings | inversion.resolved
         recorded = {name: plain(value) for name, value in every.items()}
         return summary_of(inversion, self.words, recorded)
+
+    def without_most(self, paths: Sequence[Path]) -> "Invocation":
+        """Return the call with only the ends of a long list of files: each summary repeats it."""
+        if len(paths) <= _MOST_LISTED:
+            return self
+        inner = set(paths[2:-1])
+        parts = groupby(self.words, key=lambda word: Path(word) in inner)
+        return replace(
+            self,
+            words=[one for is_inner, words in parts for one in (["..."] if is_inner else words)],
+        )
 
     def cost(self, comm: MPI.Intracomm) -> dict[str, Any]:
         """Return the summary's entries on time and memory, as they are now. Collective."""

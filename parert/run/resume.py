@@ -1,7 +1,6 @@
 """What an output folder holds already, and whether this run may go on from it or replace it."""
 
-import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from parert.ert.units.progress import Standing, standing_of
 from parert.inverse.engine.history import History
 from parert.io.checkpoint import CHECKPOINT, Inputs, Rules, read_checkpoint
 from parert.io.result import RESULT
+from parert.io.stamps import checksum
 from parert.io.stored import read_result
 from parert.io.summary import SUMMARY, read_summary
 from parert.options.fields import plain
@@ -166,11 +166,3 @@ def _pieces(path: Path) -> Iterator[bytes]:
                 yield piece
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-
-
-def checksum(pieces: Iterable[bytes]) -> str:
-    """Return a short digest of the pieces, one after the other."""
-    digest = hashlib.sha256()
-    for piece in pieces:
-        digest.update(piece)
-    return digest.hexdigest()[:12]

@@ -1,7 +1,7 @@
 """A time-lapse series: the first survey is inverted, and the later ones as changes from it."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -10,14 +10,16 @@ from typing import Any
 
 from mpi4py import MPI
 
-from parert.ert.data.agreement import copies_among
+from parert.ert.data.agreement import copies_among, values_digest
 from parert.ert.data.screening import screen
 from parert.ert.geometry.site import Site
 from parert.ert.inversion.plan import may_take_tiles
 from parert.ert.series.plan import choose_groups
+from parert.ert.series.surveys import ListedSurvey
 from parert.ert.series.windows import Series
 from parert.ert.survey.notes import log_notes
 from parert.ert.survey.survey import Survey, Unreadable
+from parert.io.series import SERIES_CHECKPOINT, known_stamps
 from parert.io.temperatures import read_temperatures
 from parert.io.times import timeline_of
 from parert.options.inversion import InvertOptions, RunOptions, SolverOptions
@@ -38,23 +40,26 @@ _log = Log(__name__)
 
 
 def run_series(
-    listed: Sequence[Survey | Unreadable],
+    listed: Sequence[ListedSurvey],
     keywords: Mapping[str, Any],
     comm: MPI.Intracomm,
     invocation: Invocation,
 ) -> Iterator[Outcome]:
     """Invert the surveys with the options of ``timelapse``, and yield each. Collective."""
     run, asked = RunOptions.from_keywords(keywords), SeriesOptions.from_keywords(keywords)
-    usable, skipped = _usable(listed, keywords, comm)
+    faults = from_root(comm, partial(_faults, listed, keywords)) if listed else {}
+    skipped = [Unreadable(listed[place].source or "survey", why) for place, why in faults.items()]
+    for one in skipped:
+        _log.warning("Skipping %s", one)
+    usable = [place for place in range(len(listed)) if place not in faults]
     if len(usable) < 2:
         raise InputError("a series needs at least one survey after the baseline")
     names = [Path(survey.source or "survey") for survey in listed]
     order = asked.date_order
     timeline = from_root(comm, partial(timeline_of, names, asked.times, asked.coupled, order))
-    timeline = replace(timeline, values=timeline.values[list(usable)])
+    timeline = replace(timeline, values=timeline.values[usable])
     names = [names[place] for place in usable]
-    surveys = list(usable.values())
-    log_notes(copies_among(surveys))
+    surveys = [listed[place] for place in usable]
     temperatures = None
     if asked.temperatures:
         given = asked.temperatures, timeline, asked.temperature_coefficient, order
@@ -66,7 +71,8 @@ def run_series(
         def invert(number: int, keywords: Mapping[str, Any], invocation: Invocation) -> Outcome:
             output = {"output": folders[number]} if folders else {}
             options = InvertOptions.from_keywords({**keywords, **output})
-            return run_inversion(surveys[number], options, comm, replace(invocation, survey=number))
+            survey = from_root(comm, surveys[number].read)
+            return run_inversion(survey, options, comm, replace(invocation, survey=number))
 
         yield (first := invert(0, keywords, invocation))
         if first.plan and asked.coupled:
@@ -83,6 +89,7 @@ def run_series(
         tracked_cells(baseline._stored, asked.track)
         if asked.coupled:
             series = Series(
+                baseline=from_root(comm, surveys[0].read),
                 surveys=surveys,
                 timeline=timeline,
                 temperatures=temperatures,
@@ -109,31 +116,49 @@ def run_series(
                 on_root(comm, partial(remove_earlier_results, folders))
 
 
-def _usable(
-    surveys: Sequence[Survey | Unreadable], keywords: Mapping[str, Any], comm: MPI.Intracomm
-) -> tuple[dict[int, Survey], list[Unreadable]]:
-    """Return the surveys by their places, and those that --skip-unreadable leaves out."""
-    site, quality = SiteOptions.from_keywords(keywords), QualityOptions.from_keywords(keywords)
+def _faults(listed: Sequence[ListedSurvey], keywords: Mapping[str, Any]) -> dict[int, str]:
+    """Read the surveys, and return why --skip-unreadable leaves out any, by their places.
 
-    def screened(survey: Survey | Unreadable) -> Survey | Unreadable:
-        if isinstance(survey, Survey):
-            try:
-                on_root(comm, lambda: screen(survey, Site.of(survey, site), quality, None))
-            except InputError as error:
-                return Unreadable(survey.source or "survey", str(error))
-        return survey
+    A coupled series that resumes does not read the files again that it has inverted.
+    """
+    run = RunOptions.from_keywords(keywords)
+    site, quality = SiteOptions.from_keywords(keywords), QualityOptions.from_keywords(keywords)
+    known = known_stamps(run.output / SERIES_CHECKPOINT) if run.output and run.resume else {}
+    may_skip = bool(keywords.get("skip_unreadable"))
+
+    def check(survey: Survey) -> None:
+        screen(survey, Site.of(survey, site), quality, None)
 
     # What the baseline fails on too, such as a mesh that is lacking here, is no file's fault.
-    if keywords.get("skip_unreadable") and surveys and screened(surveys[0]) is surveys[0]:
-        surveys = [surveys[0], *map(screened, surveys[1:])]
-    usable, skipped = {}, []
-    for place, survey in enumerate(surveys):
-        if isinstance(survey, Survey):
-            usable[place] = survey
-        else:
-            _log.warning("Skipping %s", survey)
-            skipped.append(survey)
-    return usable, skipped
+    may_screen = may_skip and _fault_of(partial(check, listed[0].read())) is None
+    faults = {}
+    digests: list[bytes | None] = [None] * len(listed)
+
+    def examine(place: int) -> None:
+        survey = listed[place].read()
+        if place and may_screen:
+            check(survey)
+        digests[place] = values_digest(survey)
+
+    is_known = [one.stamp() in known for one in listed]
+    for place in range(len(listed)):
+        # The one before a new survey is read too, because that may be a copy of it.
+        if all(is_known[place : place + 2]):
+            continue
+        if not (place and may_skip):
+            examine(place)
+        elif fault := _fault_of(partial(examine, place)):
+            faults[place] = fault
+    log_notes(copies_among([one.source for one in listed], digests))
+    return faults
+
+
+def _fault_of(action: Callable[[], None]) -> str | None:
+    try:
+        action()
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def _for_later_surveys(

@@ -1,5 +1,6 @@
 """Whether files agree with one another, and each with itself."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
@@ -44,16 +45,21 @@ def distance_of_files(survey: Survey, counts: Mapping[str, int]) -> list[str]:
     ]
 
 
-def copies_among(surveys: Sequence[Survey]) -> list[str]:
-    """Return a warning for files that have exactly the values of an earlier one."""
+def values_digest(survey: Survey) -> bytes | None:
+    """Return what only a copy of a survey shares with it, if it has enough different values."""
+    values = survey.column("rhoa") if survey.measured is None else survey.measured
+    if values is None or len(np.unique(values)) < _FEWEST_COPIED:
+        return None
+    return hashlib.sha256(np.sort(values).tobytes()).digest()
+
+
+def copies_among(sources: Sequence[str], digests: Sequence[bytes | None]) -> list[str]:
+    """Return a warning for files that have the ``values_digest`` of an earlier one."""
     first_with: dict[bytes, int] = {}
     pairs = []
-    for number, survey in enumerate(surveys):
-        values = survey.column("rhoa") if survey.measured is None else survey.measured
-        if values is None or len(np.unique(values)) < _FEWEST_COPIED:
-            continue
-        if (first := first_with.setdefault(np.sort(values).tobytes(), number)) != number:
-            names = (f"{at + 1} ({Path(surveys[at].source).name})" for at in (first, number))
+    for number, digest in enumerate(digests):
+        if digest and (first := first_with.setdefault(digest, number)) != number:
+            names = (f"{at + 1} ({Path(sources[at]).name})" for at in (first, number))
             pairs.append(" and ".join(names).replace(" ()", ""))
     if not pairs:
         return []

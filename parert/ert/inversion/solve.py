@@ -112,12 +112,10 @@ class _SmoothRun:
         if stage.solution.stop_reason:
             posed = self._problem.posed
             data = self.run.take_linearisation()
-            if (
-                data
-                and posed.seeks_shifts
-                and stage.solution.stop_reason != "max_steps"
-            ):
-                self.better_shifts = revised_shifts(posed, data, self.run.errors, self.run.solution.model)
+            if data and posed.seeks_shifts and stage.solution.stop_reason != "max_steps":
+                self.better_shifts = revised_shifts(
+                    posed, data, self.run.errors, self.run.solution.model
+                )
             if self.better_shifts:
                 return False
             if self.units:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -21,6 +22,7 @@ from parert.ert.series.readings import (
     site_on_baseline,
 )
 from parert.ert.series.setting import Setting
+from parert.ert.series.surveys import ListedSurvey
 from parert.ert.series.timeline import Temperatures, Timeline
 from parert.ert.survey.survey import Survey
 from parert.inverse.engine.history import History
@@ -35,6 +37,7 @@ from parert.inverse.settings import Settings
 from parert.options.inversion import InvertOptions
 from parert.options.series import SeriesOptions
 from parert.parallel.arrays import Floats, Ints, distinct_rows
+from parert.parallel.errors import from_root
 
 # The parameters rise as the resistivity falls.
 _SIGNS = {None: None, "any": 0, "decrease": 1, "increase": -1}
@@ -42,19 +45,23 @@ _SIGNS = {None: None, "any": 0, "decrease": 1, "increase": -1}
 
 @dataclass(frozen=True, kw_only=True)
 class Series:
-    """What is inverted, and how."""
+    """What is inverted, and how. The baseline is the first of the surveys too."""
 
-    surveys: Sequence[Survey]
+    baseline: Survey
+    surveys: Sequence[ListedSurvey]
     timeline: Timeline
     temperatures: Temperatures | None
     options: InvertOptions
     coupling: SeriesOptions
 
     def on_site(self, number: int, setting: Setting) -> tuple[Survey, Site]:
-        """Return a later survey on the baseline's electrodes, and the site with its readings."""
-        baseline, options = self.surveys[0], self.options
+        """Return a later survey on the baseline's electrodes, and the site with its readings.
+
+        Only rank 0 may call it.
+        """
+        baseline, options = self.baseline, self.options
         survey = on_baseline_electrodes(
-            self.surveys[number], baseline.electrodes, options, setting.tuning
+            self.surveys[number].read(), baseline.electrodes, options, setting.tuning
         )
         return survey, site_on_baseline(survey, baseline, setting.site, options)
 
@@ -165,7 +172,10 @@ def solve_windows(
     )
     while True:
         numbers = range(progress.first, min(progress.first + asked.window, len(surveys)))
-        some, sites = zip(*(series.on_site(number, setting) for number in numbers), strict=True)
+        read = (
+            from_root(setting.grid.world, partial(series.on_site, one, setting)) for one in numbers
+        )
+        some, sites = zip(*read, strict=True)
         lined = line_up(
             some,
             sites,

@@ -77,7 +77,9 @@ class _Reduced:
     def doubted(self, spread: float) -> "_Reduced":
         """Return the problem in which the noise and the cells are so many times as large."""
         scale = spread**-2
-        return _Reduced(scale * self.square, self.volume, scale * self.loads, scale * self.curvature)
+        return _Reduced(
+            scale * self.square, self.volume, scale * self.loads, scale * self.curvature
+        )
 
 
 def sparse_fit(
@@ -164,7 +166,7 @@ def _needed(problems: list[_Reduced], prior: SparsePrior) -> tuple[Ints, Floats]
         some = _worthy(doubted, _relevant(doubted, prior), prior, prior.price / _LENIENCE)
     some = _worthy(doubted, some, prior, prior.price)
     variances = np.full(len(some), usual)
-    cost, values, uncertain = _likeliest(doubted, some, usual).fit(some, variances)
+    cost, values, _ = _likeliest(doubted, some, usual).fit(some, variances)
     gain = min(one.cost for one in doubted) - cost
     is_needed = gain > prior.least_gain + prior.price * len(some)
     return (some, values) if is_needed else (some[:0], values[:0])

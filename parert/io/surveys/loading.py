@@ -11,6 +11,7 @@ from parert.ert.data.agreement import (
     disagreement_of_files,
     disagreement_with_own_rhoa,
     distance_of_files,
+    values_digest,
 )
 from parert.ert.survey.mistakes import seem_to_count_from_zero
 from parert.ert.survey.notes import naming
@@ -48,7 +49,7 @@ def with_positions(parts: Sequence[Survey], hints: Hints) -> Survey:
         parts = [parts[0].noting(f"Of {len(tables)} tables of --electrodes, only the last is used")]
         tables = tables[-1:]
     check_tables(tables, len(parts))
-    notes = copies_among(parts)
+    notes = copies_among([one.source for one in parts], list(map(values_digest, parts)))
     surface = _points(options.topography, hints, own, False) if options.topography else None
     with naming(parts[0].source if not tables else None):
         points = [_points(path, _for_table(hints, parts), own) for path in tables]
