@@ -1,41 +1,14 @@
-"""Coupled series: a known plume against frame-by-frame ratios, real series, and a race."""
+"""What coupled series cost: a known plume of several lengths, real series, and a race."""
 
 import argparse
 import sys
 from pathlib import Path
 
 import numpy as np
+from known_series import LINE, KnownSeries, weak_plume
 from measure import RANKS, peer_figures, stored_summary, table, timed, timed_parert, warm_up
 
 import parert
-
-ELECTRODES, NOISE, SHARED_ERROR, MISSING = 32, 0.01, 0.03, 0.1
-
-
-def plume(points: np.ndarray, time: float) -> np.ndarray:
-    """Return ln of the resistivity ratio: a plume that sinks and drifts from time 0 to 1."""
-    x, depth = 9 + 13 * time, 1.2 + 1.8 * time
-    distances = ((points[:, 0] - x) / 2.5) ** 2 + ((-points[:, 2] - depth) / 1.0) ** 2
-    return -0.5 * min(4 * time, 1) * np.exp(-distances / 2)
-
-
-def write_plume(folder: Path, count: int) -> tuple[list[Path], np.ndarray]:
-    """Write a baseline and so many later surveys at uneven times, from finer cells."""
-    random = np.random.default_rng(count)
-    days = np.r_[0, np.cumsum(random.integers(1, 4, count))]
-    scheme = parert.make_scheme(["wenner", "dipole-dipole"], ELECTRODES)
-    shared = SHARED_ERROR * random.standard_normal(len(scheme.readings))
-    paths = [folder / f"{np.datetime64('2024-01-01') + day}.ohm" for day in days]
-    with parert.ErtForwardModel(scheme, cell_size=0.12) as forward:
-        x, _, z = forward.centres.T
-        ground = np.log(np.where(z < -4, 300, np.where((abs(x - 24) < 3) & (z > -1.5), 40, 100)))
-        for path, day in zip(paths, days, strict=True):
-            r = forward.predict(-ground - plume(forward.centres, day / days[-1]))
-            r *= np.exp(shared + NOISE * random.standard_normal(len(r)))
-            kept = random.random(len(r)) > MISSING
-            survey = parert.make_survey(scheme.electrodes, scheme.readings[kept], r=r[kept])
-            parert.write_survey(survey, path, overwrite=True, quiet=True)
-    return paths, days / days[-1]
 
 
 def run(paths: list[Path], output: Path, *flags: object) -> dict:
@@ -54,15 +27,6 @@ def run(paths: list[Path], output: Path, *flags: object) -> dict:
     }
 
 
-def change_error(folders: list[Path], times: np.ndarray) -> float:
-    """Return the rms error of ln(ratio) under the line, down to 5 m, over the rms of the truth."""
-    x, depth = np.mgrid[2 : ELECTRODES - 3 : 0.25, 0.1:5:0.1].reshape(2, -1)
-    points = np.c_[x, 0 * x, -depth]
-    truths = np.array([plume(points, time) for time in times])
-    found = np.log([parert.read_result(folder).sample(points, "ratio") for folder in folders])
-    return float(np.linalg.norm(found - truths) / np.linalg.norm(truths))
-
-
 def cost(found: dict) -> dict[str, str]:
     """Describe a coupled run."""
     return {
@@ -75,15 +39,11 @@ def cost(found: dict) -> dict[str, str]:
     }
 
 
-def plume_row(output: Path, count: int, is_compared: bool) -> dict[str, object]:
-    """Invert the plume coupled, and perhaps frame by frame."""
-    paths, times = write_plume(folder := output / f"plume-{count}", count)
-    coupled, row = run(paths, folder / "coupled", "--coupled", "--no-pictures"), {"frames": count}
-    row |= {"error": f"{change_error(coupled['folders'], times[1:]):.3f}", "frame by frame": ""}
-    if is_compared:
-        single = run(paths, folder / "single", "--no-pictures")
-        row["frame by frame"] = f"{change_error(single['folders'], times[1:]):.3f}"
-    return row | cost(coupled)
+def plume_row(output: Path, count: int) -> dict[str, object]:
+    """Invert so many surveys of the weak plume."""
+    folder = output / f"plume-{count}"
+    paths = KnownSeries(LINE, weak_plume, count, has_uneven_times=True).write(folder)
+    return {"frames": count} | cost(run(paths, folder / "coupled", "--coupled", "--no-pictures"))
 
 
 def race_row(paths: list[Path], output: Path, python: str) -> dict[str, object]:
@@ -108,7 +68,6 @@ def main() -> None:
     add = parser.add_argument
     add("output", type=Path, help="for the data and the results")
     add("--frames", type=int, nargs="*", default=[4, 16, 64], help="of the plume")
-    add("--compared", type=int, default=16, help="up to so many, it is also inverted one by one")
     add("--real", type=Path, nargs="+", default=[], help="folders with a series each")
     add("--peer-python", help="an interpreter that has pyGIMLi, for a race on the first of those")
     add("--raced", type=int, nargs="+", default=[4], help="the surveys of that race")
@@ -116,7 +75,7 @@ def main() -> None:
     output, real = arguments.output, {one.name: sorted(one.iterdir()) for one in arguments.real}
     warm_up()
     if arguments.frames:
-        print(table([plume_row(output, n, n <= arguments.compared) for n in arguments.frames]))
+        print(table([plume_row(output, count) for count in arguments.frames]))
     if arguments.peer_python:
         paths, python = next(iter(real.values())), arguments.peer_python
         print(table([race_row(paths[:n], output / f"race-{n}", python) for n in arguments.raced]))

@@ -91,7 +91,7 @@ def test_a_fault_in_the_last_survey_is_found_before_the_first_is_inverted(files,
     ("frame", "shift", "flags", "message"),
     [
         (1, 0, {}, "is itself a ratio"),
-        (0, 0.3, {}, "baseline"),
+        (0, 0.5, {}, "baseline"),
         (0, 0, {"reference": 50}, "leave out --reference"),
         (0, 0, {"bounds": (1, 999)}, "--bounds must be as for the baseline"),
     ],

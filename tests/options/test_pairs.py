@@ -34,6 +34,7 @@ VALUES = {
     "water_resistivity": [60],
     "closed": ["mesh"],
     "dimension": [2],
+    "electrode_length": [0.2],
     "drop_electrodes": [3],
     "fix": ["2:30"],
     "decouple": [2],
@@ -68,6 +69,7 @@ VALUES = {
     "date_order": ["dmy"],
     "track": ["4,-1"],
     "time_weight": [3],
+    "change": ["decrease"],
     "window": [1],
     "temperatures": ["temperatures.csv"],
     "temperature_coefficient": [0.01],
@@ -81,7 +83,7 @@ NEEDS = {
     **dict.fromkeys(("closed", "fix", "decouple"), "mesh"),
     **dict.fromkeys(("ip_unit", "ip_sign", "ip_window", "ip_error"), "ip"),
 }
-COUPLED = {"time_weight", "abrupt", "window", "temperatures"}
+COUPLED = {"time_weight", "abrupt", "change", "window", "temperatures"}
 # The definitions refuse most pairs that contradict each other. These need the site to tell.
 REFUSED_LATER = [
     {"water_level", "mesh"},

@@ -7,8 +7,12 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from commands import parert as command
+from mpi4py import MPI
 
 import parert
+from parert.io.series_inputs import listed_files
+from parert.run.record import Invocation
+from parert.run.series import run_series
 
 SCHEME = parert.make_scheme("dipole-dipole", 16, dipoles=[1, 2], levels=6)
 MIDDLE = [7.5, -1.2]
@@ -157,3 +161,41 @@ def test_the_xdmf_file_opens_whatever_the_surveys_are_called(tmp_path):
     files = {item.text.split(":")[0] for item in items}
     assert len(files) == 2
     assert all((tmp_path / "out" / file).is_file() for file in files)
+
+
+def test_appending_reads_only_the_last_window_and_still_sees_a_changed_file(tmp_path):
+    paths, opened = written(tmp_path, [f"s{number}" for number in range(COUNT)]), []
+
+    def read(path):
+        opened.append(paths.index(path))
+        return parert.read_survey(path)
+
+    def run(count):
+        listed = listed_files(paths[:count], [{}] * count, read)
+        flags = {"coupled": True, "window": 2, "cell_size": 1, "no_pictures": True, "resume": True}
+        invocation = Invocation(settings={"command": "timelapse"})
+        list(run_series(listed, flags | {"output": tmp_path / "out"}, MPI.COMM_SELF, invocation))
+
+    run(COUNT - 1)
+    opened.clear()
+    run(COUNT)
+    assert sorted(opened) == [0, 7, 8]
+    parert.write_survey(measured(2, 1.01), paths[2], overwrite=True, quiet=True)
+    with pytest.raises(parert.InputError, match=r"of s2\.ohm have changed"):
+        run(COUNT)
+
+
+@pytest.mark.slow
+def test_the_recorded_faults_of_a_station_give_their_right_results(real_surveys):
+    def inverted(name):
+        paths = sorted((real_surveys.parent / "faults/series" / name).glob("*.ohm"))
+        return parert.timelapse(list(map(parert.read_survey, paths)), coupled=True, **QUICK)
+
+    electrode, signs, gain = map(inverted, ("electrode", "signs", "gain"))
+    named = [one.summary["noise"]["bad_electrodes"] for one in electrode[1:]]
+    assert named == [[]] * 11 + [[7]] * 12
+    assert sum(bool(one.summary["warnings"]) for one in signs) == 1
+    assert sum("check the gain" in " ".join(one.summary["warnings"]) for one in gain) == 1
+    for spoiled in (electrode, signs):
+        is_seen = gain[-1].support > 1
+        assert np.abs(np.log(spoiled[-1].ratio / gain[-1].ratio)[is_seen]).mean() < 0.01

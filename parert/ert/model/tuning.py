@@ -158,7 +158,7 @@ class ErtTuning(Tuning):
     # A cell's deviation includes this multiple of the model's own scatter within a resolved body.
     doubt_of_edges: float = 1.0
     # The same for a change since a baseline, which is often a plume or a front.
-    doubt_of_changes: float = 1.5
+    doubt_of_changes: float = 1.8
 
     # Induced polarisation.
 
@@ -177,6 +177,8 @@ class ErtTuning(Tuning):
     window_overlap: float = 0.25
     # A change is focused on its means in boxes of this part of their distance from the electrodes.
     focus_blur: float = 0.35
+    # Beyond this part of the longest array from them, no change is believed against a stronger one.
+    remote_change: float = 0.25
     # Readings that jump by more than this factor from one survey to the next are doubted.
     gross_jump: float = 1.5
     # The gain is doubted if all such jumps agree to this part, in the logarithm.

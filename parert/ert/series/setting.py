@@ -124,7 +124,10 @@ def set_up(
     )
     with local_means(part, tuning.focus_blur * distances) as blur:
         focusing = Focusing(
-            importance=part.volumes / distances**part.dimension, places=places, blur=blur
+            importance=part.volumes / distances**part.dimension,
+            places=places,
+            is_remote=distances > tuning.remote_change * site.longest_array,
+            blur=blur,
         )
         yield Setting(
             grid=grid,

@@ -162,7 +162,7 @@ class Tuning:
     series_line_search_trials: int = 4
     series_shortening: float = 0.4
     # A window is focused if a frame's change peaks above this. Weaker ones are nearly linear.
-    strong_change: float = 0.4
+    strong_change: float = 0.6
     # No frame's peak counts as less than this part of the window's highest.
     least_peak: float = 0.15
     # The prior keeps its whole size where a change is above this part of its peak,
@@ -171,15 +171,17 @@ class Tuning:
     focus_floor: float = 0.07
     # Focusing begins after the first number of steps, and follows the changes for the second.
     focusing_steps: tuple[int, int] = (1, 4)
-    # Where the prior is focused it has to allow far more,
+    # Where the prior is focused it has to allow far more.
     focused_least_beta: float = 0.25
-    # and a change that seems to last is often a body that moves on.
-    focused_time_weight: float = 1.0
+    # The data hardly tell a change above this from a larger one. The evidence, which is linear,
+    saturating_change: float = 1.3
+    # then takes a body that moves on for one that lasts. So the weight in time is at most this.
+    saturated_time_weight: float = 1.0
     # The focus goes on changing a little, so a step's linearisation has to hold only to the errors.
     focused_linear_enough: float = 1.0
-    # A window is one-sided if its changes of one sign peak above the first number, and have over
-    # the second part of the sum of squares. Weaker ones of the other sign beside them are false.
-    one_sided: tuple[float, float] = (1.3, 0.7)
+    # A window is one-sided if its changes of one sign saturate, and have over this part of the sum
+    # of squares. Weaker ones of the other sign beside them are false.
+    one_sided_share: float = 0.7
     # Those are held to this size, within so many rms radii of the strong change.
     opposite_change: float = 0.2
     halo_radii: float = 5.0
@@ -200,11 +202,12 @@ class Tuning:
             sufficient_decrease=0.0,
         )
 
-    def for_focus(self) -> "Tuning":
-        """Return the tuning with the limits of a window whose prior is focused."""
+    def for_focus(self, peak: float) -> "Tuning":
+        """Return the tuning with the limits of a window that is focused on changes of this size."""
+        least, most = self.time_weight_limits
+        most = self.saturated_time_weight if peak > self.saturating_change else most
         return replace(
             self,
             series_beta_limits=(self.focused_least_beta, self.series_beta_limits[1]),
-            time_weight_limits=(self.time_weight_limits[0], self.focused_time_weight),
-            linear_enough=self.focused_linear_enough,
+            time_weight_limits=(least, most),
         )

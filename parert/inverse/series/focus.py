@@ -12,7 +12,7 @@ import numpy as np
 
 from parert.inverse.problem.tuning import Tuning
 from parert.linalg.petsc import Map
-from parert.parallel.arrays import Floats
+from parert.parallel.arrays import Flags, Floats
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import ProcessGrid, agree_on_array, sum_in_place
 
@@ -27,6 +27,7 @@ class Focus:
         of_frames: Its diagonal for each frame, (parameters, frames).
         of_anchor: That for the frame before them.
         is_sharp: Whether it follows the changes. If not, it is 1.
+        peak: Nearly the largest of those.
         sign: 1 or -1 if changes of the other sign are limited, or else 0.
         leeway: How large those may be.
     """
@@ -34,6 +35,7 @@ class Focus:
     of_frames: Floats
     of_anchor: Floats
     is_sharp: bool
+    peak: float = 0.0
     sign: int
     leeway: Floats | float
 
@@ -60,12 +62,14 @@ class Focusing:
     Attributes:
         importance: How much each parameter counts towards the size of a change.
         places: Where each lies, (parameters, axes).
+        is_remote: Whether it lies so far from the sensors that any change may imitate another.
         blur: Smooths columns of changes a little, so that D does not favour single cells. It is
             collective in a group.
     """
 
     importance: Floats
     places: Floats
+    is_remote: Flags
     blur: Map
 
     def on(self, grid: ProcessGrid, changes: Floats, sign: int | None, tuning: Tuning) -> Focus:
@@ -87,8 +91,8 @@ class Focusing:
         is_given = sign is not None
         sign = self._prevailing_sign(grid, changes, tuning) if sign is None else sign
         if sign and not is_given:
-            distances = self._radii_from(grid, np.maximum(sign * changes, 0))
-            leeway = np.where(distances < tuning.halo_radii, tuning.opposite_change, np.inf)
+            is_near = self._radii_from(grid, np.maximum(sign * changes, 0)) < tuning.halo_radii
+            leeway = np.where(is_near | self.is_remote[:, None], tuning.opposite_change, np.inf)
         is_opposite = (sign * changes < 0) & np.isfinite(leeway)
         changes = np.where(is_opposite, 0, changes)
         peaks = self._peaks(grid, changes)
@@ -101,18 +105,18 @@ class Focusing:
             of_frames=factors[:, 1:],
             of_anchor=factors[:, 0],
             is_sharp=True,
+            peak=float(peaks.max()),
             sign=sign,
             leeway=leeway[:, 1:],
         )
 
     def _prevailing_sign(self, grid: ProcessGrid, changes: Floats, tuning: Tuning) -> int:
         """Return the sign of a very strong change that outweighs all of the other sign, or 0."""
-        least_peak, least_share = tuning.one_sided
         whole = self._sums(grid, changes**2).sum()
         for sign in (1, -1):
             own = np.maximum(sign * changes, 0)
-            is_strong = self._peaks(grid, own).max() > least_peak
-            if is_strong and self._sums(grid, own**2).sum() > least_share * whole:
+            is_strong = self._peaks(grid, own).max() > tuning.saturating_change
+            if is_strong and self._sums(grid, own**2).sum() > tuning.one_sided_share * whole:
                 return sign
         return 0
 

@@ -200,7 +200,7 @@ class SeriesEvidence(BetaRule):
 
     def _limits(self, history: History) -> Tuning:
         """Return the tuning with this step's limits. Shortened steps have raised that on beta."""
-        tuning = self.tuning.for_focus() if self.focus.is_sharp else self.tuning
+        tuning = self.tuning.for_focus(self.focus.peak) if self.focus.is_sharp else self.tuning
         least, most = tuning.series_beta_limits
         for step in history.steps[tuning.early_steps :]:
             if step.length < tuning.short_step:
@@ -291,10 +291,14 @@ class SeriesEvidence(BetaRule):
         most = self.tuning.outlier_sigmas
         noise = self.estimates.noise
         surprise = (reached.predicted - predicted - step.length * expected) / noise
-        enough = (self.tuning.for_focus() if self.focus.is_sharp else self.tuning).linear_enough
+        enough = (
+            self.tuning.focused_linear_enough if self.focus.is_sharp else self.tuning.linear_enough
+        )
         is_idle = bounded_rms(expected / noise, most) < enough
         has_held = bounded_rms(surprise, most) < enough
-        is_settled = has_held and (step.length == 1 or is_idle) and not self.estimates.is_held
+        # Steps overshoot in a body that saturates the data, and swing around their solution.
+        is_whole = step.length == 1 or is_idle or (self.focus.is_sharp and step.length > 0)
+        is_settled = has_held and is_whole and not self.estimates.is_held
         if self.grid.agree(is_settled) and steps < sum(self.tuning.focusing_steps):
             is_settled = not self._focus_for(reached.model, self.tuning.focusing_steps[0]).is_sharp
         return replace(step, settled=bool(self.grid.agree(is_settled)))
