@@ -12,6 +12,7 @@ from parert.parallel.installation import find_debians_petsc, installation_fault
 
 if TYPE_CHECKING:
     from parert.api.describe import describe
+    from parert.api.design import design
     from parert.api.forward import ErtForwardModel
     from parert.api.gauss_newton import gauss_newton
     from parert.api.invert import invert, timelapse
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from parert.api.petsc_pc import WoodburyPC
     from parert.api.read import read_result, read_survey
     from parert.api.simulate import simulate
+    from parert.api.site import export_folder, site
     from parert.api.sounding import sounding
     from parert.api.survey import Survey, make_scheme, make_survey
     from parert.api.write import write_survey
@@ -52,7 +54,9 @@ __all__ = [
     "WoodburyPC",
     "__version__",
     "describe",
+    "design",
     "distribute_mesh",
+    "export_folder",
     "gauss_newton",
     "invert",
     "make_mesh",
@@ -61,6 +65,7 @@ __all__ = [
     "read_result",
     "read_survey",
     "simulate",
+    "site",
     "sounding",
     "timelapse",
     "write_survey",
@@ -69,6 +74,8 @@ __all__ = [
 # Loaded on first use, so that importing the package starts neither MPI, PETSc nor BLAS.
 _NAMES_BY_MODULE = {
     "api.describe": ("describe",),
+    "api.design": ("design",),
+    "api.site": ("export_folder", "site"),
     "api.forward": ("ErtForwardModel",),
     "api.invert": ("invert", "timelapse"),
     "api.mesh": ("make_mesh",),

@@ -12,7 +12,7 @@ from parert.api.call import AnyPath
 from parert.ert.survey.survey import Survey
 from parert.io.config import read_config
 from parert.io.surveys.hints import Hints
-from parert.io.surveys.loading import check_tables, with_positions
+from parert.io.surveys.loading import tables_for_each, with_positions
 from parert.options.fields import Option, plain
 from parert.options.reading import ReadOptions
 from parert.options.verbs import ONLY_COMMANDS, READ
@@ -42,18 +42,9 @@ def configure(
     in_plan = bool((values | options).get("closed"))
     surveys = [
         from_root(comm, partial(_completed, survey, own, in_plan))
-        for survey, own in zip(surveys, for_each_survey(reading, len(surveys)), strict=True)
+        for survey, own in zip(surveys, tables_for_each(reading, len(surveys)), strict=True)
     ]
     return surveys, values | options
-
-
-def for_each_survey(reading: dict[str, Any], count: int) -> list[dict[str, Any]]:
-    """Return the options to read each survey of a series with: each has its own table, if any."""
-    tables = reading.get("electrodes", ())
-    if count == 1 or len(tables) < 2:
-        return [reading] * count
-    check_tables(tables, count)
-    return [reading | {"electrodes": (table,)} for table in tables]
 
 
 def _completed(survey: Survey, reading: dict[str, Any], in_plan: bool) -> Survey:

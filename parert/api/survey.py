@@ -166,7 +166,8 @@ def make_scheme(
     [[0, 3, 1, 2], [1, 4, 2, 3]]
 
     Args:
-        arrays: One or more of wenner, schlumberger, dipole-dipole, pole-dipole and gradient.
+        arrays: One or more of wenner, schlumberger, dipole-dipole, pole-dipole, pole-pole and
+            gradient.
         electrodes: How many there are on a line along x, or in each borehole. Two numbers give a
             grid along x and y, with readings on every row and column.
         **options: Those of the command, which ``help`` lists.

@@ -14,10 +14,11 @@ from parert.ert.survey.survey import Survey
 from parert.io.atomic import check_writable
 from parert.io.surveys import writing
 from parert.io.surveys.suffixes import check_suffix
+from parert.options.design import CommandOptions
 from parert.options.fields import takes
 from parert.options.quality import QualityOptions
 from parert.options.site import SiteOptions
-from parert.options.verbs import CONVERT
+from parert.options.verbs import COMMANDS, CONVERT
 from parert.parallel.errors import InputError, on_root
 from parert.parallel.log import Log
 from parert.run.call import running
@@ -27,7 +28,7 @@ _log = Log(__name__)
 _NEED_FACTORS = {"max_k", "min_rhoa", "max_rhoa", "negative"}
 
 
-@takes(CONVERT)
+@takes(CONVERT | COMMANDS)
 def write_survey(
     survey: Survey,
     path: AnyPath,
@@ -45,7 +46,8 @@ def write_survey(
     Args:
         survey: What is written.
         path: The file.
-        to: unified, res2dinv or e4d. By default e4d for a name in .srv, and else unified.
+        to: unified, res2dinv or e4d; or for a command file syscal, abem, agi or ohmpi. By default
+            e4d for a name in .srv, and else unified.
         overwrite: Replace a file that exists.
         comm: The ranks that make this call.
         quiet: Print only warnings.
@@ -58,9 +60,12 @@ def write_survey(
     def write() -> None:
         check_suffix(file, format_)
         check_writable([file], overwrite)
-        has_filter = any(value for name, value in options.items() if name != "closed")
+        has_filter = any(
+            value for name, value in options.items() if name not in ("closed", *COMMANDS)
+        )
         kept = _filtered(survey, options) if has_filter else survey
-        log_notes((*survey.notes, *writing.write_survey(file, kept, format_)))
+        notes = writing.write_survey(file, kept, format_, CommandOptions.from_keywords(options))
+        log_notes((*survey.notes, *notes))
         of_all = f" of {len(survey.readings)}" if has_filter else ""
         _log.info("Wrote %d%s readings to %s, as %s", len(kept.readings), of_all, file, format_)
 

@@ -47,11 +47,13 @@ def _invocation(arguments: Namespace, **settings: Any) -> "Invocation":
     return Invocation(words=arguments.words, started=arguments.started, settings=settings)
 
 
-def _check_output(path: Path, arguments: Namespace, comm: MPI.Intracomm) -> None:
+def _check_output(
+    path: Path, arguments: Namespace, comm: MPI.Intracomm, to: str = "unified"
+) -> None:
     from parert.io.atomic import check_writable
     from parert.io.surveys.suffixes import check_suffix
 
-    check_suffix(path, "unified")
+    check_suffix(path, to)
     on_root(comm, lambda: check_writable([path], arguments.options.get("overwrite", False)))
 
 
@@ -67,18 +69,33 @@ def _invert(arguments: Namespace, comm: MPI.Intracomm) -> None:
 
 
 def _timelapse(arguments: Namespace, comm: MPI.Intracomm) -> None:
-    from parert.api.configured import for_each_survey
     from parert.api.read import read_survey
     from parert.io.series_inputs import listed_files
+    from parert.io.surveys.loading import tables_for_each
     from parert.run.series import run_series
 
     note_signals()
     paths = [arguments.data, *arguments.more_data]
-    readings = for_each_survey(_reading(arguments), len(paths))
+    readings = tables_for_each(_reading(arguments), len(paths))
     surveys = listed_files(paths, readings, partial(read_survey, comm=MPI.COMM_SELF))
     invocation = _invocation(arguments, more_data=[], config=arguments.config).without_most(paths)
     for _ in run_series(surveys, arguments.options, comm, invocation):
         pass
+
+
+def _site(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.io.site_lines import site_lines
+    from parert.run.site import run_site
+
+    note_signals()
+    lines = from_root(comm, partial(site_lines, [arguments.data, *arguments.more_data]))
+    invocation = _invocation(arguments, command="invert", more_data=[], config=arguments.config)
+    rows = run_site(lines, arguments.options, comm, invocation)["lines"]
+    if failed := [row for row in rows if row["error"]]:
+        raise InputError(
+            f"{len(failed)} of {len(rows)} lines have no result. "
+            f"{failed[0]['name']}: {failed[0]['error']}"
+        )
 
 
 def _sounding(arguments: Namespace, comm: MPI.Intracomm) -> None:
@@ -146,8 +163,30 @@ def _scheme(arguments: Namespace, comm: MPI.Intracomm) -> None:
     from parert.api.write import write_survey
 
     scheme = make_scheme(arguments.arrays, arguments.electrodes, **_given(arguments, verbs.SCHEME))
-    overwrite = _given(arguments, verbs.OVERWRITE)
-    write_survey(scheme, arguments.output, to="unified", comm=comm, **overwrite)
+    options = _given(arguments, verbs.COMMANDS | verbs.OVERWRITE)
+    write_survey(scheme, arguments.output, to=arguments.to, comm=comm, **options)
+
+
+def _design(arguments: Namespace, comm: MPI.Intracomm) -> None:
+    from parert.api.design import design
+    from parert.api.write import write_survey
+    from parert.io.surveys.commands import INSTRUMENTS, channels_of
+    from parert.io.surveys.loading import load_layout
+    from parert.io.surveys.writing import check_format
+    from parert.options.design import CommandOptions
+    from parert.options.reading import ReadOptions
+
+    to, commands = arguments.to, _given(arguments, verbs.COMMANDS)
+    channels = channels_of(to, CommandOptions(**commands))
+    if to not in INSTRUMENTS:
+        commands.pop("channels", None)
+    check_format(to, CommandOptions(**commands))
+    _check_output(arguments.output, arguments, comm, to)
+    reading = ReadOptions.from_keywords(arguments.options)
+    layout = from_root(comm, partial(load_layout, arguments.data, reading))
+    options: dict[str, Any] = _given(arguments, verbs.DESIGN) | {"channels": channels}
+    chosen = design(layout, comm=comm, **options)
+    write_survey(chosen, arguments.output, to=to, overwrite=True, comm=comm, **commands)
 
 
 def _simulate(arguments: Namespace, comm: MPI.Intracomm) -> None:
@@ -177,7 +216,7 @@ def _info(arguments: Namespace, comm: MPI.Intracomm) -> None:
 def _convert(arguments: Namespace, comm: MPI.Intracomm) -> None:
     from parert.api.write import write_survey
 
-    options = _given(arguments, verbs.CONVERT | verbs.OVERWRITE)
+    options = _given(arguments, verbs.CONVERT | verbs.COMMANDS | verbs.OVERWRITE)
     survey = read_surveys(arguments, comm)
     write_survey(survey, arguments.output, to=arguments.to, comm=comm, **options)
 
@@ -230,10 +269,12 @@ def _doctor(arguments: Namespace, comm: MPI.Intracomm) -> None:
 COMMANDS: dict[str, Callable[[Namespace, MPI.Intracomm], None]] = {
     "invert": _invert,
     "timelapse": _timelapse,
+    "site": _site,
     "sounding": _sounding,
     "plot": _plot,
     "export": _export,
     "scheme": _scheme,
+    "design": _design,
     "simulate": _simulate,
     "info": _info,
     "convert": _convert,

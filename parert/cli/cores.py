@@ -3,6 +3,7 @@
 import math
 import os
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 from parert.parallel.errors import InputError
@@ -10,7 +11,7 @@ from parert.parallel.machine import usable_cores, usable_memory
 from parert.parallel.startup import THREAD_VARIABLES, is_scheduled
 
 # The commands that start their own ranks.
-LAUNCHING = "invert", "timelapse"
+LAUNCHING = "invert", "timelapse", "site"
 # The best number of ranks grows about as the root of the readings, for which a file's lines stand.
 _LINES_OF_ONE_RANK = 100
 # A line of a binary file, or of a file that is too large to count them quickly.
@@ -37,9 +38,20 @@ def ranks_for(arguments: Namespace) -> int:
     has_pipes = any("/dev/" in word or "/proc/" in word for word in arguments.words)
     if is_scheduled() or is_tuned or has_pipes:
         return 1
-    lines = sum(map(_lines, [arguments.data, *arguments.more_data]))
-    paying = math.isqrt(lines // _LINES_OF_ONE_RANK)
+    files = [arguments.data, *arguments.more_data]
+    paying = math.isqrt(sum(map(_lines, files)) // _LINES_OF_ONE_RANK)
+    if arguments.command == "site":
+        # Lines share nothing, so a rank for each always pays.
+        paying = max(paying, sum(map(_listed_lines, files)))
     return max(min(paying, usable_cores(), usable_memory() // _BYTES_PER_RANK), 1)
+
+
+def _listed_lines(path: Path) -> int:
+    """Return how many lines of a site a file stands for."""
+    with suppress(OSError):
+        if path.suffix.lower() == ".toml":
+            return path.read_bytes().count(b"[[line]]")
+    return 1
 
 
 def _lines(path: Path) -> int:

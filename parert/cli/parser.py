@@ -16,17 +16,20 @@ from parert.parallel.errors import InputError
 
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w+")
 _NEGATIVE_NUMBER = re.compile(r"-[\d.]")
+_INSTRUMENTS = "syscal, abem, agi, ohmpi"
 _JOB = {name: verbs.INVERT[name] for name in ("groups", "memory", "overwrite")}
 _OFFERED: dict[str, Mapping[str, Option]] = {
     "invert": verbs.READ | verbs.INVERT,
     "timelapse": verbs.READ | verbs.TIMELAPSE,
+    "site": verbs.READ | verbs.SITE,
     "sounding": verbs.READ | verbs.SOUNDING | verbs.OVERWRITE,
     "plot": verbs.PLOT | verbs.READ | verbs.PLOT_SURVEY | verbs.OVERWRITE,
     "export": verbs.EXPORT | verbs.OVERWRITE,
-    "scheme": verbs.SCHEME | verbs.OVERWRITE,
+    "design": verbs.READ | verbs.DESIGN | verbs.COMMANDS | verbs.OVERWRITE,
+    "scheme": verbs.SCHEME | verbs.COMMANDS | verbs.OVERWRITE,
     "simulate": verbs.READ | verbs.SIMULATE | verbs.OVERWRITE,
     "info": verbs.READ | verbs.DESCRIBE,
-    "convert": verbs.READ | verbs.CONVERT | verbs.OVERWRITE,
+    "convert": verbs.READ | verbs.CONVERT | verbs.COMMANDS | verbs.OVERWRITE,
     "mesh": verbs.READ | verbs.MESH | verbs.OVERWRITE,
     "checkerboard": _JOB,
     "sweep": _JOB,
@@ -104,10 +107,12 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     for name, purpose, add_arguments in (
         ("invert", "turn a survey into a resistivity model", _invert_arguments),
         ("timelapse", "invert a series as changes from its first", _timelapse_arguments),
+        ("site", "invert several lines, and report them together", _site_arguments),
         ("sounding", "turn soundings into layers", _sounding_arguments),
         ("plot", "draw a survey or a result, or write a report", _plot_arguments),
         ("export", "write a model for other programs", _export_arguments),
         ("scheme", "lay out electrodes and readings", _scheme_arguments),
+        ("design", "choose the best readings within a budget", _design_arguments),
         ("simulate", "compute a survey's readings on a model", _simulate_arguments),
         ("info", "describe a survey file", _info_arguments),
         ("convert", "write a survey in another format", _convert_arguments),
@@ -187,6 +192,13 @@ def _timelapse_arguments(parser: argparse.ArgumentParser) -> None:
     _add_run_arguments(parser)
 
 
+def _site_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_files(
+        parser, first="a line's survey, or a TOML file that lists lines", more="further ones"
+    )
+    _add_run_arguments(parser)
+
+
 def _sounding_arguments(parser: argparse.ArgumentParser) -> None:
     _add_files(parser, first="readings about one centre, or a table of soundings by station")
     _add_output(parser)
@@ -203,7 +215,7 @@ def _plot_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _export_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "data", type=Path, metavar="DIR", help="the folder of an inversion or a series"
+        "data", type=Path, metavar="DIR", help="the folder of a result, series or site"
     )
     text = (
         ".csv, .xyz, .vtu, or .tif or .grd for a regular grid; a boundary also .dxf or .geojson; "
@@ -214,11 +226,24 @@ def _export_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _scheme_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    names = "wenner, schlumberger, dipole-dipole, pole-dipole or gradient"
+    names = "wenner, schlumberger, dipole-dipole, pole-dipole, pole-pole or gradient"
     add("arrays", nargs="+", metavar="ARRAY", help=names)
     where = "on a line or in each hole; or 12x10 for a grid"
     add("--electrodes", required=True, metavar="N", help=where)
+    _add_plan_output(parser)
+
+
+def _design_arguments(parser: argparse.ArgumentParser) -> None:
+    text = "any survey on the electrodes, or a table of their positions"
+    parser.add_argument("data", type=Path, metavar="LAYOUT", help=text)
+    _add_plan_output(parser)
+
+
+def _add_plan_output(parser: argparse.ArgumentParser) -> None:
     _add_output(parser, "OUT.shm")
+    text = f"unified (the default), or a command file: {_INSTRUMENTS}"
+    choices = "unified", *_INSTRUMENTS.split(", ")
+    parser.add_argument("--to", choices=choices, default="unified", metavar="FORMAT", help=text)
 
 
 def _simulate_arguments(parser: argparse.ArgumentParser) -> None:
@@ -251,7 +276,8 @@ def _convert_arguments(parser: argparse.ArgumentParser) -> None:
     _add_files(parser)
     add = parser.add_argument
     add("output", type=Path, metavar="OUT", help="the file to write")
-    add("--to", metavar="FORMAT", help="unified, res2dinv, or e4d (the default for a name in .srv)")
+    text = f"unified, res2dinv, e4d (the default for .srv), or a command file: {_INSTRUMENTS}"
+    add("--to", metavar="FORMAT", help=text)
 
 
 def _experiment_arguments(parser: argparse.ArgumentParser) -> None:

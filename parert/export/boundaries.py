@@ -1,6 +1,5 @@
 """One boundary of a model, as a table, a grid of its depth, or a line."""
 
-import io
 import json
 
 import numpy as np
@@ -8,21 +7,20 @@ from scipy.spatial import cKDTree
 
 from parert.ert.units.found import FoundHorizon, FoundUnits
 from parert.ert.units.report import Stations, stations_of
-from parert.export import rasters
+from parert.export import rasters, tables
 from parert.export.cuts import Grid, map_axes, nodes_within, step_of
 from parert.io.stored import StoredResult
 from parert.options.export import ExportOptions
-from parert.parallel.arrays import Flags, Floats
+from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
 from parert.parallel.log import Log
 
 _log = Log(__name__)
 
 LINES = ("dxf", "geojson")
-_TABLES, _RASTERS = ("csv", "xyz"), ("tif", "tiff", "grd")
-_COLUMNS = ("x", "y", "z", "depth", "deviation")
+COLUMNS = ("x", "y", "z", "depth", "deviation")
 # What --show takes for a grid. Its default stands for the depth.
-_SHOWN = {ExportOptions.show: "depth", "depth": "depth", "elevation": "z", "deviation": "deviation"}
+SHOWN = {ExportOptions.show: "depth", "depth": "depth", "elevation": "z", "deviation": "deviation"}
 
 
 def boundary_file(
@@ -31,9 +29,28 @@ def boundary_file(
     """Return the content of a file of the boundary that the options name."""
     units, index = _chosen(result, options.boundary)
     is_horizon = isinstance(units.boundaries[index], FoundHorizon)
-    _check(kind, options, result.site.frame.dimension, is_horizon)
+    is_section = result.site.frame.dimension == 2
+    kinds = (*tables.KINDS, *(LINES if is_section else rasters.KINDS * is_horizon))
+    what = f"{'a horizon' if is_horizon else 'a body'} in a {'section' if is_section else 'volume'}"
+    check_kind(kind, kinds, what, options)
+    rows, numbers = boundary_points(result, options)
+    if kind in tables.KINDS:
+        return tables.table_text(dict(zip(COLUMNS, rows.T, strict=True))).encode()
+    if kind in LINES:
+        return lines_file(kind, pieces_of(rows, numbers), options, system)
     step = step_of(result, options)
-    plan, is_covered = _positions(result, step)
+    x, y = map_axes(result, step)
+    values = np.full((len(y), len(x)), np.nan)
+    values.flat[numbers] = rows[:, COLUMNS.index(SHOWN[options.show])]
+    grid = Grid(across=x, up=y, step=step, is_map=True, points=rows[:0], cells=numbers[:0])
+    return rasters.raster(kind, grid, values, SHOWN[options.show], system)
+
+
+def boundary_points(result: StoredResult, options: ExportOptions) -> tuple[Floats, Ints]:
+    """Return the COLUMNS of that boundary's points, and their numbers along it or on its grid."""
+    units, index = _chosen(result, options.boundary)
+    is_horizon = isinstance(units.boundaries[index], FoundHorizon)
+    plan, is_covered = _positions(result, step_of(result, options))
     stations = stations_of(units, index, plan)
     is_kept = is_covered[stations.numbers] if is_horizon else np.ones(len(stations.depths), bool)
     if options.blank:
@@ -43,18 +60,16 @@ def boundary_file(
     if is_horizon and (lacking := is_covered.sum() - is_kept.sum()):
         why = "has ended" + " or lies below the depth of investigation" * options.blank
         _log.info("The horizon %s at %d of %d places", why, lacking, is_covered.sum())
-    rows, numbers = _rows(result, stations)[is_kept], stations.numbers[is_kept]
-    if kind in _TABLES:
-        return _table(rows)
-    if kind in _RASTERS:
-        x, y = map_axes(result, step)
-        values = np.full((len(y), len(x)), np.nan)
-        values.flat[numbers] = rows[:, _COLUMNS.index(_SHOWN[options.show])]
-        grid = Grid(across=x, up=y, step=step, is_map=True, points=rows[:0], cells=numbers[:0])
-        return rasters.raster(kind, grid, values, _SHOWN[options.show], system)
-    lines = [
-        one for one in np.split(rows, 1 + np.flatnonzero(np.diff(numbers) > 1)) if len(one) > 1
-    ]
+    return _rows(result, stations)[is_kept], stations.numbers[is_kept]
+
+
+def pieces_of(rows: Floats, numbers: Ints) -> list[Floats]:
+    """Return the points of a section's boundary as lines without gaps."""
+    return [one for one in np.split(rows, 1 + np.flatnonzero(np.diff(numbers) > 1)) if len(one) > 1]
+
+
+def lines_file(kind: str, lines: list[Floats], options: ExportOptions, system: str | None) -> bytes:
+    """Return the content of a file of one of the LINES."""
     name = f"boundary_{options.boundary}"
     return (_dxf(lines, name) if kind == "dxf" else _geojson(lines, name, system)).encode()
 
@@ -70,16 +85,13 @@ def _chosen(result: StoredResult, number: int | None) -> tuple[FoundUnits, int]:
     return units, units.numbers.index(number)
 
 
-def _check(kind: str, options: ExportOptions, dimension: int, is_horizon: bool) -> None:
-    kinds = (*_TABLES, *(LINES if dimension == 2 else _RASTERS * is_horizon))
+def check_kind(kind: str, kinds: tuple[str, ...], what: str, options: ExportOptions) -> None:
+    """Refuse a suffix that is none of some kinds, and a --show that does not suit it."""
     if kind not in kinds:
-        what = (
-            f"{'a horizon' if is_horizon else 'a body'} in a {('section', 'volume')[dimension - 2]}"
-        )
         raise InputError(f"--boundary: the file of {what} must end in .{', .'.join(kinds)}")
-    if kind not in _RASTERS and options.show != ExportOptions.show:
+    if kind not in rasters.KINDS and options.show != ExportOptions.show:
         raise InputError(f"--show is for a .tif or a .grd; a .{kind} holds every quantity")
-    if options.show not in _SHOWN:
+    if options.show not in SHOWN:
         raise InputError("--show: a boundary's grid holds its depth, elevation or deviation")
 
 
@@ -107,14 +119,10 @@ def _investigated(result: StoredResult, plan: Floats) -> Floats:
 def _rows(result: StoredResult, stations: Stations) -> Floats:
     site = result.site
     local = np.c_[stations.plan, site.topography(stations.plan) - stations.depths]
-    rows: Floats = np.c_[site.frame.to_user(local), stations.depths, stations.deviations]
+    rows: Floats = np.c_[
+        result.on_map(site.frame.to_user(local)), stations.depths, stations.deviations
+    ]
     return rows.round(6) + 0.0
-
-
-def _table(rows: Floats) -> bytes:
-    content = io.BytesIO()
-    np.savetxt(content, rows, "%.14g", ",", header=",".join(_COLUMNS), comments="")
-    return content.getvalue()
 
 
 def _dxf(lines: list[Floats], name: str) -> str:

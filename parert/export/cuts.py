@@ -1,5 +1,6 @@
 """The parts of a model that are exported: its cells, or its values on a regular grid."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,13 @@ class Grid:
     is_map: bool
     points: Floats
     cells: Ints
+
+    def sampled(self, result: StoredResult, fields: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Return some fields of a result on this grid's mesh, at its nodes."""
+        local = result.site.frame.to_local(self.points)
+        return {
+            name: result.at_points(name, one, local, self.cells) for name, one in fields.items()
+        }
 
 
 def imaged_cells(result: StoredResult) -> Ints:

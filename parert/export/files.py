@@ -1,6 +1,5 @@
 """Writing a finished result in the format that a file's name says."""
 
-import io
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
@@ -8,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from parert.export import rasters, vtu
+from parert.export import rasters, tables, vtu
 from parert.export.boundaries import LINES, boundary_file
 from parert.export.cuts import Grid, grid_of, imaged_cells
 from parert.export.fields import exported_fields
+from parert.export.site import site_file
 from parert.io.atomic import check_writable, write_bytes, write_text
 from parert.io.result import RESULT, result_folder
 from parert.io.series_summary import read_series_summary
+from parert.io.site import is_site, read_site
 from parert.io.stored import StoredResult, read_result
 from parert.io.summary import crs_of, read_summary
 from parert.options.export import ExportOptions
@@ -25,14 +26,19 @@ from parert.plot.quantities import cell_values
 
 _log = Log(__name__)
 
-_TABLES, _RASTERS = ("csv", "xyz"), ("tif", "tiff", "grd")
-KINDS = (*_TABLES, "vtu", *_RASTERS)
+KINDS = (*tables.KINDS, "vtu", *rasters.KINDS)
 # In m. UTM on a continent's own datum, such as ETRS89, differs by less from UTM on WGS 84.
 _SAME_SYSTEM = 2.0
 
 
 def export_folder(folder: Path, path: Path, options: ExportOptions, overwrite: bool) -> None:
-    """Export the result in a folder, or a whole series."""
+    """Export the result in a folder, or a whole series or site."""
+    if is_site(folder):
+        lines, kind = read_site(folder), path.suffix.lower()[1:]
+        _check_reach(options, is_surface=bool(options.boundary) and kind in rasters.KINDS)
+        system = _coordinate_system(options, lines[0].result, lines[0].summary, has_map_axes=True)
+        _write(path, site_file(kind, lines, options, system), system, overwrite)
+        return
     if path.suffix.lower() == ".nc":
         _export_series(folder, path, options, overwrite)
         return
@@ -46,6 +52,7 @@ def _export_series(folder: Path, path: Path, options: ExportOptions, overwrite: 
 
     if options.boundary or options.show != ExportOptions.show:
         raise InputError(f"{path}: a .nc holds every quantity; leave out --show and --boundary")
+    _check_reach(options)
     folders, timeline = read_series_summary(folder)
     baseline, summary = read_result(folders[0] / RESULT), read_summary(folders[0])
     system = _coordinate_system(options, baseline, summary, has_map_axes=True)
@@ -69,6 +76,11 @@ def write_export(
         content = boundary_file(kind, result, options, system)
     else:
         system, content = _model_file(kind, result, summary, options)
+    _write(path, content, system, overwrite)
+
+
+def _write(path: Path, content: bytes, system: str | None, overwrite: bool) -> None:
+    kind = path.suffix.lower()[1:]
     beside = [path.with_suffix(".prj")] if system and kind not in ("tif", "tiff", "geojson") else []
     # Several exports may share one description.
     others = [
@@ -86,22 +98,28 @@ def _model_file(
 ) -> tuple[str | None, bytes]:
     """Return the coordinate system, and the content of the file."""
     fields = exported_fields(result, options)
-    is_grid = kind in _RASTERS or options.cuts or options.spacing
+    is_grid = kind in rasters.KINDS or options.cuts or options.spacing
     grid = grid_of(result, options) if is_grid else None
-    has_map_axes = not (grid and kind in _RASTERS and not grid.is_map)
+    has_map_axes = not (grid and kind in rasters.KINDS and not grid.is_map)
     system = _coordinate_system(options, result, summary, has_map_axes)
     if grid:
-        local = result.site.frame.to_local(grid.points.reshape(-1, 3))
-        nodes = local.reshape(*grid.cells.shape, -1), grid.cells
-        fields = {name: result.at_points(name, one, *nodes) for name, one in fields.items()}
-    if grid and kind in _RASTERS:
+        fields = grid.sampled(result, fields)
+    if grid and kind in rasters.KINDS:
         return system, _raster(kind, grid, fields, options.show, system)
-    if kind in _TABLES:
-        return system, _table(result, grid, fields, options)
+    if kind in tables.KINDS:
+        return system, tables.table_text(
+            tables.model_columns(result, grid, fields, options)
+        ).encode()
     return system, _unstructured(result, grid, fields).encode()
 
 
+def _check_reach(options: ExportOptions, is_surface: bool = False) -> None:
+    if options.reach and not is_surface:
+        raise InputError("--reach is for the .tif or .grd of a site's --boundary")
+
+
 def _check(path: Path, kind: str, options: ExportOptions) -> None:
+    _check_reach(options)
     if options.boundary:
         return
     if kind in LINES:
@@ -110,9 +128,9 @@ def _check(path: Path, kind: str, options: ExportOptions) -> None:
         raise InputError(f"{path}: a .nc holds a whole series; export the folder of that")
     if kind not in KINDS:
         raise InputError(f"{path}: the name must end in one of .{', .'.join(KINDS)}")
-    if kind in _RASTERS and options.log_at:
+    if kind in rasters.KINDS and options.log_at:
         raise InputError(f"{path}: a log is no grid; write it as .csv, .xyz or .vtu")
-    if kind not in _RASTERS and options.show != ExportOptions.show:
+    if kind not in rasters.KINDS and options.show != ExportOptions.show:
         raise InputError(f"--show is for a .tif or a .grd; a .{kind} holds every quantity")
 
 
@@ -126,7 +144,10 @@ def _coordinate_system(
         return None
     code = crs_of(summary)
     if options.crs:
-        system, (x, y) = rasters.well_known_text(options.crs), result.site.frame.origin[:2]
+        system, (x, y) = (
+            rasters.well_known_text(options.crs),
+            result.on_map(result.site.frame.origin)[:2],
+        )
         if code and rasters.shift_between(code, system, x, y) > _SAME_SYSTEM:
             raise InputError(
                 f"--crs {options.crs} would put the model in the wrong place: its coordinates are "
@@ -148,41 +169,12 @@ def _raster(
     return rasters.raster(kind, grid, values, name, system)
 
 
-def _table(
-    result: StoredResult, grid: Grid | None, fields: Mapping[str, Floats], options: ExportOptions
-) -> bytes:
-    """Return a row for the centre of each cell, or for each node from the top down."""
-    site, places = result.site, {}
-    if grid:
-        rows, columns = np.nonzero(grid.cells[::-1] >= 0)
-        points = grid.points[::-1][rows, columns]
-        values = [one[::-1][rows, columns] for one in fields.values()]
-        places = {"distance": grid.across[columns]} if not (grid.is_map or options.log_at) else {}
-    else:
-        cells = imaged_cells(result)
-        points = result.points[result.cells[cells]].mean(axis=1)
-        values = [one[cells] for one in fields.values()]
-    if not site.frame.is_plan:
-        local = site.frame.to_local(points)
-        if site.frame.dimension == 2:
-            places = {"distance": local[:, 0] + site.frame.abscissa(site.positions)[1]}
-        places |= {"depth": site.topography.depth(local)}
-    lengths = np.column_stack([points, *places.values()]).round(6) + 0.0
-    table = np.column_stack([lengths[:, :3], *values, lengths[:, 3:]])
-    formats = ["%.14g"] * 3 + ["%.6g"] * len(fields) + ["%.14g"] * len(places)
-    content = io.BytesIO()
-    np.savetxt(
-        content, table, formats, ",", header=",".join([*"xyz", *fields, *places]), comments=""
-    )
-    return content.getvalue()
-
-
 def _unstructured(result: StoredResult, grid: Grid | None, fields: Mapping[str, Floats]) -> str:
     if not grid:
         cells = imaged_cells(result)
-        kind = vtu.TRIANGLE if result.cells.shape[1] == 3 else vtu.TETRAHEDRON
+        points, kind = result.on_map(result.points), vtu.simplex(result.cells)
         values = {name: one[cells] for name, one in fields.items()}
-        return vtu.vtu_text(result.points, result.cells[cells], kind, values, at_points=False)
+        return vtu.vtu_text(points, result.cells[cells], kind, values, at_points=False)
     nodes, holders = np.arange(grid.cells.size).reshape(grid.cells.shape), grid.cells.ravel()
     corners: list[Ints] = [nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]]
     kind = vtu.QUADRANGLE
@@ -191,4 +183,6 @@ def _unstructured(result: StoredResult, grid: Grid | None, fields: Mapping[str, 
     joined = np.column_stack([corner.ravel() for corner in corners])
     joined = joined[(holders[joined] >= 0).all(axis=1)]
     values = {name: one.ravel() for name, one in fields.items()}
-    return vtu.vtu_text(grid.points.reshape(-1, 3), joined, kind, values, at_points=True)
+    return vtu.vtu_text(
+        result.on_map(grid.points.reshape(-1, 3)), joined, kind, values, at_points=True
+    )

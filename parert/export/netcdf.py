@@ -1,6 +1,6 @@
 """A whole series as one NetCDF file, which is written one survey at a time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from parert import __version__
 from parert.ert.series.timeline import Timeline
-from parert.export.cuts import grid_of, imaged_cells
+from parert.export.cuts import Grid, grid_of, imaged_cells
 from parert.export.fields import exported_fields
 from parert.io.atomic import replacing
 from parert.io.result import FIELDS, RESULT
@@ -33,13 +33,13 @@ class _Places:
     Attributes:
         axes: The names of the dimensions.
         cells: The cell of each place, or -1.
-        points: Each place in the model's coordinates.
+        grid: The places, if they are no cells.
         coordinates: By name, the dimensions, the values and the unit of what describes them.
     """
 
     axes: tuple[str, ...]
     cells: Ints
-    points: Floats | None
+    grid: Grid | None
     coordinates: dict[str, tuple[tuple[str, ...], Floats, str]]
 
 
@@ -72,8 +72,9 @@ def write_netcdf(
             if not number:
                 ones = np.ones(result.cell_count)
                 fields |= {name: value * ones for name, value in _OF_BASELINE.items()}
+            on_grid = places.grid and places.grid.sampled(result, fields)
             for name in variables.keys() & fields.keys():
-                variables[name][number] = _sampled(result, name, fields, places)
+                variables[name][number] = on_grid[name] if on_grid else fields[name][places.cells]
 
 
 def _in_cells(result: StoredResult) -> _Places:
@@ -81,7 +82,7 @@ def _in_cells(result: StoredResult) -> _Places:
     corners = result.corners[cells]
     coordinates = _coordinates(result, ("cell",), result.site.frame.to_user(corners.mean(axis=1)))
     coordinates["size"] = ("cell",), np.abs(signed_volumes(corners)), f"m{corners.shape[2]}"
-    return _Places(axes=("cell",), cells=cells, points=None, coordinates=coordinates)
+    return _Places(axes=("cell",), cells=cells, grid=None, coordinates=coordinates)
 
 
 def _on_grid(result: StoredResult, options: ExportOptions) -> _Places:
@@ -90,15 +91,14 @@ def _on_grid(result: StoredResult, options: ExportOptions) -> _Places:
     coordinates = _coordinates(result, axes, grid.points)
     coordinates[axes[0]] = axes[:1], grid.up, "m"
     coordinates[axes[1]] = axes[1:], grid.across, "m"
-    points = result.site.frame.to_local(grid.points)
-    return _Places(axes=axes, cells=grid.cells, points=points, coordinates=coordinates)
+    return _Places(axes=axes, cells=grid.cells, grid=grid, coordinates=coordinates)
 
 
 def _coordinates(
     result: StoredResult, axes: tuple[str, ...], points: Floats
 ) -> dict[str, tuple[tuple[str, ...], Floats, str]]:
     site = result.site
-    values = dict(zip("xyz", np.moveaxis(points, -1, 0), strict=True))
+    values = dict(zip("xyz", np.moveaxis(result.on_map(points), -1, 0), strict=True))
     if not site.frame.is_plan:
         depths = site.topography.depth(site.frame.to_local(points.reshape(-1, 3)))
         values["depth"] = depths.reshape(points.shape[:-1])
@@ -125,11 +125,3 @@ def _variable(file: Any, name: str, places: _Places, baseline: StoredResult) -> 
     others = [one for one in places.coordinates if one not in places.axes]
     variable.attrs["coordinates"] = " ".join(["survey", *others])
     return variable
-
-
-def _sampled(
-    result: StoredResult, name: str, fields: Mapping[str, Floats], places: _Places
-) -> Floats:
-    if places.points is None:
-        return fields[name][places.cells]
-    return result.at_points(name, fields[name], places.points, places.cells)

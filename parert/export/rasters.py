@@ -8,6 +8,7 @@ from parert.export.cuts import Grid
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
+KINDS = "tif", "tiff", "grd"
 _SURFERS_BLANK = 1.70141e38
 
 

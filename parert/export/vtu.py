@@ -11,6 +11,11 @@ LINE, TRIANGLE, QUADRANGLE, TETRAHEDRON = 3, 5, 9, 10
 _TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
 
 
+def simplex(cells: Ints) -> int:
+    """Return the kind of a mesh's cells."""
+    return TRIANGLE if cells.shape[1] == 3 else TETRAHEDRON
+
+
 def vtu_text(
     points: Floats, cells: Ints, kind: int, fields: Mapping[str, Floats], at_points: bool
 ) -> str:

@@ -12,8 +12,15 @@ from parert.parallel.errors import InputError
 
 def read_config(path: Path, offered: Mapping[str, Option]) -> dict[str, Any]:
     """Return the checked values by name. The paths among them start from the file's folder."""
+    return checked_values(path, read_toml(path), offered)
+
+
+def checked_values(
+    path: Path, table: Mapping[str, Any], offered: Mapping[str, Option]
+) -> dict[str, Any]:
+    """Return the same for one table of a file."""
     values = {}
-    for key, value in read_toml(path).items():
+    for key, value in table.items():
         name = key.replace("-", "_")
         if name not in offered:
             raise InputError(

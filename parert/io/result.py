@@ -47,6 +47,7 @@ DATA = {
     "reciprocal_errors": "data/reciprocal_error",
 }
 LOGS = "scene/logs"
+ROUTE = "scene/route"
 UNITS = "units/"
 POSTERIOR = "posterior/"
 INVESTIGATED = "appraisal/depth_of_investigation"
@@ -77,6 +78,8 @@ def _datasets(inversion: Inversion) -> Datasets:
     if units := inversion.units:
         datasets |= {UNITS + name: (one, "") for name, one in units.found.arrays().items()}
         datasets[UNITS + "factors"] = part.by_cell(units.factors), ""
+    if inversion.survey.route is not None:
+        datasets[ROUTE] = inversion.survey.route, "m"
     if inversion.logs is not None:
         datasets[LOGS] = inversion.logs, "m, and last ohm m"
     return datasets

@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parert.ert.data.fit import Fit
+from parert.ert.geometry.chainage import on_map
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.site_summary import SiteSummary
@@ -18,7 +19,16 @@ from parert.ert.survey.survey import Survey
 from parert.ert.units.found import FoundUnits
 from parert.io.lazy import Arrays, on_all_ranks, shape_of
 from parert.io.mesh import mesh_of_datasets
-from parert.io.result import DATA, FIELDS, FORMAT_VERSION, INVESTIGATED, LOGS, POSTERIOR, UNITS
+from parert.io.result import (
+    DATA,
+    FIELDS,
+    FORMAT_VERSION,
+    INVESTIGATED,
+    LOGS,
+    POSTERIOR,
+    ROUTE,
+    UNITS,
+)
 from parert.mesh.topography import Topography
 from parert.parallel.arrays import Floats, Ints
 from parert.parallel.errors import InputError
@@ -116,6 +126,10 @@ class StoredResult:
     def logs(self) -> Floats | None:
         """The samples of the borehole logs in use, as rows of the model's coordinates and ohm m."""
         return self._arrays.get(LOGS)
+
+    def on_map(self, points: Floats) -> Floats:
+        """Return where some of the survey's x, y and z lie: elsewhere, if it was straightened."""
+        return on_map(points, self._arrays.get(ROUTE))
 
     @cached_property
     def units(self) -> FoundUnits | None:

@@ -48,6 +48,13 @@ class ExportOptions(Group):
         "The step of a log or a grid. By default a round number near a quarter of the electrodes'.",
         "METRES",
     )
+    reach: float | None = option(
+        None,
+        kinds.positive,
+        "How far from the lines the surface of a site's boundary reaches. By default a fifth of "
+        "their length.",
+        "METRES",
+    )
     show: str = option(
         "resistivity", kinds.word, "The quantity of a .tif or .grd, as for plot.", "QUANTITY"
     )

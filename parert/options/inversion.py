@@ -147,6 +147,13 @@ class RunOptions(Group):
     no_pictures: bool = option(
         False, kinds.switch, "Leave model.png and the report to parert plot.", cost_only=True
     )
+    limits: tuple[float, ...] | None = option(
+        None,
+        kinds.limits,
+        "The ends of the colour scale of resistivity, in the pictures and the report.",
+        "LOW,HIGH",
+        cost_only=True,
+    )
     dry_run: bool = option(
         False,
         kinds.switch,
@@ -162,7 +169,11 @@ class RunOptions(Group):
     )
 
     def check_together(self) -> None:
-        """Refuse a plan for other ranks in a run that is not dry."""
+        """Refuse limits that cannot be drawn, and a plan for other ranks in a real run."""
+        if self.limits and not self.limits[0]:
+            raise InputError(
+                "--limits: the scale of resistivity is logarithmic, and cannot reach 0"
+            )
         if self.plan_ranks and not self.dry_run:
             raise InputError("--plan-ranks needs --dry-run; the launcher sets the ranks of a run")
 

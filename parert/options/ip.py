@@ -68,6 +68,9 @@ class IpOptions(Group):
         "The gates to integrate, by their numbers or by time, as in 80-640ms.",
         "3-10",
     )
+    ip_all_curves: bool = option(
+        False, kinds.switch, "Keep the IP values whose curves do not decay."
+    )
     ip_error: tuple[float, float] | None = option(
         None,
         ip_error,

@@ -53,8 +53,8 @@ class PlotOptions(StyleOptions):
     show: str = option(
         "resistivity",
         kinds.word,
-        "The quantity of a model: resistivity, ratio, chargeability, phase, uncertainty, or a "
-        "field of the appraisal, such as coverage.",
+        "The quantity of a model: resistivity, ratio, chargeability, normalised_chargeability, "
+        "phase, uncertainty, or a field of the appraisal, such as coverage.",
         "QUANTITY",
     )
     style: str = option(

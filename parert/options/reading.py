@@ -46,6 +46,11 @@ class ReadOptions(Group):
         None, kinds.path, "A table of points on the surface, as x z or x y z.", "F"
     )
     surface: float | None = option(None, kinds.finite, "The elevation of flat ground, in m.", "Z")
+    chainage: bool = option(
+        False,
+        kinds.switch,
+        "Straighten a bent line: x is then the distance along it. Exports map the model back.",
+    )
     remote: tuple[int | str, ...] = option(
         (),
         kinds.remote_electrodes,

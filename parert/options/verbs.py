@@ -1,5 +1,6 @@
 """Which options each verb takes, as a command and as a Python function alike."""
 
+from parert.options.design import CommandOptions, DesignOptions
 from parert.options.export import ExportOptions
 from parert.options.fields import options_of
 from parert.options.inversion import InvertOptions, RunOptions, SolverOptions
@@ -23,6 +24,10 @@ READ = options_of(ReadOptions)
 INVERT = options_of(InvertOptions)
 IP = options_of(IpOptions)
 TIMELAPSE = options_of(InvertOptions, SeriesOptions, without=["baseline", *IP])
+SITE = options_of(
+    InvertOptions,
+    without=["baseline", "mesh", "fix", "decouple", "closed", "ip_data", *ONLY_COMMANDS[1:]],
+)
 DESCRIBE = options_of(SiteOptions, MeshOptions, QualityOptions, without=["electrode_length"])
 CONVERT = options_of(QualityOptions, without=["error", "error_floor", "keep_repeats"]) | {
     name: DESCRIBE[name] for name in ("drop_electrodes", "closed")
@@ -35,6 +40,8 @@ SIMULATE = (
 FORWARD = (
     options_of(SiteOptions, MeshOptions, without=["fix", "decouple", "drop_electrodes"]) | GROUPS
 )
+COMMANDS = options_of(CommandOptions)
+DESIGN = options_of(DesignOptions) | {"channels": COMMANDS["channels"]}
 SOUNDING = options_of(SoundingOptions)
 SCHEME = options_of(SchemeOptions)
 EXPORT = options_of(ExportOptions)

@@ -12,16 +12,17 @@ from typing import Any, NamedTuple
 
 class _Terminal(NamedTuple):
     level: int
-    write: Callable[[str], None]
+    write: Callable[[str], object]
 
 
 _terminal: ContextVar[_Terminal | None] = ContextVar("terminal", default=None)
 
 
 @contextmanager
-def printing(level: int, write: Callable[[str], None]) -> Iterator[None]:
-    """Give a function the lines of the log from a level upwards, unless an outer call has them."""
-    token = _terminal.set(_terminal.get() or _Terminal(level, write))
+def printing(level: int, write: Callable[[str], object], is_forced: bool = False) -> Iterator[None]:
+    """Give a function the log from a level upwards. Unless it is forced, an outer call keeps it."""
+    outer = None if is_forced else _terminal.get()
+    token = _terminal.set(outer or _Terminal(level, write))
     try:
         yield
     finally:

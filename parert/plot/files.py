@@ -42,9 +42,14 @@ def write_plot(
         check_picture_name(path, advice)
         save_figure(picture_figure(stored_picture(result, shown), summary), path)
         return
-    if shown.borehole_log or shown != PlotOptions():
-        raise InputError("a report has its own figures; --show and the like are for pictures")
-    report = report_illustrations(ShownModel.of_result(result), result.fit, result.ip_fit, summary)
+    if shown.borehole_log or shown != PlotOptions(limits=shown.limits):
+        raise InputError(
+            "a report has its own figures, and takes only --limits; --show and the like are for "
+            "pictures"
+        )
+    report = report_illustrations(
+        ShownModel.of_result(result), result.fit, result.ip_fit, summary, shown.limits
+    )
     assert report.page
     write_bytes(path, report.page(summary, draw_together(MPI.COMM_SELF, report.drawings)).encode())
 

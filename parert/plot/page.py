@@ -31,6 +31,9 @@ pre { background: #f3f4f6; padding: 0.7rem; white-space: pre-wrap }
 .slider .stage, .slider .stage > img { position: relative; display: block }
 .slider .frame img { position: absolute }
 .slider label { display: grid; grid-template-columns: 3rem 1fr 20rem; gap: 1rem }
+.fence img { display: none }
+.fence canvas { width: 100%; border: 1px solid #ccd; cursor: grab; touch-action: none }
+.fence label { display: grid; grid-template-columns: 7rem 1fr 6rem; gap: 1rem }
 @media print { h2 { break-after: avoid } }
 </style>
 """

@@ -74,7 +74,7 @@ def model_picture(model: ShownModel, shown: PlotOptions) -> Picture:
             for letter, trace in zip("AB", traces, strict=False)
         ],
         raw_maps=[view.map(depth, letters) for depth in depths],
-        scale=_scale(view),
+        scale=scale_of(view),
         is_of_ip=is_of_ip(shown.show),
         title=shown.title,
     )
@@ -161,7 +161,8 @@ def _whole(site: SiteSummary) -> str:
     return ",".join(f"{end:.8g}" for end in (site.window + _origin(site)).T.ravel())
 
 
-def _scale(view: View) -> Scale:
+def scale_of(view: View) -> Scale:
+    """Return the colours that its options ask for, or that span its values. Collective."""
     shown, quantity = view.shown, QUANTITIES[view.shown.show]
     low, high = shown.limits or _limits(view)
     if not (low or quantity.is_linear):

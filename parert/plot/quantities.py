@@ -9,6 +9,7 @@ from parert.ert.survey.ip_format import CHARGEABILITY, PHASE
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import InputError
 
+NORMALISED = "normalised_chargeability"
 _FALLS, _RISES = (0.1, 0.2, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95), (10, 5, 3, 2, 1.5, 1.2, 1.1, 1.05)
 
 
@@ -44,6 +45,7 @@ QUANTITIES = {
     "uncertainty": Quantity("Uncertainty of the resistivity (%)", "YlOrRd"),
     "resolved_size": Quantity("Size of what is resolved (m)", "magma"),
     CHARGEABILITY: Quantity("Chargeability (mV/V)", "magma_r", fades=True, is_linear=True),
+    NORMALISED: Quantity("Normalised chargeability (mS/m)", "magma_r", fades=True),
     PHASE: Quantity("Phase (mrad)", "magma_r", fades=True, is_linear=True),
     "ip_coverage": Quantity("Coverage of IP (1/m{power})", "cividis"),
     "ip_resolution": Quantity("Diagonal of the resolution matrix of IP", "cividis"),
@@ -54,18 +56,24 @@ QUANTITIES = {
 
 def is_of_ip(name: str) -> bool:
     """Tell whether a quantity comes from the IP values, and not from the resistances."""
-    return name in (CHARGEABILITY, PHASE) or name.startswith("ip_")
+    return name in (CHARGEABILITY, NORMALISED, PHASE) or name.startswith("ip_")
 
 
 def quantities_of(fields: Mapping[str, Floats]) -> list[str]:
     """Return the names of some stored fields, and of what follows from them."""
-    return [*fields, *["uncertainty"] * ("mean_deviation" in fields)]
+    return [
+        *fields,
+        *["uncertainty"] * ("mean_deviation" in fields),
+        *[NORMALISED] * (CHARGEABILITY in fields and NORMALISED not in fields),
+    ]
 
 
 def cell_values(fields: Mapping[str, Floats], quantity: str) -> Floats:
-    """Return a stored field, or the uncertainty in percent."""
+    """Return a stored field, the uncertainty in percent, or the normalised chargeability."""
     if quantity not in (known := quantities_of(fields)):
         raise InputError(f"this result has no {quantity}, only {', '.join(known)}")
     if quantity == "uncertainty":
         return 100 * np.expm1(fields["mean_deviation"])
+    if quantity == NORMALISED and quantity not in fields:
+        return fields[CHARGEABILITY] / fields["resistivity"]
     return fields[quantity]

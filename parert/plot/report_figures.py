@@ -35,15 +35,26 @@ _MODELS = {
 
 
 def report_illustrations(
-    model: ShownModel, fit: Fit, ip_fit: Fit | None, summary: Mapping[str, Any]
+    model: ShownModel,
+    fit: Fit,
+    ip_fit: Fit | None,
+    summary: Mapping[str, Any],
+    limits: tuple[float, ...] | None = None,
 ) -> Illustrations:
-    """Sample all that a report shows of a model. Collective."""
+    """Sample all that a report shows of a model. Collective.
+
+    The ``limits`` of the resistivity's colours are by default those that the run was given.
+    """
+    limits = limits or summary["settings"].get("limits")
     site, voxels = model.site, {}
     drawings: dict[str, Callable[[], Figure | bytes]] = {}
     for name, quantities in _MODELS.items():
         if quantity := next((one for one in quantities if one in model.quantities), None):
             title = "Uncertainty" if name == "uncertainty" else None
-            picture = model_picture(model, PlotOptions(show=quantity, title=title))
+            shown = PlotOptions(
+                show=quantity, title=title, limits=limits if name == "model" else None
+            )
+            picture = model_picture(model, shown)
             drawings[name] = partial(picture_figure, picture, summary)
             if site.frame.dimension == 3 and name != "uncertainty":
                 voxels[name] = Voxels.of(model, quantity, picture.scale)

@@ -134,7 +134,9 @@ def _drawings(
         return movement_figure(course, timeline)
 
     def baseline() -> "Figure":
-        return picture_figure(stored_picture(first(), PlotOptions()), read_summary(folders[0]))
+        summary = read_summary(folders[0])
+        shown = PlotOptions(limits=summary["settings"].get("limits"))
+        return picture_figure(stored_picture(first(), shown), summary)
 
     def over_time() -> "Figure":
         from parert.plot.series_course import course_figure

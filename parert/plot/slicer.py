@@ -1,6 +1,5 @@
 """The part of a report in which the reader slices a volume: its voxels, its image and its HTML."""
 
-import io
 import json
 from dataclasses import dataclass
 from html import escape
@@ -77,17 +76,13 @@ class Voxels:
     def sheet(self) -> bytes:
         """Return a PNG of the slices one below another, and then one row for the colour bar."""
         # Imported late: Matplotlib is large, and only one or two ranks draw.
-        from matplotlib.image import imsave
-
-        from parert.plot.style import colours_of, pixel_colours
+        from parert.plot.style import colours_of, pixel_colours, png_of
 
         colours, columns = colours_of(self.scale), self.values.shape[2]
         opacity = None if self.opacity is None else self.opacity.reshape(-1, columns)
         slices = pixel_colours(colours, self.values.reshape(-1, columns), opacity)
         bar = colours.cmap(np.linspace(0, 1, columns), bytes=True)
-        content = io.BytesIO()
-        imsave(content, np.vstack([slices, bar[None]]), format="png")
-        return content.getvalue()
+        return png_of(np.vstack([slices, bar[None]]))
 
     def html(self, sheet: bytes, first_depth: float) -> str:
         """Return the sliders and the canvases. They stay hidden unless the script runs."""

@@ -3,7 +3,6 @@
 The axes are drawn once, on a clear ground. Each survey adds only its pixels, which lie under them.
 """
 
-import io
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from html import escape
@@ -43,10 +42,8 @@ class Slider:
     def of(cls, baseline: Path, folders: Sequence[Path], scale: Scale) -> "Slider":
         """Draw the results in some folders, down to the depth of their baseline's pictures."""
         # Imported late: Matplotlib is large.
-        from matplotlib.image import imsave
-
         from parert.plot.model import panel_figure
-        from parert.plot.style import colours_of, pixel_colours, rendered
+        from parert.plot.style import colours_of, pixel_colours, png_of, rendered
 
         first = ShownModel.of_result(read_result(baseline / RESULT))
         is_volume = first.site.frame.dimension == 3
@@ -54,10 +51,7 @@ class Slider:
         shown = PlotOptions(show="ratio", style="cells", depths=depths, limits=scale.limits)
 
         def pixels(panel: Panel) -> bytes:
-            content = io.BytesIO()
-            colours = pixel_colours(colours_of(scale), panel.image, panel.opacity)
-            imsave(content, colours[::-1], format="png", pil_kwargs={"compress_level": 3})
-            return content.getvalue()
+            return png_of(pixel_colours(colours_of(scale), panel.image, panel.opacity)[::-1])
 
         frames = []
         for folder in folders:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.ticker import FuncFormatter
 from numpy.typing import NDArray
 
@@ -58,6 +59,13 @@ def pixel_colours(
     if opacity is not None:
         pixels[..., 3] = np.rint(pixels[..., 3] * np.nan_to_num(opacity))
     return pixels
+
+
+def png_of(pixels: NDArray[np.uint8]) -> bytes:
+    """Return rows of red, green, blue and opacity, from the top, as the content of a file."""
+    content = io.BytesIO()
+    imsave(content, np.ascontiguousarray(pixels), format="png")
+    return content.getvalue()
 
 
 def colour_bar(axes: Axes, scale: Scale) -> None:

@@ -14,7 +14,7 @@ from parert.ert.geometry.site_summary import SiteSummary
 from parert.options.plot import StyleOptions
 from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
-from parert.plot import location, reciprocals
+from parert.plot import decays, location, reciprocals
 from parert.plot.picture import known_colours, window_of
 from parert.plot.pseudosection import Pseudosection, scale_of_ip, scale_of_values
 from parert.plot.scale import Scale
@@ -86,6 +86,8 @@ def _rows_of_readings(preview: Preview, site: SiteSummary, style: StyleOptions) 
     if (ip := preview.ip) and len(shown := np.flatnonzero(used & ip.is_sound)):
         scale = scale_of_ip(ip.values[shown], ip.quantity)
         rows.append(_row_of_values(where, shown, ip.values, scale, "Induced polarisation"))
+        if ip.decays:
+            rows.append((decays.HEIGHT, partial(decays.draw_decays, decays=ip.decays, rows=shown)))
     if selection and selection.dropped:
         fates = partial(_draw_fates, where=where, used=used, dropped=selection.dropped)
         rows.append((_HEIGHT + _LINE * len(selection.dropped), fates))

@@ -1,6 +1,7 @@
 """The folder that an inversion leaves behind."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -25,7 +26,14 @@ _log = Log(__name__)
 
 _PICTURE, _IP_PICTURE = "model.png", "ip.png"
 OUTPUTS = SUMMARY, RESULT, XDMF, _PICTURE, _IP_PICTURE, REPORT
+# In XDMF a colon ends the name of a file, and XML has no control characters.
+_UNFIT = re.compile(r"[:/\x00-\x1f\x7f]")
 _LAST_MARKS = {".png": b"IEND", ".html": b"</html>", ".xdmf": b"</Xdmf>"}
+
+
+def folder_name(name: str) -> str:
+    """Return a survey's name without what a folder's cannot have, or XDMF cannot refer to."""
+    return _UNFIT.sub("-", name)
 
 
 @contextmanager

@@ -87,6 +87,8 @@ def run_inversion(
         if rules.has_earlier_defaults:
             _log.info("The run keeps its earlier defaults: --target-chi2 1 --uniform-reference")
         options = rules.applied_to(options)
+        if ip and rules.tuning.checks_decays and not options.polarisation.ip_all_curves:
+            ip = ip.with_decays_checked()
         if folder:
             inputs = replace(inputs_of(options, survey, comm, rules), ip=ip)
             is_done = run.resume and from_root(

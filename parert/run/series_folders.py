@@ -14,15 +14,13 @@ from parert.options.inversion import RunOptions
 from parert.parallel.errors import InputError, from_root, on_root
 from parert.parallel.log import Log
 from parert.plot.series_files import SERIES_FILES
-from parert.run.folder import OUTPUTS, check_outputs
+from parert.run.folder import OUTPUTS, check_outputs, folder_name
 
 _log = Log(__name__)
 
 # The digits of a coupled series' folders, which sort rightly however many surveys are appended.
 _DIGITS = 4
 _NUMBERED = re.compile(r"(\d+)-(.*)", re.DOTALL)
-# In XDMF a colon ends the name of a file, and XML has no control characters.
-_UNFIT = re.compile(r"[:\x00-\x1f\x7f]")
 
 
 def checked_folders(
@@ -32,7 +30,7 @@ def checked_folders(
     series, replaces = run.output, run.overwrite or run.resume
     assert series
     digits = _DIGITS if is_coupled else len(str(len(names) - 1))
-    stems = [_UNFIT.sub("-", name.stem) for name in names]
+    stems = [folder_name(name.stem) for name in names]
     folders = [series / f"{number:0{digits}}-{stem}" for number, stem in enumerate(stems)]
     files = [series / name for name in (*SERIES_FILES, SERIES_CHECKPOINT)]
     on_root(comm, lambda: check_writable(files, replaces))
@@ -63,7 +61,7 @@ def _as_begun(folders: list[Path], is_dry: bool) -> list[Path]:
     existing = {_key(one): one for one in _numbered_in(folders[0].parent)}
     found = [one if one.exists() else existing.get(_key(one), one) for one in folders]
     for number, folder in enumerate(found):
-        if _UNFIT.search(folder.name) and not is_dry:
+        if folder_name(folder.name) != folder.name and not is_dry:
             found[number] = folder.rename(folders[number])
             _log.info(
                 "Renamed %r to %s, so that ParaView finds it", folder.name, found[number].name
@@ -82,4 +80,4 @@ def _numbered_in(series: Path) -> list[Path]:
 
 def _key(folder: Path) -> tuple[int, str]:
     number, stem = folder.name.split("-", 1)
-    return int(number), _UNFIT.sub("-", stem)
+    return int(number), folder_name(stem)

@@ -65,6 +65,7 @@ VALUES = {
     "ip_error": ["3%+1"],
     "solver": ["woodbury", "compressed", "laplace", "direct", "tiled"],
     "groups": [1],
+    "limits": ["10,1000"],
     "times": ["times.csv"],
     "date_order": ["dmy"],
     "track": ["4,-1"],
@@ -81,7 +82,7 @@ NEEDS = {
     "temperatures": "times",
     "temperature_coefficient": "temperatures",
     **dict.fromkeys(("closed", "fix", "decouple"), "mesh"),
-    **dict.fromkeys(("ip_unit", "ip_sign", "ip_window", "ip_error"), "ip"),
+    **dict.fromkeys(("ip_unit", "ip_sign", "ip_window", "ip_all_curves", "ip_error"), "ip"),
 }
 COUPLED = {"time_weight", "abrupt", "change", "window", "temperatures"}
 # The definitions refuse most pairs that contradict each other. These need the site to tell.

@@ -15,8 +15,8 @@ import parert
 # A folder imports only from itself and from those before it.
 LAYERS = """parallel options mesh linalg fem inverse/problem inverse inverse/step inverse/evidence
 inverse/covariance inverse/engine inverse/rules inverse/series ert/survey ert/geometry ert/data
-ert/forward ert/model ert/units ert/sounding ert/posterior ert/inversion ert/series io/text
-io/surveys io plot export run api studies/paper studies/scaling cli""".split()  # noqa: SIM905
+ert/forward ert/model ert/units ert/sounding ert/posterior ert/design ert/inversion ert/series
+io/text io/surveys io plot export run api studies/paper studies/scaling cli""".split()  # noqa: SIM905
 # The formats of surveys write through this one module of io/.
 EXCEPTIONS = {("io/surveys", "parert.io.atomic")}
 MODULES = sorted(p for p in (ROOT / "parert").rglob("*.py") if not p.name.startswith("__"))

@@ -1,10 +1,11 @@
 """From a file's IP columns to one value for each reading, in mV/V or mrad."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from parert.ert.data.decays import FEWEST_GATES, Decays
 from parert.ert.survey.ip_format import (
     CHARGEABILITY,
     PHASE,
@@ -18,7 +19,7 @@ from parert.ert.survey.ip_format import (
 from parert.ert.survey.notes import naming, warning
 from parert.ert.survey.survey import Survey
 from parert.options.ip import IP_UNITS, IpOptions
-from parert.parallel.arrays import Flags, Floats
+from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import InputError
 
 # What instruments and programs write for a value that is out of their range, or missing.
@@ -29,6 +30,9 @@ _IMPOSSIBLE = 999.0
 _MOSTLY_SOUND = 0.9
 # Above the first part of negative values the sign is doubted, and above the second refused.
 _MANY_NEGATIVE, _MOST_NEGATIVE = 0.4, 0.75
+# Above the first part of curves that do not decay the survey is doubted. Above the second, too few
+# would be left to invert.
+_MOSTLY, _NEARLY_ALL = 0.5, 0.95
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +45,7 @@ class IpReadings:
         errors: The file's in that unit, or NaN.
         faults: For each reason, whether it makes each value useless.
         notes: How they were converted, for the user to see.
+        decays: Their curves, if the file has enough gates.
     """
 
     quantity: str
@@ -48,6 +53,24 @@ class IpReadings:
     errors: Floats
     faults: dict[str, Flags]
     notes: tuple[str, ...]
+    decays: Decays | None = None
+
+    def with_decays_checked(self) -> "IpReadings":
+        """Return them with a further fault for each curve that does not decay."""
+        if not self.decays or not (fails := self.decays.fails_to_decay & self.is_sound).any():
+            return self
+        share = fails.sum() / self.is_sound.sum()
+        doubt = (
+            f"{share:.0%} of the IP curves do not decay, so the IP values may be mostly noise. "
+            "Look at them with parert plot; --ip-window can choose better gates"
+        )
+        if share > _NEARLY_ALL:
+            return replace(self, notes=(*self.notes, warning(f"{doubt}. All are kept")))
+        return replace(
+            self,
+            faults=self.faults | {"its curve does not decay": fails},
+            notes=(*self.notes, *[warning(doubt)] * bool(share > _MOSTLY)),
+        )
 
     @property
     def is_sound(self) -> Flags:
@@ -108,7 +131,30 @@ def _converted(survey: Survey, options: IpOptions) -> IpReadings:
         errors=np.where(np.isfinite(errors) & (errors > 0), errors, np.nan),
         faults=faults,
         notes=(told, *notes),
+        decays=_decays(survey, options, unit, sign) if quantity == CHARGEABILITY else None,
     )
+
+
+def _decays(survey: Survey, options: IpOptions, unit: str, sign: int) -> Decays | None:
+    """Return the curves of the gates in the window, if there are enough."""
+    without_total = {name: one for name, one in survey.columns.items() if name != "ip"}
+    try:
+        window = _Window.of(replace(survey, columns=without_total), options.ip_window, unit)
+    except InputError:
+        return None
+    if len(window.numbers) < FEWEST_GATES:
+        return None
+    times, curves = (
+        window.numbers.astype(float),
+        sign * _scale(unit, survey, window) * window.columns,
+    )
+    if window.duration:
+        edges = np.array(survey.ip_format.edges)
+        starts, ends = edges[window.numbers - 1], edges[window.numbers]
+        times = (starts + ends) / 2
+        if unit in TO_MS:
+            curves *= (window.duration / (ends - starts))[:, None]
+    return Decays(times=times, is_timed=bool(window.duration), curves=curves)
 
 
 def _notes_on_stray_gates(survey: Survey) -> list[str]:
@@ -125,6 +171,7 @@ class _Window:
 
     Attributes:
         name: What they are, for the log.
+        numbers: Those of its gates; none for the total.
         columns: Their values, (columns, readings).
         weights: The factor of each in a reading's value, which is their sum.
         duration: The time in ms that they cover, if it is known.
@@ -132,6 +179,7 @@ class _Window:
     """
 
     name: str
+    numbers: Ints
     columns: Floats
     weights: Floats
     duration: float | None
@@ -148,6 +196,7 @@ class _Window:
             times = asked[:2] if asked else edges
             return cls(
                 name="the file's total" if gates else "the file's values",
+                numbers=np.zeros(0, dtype=int),
                 columns=total[None],
                 weights=np.ones(1),
                 duration=float(np.ptp(times)) if len(times) else None,
@@ -182,6 +231,7 @@ class _Window:
         weights = spans / (ends - starts if unit in TO_MS else spans.sum())
         return cls(
             name=name,
+            numbers=chosen,
             columns=np.array([survey.columns[names[n]] for n in chosen]),
             weights=weights[used],
             duration=float(spans.sum()) if has_times else None,

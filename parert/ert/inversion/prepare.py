@@ -64,6 +64,15 @@ class GivenModels:
     logs: tuple[PointTable, ...] = ()
     boundary_depths: tuple[PointTable, ...] = ()
 
+    def along(self, route: Floats | None) -> "GivenModels":
+        """Return them with their tables by chainage, if the survey has been straightened."""
+        return replace(
+            self,
+            interfaces=tuple(one.along(route) for one in self.interfaces),
+            logs=tuple(one.along(route) for one in self.logs),
+            boundary_depths=tuple(one.along(route) for one in self.boundary_depths),
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
@@ -130,7 +139,7 @@ def prepare(
 
     Only rank 0's ``given`` is read. The other ranks call ``meanwhile`` while it meshes.
     """
-    given, solving = given or GivenModels(), options.solving
+    given, solving = (given or GivenModels()).along(survey.route), options.solving
     mesh = shared = corrections = predictions = logged = demands = None
     models: dict[str, Floats] = {}
     ranks = options.run.plan_ranks or comm.size

@@ -1,10 +1,11 @@
 """Points at which something is known of the ground, in the model's coordinates."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from parert.ert.geometry.chainage import route_trace
 from parert.ert.geometry.coordinates import Frame
 from parert.ert.geometry.site import Site
 from parert.ert.geometry.site_summary import SiteSummary
@@ -38,6 +39,13 @@ class PointTable:
         if "depth" in columns:
             points[:, -1] = site.topography(points[:, :-1]) - columns["depth"]
         return points
+
+    def along(self, route: Floats | None) -> "PointTable":
+        """Return the table by chainage, if it is on the map and a line has been straightened."""
+        if route is None or "y" not in self.columns:
+            return self
+        along, gaps = route_trace(route).project(np.c_[self.columns["x"], self.columns["y"]])
+        return replace(self, columns=self.columns | {"x": along, "y": gaps})
 
     def offset_notes(self, site: Site | SiteSummary) -> list[str]:
         """Return a warning if the points lie beside a section, onto which they are projected."""

@@ -206,6 +206,8 @@ class ErtTuning(Tuning):
     focuses_changes: bool = True
     # Electrodes may stand beside their given places, or beside the baseline's.
     follows_electrodes: bool = True
+    # IP values are left out if their curves do not decay.
+    checks_decays: bool = True
 
     def record(self) -> dict[str, Any]:
         """Return the values by name, for JSON."""
@@ -237,6 +239,7 @@ _UNRECORDED: dict[str, Any] = {
     "distortion_limits": (1.0, 1.0),
     "series_beta_increase": 0.0,
     "follows_electrodes": False,
+    "checks_decays": False,
     "noisy_frame": 1e30,
     "most_sparse_doubt": 1.0,
 }

@@ -98,7 +98,9 @@ def set_up(
             site = Site.of(baseline, options.site, given.baseline.mesh)
             mesh = given.baseline.mesh.in_frame(site.frame, site.positions)
             mesh, resistivity = mark_regions(mesh, site, options.site), given.baseline.ground.values
-            interfaces = tuple(Interface.of(table, site) for table in given.interfaces)
+            interfaces = tuple(
+                Interface.of(table.along(baseline.route), site) for table in given.interfaces
+            )
             vertices = mesh.nearest_vertices(site.positions)
             sizes = _sizes(site, len(mesh.cells), given.baseline.fit.rows, comm.size)
             shared = site, interfaces, vertices, sizes

@@ -36,6 +36,10 @@ def _pole_dipole(levels: int, dipole: int) -> Iterator[Pattern]:
         yield (n + 1) * dipole, None, dipole, 0
 
 
+def _pole_pole(levels: int, dipole: int) -> Iterator[Pattern]:
+    return ((0, None, n * dipole, None) for n in range(1, levels + 1))
+
+
 def _gradient(levels: int, dipole: int) -> Iterator[Pattern]:
     return ((0, (levels + 2) * dipole, n * dipole, (n + 1) * dipole) for n in range(1, levels + 1))
 
@@ -45,6 +49,7 @@ ARRAYS: dict[str, Callable[[int, int], Iterator[Pattern]]] = {
     "schlumberger": _schlumberger,
     "dipole-dipole": _dipole_dipole,
     "pole-dipole": _pole_dipole,
+    "pole-pole": _pole_pole,
     "gradient": _gradient,
 }
 
@@ -65,16 +70,21 @@ def build_scheme(arrays: Sequence[str], counts: Sequence[int], options: SchemeOp
     _check_size("readings", _count_readings(arrays, lines, options))
     parts: list[Ints] = [np.empty((0, 4), dtype=np.int64)]
     for name in arrays:
-        readings = [part for line in lines for part in _along(line, name, options)]
-        if not sum(map(len, readings)):
+        parts.append(readings_along(lines, name, options))
+        if not len(parts[-1]):
             raise InputError(f"no {name} reading fits on {max(counts)} electrodes")
-        parts += readings
     if options.boreholes:
         parts += [part for pair in pairwise(lines) for part in _across(*pair, options)]
     rows = np.vstack(parts)
     buried = np.ones(len(electrodes), dtype=bool) if options.boreholes else None
     first = np.sort(distinct_rows(rows)[0])
     return Survey(electrodes=electrodes, readings=rows[first], buried=buried)
+
+
+def readings_along(lines: Sequence[Ints], array: str, options: SchemeOptions) -> Ints:
+    """Return the readings of an array on each of some rows of electrodes."""
+    parts = (part for line in lines for part in _along(line, array, options))
+    return np.vstack([np.empty((0, 4), dtype=np.int64), *parts])
 
 
 def _check_size(what: str, count: int) -> None:

@@ -71,6 +71,7 @@ class Survey:
         crs: The coordinate system of x and y, such as EPSG:32633, if it is known.
         crs_on_map: That of ``on_map``.
         shifts: How far each electrode stands from its place, if that is a baseline's.
+        route: The x and y of the corners of a line that has been straightened.
     """
 
     electrodes: Floats
@@ -91,6 +92,7 @@ class Survey:
     crs: str | None = None
     crs_on_map: str | None = None
     shifts: Floats | None = None
+    route: Floats | None = None
 
     def noting(self, *notes: str) -> "Survey":
         """Return the survey with more notes."""

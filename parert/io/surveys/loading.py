@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from parert.ert.data.agreement import (
     distance_of_files,
     values_digest,
 )
+from parert.ert.geometry.chainage import straightened
 from parert.ert.survey.mistakes import seem_to_count_from_zero
 from parert.ert.survey.notes import naming
 from parert.ert.survey.numbering import in_order, join_surveys, with_remote_option
@@ -72,13 +74,42 @@ def with_positions(parts: Sequence[Survey], hints: Hints) -> Survey:
         survey = _with_topography(survey, surface)
     if tables or options.topography or options.surface is not None:
         survey = replace(survey, unsettled=tuple(one for one in survey.unsettled if one.is_water))
-    return survey
+    with naming(survey.source):
+        return straightened(survey) if options.chainage else survey
 
 
 def check_tables(tables: Sequence[Path], files: int) -> None:
     """Refuse tables of positions that are neither one for all files nor one for each."""
     if len(tables) not in (0, 1, files):
         raise InputError(f"give --electrodes once, or once for each of the {files} files")
+
+
+def tables_for_each(options: dict[str, Any], count: int) -> list[dict[str, Any]]:
+    """Return the options for each of so many separate surveys: each has its own table, if any."""
+    tables = options.get("electrodes", ())
+    if count == 1 or len(tables) < 2:
+        return [options] * count
+    check_tables(tables, count)
+    return [options | {"electrodes": (table,)} for table in tables]
+
+
+def load_layout(path: Path, options: ReadOptions) -> Survey:
+    """Read a survey for its electrodes, or else a table of positions."""
+    try:
+        return load_survey([path], options, in_plan=False)
+    except InputError as error:
+        hints = Hints(options)
+        try:
+            table = read_points(path, hints, True)
+        except InputError:
+            raise error from None
+    # These readings only say which electrodes are in use.
+    numbers = np.flatnonzero(~table.remote)
+    readings = np.column_stack([np.roll(numbers, -shift) for shift in range(4)])
+    survey = Survey(
+        table.positions, readings, buried=table.buried, depths=table.depths, crs=table.crs
+    )
+    return with_positions([replace(survey, source=str(path), notes=table.notes)], hints)
 
 
 def _for_table(hints: Hints, parts: Sequence[Survey]) -> Hints:

@@ -24,7 +24,8 @@ def check_suffix(path: Path, format_: str) -> None:
     """Refuse a name whose suffix belongs to another format."""
     promised = _PROMISES.get(path.suffix.lower(), format_)
     if promised != format_ and format_ in _FITTING:
+        advice = ", or give --to abem" * (path.suffix.lower() == ".xml" and format_ == "unified")
         raise InputError(
             f"{path}: the suffix {path.suffix} promises another format ({promised}) than is "
-            f"written ({format_}); end the name in {_FITTING[format_]}"
+            f"written ({format_}); end the name in {_FITTING[format_]}{advice}"
         )

@@ -1,4 +1,4 @@
-"""Writing a survey in one of three formats, and saying what that format has no room for."""
+"""Writing a survey in another format, and saying what that format has no room for."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -11,25 +11,43 @@ from parert.ert.survey.depths import below_the_surface
 from parert.ert.survey.notes import naming, warning
 from parert.ert.survey.survey import Survey
 from parert.io.atomic import write_text
+from parert.io.surveys.commands import INSTRUMENTS, command_lines
 from parert.io.surveys.e4d import e4d_lines
 from parert.io.surveys.res2dinv import res2dinv_lines
 from parert.io.surveys.unified import unified_lines
+from parert.options.design import CommandOptions
 from parert.options.site import SiteOptions
 from parert.parallel.errors import InputError
 
 
-def write_survey(path: Path, survey: Survey, format_: str) -> list[str]:
+def write_survey(
+    path: Path, survey: Survey, format_: str, options: CommandOptions | None = None
+) -> list[str]:
     """Write every reading, and return notes on what was changed or left out."""
-    writers = {"unified": _unified, "res2dinv": _res2dinv, "e4d": _e4d}
-    if format_ not in writers:
-        raise InputError(f"--to: {format_!r} is not one of {', '.join(writers)}")
+    options = options or CommandOptions()
+    check_format(format_, options)
     notes = [warning(one.message) for one in survey.unsettled]
     with naming(survey.source):
         survey.check_settled(knows_water=True)
         survey_frame(survey, SiteOptions())
-        lines = writers[format_](below_the_surface(survey), notes)
+        survey = below_the_surface(survey)
+        if format_ in INSTRUMENTS:
+            lines = command_lines(path, survey, format_, options, notes)
+        else:
+            lines = _WRITERS[format_](survey, notes)
     write_text(path, "\n".join(lines) + "\n")
     return notes
+
+
+def check_format(format_: str, options: CommandOptions) -> None:
+    """Refuse a format that is not written, and options that it has no use for."""
+    if format_ not in _WRITERS | INSTRUMENTS:
+        raise InputError(f"--to: {format_!r} is not one of {', '.join(_WRITERS | INSTRUMENTS)}")
+    given = [name for name, value in options.keywords().items() if value]
+    if given and format_ not in INSTRUMENTS:
+        raise InputError(
+            f"--{given[0]} is for a command file; give --to {' or '.join(INSTRUMENTS)}"
+        )
 
 
 def _unified(survey: Survey, notes: list[str]) -> list[str]:
@@ -70,6 +88,9 @@ def _e4d(survey: Survey, notes: list[str]) -> list[str]:
     columns = survey.columns | {"err": np.where(missing, DEFAULT_ERROR, given)}
     depths = site.topography.depth(site.frame.to_local(survey.electrodes))
     return e4d_lines(replace(survey, columns=columns), depths > 1e-3 * site.spacing)
+
+
+_WRITERS = {"unified": _unified, "res2dinv": _res2dinv, "e4d": _e4d}
 
 
 def _reduced(survey: Survey, site: Site, kept: tuple[str, ...], notes: list[str]) -> Survey:

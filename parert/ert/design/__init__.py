@@ -1,0 +1,1 @@
+"""Choosing the readings of a planned survey."""
