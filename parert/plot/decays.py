@@ -30,6 +30,7 @@ def draw_decays(figure: FigureBase, decays: Decays, rows: Ints) -> None:
         axes.axhline(0, color="grey", linewidth=0.8)
         axes.set_title(f"{len(some):,} curves {verb}", y=1, fontsize="medium")
         axes.set_xlabel("Time (ms)" if decays.is_timed else "Gate")
+        axes.locator_params(axis="x", integer=True)
     low, high = np.percentile(values, [0.5, 99.5])
     limits = 1.5 * min(low, -0.1 * linear), 1.5 * max(high, linear)
     panels[0].set(xlim=decays.times[[0, -1]], ylim=limits, ylabel="Chargeability (mV/V)")

@@ -77,6 +77,10 @@ def plans_for(
         len(windows),
         len(alike),
     )
+    if len(windows) > 1:
+        _log.info(
+            "The uncertainties below count only readings within a window, which favours the design"
+        )
     chosen: dict[int, list[Ints]] = {}
     deviations = []
     with fail_together(comm):

@@ -1,6 +1,7 @@
 """Readings as the injections of an instrument: grouped by their current pair, and put in order."""
 
 from collections import defaultdict
+from itertools import groupby
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from parert.parallel.arrays import Ints
 _RECOVERED = 30
 # The next injection is chosen among so many.
 _CONSIDERED = 400
+
+# The M and N of some readings.
+_Chain = list[tuple[int, int]]
 
 
 def injections_of(readings: Ints, channels: int, is_chained: bool = True) -> list[Ints]:
@@ -23,37 +27,45 @@ def injections_of(readings: Ints, channels: int, is_chained: bool = True) -> lis
         channels: The most readings in one injection.
         is_chained: Whether each N has to be the next M.
     """
-    by_pair: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
+    by_pair: dict[tuple[int, int], _Chain] = defaultdict(list)
     for a, b, m, n in readings.tolist():
         if (b, a) in by_pair and n != REMOTE:
             a, b, m, n = b, a, n, m
         by_pair[a, b].append((m, n))
-    return [
-        np.array([(*pair, *dipole) for dipole in chain[first : first + channels]])
-        for pair, dipoles in by_pair.items()
-        for chain in (_chains(dipoles) if is_chained and channels > 1 else [dipoles])
-        for first in range(0, len(chain), channels)
-    ]
+
+    def parts_of(chains: list[_Chain]) -> list[_Chain]:
+        return [one[at : at + channels] for one in chains for at in range(0, len(one), channels)]
+
+    injections: list[Ints] = []
+    for pair, dipoles in by_pair.items():
+        ways = [_runs(dipoles), _chains(dipoles)] if is_chained else [[dipoles]]
+        parts = min(map(parts_of, ways), key=len)
+        injections += [np.array([(*pair, *dipole) for dipole in part]) for part in parts]
+    return injections
 
 
 def against_polarisation(injections: list[Ints]) -> list[Ints]:
-    """Return them in an order in which electrodes measure long after they have carried current."""
-    count = max(int(one.max()) for one in injections) + 1
+    """Return them in an order in which electrodes measure long after they have carried current.
+
+    Those of one current pair stay together.
+    """
+    pairs = [list(some) for _, some in groupby(injections, key=lambda one: one[0, :2].tolist())]
+    readings = [np.vstack(some) for some in pairs]
+    own = [np.unique(one[:, 2:]) for one in readings]
+    receivers = np.full((len(pairs), max(map(len, own))), REMOTE)
+    for row, numbers in zip(receivers, own, strict=True):
+        row[: len(numbers)] = numbers
     # The extra last entry is the one that REMOTE indexes.
-    receivers = np.full((len(injections), 2 * max(map(len, injections))), REMOTE)
-    for row, one in zip(receivers, injections, strict=True):
-        row[: 2 * len(one)] = one[:, 2:].ravel()
-    last_used = np.full(count + 1, -_RECOVERED)
-    # Those whose receivers lie ahead of their sources go first, as the sources move along the line.
-    waiting = sorted(range(len(injections)), key=lambda at: -_along(injections[at]))
-    order = []
-    for now in range(len(injections)):
+    last_used = np.full(max(int(one.max()) for one in readings) + 2, -_RECOVERED)
+    waiting = sorted(range(len(pairs)), key=lambda at: -_along(readings[at]))
+    ordered: list[Ints] = []
+    while waiting:
         some = waiting[: -_CONSIDERED - 1 : -1]
-        rests = np.minimum(now - last_used[receivers[some]].max(axis=1), _RECOVERED)
-        order.append(waiting.pop(-1 - int(np.argmax(rests))))
-        last_used[injections[order[-1]][0, :2]] = now
+        rests = np.minimum(len(ordered) - last_used[receivers[some]].max(axis=1), _RECOVERED)
+        ordered += pairs[waiting.pop(-1 - int(np.argmax(rests)))]
+        last_used[ordered[-1][0, :2]] = len(ordered) - 1
         last_used[REMOTE] = -_RECOVERED
-    return [injections[at] for at in order]
+    return ordered
 
 
 def rests_of(injections: list[Ints]) -> Ints:
@@ -75,7 +87,20 @@ def _along(injection: Ints) -> float:
     return float(sources if receivers >= sources else 1e9 - sources)
 
 
-def _chains(dipoles: list[tuple[int, int]]) -> list[list[tuple[int, int]]]:
+def _runs(dipoles: _Chain) -> list[_Chain]:
+    """Return the rows in which the dipoles are listed already, forwards or backwards."""
+    runs: list[_Chain] = []
+    for m, n in dipoles:
+        if runs and runs[-1][-1][1] == m:
+            runs[-1].append((m, n))
+        elif runs and runs[-1][0][0] == n:
+            runs[-1].insert(0, (m, n))
+        else:
+            runs.append([(m, n)])
+    return runs
+
+
+def _chains(dipoles: _Chain) -> list[_Chain]:
     """Return the dipoles in few rows, in which each N is the next M."""
     following: dict[int, list[int]] = defaultdict(list)
     arrivals: dict[int, int] = defaultdict(int)
