@@ -19,7 +19,7 @@ COMMAND = re.compile(
 ONLY_PARSED = {
     *("sweep", "spectrum", "scaling"),
     *("north.dat", "lake.ohm", "ground.msh", "holes.csv", "may.dat", "plan.shm", "plan.ohm"),
-    *("north", "south", "site", "change/0001-june"),
+    *("north", "south", "site", "change/0001-june", "north-gps.csv"),
 }
 # Commands that follow one another on as many ranks share a process, to start Python only once.
 IN_TURN = """
@@ -146,15 +146,20 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 def test_every_flag_of_an_inversion_is_in_the_manual(capsys):
     manual = "".join(PAGES.values())
-    for command in ("invert", "timelapse", "plot", "export", "scheme"):
+    for command in ("invert", "timelapse", "site", "plot", "export", "scheme", "design"):
         assert {flag for flag in flags_of(command, capsys) if flag not in manual} <= {"--output"}
 
 
 @pytest.mark.parametrize(
-    "page", ["commands", "field", "formats", "ip", "options", "recipes", "switching", "tutorial"]
+    "page",
+    [
+        *("commands", "export", "field", "formats", "ip", "options", "pictures", "planning"),
+        *("recipes", "site", "switching", "tutorial"),
+    ],
 )
 def test_every_flag_that_a_page_names_exists(page, capsys):
     commands = ("invert", "timelapse", "plot", "export", "scheme", "simulate", "info", "convert")
+    commands += ("design",)
     known = set().union(*(flags_of(command, capsys) for command in commands))
     named = set(re.findall("--[a-z][a-z0-9-]+", PAGES[f"{page}.md"]))
     assert named - known <= {"--data", "--repeats", "--peer-python"}  # Those of the benchmarks.
