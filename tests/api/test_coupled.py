@@ -140,9 +140,8 @@ def test_what_does_not_match_a_stored_series_is_refused(files, windowed, count, 
 
 
 def test_a_survey_on_other_electrodes_is_refused_by_name(files, surveys, tmp_path):
-    moved = parert.make_survey(
-        SCHEME.electrodes + np.array([0.3, 0, 0]), surveys[1].readings, **surveys[1].columns
-    )
+    between = SCHEME.electrodes + (SCHEME.electrodes[1] - SCHEME.electrodes[0]) / 2
+    moved = parert.make_survey(between, surveys[1].readings, **surveys[1].columns)
     parert.write_survey(moved, tmp_path / "moved.ohm", quiet=True)
     words = [
         *files[:2],

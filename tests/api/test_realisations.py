@@ -110,7 +110,7 @@ def test_those_that_fit_only_when_shrunk_are_counted(survey, monkeypatch, capsys
 
 def test_a_result_without_a_posterior_says_how_to_get_one(tmp_path):
     released = shutil.copytree(ROOT / "tests" / "promises" / "e7cdb13", tmp_path / "released")
-    with pytest.raises(InputError, match="--coupled series have none"):
+    with pytest.raises(InputError, match=r"parert 0\.2\.0 stored none in a --coupled series"):
         parert.read_result(released / "series" / "0001-day1").realisations(1)
     earlier = parert.read_result(released / "result")
     with pytest.raises(InputError, match=r"parert 0\.2\.0 stored none.*--resume --overwrite"):

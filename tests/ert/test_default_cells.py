@@ -11,11 +11,11 @@ from mpi4py import MPI
 
 import parert
 from parert import Box, Ground
+from parert.ert.forward import mesh_factors
 from parert.ert.forward.discretise import discretise
 from parert.ert.forward.mesh_factors import half_space_corrections, needs_factors
 from parert.ert.geometry.meshing import mesh_radius, standard_cell_size, survey_mesh
 from parert.ert.geometry.site import Site
-from parert.ert.inversion import pose
 from parert.mesh.simplices import Mesh
 
 GRID = surveys.grid(6, 4)
@@ -148,7 +148,7 @@ def test_unchanged_data_show_no_change_from_a_baseline(was_corrected, monkeypatc
     survey, baseline = contact()
     if not was_corrected:
         with monkeypatch.context() as patch:
-            patch.setattr(pose, "needs_factors", lambda part, site: False)
+            patch.setattr(mesh_factors, "needs_factors", lambda part, site: False)
             baseline = parert.invert(survey, max_steps=1, **QUICK)
     later = parert.invert(survey, baseline=baseline, error="0.1%", **QUICK)
     assert later.summary["start_chi2"] < 1e-6
