@@ -21,8 +21,8 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # The tests of one rank run as three parts of about equal length, side by side. Many wait for
 # other processes, so three parts keep two cores busy.
-FIRST_PART := $(addprefix tests/,api cli export plot promises)
-SECOND_PART := $(addprefix tests/,parallel project run studies)
+FIRST_PART := $(addprefix tests/,api cli export parallel plot promises)
+SECOND_PART := $(addprefix tests/,project run)
 define run_tests
 	$(1) -m pytest --with-mpi -q $(FIRST_PART) & first=$$!; \
 	$(1) -m pytest --with-mpi -q $(SECOND_PART) & second=$$!; \
