@@ -161,8 +161,8 @@ class Tuning:
     series_crawling_steps: int = 2
     series_line_search_trials: int = 4
     series_shortening: float = 0.4
-    # A window is focused if a frame's change peaks above this. Weaker ones are nearly linear.
-    strong_change: float = 0.6
+    # A window is focused if a change peaks above this. A small, strong body first shows so weakly.
+    strong_change: float = 0.4
     # No frame's peak counts as less than this part of the window's highest.
     least_peak: float = 0.15
     # The prior keeps its whole size where a change is above this part of its peak,
