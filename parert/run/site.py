@@ -170,9 +170,9 @@ def _logging_into(path: Path, group: MPI.Intracomm) -> Iterator[None]:
 
 
 def _survey_of(line: Line, keywords: Mapping[str, Any]) -> Survey:
-    reading = {name: keywords[name] for name in READ.keys() & keywords.keys()}
     if line.survey:
         return line.survey
+    reading = {name: keywords[name] for name in READ.keys() & keywords.keys()}
     survey = load_survey(line.files, ReadOptions(**reading), in_plan=False)
     return replace(survey, read_with=reading)
 
@@ -207,10 +207,8 @@ def _summary(
     warnings += site_warnings(done, crossings, files)
     for one in done:
         notes = [*one.summary["notes"], *one.summary.get("ip", {}).get("notes", [])]
-        own = [note.partition(": ")[2] for note in notes if is_warning(note)] + one.summary[
-            "warnings"
-        ]
-        warnings += [f"{files[one.name]}: {text}" for text in own]
+        of_reading = [note.partition(": ")[2] for note in notes if is_warning(note)]
+        warnings += [f"{files[one.name]}: {text}" for text in of_reading + one.summary["warnings"]]
     return {
         "format_version": FORMAT_VERSION,
         "parert_version": __version__,

@@ -127,9 +127,8 @@ def _budgets(site: Site, windows: list[Window], options: DesignOptions) -> Ints:
         shares *= [
             1 if is_near[one.electrodes[one.own]].any() else _BESIDE_TARGET for one in windows
         ]
-    return np.diff(np.rint(options.budget * np.cumsum(shares) / shares.sum()), prepend=0).astype(
-        int
-    )
+    totals = np.rint(options.budget * np.cumsum(shares) / shares.sum()).astype(int)
+    return np.diff(totals, prepend=0)
 
 
 def _deviation(tables: PoleTables, window: Window, readings: Ints) -> float:
@@ -150,17 +149,16 @@ def _standard_readings(site: Site) -> dict[str, Ints]:
 
 
 def _lines(positions: Floats, spacing: float) -> list[Ints]:
+    """Return the electrodes along the one cable, or else along each row, column and borehole."""
     if (order := cable_order(positions)) is not None:
         return [order]
     lines: list[Ints] = []
     for axis in range(positions.shape[1]):
         # Rows along x and y may climb.
         others = [one for one in range(positions.shape[1] - 1) if one != axis]
-        keys = (
-            np.rint(2 * (positions[:, others] - positions[0, others]) / spacing) if others else None
-        )
-        if keys is None:
+        if not others:
             continue
+        keys = np.rint(2 * (positions[:, others] - positions[0, others]) / spacing)
         which = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
         for members in (np.flatnonzero(which == one) for one in range(which.max() + 1)):
             members = members[np.argsort(positions[members, axis])]

@@ -145,21 +145,15 @@ class ShiftModel:
             slopes = model.slopes(misses.readings, shifts.whole, ways)
             slopes.resize(len(misses.errors), slopes.shape[1])
             slopes = (scipy.sparse.diags(1 / misses.errors) @ slopes).tocsc()
-            values = np.einsum(
-                "ewa,ea->ew", np.linalg.pinv(ways).swapaxes(1, 2), shifts.found
-            ).ravel()
+            values = np.einsum("eaw,ea->ew", np.linalg.pinv(ways), shifts.found).ravel()
             data = misses.rest + slopes @ values
-            data[:count] -= (self.logarithms(misses.readings, shifts) - before) / misses.errors[
-                :count
-            ]
+            explained = self.logarithms(misses.readings, shifts) - before
+            data[:count] -= explained / misses.errors[:count]
             values = sparse_fit(
                 misses.spectrum, data, misses.others, slopes, prior, np.flatnonzero(values)
             )
-            lengths = np.clip(
-                values.reshape(ways.shape[:2]),
-                -self.tuning.longest_shift,
-                self.tuning.longest_shift,
-            )
+            longest = self.tuning.longest_shift
+            lengths = np.clip(values.reshape(ways.shape[:2]), -longest, longest)
             shifts = replace(present, found=np.einsum("ew,ewa->ea", lengths, ways))
             if not values.any():
                 break
