@@ -16,7 +16,8 @@ from parert.parallel.errors import InputError
 
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w+")
 _NEGATIVE_NUMBER = re.compile(r"-[\d.]")
-_INSTRUMENTS = "syscal, abem, agi, ohmpi"
+_INSTRUMENTS = "syscal", "abem", "agi", "ohmpi"
+_COMMAND_FILE = f"a command file: {', '.join(_INSTRUMENTS)}"
 _JOB = {name: verbs.INVERT[name] for name in ("groups", "memory", "overwrite")}
 _OFFERED: dict[str, Mapping[str, Option]] = {
     "invert": verbs.READ | verbs.INVERT,
@@ -241,8 +242,8 @@ def _design_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_plan_output(parser: argparse.ArgumentParser) -> None:
     _add_output(parser, "OUT.shm")
-    text = f"unified (the default), or a command file: {_INSTRUMENTS}"
-    choices = "unified", *_INSTRUMENTS.split(", ")
+    text = f"unified (the default), or {_COMMAND_FILE}"
+    choices = "unified", *_INSTRUMENTS
     parser.add_argument("--to", choices=choices, default="unified", metavar="FORMAT", help=text)
 
 
@@ -276,7 +277,7 @@ def _convert_arguments(parser: argparse.ArgumentParser) -> None:
     _add_files(parser)
     add = parser.add_argument
     add("output", type=Path, metavar="OUT", help="the file to write")
-    text = f"unified, res2dinv, e4d (the default for .srv), or a command file: {_INSTRUMENTS}"
+    text = f"unified, res2dinv, e4d (the default for .srv), or {_COMMAND_FILE}"
     add("--to", metavar="FORMAT", help=text)
 
 

@@ -48,7 +48,7 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
                 f"{len(outliers)} of {summary['measurements']} readings are outliers, and count "
                 f"little: {listed(outliers)}"
             )
-    lines += _electrode_findings(summary)
+    lines += electrode_findings(summary)
     if summary.get("boundaries"):
         lines += boundary_findings(summary)
     elif smoothness := summary.get("smoothness"):
@@ -66,7 +66,7 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
 
 def frame_findings(summary: Mapping[str, Any]) -> list[str]:
     """Return what a series has to say of one of its surveys."""
-    return [*(summary.get("warnings") or []), *_electrode_findings(summary)]
+    return [*(summary.get("warnings") or []), *electrode_findings(summary)]
 
 
 def held_back_text(way: str) -> str:
@@ -77,7 +77,8 @@ def held_back_text(way: str) -> str:
     )
 
 
-def _electrode_findings(summary: Mapping[str, Any]) -> list[str]:
+def electrode_findings(summary: Mapping[str, Any]) -> list[str]:
+    """Return the sentences on electrodes that are bad or shifted."""
     electrodes = (summary.get("noise") or {}).get("bad_electrodes", [])
     named = listed(electrodes)
     text = f"The readings of electrode(s) {named} disagree with the others, and count little"

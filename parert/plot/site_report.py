@@ -18,7 +18,7 @@ from parert.options.plot import PlotOptions
 from parert.parallel.errors import from_root
 from parert.plot import fence, page
 from parert.plot.figures import draw_together
-from parert.plot.findings import FITTED, boundary_findings, frame_findings, percent, two_digits
+from parert.plot.findings import FITTED, boundary_findings, electrode_findings, percent, two_digits
 from parert.plot.panel import Panel
 from parert.plot.picture import scale_of
 from parert.plot.scale import Scale
@@ -138,7 +138,7 @@ def _remarks(line: SiteLine) -> list[str]:
     summary = line.summary
     reason = summary["stop_reason"]
     unsettled = [] if reason in FITTED else [f"Not settled: {STOP_REASONS[reason]}"]
-    return [*unsettled, *boundary_findings(summary), *frame_findings(summary | {"warnings": []})]
+    return [*unsettled, *boundary_findings(summary), *electrode_findings(summary)]
 
 
 def _quality(line: SiteLine) -> tuple[object, ...]:
