@@ -194,11 +194,13 @@ def solve_windows(
             focusing=setting.focusing,
         )
         window = _window(series, setting, progress, numbers, lined)
-        shifts = _shifts(series, setting, shift_model, frames, lined, window)
+        anchored = setting.forward.mapping.to_model(setting.baseline + window.anchor)
+        before = setting.resistances(lined.readings, anchored)
+        shifts = _shifts(series, setting, shift_model, frames, lined, window, before)
         window = window.without(_shift_effects(shift_model, lined, shifts))
         gains = np.zeros(len(numbers))
         if setting.tuning.screens_frames:
-            window, gains = _screened(setting, lined, window)
+            window, gains = _screened(setting, lined, window, before)
         bounds = setting.forward.mapping.bounds
         # The prior in time then hears nothing of a gain, and the other frames take no part of it.
         scaled = bounds.to_parameters(bounds.to_model(bases) - gains)
@@ -311,27 +313,30 @@ def _shifts(
     frames: Frames,
     lined: LinedUp,
     window: Window,
+    before: Floats,
 ) -> list[Shifts]:
-    """Return how far the electrodes of each frame have moved, as surveyed and as the data show."""
+    """Return how far the electrodes of each frame have moved, as surveyed and as the data show.
+
+    ``before`` has the resistances of the model before the window.
+    """
     surveyed = [Shifts.of(frame.survey, frame.site) for frame in lined.frames]
     if not may_seek_shifts(setting.site, series.options, setting.tuning):
         return surveyed
-    before = setting.baseline + window.anchor
-    resistances = setting.resistances(lined.readings, setting.forward.mapping.to_model(before))
-    expected = np.log(np.abs(resistances)) + window.offsets.values
+    expected = np.log(np.abs(before)) + window.offsets.values
     jumps = window.observed - _shift_effects(model, lined, surveyed) - expected[:, None]
     jumps[window.offsets.counts <= UNKNOWN] = np.nan
-    return followed_shifts(model, frames, before, lined.readings, jumps, surveyed)
+    anchored = setting.baseline + window.anchor
+    return followed_shifts(model, frames, anchored, lined.readings, jumps, surveyed)
 
 
 def _shift_effects(model: ShiftModel, lined: LinedUp, shifts: list[Shifts]) -> Floats:
     return np.column_stack([model.logarithms(lined.readings, one) for one in shifts])
 
 
-def _screened(setting: Setting, lined: LinedUp, window: Window) -> tuple[Window, Floats]:
+def _screened(
+    setting: Setting, lined: LinedUp, window: Window, before: Floats
+) -> tuple[Window, Floats]:
     """Return the window with what is known of its faults, and the gain of each frame."""
-    model = setting.forward.mapping.to_model(setting.baseline + window.anchor)
-    before = setting.resistances(lined.readings, model)
     signed = lined.table(lambda frame: frame.signs * frame.data.observed)
     expected = np.log(np.abs(before)) + window.offsets.values
     faults = find_faults(window.observed, expected, lined.readings, setting.tuning)
