@@ -1,7 +1,8 @@
 """Whether misplaced electrodes are found on the known grounds, and none where there are none."""
 
 import argparse
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from known_grounds import SITES, SPACING, Site
@@ -10,7 +11,8 @@ from measure import log_rms, table
 import parert
 from parert import Box, Ground
 
-NOISE, SHIFTED = 0.02, 3
+NOISE, SHIFTED, CLOSE = 0.02, 3, 0.05
+_FLAGS = {"boundaries": 0, "no_appraisal": True, "quiet": True}
 _STONES = [Box(1000, x=(x, x + 0.8), depth=(0.1, 0.7)) for x in (14.5, 39.0, 60.9, 77.2)]
 LINES = {
     name: site
@@ -19,14 +21,13 @@ LINES = {
 } | {"stones": replace(SITES["blocks"], ground=Ground(100, _STONES))}
 
 
-def inverted(site: Site, shifts: np.ndarray, seed: int, **options: object) -> parert.Result:
-    """Invert data whose electrodes stand so many spacings along the line from their places."""
+def measured(site: Site, shifts: np.ndarray, seed: int) -> parert.Survey:
+    """Return data whose electrodes stand so many spacings along the line from their places."""
     layout = site.layout()
     x = layout.electrodes[:, 0] + SPACING * shifts
     actual = parert.make_survey(np.c_[x, site.surface(x)], layout.readings)
     r = parert.simulate(actual, site.ground, noise=NOISE, seed=seed, quiet=True).resistances
-    survey = parert.make_survey(layout.electrodes, layout.readings, r=r)
-    return parert.invert(survey, boundaries=0, no_appraisal=True, quiet=True, **options)
+    return parert.make_survey(layout.electrodes, layout.readings, r=r)
 
 
 def found_shifts(result: parert.Result, count: int) -> np.ndarray:
@@ -37,30 +38,83 @@ def found_shifts(result: parert.Result, count: int) -> np.ndarray:
     return shifts
 
 
-def row(name: str, site: Site, seed: int) -> dict[str, object]:
-    """Invert a ground without shifts, and with some of a tenth to a third of a spacing."""
-    random, count = np.random.default_rng(seed), len(site.layout().electrodes)
-    shifts = np.zeros(count)
-    moved = np.sort(random.choice(count, SHIFTED, replace=False))
-    shifts[moved] = random.uniform(0.1, 1 / 3, SHIFTED) * random.choice([-1, 1], SHIFTED)
-    clean, shifted = (inverted(site, one, seed) for one in (0 * shifts, shifts))
-    found, points = found_shifts(shifted, count), site.imaged_zone()
-    errors = (log_rms(one.sample(points), site.truth(points)) for one in (clean, shifted))
-    return {
-        "ground": name,
-        "named without shifts": np.count_nonzero(found_shifts(clean, count)),
-        "true / found": ", ".join(f"{i + 1}: {shifts[i]:.2f} / {found[i]:.2f}" for i in moved),
-        "others named": np.count_nonzero(found[shifts == 0]),
-        "model error without / with": " / ".join(f"{one:.3f}" for one in errors),
-    }
+@dataclass(frozen=True)
+class Trial:
+    """The shifts of each electrode of a line, in spacings, and the model errors.
+
+    Attributes:
+        ground: The ground's name.
+        true: Three of a tenth to a third.
+        imagined: Those that are found in a survey without any.
+        found: Those that are found in a survey with the true ones.
+        followed: Those that are found in a coupled series of these two surveys.
+        harm: The model error with the true shifts, over that without.
+    """
+
+    ground: str
+    true: np.ndarray
+    imagined: np.ndarray
+    found: np.ndarray
+    followed: np.ndarray
+    harm: float
+
+    @classmethod
+    def of(cls, name: str, seed: int) -> "Trial":
+        """Simulate and invert the surveys of a ground."""
+        site, random = LINES[name], np.random.default_rng(seed)
+        count, points = len(site.layout().electrodes), site.imaged_zone()
+        true = np.zeros(count)
+        moved = np.sort(random.choice(count, SHIFTED, replace=False))
+        true[moved] = random.uniform(0.1, 1 / 3, SHIFTED) * random.choice([-1, 1], SHIFTED)
+        surveys = measured(site, 0 * true, seed + 50), measured(site, true, seed)
+        clean, later = parert.timelapse(surveys, coupled=True, **_FLAGS)
+        shifted = parert.invert(surveys[1], **_FLAGS)
+        errors = [log_rms(one.sample(points), site.truth(points)) for one in (clean, shifted)]
+        found = (found_shifts(one, count) for one in (clean, shifted, later))
+        return cls(name, true, *found, errors[1] / errors[0])
+
+    def row(self) -> dict[str, object]:
+        """Return its row of the table."""
+        shifts = np.c_[self.true, self.found, self.followed]
+        return {
+            "ground": self.ground,
+            "named without shifts": np.count_nonzero(self.imagined),
+            "true / found / followed": ", ".join(
+                f"{one + 1}: " + " / ".join(f"{value:.2f}" for value in shifts[one])
+                for one in np.flatnonzero(shifts.any(axis=1))
+            ),
+            "harm": f"{self.harm:.2f}",
+        }
+
+
+def totals(trials: list[Trial]) -> Iterator[dict[str, object]]:
+    """Yield how well the true shifts are found, within the lines and at their ends."""
+    true = np.array([one.true for one in trials])
+    is_end = np.isin(np.arange(true.shape[1]), [0, true.shape[1] - 1])
+    for way in ("found", "followed"):
+        misses = np.abs([getattr(one, way) for one in trials] - true)
+        for place, is_there in (("within", ~is_end), ("end", is_end)):
+            if len(own := misses[is_there & (true != 0)]):
+                yield {
+                    "way": way,
+                    "place": place,
+                    "shifts": len(own),
+                    f"within {CLOSE}": np.count_nonzero(own <= CLOSE),
+                    "rms miss": f"{np.sqrt(np.mean(own**2)):.3f}",
+                    "worst": f"{own.max():.2f}",
+                }
 
 
 def main() -> None:
-    """Print a row for each ground."""
+    """Print a row for each ground and seed, and their totals."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=0, help="of the shifts and the noise")
-    first = 100 * parser.parse_args().seed
-    print(table([row(*one, first + number) for number, one in enumerate(LINES.items())]))
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0], help="of shifts and noise")
+    trials = [
+        Trial.of(name, 100 * seed + number)
+        for seed in parser.parse_args().seeds
+        for number, name in enumerate(LINES)
+    ]
+    print(table([one.row() for one in trials]), table(list(totals(trials))), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -120,6 +120,7 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, state: Inversion, inputs
         attributes["shift_rounds"] = state.shifts.rounds
         datasets["shifts/surveyed"] = state.shifts.surveyed, "m"
         datasets["shifts/found"] = state.shifts.found, "m"
+        datasets["shifts/effects"] = np.atleast_1d(state.shifts.effects), ""
     if search := state.search:
         datasets |= {_UNITS + name: (one, "") for name, one in search.arrays().items()}
         datasets[_UNITS + "model"] = state.part.by_cell(search.model), "ln(S/m)"
@@ -239,7 +240,7 @@ def _read_shifts(file: Any) -> Shifts | None:
     if not (group := file.get("shifts")):
         return None
     rounds = int(file.attrs["shift_rounds"])
-    return Shifts(surveyed=group["surveyed"][:], found=group["found"][:], rounds=rounds)
+    return Shifts(rounds=rounds, **{name: values[:] for name, values in group.items()})
 
 
 def _read_units(file: Any, path: Path) -> SavedUnits | None:

@@ -5,11 +5,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from commands import ROOT
+from mpi4py import MPI
 from scipy.integrate import dblquad
 
 import parert
+from parert.ert.forward.discretise import discretise
+from parert.ert.forward.dragged import DraggedMesh
 from parert.ert.forward.rods import rod_factors
 from parert.ert.forward.shifted import ShiftedElectrodes
+from parert.ert.geometry.meshing import mesh_radius, survey_mesh
 from parert.ert.geometry.site import Site
 
 FAULTS = Path(__file__).with_name("faults")
@@ -112,6 +116,49 @@ def test_the_factors_of_shifts_are_those_of_a_new_mesh_on_layers():
     assert model.logarithms(scheme.readings, moves) == pytest.approx(
         np.log(after / before), abs=0.01
     )
+
+
+def at_an_edge(moves, noise=0):
+    """Return a line over a shallow block, whose edge bends the field at electrode 9."""
+    scheme = parert.make_scheme("dipole-dipole", 28, dipoles=[1, 3], levels=7)
+    ground = parert.Ground(100, [parert.Box(15, x=(8, 14), depth=(1, 3.5))])
+    r = parert.simulate(displaced(scheme, moves), ground, noise=noise, quiet=True).resistances
+    return parert.make_survey(scheme.electrodes, scheme.readings, r=r)
+
+
+@pytest.mark.mpi
+def test_a_shift_over_the_edge_of_a_body_is_found_at_its_size():
+    survey = at_an_edge({9: [0.3, 0, 0]}, noise="1%")
+    result = parert.invert(survey, boundaries=0, no_appraisal=True, quiet=True)
+    assert shifts(result) == pytest.approx({9: 0.3}, abs=0.05)
+
+
+@pytest.mark.parametrize("coupled", [False, True])
+def test_a_movement_over_the_edge_of_a_body_leaves_no_change(coupled):
+    surveys = at_an_edge({}), at_an_edge({9: [0.3, 0, 0]})
+    later = parert.timelapse(surveys, coupled=coupled, boundaries=0, quiet=True)[1]
+    assert shifts(later) == pytest.approx({9: 0.3}, abs=0.05)
+    assert later.ratio == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("cuts_rows", [False, True])
+def test_a_dragged_mesh_gives_what_a_new_mesh_gives_on_a_contact(cuts_rows):
+    # The contact stands beyond the vertices that move, but near enough to bend the field.
+    scheme = parert.make_scheme(["dipole-dipole", "wenner"], 12)
+    contact = parert.Ground(100, [parert.Box(5, x=(6, np.inf), depth=(0, np.inf))])
+    surveys = scheme, displaced(scheme, {6: [0.3, 0, 0]})
+    before, after = (parert.simulate(one, contact, quiet=True).resistances for one in surveys)
+    site, moves = Site.of(scheme), np.zeros((12, 2))
+    moves[5, 0] = 0.3
+    mesh = survey_mesh(site, None, contact.solids(site.frame, 2 * mesh_radius(site)))
+    with discretise(MPI.COMM_WORLD, site, mesh, None, cuts_rows=cuts_rows) as discrete:
+        x = site.frame.to_user(discrete.part.corners.mean(axis=1))[:, 0]
+        ground = DraggedMesh(discrete.forward, site, -np.log(np.where(x > 6, 5, 100)))
+        found = ground.logarithms(moves)
+        moves[6, 0] = -0.7
+        assert ground.logarithms(moves) is None
+    assert found == pytest.approx(np.log(after / before), abs=0.02)
 
 
 @pytest.mark.mpi

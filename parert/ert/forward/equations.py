@@ -1,6 +1,7 @@
 """The equations of the forward model, as element matrices for unit conductivity."""
 
 import copy
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -76,6 +77,16 @@ class PointSources:
         changed = copy.copy(self)
         changed._stiffness = self._stiffness.copy()
         changed._stiffness[cells] -= lost
+        return changed
+
+    def deformed(self, cells: Ints, corners: Floats) -> "PointSources":
+        """Return the equations with other corners for some cells. The far boundary stays."""
+        space = copy.copy(self.space)
+        space.mesh = replace(space.mesh, corners=corners)
+        changed = self.softened(cells, self.space.stiffness(cells) - space.stiffness())
+        if space.mesh.dimension == 2:
+            changed._mass = self._mass.copy()
+            changed._mass[cells] = space.mass()
         return changed
 
     def _add_far_boundary(

@@ -1,7 +1,7 @@
-"""What it does to the readings if electrodes stand a little beside their vertices of the mesh.
+"""What it does to the readings on level layers if electrodes stand beside their given places.
 
-A reading changes by about the factor that it would on level layers, whatever else is in the ground
-(Wilkinson et al. 2010 take a uniform half-space). So no new mesh is needed.
+That is quick to compute for every electrode, and near enough to what it does on any ground to
+steer the search for shifts (Wilkinson et al. 2010 take a uniform half-space).
 """
 
 import numpy as np
@@ -17,6 +17,13 @@ from parert.parallel.arrays import Floats, Ints
 _LARGEST = 8.0
 _NUDGE = 1e-5
 _DISTANCES = 30
+
+
+def limited_logarithms(moved: Floats, unmoved: Floats) -> Floats:
+    """Return the logarithms of the ratios of resistances, as far as a factor can describe them."""
+    with np.errstate(all="ignore"):
+        factors = np.nan_to_num(moved / unmoved, nan=1.0)
+    return np.log(np.clip(factors, 1 / _LARGEST, _LARGEST))
 
 
 class ShiftedElectrodes:
@@ -60,9 +67,8 @@ class ShiftedElectrodes:
         return scipy.sparse.csc_matrix((slopes[rows, roles, along], places), shape)
 
     def _logarithms(self, readings: Ints, shifts: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            factors = self._resistances(readings, shifts) / self._resistances(readings, 0 * shifts)
-        return np.log(np.clip(np.nan_to_num(factors, nan=1.0), 1 / _LARGEST, _LARGEST))
+        moved, unmoved = (self._resistances(readings, one) for one in (shifts, 0 * shifts))
+        return limited_logarithms(moved, unmoved)
 
     def _resistances(self, readings: Ints, shifts: Floats) -> Floats:
         """Return them up to a factor, given the shift of each reading's A, B, M and N."""

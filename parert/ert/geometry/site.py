@@ -206,6 +206,12 @@ class Site:
         return np.where(np.isfinite(nearest), nearest, self.longest_array)[:-1]
 
     @cached_property
+    def gaps(self) -> Floats:
+        """For each electrode, the distance to the nearest, even if they share no reading."""
+        gaps: Floats = cKDTree(self.positions).query(self.positions, 2)[0][:, 1]
+        return gaps
+
+    @cached_property
     def spacing(self) -> float:
         """The median of ``spacings``, in m."""
         return float(np.median(self.spacings))

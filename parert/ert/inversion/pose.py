@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from parert.ert.data.screening import Data, screen
 from parert.ert.forward.discretise import Discretisation, discretise
+from parert.ert.forward.dragged import DraggedMesh
 from parert.ert.forward.mesh_factors import reading_factors
 from parert.ert.inversion.prepare import Job
 from parert.ert.model.baseline import DEVIATIONS
@@ -72,9 +73,9 @@ class Problem:
     @cached_property
     def corrections(self) -> Floats:
         """The factors on the observed resistances, with those for the shifts."""
-        return self.lasting_corrections / np.exp(
-            self.shift_model.logarithms(self.readings, self.shifts)
-        )
+        effects = np.zeros(len(self.order))
+        effects[self.order] = self.shifts.effects
+        return self.lasting_corrections / np.exp(effects)
 
     @property
     def seeks_shifts(self) -> bool:
@@ -87,6 +88,11 @@ class Problem:
     def readings(self) -> Ints:
         """A, B, M and N of the readings that are used, as numbers of the site's electrodes."""
         return self.job.site.readings[self.data.selection.used]
+
+    def ground(self, parameters: Floats) -> DraggedMesh:
+        """Return a model on which the effects of shifts can be computed."""
+        forward = self.forward
+        return DraggedMesh(forward.resistances, self.job.site, forward.mapping.to_model(parameters))
 
     def with_logs(self, readings: MappedForward) -> ForwardModel:
         """Return the forward model of some readings, and after them of any logged cells."""
@@ -155,6 +161,9 @@ def pose(
             is_ratio="baseline" in models,
             tuning=job.tuning,
         )
+        surveyed = shift_model.with_effects(
+            Shifts.of(job.survey, site), DraggedMesh(resistances, site, mapping.to_model(reference))
+        )
         yield Problem(
             job=job,
             data=data,
@@ -167,7 +176,7 @@ def pose(
             layering=layering,
             lasting_corrections=corrections,
             shift_model=shift_model,
-            shifts=Shifts.of(job.survey, site),
+            shifts=surveyed,
             baseline=models.get("baseline"),
             baseline_deviations={name: models[name] for name in DEVIATIONS if name in models},
         )

@@ -16,6 +16,9 @@ from parert.inverse.evidence.errors import Errors
 from parert.inverse.evidence.further import LinearisedData
 from parert.parallel.arrays import Floats
 
+# How often the model is freed of what the revised shifts explain.
+_CLEANINGS = 3
+
 
 def revised_shifts(
     posed: Problem, data: LinearisedData, errors: Errors, model: Floats
@@ -30,7 +33,6 @@ def revised_shifts(
     """
     tuning, present = posed.job.tuning, posed.shifts
     misses = Misses(
-        readings=posed.readings[posed.order],
         errors=errors.effective,
         spectrum=data.spectrum,
         rest=data.rest + data.responses @ data.values,
@@ -44,6 +46,14 @@ def revised_shifts(
         stiff = tuning.imitating_stiffness * data.beta
         rest = data.rest - data.gram.responses(coarse)[:, 0]
         misses = replace(misses, rest=rest, beta_limits=(stiff, stiff))
-    shifts = posed.shift_model.likeliest(misses, present)
-    is_new = posed.shift_model.differ(shifts, present)
+        model = data.reference + coarse[:, 0]
+    shifts = posed.shift_model.likeliest(misses, present, posed.ground(model))
+    count = len(posed.order)
+    for _ in range(_CLEANINGS if present.rounds else 0):
+        # What still imitates a shift in the model would exaggerate its effect.
+        explained = np.zeros(len(misses.errors))
+        explained[:count] = shifts.effects - present.effects
+        cleaned = model - data.field_for(explained / misses.errors, data.beta)
+        shifts = posed.shift_model.likeliest(misses, present, posed.ground(cleaned))
+    is_new = posed.shift_model.differ(shifts, present, misses.errors[:count])
     return replace(shifts, rounds=present.rounds + 1) if is_new else None

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 from scipy.spatial import cKDTree
 
+from parert.ert.forward.dragged import DraggedMesh
 from parert.ert.forward.shifted import ShiftedElectrodes
 from parert.ert.geometry.site import Site
 from parert.ert.model.layers import fit_layers
@@ -21,7 +22,8 @@ from parert.parallel.arrays import Floats, Ints
 
 # An electrode that was surveyed anew is the baseline's nearest within this part of a spacing.
 _FARTHEST = 0.45
-_LINEARISATIONS = 4
+# The search is linearised again until no shift changes by the second number, in spacings.
+_LINEARISATIONS, _SETTLED = 8, 0.003
 _BETAS_PER_DECADE = 2.5
 
 
@@ -32,11 +34,14 @@ class Shifts:
     Attributes:
         surveyed: By the survey's own positions.
         found: What the evidence adds to that.
+        effects: The logarithm of the factor by which both change each reading, in the order of the
+            steps.
         rounds: How often the steps have started again because of those.
     """
 
     surveyed: Floats
     found: Floats
+    effects: Floats | float = 0.0
     rounds: int = 0
 
     @classmethod
@@ -92,15 +97,14 @@ class Misses:
     """A linear problem in which shifts are sought. Its data are divided by their errors.
 
     Attributes:
-        readings: Those of its first data. Any others do not depend on the electrodes.
-        errors: The errors of all data, as fractions.
+        errors: Those errors, as fractions. The first data are the readings, and any others do not
+            depend on the electrodes.
         spectrum: G.
         rest: What the cells and any further unknowns have to explain, with the present shifts.
         others: The responses of those unknowns, times their prior deviations.
         beta_limits: The limits on the weight of the cells' prior.
     """
 
-    readings: Ints
     errors: Floats
     spectrum: Spectrum
     rest: Floats
@@ -126,43 +130,60 @@ class ShiftModel:
     is_ratio: bool
     tuning: ErtTuning
 
-    def logarithms(self, readings: Ints, shifts: Shifts) -> Floats:
-        """Return the logarithm of the factor by which some shifts change each reading."""
+    def with_effects(self, shifts: Shifts, ground: DraggedMesh) -> Shifts:
+        """Return the shifts with what they do to the readings of some ground. Collective."""
         if not shifts.whole.any():
-            return np.zeros(len(readings))
-        return self._on_layers.logarithms(readings, shifts.whole)
+            return replace(shifts, effects=0.0)
+        effects = ground.logarithms(shifts.whole)
+        if effects is None:
+            effects = self._on_layers.logarithms(ground.readings, shifts.whole)
+        return replace(shifts, effects=effects)
 
-    def likeliest(self, misses: Misses, present: Shifts) -> Shifts:
-        """Return the shifts along the surface that the data need. Collective."""
-        ways = self._ways
-        before = self.logarithms(misses.readings, present)
-        count = len(misses.readings)
+    def likeliest(self, misses: Misses, present: Shifts, ground: DraggedMesh) -> Shifts:
+        """Return the shifts along the surface that the data need. Collective.
+
+        Args:
+            misses: The data, which are corrected for the present shifts.
+            present: Those shifts.
+            ground: The model on which the effects of shifts are computed.
+        """
+        count, longest = len(ground.readings), self.tuning.longest_shift
         prior = self._prior(misses.beta_limits, is_tried=present.rounds > 0)
-        shifts = present
+        known = np.flatnonzero(self._lengths(present))
+        # Their effects were computed on an earlier model.
+        shifts = self.with_effects(present, ground) if len(known) else present
         for _ in range(_LINEARISATIONS):
-            # Most surveys have none, and are spared the fit of the layers.
-            model = self._on_layers if shifts.whole.any() else ShiftedElectrodes(self.site)
-            slopes = model.slopes(misses.readings, shifts.whole, ways)
-            slopes.resize(len(misses.errors), slopes.shape[1])
-            slopes = (scipy.sparse.diags(1 / misses.errors) @ slopes).tocsc()
-            values = np.einsum("eaw,ea->ew", np.linalg.pinv(ways), shifts.found).ravel()
-            data = misses.rest + slopes @ values
-            explained = self.logarithms(misses.readings, shifts) - before
-            data[:count] -= explained / misses.errors[:count]
-            values = sparse_fit(
-                misses.spectrum, data, misses.others, slopes, prior, np.flatnonzero(values)
-            )
-            longest = self.tuning.longest_shift
-            lengths = np.clip(values.reshape(ways.shape[:2]), -longest, longest)
-            shifts = replace(present, found=np.einsum("ew,ewa->ea", lengths, ways))
-            if not values.any():
+            slopes = self._slopes(ground.readings, shifts, misses.errors)
+            data = misses.rest + slopes @ self._lengths(shifts)
+            data[:count] -= (shifts.effects - present.effects) / misses.errors[:count]
+            values = sparse_fit(misses.spectrum, data, misses.others, slopes, prior, known)
+            lengths = np.clip(values.reshape(self._ways.shape[:2]), -longest, longest)
+            better = replace(present, found=np.einsum("ew,ewa->ea", lengths, self._ways))
+            if self._largest_change(better, shifts) < _SETTLED:
                 break
+            shifts = self.with_effects(better, ground)
         return shifts
 
-    def differ(self, first: Shifts, second: Shifts) -> bool:
-        """Tell whether the model would be worth finding again."""
-        gaps = np.linalg.norm(first.found - second.found, axis=1) / self.site.spacings
-        return bool(gaps.max() > self.tuning.slight_shift)
+    def differ(self, first: Shifts, second: Shifts, errors: Floats) -> bool:
+        """Tell whether the model would be worth finding again, given the readings' errors."""
+        has_moved = self._largest_change(first, second) > self.tuning.slight_shift
+        return has_moved or bool(np.any(np.abs(first.effects - second.effects) > errors))
+
+    def _largest_change(self, first: Shifts, second: Shifts) -> float:
+        return float(np.max(np.linalg.norm(first.found - second.found, axis=1) / self.site.gaps))
+
+    def _slopes(self, readings: Ints, shifts: Shifts, errors: Floats) -> scipy.sparse.csc_matrix:
+        """Return about the derivatives of the data by the lengths. They only steer the search."""
+        # Most surveys have no shifts, and are spared the fit of the layers.
+        model = self._on_layers if shifts.whole.any() else ShiftedElectrodes(self.site)
+        slopes = model.slopes(readings, shifts.whole, self._ways)
+        slopes.resize(len(errors), slopes.shape[1])
+        return (scipy.sparse.diags(1 / errors) @ slopes).tocsc()
+
+    def _lengths(self, shifts: Shifts) -> Floats:
+        """Return how far the found shifts go along each electrode's ways, in spacings."""
+        lengths: Floats = np.einsum("eaw,ea->ew", np.linalg.pinv(self._ways), shifts.found)
+        return lengths.ravel()
 
     def _prior(self, beta_limits: tuple[float, float], is_tried: bool) -> SparsePrior:
         tuning = self.tuning
@@ -171,6 +192,7 @@ class ShiftModel:
             deviation=tuning.shift_deviation,
             least=tuning.least_shifts[self.is_ratio],
             price=tuning.shift_prices[is_tried],
+            keeping_price=tuning.kept_shift_price,
             least_gain=0.0 if is_tried else tuning.least_shift_gain,
             betas=np.geomspace(*beta_limits, count),
         )
@@ -179,7 +201,7 @@ class ShiftModel:
     def _ways(self) -> Floats:
         """For each electrode, one spacing along the surface in each horizontal direction."""
         site = self.site
-        steps = site.spacings[:, None, None] * np.eye(site.frame.dimension)[:-1]
+        steps = site.gaps[:, None, None] * np.eye(site.frame.dimension)[:-1]
         for way in steps.swapaxes(0, 1):
             ahead, behind = (
                 site.topography.depth(site.positions + part * way) for part in (0.25, -0.25)

@@ -136,8 +136,10 @@ class ErtTuning(Tuning):
     # Every survey has smaller shifts than the first, and the floor of the errors allows for them.
     # In ratios to a baseline, the second counts.
     least_shifts: tuple[float, float] = (0.07, 0.02)
-    # What each has to gain in 2 ln(evidence): to be tried, and then to be kept.
-    shift_prices: tuple[float, float] = (25.0, 9.0)
+    # What each has to gain in 2 ln(evidence): to be tried at first, and beside others later.
+    shift_prices: tuple[float, float] = (25.0, 11.0)
+    # What one that has been tried has to gain, to be kept.
+    kept_shift_price: float = 4.0
     # What they have to gain together beyond that, to be tried. Stones have much the same effect.
     least_shift_gain: float = 25.0
     # The bodies that imitate a shift vanish from the model's means over boxes of this size. What

@@ -3,10 +3,12 @@
 Each survey is judged by itself, on the linearisation at the model before the window.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from parert.ert.forward.dragged import DraggedMesh
 from parert.ert.model.shifts import Misses, ShiftModel, Shifts
 from parert.inverse.evidence.errors import Errors, NoiseModel
 from parert.inverse.evidence.estimate import LinearData, weigh_data
@@ -19,11 +21,20 @@ from parert.parallel.arrays import Floats, Ints
 _ABSENT = 1e3
 
 
+def surveyed_shifts(
+    model: ShiftModel, frames: Frames, ground: DraggedMesh, surveyed: list[Shifts]
+) -> list[Shifts]:
+    """Return the shifts that each frame brings, with their effects on a ground. Collective."""
+    if not any(one.whole.any() for one in surveyed):
+        return surveyed
+    return _shared(frames, surveyed, lambda frame: model.with_effects(surveyed[frame], ground))
+
+
 def followed_shifts(
     model: ShiftModel,
     frames: Frames,
+    ground: DraggedMesh,
     before: Floats,
-    readings: Ints,
     jumps: Floats,
     surveyed: list[Shifts],
 ) -> list[Shifts]:
@@ -32,30 +43,48 @@ def followed_shifts(
     Args:
         model: What shifts do to readings.
         frames: The window's frames, and the groups that share them out.
-        before: The parameters before the window.
-        readings: The window's.
+        ground: The model before the window, with the window's readings.
+        before: Its parameters.
         jumps: How their logarithms have changed since then, beyond the surveyed shifts; or NaN.
         surveyed: Those shifts.
     """
     tuning = model.tuning
-    units = np.full(len(readings), tuning.least_jump_noise)
+    units = np.full(frames.readings, tuning.least_jump_noise)
     signal: FrameGram | None = None
 
-    def found(frame: int) -> Floats:
+    def found(frame: int) -> Shifts:
         nonlocal signal
         if np.count_nonzero(~np.isnan(jumps[:, frame])) < tuning.fewest_sensor_data:
-            return surveyed[frame].found.ravel()
+            return surveyed[frame]
         if signal is None:
             beta = tuning.jump_beta_limits[0]
             jacobian = frames.thinned(before, units, tuning.negligible * beta)
             signal = frame_gram(Gram(jacobian, frames.prior), frames.tiles, units, tuning)
             signal.grow_for(tuning.jump_beta_limits[1])
-        misses = _weighed(model, signal, units, readings, jumps[:, frame])
-        return model.likeliest(misses, surveyed[frame]).found.ravel()
+        misses = _weighed(model, signal, units, ground.readings, jumps[:, frame])
+        return model.likeliest(misses, surveyed[frame], ground)
 
-    columns = frames.columns(model.site.positions.size, found).T
+    return _shared(frames, surveyed, found)
+
+
+def effects_of(shifts: list[Shifts], readings: int) -> Floats:
+    """Return the effects of each frame's shifts, (readings, frames)."""
+    return np.column_stack([np.broadcast_to(one.effects, readings) for one in shifts])
+
+
+def _shared(
+    frames: Frames, surveyed: list[Shifts], of_frame: Callable[[int], Shifts]
+) -> list[Shifts]:
+    """Return on every rank the shifts that each group computes for its own frames."""
+    count, shape = frames.readings, surveyed[0].found.shape
+
+    def packed(frame: int) -> Floats:
+        shifts = of_frame(frame)
+        return np.r_[np.broadcast_to(shifts.effects, count), shifts.found.ravel()]
+
+    columns = frames.columns(count + surveyed[0].found.size, packed).T
     return [
-        replace(one, found=column.reshape(one.found.shape))
+        replace(one, effects=column[:count], found=column[count:].reshape(shape))
         for one, column in zip(surveyed, columns, strict=True)
     ]
 
@@ -80,7 +109,6 @@ def _weighed(
     weighed = weigh_data(linear, Errors(least, np.ones(len(data))), noise, limits, tuning)
     errors = weighed.errors.effective
     return Misses(
-        readings=readings,
         errors=errors,
         spectrum=weighed.spectrum,
         rest=data / errors,

@@ -8,12 +8,13 @@ from itertools import islice
 import numpy as np
 
 from parert.ert.data.fit import Fit
+from parert.ert.forward.dragged import DraggedMesh
 from parert.ert.geometry.site import Site
 from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.prior import flexibility
 from parert.ert.model.shifts import ShiftModel, Shifts, may_seek_shifts, on_baseline_electrodes
 from parert.ert.series.faults import find_faults
-from parert.ert.series.movement import followed_shifts
+from parert.ert.series.movement import effects_of, followed_shifts, surveyed_shifts
 from parert.ert.series.readings import (
     LinedUp,
     canonical_readings,
@@ -197,7 +198,7 @@ def solve_windows(
         anchored = setting.forward.mapping.to_model(setting.baseline + window.anchor)
         before = setting.resistances(lined.readings, anchored)
         shifts = _shifts(series, setting, shift_model, frames, lined, window, before)
-        window = window.without(_shift_effects(shift_model, lined, shifts))
+        window = window.without(effects_of(shifts, frames.readings))
         gains = np.zeros(len(numbers))
         if setting.tuning.screens_frames:
             window, gains = _screened(setting, lined, window, before)
@@ -319,18 +320,17 @@ def _shifts(
 
     ``before`` has the resistances of the model before the window.
     """
+    anchored, forward = setting.baseline + window.anchor, setting.forward
+    resistances = forward.resistances.with_readings(lined.readings)
+    ground = DraggedMesh(resistances, setting.site, forward.mapping.to_model(anchored))
     surveyed = [Shifts.of(frame.survey, frame.site) for frame in lined.frames]
+    surveyed = surveyed_shifts(model, frames, ground, surveyed)
     if not may_seek_shifts(setting.site, series.options, setting.tuning):
         return surveyed
     expected = np.log(np.abs(before)) + window.offsets.values
-    jumps = window.observed - _shift_effects(model, lined, surveyed) - expected[:, None]
+    jumps = window.observed - effects_of(surveyed, frames.readings) - expected[:, None]
     jumps[window.offsets.counts <= UNKNOWN] = np.nan
-    anchored = setting.baseline + window.anchor
-    return followed_shifts(model, frames, anchored, lined.readings, jumps, surveyed)
-
-
-def _shift_effects(model: ShiftModel, lined: LinedUp, shifts: list[Shifts]) -> Floats:
-    return np.column_stack([model.logarithms(lined.readings, one) for one in shifts])
+    return followed_shifts(model, frames, ground, anchored, jumps, surveyed)
 
 
 def _screened(

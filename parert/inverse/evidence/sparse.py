@@ -27,6 +27,7 @@ class SparsePrior:
         deviation: The expected size of one that is not zero.
         least: A smaller one is taken as zero.
         price: What each has to gain in 2 ln(evidence), beside the others.
+        keeping_price: What one has to gain instead, if it has been found before.
         least_gain: What they have to gain together, beyond their prices.
         betas: The weights of the cells' prior to choose from, ascending.
     """
@@ -34,6 +35,7 @@ class SparsePrior:
     deviation: float
     least: float
     price: float
+    keeping_price: float
     least_gain: float
     betas: Floats
 
@@ -88,7 +90,7 @@ def sparse_fit(
     others: Floats,
     slopes: scipy.sparse.csc_matrix,
     prior: SparsePrior,
-    favoured: Ints,
+    known: Ints,
 ) -> Floats:
     """Return the most probable unknowns, for data whose noise is 1. Collective.
 
@@ -98,10 +100,10 @@ def sparse_fit(
         others: The responses of other further unknowns, times their prior deviations.
         slopes: The derivatives of the data by these unknowns.
         prior: What is assumed of them.
-        favoured: Those that are candidates in any case.
+        known: Those that have been found before.
     """
     world = spectrum.grid.world
-    candidates = world.bcast(_candidates(spectrum, data, slopes, prior, favoured))
+    candidates = world.bcast(_candidates(spectrum, data, slopes, prior, known))
     columns = np.c_[others, data, slopes[:, candidates].toarray()]
     projected = spectrum.project(columns)
     values = np.zeros(slopes.shape[1])
@@ -111,7 +113,8 @@ def sparse_fit(
             _reduced(products, projected, spectrum.values, beta, others.shape[1])
             for beta in prior.betas
         ]
-        some, found = _needed(problems, prior)
+        prices = np.where(np.isin(candidates, known), prior.keeping_price, prior.price)
+        some, found = _needed(problems, prior, prices)
         values[candidates[some]] = found
     agreed: Floats = world.bcast(values)
     return agreed
@@ -122,7 +125,7 @@ def _candidates(
     data: Floats,
     slopes: scipy.sparse.csc_matrix,
     prior: SparsePrior,
-    favoured: Ints,
+    known: Ints,
 ) -> Ints:
     """Return the unknowns whose patterns show most in what stiff cells leave of the data."""
     if slopes.shape[1] <= _MOST_CANDIDATES:
@@ -131,7 +134,7 @@ def _candidates(
     rest = spectrum.unexplained(data[:, None], beta)[:, 0]
     expected = slopes.power(2).T @ np.maximum(1 - spectrum.leverages(beta), 0)
     scores = (slopes.T @ rest) ** 2 / (expected + prior.deviation**-2)
-    return np.union1d(np.argsort(-scores)[:_MOST_CANDIDATES], favoured)
+    return np.union1d(np.argsort(-scores)[:_MOST_CANDIDATES], known)
 
 
 def _reduced(
@@ -146,7 +149,7 @@ def _reduced(
     return _Reduced(left[0, 0], volume, left[0, 1:], left[1:, 1:])
 
 
-def _needed(problems: list[_Reduced], prior: SparsePrior) -> tuple[Ints, Floats]:
+def _needed(problems: list[_Reduced], prior: SparsePrior, prices: Floats) -> tuple[Ints, Floats]:
     """Return the unknowns that are worth their price, and their values.
 
     If most unknowns stray farther than expected, those have to stand out from them.
@@ -154,7 +157,7 @@ def _needed(problems: list[_Reduced], prior: SparsePrior) -> tuple[Ints, Floats]
     usual = prior.deviation**2
     some = np.zeros(0, dtype=int)
     plain_cost = min(one.cost for one in problems)
-    if plain_cost - min(one.least_cost_of_one(usual) for one in problems) < prior.price:
+    if plain_cost - min(one.least_cost_of_one(usual) for one in problems) < prices.min():
         return some, np.zeros(0)
     spread = 0.0
     for _ in range(_CALIBRATIONS):
@@ -163,12 +166,12 @@ def _needed(problems: list[_Reduced], prior: SparsePrior) -> tuple[Ints, Floats]
             break
         doubted = [one.doubted(spread) for one in problems]
         # Those that are nearly worth it may be all that makes the others stray.
-        some = _worthy(doubted, _relevant(doubted, prior), prior, prior.price / _LENIENCE)
-    some = _worthy(doubted, some, prior, prior.price)
+        some = _worthy(doubted, _relevant(doubted, prior), prior, prices / _LENIENCE)
+    some = _worthy(doubted, some, prior, prices)
     variances = np.full(len(some), usual)
     cost, values, _ = _likeliest(doubted, some, usual).fit(some, variances)
     gain = min(one.cost for one in doubted) - cost
-    is_needed = gain > prior.least_gain + prior.price * len(some)
+    is_needed = gain > prior.least_gain + prices[some].sum()
     return (some, values) if is_needed else (some[:0], values[:0])
 
 
@@ -192,12 +195,12 @@ def _relevant(problems: list[_Reduced], prior: SparsePrior) -> Ints:
     return some
 
 
-def _worthy(problems: list[_Reduced], some: Ints, prior: SparsePrior, price: float) -> Ints:
-    """Leave out the least needed unknown in turn, until each is large enough and gains a price."""
+def _worthy(problems: list[_Reduced], some: Ints, prior: SparsePrior, prices: Floats) -> Ints:
+    """Leave out the least needed unknown in turn, until each is large enough and worth a price."""
     while len(some):
         variances = np.full(len(some), prior.deviation**2)
         _, values, uncertain = _likeliest(problems, some, variances).fit(some, variances)
-        worth = values**2 / np.maximum(price * uncertain, prior.least**2)
+        worth = values**2 / np.maximum(prices[some] * uncertain, prior.least**2)
         if worth.min() > 1:
             break
         some = np.delete(some, np.argmin(worth))
