@@ -41,15 +41,14 @@ def _plume_scores(points: np.ndarray, truths: np.ndarray, found: np.ndarray) -> 
     }
 
 
-def _mass_sigmas(known: KnownSeries, result: parert.Result, time: float, count: int) -> float:
-    """Return by how many deviations of its realisations the mass near a plume misses the truth."""
+def _masses(known: KnownSeries, result: parert.Result, time: float, count: int) -> np.ndarray:
+    """Return the mass near a plume in some realisations, over the true one."""
     points = known.layout.points
     points = points[known.change.distances(points, time) < _NEAR]
     cells = cKDTree(result.centres).query(points)[1]
     ratios = result.realisations(count, quantity="ratio")[:, cells]
     masses = np.sum((1 / ratios - 1) * (result.ratio / result.resistivity)[cells], axis=1)
-    true = np.sum(np.expm1(-known.change(points, time)) / ground(points))
-    return (masses.mean() - true) / masses.std(ddof=1)
+    return masses / np.sum(np.expm1(-known.change(points, time)) / ground(points))
 
 
 def scores(known: KnownSeries, output: Path, seed: int, realisations: int = 0) -> dict[str, object]:
@@ -64,16 +63,14 @@ def scores(known: KnownSeries, output: Path, seed: int, realisations: int = 0) -
         "error": f"{np.linalg.norm(found - truths) / np.linalg.norm(truths):.3f}",
         "false change": f"{_false_change(known, times, truths, found):.2f}",
         "shortest late step": f"{min(late, default=1):.2f}",
-        **dict.fromkeys(
-            ["mass", "centre (m)", "held", "deviation / error", "mass in deviations"], ""
-        ),
+        **dict.fromkeys(["mass", "centre (m)", "held", "deviation / error", "realised mass"], ""),
     }
     if isinstance(known.change, Plume):
         row |= _plume_scores(points, truths, found)
         middle = len(times) // 2
         if realisations:
-            sigmas = _mass_sigmas(known, results[middle], times[middle], realisations)
-            row["mass in deviations"] = f"{sigmas:+.1f}"
+            masses = _masses(known, results[middle], times[middle], realisations)
+            row["realised mass"] = f"{masses.mean():.2f} ± {masses.std(ddof=1):.2f}"
     if all(getattr(result, "ratio_deviation", None) is not None for result in results):
         deviations = np.array([result.sample(points, "ratio_deviation") for result in results])
         is_inside = np.abs(truths) > np.abs(truths).max(axis=1)[:, None] / 2

@@ -15,9 +15,9 @@ from parert.ert.model.prior import flexibility
 from parert.ert.posterior.appraisal import (
     Appraisal,
     appraise_resistivity,
-    with_baseline,
     with_felt_depths,
 )
+from parert.ert.posterior.changes import unresolved_deviations, with_baseline
 from parert.inverse.covariance.posterior import Uncertainty
 from parert.inverse.engine.loop import Solution
 from parert.inverse.evidence.priors import BlockyPrior, SmoothPrior
@@ -129,8 +129,11 @@ class ResistivityProblem(StageProblem):
         if posed.baseline is None:
             appraisal = appraise(tuning.doubt_of_edges)
         else:
-            of_change = appraise(tuning.doubt_of_changes, -np.log(posed.baseline))
-            appraisal = with_baseline(of_change, posed.baseline_deviations)
+            linear = appraise(0.0)
+            change = mapping.to_model(parameters) + np.log(posed.baseline)
+            unresolved = unresolved_deviations(part, site, linear, change[:, None], tuning)[:, 0]
+            of_change = np.hypot(linear.cells["deviation"], mapping.free * unresolved)
+            appraisal = with_baseline(linear, of_change, posed.baseline_deviations)
         readings = posed.readings[posed.order]
         return with_felt_depths(appraisal, part, site, readings, errors[: len(readings)])
 

@@ -161,6 +161,14 @@ class ErtTuning(Tuning):
     doubt_of_edges: float = 1.0
     # The same for a change since a baseline, which is often a plume or a front.
     doubt_of_changes: float = 1.8
+    # A change may be a diluted body as far as it exceeds its mean over so many resolved sizes.
+    surroundings: float = 4.0
+    # Its deviation includes this multiple of it, where one body is resolved within its distance
+    # from the electrodes. A resolved size counts up to the next multiple of that distance.
+    doubt_of_bodies: float = 8.0
+    most_dilution: float = 1.5
+    # The readings hardly tell a change of 100 times from a larger one. That is two such deviations.
+    most_unresolved_change: float = 2.3
 
     # Induced polarisation.
 

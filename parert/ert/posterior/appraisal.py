@@ -1,13 +1,11 @@
 """How far a model of the ground can be believed, and how deep."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from mpi4py import MPI
 
 from parert.ert.geometry.site_summary import SiteSummary
-from parert.ert.model.baseline import DEVIATIONS
 from parert.ert.model.parameters import ModelMap
 from parert.ert.model.prior import cell_distances
 from parert.ert.posterior.investigation import felt_depths, felt_support
@@ -53,12 +51,10 @@ def appraise_resistivity(
     mapping: ModelMap,
     parameters: Floats,
     edge_doubt: float,
-    baseline: Floats | float = 0.0,
 ) -> Appraisal:
     """Return what ``appraise_cells`` does, and the size and the deviation of resolved bodies.
 
-    The deviation of a cell also gets ``edge_doubt`` times the scatter around it of the model, less
-    the log conductivities of any baseline.
+    The deviation of a cell also gets ``edge_doubt`` times the scatter of the model around it.
     """
     resolved = appraise_cells(
         part, site, found, sums, mapping.bounds.slope(parameters), mapping.free
@@ -67,7 +63,7 @@ def appraise_resistivity(
     slope = mapping.slope(parameters)[:, None]
     with local_means(part, size) as means:
         of_means = found.deviation(lambda fields: means(slope * fields))
-        scatter = local_scatter(means, (mapping.to_model(parameters) - baseline)[:, None])[:, 0]
+        scatter = local_scatter(means, mapping.to_model(parameters)[:, None])[:, 0]
     of_edges = edge_doubt * slope[:, 0] * scatter
     added = {
         "resolved_size": size,
@@ -90,17 +86,6 @@ def local_scatter(means: Map, models: Floats) -> Floats:
     """
     mean, square = np.hsplit(means(np.c_[models, models**2]), 2)
     return np.sqrt(np.maximum(square - 2 * mean * models + models**2, 0))
-
-
-def with_baseline(of_change: Appraisal, deviations: Mapping[str, Floats]) -> Appraisal:
-    """Return the appraisal of a later survey, given its change's and the baseline's deviations.
-
-    The resistivity has no deviation if the baseline's is unknown.
-    """
-    own = of_change.cells
-    cells = {name: values for name, values in own.items() if name not in DEVIATIONS}
-    cells |= {name: np.hypot(own[name], deviations[name]) for name in deviations if name in own}
-    return replace(of_change, cells=cells | {"ratio_deviation": own["deviation"]})
 
 
 def with_felt_depths(

@@ -7,14 +7,8 @@ import numpy as np
 from parert.ert.data.fit import Fit
 from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.state import Inversion, Stage
-from parert.ert.posterior.appraisal import (
-    Appraisal,
-    appraise_resolution,
-    local_scatter,
-    resolved_sizes,
-    with_baseline,
-)
-from parert.ert.posterior.local_means import local_means
+from parert.ert.posterior.appraisal import Appraisal, appraise_resolution
+from parert.ert.posterior.changes import unresolved_deviations, with_baseline
 from parert.ert.posterior.record import PosteriorRecord
 from parert.ert.series.setting import Setting
 from parert.ert.series.windows import SolvedWindow
@@ -40,17 +34,11 @@ def window_appraisals(setting: Setting, solved: SolvedWindow) -> list[Appraisal]
     starts = solved.starts[:, finished].T
     ends = starts + solved.solution.model[:, finished].T
     changes = mapping.to_model(ends) - mapping.to_model(starts)
-    with local_means(part, resolved_sizes(part, site, resolved)) as means:
-        of_edges = setting.tuning.doubt_of_changes * local_scatter(means, changes.T).T
+    unresolved = unresolved_deviations(part, site, resolved, changes.T, setting.tuning).T
     # The focus is itself a guess, so it narrows the posterior only by its root.
     of_data = mapping.slope(ends) * rule.deviation() * np.sqrt(rule.focus.of_frames[:, finished].T)
-    return [
-        with_baseline(
-            replace(resolved, cells=resolved.cells | {"deviation": one}),
-            setting.baseline_deviations,
-        )
-        for one in mapping.free * np.hypot(of_data, of_edges)
-    ]
+    deviations = mapping.free * np.hypot(of_data, unresolved)
+    return [with_baseline(resolved, one, setting.baseline_deviations) for one in deviations]
 
 
 def frame_inversion(
