@@ -14,6 +14,8 @@ import parert
 _FAR = 3.0
 # Its mass is summed within so many.
 _NEAR = 2.0
+# It counts in the surveys in which its ln(ratio) is below this.
+_STRONG = -1.0
 _EARLY_STEPS = 3
 
 
@@ -30,7 +32,7 @@ def _false_change(
 
 def _plume_scores(points: np.ndarray, truths: np.ndarray, found: np.ndarray) -> dict[str, str]:
     """Return the added conductance over the true one, and by how far its centre is missed."""
-    is_there = truths.min(axis=1) < -1
+    is_there = truths.min(axis=1) < _STRONG
     true, ours = (
         np.maximum(np.expm1(-one[is_there]), 0) / ground(points) for one in (truths, found)
     )
@@ -63,14 +65,21 @@ def scores(known: KnownSeries, output: Path, seed: int, realisations: int = 0) -
         "error": f"{np.linalg.norm(found - truths) / np.linalg.norm(truths):.3f}",
         "false change": f"{_false_change(known, times, truths, found):.2f}",
         "shortest late step": f"{min(late, default=1):.2f}",
-        **dict.fromkeys(["mass", "centre (m)", "held", "deviation / error", "realised mass"], ""),
+        **dict.fromkeys(
+            ["mass", "centre (m)", "held", "deviation / error", "realised mass", "masses held"], ""
+        ),
     }
     if isinstance(known.change, Plume):
         row |= _plume_scores(points, truths, found)
-        middle = len(times) // 2
         if realisations:
-            masses = _masses(known, results[middle], times[middle], realisations)
-            row["realised mass"] = f"{masses.mean():.2f} ± {masses.std(ddof=1):.2f}"
+            is_there = truths.min(axis=1) < _STRONG
+            masses = [
+                _masses(known, results[one], times[one], realisations)
+                for one in np.flatnonzero(is_there)
+            ]
+            means, spreads = np.mean(masses, axis=1), np.std(masses, axis=1, ddof=1)
+            row["realised mass"] = f"{np.median(means):.2f} ± {np.median(spreads):.2f}"
+            row["masses held"] = f"{np.sum(np.abs(means - 1) < 2 * spreads)} of {len(means)}"
     if all(getattr(result, "ratio_deviation", None) is not None for result in results):
         deviations = np.array([result.sample(points, "ratio_deviation") for result in results])
         is_inside = np.abs(truths) > np.abs(truths).max(axis=1)[:, None] / 2
@@ -88,7 +97,7 @@ def main() -> None:
     add("--only", nargs="+", default=[""], help="the series whose names have one of these words")
     add("--ways", nargs="+", default=["coupled", "single"], choices=["coupled", "single"])
     add("--seed", type=int, default=0, help="of the noise, and of the missing readings")
-    add("--realisations", type=int, default=16, help="for the mass of each plume, halfway")
+    add("--realisations", type=int, default=16, help="for the mass of each plume")
     arguments = parser.parse_args()
     rows = []
     for name, known in SERIES.items():

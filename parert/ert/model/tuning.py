@@ -167,8 +167,8 @@ class ErtTuning(Tuning):
     # from the electrodes. A resolved size counts up to the next multiple of that distance.
     doubt_of_bodies: float = 8.0
     most_dilution: float = 1.5
-    # The readings hardly tell a change of 100 times from a larger one. That is two such deviations.
-    most_unresolved_change: float = 2.3
+    # Two such deviations are a factor of 400, which brine in fresh ground seldom exceeds.
+    most_unresolved_change: float = 3.0
 
     # Induced polarisation.
 
