@@ -7,18 +7,16 @@ MUMPS's solutions to their ranks as MUMPS does on finding them.
 """
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
+from parert.linalg.blas_kernels import eliminate
 from parert.linalg.compiled import kernel
 from parert.linalg.fronts import Fronts
 from parert.linalg.interface import NOT_POSITIVE_DEFINITE, InterfaceFactor
 from parert.linalg.separators import Interface
-from parert.parallel.arrays import Floats, Ints
+from parert.parallel.arrays import Flags, Floats, Ints
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.halo import Halo
-
-# A front's own block, the block below it, and the update of its border, in Fortran order.
-_Blocks = tuple[Floats, Floats, Floats]
 
 
 class Cholesky:
@@ -53,20 +51,15 @@ class Cholesky:
         self.release()
         fronts = self.fronts
         kept = np.ones(len(fronts.borders), bool) if wanted is None else fronts.above(wanted)
-        updates: list[list[tuple[Ints, Floats]]] = [[] for _ in fronts.borders]
-        positions = np.empty(len(fronts.order), np.int64)
         with fail_together(self._comm):
-            for front, parent in enumerate(fronts.parents):
-                own, below, update = self._assemble(front, values, updates[front], positions)
-                _factor_in_place(own)
-                if len(below):
-                    blas.dtrsm(1.0, own, below, side=1, lower=1, trans_a=1, overwrite_b=1)
-                    blas.dsyrk(-1.0, below, 1.0, update, lower=1, overwrite_c=1)
-                    updates[parent].append((fronts.borders[front], update))
-                if kept[front]:
-                    self.factors[front] = own, below
-            mine = self._assemble(len(fronts.parents), values, updates[-1], positions)[0]
-        self._top = InterfaceFactor(self.interface, mine)
+            plan = fronts.order, fronts.place, fronts.starts, fronts.parents, *fronts.joined_borders
+            blocks, is_factored = _factor_fronts(self._pattern, values, plan, kept)
+            if not is_factored:
+                raise SolveError(NOT_POSITIVE_DEFINITE)
+        # Transposed, they are in Fortran order.
+        for number, front in enumerate(np.flatnonzero(kept[:-1]).tolist()):
+            self.factors[front] = blocks[2 * number].T, blocks[2 * number + 1].T
+        self._top = InterfaceFactor(self.interface, blocks[-1].T)
 
     @property
     def top(self) -> InterfaceFactor:
@@ -122,29 +115,46 @@ class Cholesky:
                 rows[:] = solved.T
                 work[fronts.borders[front], some] -= below @ solved.T
 
-    def _assemble(
-        self, front: int, values: Floats, updates: list[tuple[Ints, Floats]], positions: Ints
-    ) -> _Blocks:
-        """Return the lower triangle of a front: its rows of the matrix, and its children's part."""
-        fronts = self.fronts
-        start, stop = fronts.starts[front : front + 2]
-        size, border = stop - start, fronts.borders[front]
-        # The kernels see them transposed, so that their type does not depend on their shape.
-        blocks = np.zeros((size, size)), np.zeros((size, len(border))), np.zeros((len(border),) * 2)
-        positions[start:stop], positions[border] = np.arange(size), size + np.arange(len(border))
-        rows = fronts.order[start:stop]
-        _add_rows(self._pattern, values, rows, fronts.place, positions, *blocks[:2])
-        while updates:
-            unknowns, update = updates.pop()
-            _add_update(update.T, positions[unknowns], *blocks)
-        return blocks[0].T, blocks[1].T, blocks[2].T
 
+@kernel()
+def _factor_fronts(
+    pattern: tuple[Ints, Ints], values: Floats, plan: tuple[Ints, ...], kept: Flags
+) -> tuple[list[Floats], bool]:
+    """Eliminate all fronts but the interface, and tell whether the matrix allowed that.
 
-def _factor_in_place(matrix: Floats) -> None:
-    if len(matrix):
-        info = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)[1]
-        if info or not np.isfinite(matrix[-1, -1]):
-            raise SolveError(NOT_POSITIVE_DEFINITE)
+    The list has the two blocks of L^T of each front that is kept, and then the upper triangle of
+    what is left on the interface.
+    """
+    order, place, starts, parents, border_starts, borders = plan
+    positions = np.empty(len(order), np.int64)
+    blocks = []
+    # The fronts are in depth-first order, so a front's children are the last that wait.
+    waiting = [(0, np.empty((0, 0)))][:0]
+    for front in range(len(parents) + 1):
+        start, stop = starts[front], starts[front + 1]
+        size, border = stop - start, borders[border_starts[front] : border_starts[front + 1]]
+        own, beside = np.zeros((size, size)), np.zeros((size, len(border)))
+        rest = np.empty((len(border), len(border)))
+        for index in range(size):
+            positions[start + index] = index
+        for index in range(len(border)):
+            positions[border[index]] = size + index
+            rest[index, index:] = 0
+        _add_rows(pattern, values, order[start:stop], place, positions, own, beside)
+        while len(waiting) and parents[waiting[-1][0]] == front:
+            child, update = waiting.pop()
+            unknowns = borders[border_starts[child] : border_starts[child + 1]]
+            _add_update(update, positions[unknowns], own, beside, rest)
+        if front == len(parents):
+            blocks.append(own)
+        elif not eliminate(own, beside, rest):
+            return blocks, False
+        else:
+            waiting.append((front, rest))
+            if kept[front]:
+                blocks.append(own)
+                blocks.append(beside)
+    return blocks, True
 
 
 @kernel()

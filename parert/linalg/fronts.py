@@ -74,6 +74,11 @@ class Fronts:
         """The positions of each front's border in its parent."""
         return [self.positions(*pair) for pair in zip(self.parents, self.borders, strict=False)]
 
+    @cached_property
+    def joined_borders(self) -> tuple[Ints, Ints]:
+        """Where each front's border begins and the last one's ends, and all borders in a row."""
+        return np.cumsum([0, *map(len, self.borders)]), np.concatenate(self.borders)
+
     def above(self, unknowns: Ints) -> Flags:
         """Flag the fronts that hold these unknowns, and their ancestors."""
         flags = np.zeros(len(self.borders), dtype=bool)

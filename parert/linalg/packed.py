@@ -37,9 +37,9 @@ class PackedFactors:
             front, blocks = solver.factors.popitem()
             rows = substitution(*blocks).T
             entries[offsets[front] : offsets[front] + rows.size] = rows.ravel()
-        ends = np.r_[0, np.cumsum(borders)]
+        ends, joined = fronts.joined_borders
         self._tallest = int((sizes + borders).max(initial=0))
-        self._packed = fronts.starts, ends, offsets, np.concatenate(fronts.borders), entries
+        self._packed = fronts.starts, ends[:-1], offsets, joined, entries
 
     def solve(self, loads: Floats) -> Floats:
         """Overwrite loads, (unknowns, vectors), by the solutions for their sum over the ranks.
