@@ -118,6 +118,13 @@ def test_the_factors_of_shifts_are_those_of_a_new_mesh_on_layers():
     )
 
 
+def test_a_contact_at_an_electrode_is_no_shift():
+    scheme = parert.make_scheme(["wenner", "dipole-dipole"], 32)
+    ground = parert.Ground(100, [parert.Box(40, x=(21, 27), depth=(0, 1.5))])
+    survey = parert.simulate(scheme, ground, noise="3%", quiet=True)
+    assert shifts(parert.invert(survey, boundaries=0, no_appraisal=True, quiet=True)) == {}
+
+
 def at_an_edge(moves, noise=0):
     """Return a line over a shallow block, whose edge bends the field at electrode 9."""
     scheme = parert.make_scheme("dipole-dipole", 28, dipoles=[1, 3], levels=7)

@@ -79,6 +79,18 @@ def test_a_sign_that_the_data_contradict_is_kept_and_doubted(surveys):
     assert later.summary["warnings"] or later.summary["stop_reason"] != "noise_reached"
 
 
+def test_a_broad_change_keeps_its_focus_and_so_ends_early():
+    grounds = [100, *(parert.Ground.layered([35, 100], [depth]) for depth in (1, 2))]
+    surveys = [
+        parert.simulate(SCHEME, one, noise="1%", seed=seed, quiet=True)
+        for seed, one in enumerate(grounds)
+    ]
+    later = parert.timelapse(surveys, coupled=True, no_appraisal=True, **QUICK)[2]
+    assert later.summary["series"]["is_focused"]
+    assert len(later.summary["steps"]) < 5
+    assert later.sample([9, -0.7], "ratio") == pytest.approx(0.35, rel=0.1)
+
+
 @pytest.mark.parametrize("last_step", [2, 5])
 def test_a_focused_window_resumes_to_the_same_changes(surveys, tmp_path, last_step):
     flags = QUICK | {"coupled": True, "no_appraisal": True, "change": "any"}
@@ -98,6 +110,20 @@ def test_two_deviations_hold_the_changes_in_the_plume(results):
     misses, is_inside = np.abs(changes(results) - TRUTHS), TRUTHS < 0
     assert np.mean((misses < 2 * deviations)[is_inside]) > 0.85
     assert np.linalg.norm(deviations[is_inside]) < 3 * np.linalg.norm(misses[is_inside])
+
+
+def test_one_by_one_two_deviations_hold_a_plume_that_boreholes_dilute():
+    scheme = parert.make_scheme("dipole-dipole", 12, boreholes=[0, 7], levels=5)
+    grounds = 100, parert.Ground(100, [parert.Box(1, x=(2.3, 4.7), depth=(5, 7.4))])
+    surveys = [
+        parert.simulate(scheme, one, noise="1%", seed=seed, quiet=True)
+        for seed, one in enumerate(grounds)
+    ]
+    later = parert.timelapse(surveys, **QUICK)[1]
+    inside = np.mgrid[2.4:4.7:0.2, -7.3:-5:0.2].reshape(2, -1).T
+    misses = np.abs(np.log(later.sample(inside, "ratio") * 100))
+    assert np.mean(misses < 2 * later.sample(inside, "ratio_deviation")) > 0.85
+    assert later.sample([3.5, -11], "ratio_deviation") < 0.5
 
 
 def test_the_recipe_gives_an_error_bar_that_holds_the_true_mass(folder, tmp_path):

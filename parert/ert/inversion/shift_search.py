@@ -55,5 +55,9 @@ def revised_shifts(
         explained[:count] = shifts.effects - present.effects
         cleaned = model - data.field_for(explained / misses.errors, data.beta)
         shifts = posed.shift_model.likeliest(misses, present, posed.ground(cleaned))
+    if present.rounds and posed.shift_model.may_be_imitated(shifts):
+        shifts = posed.shift_model.with_effects(
+            replace(shifts, found=0 * shifts.found), posed.ground(model)
+        )
     is_new = posed.shift_model.differ(shifts, present, misses.errors[:count])
     return replace(shifts, rounds=present.rounds + 1) if is_new else None

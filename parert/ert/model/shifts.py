@@ -169,6 +169,11 @@ class ShiftModel:
         has_moved = self._largest_change(first, second) > self.tuning.slight_shift
         return has_moved or bool(np.any(np.abs(first.effects - second.effects) > errors))
 
+    def may_be_imitated(self, shifts: Shifts) -> bool:
+        """Tell whether the ground at the electrodes could explain all the found shifts as well."""
+        largest = np.max(np.linalg.norm(shifts.found, axis=1) / self.site.gaps)
+        return not self.is_ratio and bool(largest < self.tuning.imitated_shift)
+
     def _largest_change(self, first: Shifts, second: Shifts) -> float:
         return float(np.max(np.linalg.norm(first.found - second.found, axis=1) / self.site.gaps))
 

@@ -136,6 +136,9 @@ class ErtTuning(Tuning):
     # Every survey has smaller shifts than the first, and the floor of the errors allows for them.
     # In ratios to a baseline, the second counts.
     least_shifts: tuple[float, float] = (0.07, 0.02)
+    # A stone or a contact at an electrode imitates a shift of up to this. So in one survey, shifts
+    # are kept only beside a larger one.
+    imitated_shift: float = 0.1
     # What each has to gain in 2 ln(evidence): to be tried at first, and beside others later.
     shift_prices: tuple[float, float] = (25.0, 11.0)
     # What one that has been tried has to gain, to be kept.

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
@@ -171,12 +173,16 @@ class Tuning:
     focus_floor: float = 0.07
     # Focusing begins after the first number of steps, and follows the changes for the second.
     focusing_steps: tuple[int, int] = (1, 4)
+    # It ends sooner if it has changed by less than this, in its logarithm.
+    slight_focus_change: float = 0.08
     # Where the prior is focused it has to allow far more.
     focused_least_beta: float = 0.25
     # The data hardly tell a change above this from a larger one. The evidence, which is linear,
     saturating_change: float = 1.3
     # then takes a body that moves on for one that lasts. So the weight in time is at most this.
     saturated_time_weight: float = 1.0
+    # That limit sets in over this range of the change. A sudden one would make the steps swing.
+    saturation_range: tuple[float, float] = (1.1, 1.5)
     # The focus goes on changing a little, so a step's linearisation has to hold only to the errors.
     focused_linear_enough: float = 1.0
     # A window is one-sided if its changes of one sign saturate, and have over this part of the sum
@@ -205,7 +211,8 @@ class Tuning:
     def for_focus(self, peak: float) -> "Tuning":
         """Return the tuning with the limits of a window that is focused on changes of this size."""
         least, most = self.time_weight_limits
-        most = self.saturated_time_weight if peak > self.saturating_change else most
+        limits = np.log([most, self.saturated_time_weight])
+        most = float(np.exp(np.interp(peak, self.saturation_range, limits)))
         return replace(
             self,
             series_beta_limits=(self.focused_least_beta, self.series_beta_limits[1]),

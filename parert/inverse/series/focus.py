@@ -110,6 +110,12 @@ class Focusing:
             leeway=leeway[:, 1:],
         )
 
+    def difference(self, grid: ProcessGrid, first: Focus, second: Focus, changes: Floats) -> float:
+        """Return the rms difference of two D, in their logarithms, where there are changes."""
+        weighted = changes * np.log(second.of_frames / first.of_frames)
+        squares, whole = (self._sums(grid, one**2).sum() for one in (weighted, changes))
+        return float(np.sqrt(squares / (whole + _TINY)))
+
     def _prevailing_sign(self, grid: ProcessGrid, changes: Floats, tuning: Tuning) -> int:
         """Return the sign of a very strong change that outweighs all of the other sign, or 0."""
         whole = self._sums(grid, changes**2).sum()

@@ -300,8 +300,19 @@ class SeriesEvidence(BetaRule):
         is_whole = step.length == 1 or is_idle or (self.focus.is_sharp and step.length > 0)
         is_settled = has_held and is_whole and not self.estimates.is_held
         if self.grid.agree(is_settled) and steps < sum(self.tuning.focusing_steps):
-            is_settled = not self._focus_for(reached.model, self.tuning.focusing_steps[0]).is_sharp
+            is_settled = self._keeps_focus(reached.model)
         return replace(step, settled=bool(self.grid.agree(is_settled)))
+
+    def _keeps_focus(self, changes: Floats) -> bool:
+        """Tell whether a further step from these changes would have nearly the same D."""
+        focusing = self.frames.focusing
+        following = self._focus_for(changes, self.tuning.focusing_steps[0])
+        if not (focusing and following.is_sharp):
+            return True
+        if not self.focus.is_sharp or following.sign != self.focus.sign:
+            return False
+        difference = focusing.difference(self.grid, self.focus, following, changes)
+        return difference < self.tuning.slight_focus_change
 
     def _first_estimates(self, predicted: Floats) -> SeriesEstimates:
         window = self._window
