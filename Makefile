@@ -29,16 +29,19 @@ define run_tests
 	$(1) -m pytest --with-mpi -q $(addprefix --ignore ,$(FIRST_PART) $(SECOND_PART)); s=$$?; \
 	wait $$first || s=$$?; wait $$second || s=$$?; exit $$s
 	$(MPIEXEC) -n 2 $(1) -m pytest --with-mpi -m mpi -q
-	$(MPIEXEC) -n 3 $(1) -m pytest --with-mpi -m mpi -q
+	$(MPIEXEC) -n 3 $(1) -m pytest --with-mpi -m mpi -q $(2)
 endef
 
+# Three ranks take turns on two cores, so only the numerical core runs on them here.
+CORE := $(addprefix tests/,inverse linalg parallel)
 test: $(INSTALLED)
-	$(call run_tests,$(BIN)/python)
+	$(call run_tests,$(BIN)/python,$(CORE))
 
 SLOW_HALF := tests/options
 test-slow: $(INSTALLED)
 	$(BIN)/python -m pytest -m slow -q $(SLOW_HALF) & \
 	$(BIN)/python -m pytest -m slow -q $(addprefix --ignore ,$(SLOW_HALF)); s=$$?; wait $$! && exit $$s
+	$(MPIEXEC) -n 3 $(BIN)/python -m pytest --with-mpi -m mpi -q $(addprefix --ignore ,$(CORE))
 
 # The tests that reach the SIMD kernels most directly, with every index checked.
 CHECKED := $(addprefix tests/,linalg ert/test_forward.py inverse/test_thinned.py inverse/test_tiled.py)

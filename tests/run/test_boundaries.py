@@ -164,6 +164,7 @@ def test_demands_that_cannot_be_met_are_refused(survey, flags, cause):
 
 
 @pytest.mark.parametrize(("ranks", "flags"), [(2, ["--solver", "tiled"]), (3, ["--groups", 1])])
+@pytest.mark.slow
 def test_other_ranks_and_tiles_find_the_same_horizon(data, whole, tmp_path, ranks, flags):
     command("invert", data, "-o", tmp_path, "--no-pictures", *flags, ranks=ranks)
     ours, alone = (horizon(parert.read_result(one), tmp_path) for one in (tmp_path, whole))

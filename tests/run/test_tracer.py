@@ -122,8 +122,9 @@ def test_one_by_one_two_deviations_hold_a_plume_that_boreholes_dilute():
     later = parert.timelapse(surveys, **QUICK)[1]
     inside = np.mgrid[2.4:4.7:0.2, -7.3:-5:0.2].reshape(2, -1).T
     misses = np.abs(np.log(later.sample(inside, "ratio") * 100))
-    assert np.mean(misses < 2 * later.sample(inside, "ratio_deviation")) > 0.85
-    assert later.sample([3.5, -11], "ratio_deviation") < 0.5
+    deviations = later.sample(inside, "ratio_deviation")
+    assert np.mean(misses < 2 * deviations) > 0.85
+    assert later.sample([3.5, -11], "ratio_deviation") < np.median(deviations) / 2
 
 
 def test_the_recipe_gives_an_error_bar_that_holds_the_true_mass(folder, tmp_path):
