@@ -170,8 +170,8 @@ class ErtTuning(Tuning):
     # from the electrodes. A resolved size counts up to the next multiple of that distance.
     doubt_of_bodies: float = 8.0
     most_dilution: float = 1.5
-    # Two such deviations are a factor of 400, which brine in fresh ground seldom exceeds.
-    most_unresolved_change: float = 3.0
+    # A change lies between none and this, a factor of 1,000. Two such deviations reach no farther.
+    largest_change: float = 6.9
 
     # Induced polarisation.
 
