@@ -125,7 +125,8 @@ LINE = Layout(partial(parert.make_scheme, _ARRAYS, 32), 0.12, np.s_[2:29:0.2, 0:
 HOLES = Layout(
     partial(parert.make_scheme, "dipole-dipole", 14, boreholes=[0, 7], levels=5),
     0.12,
-    np.s_[0.1:7:0.2, 0:1, -13.9:-1:0.2],
+    # Beside the boreholes, a plume has mirror images that read much as it does.
+    np.s_[-5.9:13:0.2, 0:1, -13.9:-1:0.2],
 )
 GRID = Layout(
     partial(parert.make_scheme, _ARRAYS, (10, 10), spacing=2),

@@ -190,6 +190,10 @@ class ErtTuning(Tuning):
     window_overlap: float = 0.25
     # A change is focused on its means in boxes of this part of their distance from the electrodes.
     focus_blur: float = 0.35
+    # A body between boreholes reads much as its mirror images outside them do. So the focus falls
+    # to the first number within so many spacings beside the outermost electrodes.
+    outer_focus: float = 0.25
+    outer_margin: float = 2.0
     # Beyond this part of the longest array from them, no change is believed against a stronger one.
     remote_change: float = 0.25
     # Readings that jump by more than this factor from one survey to the next are doubted.

@@ -121,14 +121,15 @@ def set_up(
     forward = LogResistances(resistances=resistances, mapping=ModelMap(bounds=bounds, fixed=fixed))
     distances = cell_distances(part, site)
     # The ground around the electrodes counts as part of the ground next to them.
-    places = np.clip(
-        part.corners.mean(axis=1), site.positions.min(axis=0), site.positions.max(axis=0)
-    )
+    centres = part.corners.mean(axis=1)
+    places = np.clip(centres, site.positions.min(axis=0), site.positions.max(axis=0))
+    beside = np.linalg.norm((centres - places)[:, :-1], axis=1) / site.spacing
     with local_means(part, tuning.focus_blur * distances) as blur:
         focusing = Focusing(
             importance=part.volumes / distances**part.dimension,
             places=places,
             is_remote=distances > tuning.remote_change * site.longest_array,
+            preference=np.interp(beside, (0, tuning.outer_margin), (1, tuning.outer_focus)),
             blur=blur,
         )
         yield Setting(

@@ -182,7 +182,7 @@ class Tuning:
     # then takes a body that moves on for one that lasts. So the weight in time is at most this.
     saturated_time_weight: float = 1.0
     # That limit sets in over this range of the change. A sudden one would make the steps swing.
-    saturation_range: tuple[float, float] = (1.1, 1.5)
+    saturation_range: tuple[float, float] = (0.9, 1.3)
     # The focus goes on changing a little, so a step's linearisation has to hold only to the errors.
     focused_linear_enough: float = 1.0
     # A window is one-sided if its changes of one sign saturate, and have over this part of the sum

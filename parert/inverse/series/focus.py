@@ -63,6 +63,8 @@ class Focusing:
         importance: How much each parameter counts towards the size of a change.
         places: Where each lies, (parameters, axes).
         is_remote: Whether it lies so far from the sensors that any change may imitate another.
+        preference: The largest D that each may get. Where the data can hardly tell two places
+            apart, the change gathers at the one that is preferred.
         blur: Smooths columns of changes a little, so that D does not favour single cells. It is
             collective in a group.
     """
@@ -70,6 +72,7 @@ class Focusing:
     importance: Floats
     places: Floats
     is_remote: Flags
+    preference: Floats
     blur: Map
 
     def on(self, grid: ProcessGrid, changes: Floats, sign: int | None, tuning: Tuning) -> Focus:
@@ -99,7 +102,7 @@ class Focusing:
         # A frame in which nothing has happened must not be focused on its noise.
         peaks = np.maximum(peaks, tuning.least_peak * peaks.max() + _TINY)
         sizes = np.minimum(np.abs(changes) / (tuning.focus_plateau * peaks), 1)
-        factors = tuning.focus_floor + (1 - tuning.focus_floor) * sizes
+        factors = tuning.focus_floor + (self.preference[:, None] - tuning.focus_floor) * sizes
         factors[is_opposite] = tuning.opposite_floor
         return Focus(
             of_frames=factors[:, 1:],
