@@ -112,6 +112,18 @@ def test_two_deviations_hold_the_changes_in_the_plume(results):
     assert np.linalg.norm(deviations[is_inside]) < 3 * np.linalg.norm(misses[is_inside])
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "seed"), [("holes, sinking", 7), ("holes, vanishing", 2)])
+def test_a_plume_between_boreholes_has_no_mirror_image_and_leaves_no_streak(tmp_path, name, seed):
+    known = SERIES[name]
+    surveys = [parert.read_survey(path) for path in known.write(tmp_path, seed)]
+    later = parert.timelapse(surveys, coupled=True, no_appraisal=True, quiet=True)[1:]
+    for number, result in enumerate(later, 1):
+        points = known.layout.points
+        far = points[known.change.distances(points, number / known.count) > 3]
+        assert np.abs(np.log(result.sample(far, "ratio"))).max() < np.log(1.5)
+
+
 def test_one_by_one_two_deviations_hold_a_plume_that_boreholes_dilute():
     scheme = parert.make_scheme("dipole-dipole", 12, boreholes=[0, 7], levels=5)
     grounds = 100, parert.Ground(100, [parert.Box(1, x=(2.3, 4.7), depth=(5, 7.4))])

@@ -143,6 +143,8 @@ class SeriesEvidence(BetaRule):
         if len(history.steps) < sum(tuning.focusing_steps) or self.focused_on is None:
             self.focused_on = expansion.point.model
         self.focus = self._focus_for(self.focused_on, len(history.steps))
+        if self.focus.is_sharp:
+            self.estimates = self._with_known_offsets(self.estimates)
         covariance = covariance_for(self.estimates, self.focus)
         self._units = covariance.units
         prior = expansion.prior
@@ -197,6 +199,15 @@ class SeriesEvidence(BetaRule):
             return Focus.even(changes, self._coupling.sign or 0)
         changes = np.c_[self._window.anchor, changes]
         return focusing.on(self.grid, changes, self._coupling.sign, self.tuning)
+
+    def _with_known_offsets(self, found: SeriesEstimates) -> SeriesEstimates:
+        """Return the estimates with the offsets of the earlier frames, to be judged anew.
+
+        Until a strong change is fitted, all frames miss some data alike, as if those were wrong.
+        """
+        known = self._window.offsets
+        values = np.where(known.counts > UNKNOWN, known.values, found.offsets.values)
+        return replace(found, offsets=replace(known, values=values))
 
     def _limits(self, history: History) -> Tuning:
         """Return the tuning with this step's limits. Shortened steps have raised that on beta."""
