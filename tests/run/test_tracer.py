@@ -1,5 +1,6 @@
 """A strong tracer: its focus, its sign, its uncertainty, and the files of its series."""
 
+import importlib
 import re
 
 import numpy as np
@@ -114,8 +115,11 @@ def test_two_deviations_hold_the_changes_in_the_plume(results):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "seed"), [("holes, sinking", 7), ("holes, vanishing", 2)])
-def test_a_plume_between_boreholes_has_no_mirror_image_and_leaves_no_streak(tmp_path, name, seed):
-    known = SERIES[name]
+def test_a_plume_between_boreholes_has_no_mirror_image_and_leaves_no_streak(
+    tmp_path, monkeypatch, name, seed
+):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    known = importlib.import_module("known_series").SERIES[name]
     surveys = [parert.read_survey(path) for path in known.write(tmp_path, seed)]
     later = parert.timelapse(surveys, coupled=True, no_appraisal=True, quiet=True)[1:]
     for number, result in enumerate(later, 1):
