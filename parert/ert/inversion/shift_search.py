@@ -60,4 +60,4 @@ def revised_shifts(
             replace(shifts, found=0 * shifts.found), posed.ground(model)
         )
     is_new = posed.shift_model.differ(shifts, present, misses.errors[:count])
-    return replace(shifts, rounds=present.rounds + 1) if is_new else None
+    return replace(shifts, rounds=present.rounds + 1) if data.gram.grid.agree(is_new) else None
