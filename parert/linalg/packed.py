@@ -29,7 +29,8 @@ class PackedFactors:
     def __init__(self, solver: Cholesky) -> None:
         fronts = self._fronts = solver.fronts
         self._top, sizes = solver.top, np.diff(fronts.starts)[:-1]
-        borders = np.array([len(border) for border in fronts.borders[:-1]], dtype=np.int64)
+        ends, joined = fronts.joined_borders
+        borders = np.diff(ends[:-1])
         # The kernels take two rows of F^T at a time.
         offsets = np.r_[0, np.cumsum((sizes + sizes % 2) * (sizes + borders))]
         entries = np.zeros(offsets[-1])
@@ -37,7 +38,6 @@ class PackedFactors:
             front, blocks = solver.factors.popitem()
             rows = substitution(*blocks).T
             entries[offsets[front] : offsets[front] + rows.size] = rows.ravel()
-        ends, joined = fronts.joined_borders
         self._tallest = int((sizes + borders).max(initial=0))
         self._packed = fronts.starts, ends[:-1], offsets, joined, entries
 

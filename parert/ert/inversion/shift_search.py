@@ -39,25 +39,38 @@ def revised_shifts(
         others=data.responses * data.deviations,
         beta_limits=(data.beta, 2 * max(data.beta, tuning.beta_limits[1])),
     )
-    if not present.rounds:
-        sizes = np.full(len(model), tuning.imitating_size * posed.job.site.spacing)
-        with local_means(posed.regulariser.mesh, sizes) as means:
-            coarse = means((model - data.reference)[:, None])
-        stiff = tuning.imitating_stiffness * data.beta
-        rest = data.rest - data.gram.responses(coarse)[:, 0]
-        misses = replace(misses, rest=rest, beta_limits=(stiff, stiff))
-        model = data.reference + coarse[:, 0]
-    shifts = posed.shift_model.likeliest(misses, present, posed.ground(model))
-    count = len(posed.order)
-    for _ in range(_CLEANINGS if present.rounds else 0):
+    search = _confirmed_shifts if present.rounds else _first_shifts
+    shifts = search(posed, data, misses, model)
+    is_new = posed.shift_model.differ(shifts, present, misses.errors[: len(posed.order)])
+    return replace(shifts, rounds=present.rounds + 1) if data.gram.grid.agree(is_new) else None
+
+
+def _first_shifts(posed: Problem, data: LinearisedData, misses: Misses, model: Floats) -> Shifts:
+    """Return the shifts that show in what the model leaves without its finest details."""
+    tuning = posed.job.tuning
+    sizes = np.full(len(model), tuning.imitating_size * posed.job.site.spacing)
+    with local_means(posed.regulariser.mesh, sizes) as means:
+        coarse = means((model - data.reference)[:, None])
+    stiff = tuning.imitating_stiffness * data.beta
+    rest = data.rest - data.gram.responses(coarse)[:, 0]
+    misses = replace(misses, rest=rest, beta_limits=(stiff, stiff))
+    ground = posed.ground(data.reference + coarse[:, 0])
+    return posed.shift_model.likeliest(misses, posed.shifts, ground)
+
+
+def _confirmed_shifts(
+    posed: Problem, data: LinearisedData, misses: Misses, model: Floats
+) -> Shifts:
+    """Return the shifts that the data need beside a model that was found with the present ones."""
+    shift_model, present = posed.shift_model, posed.shifts
+    ground = posed.ground(model)
+    shifts = shift_model.likeliest(misses, present, ground)
+    for _ in range(_CLEANINGS):
         # What still imitates a shift in the model would exaggerate its effect.
         explained = np.zeros(len(misses.errors))
-        explained[:count] = shifts.effects - present.effects
+        explained[: len(posed.order)] = shifts.effects - present.effects
         cleaned = model - data.field_for(explained / misses.errors, data.beta)
-        shifts = posed.shift_model.likeliest(misses, present, posed.ground(cleaned))
-    if present.rounds and posed.shift_model.may_be_imitated(shifts):
-        shifts = posed.shift_model.with_effects(
-            replace(shifts, found=0 * shifts.found), posed.ground(model)
-        )
-    is_new = posed.shift_model.differ(shifts, present, misses.errors[:count])
-    return replace(shifts, rounds=present.rounds + 1) if data.gram.grid.agree(is_new) else None
+        shifts = shift_model.likeliest(misses, present, posed.ground(cleaned))
+    if shift_model.may_be_imitated(shifts):
+        return shift_model.with_effects(replace(shifts, found=0 * shifts.found), ground)
+    return shifts

@@ -187,7 +187,7 @@ class ShiftModel:
 
     def _lengths(self, shifts: Shifts) -> Floats:
         """Return how far the found shifts go along each electrode's ways, in spacings."""
-        lengths: Floats = np.einsum("eaw,ea->ew", np.linalg.pinv(self._ways), shifts.found)
+        lengths: Floats = np.einsum("eaw,ea->ew", self._inverse_ways, shifts.found)
         return lengths.ravel()
 
     def _prior(self, beta_limits: tuple[float, float], is_tried: bool) -> SparsePrior:
@@ -214,6 +214,10 @@ class ShiftModel:
             way[:, -1] = 2 * (ahead - behind)
         steps[site.is_buried] = 0
         return steps
+
+    @cached_property
+    def _inverse_ways(self) -> Floats:
+        return np.linalg.pinv(self._ways)
 
     @cached_property
     def _on_layers(self) -> ShiftedElectrodes:

@@ -177,9 +177,10 @@ class Tuning:
     slight_focus_change: float = 0.08
     # Where the prior is focused it has to allow far more.
     focused_least_beta: float = 0.25
-    # The data hardly tell a change above this from a larger one. The evidence, which is linear,
+    # The data hardly tell a change above this from a larger one.
     saturating_change: float = 1.3
-    # then takes a body that moves on for one that lasts. So the weight in time is at most this.
+    # The evidence is linear, and takes such a body for one that lasts even if it moves on. So the
+    # weight in time is at most this.
     saturated_time_weight: float = 1.0
     # That limit sets in over this range of the change. A sudden one would make the steps swing.
     saturation_range: tuple[float, float] = (0.9, 1.3)
