@@ -76,6 +76,8 @@ def write_series(
         if window.focused_on is not None:
             focused_on = Scattered(world, numbers[mine], window.focused_on[mine])
             datasets["window/focused_on"] = focused_on, ""
+        if window.image_odds is not None:
+            datasets["window/image_odds"] = window.image_odds, ""
     write_hdf(world, path, attributes, datasets)
 
 
@@ -123,6 +125,7 @@ def _read_window(file: Any) -> OpenWindow | None:
         estimates=estimates,
         smoothness=Smoothness(**numbers["smoothness"], looseness=np.empty(0)),
         focused_on=np.empty(0) if "focused_on" in arrays else None,
+        image_odds=arrays["image_odds"][:] if "image_odds" in arrays else None,
     )
 
 

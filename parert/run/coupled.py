@@ -14,9 +14,11 @@ from parert.ert.inversion.plan import may_take_tiles
 from parert.ert.inversion.state import STOP_REASONS, Inversion
 from parert.ert.model.tuning import ErtTuning
 from parert.ert.series.faults import gain_warning
+from parert.ert.series.mirror import UNDECIDED_SIDE
 from parert.ert.series.results import frame_inversion, window_appraisals
 from parert.ert.series.setting import Setting, set_up
 from parert.ert.series.windows import Series, SolvedWindow, first_progress, solve_windows
+from parert.ert.survey.notes import listed
 from parert.io.checkpoint import Inputs, Rules
 from parert.io.series import (
     SERIES_CHECKPOINT,
@@ -167,6 +169,9 @@ def _log_step(solved: SolvedWindow) -> None:
     )
     if solution.stop_reason and (held := _HELD_BACK[solved.rule.focus.sign]):
         _log.info("Surveys %d to %d: %s", numbers[0], numbers[-1], held_back_text(held))
+    if solution.stop_reason and solved.rule.is_mirrored.any():
+        outside = listed(np.array(numbers)[solved.rule.is_mirrored])
+        _log.info("Survey(s) %s: the data favour a change outside the boreholes", outside)
     if solution.stop_reason and solution.stop_reason not in FITTED:
         _log.warning(
             "Surveys %d to %d have not settled, so do not rely on their details: %s",
@@ -219,8 +224,11 @@ def _summary(
     summary = invocation.summary(
         inversion, settings_of(inversion.survey, series.options, inversion.tuning)
     )
-    gain = float(solved.gains[number - solved.numbers.start])
-    return summary | {"series": coupling, "warnings": doubts(inversion) + gain_warning(gain)}
+    column = number - solved.numbers.start
+    warnings = doubts(inversion) + gain_warning(float(solved.gains[column]))
+    if solved.rule.may_be_mirrored[column]:
+        warnings.append(UNDECIDED_SIDE)
+    return summary | {"series": coupling, "warnings": warnings}
 
 
 def _log_frame(inversion: Inversion, summary: dict[str, Any]) -> None:

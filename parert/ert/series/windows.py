@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
@@ -32,7 +31,7 @@ from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.evidence.smoothness import Smoothness
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.series.frames import Frames
-from parert.inverse.series.rule import SeriesEvidence, window_inversion
+from parert.inverse.series.rule import SeriesEvidence, window_inversion, window_steps
 from parert.inverse.series.window import UNKNOWN, Coupling, Offsets, SeriesEstimates, Window
 from parert.inverse.settings import Settings
 from parert.options.inversion import InvertOptions
@@ -75,6 +74,7 @@ class OpenWindow:
     estimates: SeriesEstimates
     smoothness: Smoothness
     focused_on: Floats | None
+    image_odds: Floats | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,6 +214,7 @@ def solve_windows(
             settings,
             begun.estimates if begun else None,
             begun.focused_on if begun else None,
+            begun.image_odds if begun else None,
         )
         inversion = window_inversion(
             rule, replace(prior, chosen=begun.smoothness if begun else None), before_phase
@@ -221,11 +222,8 @@ def solve_windows(
         # A frame that is new starts from the last one that has a change.
         known = np.minimum(1 + np.arange(len(numbers)), progress.changes.shape[1] - 1)
         is_last = numbers.stop == len(surveys)
-        for solution in islice(
-            inversion.iterate(progress.changes[:, known], history=begun.history if begun else None),
-            1,
-            None,
-        ):
+        history = begun.history if begun else None
+        for solution in window_steps(inversion, rule, progress.changes[:, known], history):
             changes = np.c_[window.anchor, solution.model]
             assert isinstance(inversion.prior, SmoothPrior)
             state = OpenWindow(
@@ -233,6 +231,7 @@ def solve_windows(
                 estimates=rule.estimates,
                 smoothness=inversion.prior.smoothness,
                 focused_on=rule.focused_on,
+                image_odds=rule.image_odds,
             )
             progress = replace(
                 progress,

@@ -196,6 +196,12 @@ class Tuning:
     opposite_floor: float = 0.02
     # A later step that is shortened multiplies beta by this, for good.
     series_beta_increase: float = 2.0
+    # A change's mirror image is a rival if the two overlap by less than this,
+    same_body: float = 0.7
+    # and if their data differ by less than this part of the signal.
+    alike_image: float = 0.5
+    # What either has to gain over the other in 2 ln(evidence), to be taken as the true one.
+    image_price: float = 10.0
 
     def for_series(self) -> "Tuning":
         """Return the tuning in which the values for a series replace those for one survey."""

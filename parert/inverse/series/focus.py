@@ -65,6 +65,8 @@ class Focusing:
         is_remote: Whether it lies so far from the sensors that any change may imitate another.
         preference: The largest D that each may get. Where the data can hardly tell two places
             apart, the change gathers at the one that is preferred.
+        mirror: Returns for columns of changes their images at such other places, if there are any.
+            It is collective.
         blur: Smooths columns of changes a little, so that D does not favour single cells. It is
             collective in a group.
     """
@@ -73,15 +75,24 @@ class Focusing:
     places: Floats
     is_remote: Flags
     preference: Floats
+    mirror: Map | None
     blur: Map
 
-    def on(self, grid: ProcessGrid, changes: Floats, sign: int | None, tuning: Tuning) -> Focus:
+    def on(
+        self,
+        grid: ProcessGrid,
+        changes: Floats,
+        sign: int | None,
+        is_mirrored: Flags,
+        tuning: Tuning,
+    ) -> Focus:
         """Return D for some changes, or the identity if they are weak. Collective.
 
         Args:
             grid: All ranks.
             changes: Those of the anchor, and then of each frame.
             sign: As in ``Coupling``.
+            is_mirrored: Whether each frame's change is known to lie where it is not preferred.
             tuning: The constants of the method.
         """
         if not self._peaks(grid, changes[:, 1:]).max() > (0 if sign else tuning.strong_change):
@@ -102,7 +113,9 @@ class Focusing:
         # A frame in which nothing has happened must not be focused on its noise.
         peaks = np.maximum(peaks, tuning.least_peak * peaks.max() + _TINY)
         sizes = np.minimum(np.abs(changes) / (tuning.focus_plateau * peaks), 1)
-        factors = tuning.focus_floor + (self.preference[:, None] - tuning.focus_floor) * sizes
+        # The anchor is final, wherever it lies.
+        largest = np.where(np.r_[True, is_mirrored], 1, self.preference[:, None])
+        factors = tuning.focus_floor + (largest - tuning.focus_floor) * sizes
         factors[is_opposite] = tuning.opposite_floor
         return Focus(
             of_frames=factors[:, 1:],
@@ -118,6 +131,11 @@ class Focusing:
         weighted = changes * np.log(second.of_frames / first.of_frames)
         squares, whole = (self._sums(grid, one**2).sum() for one in (weighted, changes))
         return float(np.sqrt(squares / (whole + _TINY)))
+
+    def overlaps(self, grid: ProcessGrid, first: Floats, second: Floats) -> Floats:
+        """Return for columns of changes 1 where they are the same, and 0 where they lie apart."""
+        whole = self._sums(grid, first**2 + second**2)
+        return 1.0 - self._sums(grid, (first - second) ** 2) / (whole + _TINY)
 
     def _prevailing_sign(self, grid: ProcessGrid, changes: Floats, tuning: Tuning) -> int:
         """Return the sign of a very strong change that outweighs all of the other sign, or 0."""

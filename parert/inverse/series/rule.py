@@ -1,8 +1,9 @@
 """The rule of a coupled series: steps by evidence for all frames of a window at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import cast
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from parert.inverse.covariance.posterior import Posterior
 from parert.inverse.engine.history import History, Step
 from parert.inverse.engine.line_search import Line, Parabola, held_back
-from parert.inverse.engine.loop import GaussNewton
+from parert.inverse.engine.loop import GaussNewton, Solution
 from parert.inverse.engine.rule import BetaRule, StepChoice
 from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.evidence.smoothness import Smoothness
@@ -26,6 +27,7 @@ from parert.inverse.series.covariance import SeriesCovariance
 from parert.inverse.series.focus import Focus
 from parert.inverse.series.frame_gram import FrameGram
 from parert.inverse.series.frames import Frames
+from parert.inverse.series.mirror_images import SettledWindow
 from parert.inverse.series.time_prior import TimePrior
 from parert.inverse.series.window import UNKNOWN, Coupling, SeriesEstimates, Window
 from parert.inverse.settings import Settings
@@ -57,6 +59,22 @@ def window_inversion(
     )
 
 
+def window_steps(
+    inversion: GaussNewton, rule: "SeriesEvidence", changes: Floats, history: History | None
+) -> Iterator[Solution]:
+    """Yield the state after each step. Once they settle, they may go on from mirror images."""
+    for solution in islice(inversion.iterate(changes, history=history), 1, None):
+        last = solution.steps[-1]
+        if last.settled:
+            steps = *solution.steps[:-1], replace(last, settled=False)
+            unsettled = History(solution.start_chi2, steps)
+            point = Point(solution.model, solution.further, solution.predicted)
+            if (mirrored := rule.mirrored_changes(point, unsettled)) is not None:
+                yield from inversion.iterate(mirrored, history=unsettled)
+                return
+        yield solution
+
+
 def _without_freed_edges(prior: SmoothPrior) -> SmoothPrior:
     """Return the prior without what a focus replaces. It is released if that changes it."""
     if not (prior.chosen and (prior.chosen.power or prior.chosen.at_edges)):
@@ -76,12 +94,15 @@ class SeriesEvidence(BetaRule):
         settings: The limit on the steps, and the tuning.
         estimates: What earlier steps of this window have chosen, if there were any.
         focused_on: The changes that they have made D from.
+        image_odds: What they have found out about mirror images.
 
     Attributes:
         estimates: What the data have chosen, from the first call of ``chi2`` on.
         focus: The last step's D.
         focused_on: The changes that it was made from. They stay after a few steps, or these would
             go on without end.
+        image_odds: By how much 2 ln(evidence) favours the mirror image of each frame's change over
+            the preferred place, once those have been compared.
     """
 
     estimates: SeriesEstimates
@@ -95,11 +116,13 @@ class SeriesEvidence(BetaRule):
         settings: Settings,
         estimates: SeriesEstimates | None = None,
         focused_on: Floats | None = None,
+        image_odds: Floats | None = None,
     ) -> None:
         super().__init__(frames.grid, window.observed, settings)
         self.tuning = settings.tuning.for_series()
         self.frames = frames
         self.focused_on = focused_on
+        self.image_odds = image_odds
         self._window = window
         self._coupling = coupling
         if estimates:
@@ -173,6 +196,45 @@ class SeriesEvidence(BetaRule):
         review = partial(self._review, expected, expansion.point.predicted, len(history.steps) + 1)
         return StepChoice(line=line, record=record, prior=prior, review=review)
 
+    def mirrored_changes(self, point: Point, history: History) -> Floats | None:
+        """Return settled changes with the mirror images that the data prefer, if there are any."""
+        focusing, price = self.frames.focusing, self.tuning.image_price
+        if not (focusing and focusing.mirror and self.focus.is_sharp and self.image_odds is None):
+            return None
+        images = focusing.mirror(point.model)
+        everywhere = np.ones(self.frames.count, dtype=bool)
+        settled = SettledWindow(
+            frames=self.frames,
+            window=self._window,
+            found=self.estimates,
+            point=point,
+            tuning=self.tuning,
+        )
+        odds = settled.odds_of(
+            images, *(self._focus_on(one, everywhere) for one in (point.model, images))
+        )
+        # Without a further step, an image can only be named as possible.
+        self.image_odds = np.minimum(odds, price) if self._give_up(history) else odds
+        if not self.is_mirrored.any():
+            return None
+        assert self.focused_on is not None
+        self.focused_on = np.where(self.is_mirrored, images, self.focused_on)
+        return np.where(self.is_mirrored, images, point.model)
+
+    @property
+    def is_mirrored(self) -> Flags:
+        """Whether each frame's change has been moved to its mirror image."""
+        return self._odds > self.tuning.image_price
+
+    @property
+    def may_be_mirrored(self) -> Flags:
+        """Whether the data cannot tell each frame's change from its mirror image."""
+        return np.abs(self._odds) <= self.tuning.image_price
+
+    @property
+    def _odds(self) -> Floats:
+        return np.full(self.frames.count, -np.inf) if self.image_odds is None else self.image_odds
+
     def resolution(self) -> Floats:
         """Return the last step's diagonal of R, for the best resolved pattern in time."""
         errors = self.estimates.errors
@@ -194,11 +256,15 @@ class SeriesEvidence(BetaRule):
 
     def _focus_for(self, changes: Floats, steps: int) -> Focus:
         """Return D for the changes that so many steps have led to."""
-        focusing = self.frames.focusing
-        if not focusing or steps < self.tuning.focusing_steps[0]:
+        if not self.frames.focusing or steps < self.tuning.focusing_steps[0]:
             return Focus.even(changes, self._coupling.sign or 0)
+        return self._focus_on(changes, self.is_mirrored)
+
+    def _focus_on(self, changes: Floats, is_mirrored: Flags) -> Focus:
+        assert self.frames.focusing
         changes = np.c_[self._window.anchor, changes]
-        return focusing.on(self.grid, changes, self._coupling.sign, self.tuning)
+        sign = self._coupling.sign
+        return self.frames.focusing.on(self.grid, changes, sign, is_mirrored, self.tuning)
 
     def _with_known_offsets(self, found: SeriesEstimates) -> SeriesEstimates:
         """Return the estimates with the offsets of the earlier frames, to be judged anew.

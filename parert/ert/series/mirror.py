@@ -1,0 +1,68 @@
+"""The mirror image of a change, outside the boreholes between which it lies.
+
+Most readings of cross-hole surveys feel mainly the ground next to one borehole, and that on both
+of its sides alike.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from parert.mesh.distribute import MeshPart
+from parert.parallel.arrays import Floats
+from parert.parallel.grid import ProcessGrid, agree_on_array, sum_in_place
+
+_DIRECTIONS = 360
+
+UNDECIDED_SIDE = (
+    "The change may lie on the other side of the nearest outer boreholes: its mirror image there "
+    "explains the readings about as well. Its deviation allows for both."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoreholeMirror:
+    """Mirrors changes in the nearest upright plane that has all electrodes on one side.
+
+    Attributes:
+        grid: All ranks.
+        part: This rank's cells.
+        electrodes: Their positions.
+        importance: How much each cell counts towards the centre of a change.
+    """
+
+    grid: ProcessGrid
+    part: MeshPart
+    electrodes: Floats
+    importance: Floats
+
+    def __call__(self, changes: Floats) -> Floats:
+        """Return the image of each column, in its own plane. Collective."""
+        within, centres = self.part.grid.within, self.part.corners.mean(axis=1)
+        weights = self.importance[:, None] * changes**2
+        moments = sum_in_place(within, weights.T @ np.c_[centres, np.ones(len(centres))])
+        moments = agree_on_array(self.grid.world, moments)
+        images = np.empty(changes.shape)
+        for column, moment in enumerate(moments):
+            normal, distance = self._nearest_plane(moment[:-1] / max(moment[-1], 1e-300))
+            mirrored = centres + 2 * np.outer(distance - centres @ normal, normal)
+            whole = np.concatenate(within.allgather(changes[:, column]))
+            images[:, column] = whole[self._all_cells.query(mirrored)[1]]
+        return images
+
+    def _nearest_plane(self, point: Floats) -> tuple[Floats, float]:
+        """Return its outward normal, and its distance from the origin along that."""
+        is_section = self.part.dimension == 2
+        angles = np.linspace(0, 2 * np.pi, 2 if is_section else _DIRECTIONS, endpoint=False)
+        normals = np.zeros((len(angles), len(point)))
+        normals[:, :-1] = np.c_[np.cos(angles), np.sin(angles)][:, : len(point) - 1]
+        distances = np.max(self.electrodes @ normals.T, axis=0)
+        nearest = np.argmin(distances - normals @ point)
+        return normals[nearest], float(distances[nearest])
+
+    @cached_property
+    def _all_cells(self) -> cKDTree:
+        centres = self.part.grid.within.allgather(self.part.corners.mean(axis=1))
+        return cKDTree(np.vstack(centres))

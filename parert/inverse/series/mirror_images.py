@@ -1,0 +1,93 @@
+"""Whether a frame's change lies where the focus has gathered it, or at its mirror image.
+
+Some layouts of sensors read nearly the same from both, and no step leads from one to the other. So
+once a window has settled, the evidence of each frame is compared for the two.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parert.inverse.evidence.maximum import Evidence
+from parert.inverse.problem.gram import Gram
+from parert.inverse.problem.linearisation import Point
+from parert.inverse.problem.tuning import Tuning
+from parert.inverse.series.focus import Focus
+from parert.inverse.series.frame_gram import frame_gram
+from parert.inverse.series.frames import Frames
+from parert.inverse.series.window import UNKNOWN, SeriesEstimates, Window
+from parert.parallel.arrays import Flags, Floats
+
+# The limits on a frame's own beta and noise, as multiples of the window's.
+_BETAS, _NOISES = (0.1, 100.0), (0.3, np.inf)
+_BETAS_TRIED = 25
+
+
+@dataclass(frozen=True, kw_only=True)
+class SettledWindow:
+    """A window whose steps have settled. Every method is collective.
+
+    Attributes:
+        frames: Its frames, whose ``focusing`` has a mirror.
+        window: Their data.
+        found: What the steps have estimated.
+        point: The changes that they have found.
+        tuning: The constants of the method.
+    """
+
+    frames: Frames
+    window: Window
+    found: SeriesEstimates
+    point: Point
+    tuning: Tuning
+
+    def odds_of(self, images: Floats, focus: Focus, focus_of_images: Focus) -> Floats:
+        """Return how 2 ln(evidence) rises for each frame's image, or -inf if it is no rival."""
+        frames, changes = self.frames, self.point.model
+        assert frames.focusing
+        predicted = frames.predict(images)
+        is_rival = frames.focusing.overlaps(frames.grid, changes, images) < self.tuning.same_body
+        is_rival &= frames.grid.world.bcast(self._reads_alike(predicted))
+
+        def odds(frame: int) -> Floats:
+            if not is_rival[frame]:
+                return np.zeros(1)
+            own = self._cost(frame, changes, self.point.predicted, focus)
+            return np.array([own - self._cost(frame, images, predicted, focus_of_images)])
+
+        return np.where(is_rival, frames.grid.world.bcast(frames.columns(1, odds)[0]), -np.inf)
+
+    def _reads_alike(self, predicted: Floats) -> Flags:
+        """Flag the frames whose data an image changes by only a small part of their signal."""
+        is_sound = self.found.is_sound
+        differences, signals = (
+            np.linalg.norm(np.where(is_sound, one, 0) / self.found.noise, axis=0)
+            for one in (predicted - self.point.predicted, self.window.gained)
+        )
+        return np.asarray(differences < self.tuning.alike_image * signals)
+
+    def _cost(self, frame: int, changes: Floats, predicted: Floats, focus: Focus) -> float:
+        """Return -2 ln(evidence) of one frame, linearised at its change. Collective in a group."""
+        frames, found, offsets = self.frames, self.found, self.window.offsets
+        # The window's own offsets would favour the changes with which they were found.
+        is_used = found.is_sound[:, frame] & (offsets.counts > UNKNOWN)
+        misses = self.window.observed[:, frame] - predicted[:, frame] - offsets.values
+        units, factors = found.noise[:, frame], focus.of_frames[:, frame]
+        least_beta, most_beta = found.frame_beta * np.array(_BETAS)
+        model = frames.bases[:, frame] + changes[:, frame]
+        jacobian = frames.thinned(model, units, self.tuning.negligible * least_beta, factors)
+        signal = frame_gram(Gram(jacobian, frames.prior), frames.tiles, units, self.tuning)
+        signal.grow_for(least_beta)
+        spectrum = signal.spectrum(is_used.astype(float))
+        data = np.where(is_used, misses / units + jacobian.matvec(changes[:, frame] / factors), 0)
+        squares = spectrum.project(data[:, None]) ** 2
+
+        def terms(betas: Floats) -> tuple[Floats, Floats]:
+            values = spectrum.values[:, None]
+            explained = np.sum(squares / (betas + values), axis=0)
+            return data @ data - explained, np.log1p(values / betas).sum(axis=0)
+
+        evidence = Evidence(
+            count=max(int(is_used.sum()), 1), noise_limits=_NOISES, beta_limits=(1e-100, 1e100)
+        )
+        return evidence.maximum(terms, np.geomspace(least_beta, most_beta, _BETAS_TRIED)).cost
