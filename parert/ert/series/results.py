@@ -38,9 +38,11 @@ def window_appraisals(setting: Setting, solved: SolvedWindow) -> list[Appraisal]
     # The focus is itself a guess, so it narrows the posterior only by its root.
     of_data = mapping.slope(ends) * rule.deviation() * np.sqrt(rule.focus.of_frames[:, finished].T)
     deviations = mapping.free * np.hypot(of_data, unresolved)
-    if setting.focusing and setting.focusing.mirror and rule.may_be_mirrored.any():
+    if setting.focusing and rule.may_be_mirrored.any():
         # Two deviations reach from a change to its image.
-        of_sides = (setting.focusing.mirror(changes.T).T - changes) / 2
+        of_sides = (
+            setting.focusing.images(setting.grid, changes.T, setting.tuning).T - changes
+        ) / 2
         deviations = np.hypot(
             deviations, mapping.free * rule.may_be_mirrored[finished, None] * of_sides
         )

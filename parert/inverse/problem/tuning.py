@@ -196,12 +196,14 @@ class Tuning:
     opposite_floor: float = 0.02
     # A later step that is shortened multiplies beta by this, for good.
     series_beta_increase: float = 2.0
-    # A change's mirror image is a rival if the two overlap by less than this,
-    same_body: float = 0.7
-    # and if their data differ by less than this part of the signal.
+    # A change's mirror image is a rival if their squared difference is over this part of their
+    # squares, and if their data differ by less than the next part of the signal.
+    other_body: float = 0.3
     alike_image: float = 0.5
-    # What either has to gain over the other in 2 ln(evidence), to be taken as the true one.
-    image_price: float = 10.0
+    # What an image has to gain in 2 ln(evidence), to be taken instead.
+    image_price: float = 4.0
+    # A gain or a loss below this leaves the side in doubt. Each neighbour adds up to as much.
+    decisive_odds: float = 10.0
 
     def for_series(self) -> "Tuning":
         """Return the tuning in which the values for a series replace those for one survey."""

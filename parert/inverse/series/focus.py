@@ -132,10 +132,18 @@ class Focusing:
         squares, whole = (self._sums(grid, one**2).sum() for one in (weighted, changes))
         return float(np.sqrt(squares / (whole + _TINY)))
 
-    def overlaps(self, grid: ProcessGrid, first: Floats, second: Floats) -> Floats:
-        """Return for columns of changes 1 where they are the same, and 0 where they lie apart."""
-        whole = self._sums(grid, first**2 + second**2)
-        return 1.0 - self._sums(grid, (first - second) ** 2) / (whole + _TINY)
+    def images(self, grid: ProcessGrid, changes: Floats, tuning: Tuning) -> Floats:
+        """Return columns of changes with their bodies mirrored. What is faint stays. Collective."""
+        assert self.mirror
+        faint = tuning.least_peak * self._peaks(grid, changes) + _TINY
+        bodies = changes * np.minimum(np.abs(changes), faint) / faint
+        return changes - bodies + self.mirror(bodies)
+
+    def lie_apart(self, grid: ProcessGrid, first: Floats, second: Floats, tuning: Tuning) -> Flags:
+        """Flag the columns in which two changes are strong, and not much the same body."""
+        differences = self._sums(grid, (first - second) ** 2)
+        is_other = differences > tuning.other_body * self._sums(grid, first**2 + second**2)
+        return is_other & (self._peaks(grid, first) > tuning.strong_change)
 
     def _prevailing_sign(self, grid: ProcessGrid, changes: Floats, tuning: Tuning) -> int:
         """Return the sign of a very strong change that outweighs all of the other sign, or 0."""

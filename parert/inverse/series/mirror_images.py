@@ -23,6 +23,16 @@ _BETAS, _NOISES = (0.1, 100.0), (0.3, np.inf)
 _BETAS_TRIED = 25
 
 
+def with_neighbours(odds: Floats, price: float) -> Floats:
+    """Return the odds of each frame in a chain where a change of side has a price."""
+    before, after = np.zeros((2, len(odds)))
+    for frame in range(1, len(odds)):
+        before[frame] = np.clip(odds[frame - 1] + before[frame - 1], -price, price)
+        after[-frame - 1] = np.clip(odds[-frame] + after[-frame], -price, price)
+    pooled: Floats = before + odds + after
+    return pooled
+
+
 @dataclass(frozen=True, kw_only=True)
 class SettledWindow:
     """A window whose steps have settled. Every method is collective.
@@ -46,7 +56,7 @@ class SettledWindow:
         frames, changes = self.frames, self.point.model
         assert frames.focusing
         predicted = frames.predict(images)
-        is_rival = frames.focusing.overlaps(frames.grid, changes, images) < self.tuning.same_body
+        is_rival = frames.focusing.lie_apart(frames.grid, changes, images, self.tuning)
         is_rival &= frames.grid.world.bcast(self._reads_alike(predicted))
 
         def odds(frame: int) -> Floats:
@@ -55,7 +65,8 @@ class SettledWindow:
             own = self._cost(frame, changes, self.point.predicted, focus)
             return np.array([own - self._cost(frame, images, predicted, focus_of_images)])
 
-        return np.where(is_rival, frames.grid.world.bcast(frames.columns(1, odds)[0]), -np.inf)
+        of_frames = frames.grid.world.bcast(frames.columns(1, odds)[0])
+        return np.where(is_rival, with_neighbours(of_frames, self.tuning.decisive_odds), -np.inf)
 
     def _reads_alike(self, predicted: Floats) -> Flags:
         """Flag the frames whose data an image changes by only a small part of their signal."""

@@ -201,7 +201,7 @@ class SeriesEvidence(BetaRule):
         focusing, price = self.frames.focusing, self.tuning.image_price
         if not (focusing and focusing.mirror and self.focus.is_sharp and self.image_odds is None):
             return None
-        images = focusing.mirror(point.model)
+        images = focusing.images(self.grid, point.model, self.tuning)
         everywhere = np.ones(self.frames.count, dtype=bool)
         settled = SettledWindow(
             frames=self.frames,
@@ -229,7 +229,7 @@ class SeriesEvidence(BetaRule):
     @property
     def may_be_mirrored(self) -> Flags:
         """Whether the data cannot tell each frame's change from its mirror image."""
-        return np.abs(self._odds) <= self.tuning.image_price
+        return np.abs(self._odds) <= self.tuning.decisive_odds
 
     @property
     def _odds(self) -> Floats:
