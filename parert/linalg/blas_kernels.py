@@ -26,8 +26,9 @@ def _linked(library: str, name: str, arguments: int) -> Any:
 _dpotrf = _linked("lapack", "dpotrf", 5)
 _dtrsm = _linked("blas", "dtrsm", 11)
 _dsyrk = _linked("blas", "dsyrk", 10)
+_dgemm = _linked("blas", "dgemm", 13)
 
-_LOWER, _RIGHT, _TRANSPOSED, _PLAIN = map(ord, "LRTN")
+_LOWER, _LEFT, _RIGHT, _TRANSPOSED, _PLAIN = map(ord, "LLRTN")
 
 
 @kernel()
@@ -57,3 +58,28 @@ def eliminate(own: Floats, beside: Floats, rest: Floats) -> bool:
             border.ctypes, plus.ctypes, rest.ctypes, border.ctypes,
         )  # fmt: skip
     return True
+
+
+@kernel()
+def substitute(own: Floats, beside: Floats, inner: Floats, outer: Floats) -> None:
+    """Do one block step of forward substitution in place, with a block row of L^T.
+
+    Each right-hand side is a row of ``inner`` followed by one of ``outer``. The first part becomes
+    the solution, and the second what is left for later steps.
+    """
+    letters = np.array([_LOWER, _LEFT, _PLAIN], np.uint8)
+    integers = np.array([len(own), outer.shape[1], len(inner)], np.int32)
+    signs = np.array([1.0, -1.0])
+    lower, left, plain = letters[0:], letters[1:], letters[2:]
+    size, border, count = integers[0:], integers[1:], integers[2:]
+    plus, minus = signs[0:], signs[1:]
+    _dtrsm(
+        left.ctypes, lower.ctypes, plain.ctypes, plain.ctypes, size.ctypes, count.ctypes,
+        plus.ctypes, own.ctypes, size.ctypes, inner.ctypes, size.ctypes,
+    )  # fmt: skip
+    if outer.size:
+        _dgemm(
+            plain.ctypes, plain.ctypes, border.ctypes, count.ctypes, size.ctypes, minus.ctypes,
+            beside.ctypes, border.ctypes, inner.ctypes, size.ctypes, plus.ctypes, outer.ctypes,
+            border.ctypes,
+        )  # fmt: skip

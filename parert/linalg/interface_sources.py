@@ -49,13 +49,14 @@ class InterfaceSources:
 
     def between(self, sources: Ints, receivers: Ints) -> Floats:
         """Return this rank's term of each source's solution at another source. Not collective."""
+        if not self._halves:
+            return np.zeros(len(sources))
         left, right = self._position[sources], self._position[receivers]
         low, high = np.minimum(left, right), np.maximum(left, right)
-        values = np.zeros(len(sources))
+        values, order = np.zeros(len(sources)), np.argsort(low, kind="stable")
+        low, high = low[order], high[order]
         for inside, _, half in self._halves:
-            some = np.flatnonzero((low >= inside.start) & (high < inside.stop))
-            first = inside.start
-            add_row_products(half, low[some] - first, high[some] - first, values, some)
+            add_row_products(half, inside.start, low, high, values, order)
         return values
 
     def solutions(self, sources: Ints) -> Floats:
@@ -117,10 +118,17 @@ def _within(positions: Ints, inside: range) -> slice:
 
 
 @kernel(fastmath=True)
-def add_row_products(rows: Floats, left: Ints, right: Ints, sums: Floats, targets: Ints) -> None:
-    """Add the inner product of each of some pairs of rows to one of the sums."""
-    for pair in range(len(targets)):
-        one, other, product = rows[left[pair]], rows[right[pair]], 0.0
-        for column in range(len(one)):
-            product += one[column] * other[column]
-        sums[targets[pair]] += product
+def add_row_products(
+    rows: Floats, first: int, low: Ints, high: Ints, sums: Floats, targets: Ints
+) -> None:
+    """Add the inner product of each pair of rows to one of the sums, if both rows are there.
+
+    The rows are numbered from ``first``. The pairs are in the order of their ``low`` numbers.
+    """
+    stop = first + len(rows)
+    for pair in range(np.searchsorted(low, first), np.searchsorted(low, stop)):
+        if high[pair] < stop:
+            one, other, product = rows[low[pair] - first], rows[high[pair] - first], 0.0
+            for column in range(len(one)):
+                product += one[column] * other[column]
+            sums[targets[pair]] += product

@@ -8,6 +8,7 @@ only the sources that are wanted below it. Nothing is approximated.
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from parert.linalg.blas_kernels import substitute
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.compiled import kernel
 from parert.linalg.interface_sources import InterfaceSources, add_row_products
@@ -42,9 +43,7 @@ class SourceSolutions:
         own = own[np.argsort(np.minimum(left, right)[own], kind="stable")]
         low, high = np.minimum(left, right)[own], np.maximum(left, right)[own]
         for first, half in self._halves.values():
-            start, stop = low.searchsorted((first, first + len(half)))
-            some = start + np.flatnonzero(high[start:stop] < first + len(half))
-            add_row_products(half, low[some] - first, high[some] - first, values, own[some])
+            add_row_products(half, first, low, high, values, own)
         return values
 
     def on_interface(self, sources: Ints) -> Floats:
@@ -75,27 +74,66 @@ class SourceSolutions:
     def _substitute_forwards(self, places: Ints) -> Floats:
         """Fill in the halves, and return each source's load on the interface as a row."""
         fronts = self._solver.fronts
-        passed: dict[int, list[tuple[int, int, Floats]]] = {}
+        firsts, counts = _sources_below(fronts.starts, fronts.parents, places).tolist()
+        starts, parents = fronts.starts.tolist(), fronts.parents.tolist()
 
-        def loads_of(front: int) -> tuple[int, Floats]:
-            start, stop = fronts.starts[front : front + 2]
-            own, last = places.searchsorted((start, stop))
-            children = passed.pop(front, [])
-            first = min([own, *(first for _, first, _ in children)])
-            last = max([last if own < last else 0, *(at + len(rows) for _, at, rows in children)])
-            loads = np.zeros((max(last - first, 0), stop - start + len(fronts.borders[front])))
-            loads[np.arange(own, last) - first, places[own:last] - start] = 1
-            for child, at, rows in children:
-                loads[at - first : at - first + len(rows), fronts.within_parents[child]] += rows
-            return first, loads
+        def unit_loads(front: int) -> tuple[Floats, Floats]:
+            """Return a row for each source below a front, on its own unknowns and its border."""
+            own_places = starts[front], starts[front + 1]
+            border = len(fronts.borders[front])
+            loads: tuple[Floats, Floats]
+            loads = _unit_loads(places, firsts[front], counts[front], own_places, border)
+            return loads
 
-        for front in np.flatnonzero(fronts.above(fronts.order[places])[:-1]).tolist():
-            (first, loads), (own, below) = loads_of(front), self._solver.factors[front]
-            half = blas.dtrsm(1.0, own, loads[:, : len(own)].T, lower=1).T
-            self._halves[front] = first, half
-            rest = loads[:, len(own) :] - half @ below.T
-            passed.setdefault(fronts.parents[front], []).append((front, first, rest))
-        return loads_of(len(fronts.parents))[1]
+        interface = len(parents)
+        waiting = {interface: unit_loads(interface)}
+        for front in np.flatnonzero(counts[:-1]).tolist():
+            parent = parents[front]
+            if parent not in waiting:
+                waiting[parent] = unit_loads(parent)
+            half, rest = waiting.pop(front) if front in waiting else unit_loads(front)
+            own, below = self._solver.factors[front]
+            substitute(own.T, below.T, half, rest)
+            offset = firsts[front] - firsts[parent]
+            _add_loads(rest, offset, fronts.within_parents[front], *waiting[parent])
+            self._halves[front] = firsts[front], half
+        return waiting[interface][0]
+
+
+@kernel()
+def _sources_below(starts: Ints, parents: Ints, places: Ints) -> Ints:
+    """Return two rows: the first of the ascending places on or below each front, and how many."""
+    bounds = np.searchsorted(places, starts)
+    ranges = np.empty((2, len(starts) - 1), np.int64)
+    ranges[1] = bounds[1:] - bounds[:-1]
+    for front, parent in enumerate(parents):
+        ranges[1, parent] += ranges[1, front]
+    # Depth first, a front comes right after all those below it.
+    ranges[0] = bounds[1:] - ranges[1]
+    return ranges
+
+
+@kernel()
+def _unit_loads(
+    places: Ints, first: int, count: int, own_places: tuple[int, int], border: int
+) -> tuple[Floats, Floats]:
+    start, stop = own_places
+    inner = np.zeros((count, stop - start))
+    for row in range(count):
+        if places[first + row] >= start:
+            inner[row, places[first + row] - start] = 1
+    return inner, np.zeros((count, border))
+
+
+@kernel()
+def _add_loads(rest: Floats, offset: int, positions: Ints, inner: Floats, outer: Floats) -> None:
+    size = inner.shape[1]
+    for row in range(len(rest)):
+        for index, position in enumerate(positions):
+            if position < size:
+                inner[offset + row, position] += rest[row, index]
+            else:
+                outer[offset + row, position - size] += rest[row, index]
 
 
 @kernel()
