@@ -25,6 +25,8 @@ def _linked(library: str, name: str, arguments: int) -> Any:
 
 _dpotrf = _linked("lapack", "dpotrf", 5)
 _dtrsm = _linked("blas", "dtrsm", 11)
+_dtrtri = _linked("lapack", "dtrtri", 6)
+_dtrmm = _linked("blas", "dtrmm", 11)
 _dsyrk = _linked("blas", "dsyrk", 10)
 _dgemm = _linked("blas", "dgemm", 13)
 
@@ -61,7 +63,7 @@ def eliminate(own: Floats, beside: Floats, rest: Floats) -> bool:
 
 
 @kernel()
-def substitute(own: Floats, beside: Floats, inner: Floats, outer: Floats) -> None:
+def substitute_forwards(own: Floats, beside: Floats, inner: Floats, outer: Floats) -> None:
     """Do one block step of forward substitution in place, with a block row of L^T.
 
     Each right-hand side is a row of ``inner`` followed by one of ``outer``. The first part becomes
@@ -83,3 +85,30 @@ def substitute(own: Floats, beside: Floats, inner: Floats, outer: Floats) -> Non
             beside.ctypes, border.ctypes, inner.ctypes, size.ctypes, plus.ctypes, outer.ctypes,
             border.ctypes,
         )  # fmt: skip
+
+
+@kernel()
+def substitute_backwards(own: Floats, beside: Floats, block: Floats) -> None:
+    """Do one block step of backward substitution in place, with a block row of L^T.
+
+    The first rows of ``block`` become solutions, given those in its other rows.
+    """
+    letters = np.array([_LOWER, _RIGHT, _PLAIN], np.uint8)
+    integers = np.array([len(own), beside.shape[1], block.shape[1], 0], np.int32)
+    signs = np.array([1.0, -1.0])
+    lower, right, plain = letters[0:], letters[1:], letters[2:]
+    size, border, count, failure = integers[0:], integers[1:], integers[2:], integers[3:]
+    plus, minus = signs[0:], signs[1:]
+    if beside.size:
+        _dgemm(
+            plain.ctypes, plain.ctypes, count.ctypes, size.ctypes, border.ctypes, minus.ctypes,
+            block[len(own) :].ctypes, count.ctypes, beside.ctypes, border.ctypes, plus.ctypes,
+            block.ctypes, count.ctypes,
+        )  # fmt: skip
+    # On so wide a block, BLAS multiplies by a triangle several times faster than it divides.
+    inverse = own.copy()
+    _dtrtri(lower.ctypes, plain.ctypes, size.ctypes, inverse.ctypes, size.ctypes, failure.ctypes)
+    _dtrmm(
+        right.ctypes, lower.ctypes, plain.ctypes, plain.ctypes, count.ctypes, size.ctypes,
+        plus.ctypes, inverse.ctypes, size.ctypes, block.ctypes, count.ctypes,
+    )  # fmt: skip

@@ -6,13 +6,14 @@ only the sources that are wanted below it. Nothing is approximated.
 """
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
-from parert.linalg.blas_kernels import substitute
+from parert.linalg.blas_kernels import substitute_backwards, substitute_forwards
 from parert.linalg.cholesky import Cholesky
 from parert.linalg.compiled import kernel
 from parert.linalg.interface_sources import InterfaceSources, add_row_products
 from parert.parallel.arrays import Floats, Ints
+
+_NO_HALF = 0, np.empty((0, 0))
 
 
 class SourceSolutions:
@@ -56,19 +57,12 @@ class SourceSolutions:
         ``above`` holds the solutions on the front's parent, where the sources have ``columns``.
         """
         own, below = self._solver.factors[front]
-        block, size = np.empty((len(own) + len(below), len(sources))), len(own)
-        block[:size] = 0
+        first, half = self._halves.get(front, _NO_HALF)
         rows = self._solver.fronts.within_parents[front]
-        _copy_entries(above, rows, columns, block[size:])
-        if front in self._halves:
-            first, half = self._halves[front]
-            positions = self._position[sources] - first
-            inside = (positions >= 0) & (positions < len(half))
-            block[:size, inside] = half[positions[inside]].T
-        if len(below):
-            blas.dgemm(-1.0, block[size:].T, below, 1.0, block[:size].T, overwrite_c=1)
-        # On so wide a block, BLAS multiplies by a triangle several times faster than it divides.
-        blas.dtrmm(1.0, lapack.dtrtri(own, lower=1)[0], block[:size].T, 1, 1, overwrite_b=1)
+        block: Floats = np.empty((len(own) + len(below), len(sources)))
+        _copy_halves(half, first, self._position, sources, block[: len(own)])
+        _copy_entries(above, rows, columns, block[len(own) :])
+        substitute_backwards(own.T, below.T, block)
         return block
 
     def _substitute_forwards(self, places: Ints) -> Floats:
@@ -93,7 +87,7 @@ class SourceSolutions:
                 waiting[parent] = unit_loads(parent)
             half, rest = waiting.pop(front) if front in waiting else unit_loads(front)
             own, below = self._solver.factors[front]
-            substitute(own.T, below.T, half, rest)
+            substitute_forwards(own.T, below.T, half, rest)
             offset = firsts[front] - firsts[parent]
             _add_loads(rest, offset, fronts.within_parents[front], *waiting[parent])
             self._halves[front] = firsts[front], half
@@ -134,6 +128,14 @@ def _add_loads(rest: Floats, offset: int, positions: Ints, inner: Floats, outer:
                 inner[offset + row, position] += rest[row, index]
             else:
                 outer[offset + row, position - size] += rest[row, index]
+
+
+@kernel()
+def _copy_halves(half: Floats, first: int, positions: Ints, sources: Ints, target: Floats) -> None:
+    target[:] = 0
+    for column, source in enumerate(sources):
+        if first <= positions[source] < first + len(half):
+            target[:, column] = half[positions[source] - first]
 
 
 @kernel()

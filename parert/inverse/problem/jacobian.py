@@ -172,26 +172,6 @@ class _Scaled(Jacobian):
         return rows
 
 
-class ScaledColumns(Jacobian):
-    """The patches of a matrix, with its columns multiplied by factors of at most 1."""
-
-    has_patches = True
-
-    def __init__(self, inner: Jacobian, factors: Floats) -> None:
-        super().__init__(inner.grid, inner.count, inner.size)
-        self._inner = inner
-        self._factors = factors.astype(np.float32)
-
-    def visit_patches(self, patches: Sequence[Ints], take: TakePatch, negligible: Floats) -> None:
-        """Hand over the scaled entries."""
-
-        def take_scaled(number: int, rows: Ints, patch: Floats) -> None:
-            patch *= self._factors[patches[number]]
-            take(number, rows, patch)
-
-        self._inner.visit_patches(patches, take_scaled, negligible)
-
-
 class Summing(Jacobian):
     """Adds up the magnitudes in the patches that are taken from it, with a weight for each row.
 

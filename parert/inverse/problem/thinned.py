@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import DTypeLike
 
-from parert.inverse.problem.jacobian import Jacobian
+from parert.inverse.problem.jacobian import Jacobian, TakePatch
 from parert.inverse.problem.prior import GaussianPrior
 from parert.linalg.block_kernels import Csr, add_product_to_rows, add_transposed_product
 from parert.linalg.haar import large_coefficients, large_entries
@@ -14,7 +14,7 @@ from parert.linalg.petsc import Map
 from parert.linalg.simd import LANES, as_block, zero_block
 from parert.parallel.arrays import Floats, Ints, chunks
 from parert.parallel.errors import fail_together
-from parert.parallel.grid import broadcast_in_place, sum_in_place
+from parert.parallel.grid import ProcessGrid, broadcast_in_place, sum_in_place
 from parert.parallel.limits import check_local_count
 
 # Unlike those of details, the errors of whole trees' charges all pull the same way.
@@ -43,33 +43,29 @@ class Thinned(Jacobian):
     """
 
     def __init__(self, jacobian: Jacobian, prior: GaussianPrior, negligible: float) -> None:
-        super().__init__(jacobian.grid, jacobian.count, jacobian.size)
-        self.negligible = negligible
-        basis, norms = prior.haar
-        self._basis = basis
-        limits = negligible**0.5 / norms
-        limits[basis.roots] /= _ROOT_WEIGHT
-        widest = max((patch.stop - patch.start for patch in basis.patches), default=0)
-        check_local_count(self.grid.world, widest * self.count // self.grid.groups, "entries of J")
-        self.pieces: list[Piece] = []
-
-        def keep(patch: slice, rows: Ints, matrix: Csr) -> None:
-            starts, columns, values = matrix
-            filled = np.flatnonzero(np.diff(starts))
-            starts = np.append(starts[filled], starts[-1])
-            self.pieces.append((patch, rows[filled].astype(np.int32), (starts, columns, values)))
-
-        def thin(number: int, rows: Ints, entries: Floats) -> None:
-            patch = basis.patches[number]
-            keep(patch, rows, large_coefficients(entries, basis.merges(patch), limits[patch]))
-
+        self._begin(prior, jacobian.count, negligible, jacobian.grid)
         if isinstance(jacobian, Thinned):
             with fail_together(self.grid.world):
                 for patch, rows, matrix in jacobian.pieces:
-                    keep(patch, rows, large_entries(matrix, limits[patch]))
+                    self._keep(patch, rows, large_entries(matrix, self._limits[patch]))
         else:
-            charges = np.full(self.count, _CUT * negligible**0.5 / prior.typical_norm)
-            jacobian.visit_patches([basis.order[patch] for patch in basis.patches], thin, charges)
+            _visit(jacobian, prior, negligible, self._thin)
+
+    @classmethod
+    def with_factors(
+        cls, jacobian: Jacobian, prior: GaussianPrior, negligible: float, diagonals: list[Floats]
+    ) -> list["Thinned"]:
+        """Return J D for some diagonal matrices D of at most 1, from one pass over J."""
+        made = [cls.of_pieces([], prior, jacobian.count, negligible) for _ in diagonals]
+        basis = prior.haar[0]
+        in_order = [one[basis.order].astype(np.float32) for one in diagonals]
+
+        def thin(number: int, rows: Ints, entries: Floats) -> None:
+            for thinned, factors in zip(made, in_order, strict=True):
+                thinned._thin(number, rows, entries * factors[basis.patches[number]])
+
+        _visit(jacobian, prior, negligible, thin)
+        return made
 
     @classmethod
     def of_pieces(
@@ -77,11 +73,30 @@ class Thinned(Jacobian):
     ) -> "Thinned":
         """Return a J of so many rows, from pieces that were thinned for this prior's cells."""
         thinned = cls.__new__(cls)
-        Jacobian.__init__(thinned, prior.grid, count, prior.size)
-        thinned.negligible = negligible
+        thinned._begin(prior, count, negligible, prior.grid)
         thinned.pieces = pieces
-        thinned._basis = prior.haar[0]
         return thinned
+
+    def _begin(
+        self, prior: GaussianPrior, count: int, negligible: float, grid: ProcessGrid
+    ) -> None:
+        super().__init__(grid, count, prior.size)
+        self.negligible = negligible
+        self.pieces: list[Piece] = []
+        self._basis, norms = prior.haar
+        self._limits = negligible**0.5 / norms
+        self._limits[self._basis.roots] /= _ROOT_WEIGHT
+
+    def _thin(self, number: int, rows: Ints, entries: Floats) -> None:
+        patch = self._basis.patches[number]
+        merges = self._basis.merges(patch)
+        self._keep(patch, rows, large_coefficients(entries, merges, self._limits[patch]))
+
+    def _keep(self, patch: slice, rows: Ints, matrix: Csr) -> None:
+        starts, columns, values = matrix
+        filled = np.flatnonzero(np.diff(starts))
+        starts = np.append(starts[filled], starts[-1])
+        self.pieces.append((patch, rows[filled].astype(np.int32), (starts, columns, values)))
 
     def matvec(self, parameters: Floats) -> Floats:
         """Return J v."""
@@ -158,3 +173,12 @@ class Thinned(Jacobian):
         for patch, rows, matrix in self.pieces:
             add_transposed_product(matrix, rows, first, weights, coefficients[patch])
         return self._basis.charges(sum_in_place(self.grid.across, coefficients))
+
+
+def _visit(jacobian: Jacobian, prior: GaussianPrior, negligible: float, take: TakePatch) -> None:
+    """Hand over J on the patches of the prior's basis, as far as it may matter. Collective."""
+    basis, grid = prior.haar[0], jacobian.grid
+    widest = max((patch.stop - patch.start for patch in basis.patches), default=0)
+    check_local_count(grid.world, widest * jacobian.count // grid.groups, "entries of J")
+    charges = np.full(jacobian.count, _CUT * negligible**0.5 / prior.typical_norm)
+    jacobian.visit_patches([basis.order[patch] for patch in basis.patches], take, charges)

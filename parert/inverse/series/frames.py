@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from parert.inverse.problem.forward import ForwardModel
-from parert.inverse.problem.jacobian import ScaledColumns, weighted
+from parert.inverse.problem.jacobian import Jacobian, weighted
 from parert.inverse.problem.prior import GaussianPrior
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tiling import Tile
@@ -70,20 +70,18 @@ class Frames:
 
     def predict(self, changes: Floats) -> Floats:
         """Return the data of every frame."""
-        predictions = dict(self._once_for_equal(changes, lambda _, one: self.forward.predict(one)))
+        predictions = dict(self._once_for_equal(changes, self.forward.predict))
         return self.columns(self.readings, predictions.__getitem__)
 
-    def thinned(
-        self, model: Floats, units: Floats, negligible: float, factors: Floats | None = None
-    ) -> Thinned:
-        """Return J over the units, with any factors on its columns. Collective in a group alone."""
-        prior = self.prior
-        whole = weighted(
-            prior.grid, self.forward.jacobian(model), 1 / units, prior.size, store=False
-        )
-        return Thinned(
-            whole if factors is None else ScaledColumns(whole, factors), prior, negligible
-        )
+    def thinned(self, model: Floats, units: Floats, negligible: float) -> Thinned:
+        """Return J over the units. Collective in a group alone."""
+        return Thinned(self._whole(model, units), self.prior, negligible)
+
+    def focused(
+        self, model: Floats, units: Floats, negligible: float, diagonals: list[Floats]
+    ) -> list[Thinned]:
+        """Return that times each of some D. Collective in a group alone."""
+        return Thinned.with_factors(self._whole(model, units), self.prior, negligible, diagonals)
 
     def jacobians(
         self, changes: Floats, focus: Focus, units: Floats, negligible: float
@@ -94,28 +92,34 @@ class Frames:
             That of each of this group's frames; and on every group that of the middle frame, with
             the shared D.
         """
-        prior = self.prior
-        across = self.grid.across
-
-        def jacobian(factors: Floats, model: Floats) -> Thinned:
-            return self.thinned(model, units, negligible, factors if focus.is_sharp else None)
-
-        own = dict(
-            self._once_for_equal(changes, lambda at, one: jacobian(focus.of_frames[:, at], one))
-        )
-        middle = own.get(self.middle)
-        owner = self.middle % across.size
+        own: dict[int, Thinned] = {}
+        middle = None
         if focus.is_sharp:
-            # The last group has the fewest frames.
-            middle, owner = None, across.size - 1
             with fail_together(self.grid.world, SolveError):
-                if across.rank == owner:
-                    middle = jacobian(focus.shared, (self.bases + changes)[:, self.middle])
-        pieces = broadcast(across, middle and middle.pieces, owner)
-        return own, middle or Thinned.of_pieces(pieces, prior, self.readings, negligible)
+                for frame in self.mine:
+                    model = self.bases[:, frame] + changes[:, frame]
+                    diagonals = [focus.of_frames[:, frame]]
+                    if frame == self.middle:
+                        diagonals.append(focus.shared)
+                    own[frame], *shared = self.focused(model, units, negligible, diagonals)
+                    middle = shared[0] if shared else middle
+        else:
+            own = dict(
+                self._once_for_equal(changes, lambda one: self.thinned(one, units, negligible))
+            )
+            middle = own.get(self.middle)
+        across = self.grid.across
+        pieces = broadcast(across, middle and middle.pieces, self.middle % across.size)
+        return own, middle or Thinned.of_pieces(pieces, self.prior, self.readings, negligible)
+
+    def _whole(self, model: Floats, units: Floats) -> Jacobian:
+        prior = self.prior
+        return weighted(
+            prior.grid, self.forward.jacobian(model), 1 / units, prior.size, store=False
+        )
 
     def _once_for_equal(
-        self, changes: Floats, action: Callable[[int, Floats], T]
+        self, changes: Floats, action: Callable[[Floats], T]
     ) -> Iterator[tuple[int, T]]:
         """Yield the action's result for each of this group's frames and its model.
 
@@ -126,5 +130,5 @@ class Frames:
             for frame in self.mine:
                 model = self.bases[:, frame] + changes[:, frame]
                 if not last or self.grid.within.allreduce(not np.array_equal(model, last[0])):
-                    last = model, action(frame, model)
+                    last = model, action(model)
                 yield frame, last[1]

@@ -86,7 +86,7 @@ class SettledWindow:
         units, factors = found.noise[:, frame], focus.of_frames[:, frame]
         least_beta, most_beta = found.frame_beta * np.array(_BETAS)
         model = frames.bases[:, frame] + changes[:, frame]
-        jacobian = frames.thinned(model, units, self.tuning.negligible * least_beta, factors)
+        (jacobian,) = frames.focused(model, units, self.tuning.negligible * least_beta, [factors])
         signal = frame_gram(Gram(jacobian, frames.prior), frames.tiles, units, self.tuning)
         signal.grow_for(least_beta)
         spectrum = signal.spectrum(is_used.astype(float))
