@@ -7,6 +7,8 @@ missing data, and only takes the correlation between frames from the middle one.
 then depend little on the number of frames, on their differences or on beta.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from parert.inverse.problem.failures import spoiled_by_rounding
@@ -31,6 +33,9 @@ from parert.parallel.grid import sum_in_place
 
 # Missing data are filled in by inner conjugate gradients, to this part of their first residual.
 _FILLED, _MOST_FILLINGS = 0.1, 10
+# A frame's whitening leaves out eigenvalues that are so many times as large as the evidence does.
+# Finding those would cost more than the iterations that they save.
+_ROUGHER = 4.0
 
 
 class SeriesCovariance:
@@ -68,13 +73,17 @@ class SeriesCovariance:
             self.jacobians, self._middle = frames.jacobians(changes, focus, self.units, negligible)
 
     def of_frame(self, frame: int, prior: GaussianPrior) -> FrameGram:
-        """Return G for one of this group's frames. Collective in that group alone."""
-        return self._frame_gram(Gram(self.jacobians[frame], prior))
+        """Return a rough G for one of this group's frames. Collective in that group alone."""
+        omitted = _ROUGHER * self._tuning.omitted_eigenvalue
+        tuning = replace(self._tuning, omitted_eigenvalue=omitted)
+        gram = Gram(self.jacobians[frame], prior)
+        return frame_gram(gram, self._frames.tiles, self.units, tuning, np.float32)
 
     def of_middle(self, prior: GaussianPrior) -> FrameGram:
         """Return G for the middle frame, on which all groups work together."""
         grid = self._frames.grid
-        return self._frame_gram(Gram(self._middle, prior, copies=grid if grid.groups > 1 else None))
+        gram = Gram(self._middle, prior, copies=grid if grid.groups > 1 else None)
+        return frame_gram(gram, self._frames.tiles, self.units, self._tuning)
 
     def responses(self, changes: Floats) -> Floats:
         """Return each frame's J times its change."""
@@ -126,9 +135,6 @@ class SeriesCovariance:
             lambda: np.linalg.norm(scales.ravel() * solver.residual[:, 0]) - limit, MOST_ITERATIONS
         )
         return changes(solver.solution.reshape(data.shape)), solver.iterations
-
-    def _frame_gram(self, gram: Gram) -> FrameGram:
-        return frame_gram(gram, self._frames.tiles, self.units, self._tuning)
 
 
 class _Preconditioner:

@@ -62,12 +62,17 @@ class FrameGram(AnySignal, Protocol):
         """Return a way to solve with I + G / beta."""
 
 
-def frame_gram(gram: Gram, tiles: Sequence[Tile], units: Floats, tuning: Tuning) -> FrameGram:
-    """Return G in the form that suits a frame, whose rows are divided by ``units``. Collective."""
+def frame_gram(
+    gram: Gram, tiles: Sequence[Tile], units: Floats, tuning: Tuning, precision: type = float
+) -> FrameGram:
+    """Return G in the form that suits a frame, whose rows are divided by ``units``. Collective.
+
+    The ``precision`` is that in which the lesser eigenvalues of a low rank are found.
+    """
     if tiles:
         return TiledFrameGram(gram, tiles, tuning)
     # The basis starts from the change that all data share.
-    return LowRankFrameGram(gram, 1 / units[:, None], tuning)
+    return LowRankFrameGram(gram, 1 / units[:, None], tuning, precision=precision)
 
 
 class LowRankFrameGram(Signal):
