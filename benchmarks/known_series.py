@@ -141,6 +141,7 @@ SERIES = {
     "holes, vanishing": KnownSeries(
         HOLES, Plume(((2.5, 0, -6), (4.5, 0, -8)), (1.5, 1.5), (1.15, -0.15)), 8
     ),
+    "holes, entering": KnownSeries(HOLES, Plume(((11, 0, -9), (3.5, 0, -5)), (1.3, 1.6)), 6),
     "holes, ball": KnownSeries(
         replace(HOLES, cell_size=0.3, dimension=3), Plume(((1, 0, -4), (5, 0, -9)), (1.5, 2)), 5
     ),

@@ -89,6 +89,7 @@ def _window_numbers(window: OpenWindow) -> dict[str, Any]:
         "beta": found.beta,
         "time_weight": found.prior.weight,
         "is_held": found.is_held,
+        "peak": found.peak,
         "smoothness": {name: getattr(window.smoothness, name) for name in _SMOOTHNESS},
     }
 
@@ -119,6 +120,7 @@ def _read_window(file: Any) -> OpenWindow | None:
         ),
         beta=numbers["beta"],
         is_held=numbers["is_held"],
+        peak=numbers.get("peak", 0.0),
     )
     return OpenWindow(
         history=History(numbers["start_chi2"], tuple(Step(**step) for step in numbers["steps"])),

@@ -167,7 +167,9 @@ class SeriesEvidence(BetaRule):
             self.focused_on = expansion.point.model
         self.focus = self._focus_for(self.focused_on, len(history.steps))
         if self.focus.is_sharp:
-            self.estimates = self._with_known_offsets(self.estimates)
+            # A peak that fell again would loosen the limits that had raised it, and so swing.
+            peak = max(self.focus.peak, self.estimates.peak)
+            self.estimates = replace(self._with_known_offsets(self.estimates), peak=peak)
         covariance = covariance_for(self.estimates, self.focus)
         self._units = covariance.units
         prior = expansion.prior
@@ -277,7 +279,7 @@ class SeriesEvidence(BetaRule):
 
     def _limits(self, history: History) -> Tuning:
         """Return the tuning with this step's limits. Shortened steps have raised that on beta."""
-        tuning = self.tuning.for_focus(self.focus.peak) if self.focus.is_sharp else self.tuning
+        tuning = self.tuning.for_focus(self.estimates.peak) if self.focus.is_sharp else self.tuning
         least, most = tuning.series_beta_limits
         for step in history.steps[tuning.early_steps :]:
             if step.length < tuning.short_step:

@@ -116,6 +116,7 @@ class SeriesEstimates:
         prior: The coupling in time.
         beta: The regulariser's weight beside residuals that are divided by their noise.
         is_held: Whether the misfit has kept the noise above what the data asked for.
+        peak: The highest peak of the changes that any step was focused on.
     """
 
     errors: Floats
@@ -126,6 +127,7 @@ class SeriesEstimates:
     prior: TimePrior
     beta: float
     is_held: bool = True
+    peak: float = 0.0
 
     @property
     def noise(self) -> Floats:

@@ -1,0 +1,96 @@
+"""A plume beside two boreholes, which read nearly the same from its mirror image between them."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import parert
+from meshes import unit_cube
+from parert.ert.series.mirror import UNDECIDED_SIDE, BoreholeMirror
+from parert.inverse.series.mirror_images import with_neighbours
+from parert.mesh.distribute import distribute
+
+SCHEME = parert.make_scheme("dipole-dipole", 12, boreholes=[0, 7], levels=5)
+OUTSIDE, INSIDE = (-2.3, -6), (4.8, -7)
+FLAGS = {"coupled": True, "quiet": True, "no_pictures": True, "boundaries": 0, "cell_size": 0.4}
+
+
+def series_of(centres, noise):
+    random = np.random.default_rng(0)
+    with parert.ErtForwardModel(SCHEME, cell_size=0.25) as forward:
+        distances = [np.linalg.norm(forward.centres[:, ::2] - one, axis=1) for one in centres]
+        changes = [np.zeros(len(forward.centres)), *(4.0 * (one < 1.4) for one in distances)]
+        exact = np.array([forward.predict(change - np.log(100)) for change in changes])
+    values = exact * np.exp(noise * random.standard_normal(exact.shape))
+    return [parert.make_survey(SCHEME.electrodes, SCHEME.readings, r=one) for one in values]
+
+
+@pytest.fixture(scope="module")
+def surveys():
+    return series_of([OUTSIDE, INSIDE], 0.005)
+
+
+def assert_each_is_on_its_side(results):
+    _, outside, inside = results
+    assert max(outside.sample(OUTSIDE, "ratio"), inside.sample(INSIDE, "ratio")) < 0.2
+    assert min(outside.sample([2.3, -6], "ratio"), inside.sample([9.2, -7], "ratio")) > 1 / 1.5
+
+
+@pytest.mark.mpi
+def test_each_plume_is_drawn_on_its_own_side(surveys):
+    results = parert.timelapse(surveys, no_appraisal=True, **FLAGS)
+    assert_each_is_on_its_side(results)
+    assert results[1].summary["stop_reason"] == "noise_reached"
+    assert UNDECIDED_SIDE not in results[1].summary["warnings"]
+
+
+def test_a_window_resumes_from_the_mirror_images(surveys, tmp_path):
+    flags = FLAGS | {"no_appraisal": True}
+    whole = parert.timelapse(surveys, **flags)
+    before_last = len(whole[1].summary["steps"]) - 1
+
+    def stops(step):
+        return step.stage == "series" and step.number == before_last
+
+    parert.timelapse(surveys, tmp_path, on_step=stops, **flags)
+    resumed = parert.timelapse(surveys, tmp_path, resume=True, **flags)
+    assert np.log(resumed[1].ratio) == pytest.approx(np.log(whole[1].ratio), abs=0.02)
+
+
+@pytest.mark.slow
+def test_tiles_find_the_sides_too(surveys, monkeypatch):
+    monkeypatch.setattr("parert.ert.inversion.plan.Sizes.needs_tiles", True)
+    monkeypatch.setattr("parert.ert.series.setting.tile_size", lambda *_: (60, True))
+    assert_each_is_on_its_side(parert.timelapse(surveys, no_appraisal=True, **FLAGS))
+
+
+def test_noisy_data_leave_the_side_in_doubt_and_the_deviation_holds_both():
+    later = parert.timelapse(series_of([OUTSIDE], 0.04), **FLAGS)[1]
+    assert UNDECIDED_SIDE in later.summary["warnings"]
+    sides = [OUTSIDE, (2.3, -6)]
+    changes = np.log(later.sample(sides, "ratio"))
+    assert np.ptp(changes) > 1.5
+    assert np.all(2 * later.sample(sides, "ratio_deviation") > 0.9 * np.ptp(changes))
+
+
+def test_neighbours_add_what_the_best_choice_of_all_sides_gains():
+    for odds in np.random.default_rng(0).normal(0, 12, (20, 5)):
+        sides = np.array(list(itertools.product([0, 1], repeat=len(odds))))
+        scores = sides @ odds - 10 * np.abs(np.diff(sides)).sum(axis=1)
+        gains = [scores[one == 1].max() - scores[one == 0].max() for one in sides.T]
+        assert with_neighbours(odds, 10) == pytest.approx(gains)
+
+
+@pytest.mark.mpi
+def test_a_volume_is_mirrored_in_the_nearest_side_between_two_boreholes(grid):
+    part = distribute(unit_cube(3, 24), grid)
+    centres = part.corners.mean(axis=1)
+    corners = np.array([[0.2, 0.5, 0], [0.5, 0.2, 0], [0.8, 0.5, 0], [0.5, 0.8, 0]])
+    mirror = BoreholeMirror(grid=grid, part=part, electrodes=corners, importance=part.volumes)
+
+    def body(*centre):
+        return np.exp(-np.sum((centres - centre) ** 2, axis=1) / 0.15**2)
+
+    images = mirror(np.c_[body(0.42, 0.42, 0.5), body(0.6, 0.4, 0.4)])
+    assert images == pytest.approx(np.c_[body(0.28, 0.28, 0.5), body(0.7, 0.3, 0.4)], abs=0.15)
