@@ -75,11 +75,12 @@ def test_noisy_data_leave_the_side_in_doubt_and_the_deviation_holds_both():
 
 
 def test_neighbours_add_what_the_best_choice_of_all_sides_gains():
+    prices = np.array([10, 3, 0, 7.0])
     for odds in np.random.default_rng(0).normal(0, 12, (20, 5)):
         sides = np.array(list(itertools.product([0, 1], repeat=len(odds))))
-        scores = sides @ odds - 10 * np.abs(np.diff(sides)).sum(axis=1)
+        scores = sides @ odds - np.abs(np.diff(sides)) @ prices
         gains = [scores[one == 1].max() - scores[one == 0].max() for one in sides.T]
-        assert with_neighbours(odds, 10) == pytest.approx(gains)
+        assert with_neighbours(odds, prices) == pytest.approx(gains)
 
 
 @pytest.mark.mpi

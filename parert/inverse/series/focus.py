@@ -139,11 +139,11 @@ class Focusing:
         bodies = changes * np.minimum(np.abs(changes), faint) / faint
         return changes - bodies + self.mirror(bodies)
 
-    def lie_apart(self, grid: ProcessGrid, first: Floats, second: Floats, tuning: Tuning) -> Flags:
-        """Flag the columns in which two changes are strong, and not much the same body."""
+    def apartness(self, grid: ProcessGrid, first: Floats, second: Floats, tuning: Tuning) -> Floats:
+        """Return for columns of changes 1 if they lie apart, and 0 if they are the same or weak."""
         differences = self._sums(grid, (first - second) ** 2)
-        is_other = differences > tuning.other_body * self._sums(grid, first**2 + second**2)
-        return is_other & (self._peaks(grid, first) > tuning.strong_change)
+        parts = np.minimum(differences / (self._sums(grid, first**2 + second**2) + _TINY), 1)
+        return np.where(self._peaks(grid, first) > tuning.strong_change, parts, 0)
 
     def _prevailing_sign(self, grid: ProcessGrid, changes: Floats, tuning: Tuning) -> int:
         """Return the sign of a very strong change that outweighs all of the other sign, or 0."""

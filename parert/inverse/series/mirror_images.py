@@ -23,12 +23,13 @@ _BETAS, _NOISES = (0.1, 100.0), (0.3, np.inf)
 _BETAS_TRIED = 25
 
 
-def with_neighbours(odds: Floats, price: float) -> Floats:
-    """Return the odds of each frame in a chain where a change of side has a price."""
+def with_neighbours(odds: Floats, prices: Floats) -> Floats:
+    """Return the odds of each frame in a chain where each change of side has its price."""
     before, after = np.zeros((2, len(odds)))
     for frame in range(1, len(odds)):
-        before[frame] = np.clip(odds[frame - 1] + before[frame - 1], -price, price)
-        after[-frame - 1] = np.clip(odds[-frame] + after[-frame], -price, price)
+        earlier, later = prices[frame - 1], prices[-frame]
+        before[frame] = np.clip(odds[frame - 1] + before[frame - 1], -earlier, earlier)
+        after[-frame - 1] = np.clip(odds[-frame] + after[-frame], -later, later)
     pooled: Floats = before + odds + after
     return pooled
 
@@ -56,7 +57,8 @@ class SettledWindow:
         frames, changes = self.frames, self.point.model
         assert frames.focusing
         predicted = frames.predict(images)
-        is_rival = frames.focusing.lie_apart(frames.grid, changes, images, self.tuning)
+        apartness = frames.focusing.apartness(frames.grid, changes, images, self.tuning)
+        is_rival = apartness > self.tuning.other_body
         is_rival &= frames.grid.world.bcast(self._reads_alike(predicted))
 
         def odds(frame: int) -> Floats:
@@ -66,7 +68,9 @@ class SettledWindow:
             return np.array([own - self._cost(frame, images, predicted, focus_of_images)])
 
         of_frames = frames.grid.world.bcast(frames.columns(1, odds)[0])
-        return np.where(is_rival, with_neighbours(of_frames, self.tuning.decisive_odds), -np.inf)
+        # A body that overlaps its image is passing the mirror, and may go on to either side.
+        prices = self.tuning.decisive_odds * (apartness[:-1] * apartness[1:]) ** 2
+        return np.where(is_rival, with_neighbours(of_frames, prices), -np.inf)
 
     def _reads_alike(self, predicted: Floats) -> Flags:
         """Flag the frames whose data an image changes by only a small part of their signal."""
