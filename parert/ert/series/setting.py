@@ -23,6 +23,7 @@ from parert.ert.model.tuning import ErtTuning
 from parert.ert.posterior.local_means import local_means
 from parert.ert.series.mirror import BoreholeMirror
 from parert.ert.series.plan import choose_groups
+from parert.ert.series.spanning import SpanningPart
 from parert.ert.survey.survey import Survey
 from parert.inverse.problem.jacobian import Jacobian, weighted
 from parert.inverse.problem.regulariser import Regulariser
@@ -138,6 +139,7 @@ def set_up(
             places=places,
             is_remote=distances > tuning.remote_change * site.longest_array,
             preference=np.interp(beside, (0, tuning.outer_margin), (1, tuning.outer_focus)),
+            spanning=SpanningPart.of(part, site.positions),
             mirror=mirror,
             blur=blur,
         )

@@ -165,6 +165,10 @@ class Tuning:
     series_shortening: float = 0.4
     # A window is focused if a change peaks above this. A small, strong body first shows so weakly.
     strong_change: float = 0.4
+    # Away from the sensors it shows more weakly still. So this peak suffices, if it is the next
+    # multiple of the part that spans the survey.
+    diluted_change: float = 0.1
+    diluted_excess: float = 2.0
     # No frame's peak counts as less than this part of the window's highest.
     least_peak: float = 0.15
     # The prior keeps its whole size where a change is above this part of its peak,

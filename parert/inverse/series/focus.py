@@ -64,7 +64,9 @@ class Focusing:
         places: Where each lies, (parameters, axes).
         is_remote: Whether it lies so far from the sensors that any change may imitate another.
         preference: The largest D that each may get. Where the data can hardly tell two places
-            apart, the change gathers at the one that is preferred.
+            apart, the change gathers at the one that is preferred, unless it spans the survey.
+        spanning: Returns for columns of changes how much of each also shows at the sensors on
+            both sides of the survey. It is collective in a group.
         mirror: Returns for columns of changes their images at such other places, if there are any.
             It is collective.
         blur: Smooths columns of changes a little, so that D does not favour single cells. It is
@@ -75,6 +77,7 @@ class Focusing:
     places: Floats
     is_remote: Flags
     preference: Floats
+    spanning: Map
     mirror: Map | None
     blur: Map
 
@@ -95,7 +98,7 @@ class Focusing:
             is_mirrored: Whether each frame's change is known to lie where it is not preferred.
             tuning: The constants of the method.
         """
-        if not self._peaks(grid, changes[:, 1:]).max() > (0 if sign else tuning.strong_change):
+        if not self._may_be_strong(grid, changes[:, 1:], bool(sign), tuning):
             return Focus.even(changes[:, 1:], sign or 0)
         with fail_together(grid.world, SolveError):
             changes = self.blur(changes)
@@ -113,8 +116,10 @@ class Focusing:
         # A frame in which nothing has happened must not be focused on its noise.
         peaks = np.maximum(peaks, tuning.least_peak * peaks.max() + _TINY)
         sizes = np.minimum(np.abs(changes) / (tuning.focus_plateau * peaks), 1)
+        preference = self.preference[:, None]
+        largest = preference + (1 - preference) * self.spanning(sizes)
         # The anchor is final, wherever it lies.
-        largest = np.where(np.r_[True, is_mirrored], 1, self.preference[:, None])
+        largest[:, np.r_[True, is_mirrored]] = 1
         factors = tuning.focus_floor + (largest - tuning.focus_floor) * sizes
         factors[is_opposite] = tuning.opposite_floor
         return Focus(
@@ -143,7 +148,18 @@ class Focusing:
         """Return for columns of changes 1 if they lie apart, and 0 if they are the same or weak."""
         differences = self._sums(grid, (first - second) ** 2)
         parts = np.minimum(differences / (self._sums(grid, first**2 + second**2) + _TINY), 1)
-        return np.where(self._peaks(grid, first) > tuning.strong_change, parts, 0)
+        peaks = self._peaks(grid, first)
+        return np.where(peaks > min(tuning.strong_change, peaks.max() / 2), parts, 0)
+
+    def _may_be_strong(
+        self, grid: ProcessGrid, changes: Floats, has_sign: bool, tuning: Tuning
+    ) -> bool:
+        """Tell whether changes are strong, or so confined that they may be diluted bodies."""
+        peak = self._peaks(grid, changes).max()
+        if peak > (0 if has_sign else tuning.strong_change):
+            return True
+        broad = self._peaks(grid, self.spanning(changes)).max()
+        return bool(peak > max(tuning.diluted_change, tuning.diluted_excess * broad))
 
     def _prevailing_sign(self, grid: ProcessGrid, changes: Floats, tuning: Tuning) -> int:
         """Return the sign of a very strong change that outweighs all of the other sign, or 0."""
