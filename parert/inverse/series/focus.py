@@ -116,11 +116,10 @@ class Focusing:
         # A frame in which nothing has happened must not be focused on its noise.
         peaks = np.maximum(peaks, tuning.least_peak * peaks.max() + _TINY)
         sizes = np.minimum(np.abs(changes) / (tuning.focus_plateau * peaks), 1)
-        preference = self.preference[:, None]
-        largest = preference + (1 - preference) * self.spanning(sizes)
         # The anchor is final, wherever it lies.
-        largest[:, np.r_[True, is_mirrored]] = 1
+        largest = np.where(np.r_[True, is_mirrored], 1, self.preference[:, None])
         factors = tuning.focus_floor + (largest - tuning.focus_floor) * sizes
+        factors += (1 - largest) * self.spanning(sizes)
         factors[is_opposite] = tuning.opposite_floor
         return Focus(
             of_frames=factors[:, 1:],
