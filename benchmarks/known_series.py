@@ -128,6 +128,13 @@ HOLES = Layout(
     # Beside the boreholes, a plume has mirror images that read much as it does.
     np.s_[-5.9:13:0.2, 0:1, -13.9:-1:0.2],
 )
+FOUR_HOLES = Layout(
+    partial(
+        parert.make_scheme, "dipole-dipole", 12, boreholes=["0:0", "5:0", "5:5", "0:5"], levels=4
+    ),
+    0.35,
+    np.s_[-3.9:9:0.3, -3.9:9:0.3, -11.9:-1:0.3],
+)
 GRID = Layout(
     partial(parert.make_scheme, _ARRAYS, (10, 10), spacing=2),
     0.5,
@@ -145,6 +152,8 @@ SERIES = {
     "holes, ball": KnownSeries(
         replace(HOLES, cell_size=0.3, dimension=3), Plume(((1, 0, -4), (5, 0, -9)), (1.5, 2)), 5
     ),
+    "holes, front": KnownSeries(HOLES, lambda at, time: wetting_front(at * [1, 1, 0.25], time), 5),
+    "four holes, sinking": KnownSeries(FOUR_HOLES, Plume(((2, 3, -3), (3, 2, -8)), (1.3, 2)), 4),
     "line, drifting": KnownSeries(LINE, Plume(((6, 0, -2), (24, 0, -3)), (1, 1.2)), 10),
     "line, brine and air": KnownSeries(LINE, brine_and_air, 6),
     "line, wetting front": KnownSeries(LINE, wetting_front, 8),

@@ -76,8 +76,8 @@ def write_series(
         if window.focused_on is not None:
             focused_on = Scattered(world, numbers[mine], window.focused_on[mine])
             datasets["window/focused_on"] = focused_on, ""
-        if window.image_odds is not None:
-            datasets["window/image_odds"] = window.image_odds, ""
+        if window.estimates.image_odds is not None:
+            datasets["window/image_odds"] = window.estimates.image_odds, ""
     write_hdf(world, path, attributes, datasets)
 
 
@@ -121,13 +121,13 @@ def _read_window(file: Any) -> OpenWindow | None:
         beta=numbers["beta"],
         is_held=numbers["is_held"],
         peak=numbers.get("peak", 0.0),
+        image_odds=arrays["image_odds"][:] if "image_odds" in arrays else None,
     )
     return OpenWindow(
         history=History(numbers["start_chi2"], tuple(Step(**step) for step in numbers["steps"])),
         estimates=estimates,
         smoothness=Smoothness(**numbers["smoothness"], looseness=np.empty(0)),
         focused_on=np.empty(0) if "focused_on" in arrays else None,
-        image_odds=arrays["image_odds"][:] if "image_odds" in arrays else None,
     )
 
 

@@ -11,7 +11,8 @@ from meshes import dense_rt0, whole
 from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.problem.tiling import tiling
 from parert.inverse.series.frames import Frames
-from parert.inverse.series.rule import SeriesEvidence, window_inversion
+from parert.inverse.series.rule import SeriesEvidence
+from parert.inverse.series.steps import window_inversion
 from parert.inverse.series.time_prior import TimePrior
 from parert.inverse.series.window import Coupling, Offsets, Window
 from parert.inverse.settings import Settings

@@ -74,6 +74,35 @@ def test_noisy_data_leave_the_side_in_doubt_and_the_deviation_holds_both():
     assert np.all(2 * later.sample(sides, "ratio_deviation") > 0.9 * np.ptp(changes))
 
 
+@pytest.mark.mpi
+def test_a_layer_that_changes_at_both_boreholes_goes_on_beside_them():
+    grounds = 100, parert.Ground(100, [parert.Layer(30, depth=(5, 7.5))])
+    surveys = [
+        parert.simulate(SCHEME, one, noise="1%", seed=seed, quiet=True)
+        for seed, one in enumerate(grounds)
+    ]
+    later = parert.timelapse(surveys, no_appraisal=True, **FLAGS)[1]
+    assert later.summary["series"]["is_focused"]
+    ratios = later.sample([(-2.5, -6.2), (3.5, -6.2), (9.5, -6.2)], "ratio")
+    assert np.log(ratios) == pytest.approx(np.log(0.3), abs=0.35)
+
+
+def test_a_small_plume_that_first_shows_only_faintly_is_focused():
+    grounds = 100, parert.Ground(100, [parert.Box(10, x=(2.6, 4.4), depth=(5.2, 7))])
+    surveys = [
+        parert.simulate(SCHEME, one, noise="0.5%", seed=seed, quiet=True)
+        for seed, one in enumerate(grounds)
+    ]
+    first, later = (
+        parert.timelapse(surveys, no_appraisal=True, **FLAGS | limit)[1]
+        for limit in ({"max_steps": 1}, {})
+    )
+    assert first.ratio.min() > 1 / 1.5
+    assert later.summary["series"]["is_focused"]
+    assert later.sample([3.5, -6.1], "ratio") < 1 / 1.5
+    assert later.sample([(-3.5, -6.1), (10.5, -6.1)], "ratio") == pytest.approx(1, abs=0.05)
+
+
 def test_neighbours_add_what_the_best_choice_of_all_sides_gains():
     prices = np.array([10, 3, 0, 7.0])
     for odds in np.random.default_rng(0).normal(0, 12, (20, 5)):

@@ -167,8 +167,9 @@ class ErtTuning(Tuning):
     # A change may be a diluted body as far as it exceeds its mean over so many resolved sizes.
     surroundings: float = 4.0
     # Its deviation includes this multiple of it, where one body is resolved within its distance
-    # from the electrodes. A resolved size counts up to the next multiple of that distance.
-    doubt_of_bodies: float = 8.0
+    # from the electrodes: in a section, and in a volume, which dilutes it more.
+    doubt_of_bodies: tuple[float, float] = (8.0, 12.0)
+    # A resolved size counts up to this multiple of that distance.
     most_dilution: float = 1.5
     # A change lies between none and this, a factor of 1,000. Two such deviations reach no farther.
     largest_change: float = 6.9

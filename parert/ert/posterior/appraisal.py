@@ -63,8 +63,8 @@ def appraise_resistivity(
     slope = mapping.slope(parameters)[:, None]
     with local_means(part, size) as means:
         of_means = found.deviation(lambda fields: means(slope * fields))
-        scatter = local_scatter(means, mapping.to_model(parameters)[:, None])[:, 0]
-    of_edges = edge_doubt * slope[:, 0] * scatter
+        model = mapping.to_model(parameters)[:, None]
+        of_edges = edge_doubt * (slope * local_scatter(means, model))[:, 0] if edge_doubt else 0.0
     added = {
         "resolved_size": size,
         "deviation": np.hypot(resolved.cells["deviation"], of_edges),

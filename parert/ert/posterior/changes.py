@@ -35,7 +35,9 @@ def unresolved_deviations(
     shared = np.divide(around, changes, out=np.ones(changes.shape), where=changes != 0)
     prominence = np.clip(1 - shared, 0, 1)
     dilution = np.minimum(sizes / cell_distances(part, site), tuning.most_dilution)[:, None] ** 2
-    of_bodies = tuning.doubt_of_bodies * dilution * prominence**3 * np.abs(changes)
+    of_bodies = (
+        tuning.doubt_of_bodies[part.dimension - 2] * dilution * prominence**3 * np.abs(changes)
+    )
     farthest = np.maximum(np.abs(changes), tuning.largest_change - np.abs(changes))
     deviations: Floats = np.minimum(np.hypot(of_edges, of_bodies), farthest / 2)
     return deviations

@@ -31,7 +31,8 @@ from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.evidence.smoothness import Smoothness
 from parert.inverse.problem.regulariser import Regulariser
 from parert.inverse.series.frames import Frames
-from parert.inverse.series.rule import SeriesEvidence, window_inversion, window_steps
+from parert.inverse.series.rule import SeriesEvidence
+from parert.inverse.series.steps import window_inversion, window_steps
 from parert.inverse.series.window import UNKNOWN, Coupling, Offsets, SeriesEstimates, Window
 from parert.inverse.settings import Settings
 from parert.options.inversion import InvertOptions
@@ -74,7 +75,6 @@ class OpenWindow:
     estimates: SeriesEstimates
     smoothness: Smoothness
     focused_on: Floats | None
-    image_odds: Floats | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,7 +214,6 @@ def solve_windows(
             settings,
             begun.estimates if begun else None,
             begun.focused_on if begun else None,
-            begun.image_odds if begun else None,
         )
         inversion = window_inversion(
             rule, replace(prior, chosen=begun.smoothness if begun else None), before_phase
@@ -231,7 +230,6 @@ def solve_windows(
                 estimates=rule.estimates,
                 smoothness=inversion.prior.smoothness,
                 focused_on=rule.focused_on,
-                image_odds=rule.image_odds,
             )
             progress = replace(
                 progress,

@@ -1,22 +1,17 @@
 """The rule of a coupled series: steps by evidence for all frames of a window at once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import islice
-from typing import cast
 
 import numpy as np
 
 from parert.inverse.covariance.posterior import Posterior
 from parert.inverse.engine.history import History, Step
 from parert.inverse.engine.line_search import Line, Parabola, held_back
-from parert.inverse.engine.loop import GaussNewton, Solution
 from parert.inverse.engine.rule import BetaRule, StepChoice
 from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.evidence.smoothness import Smoothness
-from parert.inverse.problem.forward import ForwardModel
-from parert.inverse.problem.further import FurtherUnknowns
 from parert.inverse.problem.linearisation import Expansion, Point
 from parert.inverse.problem.prior import Prior
 from parert.inverse.problem.reweighting import bounded_rms
@@ -24,11 +19,11 @@ from parert.inverse.problem.tuning import Tuning
 from parert.inverse.rules.evidence import noise_is_at_limit
 from parert.inverse.series.choice import SharedLinearisation, choose_estimates
 from parert.inverse.series.covariance import SeriesCovariance
+from parert.inverse.series.first_estimates import first_estimates, robust_rms
 from parert.inverse.series.focus import Focus
 from parert.inverse.series.frame_gram import FrameGram
 from parert.inverse.series.frames import Frames
 from parert.inverse.series.mirror_images import SettledWindow
-from parert.inverse.series.time_prior import TimePrior
 from parert.inverse.series.window import UNKNOWN, Coupling, SeriesEstimates, Window
 from parert.inverse.settings import Settings
 from parert.parallel.arrays import Flags, Floats
@@ -38,41 +33,7 @@ from parert.parallel.random import SIGNS_PER_DRAW
 
 # A linear solve may leave this part of the noise.
 _SOLVED = 0.05
-# A first guess at beta is this over the square of the misfit.
-_FIRST_BETA = 0.1
 _DRAWS = 2
-
-
-def window_inversion(
-    rule: "SeriesEvidence", prior: SmoothPrior, before_phase: Callable[[], None] = lambda: None
-) -> GaussNewton:
-    """Return the inversion for the changes of a window's frames, (parameters, frames)."""
-    frames = rule.frames
-    return GaussNewton(
-        # The covariance takes the Jacobians of the frames itself.
-        forward=cast(ForwardModel, frames),
-        further=FurtherUnknowns(base=np.zeros((1, 1))),
-        prior=prior,
-        covariance=partial(SeriesCovariance, frames=frames, tuning=rule.tuning),
-        rule=rule,
-        before_phase=before_phase,
-    )
-
-
-def window_steps(
-    inversion: GaussNewton, rule: "SeriesEvidence", changes: Floats, history: History | None
-) -> Iterator[Solution]:
-    """Yield the state after each step. Once they settle, they may go on from mirror images."""
-    for solution in islice(inversion.iterate(changes, history=history), 1, None):
-        last = solution.steps[-1]
-        if last.settled:
-            steps = *solution.steps[:-1], replace(last, settled=False)
-            unsettled = History(solution.start_chi2, steps)
-            point = Point(solution.model, solution.further, solution.predicted)
-            if (mirrored := rule.mirrored_changes(point, unsettled)) is not None:
-                yield from inversion.iterate(mirrored, history=unsettled)
-                return
-        yield solution
 
 
 def _without_freed_edges(prior: SmoothPrior) -> SmoothPrior:
@@ -94,15 +55,12 @@ class SeriesEvidence(BetaRule):
         settings: The limit on the steps, and the tuning.
         estimates: What earlier steps of this window have chosen, if there were any.
         focused_on: The changes that they have made D from.
-        image_odds: What they have found out about mirror images.
 
     Attributes:
         estimates: What the data have chosen, from the first call of ``chi2`` on.
         focus: The last step's D.
         focused_on: The changes that it was made from. They stay after a few steps, or these would
             go on without end.
-        image_odds: By how much 2 ln(evidence) favours the mirror image of each frame's change over
-            the preferred place, once those have been compared.
     """
 
     estimates: SeriesEstimates
@@ -116,13 +74,11 @@ class SeriesEvidence(BetaRule):
         settings: Settings,
         estimates: SeriesEstimates | None = None,
         focused_on: Floats | None = None,
-        image_odds: Floats | None = None,
     ) -> None:
         super().__init__(frames.grid, window.observed, settings)
         self.tuning = settings.tuning.for_series()
         self.frames = frames
         self.focused_on = focused_on
-        self.image_odds = image_odds
         self._window = window
         self._coupling = coupling
         if estimates:
@@ -134,7 +90,9 @@ class SeriesEvidence(BetaRule):
     def chi2(self, predicted: Floats) -> float:
         """Return the fit of the sound data with the best offsets, in units of the stated errors."""
         if not hasattr(self, "estimates"):
-            self.estimates = self._first_estimates(predicted)
+            self.estimates = first_estimates(
+                self.grid, self._window, self._coupling, predicted, self.tuning
+            )
         found = self.estimates
         stated = found.residuals(self.observed - predicted) * found.noise / self._window.stated
         return self.grid.agree(np.mean(stated[found.is_sound] ** 2))
@@ -154,9 +112,11 @@ class SeriesEvidence(BetaRule):
         found = self.estimates
         misses = self.observed - expansion.point.predicted
         is_usual = found.is_sound & (found.factors < tuning.noisy_frame * np.median(found.factors))
-        distortion = tuning.series_noise_per_change * self._rms(self._window.gained, is_usual)
+        distortion = tuning.series_noise_per_change * robust_rms(
+            self.grid, self._window.gained, is_usual
+        )
         floor = self._coupling.noise or max(tuning.series_least_noise, distortion)
-        misfit = self._rms(misses - found.offsets.values[:, None], is_usual)
+        misfit = robust_rms(self.grid, misses - found.offsets.values[:, None], is_usual)
         least = max(floor, min(misfit / tuning.misfit_reduction_per_step, misfit**2))
         if found.is_held or self._coupling.noise:
             # The noise starts from the lowest, so that the data can tell how much higher it is.
@@ -201,7 +161,8 @@ class SeriesEvidence(BetaRule):
     def mirrored_changes(self, point: Point, history: History) -> Floats | None:
         """Return settled changes with the mirror images that the data prefer, if there are any."""
         focusing, price = self.frames.focusing, self.tuning.image_price
-        if not (focusing and focusing.mirror and self.focus.is_sharp and self.image_odds is None):
+        are_compared = self.estimates.image_odds is not None
+        if are_compared or not (focusing and focusing.mirror and self.focus.is_sharp):
             return None
         images = focusing.images(self.grid, point.model, self.tuning)
         everywhere = np.ones(self.frames.count, dtype=bool)
@@ -216,7 +177,8 @@ class SeriesEvidence(BetaRule):
             images, *(self._focus_on(one, everywhere) for one in (point.model, images))
         )
         # Without a further step, an image can only be named as possible.
-        self.image_odds = np.minimum(odds, price) if self._give_up(history) else odds
+        odds = np.minimum(odds, price) if self._give_up(history) else odds
+        self.estimates = replace(self.estimates, image_odds=odds)
         if not self.is_mirrored.any():
             return None
         assert self.focused_on is not None
@@ -235,7 +197,8 @@ class SeriesEvidence(BetaRule):
 
     @property
     def _odds(self) -> Floats:
-        return np.full(self.frames.count, -np.inf) if self.image_odds is None else self.image_odds
+        odds = self.estimates.image_odds
+        return np.full(self.frames.count, -np.inf) if odds is None else odds
 
     def resolution(self) -> Floats:
         """Return the last step's diagonal of R, for the best resolved pattern in time."""
@@ -392,41 +355,3 @@ class SeriesEvidence(BetaRule):
             return False
         difference = focusing.difference(self.grid, self.focus, following, changes)
         return difference < self.tuning.slight_focus_change
-
-    def _first_estimates(self, predicted: Floats) -> SeriesEstimates:
-        window = self._window
-        given_noise = self._coupling.noise
-        tuning = self.tuning
-        is_there = np.isfinite(window.observed)
-        logarithms = np.log(np.where(is_there, window.stated, 1))
-        usual = np.exp(logarithms.sum(axis=1) / is_there.sum(axis=1))
-        factors = np.maximum(window.stated / usual[:, None], tuning.least_frame_noise)
-        is_sound = is_there & np.logical_not(window.is_ruled_out | window.is_suspect)
-        misses = window.observed - predicted
-        # A datum that is new takes its first frame as the best guess at its offset.
-        firsts = misses[np.arange(len(misses)), np.argmax(is_there, axis=1)]
-        known = window.offsets
-        offsets = replace(known, values=np.where(known.counts > UNKNOWN, known.values, firsts))
-        misfit = max(
-            self._rms(misses - offsets.values[:, None], is_sound), tuning.series_least_noise
-        )
-        weight = self._coupling.weight or 1.0
-        return SeriesEstimates(
-            errors=np.full(
-                len(usual), given_noise or usual * tuning.series_least_noise / np.median(usual)
-            ),
-            factors=np.where(is_there & (not given_noise), factors, 1) * window.first_factors,
-            distortions=window.distortion_shape
-            * (0.0 if given_noise else tuning.series_distortion),
-            is_sound=is_sound,
-            offsets=offsets,
-            prior=TimePrior(
-                intervals=window.intervals, weight=weight, jumps=np.ones(self.frames.count)
-            ),
-            beta=float(np.clip(_FIRST_BETA / misfit**2, *tuning.series_beta_limits)),
-        )
-
-    def _rms(self, misses: Floats, is_sound: Flags) -> float:
-        """Return the root mean square of some misses, which a few outliers do not decide."""
-        sizes = np.abs(misses[is_sound])
-        return self.grid.agree(bounded_rms(sizes, float(np.percentile(sizes, 98))))

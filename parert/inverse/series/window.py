@@ -117,6 +117,8 @@ class SeriesEstimates:
         beta: The regulariser's weight beside residuals that are divided by their noise.
         is_held: Whether the misfit has kept the noise above what the data asked for.
         peak: The highest peak of the changes that any step was focused on.
+        image_odds: By how much 2 ln(evidence) favours the mirror image of each frame's change over
+            the preferred place, once those have been compared.
     """
 
     errors: Floats
@@ -128,6 +130,7 @@ class SeriesEstimates:
     beta: float
     is_held: bool = True
     peak: float = 0.0
+    image_odds: Floats | None = None
 
     @property
     def noise(self) -> Floats:
