@@ -65,6 +65,12 @@ def test_tiles_find_the_sides_too(surveys, monkeypatch):
     assert_each_is_on_its_side(parert.timelapse(surveys, no_appraisal=True, **FLAGS))
 
 
+def test_a_plume_that_touches_a_borehole_from_outside_is_not_split():
+    later = parert.timelapse(series_of([(8.6, -6)], 0.005), no_appraisal=True, **FLAGS)[1]
+    assert later.sample([8.6, -6], "ratio") < 0.2
+    assert later.sample([5.4, -6], "ratio") > 1 / 1.5
+
+
 def test_noisy_data_leave_the_side_in_doubt_and_the_deviation_holds_both():
     later = parert.timelapse(series_of([OUTSIDE], 0.04), **FLAGS)[1]
     assert UNDECIDED_SIDE in later.summary["warnings"]
@@ -122,5 +128,11 @@ def test_a_volume_is_mirrored_in_the_nearest_side_between_two_boreholes(grid):
     def body(*centre):
         return np.exp(-np.sum((centres - centre) ** 2, axis=1) / 0.15**2)
 
-    images = mirror(np.c_[body(0.42, 0.42, 0.5), body(0.6, 0.4, 0.4)])
-    assert images == pytest.approx(np.c_[body(0.28, 0.28, 0.5), body(0.7, 0.3, 0.4)], abs=0.15)
+    inside = np.c_[body(0.42, 0.42, 0.5), body(0.6, 0.4, 0.4)]
+    outside = np.c_[body(0.28, 0.28, 0.5), body(0.7, 0.3, 0.4)]
+    is_beyond = outside > inside
+    is_clear = np.abs(np.log(outside / inside)) > 1e-6
+    assert mirror(inside)[is_clear] == pytest.approx((is_beyond * outside)[is_clear], abs=0.15)
+    assert mirror(body(0.22, 0.22, 0.5)[:, None])[:, 0] == pytest.approx(
+        body(0.48, 0.48, 0.5), abs=0.15
+    )

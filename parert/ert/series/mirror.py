@@ -15,6 +15,8 @@ from parert.parallel.arrays import Floats
 from parert.parallel.grid import ProcessGrid, agree_on_array, sum_in_place
 
 _DIRECTIONS = 360
+# A change with this part of its squares inside the plane is taken to be inside.
+_PART_INSIDE = 0.2
 
 UNDECIDED_SIDE = (
     "The change may lie on the other side of the nearest outer boreholes: its mirror image there "
@@ -39,7 +41,11 @@ class BoreholeMirror:
     importance: Floats
 
     def __call__(self, changes: Floats) -> Floats:
-        """Return the image of each column, in its own plane. Collective."""
+        """Return the image of each column, in its own plane. Collective.
+
+        That of a change inside lies wholly outside. A body that touches a borehole from outside is
+        drawn in two halves, and would only swap those.
+        """
         within, centres = self.part.grid.within, self.part.corners.mean(axis=1)
         weights = self.importance[:, None] * changes**2
         moments = sum_in_place(within, weights.T @ np.c_[centres, np.ones(len(centres))])
@@ -47,9 +53,13 @@ class BoreholeMirror:
         images = np.empty(changes.shape)
         for column, moment in enumerate(moments):
             normal, distance = self._nearest_plane(moment[:-1] / max(moment[-1], 1e-300))
-            mirrored = centres + 2 * np.outer(distance - centres @ normal, normal)
-            whole = np.concatenate(within.allgather(changes[:, column]))
-            images[:, column] = whole[self._all_cells.query(mirrored)[1]]
+            inward, own = distance - centres @ normal, changes[:, column]
+            whole = np.concatenate(within.allgather(own))
+            image = whole[self._all_cells.query(centres + 2 * np.outer(inward, normal))[1]]
+            inside = within.allreduce(weights[:, column] @ (inward > 0))
+            if self.grid.world.bcast(inside > _PART_INSIDE * moment[-1]):
+                image = np.where(inward > 0, 0, np.where(np.abs(own) > np.abs(image), own, image))
+            images[:, column] = image
         return images
 
     def _nearest_plane(self, point: Floats) -> tuple[Floats, float]:

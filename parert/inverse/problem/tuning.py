@@ -202,10 +202,11 @@ class Tuning:
     series_beta_increase: float = 2.0
     # A change's mirror image is a rival if their squared difference is over this part of their
     # squares, and if their data differ by less than the next part of the signal.
-    other_body: float = 0.3
+    other_body: float = 0.1
     alike_image: float = 0.5
-    # What an image has to gain in 2 ln(evidence), to be taken instead.
-    image_price: float = 4.0
+    # What an image has to gain in 2 ln(evidence), to be taken instead: the sensors are nearly
+    # always placed around the change.
+    image_price: float = 7.0
     # A gain or a loss below this leaves the side in doubt. Each neighbour adds up to as much.
     decisive_odds: float = 10.0
 
