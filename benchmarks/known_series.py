@@ -155,6 +155,9 @@ SERIES = {
     "holes, front": KnownSeries(HOLES, lambda at, time: wetting_front(at * [1, 1, 0.25], time), 5),
     "four holes, sinking": KnownSeries(FOUR_HOLES, Plume(((2, 3, -3), (3, 2, -8)), (1.3, 2)), 4),
     "line, drifting": KnownSeries(LINE, Plume(((6, 0, -2), (24, 0, -3)), (1, 1.2)), 10),
+    "line, ball": KnownSeries(
+        replace(LINE, cell_size=0.3, dimension=3), Plume(((24, 0, -1.2), (12, 0, -3)), (1, 1.7)), 4
+    ),
     "line, brine and air": KnownSeries(LINE, brine_and_air, 6),
     "line, wetting front": KnownSeries(LINE, wetting_front, 8),
     "line, season": KnownSeries(LINE, season, 12),

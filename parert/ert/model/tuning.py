@@ -162,8 +162,8 @@ class ErtTuning(Tuning):
 
     # A cell's deviation includes this multiple of the model's own scatter within a resolved body.
     doubt_of_edges: float = 1.0
-    # The same for a change since a baseline, which is often a plume or a front.
-    doubt_of_changes: float = 1.8
+    # The same for a change since a baseline.
+    doubt_of_changes: float = 1.0
     # A change may be a diluted body as far as it exceeds its mean over so many resolved sizes.
     surroundings: float = 4.0
     # Its deviation includes this multiple of it, where one body is resolved within its distance
@@ -171,6 +171,14 @@ class ErtTuning(Tuning):
     doubt_of_bodies: tuple[float, float] = (8.0, 12.0)
     # A resolved size counts up to this multiple of that distance.
     most_dilution: float = 1.5
+    # A change may hide a body's far side as far as it exceeds its mean over the first multiple of
+    # that distance. What it hides lies within the second.
+    far_side_surroundings: float = 8.0
+    far_side_reach: float = 2.0
+    # That grows with the square of the change, up to a change of this size,
+    hiding_change: float = 2.0
+    # and the deviation includes this multiple of it: in a section, and in a volume.
+    doubt_of_far_sides: tuple[float, float] = (10.0, 4.0)
     # A change lies between none and this, a factor of 1,000. Two such deviations reach no farther.
     largest_change: float = 6.9
 

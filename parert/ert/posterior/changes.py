@@ -1,7 +1,7 @@
 """The uncertainty of a change since a baseline.
 
 The linearised posterior takes a change for smooth. A real one is often a front or a plume, which is
-sharper and stronger than the model shows, so its deviation has two further parts.
+sharper, stronger and deeper than the model shows, so its deviation has three further parts.
 """
 
 from collections.abc import Mapping
@@ -22,25 +22,40 @@ from parert.parallel.arrays import Floats
 def unresolved_deviations(
     part: MeshPart, site: SiteSummary, resolved: Appraisal, changes: Floats, tuning: ErtTuning
 ) -> Floats:
-    """Return how much sharper and stronger some columns of changes may be. Collective.
-
-    A front may be sharp within a resolved body. A change that stands out from its surroundings may
-    be a smaller and stronger body, diluted the more the worse its place is resolved.
-    """
-    sizes = resolved_sizes(part, site, resolved)
+    """Return how much sharper and stronger some columns of changes may be. Collective."""
+    sizes, distances = resolved_sizes(part, site, resolved), cell_distances(part, site)
+    # A front may be sharp within a resolved body.
     with local_means(part, sizes) as means:
         of_edges = tuning.doubt_of_changes * local_scatter(means, changes)
-    with local_means(part, tuning.surroundings * sizes) as means:
+    # A body may be smaller and stronger, and is diluted the more the worse its place is resolved.
+    dilution = np.minimum(sizes / distances, tuning.most_dilution)[:, None] ** 2
+    bodies = _prominence(part, tuning.surroundings * sizes, changes) ** 3 * np.abs(changes)
+    of_bodies = tuning.doubt_of_bodies[part.dimension - 2] * dilution * bodies
+    of_far_sides = _far_side_deviations(part, distances, changes, tuning)
+    farthest = np.maximum(np.abs(changes), tuning.largest_change - np.abs(changes))
+    deviations: Floats = np.sqrt(of_edges**2 + of_bodies**2 + of_far_sides**2)
+    return np.minimum(deviations, farthest / 2)
+
+
+def _far_side_deviations(
+    part: MeshPart, distances: Floats, changes: Floats, tuning: ErtTuning
+) -> Floats:
+    """Return what a strong body may hide around the part of it that shows. Collective.
+
+    The current stops at its near side. A section shows even less of a body that ends beside it.
+    """
+    prominence = _prominence(part, tuning.far_side_surroundings * distances, changes)
+    bodies = prominence**4 * np.minimum(np.abs(changes), tuning.hiding_change) ** 2
+    with local_means(part, tuning.far_side_reach * distances) as means:
+        return tuning.doubt_of_far_sides[part.dimension - 2] * means(bodies)
+
+
+def _prominence(part: MeshPart, sizes: Floats, changes: Floats) -> Floats:
+    """Return the part of each change that stands out from its mean in a box. Collective."""
+    with local_means(part, sizes) as means:
         around = means(changes)
     shared = np.divide(around, changes, out=np.ones(changes.shape), where=changes != 0)
-    prominence = np.clip(1 - shared, 0, 1)
-    dilution = np.minimum(sizes / cell_distances(part, site), tuning.most_dilution)[:, None] ** 2
-    of_bodies = (
-        tuning.doubt_of_bodies[part.dimension - 2] * dilution * prominence**3 * np.abs(changes)
-    )
-    farthest = np.maximum(np.abs(changes), tuning.largest_change - np.abs(changes))
-    deviations: Floats = np.minimum(np.hypot(of_edges, of_bodies), farthest / 2)
-    return deviations
+    return np.clip(1 - shared, 0, 1)
 
 
 def with_baseline(
