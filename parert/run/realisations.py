@@ -17,6 +17,7 @@ from parert.ert.model.bounds import Bounds
 from parert.ert.model.layers import layer_shapes
 from parert.ert.model.logs import LoggedForward
 from parert.ert.model.parameters import MappedForward, ModelMap
+from parert.ert.model.tuning import ErtTuning
 from parert.ert.posterior.realisations import fitting_samples
 from parert.ert.posterior.record import BY_CELL
 from parert.inverse.covariance.planner import planned_covariance
@@ -90,17 +91,37 @@ def realisations(
         if name := next((one for one in _DEVIATIONS[quantity] if one in result.fields), None):
             deviations = _own_cells(part, result.fields, name)
             deviations /= mapping.bounds.slope(parameters)
+        limits = _limits(part, result, mapping.bounds, model, quantity)
+
+        def changed_by(change: Floats) -> Floats:
+            return np.clip(parameters + change, *limits)
+
         changes = fitting_samples(
             posterior,
-            lambda change: misfit.residual(forward.predict(parameters + change)),
+            lambda change: misfit.residual(forward.predict(changed_by(change))),
             deviations,
             count,
             seed,
         )
-        models = [part.gather(np.exp(-mapping.to_model(parameters + one))) for one in changes]
+        models = [part.gather(np.exp(-mapping.to_model(changed_by(one)))) for one in changes]
         regulariser.close()
     fields = result.fields
     return from_root(comm, lambda: np.array(models) * (fields[quantity] / fields["resistivity"]))
+
+
+def _limits(
+    part: MeshPart, result: StoredResult, bounds: Bounds, model: Floats, quantity: str
+) -> tuple[Floats | float, Floats | float]:
+    """Return the least and the greatest parameters of a realisation. Collective.
+
+    The data set no limit to a strong change, so a few absurd cells would decide every sum.
+    """
+    if quantity != "ratio":
+        return -np.inf, np.inf
+    change = -np.log(_own_cells(part, result.fields, "ratio"))
+    largest = np.maximum(np.abs(change), ErtTuning().largest_change)
+    baseline = model - change
+    return bounds.to_parameters(baseline - largest), bounds.to_parameters(baseline + largest)
 
 
 def _regulariser(part: MeshPart, record: Mapping[str, Any], mass: float) -> Regulariser:

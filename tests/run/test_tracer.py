@@ -143,6 +143,27 @@ def test_one_by_one_two_deviations_hold_a_plume_that_boreholes_dilute():
     assert later.sample([3.5, -11], "ratio_deviation") < np.median(deviations) / 2
 
 
+@pytest.mark.parametrize("coupled", [False, True])
+def test_two_deviations_hold_a_ball_of_which_a_section_shows_only_the_top(coupled):
+    ball = parert.Sphere(1, (9, 0, 1.9), 1.3)
+    surveys = [
+        parert.simulate(SCHEME, one, noise="1%", seed=seed, dimension=3, quiet=True)
+        for seed, one in enumerate([100, parert.Ground(100, [ball])])
+    ]
+    later = parert.timelapse(surveys, coupled=coupled, **QUICK)[1]
+    inside = POINTS[np.hypot(X - 9, Z + 1.9) < 1.2]
+    assert later.sample([9, -2.6], "ratio") > 0.3
+    misses = np.abs(np.log(later.sample(inside, "ratio") * 100))
+    deviations = later.sample(inside, "ratio_deviation")
+    assert np.mean(misses < 2 * deviations) > 0.85
+    assert later.sample([(2, -1), (16, -1)], "ratio_deviation").max() < np.median(deviations) / 4
+
+
+def test_realisations_of_a_ratio_reach_a_thousandfold_change_and_no_farther(results):
+    assert results[4].ratio.min() > 1e-3
+    assert np.log(results[4].realisations(12, quantity="ratio")).min() == pytest.approx(-6.9)
+
+
 def test_the_recipe_gives_an_error_bar_that_holds_the_true_mass(folder, tmp_path):
     (tmp_path / "tracer").symlink_to(folder)
     (program,) = re.findall(
