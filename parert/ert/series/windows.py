@@ -30,6 +30,7 @@ from parert.inverse.engine.loop import Solution
 from parert.inverse.evidence.priors import SmoothPrior
 from parert.inverse.evidence.smoothness import Smoothness
 from parert.inverse.problem.regulariser import Regulariser
+from parert.inverse.series.first_estimates import first_changes
 from parert.inverse.series.frames import Frames
 from parert.inverse.series.rule import SeriesEvidence
 from parert.inverse.series.steps import window_inversion, window_steps
@@ -218,11 +219,10 @@ def solve_windows(
         inversion = window_inversion(
             rule, replace(prior, chosen=begun.smoothness if begun else None), before_phase
         )
-        # A frame that is new starts from the last one that has a change.
-        known = np.minimum(1 + np.arange(len(numbers)), progress.changes.shape[1] - 1)
+        start = first_changes(frames, window, progress.changes)
         is_last = numbers.stop == len(surveys)
         history = begun.history if begun else None
-        for solution in window_steps(inversion, rule, progress.changes[:, known], history):
+        for solution in window_steps(inversion, rule, start, history):
             changes = np.c_[window.anchor, solution.model]
             assert isinstance(inversion.prior, SmoothPrior)
             state = OpenWindow(

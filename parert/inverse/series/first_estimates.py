@@ -1,4 +1,4 @@
-"""The noise, the offsets and beta from which the steps of a window start."""
+"""The changes, the noise, the offsets and beta from which the steps of a window start."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from parert.inverse.problem.reweighting import bounded_rms
 from parert.inverse.problem.tuning import Tuning
+from parert.inverse.series.frames import Frames
 from parert.inverse.series.time_prior import TimePrior
 from parert.inverse.series.window import UNKNOWN, Coupling, SeriesEstimates, Window
 from parert.parallel.arrays import Flags, Floats
@@ -13,6 +14,26 @@ from parert.parallel.grid import ProcessGrid
 
 # A first guess at beta is this over the square of the misfit.
 _FIRST_BETA = 0.1
+
+
+def first_changes(frames: Frames, window: Window, known: Floats) -> Floats:
+    """Return the changes to start from, given those of the anchor and the first frames. Collective.
+
+    A frame that is new starts from the last of those, or from no change if its data are nearer to
+    that. Steps are slow to remove a strong body that has moved on.
+    """
+    columns = 1 + np.arange(frames.count)
+    changes = known[:, np.minimum(columns, known.shape[1] - 1)]
+    is_new = columns >= known.shape[1]
+    if not (frames.focusing and is_new.any()):
+        return changes
+    is_there = np.isfinite(window.observed) & (window.offsets.counts > UNKNOWN)[:, None]
+    data = window.observed - window.offsets.values[:, None]
+    from_last, from_none = (
+        np.sum(np.abs(data - frames.predict(one * is_new)), axis=0, where=is_there)
+        for one in (changes, np.zeros(changes.shape))
+    )
+    return np.where(frames.grid.world.bcast(is_new & (from_none < from_last)), 0, changes)
 
 
 def first_estimates(
