@@ -1,9 +1,11 @@
 """A plume beside two boreholes, which read nearly the same from its mirror image between them."""
 
+import importlib
 import itertools
 
 import numpy as np
 import pytest
+from commands import ROOT
 
 import parert
 from meshes import unit_cube
@@ -71,6 +73,20 @@ def test_a_plume_that_touches_a_borehole_from_outside_is_not_split():
     assert later.sample([5.4, -6], "ratio") > 1 / 1.5
 
 
+@pytest.mark.slow
+def test_a_plume_that_leaves_in_a_later_window_leaves_nothing_behind(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    known = importlib.import_module("known_series")
+    plume = known.Plume(((3, 0, -4), (11, 0, -9)), (1.2, 1.5))
+    paths = known.KnownSeries(known.HOLES, plume, 26).write(tmp_path, 1)
+    surveys = [parert.read_survey(path) for path in paths]
+    results = parert.timelapse(surveys, coupled=True, no_appraisal=True, quiet=True)
+    assert not any(one.summary["noise"]["bad_electrodes"] for one in results)
+    inside = np.mgrid[0:6.5:0.2, -13:-1:0.2].reshape(2, -1).T
+    assert min(one.sample(inside, "ratio").min() for one in results[20:]) > 1 / 1.5
+    assert results[22].sample([9.8, -8.2], "ratio") < 0.3
+
+
 def test_noisy_data_leave_the_side_in_doubt_and_the_deviation_holds_both():
     later = parert.timelapse(series_of([OUTSIDE], 0.04), **FLAGS)[1]
     assert UNDECIDED_SIDE in later.summary["warnings"]
@@ -130,9 +146,9 @@ def test_a_volume_is_mirrored_in_the_nearest_side_between_two_boreholes(grid):
 
     inside = np.c_[body(0.42, 0.42, 0.5), body(0.6, 0.4, 0.4)]
     outside = np.c_[body(0.28, 0.28, 0.5), body(0.7, 0.3, 0.4)]
+    assert mirror(inside, False) == pytest.approx(outside, abs=0.15)
     is_beyond = outside > inside
-    is_clear = np.abs(np.log(outside / inside)) > 1e-6
-    assert mirror(inside)[is_clear] == pytest.approx((is_beyond * outside)[is_clear], abs=0.15)
-    assert mirror(body(0.22, 0.22, 0.5)[:, None])[:, 0] == pytest.approx(
-        body(0.48, 0.48, 0.5), abs=0.15
-    )
+    is_off_plane = np.abs(np.log(outside / inside)) > 1e-6
+    folded = mirror(inside + outside / 2, True)
+    expected = is_beyond * (outside + inside / 2)
+    assert folded[is_off_plane] == pytest.approx(expected[is_off_plane], abs=0.15)

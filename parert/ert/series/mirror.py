@@ -15,8 +15,6 @@ from parert.parallel.arrays import Floats
 from parert.parallel.grid import ProcessGrid, agree_on_array, sum_in_place
 
 _DIRECTIONS = 360
-# A change with this part of its squares inside the plane is taken to be inside.
-_PART_INSIDE = 0.2
 
 UNDECIDED_SIDE = (
     "The change may lie on the other side of the nearest outer boreholes: its mirror image there "
@@ -40,11 +38,11 @@ class BoreholeMirror:
     electrodes: Floats
     importance: Floats
 
-    def __call__(self, changes: Floats) -> Floats:
+    def __call__(self, changes: Floats, folds: bool) -> Floats:
         """Return the image of each column, in its own plane. Collective.
 
-        That of a change inside lies wholly outside. A body that touches a borehole from outside is
-        drawn in two halves, and would only swap those.
+        If it ``folds``, what is outside stays there. A body outside is often drawn with a part
+        inside, and the two would only swap.
         """
         within, centres = self.part.grid.within, self.part.corners.mean(axis=1)
         weights = self.importance[:, None] * changes**2
@@ -56,8 +54,7 @@ class BoreholeMirror:
             inward, own = distance - centres @ normal, changes[:, column]
             whole = np.concatenate(within.allgather(own))
             image = whole[self._all_cells.query(centres + 2 * np.outer(inward, normal))[1]]
-            inside = within.allreduce(weights[:, column] @ (inward > 0))
-            if self.grid.world.bcast(inside > _PART_INSIDE * moment[-1]):
+            if folds:
                 image = np.where(inward > 0, 0, np.where(np.abs(own) > np.abs(image), own, image))
             images[:, column] = image
         return images

@@ -40,9 +40,8 @@ def window_appraisals(setting: Setting, solved: SolvedWindow) -> list[Appraisal]
     deviations = mapping.free * np.hypot(of_data, unresolved)
     if setting.focusing and rule.may_be_mirrored.any():
         # Two deviations reach from a change to its image.
-        of_sides = (
-            setting.focusing.images(setting.grid, changes.T, setting.tuning).T - changes
-        ) / 2
+        images = setting.focusing.images(setting.grid, changes.T, setting.tuning, folds=False)
+        of_sides = (images.T - changes) / 2
         deviations = np.hypot(
             deviations, mapping.free * rule.may_be_mirrored[finished, None] * of_sides
         )

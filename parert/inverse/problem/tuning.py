@@ -207,6 +207,10 @@ class Tuning:
     # What an image has to gain in 2 ln(evidence), to be taken instead: the sensors are nearly
     # always placed around the change.
     image_price: float = 7.0
+    # A change has left the preferred places if this part of its squares has. What stays behind then
+    # has to gain the next number.
+    departed_share: float = 0.8
+    second_body_price: float = 25.0
     # A gain or a loss below this leaves the side in doubt. Each neighbour adds up to as much.
     decisive_odds: float = 10.0
 

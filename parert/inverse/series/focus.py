@@ -6,6 +6,7 @@ step's x: it is 1 where that is large, and small elsewhere. A body that moves ta
 leaves no trace. This is a kind of focusing (Portniaguine and Zhdanov 1999).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,7 +69,7 @@ class Focusing:
         spanning: Returns for columns of changes how much of each also shows at the sensors on
             both sides of the survey. It is collective in a group.
         mirror: Returns for columns of changes their images at such other places, if there are any.
-            It is collective.
+            With True, it folds all of them away from the preferred places. It is collective.
         blur: Smooths columns of changes a little, so that D does not favour single cells. It is
             collective in a group.
     """
@@ -78,7 +79,7 @@ class Focusing:
     is_remote: Flags
     preference: Floats
     spanning: Map
-    mirror: Map | None
+    mirror: Callable[[Floats, bool], Floats] | None
     blur: Map
 
     def on(
@@ -136,12 +137,12 @@ class Focusing:
         squares, whole = (self._sums(grid, one**2).sum() for one in (weighted, changes))
         return float(np.sqrt(squares / (whole + _TINY)))
 
-    def images(self, grid: ProcessGrid, changes: Floats, tuning: Tuning) -> Floats:
+    def images(self, grid: ProcessGrid, changes: Floats, tuning: Tuning, *, folds: bool) -> Floats:
         """Return columns of changes with their bodies mirrored. What is faint stays. Collective."""
         assert self.mirror
         faint = tuning.least_peak * self._peaks(grid, changes) + _TINY
         bodies = changes * np.minimum(np.abs(changes), faint) / faint
-        return changes - bodies + self.mirror(bodies)
+        return changes - bodies + self.mirror(bodies, folds)
 
     def apartness(self, grid: ProcessGrid, first: Floats, second: Floats, tuning: Tuning) -> Floats:
         """Return for columns of changes 1 if they lie apart, and 0 if they are the same or weak."""
@@ -149,6 +150,12 @@ class Focusing:
         parts = np.minimum(differences / (self._sums(grid, first**2 + second**2) + _TINY), 1)
         peaks = self._peaks(grid, first)
         return np.where(peaks > min(tuning.strong_change, peaks.max() / 2), parts, 0)
+
+    def have_left(self, grid: ProcessGrid, changes: Floats, tuning: Tuning) -> Flags:
+        """Flag the columns of changes that have gathered where they are not preferred."""
+        squares = changes**2
+        beside = self._sums(grid, squares * (self.preference < 1)[:, None])
+        return beside > tuning.departed_share * self._sums(grid, squares)
 
     def _may_be_strong(
         self, grid: ProcessGrid, changes: Floats, has_sign: bool, tuning: Tuning

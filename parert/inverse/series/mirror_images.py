@@ -58,7 +58,8 @@ class SettledWindow:
         assert frames.focusing
         predicted = frames.predict(images)
         apartness = frames.focusing.apartness(frames.grid, changes, images, self.tuning)
-        is_rival = apartness > self.tuning.other_body
+        has_left = frames.focusing.have_left(frames.grid, changes, self.tuning)
+        is_rival = apartness > np.where(has_left, 0, self.tuning.other_body)
         is_rival &= frames.grid.world.bcast(self._reads_alike(predicted))
 
         def odds(frame: int) -> Floats:
@@ -68,6 +69,8 @@ class SettledWindow:
             return np.array([own - self._cost(frame, images, predicted, focus_of_images)])
 
         of_frames = frames.grid.world.bcast(frames.columns(1, odds)[0])
+        # The image of a change that has left by itself only lacks a faint second body.
+        of_frames += has_left * self.tuning.second_body_price
         # A body that overlaps its image is passing the mirror, and may go on to either side.
         prices = self.tuning.decisive_odds * (apartness[:-1] * apartness[1:]) ** 2
         return np.where(is_rival, with_neighbours(of_frames, prices), -np.inf)

@@ -164,7 +164,7 @@ class SeriesEvidence(BetaRule):
         are_compared = self.estimates.image_odds is not None
         if are_compared or not (focusing and focusing.mirror and self.focus.is_sharp):
             return None
-        images = focusing.images(self.grid, point.model, self.tuning)
+        images = focusing.images(self.grid, point.model, self.tuning, folds=True)
         everywhere = np.ones(self.frames.count, dtype=bool)
         settled = SettledWindow(
             frames=self.frames,
