@@ -146,9 +146,9 @@ def test_a_volume_is_mirrored_in_the_nearest_side_between_two_boreholes(grid):
 
     inside = np.c_[body(0.42, 0.42, 0.5), body(0.6, 0.4, 0.4)]
     outside = np.c_[body(0.28, 0.28, 0.5), body(0.7, 0.3, 0.4)]
-    assert mirror(inside, False) == pytest.approx(outside, abs=0.15)
+    assert mirror.images(inside, folds=False) == pytest.approx(outside, abs=0.15)
     is_beyond = outside > inside
     is_off_plane = np.abs(np.log(outside / inside)) > 1e-6
-    folded = mirror(inside + outside / 2, True)
+    folded = mirror.images(inside + outside / 2, folds=True)
     expected = is_beyond * (outside + inside / 2)
     assert folded[is_off_plane] == pytest.approx(expected[is_off_plane], abs=0.15)

@@ -38,26 +38,32 @@ class BoreholeMirror:
     electrodes: Floats
     importance: Floats
 
-    def __call__(self, changes: Floats, folds: bool) -> Floats:
+    def images(self, changes: Floats, *, folds: bool) -> Floats:
         """Return the image of each column, in its own plane. Collective.
 
         If it ``folds``, what is outside stays there. A body outside is often drawn with a part
         inside, and the two would only swap.
         """
-        within, centres = self.part.grid.within, self.part.corners.mean(axis=1)
-        weights = self.importance[:, None] * changes**2
-        moments = sum_in_place(within, weights.T @ np.c_[centres, np.ones(len(centres))])
-        moments = agree_on_array(self.grid.world, moments)
-        images = np.empty(changes.shape)
-        for column, moment in enumerate(moments):
-            normal, distance = self._nearest_plane(moment[:-1] / max(moment[-1], 1e-300))
+        centres, images = self.part.corners.mean(axis=1), np.empty(changes.shape)
+        for column, (normal, distance) in enumerate(self._planes(changes)):
             inward, own = distance - centres @ normal, changes[:, column]
-            whole = np.concatenate(within.allgather(own))
+            whole = np.concatenate(self.part.grid.within.allgather(own))
             image = whole[self._all_cells.query(centres + 2 * np.outer(inward, normal))[1]]
             if folds:
                 image = np.where(inward > 0, 0, np.where(np.abs(own) > np.abs(image), own, image))
             images[:, column] = image
         return images
+
+    def normals(self, changes: Floats) -> Floats:
+        """Return a row for each column, with the outward normal of its plane. Collective."""
+        return np.array([normal for normal, _ in self._planes(changes)])
+
+    def _planes(self, changes: Floats) -> list[tuple[Floats, float]]:
+        """Return the plane that is nearest to the centre of each column. Collective."""
+        centres, weights = self.part.corners.mean(axis=1), self.importance[:, None] * changes**2
+        moments = weights.T @ np.c_[centres, np.ones(len(centres))]
+        moments = agree_on_array(self.grid.world, sum_in_place(self.part.grid.within, moments))
+        return [self._nearest_plane(one[:-1] / max(one[-1], 1e-300)) for one in moments]
 
     def _nearest_plane(self, point: Floats) -> tuple[Floats, float]:
         """Return its outward normal, and its distance from the origin along that."""

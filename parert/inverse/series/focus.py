@@ -6,8 +6,8 @@ step's x: it is 1 where that is large, and small elsewhere. A body that moves ta
 leaves no trace. This is a kind of focusing (Portniaguine and Zhdanov 1999).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -56,6 +56,16 @@ class Focus:
         return self.sign * np.maximum(self.sign * changes, -self.leeway) if self.sign else changes
 
 
+class Mirror(Protocol):
+    """Gives each column of changes an image that reads much as it does. It is collective."""
+
+    def images(self, changes: Floats, *, folds: bool) -> Floats:
+        """Return them. If it ``folds``, nothing is left at the preferred places."""
+
+    def normals(self, changes: Floats) -> Floats:
+        """Return a row for each column, with the direction in which it is mirrored."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Focusing:
     """How D is made from the changes of a rank's parameters.
@@ -68,8 +78,7 @@ class Focusing:
             apart, the change gathers at the one that is preferred, unless it spans the survey.
         spanning: Returns for columns of changes how much of each also shows at the sensors on
             both sides of the survey. It is collective in a group.
-        mirror: Returns for columns of changes their images at such other places, if there are any.
-            With True, it folds all of them away from the preferred places. It is collective.
+        mirror: What leads from those places to the others, if there are any.
         blur: Smooths columns of changes a little, so that D does not favour single cells. It is
             collective in a group.
     """
@@ -79,7 +88,7 @@ class Focusing:
     is_remote: Flags
     preference: Floats
     spanning: Map
-    mirror: Callable[[Floats, bool], Floats] | None
+    mirror: Mirror | None
     blur: Map
 
     def on(
@@ -142,7 +151,7 @@ class Focusing:
         assert self.mirror
         faint = tuning.least_peak * self._peaks(grid, changes) + _TINY
         bodies = changes * np.minimum(np.abs(changes), faint) / faint
-        return changes - bodies + self.mirror(bodies, folds)
+        return changes - bodies + self.mirror.images(bodies, folds=folds)
 
     def apartness(self, grid: ProcessGrid, first: Floats, second: Floats, tuning: Tuning) -> Floats:
         """Return for columns of changes 1 if they lie apart, and 0 if they are the same or weak."""

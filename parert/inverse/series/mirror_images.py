@@ -55,7 +55,7 @@ class SettledWindow:
     def odds_of(self, images: Floats, focus: Focus, focus_of_images: Focus) -> Floats:
         """Return how 2 ln(evidence) rises for each frame's image, or -inf if it is no rival."""
         frames, changes = self.frames, self.point.model
-        assert frames.focusing
+        assert frames.focusing and frames.focusing.mirror
         predicted = frames.predict(images)
         apartness = frames.focusing.apartness(frames.grid, changes, images, self.tuning)
         has_left = frames.focusing.have_left(frames.grid, changes, self.tuning)
@@ -73,6 +73,9 @@ class SettledWindow:
         of_frames += has_left * self.tuning.second_body_price
         # A body that overlaps its image is passing the mirror, and may go on to either side.
         prices = self.tuning.decisive_odds * (apartness[:-1] * apartness[1:]) ** 2
+        # A side in one plane says nothing of the side in another.
+        normals = frames.focusing.mirror.normals(changes)
+        prices *= np.maximum(np.sum(normals[:-1] * normals[1:], axis=1), 0)
         return np.where(is_rival, with_neighbours(of_frames, prices), -np.inf)
 
     def _reads_alike(self, predicted: Floats) -> Flags:
