@@ -18,14 +18,14 @@ OUTSIDE, INSIDE = (-2.3, -6), (4.8, -7)
 FLAGS = {"coupled": True, "quiet": True, "no_pictures": True, "boundaries": 0, "cell_size": 0.4}
 
 
-def series_of(centres, noise):
+def series_of(centres, noise, scheme=SCHEME):
     random = np.random.default_rng(0)
-    with parert.ErtForwardModel(SCHEME, cell_size=0.25) as forward:
+    with parert.ErtForwardModel(scheme, cell_size=0.25) as forward:
         distances = [np.linalg.norm(forward.centres[:, ::2] - one, axis=1) for one in centres]
         changes = [np.zeros(len(forward.centres)), *(4.0 * (one < 1.4) for one in distances)]
         exact = np.array([forward.predict(change - np.log(100)) for change in changes])
     values = exact * np.exp(noise * random.standard_normal(exact.shape))
-    return [parert.make_survey(SCHEME.electrodes, SCHEME.readings, r=one) for one in values]
+    return [parert.make_survey(scheme.electrodes, scheme.readings, r=one) for one in values]
 
 
 @pytest.fixture(scope="module")
@@ -85,6 +85,17 @@ def test_a_plume_that_leaves_in_a_later_window_leaves_nothing_behind(tmp_path, m
     inside = np.mgrid[0:6.5:0.2, -13:-1:0.2].reshape(2, -1).T
     assert min(one.sample(inside, "ratio").min() for one in results[20:]) > 1 / 1.5
     assert results[22].sample([9.8, -8.2], "ratio") < 0.3
+
+
+@pytest.mark.mpi
+def test_a_line_above_the_boreholes_does_not_bring_back_deep_mirror_images():
+    line = parert.make_scheme("dipole-dipole", 20, levels=4)
+    electrodes = np.r_[SCHEME.electrodes, line.electrodes - [6.5, 0, 0]]
+    readings = np.r_[SCHEME.readings, line.readings + len(SCHEME.electrodes)]
+    surveys = series_of([(2.5, -8)], 0.01, parert.make_survey(electrodes, readings))
+    later = parert.timelapse(surveys, no_appraisal=True, **FLAGS)[1]
+    assert later.sample([2.5, -8], "ratio") < 0.2
+    assert later.sample([(-2.5, -8), (-4, -8), (11.5, -8)], "ratio").min() > 1 / 1.5
 
 
 def test_noisy_data_leave_the_side_in_doubt_and_the_deviation_holds_both():

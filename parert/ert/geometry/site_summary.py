@@ -85,10 +85,15 @@ class SiteSummary:
         return np.asarray(((plan >= low - margin) & (plan <= high + margin)).all(axis=1))
 
     @cached_property
-    def has_boreholes(self) -> bool:
-        """Whether many electrodes lie steeply above one another."""
+    def is_in_borehole(self) -> Flags:
+        """Whether each electrode lies steeply above or below another."""
         in_plan, in_space = (
             cKDTree(places).query(places, 2)[0][:, 1]
             for places in (self.positions[:, :-1], self.positions)
         )
-        return bool(np.mean(in_plan < in_space / 2) > 0.1)
+        return np.asarray(in_plan < in_space / 2)
+
+    @property
+    def has_boreholes(self) -> bool:
+        """Whether many electrodes do."""
+        return bool(np.mean(self.is_in_borehole) > 0.1)

@@ -11,19 +11,16 @@ from parert.ert.forward.discretise import resistance_model
 from parert.ert.forward.equations import PointSources
 from parert.ert.geometry.meshing import mark_regions
 from parert.ert.geometry.site import Site
-from parert.ert.geometry.site_summary import SiteSummary
 from parert.ert.inversion.plan import Sizes, field_sizes
 from parert.ert.inversion.prepare import GivenModels
 from parert.ert.inversion.tiles import tile_size
 from parert.ert.model.bounds import Bounds
 from parert.ert.model.interfaces import Interface
 from parert.ert.model.parameters import MappedForward, ModelMap
-from parert.ert.model.prior import build_regulariser, cell_distances, fixed_values
+from parert.ert.model.prior import build_regulariser, fixed_values
 from parert.ert.model.tuning import ErtTuning
-from parert.ert.posterior.local_means import local_means
-from parert.ert.series.mirror import BoreholeMirror
+from parert.ert.series.focusing import focusing_of
 from parert.ert.series.plan import choose_groups
-from parert.ert.series.spanning import SpanningPart
 from parert.ert.survey.survey import Survey
 from parert.inverse.problem.jacobian import Jacobian, weighted
 from parert.inverse.problem.regulariser import Regulariser
@@ -122,27 +119,7 @@ def set_up(
     # The data choose the size of the changes, whatever rule the baseline was fitted by.
     regulariser = build_regulariser(part, site, options, interfaces, tuning, by_evidence=True)
     forward = LogResistances(resistances=resistances, mapping=ModelMap(bounds=bounds, fixed=fixed))
-    distances = cell_distances(part, site)
-    # The ground around the electrodes counts as part of the ground next to them.
-    centres = part.corners.mean(axis=1)
-    places = np.clip(centres, site.positions.min(axis=0), site.positions.max(axis=0))
-    beside = np.linalg.norm((centres - places)[:, :-1], axis=1) / site.spacing
-    importance = part.volumes / distances**part.dimension
-    mirror = None
-    if SiteSummary.of(site).has_boreholes and not site.shape:
-        mirror = BoreholeMirror(
-            grid=grid, part=part, electrodes=site.positions, importance=importance
-        )
-    with local_means(part, tuning.focus_blur * distances) as blur:
-        focusing = Focusing(
-            importance=importance,
-            places=places,
-            is_remote=distances > tuning.remote_change * site.longest_array,
-            preference=np.interp(beside, (0, tuning.outer_margin), (1, tuning.outer_focus)),
-            spanning=SpanningPart.of(part, site.positions),
-            mirror=mirror,
-            blur=blur,
-        )
+    with focusing_of(grid, part, site, tuning) as focusing:
         yield Setting(
             grid=grid,
             site=site,

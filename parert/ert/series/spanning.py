@@ -29,14 +29,13 @@ class SpanningPart:
     electrodes: Ints
 
     @classmethod
-    def of(cls, part: MeshPart, positions: Floats) -> "SpanningPart":
-        """Find the cells and the electrodes. Collective."""
-        tree, across = cKDTree(positions), positions.copy()
-        plan = positions[:, :-1]
-        across[:, :-1] = plan.min(axis=0) + plan.max(axis=0) - plan
-        nearest = tree.query(part.corners.mean(axis=1))[1]
+    def of(cls, part: MeshPart, positions: Floats, is_enclosing: Flags) -> "SpanningPart":
+        """Find the cells and the electrodes. Those that enclose are paired alone. Collective."""
+        across, enclosing = _across(positions), np.flatnonzero(is_enclosing)
+        across[enclosing] = enclosing[_across(positions[enclosing])]
+        nearest = cKDTree(positions).query(part.corners.mean(axis=1))[1]
         is_mine, cells = nearest_cells(part, positions)
-        electrodes = np.array([nearest, tree.query(across)[1][nearest]])
+        electrodes = np.array([nearest, across[nearest]])
         return cls(comm=part.grid.within, is_mine=is_mine, cells=cells, electrodes=electrodes)
 
     def __call__(self, changes: Floats) -> Floats:
@@ -48,3 +47,10 @@ class SpanningPart:
         signs = np.where(changes < 0, -1, 1)
         lesser: Floats = np.min(signs * at_electrodes[self.electrodes], axis=0)
         return np.maximum(lesser, 0)
+
+
+def _across(positions: Floats) -> Ints:
+    """Return for each electrode the one that lies opposite it in plan, at its elevation."""
+    plan = positions[:, :-1]
+    opposite = np.c_[plan.min(axis=0) + plan.max(axis=0) - plan, positions[:, -1]]
+    return np.asarray(cKDTree(positions).query(opposite)[1])
