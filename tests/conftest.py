@@ -96,7 +96,16 @@ def sources(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def real_surveys():
-    folder = Path(__file__).parents[2] / "shared" / "data"
+    return shared_folder("data")
+
+
+@pytest.fixture(scope="session")
+def real_series():
+    return shared_folder("series")
+
+
+def shared_folder(name):
+    folder = Path(__file__).parents[2] / "shared" / name
     if not folder.is_dir():
         missing(folder)
     return folder

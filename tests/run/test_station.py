@@ -74,6 +74,16 @@ def test_a_strong_tracer_at_the_electrodes_is_taken_neither_for_their_failure_no
     assert result.sample([7, -0.5], "ratio") < 0.1
 
 
+@pytest.mark.slow
+def test_a_real_tracer_that_creeps_past_an_electrode_is_no_failure_and_shows_no_rise(real_series):
+    numbers = 0, *range(25, 31)
+    surveys = [parert.read_survey(real_series / f"alert/{one:02}.dat") for one in numbers]
+    later = parert.timelapse(surveys, coupled=True, no_appraisal=True, boundaries=0, quiet=True)[1:]
+    assert not any(one.summary["noise"]["bad_electrodes"] for one in later)
+    assert max(one.ratio.max() for one in later) < 1.5
+    assert max(one.ratio.min() for one in later) < 0.2
+
+
 def test_a_survey_of_noise_harms_no_other(sound):
     results = coupled(lambda number: wild(number) if number == SPOILED else 1)
     assert [bool(one.summary["warnings"]) for one in results] == [

@@ -207,6 +207,10 @@ class ErtTuning(Tuning):
     remote_change: float = 0.25
     # Readings that jump by more than this factor from one survey to the next are doubted.
     gross_jump: float = 1.5
+    # A body that moves past an electrode makes its readings jump too. So it has failed only if a
+    # change of the ground leaves this part of those jumps, given errors of the next size.
+    erratic_share: float = 0.45
+    erratic_error: float = 0.05
     # The gain is doubted if all such jumps agree to this part, in the logarithm.
     gain_spread: float = 0.05
 

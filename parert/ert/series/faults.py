@@ -1,12 +1,18 @@
-"""Faults that show in the jumps of readings from survey to survey, before any model is fitted."""
+"""Faults that show in the jumps of readings from survey to survey, before a window is inverted."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from parert.ert.model.tuning import ErtTuning
 from parert.inverse.evidence.errors import faulty_sensors
+from parert.inverse.series.frame_gram import FrameGram
+from parert.inverse.series.frames import Frames
+from parert.linalg.petsc import Map
 from parert.parallel.arrays import Flags, Floats, Ints
+from parert.parallel.errors import SolveError, fail_together
+from parert.parallel.grid import agree_on_array
 
 _MOST_FAILED = 2
 
@@ -26,13 +32,48 @@ class Faults:
     is_suspect: Flags
 
 
-def find_faults(observed: Floats, before: Floats, readings: Ints, tuning: ErtTuning) -> Faults:
-    """Compare each survey with the latest sound readings before it.
+@dataclass(frozen=True, kw_only=True)
+class UnexplainedJumps:
+    """Tells what no change of the ground explains of some jumps, in the linearisation at a model.
+
+    Attributes:
+        frames: The window's frames.
+        before: That model's parameters.
+        tuning: The constants of the method.
+    """
+
+    frames: Frames
+    before: Floats
+    tuning: ErtTuning
+
+    def __call__(self, jumps: Floats) -> Floats:
+        """Return it, for logarithms that are NaN where a reading is missing. Collective."""
+        world, beta = self.frames.grid.world, self.tuning.jump_beta_limits[0]
+        with fail_together(world, SolveError):
+            spectrum = self._signal.spectrum(np.isfinite(jumps).astype(float))
+            left = spectrum.unexplained(np.nan_to_num(jumps)[:, None], beta)[:, 0]
+        return agree_on_array(world, left)
+
+    @cached_property
+    def _signal(self) -> FrameGram:
+        """G, which most windows never need."""
+        beta = self.tuning.jump_beta_limits[0]
+        units = np.full(self.frames.readings, self.tuning.erratic_error)
+        signal = self.frames.gram(self.before, units, beta, self.tuning)
+        signal.grow_for(beta)
+        return signal
+
+
+def find_faults(
+    observed: Floats, before: Floats, readings: Ints, unexplained: Map, tuning: ErtTuning
+) -> Faults:
+    """Compare each survey with the latest sound readings before it. Collective.
 
     Args:
         observed: The logarithms of the readings, (readings, surveys); NaN where one is missing.
         before: Those of the survey before the first, without any fault.
         readings: Their electrodes, in an order in which neighbours follow one another.
+        unexplained: Returns what a change of the ground leaves of some jumps. It is collective.
         tuning: Says how large a jump has to be.
     """
     gross = np.log(tuning.gross_jump)
@@ -54,7 +95,10 @@ def find_faults(observed: Floats, before: Floats, readings: Ints, tuning: ErtTun
         uses_failed = np.isin(readings, failed).any(axis=1)
         # A strong tracer moves the readings of several electrodes, and many others besides.
         is_alone = len(failed) <= _MOST_FAILED and (strays[is_there & ~uses_failed] < gross).all()
-        is_suspect[:, number] = uses_failed & is_alone
+        if len(failed) and is_alone:
+            own = uses_failed & np.isfinite(jumps)
+            left = np.linalg.norm(unexplained(jumps - level)[own]) / np.linalg.norm(strays[own])
+            is_suspect[:, number] = uses_failed & (left > tuning.erratic_share)
         before = np.where(is_there & ~is_suspect[:, number], values - gains[number], before)
     # A strong change moves neighbouring readings alike, and mostly lasts for several surveys.
     is_calm = spreads <= gross

@@ -12,8 +12,7 @@ from parert.ert.forward.dragged import DraggedMesh
 from parert.ert.model.shifts import Misses, ShiftModel, Shifts
 from parert.inverse.evidence.errors import Errors, NoiseModel
 from parert.inverse.evidence.estimate import LinearData, weigh_data
-from parert.inverse.problem.gram import Gram
-from parert.inverse.series.frame_gram import FrameGram, frame_gram
+from parert.inverse.series.frame_gram import FrameGram
 from parert.inverse.series.frames import Frames
 from parert.parallel.arrays import Floats, Ints
 
@@ -57,9 +56,7 @@ def followed_shifts(
         if np.count_nonzero(~np.isnan(jumps[:, frame])) < tuning.fewest_sensor_data:
             return surveyed[frame]
         if signal is None:
-            beta = tuning.jump_beta_limits[0]
-            jacobian = frames.thinned(before, units, tuning.negligible * beta)
-            signal = frame_gram(Gram(jacobian, frames.prior), frames.tiles, units, tuning)
+            signal = frames.gram(before, units, tuning.jump_beta_limits[0], tuning)
             signal.grow_for(tuning.jump_beta_limits[1])
         misses = _weighed(model, signal, units, ground.readings, jumps[:, frame])
         return model.likeliest(misses, surveyed[frame], ground)

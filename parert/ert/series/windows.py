@@ -12,7 +12,7 @@ from parert.ert.geometry.site import Site
 from parert.ert.inversion.tiles import tiles_of
 from parert.ert.model.prior import flexibility
 from parert.ert.model.shifts import ShiftModel, Shifts, may_seek_shifts, on_baseline_electrodes
-from parert.ert.series.faults import find_faults
+from parert.ert.series.faults import UnexplainedJumps, find_faults
 from parert.ert.series.movement import effects_of, followed_shifts, surveyed_shifts
 from parert.ert.series.readings import (
     LinedUp,
@@ -202,7 +202,7 @@ def solve_windows(
         window = window.without(effects_of(shifts, frames.readings))
         gains = np.zeros(len(numbers))
         if setting.tuning.screens_frames:
-            window, gains = _screened(setting, lined, window, before)
+            window, gains = _screened(setting, frames, lined, window, before)
         bounds = setting.forward.mapping.bounds
         # The prior in time then hears nothing of a gain, and the other frames take no part of it.
         scaled = bounds.to_parameters(bounds.to_model(bases) - gains)
@@ -331,12 +331,14 @@ def _shifts(
 
 
 def _screened(
-    setting: Setting, lined: LinedUp, window: Window, before: Floats
+    setting: Setting, frames: Frames, lined: LinedUp, window: Window, before: Floats
 ) -> tuple[Window, Floats]:
     """Return the window with what is known of its faults, and the gain of each frame."""
     signed = lined.table(lambda frame: frame.signs * frame.data.observed)
     expected = np.log(np.abs(before)) + window.offsets.values
-    faults = find_faults(window.observed, expected, lined.readings, setting.tuning)
+    anchored = setting.baseline + window.anchor
+    unexplained = UnexplainedJumps(frames=frames, before=anchored, tuning=setting.tuning)
+    faults = find_faults(window.observed, expected, lined.readings, unexplained, setting.tuning)
     screened = replace(
         window,
         sensors=lined.readings,

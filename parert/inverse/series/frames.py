@@ -7,11 +7,14 @@ from typing import TypeVar
 import numpy as np
 
 from parert.inverse.problem.forward import ForwardModel
+from parert.inverse.problem.gram import Gram
 from parert.inverse.problem.jacobian import Jacobian, weighted
 from parert.inverse.problem.prior import GaussianPrior
 from parert.inverse.problem.thinned import Thinned
 from parert.inverse.problem.tiling import Tile
+from parert.inverse.problem.tuning import Tuning
 from parert.inverse.series.focus import Focus, Focusing
+from parert.inverse.series.frame_gram import FrameGram, frame_gram
 from parert.parallel.arrays import Floats
 from parert.parallel.errors import SolveError, fail_together
 from parert.parallel.grid import ProcessGrid, sum_in_place
@@ -76,6 +79,11 @@ class Frames:
     def thinned(self, model: Floats, units: Floats, negligible: float) -> Thinned:
         """Return J over the units. Collective in a group alone."""
         return Thinned(self._whole(model, units), self.prior, negligible)
+
+    def gram(self, model: Floats, units: Floats, least_beta: float, tuning: Tuning) -> FrameGram:
+        """Return the G of that J, which has yet to grow. Collective in a group alone."""
+        jacobian = self.thinned(model, units, tuning.negligible * least_beta)
+        return frame_gram(Gram(jacobian, self.prior), self.tiles, units, tuning)
 
     def focused(
         self, model: Floats, units: Floats, negligible: float, diagonals: list[Floats]
