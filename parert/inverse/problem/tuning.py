@@ -137,6 +137,8 @@ class Tuning:
     time_weight_limits: tuple[float, float] = (0.25, 256.0)
     # Offsets take up what a model leaves out, so frames can be fitted far more closely than one.
     series_least_noise: float = 0.001
+    # After a whole step, the misfit holds the noise at no more than this part of that step's.
+    series_noise_fall: float = 0.6
     # What a model leaves out also distorts a change. So the noise is at least this part of the rms
     # of the data's changes,
     series_noise_per_change: float = 0.03

@@ -117,7 +117,11 @@ class SeriesEvidence(BetaRule):
         )
         floor = self._coupling.noise or max(tuning.series_least_noise, distortion)
         misfit = robust_rms(self.grid, misses - found.offsets.values[:, None], is_usual)
-        least = max(floor, min(misfit / tuning.misfit_reduction_per_step, misfit**2))
+        least = min(misfit / tuning.misfit_reduction_per_step, misfit**2)
+        if history.last and history.last.noise and history.last.length == 1:
+            # No step lowers the misfit of many outliers, which would hold the noise up for good.
+            least = min(least, tuning.series_noise_fall * history.last.noise)
+        least = max(floor, least)
         if found.is_held or self._coupling.noise:
             # The noise starts from the lowest, so that the data can tell how much higher it is.
             found = replace(found, errors=found.errors * least / np.median(found.errors))
