@@ -68,6 +68,23 @@ def test_a_moving_plume_leaves_no_trace_and_beats_one_by_one(surveys, results):
 
 
 @pytest.mark.mpi
+def test_many_outliers_are_named_and_do_not_pass_for_large_changes():
+    random = np.random.default_rng(0)
+    grounds = [100, *(parert.Ground.layered([35, 100], [depth]) for depth in (0.5, 1, 1.5, 2))]
+    surveys, spoiled = [], []
+    for seed, ground in enumerate(grounds):
+        r = parert.simulate(SCHEME, ground, noise="1%", seed=seed, quiet=True).resistances.copy()
+        spoiled.append(random.choice(len(r), len(r) // 25, replace=False))
+        r[spoiled[-1]] *= 4.0 ** random.choice([-1, 1], len(spoiled[-1]))
+        surveys.append(parert.make_survey(SCHEME.electrodes, SCHEME.readings, r=r))
+    later = parert.timelapse(surveys, coupled=True, no_appraisal=True, **QUICK)[3]
+    assert later.summary["stop_reason"] == "noise_reached"
+    assert later.summary["noise"]["level"] < 0.02
+    assert set(np.setdiff1d(spoiled[3], spoiled[0]) + 1) <= set(later.summary["noise"]["outliers"])
+    assert later.sample([9, -0.7], "ratio") == pytest.approx(0.35, rel=0.1)
+
+
+@pytest.mark.mpi
 def test_a_given_sign_holds_in_every_cell(surveys):
     later = parert.timelapse(surveys[:3], coupled=True, change="decrease", **QUICK)[1:]
     assert max(one.ratio.max() for one in later) <= 1 + 1e-9

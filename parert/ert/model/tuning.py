@@ -268,6 +268,7 @@ _UNRECORDED: dict[str, Any] = {
     "series_noise_per_change": 0.1,
     "distortion_limits": (1.0, 1.0),
     "series_beta_increase": 0.0,
+    "credible_gain": 1e30,
     "series_noise_fall": 1e30,
     "follows_electrodes": False,
     "checks_decays": False,

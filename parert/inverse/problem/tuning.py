@@ -146,6 +146,8 @@ class Tuning:
     series_distortion: float = 0.2
     # The misses of those data may then multiply that by a factor within these limits.
     distortion_limits: tuple[float, float] = (0.15, 1.5)
+    # After the first step, g counts up to this multiple of the model's.
+    credible_gain: float = 3.0
     # A datum of one frame is an outlier beyond so many deviations.
     series_outlier_sigmas: float = 4.0
     # Towards the noise, a miss counts up to so many deviations.

@@ -91,7 +91,8 @@ class SettledWindow:
         """Return -2 ln(evidence) of one frame, linearised at its change. Collective in a group."""
         frames, found, offsets = self.frames, self.found, self.window.offsets
         # The window's own offsets would favour the changes with which they were found.
-        is_used = found.is_sound[:, frame] & (offsets.counts > UNKNOWN)
+        is_known = np.minimum(offsets.counts, found.offsets.counts) > UNKNOWN
+        is_used = found.is_sound[:, frame] & is_known
         misses = self.window.observed[:, frame] - predicted[:, frame] - offsets.values
         units, factors = found.noise[:, frame], focus.of_frames[:, frame]
         least_beta, most_beta = found.frame_beta * np.array(_BETAS)

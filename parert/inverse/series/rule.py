@@ -142,11 +142,14 @@ class SeriesEvidence(BetaRule):
         if self.focus.is_sharp:
             may_adapt = False
             prior = _without_freed_edges(prior)
+        window, limits = self._window, self._limits(history)
+        if history.steps:
+            window = window.with_credible_gains(misses, tuning.credible_gain)
         with expansion.watch("evidence"):
             for rounds_left in range(tuning.series_adaptations if may_adapt else 0, -1, -1):
                 self._middle = covariance.of_middle(prior.regulariser)
                 self.estimates, smoothness = self._estimate(
-                    expansion.point, prior, least, self._limits(history), may_adapt=rounds_left > 0
+                    expansion.point, window, prior, least, limits, may_adapt=rounds_left > 0
                 )
                 if not smoothness:
                     break
@@ -256,6 +259,7 @@ class SeriesEvidence(BetaRule):
     def _estimate(
         self,
         point: Point,
+        window: Window,
         prior: SmoothPrior,
         least_noise: float,
         tuning: Tuning,
@@ -275,7 +279,7 @@ class SeriesEvidence(BetaRule):
             misses=self.observed - point.predicted,
         )
         found, fits = choose_estimates(
-            linear, self._window, self._coupling, self.estimates, least_noise, tuning
+            linear, window, self._coupling, self.estimates, least_noise, tuning
         )
         if not may_adapt:
             return found, None

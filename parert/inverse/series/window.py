@@ -79,6 +79,14 @@ class Window:
         """Return the window with something that is no change of the model taken from its data."""
         return replace(self, observed=self.observed - effects, gained=self.gained - effects)
 
+    def with_credible_gains(self, misses: Floats, factor: float) -> "Window":
+        """Return the window with no gain above a multiple of that of a model with these misses.
+
+        An outlier would otherwise pass for a large change, and get the errors that excuse it.
+        """
+        most = factor * np.abs(self.gained - misses + self.offsets.values[:, None])
+        return replace(self, gained=np.clip(self.gained, -most, most))
+
     @property
     def distortion_shape(self) -> Floats:
         """What the errors that large changes add are in proportion to."""
