@@ -84,6 +84,19 @@ def test_many_outliers_are_named_and_do_not_pass_for_large_changes():
     assert later.sample([9, -0.7], "ratio") == pytest.approx(0.35, rel=0.1)
 
 
+def test_an_electrode_that_fails_while_a_plume_moves_is_named():
+    random, surveys = np.random.default_rng(0), []
+    uses_it = (SCHEME.readings == 15).any(axis=1)
+    for number, x in enumerate([None, 5, 6.5, 8]):
+        ground = parert.Ground(100, [parert.Sphere(1, (x, 0, 2), 1)] if x else [])
+        r = parert.simulate(SCHEME, ground, noise="1%", seed=number, quiet=True).resistances
+        r = r * np.exp(uses_it * (number > 1) * random.standard_normal(len(r)))
+        surveys.append(parert.make_survey(SCHEME.electrodes, SCHEME.readings, r=r))
+    later = parert.timelapse(surveys, coupled=True, no_appraisal=True, **QUICK)[1:]
+    assert [one.summary["noise"]["bad_electrodes"] for one in later] == [[], [16], [16]]
+    assert later[2].sample([8, -2], "ratio") < 0.2
+
+
 @pytest.mark.mpi
 def test_a_given_sign_holds_in_every_cell(surveys):
     later = parert.timelapse(surveys[:3], coupled=True, change="decrease", **QUICK)[1:]

@@ -90,15 +90,9 @@ def find_faults(
             continue
         if abs(level) > gross and spread < tuning.gain_spread * abs(level):
             gains[number] = level
-        sigmas = strays[is_there] / max(2 * spread, gross / tuning.outlier_sigmas)
-        failed = faulty_sensors(readings[is_there], sigmas, tuning)
-        uses_failed = np.isin(readings, failed).any(axis=1)
-        # A strong tracer moves the readings of several electrodes, and many others besides.
-        is_alone = len(failed) <= _MOST_FAILED and (strays[is_there & ~uses_failed] < gross).all()
-        if len(failed) and is_alone:
-            own = uses_failed & np.isfinite(jumps)
-            left = np.linalg.norm(unexplained(jumps - level)[own]) / np.linalg.norm(strays[own])
-            is_suspect[:, number] = uses_failed & (left > tuning.erratic_share)
+        if len(_jumping_electrodes(strays, readings, tuning)):
+            left = np.where(np.isnan(jumps), np.nan, np.abs(unexplained(jumps - level)))
+            is_suspect[:, number] = _of_failed_electrodes(strays, left, readings, tuning)
         before = np.where(is_there & ~is_suspect[:, number], values - gains[number], before)
     # A strong change moves neighbouring readings alike, and mostly lasts for several surveys.
     is_calm = spreads <= gross
@@ -107,6 +101,27 @@ def find_faults(
     )
     wildness = np.where(is_lone, spreads / spreads.min(), 1.0)
     return Faults(gains=gains, wildness=wildness, is_suspect=is_suspect)
+
+
+def _jumping_electrodes(sizes: Floats, readings: Ints, tuning: ErtTuning) -> Ints:
+    """Return the electrodes whose readings jump grossly, and far more than others."""
+    is_there = np.isfinite(sizes)
+    spread = np.median(sizes[is_there]) + tuning.series_least_noise
+    unit = max(2 * spread, np.log(tuning.gross_jump) / tuning.outlier_sigmas)
+    return faulty_sensors(readings[is_there], sizes[is_there] / unit, tuning)
+
+
+def _of_failed_electrodes(strays: Floats, left: Floats, readings: Ints, tuning: ErtTuning) -> Flags:
+    """Flag their readings, given the sizes of the jumps and of what the ground leaves of those."""
+    failed = _jumping_electrodes(left, readings, tuning)
+    uses_failed: Flags = np.isin(readings, failed).any(axis=1)
+    own, gross = uses_failed & np.isfinite(left), np.log(tuning.gross_jump)
+    if not 0 < len(failed) <= _MOST_FAILED:
+        return np.zeros(len(readings), dtype=bool)
+    is_erratic = np.linalg.norm(left[own]) > tuning.erratic_share * np.linalg.norm(strays[own])
+    # The linearisation also fails for some readings next to a strong change, but not for most.
+    is_calm = not np.any(strays[~uses_failed] >= gross)
+    return uses_failed & is_erratic & (is_calm or np.median(left[own]) > gross / 2)
 
 
 def gain_warning(gain: float) -> list[str]:
