@@ -1,4 +1,4 @@
-"""Gmsh's .msh files, versions 2.2 and 4.1, as text.
+"""Gmsh's .msh files, versions 2.2, 4.1 and 4.2, as text.
 
 Gmsh itself does not read them for us: it runs a file as a script if that looks like one, and
 allocates whatever a count declares.
@@ -38,8 +38,8 @@ def read_msh(path: Path) -> GivenMesh:
     rows = Rows(text, NO_COMMENT)
     _enter(rows, "$MeshFormat")
     version = rows.leading[:2]
-    if version not in ([2.0, 0], [2.1, 0], [2.2, 0], [4.1, 0]):
-        raise rows.error("not Gmsh's version 2.2 or 4.1 in ASCII; save the mesh as one of these")
+    if version not in ([2.0, 0], [2.1, 0], [2.2, 0], [4.1, 0], [4.2, 0]):
+        raise rows.error("not Gmsh's version 2.2, 4.1 or 4.2 in ASCII; save it as one of these")
     if version[0] < 4:
         tags, points, elements = *_nodes2(rows), _elements2(rows)
     else:
