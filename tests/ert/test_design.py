@@ -1,6 +1,7 @@
 """Designs, against the dense posterior and the standard arrays, and their budgets."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -130,3 +131,12 @@ def test_an_electrode_that_the_layout_does_not_use_stays_unused():
 def test_what_cannot_be_designed_is_refused(options, message):
     with pytest.raises(parert.InputError, match=message):
         parert.design(LINE, quiet=True, **options)
+
+
+@pytest.mark.parametrize("channels", [2, 3, 5])
+def test_injections_that_share_their_current_pair_are_not_cut_into_more(channels):
+    random = np.random.default_rng(0)
+    for _ in range(300):
+        chains = [2 + random.permutation(7)[: channels + 1] for _ in range(3)]
+        readings = [(0, 1, m, n) for one in chains for m, n in pairwise(one)]
+        assert len(injections_of(np.array(readings), channels)) <= len(chains)

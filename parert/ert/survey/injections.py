@@ -38,7 +38,10 @@ def injections_of(readings: Ints, channels: int, is_chained: bool = True) -> lis
 
     injections: list[Ints] = []
     for pair, dipoles in by_pair.items():
-        ways = [_runs(dipoles), _chains(dipoles)] if is_chained else [[dipoles]]
+        ways = [[dipoles]]
+        if is_chained:
+            # The last way keeps whole the injections that were listed one after another.
+            ways = [_runs(dipoles, len(dipoles)), _chains(dipoles), _runs(dipoles, channels)]
         parts = min(map(parts_of, ways), key=len)
         injections += [np.array([(*pair, *dipole) for dipole in part]) for part in parts]
     return injections
@@ -87,13 +90,14 @@ def _along(injection: Ints) -> float:
     return float(sources if receivers >= sources else 1e9 - sources)
 
 
-def _runs(dipoles: _Chain) -> list[_Chain]:
+def _runs(dipoles: _Chain, longest: int) -> list[_Chain]:
     """Return the rows in which the dipoles are listed already, forwards or backwards."""
     runs: list[_Chain] = []
     for m, n in dipoles:
-        if runs and runs[-1][-1][1] == m:
+        has_room = bool(runs) and len(runs[-1]) < longest
+        if has_room and runs[-1][-1][1] == m:
             runs[-1].append((m, n))
-        elif runs and runs[-1][0][0] == n:
+        elif has_room and runs[-1][0][0] == n:
             runs[-1].insert(0, (m, n))
         else:
             runs.append([(m, n)])
