@@ -83,16 +83,14 @@ def find_faults(
         is_there = np.isfinite(values)
         jumps = values - before
         level = np.median(jumps[is_there])
-        strays = np.abs(jumps - level)
-        spread = spreads[number] = np.median(strays[is_there]) + tuning.series_least_noise
+        spread = np.median(np.abs(jumps[is_there] - level)) + tuning.series_least_noise
+        spreads[number] = spread
         roughness[number] = np.median(np.abs(np.diff(jumps[is_there], append=level)))
         if spread > gross:
             continue
         if abs(level) > gross and spread < tuning.gain_spread * abs(level):
             gains[number] = level
-        if len(_jumping_electrodes(strays, readings, tuning)):
-            left = np.where(np.isnan(jumps), np.nan, np.abs(unexplained(jumps - level)))
-            is_suspect[:, number] = _of_failed_electrodes(strays, left, readings, tuning)
+        is_suspect[:, number] = _of_failed_electrodes(jumps - level, readings, unexplained, tuning)
         before = np.where(is_there & ~is_suspect[:, number], values - gains[number], before)
     # A strong change moves neighbouring readings alike, and mostly lasts for several surveys.
     is_calm = spreads <= gross
@@ -111,16 +109,26 @@ def _jumping_electrodes(sizes: Floats, readings: Ints, tuning: ErtTuning) -> Int
     return faulty_sensors(readings[is_there], sizes[is_there] / unit, tuning)
 
 
-def _of_failed_electrodes(strays: Floats, left: Floats, readings: Ints, tuning: ErtTuning) -> Flags:
-    """Flag their readings, given the sizes of the jumps and of what the ground leaves of those."""
-    failed = _jumping_electrodes(left, readings, tuning)
-    uses_failed: Flags = np.isin(readings, failed).any(axis=1)
-    own, gross = uses_failed & np.isfinite(left), np.log(tuning.gross_jump)
+def _of_failed_electrodes(
+    jumps: Floats, readings: Ints, unexplained: Map, tuning: ErtTuning
+) -> Flags:
+    """Flag the readings of a few electrodes whose jumps no ground explains. Collective."""
+    strays, gross = np.abs(jumps), np.log(tuning.gross_jump)
+    none = np.zeros(len(readings), dtype=bool)
+    if not len(failed := _jumping_electrodes(strays, readings, tuning)):
+        return none
+    left = np.where(np.isnan(jumps), np.nan, np.abs(unexplained(jumps)))
+    others = strays[~np.isin(readings, failed).any(axis=1)]
+    is_calm = len(failed) <= _MOST_FAILED and not np.any(others >= gross)
+    if not is_calm:
+        # The ground has changed too, and may hide them.
+        failed = _jumping_electrodes(left, readings, tuning)
     if not 0 < len(failed) <= _MOST_FAILED:
-        return np.zeros(len(readings), dtype=bool)
+        return none
+    uses_failed: Flags = np.isin(readings, failed).any(axis=1)
+    own = uses_failed & np.isfinite(jumps)
     is_erratic = np.linalg.norm(left[own]) > tuning.erratic_share * np.linalg.norm(strays[own])
     # The linearisation also fails for some readings next to a strong change, but not for most.
-    is_calm = not np.any(strays[~uses_failed] >= gross)
     return uses_failed & is_erratic & (is_calm or np.median(left[own]) > gross / 2)
 
 

@@ -111,17 +111,7 @@ class SeriesEvidence(BetaRule):
         tuning = self.tuning
         found = self.estimates
         misses = self.observed - expansion.point.predicted
-        is_usual = found.is_sound & (found.factors < tuning.noisy_frame * np.median(found.factors))
-        distortion = tuning.series_noise_per_change * robust_rms(
-            self.grid, self._window.gained, is_usual
-        )
-        floor = self._coupling.noise or max(tuning.series_least_noise, distortion)
-        misfit = robust_rms(self.grid, misses - found.offsets.values[:, None], is_usual)
-        least = min(misfit / tuning.misfit_reduction_per_step, misfit**2)
-        if history.last and history.last.noise and history.last.length == 1:
-            # No step lowers the misfit of many outliers, which would hold the noise up for good.
-            least = min(least, tuning.series_noise_fall * history.last.noise)
-        least = max(floor, least)
+        floor, least = self._least_noises(misses, history.last)
         if found.is_held or self._coupling.noise:
             # The noise starts from the lowest, so that the data can tell how much higher it is.
             found = replace(found, errors=found.errors * least / np.median(found.errors))
@@ -237,6 +227,20 @@ class SeriesEvidence(BetaRule):
         changes = np.c_[self._window.anchor, changes]
         sign = self._coupling.sign
         return self.frames.focusing.on(self.grid, changes, sign, is_mirrored, self.tuning)
+
+    def _least_noises(self, misses: Floats, last: Step | None) -> tuple[float, float]:
+        """Return the limit on the noise of any step, and that which the misfit sets to this one."""
+        found, tuning = self.estimates, self.tuning
+        is_usual = found.is_sound & (found.factors < tuning.noisy_frame * np.median(found.factors))
+        gain = robust_rms(self.grid, self._window.gained, is_usual)
+        distortion = tuning.series_noise_per_change * gain
+        floor = self._coupling.noise or max(tuning.series_least_noise, distortion)
+        misfit = robust_rms(self.grid, misses - found.offsets.values[:, None], is_usual)
+        least = min(misfit / tuning.misfit_reduction_per_step, misfit**2)
+        if last and last.noise and last.length == 1:
+            # No step lowers the misfit of many outliers, which would hold the noise up for good.
+            least = min(least, tuning.series_noise_fall * last.noise)
+        return floor, max(floor, least)
 
     def _with_known_offsets(self, found: SeriesEstimates) -> SeriesEstimates:
         """Return the estimates with the offsets of the earlier frames, to be judged anew.
