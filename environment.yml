@@ -21,7 +21,7 @@ dependencies:
   - numpy>=1.21
   - openpyxl>=3.0
   - pymetis>=2025.2
-  - python-gmsh>=4.12
+  - python-gmsh>=4.12,<5
   - rasterio>=1.3
   - scipy>=1.10
   - threadpoolctl>=3.1

@@ -19,15 +19,13 @@ _OPTIONS = {
     "General.NumThreads": 1,
     # Delaunay: the frontal default can leave the surroundings of embedded points unrefined.
     "Mesh.Algorithm": 5,
-    # Delaunay too. The default of Gmsh 5 makes fewer cells than the given sizes ask for.
-    "Mesh.Algorithm3D": 1,
     "Mesh.MeshSizeFromPoints": 0,
     "Mesh.MeshSizeExtendFromBoundary": 0,
     # Sizes are integrated along curves: Gmsh's own 1e-9 would cost more than all the rest.
     "Mesh.LcIntegrationPrecision": 1e-4,
 }
 
-# HXT fills a volume three times as fast as Delaunay. Its cells come out larger, and the
+# HXT fills a volume three times as fast as Gmsh's default. Its cells come out larger, and the
 # factor makes up for that.
 _FAST_VOLUMES = {"Mesh.Algorithm3D": 10, "Mesh.MeshSizeFactor": 0.9}
 

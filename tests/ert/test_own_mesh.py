@@ -169,3 +169,16 @@ def test_random_damage_is_read_or_refused(tmp_path, version):
 )
 def test_real_meshes_have_their_indexed_cells(real_surveys, name, cells):
     assert len(read_mesh(real_surveys / "gmsh" / f"{name}.msh").cells) == cells
+
+
+def test_version_4_2_is_read_as_4_1_is(tmp_path):
+    # Gmsh 5 ends each curve, surface and volume with the count of what is embedded in it.
+    old = write_section(tmp_path / "old.msh", 4.1)
+    lines = old.read_text().replace("4.1 0 8", "4.2 0 8", 1).splitlines()
+    counts = lines.index("$Entities") + 1
+    for number in range(counts + 1 + int(lines[counts].split()[0]), lines.index("$EndEntities")):
+        lines[number] += " 0"
+    (tmp_path / "new.msh").write_text("\n".join(lines) + "\n")
+    ours, theirs = read_mesh(tmp_path / "new.msh"), read_mesh(old)
+    assert np.array_equal(ours.points[ours.cells], theirs.points[theirs.cells])
+    assert np.array_equal(ours.regions, theirs.regions)
