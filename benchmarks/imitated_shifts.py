@@ -15,16 +15,10 @@ _DEVIATION = 0.5
 _STEPS = 3
 
 
-def _on_uniform_ground(x: np.ndarray, readings: np.ndarray) -> np.ndarray:
-    """Return the logarithms of the readings of electrodes at these places, less a constant."""
-    a, b, m, n = x[readings.T]
-    return np.log(np.abs(1 / abs(a - m) - 1 / abs(a - n) - 1 / abs(b - m) + 1 / abs(b - n)))
-
-
 def main() -> None:
     """Print how far each shift moves the readings, and how much of that a ground leaves."""
     layout, rows = SITES["blocks"].layout(), []
-    x, readings = layout.electrodes[:, 0], layout.readings
+    readings = layout.readings
     with parert.ErtForwardModel(layout) as forward:
         uniform = forward.predict(np.zeros(forward.size))
         slopes = (forward.jacobian(np.zeros(forward.size)).T @ np.diag(1 / uniform)).T
@@ -32,8 +26,10 @@ def main() -> None:
         patterns = _DEVIATION**2 * np.exp(-squares / 2) @ slopes.T
         covariance = slopes @ patterns + NOISE**2 * np.eye(len(readings))
         for electrode, shift in SHIFTS:
-            moved = x + SPACING * shift * (np.arange(len(x)) == electrode)
-            effect = _on_uniform_ground(moved, readings) - _on_uniform_ground(x, readings)
+            places = layout.electrodes.copy()
+            places[electrode, 0] += SPACING * shift
+            moved = parert.make_survey(places, readings)
+            effect = np.log(layout.geometric_factors / moved.geometric_factors)
             ground, left = np.zeros(forward.size), effect
             for _ in range(_STEPS):
                 ground = patterns @ np.linalg.solve(covariance, left + slopes @ ground)

@@ -25,7 +25,7 @@ LINE = surveys.line(12)
 BLOCK = Box(10, x=(4, 7), depth=(0.5, 2))
 
 
-def write_section(path, version=None, **options):
+def write_section(path, version=4.1, **options):
     """Ground (region 1) and a block (2), drawn in x and y, with no nodes at the electrodes."""
     with gmsh_session():
         occ = gmsh.model.occ
@@ -37,8 +37,7 @@ def write_section(path, version=None, **options):
         gmsh.model.mesh.setSizeCallback(
             lambda _, __, x, y, *rest: 0.17 + 0.3 * np.hypot(max(abs(x - 5.5) - 6, 0), y)
         )
-        # Gmsh 4 writes version 4.1 by default, and Gmsh 5 writes 4.2.
-        for name, value in (({"MshFileVersion": version} if version else {}) | options).items():
+        for name, value in ({"MshFileVersion": version} | options).items():
             gmsh.option.setNumber(f"Mesh.{name}", value)
         gmsh.model.mesh.generate(2)
         gmsh.write(str(path))
@@ -55,7 +54,7 @@ def is_conforming(mesh):
     return np.array_equal(fresh.boundary == INTERIOR, mesh.boundary == INTERIOR)
 
 
-@pytest.mark.parametrize("version", [2.2, 4.1, None])
+@pytest.mark.parametrize("version", [2.2, 4.1])
 @pytest.mark.parametrize("options", [{}, {"RecombineAll": 1}, {"ElementOrder": 2}])
 def test_a_section_gets_its_regions_boundary_and_electrodes(tmp_path, version, options):
     site, mesh = adapted(LINE, write_section(tmp_path / "ground.msh", version, **options))

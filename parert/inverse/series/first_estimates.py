@@ -25,7 +25,8 @@ def first_changes(frames: Frames, window: Window, known: Floats) -> Floats:
     columns = 1 + np.arange(frames.count)
     changes = known[:, np.minimum(columns, known.shape[1] - 1)]
     is_new = columns >= known.shape[1]
-    if not (frames.focusing and is_new.any()):
+    has_changed = frames.grid.world.allreduce(bool(known[:, -1].any()))
+    if not (frames.focusing and is_new.any() and has_changed):
         return changes
     is_there = np.isfinite(window.observed) & (window.offsets.counts > UNKNOWN)[:, None]
     data = window.observed - window.offsets.values[:, None]
